@@ -1,0 +1,1 @@
+"""Everything that touches Blender: reading, baking, files, rendering, the panel and the CLI."""

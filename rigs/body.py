@@ -1,0 +1,128 @@
+"""The dynamic model of a character: a tree of rigid links."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .soles import Sole
+
+
+@dataclass(frozen=True)
+class Joint:
+    """How a link turns in its parent: a ball, or one to three hinges in a row.
+
+    Attributes:
+        neutral: The link's orientation in its parent's frame when the joint reads zero.
+        axes: (H, 3) hinge axes in the link's frame, outermost first; none for a ball.
+        ranges: (H, 2) radians; for a ball one row, from zero to the largest turn from neutral.
+        torque: The limit about each axis, N·m.
+    """
+
+    neutral: np.ndarray
+    axes: np.ndarray
+    ranges: np.ndarray
+    torque: float
+
+    @property
+    def dofs(self) -> int:
+        """Degrees of freedom."""
+        return len(self.axes) or 3
+
+
+@dataclass(frozen=True)
+class Capsule:
+    """A collision shape in its link's frame, in metres."""
+
+    start: np.ndarray
+    end: np.ndarray
+    radius: float
+
+
+@dataclass(frozen=True)
+class Link:
+    """A rigid part. Its frame is that of its bone, with the origin at the bone's head.
+
+    Attributes:
+        name: The bone's name.
+        part: A key of `[parts]` in human.toml.
+        bone: The bone's index; -1 for the toes of a rig that has no toe bone.
+        parent: The parent link's index; -1 for the pelvis.
+        offset: The origin in the parent's frame, metres.
+        joint: The pelvis's is unused: it moves freely.
+        centre: Of mass, in the link's frame.
+        inertia: (3, 3) about that centre, kg·m².
+    """
+
+    name: str
+    part: str
+    bone: int
+    parent: int
+    offset: np.ndarray
+    joint: Joint
+    mass: float
+    centre: np.ndarray
+    inertia: np.ndarray
+    shapes: tuple[Capsule, ...]
+
+
+@dataclass(frozen=True)
+class Limb:
+    """A leg or an arm, as link indices. Only a leg has toes and a sole."""
+
+    upper: int
+    middle: int
+    end: int
+    toe: int = -1
+    sole: Sole | None = None
+
+
+@dataclass(frozen=True)
+class Pad:
+    """A sphere by which a limb may bear weight. `centre` is in the frame of `link`."""
+
+    limb: int
+    link: int
+    centre: np.ndarray
+    radius: float
+
+
+@dataclass(frozen=True)
+class Body:
+    """A character's links in depth-first order from the pelvis.
+
+    Attributes:
+        limbs: The left and the right leg, then any arms.
+        pads: Six for each leg, in the order of `Sole.pads`, then one for each arm.
+        held: Unsimulated bones that lie between links and must keep still for the keys to be
+            the simulation: each one's position and orientation in its parent bone's frame.
+        size: Leg length over an average adult's.
+    """
+
+    links: tuple[Link, ...]
+    limbs: tuple[Limb, ...]
+    pads: tuple[Pad, ...]
+    held: dict[int, tuple[np.ndarray, np.ndarray]]
+    size: float
+
+    @cached_property
+    def masses(self) -> np.ndarray:
+        """(L,) kilograms."""
+        return np.array([link.mass for link in self.links])
+
+    @cached_property
+    def mass(self) -> float:
+        """Kilograms in all."""
+        return float(self.masses.sum())
+
+    @cached_property
+    def dofs(self) -> tuple[slice, ...]:
+        """Each link's entries in a vector of joint velocities; the pelvis has the first six."""
+        ends = np.cumsum([0, 6, *(link.joint.dofs for link in self.links[1:])]).tolist()
+        return tuple(slice(a, b) for a, b in zip(ends, ends[1:], strict=False))
+
+    @cached_property
+    def coordinates(self) -> tuple[slice, ...]:
+        """Each link's entries in a vector of joint positions; the pelvis has the first seven."""
+        ends = np.cumsum([0, 7, *(len(link.joint.axes) or 4 for link in self.links[1:])]).tolist()
+        return tuple(slice(a, b) for a, b in zip(ends, ends[1:], strict=False))

@@ -1,0 +1,113 @@
+"""An armature and its animation as plain arrays, and the checks that they are usable."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import PoiseError
+from . import quat
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """A tree of B bones. Each points along its own Y axis, as in Blender.
+
+    Attributes:
+        names: The bones' names.
+        parents: Each bone's parent's index, or -1.
+        rest: (B, 4, 4) rest matrices in the armature's space.
+        lengths: (B,) head to tail, in the armature's units.
+    """
+
+    names: tuple[str, ...]
+    parents: tuple[int, ...]
+    rest: np.ndarray
+    lengths: np.ndarray
+
+    def lineage(self, bone: int) -> list[int]:
+        """The bones from the root down to `bone`, both included."""
+        chain = []
+        while bone >= 0:
+            chain.append(bone)
+            bone = self.parents[bone]
+        return chain[::-1]
+
+    def below(self, ancestor: int, bone: int) -> list[int]:
+        """The bones after `ancestor` on the way down to `bone`, which is included."""
+        chain = self.lineage(bone)
+        return chain[chain.index(ancestor) + 1 :]
+
+    def fork(self, *bones: int) -> int:
+        """The lowest bone that is, or is above, each of `bones`; -1 if there is none."""
+        levels = zip(*map(self.lineage, bones), strict=False)
+        return [-1, *(level[0] for level in levels if len(set(level)) == 1)][-1]
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A skeleton's evaluated pose on F consecutive frames.
+
+    Attributes:
+        matrices: (F, B, 4, 4) bone to world, in the scene's units and axes.
+        first_frame: The scene frame of row 0.
+        fps: Frames per second.
+        unit_m: What the scene says one of its units is, in metres.
+    """
+
+    skeleton: Skeleton
+    matrices: np.ndarray
+    first_frame: int
+    fps: float
+    unit_m: float = 1.0
+
+    @cached_property
+    def heads(self) -> np.ndarray:
+        """(F, B, 3) world positions of the bones' heads."""
+        return self.matrices[:, :, :3, 3].astype(float)
+
+    def tail(self, bone: int) -> np.ndarray:
+        """(F, 3) world positions of one bone's tail."""
+        return self.heads[:, bone] + self.matrices[:, bone, :3, 1] * self.skeleton.lengths[bone]
+
+    def distance(self, a: int, b: int) -> float:
+        """The typical distance between two bones' heads."""
+        return float(np.median(quat.norm(self.heads[:, a] - self.heads[:, b])))
+
+
+def check_numbers(clip: Clip) -> None:
+    """Refuse a clip that is too short or holds a pose that is not a number."""
+    if len(clip.matrices) < 2:
+        raise PoiseError("The animation has only one frame. Key at least two frames, or choose a longer range.")
+    _refuse(clip, ~np.isfinite(clip.matrices).all((2, 3)), "is not a number (NaN)", "Delete or correct its keys there")
+
+
+def check_scale(clip: Clip, bones: list[int]) -> None:
+    """Refuse a clip in which one of `bones` is scaled to nothing along some axis."""
+    axes = clip.matrices[:, bones, :3, :3].astype(float)
+    x, y, z = (axes[..., i] for i in range(3))
+    flat = np.zeros(clip.matrices.shape[:2], bool)
+    flat[:, bones] = np.abs(quat.dot(x, quat.cross(y, z))) <= 1e-9 * np.abs(axes).max() ** 3
+    _refuse(clip, flat, "has zero scale", "Give the bone and the armature a scale other than 0")
+
+
+def _refuse(clip: Clip, bad: np.ndarray, cause: str, remedy: str) -> None:
+    if bad.any():
+        row, bone = np.argwhere(bad)[0]
+        name = clip.skeleton.names[bone]
+        raise PoiseError(f"The pose of bone '{name}' {cause} on frame {clip.first_frame + row}. {remedy}.")
+
+
+def drop_lead_in(clip: Clip, leg_length: float) -> Clip:
+    """The clip without leading frames from which it jumps, such as a calibration T-pose.
+
+    A jump moves the joints faster than 3.5 `leg_length`s (scene units) a second, and four times
+    as far as the frames after it do. Only the first twentieth of a second is suspected.
+    """
+    suspects, witnesses = max(2, round(clip.fps / 20)), max(2, round(clip.fps / 10))
+    steps = quat.norm(np.diff(clip.heads[: suspects + witnesses + 1], axis=0)).mean(1)
+    least = min(3.5 / clip.fps, 0.08) * leg_length
+    for count in range(min(suspects, len(steps) - 2), 0, -1):
+        if steps[count - 1] > max(least, 4 * np.median(steps[count : count + witnesses])):
+            return replace(clip, matrices=clip.matrices[count:], first_frame=clip.first_frame + count)
+    return clip

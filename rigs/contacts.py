@@ -1,0 +1,65 @@
+"""Decide when each hand and foot bears weight."""
+
+import numpy as np
+
+from .. import presets
+from . import quat, signals
+from .body import Body
+from .poses import Poses
+
+GRAVITY = 9.81
+_FLOOR_DRIFT_M = 0.1
+
+
+def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
+    """Which limbs are down (T, limbs), and how far the source's floor is from zero (T,), in metres.
+
+    A limb is likely down when it is low and slow. The centre of mass is a second witness: unless
+    it falls freely, something bears the weight.
+    """
+    rules = presets.load("tracking")["contacts"]
+    pads = poses.pads(body)
+    centre_velocity = signals.rate(signals.smooth(poses.centre(body), 7))
+    load = 1 + signals.rate(centre_velocity[:, 2]) / GRAVITY
+    owners = np.array([pad.limb for pad in body.pads])
+    pad_speeds = quat.norm(signals.rate(pads))
+    heights, speeds = np.empty((2, len(pads), len(body.limbs)))
+    for limb in range(len(body.limbs)):
+        own = pads[:, owners == limb, 2]
+        heights[:, limb] = own.min(1)
+        speeds[:, limb] = (pad_speeds[:, owners == limb] + 5 * (own - heights[:, limb, None])).min(1)
+    speeds /= (rules["speed_m_per_s"] * body.size**0.5 + rules["speed_share"] * quat.norm(centre_velocity))[:, None]
+
+    lowest = heights[:, :2].argmin(1)[:, None]
+    height, speed = (np.take_along_axis(x, lowest, 1)[:, 0] for x in (heights, speeds))
+    standing = np.clip(load, 0, 1) ** 2 * np.exp(-2 * speed**2) * (np.abs(height) < _FLOOR_DRIFT_M * body.size)
+    floor = signals.smooth(height * standing / (standing + 1e-3), 0.4, standing + 1e-3, order=1)
+    heights = np.maximum(heights - floor[:, None], 0) / (rules["height_m"] * body.size)
+
+    doubt = np.minimum(heights**2 + speeds**2, 25) - 1
+    hands = np.minimum((heights[:, 2:] / 2.5) ** 2 + (speeds[:, 2:] / 1.5) ** 2, 25) - 1
+    down = np.zeros(doubt.shape, bool)
+    if hands.size and hands.min() < 0:
+        down[:, 2:] = _likeliest(hands, np.zeros(len(load)), rules["switch_cost"])
+    flight = np.clip(6 * (load - rules["flight_load"]), -2, 8) * ~down[:, 2:].any(1)
+    down[:, :2] = _likeliest(doubt[:, :2], flight, rules["switch_cost"])
+    return down, floor
+
+
+def _likeliest(doubt: np.ndarray, neither: np.ndarray, switch_cost: float) -> np.ndarray:
+    """The cheapest sequence (T, 2) of two limbs' states, by Viterbi's algorithm.
+
+    A frame costs `doubt` (T, 2) for each limb that is down, and `neither` (T,) if none is.
+    """
+    states = np.array([[False, False], [True, False], [False, True], [True, True]])
+    costs = doubt @ states.T
+    costs[:, 0] = neither
+    moves = switch_cost * (states[:, None] != states).sum(2)
+    totals = costs.copy()
+    for row in range(1, len(costs)):
+        totals[row] += (totals[row - 1] + moves).min(1)
+    sources = (totals[:, None] + moves).argmin(2).tolist()
+    path = [int(totals[-1].argmin())]
+    for choices in sources[-2::-1]:
+        path.append(choices[path[-1]])
+    return states[path[::-1]]

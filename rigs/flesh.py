@@ -1,0 +1,96 @@
+"""Masses, inertias and collision shapes of links, from the proportions in human.toml."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import presets
+from . import quat
+from .body import Capsule
+from .roles import Roles
+from .stage import Motion
+
+_SLICES = 12
+_TRUNK_HALF_WIDTH_M, _TRUNK_HALF_DEPTH_M = 0.16, 0.11
+
+
+@dataclass
+class Flesh:
+    """Lumps of mass and shapes gathered on one link, in its frame. Masses are shares of the body's."""
+
+    lumps: list[tuple[float, np.ndarray, np.ndarray]] = field(default_factory=list)
+    shapes: list[Capsule] = field(default_factory=list)
+
+    def add(self, share: float, centre: np.ndarray, frame: np.ndarray, gyration: np.ndarray) -> None:
+        """Add a lump with the given radii of gyration about the axes of the quaternion `frame`."""
+        axes = quat.to_matrix(frame)
+        self.lumps.append((share, centre, share * (axes * gyration**2) @ axes.T))
+
+    @property
+    def share(self) -> float:
+        """Of the body's mass."""
+        return sum(share for share, _, _ in self.lumps)
+
+    @property
+    def centre(self) -> np.ndarray:
+        """Of mass."""
+        return np.sum([share * centre for share, centre, _ in self.lumps], axis=0) / self.share
+
+    @property
+    def inertia(self) -> np.ndarray:
+        """About the centre, per kilogram of the body."""
+        total, centre = np.zeros((3, 3)), self.centre
+        for share, place, own in self.lumps:
+            arm = place - centre
+            total += own + share * (arm @ arm * np.eye(3) - np.outer(arm, arm))
+        return total
+
+
+def rod(part: str, start: np.ndarray, end: np.ndarray, size: float) -> Flesh:
+    """The flesh of a part that runs from `start` to `end`; its capsule lies within those ends."""
+    profile = presets.load("human")["parts"][part]
+    along, radius = quat.unit(end - start + 1e-9), profile["radius_m"] * size
+    length = max(float(quat.norm(end - start)), 2.1 * radius)
+    frame = quat.from_axes(np.eye(3)[np.abs(along).argmin()], along)
+    crosswise, lengthwise = profile["gyration"]
+    flesh = Flesh()
+    centre = start + profile["centre"] * (end - start)
+    flesh.add(profile["share"], centre, frame, length * np.array([crosswise, crosswise, lengthwise]))
+    flesh.shapes.append(Capsule(start + radius * along, start + (length - radius) * along, radius))
+    return flesh
+
+
+def trunk(motion: Motion, roles: Roles, spine: list[int], size: float) -> dict[int, Flesh]:
+    """The flesh of the pelvis and the simulated `spine` bones (pelvis first).
+
+    The trunk runs from between the hips, through the spine's joints, to between the shoulders.
+    It is cut into equal slices, and each goes to the link that it lies on.
+    """
+    parts, heads = presets.load("human")["parts"], motion.heads
+    hips = [heads[:, leg[0]] for leg in roles.legs]
+    shoulders = [heads[:, arm[0]] for arm in roles.arms] or hips
+    bottom = (hips[0] + hips[1]) / 2
+    top = (shoulders[0] + shoulders[1]) / 2
+    if not roles.arms:
+        top = bottom + 0.45 * size * quat.UP if roles.head is None else heads[:, roles.head]
+    ends = [bottom, *(heads[:, bone] for bone in spine[1:]), top]
+    lengths = [max(float(quat.norm(b - a).mean()), 1e-3) for a, b in zip(ends, ends[1:], strict=False)]
+    total, share = sum(lengths), parts["pelvis"]["share"] + parts["spine"]["share"]
+    width, depth = _TRUNK_HALF_WIDTH_M * size, _TRUNK_HALF_DEPTH_M * size
+    found = {}
+    for index, bone in enumerate(spine):
+        start, end = (motion.local(bone, x).mean(0) for x in ends[index : index + 2])
+        left, right = hips if index < len(spine) / 2 else shoulders
+        side, up = (quat.unrotate(motion.quats[:, bone], x).mean(0) for x in (left - right, top - bottom))
+        frame = quat.from_axes(side, up)
+        gyration = np.array([depth, width, np.hypot(width, depth)]) / 2
+        found[bone] = flesh = Flesh()
+        for at in (np.arange(_SLICES) + 0.5) / _SLICES:
+            flesh.add(share * lengths[index] / total / _SLICES, start + at * (end - start), frame, gyration)
+        radius = parts["spine" if index else "pelvis"]["radius_m"] * size
+        spread = quat.unit(side) * (0.85 * width - radius)
+        count = max(1, round(lengths[index] / (1.4 * radius)))
+        for at in (np.arange(count) + 0.5) / count:
+            middle = start + at * (end - start)
+            flesh.shapes.append(Capsule(middle - spread, middle + spread, radius))
+    return found

@@ -1,0 +1,114 @@
+"""Find the floor, and each foot's sole, from the frames on which the foot stands."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import grey_opening, uniform_filter1d
+
+from .. import presets
+from . import quat
+from .roles import Roles
+from .stage import Motion
+
+
+@dataclass(frozen=True)
+class Sole:
+    """The underside of a foot. Its frame has X to the right, Y ahead and Z up when it stands flat.
+
+    Attributes:
+        frame: The quaternion of that frame within the foot bone's.
+        depth: Metres from the ankle down to the floor.
+        ball: The toes' hinge, from the ankle, in the sole's frame.
+        size: The character's size over an average adult's.
+        flat_rows: Rows of the motion on which the foot stands flat.
+    """
+
+    frame: np.ndarray
+    depth: float
+    ball: np.ndarray
+    size: float
+    flat_rows: np.ndarray
+
+    @property
+    def radius(self) -> float:
+        """Of the spheres that touch the ground."""
+        return presets.load("human")["sole"]["pad_radius_m"] * self.size
+
+    @property
+    def pads(self) -> np.ndarray:
+        """(6, 3) centres of those spheres in the sole's frame: two each at heel, ball and tip."""
+        lengths = {key: value * self.size for key, value in presets.load("human")["sole"].items()}
+        rows = (
+            (lengths["heel_half_width_m"], -lengths["heel_behind_ankle_m"]),
+            (lengths["ball_half_width_m"], self.ball[1] - self.radius),
+            (lengths["heel_half_width_m"], self.ball[1] + lengths["toe_length_m"]),
+        )
+        return np.array([(side * x, y, self.radius - self.depth) for x, y in rows for side in (-1, 1)])
+
+
+def find_soles(motion: Motion, roles: Roles, size: float) -> tuple[float, tuple[Sole, ...]]:
+    """The floor's height in `motion`, and the soles that stand on it.
+
+    The floor stays at zero if the feet stand just above zero; otherwise it is put under them.
+    """
+    lengths = {key: value * size for key, value in presets.load("human")["sole"].items()}
+    feet, ceiling = [], np.inf
+    level = _ankle_level(motion, roles)
+    for leg, toe in zip(roles.legs, roles.toes, strict=True):
+        weights = _standing(motion, leg[2], level, size)
+        frame, ball = _flat_frame(motion, leg, toe, weights, lengths["ball_ahead_of_ankle_m"])
+        height = float(weights @ (motion.heads[:, leg[2], 2] - level + np.median(level)))
+        least = max(lengths["ankle_height_m"], lengths["ball_height_m"] - ball[2])
+        feet.append((frame, ball, height, least, np.flatnonzero(weights > 0.3 * weights.max())))
+        ceiling = min(ceiling, height - least)
+    floor = 0.0 if -0.012 * size < ceiling < 0.05 * size else ceiling
+    soles = []
+    for frame, ball, height, least, rows in feet:
+        depth = height - floor
+        if depth > least + 0.06 * size:  # this foot never comes down
+            depth = least + ceiling - floor
+        if ball[2] == 0:
+            ball = ball + (lengths["ball_height_m"] - depth) * quat.UP
+        soles.append(Sole(frame, depth, ball, size, rows))
+    return floor, tuple(soles)
+
+
+def _ankle_level(motion: Motion, roles: Roles) -> np.ndarray:
+    """(F,) how low the ankles come around each frame. Captured floors often tilt by centimetres."""
+    lowest = np.min([motion.heads[:, leg[2], 2] for leg in roles.legs], axis=0)
+    window = max(1, round(1.2 * motion.fps))
+    return uniform_filter1d(grey_opening(lowest, window, mode="nearest"), window, mode="nearest")
+
+
+def _standing(motion: Motion, foot: int, level: np.ndarray, size: float) -> np.ndarray:
+    """(F,) weights, summing to one, of the frames on which the foot is lowest and stillest."""
+    count = len(motion.heads)
+    gap = max(1, round(motion.fps / 30))
+    before, after = (np.clip(np.arange(count) + step, 0, count - 1) for step in (-gap, gap))
+    seconds = (after - before) / motion.fps
+    heads, quats = motion.heads[:, foot] / size, motion.quats[:, foot]
+    speed = quat.norm(heads[after] - heads[before]) / seconds
+    spin = quat.norm(quat.log(quat.mul(quats[after], quat.inv(quats[before])))) / seconds
+    rise = np.maximum(heads[:, 2] - level / size, 0)
+    cost = speed / 0.15 + spin / 1.0 + (rise / 0.025) ** 2
+    weights = np.exp(cost.min() - cost)
+    return weights / weights.sum()
+
+
+def _flat_frame(
+    motion: Motion, leg: tuple[int, int, int], toe: int | None, weights: np.ndarray, ball_ahead: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sole's frame, and the ball in it; with no toe bone the ball's height is left at zero."""
+    hip, knee, foot = leg
+    up = quat.unit(weights @ quat.unrotate(motion.quats[:, foot], quat.UP))
+    tip = np.array([0.0, motion.reach[foot], 0.0]) if toe is None else motion.seen_from(foot, toe)
+    ahead = quat.across(tip, up)
+    heads = motion.heads
+    bend = quat.cross(heads[:, foot] - heads[:, knee], heads[:, knee] - heads[:, hip])
+    by_knee = quat.cross(up, quat.unrotate(motion.quats[:, foot], bend).mean(0))
+    if toe is None and quat.norm(by_knee) > 1e-3 and quat.dot(quat.unit(tip), quat.unit(by_knee)) < 0.4:
+        ahead = by_knee  # some importers point a last bone anywhere
+    if quat.norm(ahead) < 1e-4:
+        ahead = quat.across(np.eye(3)[np.abs(up).argmin()], up)
+    frame = quat.from_axes(quat.cross(ahead, up), up)
+    return frame, np.array([0.0, ball_ahead, 0.0]) if toe is None else quat.unrotate(frame, tip)

@@ -1,0 +1,111 @@
+"""The simulation's frame (metres, Z up, floor at zero), and a clip expressed in it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import presets
+from ..errors import PoiseError
+from . import quat
+from .clip import Clip, Skeleton
+from .roles import Roles, leg_length
+
+_HUMAN_LEGS_M = (0.4, 1.3)
+_ADULT_LEGS_CM = (76.0, 100.0)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The map from the scene to the simulation: turn, then scale, then lower by the floor's height.
+
+    Attributes:
+        turn: The quaternion that carries the character's up axis onto Z.
+        scale: Metres per scene unit.
+        floor_m: The floor's height after turning and scaling.
+    """
+
+    turn: np.ndarray
+    scale: float
+    floor_m: float = 0.0
+
+    def from_scene(self, points: np.ndarray) -> np.ndarray:
+        """Scene positions (..., 3) in the simulation's frame."""
+        return points @ (quat.to_matrix(self.turn).T * self.scale) - self.floor_m * quat.UP
+
+    def to_scene(self, points: np.ndarray) -> np.ndarray:
+        """Simulated positions (..., 3) in the scene's frame."""
+        return (points + self.floor_m * quat.UP) @ (quat.to_matrix(self.turn) / self.scale)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """A clip on a stage: rigid bone frames, in metres.
+
+    Attributes:
+        heads: (F, B, 3) positions.
+        quats: (F, B, 4) orientations, with no sign flips in time.
+        reach: (B,) each bone's length.
+    """
+
+    skeleton: Skeleton
+    stage: Stage
+    heads: np.ndarray
+    quats: np.ndarray
+    reach: np.ndarray
+    fps: float
+
+    def local(self, bone: int, points: np.ndarray) -> np.ndarray:
+        """World points (F, 3) in the moving frame of `bone`."""
+        return quat.unrotate(self.quats[:, bone], points - self.heads[:, bone])
+
+    def seen_from(self, bone: int, other: int) -> np.ndarray:
+        """Where `other`'s head is on average, in the frame of `bone`."""
+        return self.local(bone, self.heads[:, other]).mean(0)
+
+    def relative(self, bone: int, other: int) -> np.ndarray:
+        """(F, 4) orientations of `other` in the frame of `bone`."""
+        return quat.mul(quat.inv(self.quats[:, bone]), self.quats[:, other])
+
+    def on_floor(self, height_m: float) -> "Motion":
+        """The same motion on a stage whose floor is at what is now `height_m`."""
+        stage = replace(self.stage, floor_m=self.stage.floor_m + height_m)
+        return replace(self, stage=stage, heads=self.heads - height_m * quat.UP)
+
+
+def find_stage(clip: Clip, roles: Roles, height_m: float = 0.0) -> Stage:
+    """Find the up axis and the scale. The floor is left at zero.
+
+    Without `height_m`, the scene's units are believed if they give legs of a human length, and
+    centimetres if they give an adult's; any other character is given an average adult's legs.
+    """
+    human, leg = presets.load("human"), leg_length(clip, roles)
+    if leg <= 0:
+        raise PoiseError("The legs have no length. Move the hip, knee and ankle joints apart.")
+    if height_m > 0:
+        scale = height_m * human["leg_m"] / human["stature_m"] / leg
+    elif _HUMAN_LEGS_M[0] <= leg * clip.unit_m <= _HUMAN_LEGS_M[1]:
+        scale = clip.unit_m
+    elif _ADULT_LEGS_CM[0] <= leg <= _ADULT_LEGS_CM[1]:
+        scale = 0.01
+    else:
+        scale = human["leg_m"] / leg
+    return Stage(_upright(clip, roles, leg), scale)
+
+
+def _upright(clip: Clip, roles: Roles, leg: float) -> np.ndarray:
+    """The turn onto Z of the axis along which the hips stay above the feet; Z wins any doubt."""
+    rise = sum(clip.heads[:, hip] - clip.heads[:, ankle] for hip, _, ankle in roles.legs).mean(0) / (2 * leg)
+    axis = int(np.abs(rise).argmax())
+    if rise[2] > 0.25 or abs(rise[axis]) < 0.6:
+        return quat.IDENTITY
+    if axis == 2:
+        return np.array([0.0, 1.0, 0.0, 0.0])
+    return quat.between(np.sign(rise[axis]) * np.eye(3)[axis], quat.UP)
+
+
+def put_on_stage(clip: Clip, stage: Stage) -> Motion:
+    """The clip in the simulation's frame."""
+    quats = quat.continuous(quat.mul(stage.turn, quat.from_matrix(clip.matrices[..., :3, :3])))
+    stretch = quat.norm(clip.matrices[0, :, :3, 1].astype(float))
+    reach = stretch * clip.skeleton.lengths * stage.scale
+    return Motion(clip.skeleton, stage, stage.from_scene(clip.heads), quats, reach, clip.fps)

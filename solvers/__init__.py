@@ -1,0 +1,1 @@
+"""The simulated world, shared numerics, and the methods that move a body."""

@@ -1,0 +1,71 @@
+"""Compiled algebra on small matrices and 3-vectors, where calling LAPACK costs more than the work."""
+
+import numpy as np
+
+from .jit import kernel
+
+Vector = tuple[float, float, float]
+
+
+@kernel
+def cross(a: Vector, b: Vector) -> Vector:
+    """a × b."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def triple(array: np.ndarray, row: int, column: int) -> Vector:
+    """Three entries of one row, from `column` on."""
+    return array[row, column], array[row, column + 1], array[row, column + 2]
+
+
+@kernel
+def add_product(out: np.ndarray, a: np.ndarray, b: np.ndarray, scale: float) -> None:
+    """out += scale·aᵀb, skipping the zeros in `a`."""
+    for k in range(a.shape[0]):
+        for i in range(a.shape[1]):
+            factor = scale * a[k, i]
+            if factor != 0.0:
+                for j in range(b.shape[1]):
+                    out[i, j] += factor * b[k, j]
+
+
+@kernel
+def cholesky(a: np.ndarray) -> None:
+    """Overwrite the lower triangle of the positive definite `a` by L, where a = L·Lᵀ."""
+    for i in range(a.shape[0]):
+        for j in range(i + 1):
+            total = a[i, j]
+            for k in range(j):
+                total -= a[i, k] * a[j, k]
+            a[i, j] = np.sqrt(max(total, 1e-14)) if i == j else total / a[j, j]
+
+
+@kernel
+def solve(factor: np.ndarray, b: np.ndarray) -> None:
+    """Overwrite `b` (n, k) by (L·Lᵀ)⁻¹b, given `factor` from `cholesky`."""
+    n, columns = b.shape
+    for i in range(n):
+        for k in range(i):
+            if factor[i, k] != 0.0:
+                for j in range(columns):
+                    b[i, j] -= factor[i, k] * b[k, j]
+        for j in range(columns):
+            b[i, j] /= factor[i, i]
+    for i in range(n - 1, -1, -1):
+        for j in range(columns):
+            b[i, j] /= factor[i, i]
+        for k in range(i):
+            if factor[i, k] != 0.0:
+                for j in range(columns):
+                    b[k, j] -= factor[i, k] * b[i, j]
+
+
+@kernel
+def cone_edge(edge: int, friction: float, slip_x: float, slip_y: float) -> Vector:
+    """One of the four forces, each with unit normal part, that span a pad's friction cone.
+
+    A pad that slips is dragged against its motion, by (`slip_x`, `slip_y`) of its load.
+    """
+    width = friction * (1.0 - 0.8 * min(np.hypot(slip_x, slip_y), 1.0)) * (1 - 2 * (edge % 2))
+    return (width - slip_x, -slip_y, 1.0) if edge < 2 else (-slip_x, width - slip_y, 1.0)

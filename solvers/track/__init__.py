@@ -1,0 +1,1 @@
+"""Balance tracking by LQR and QP (da Silva 2010), with foot placement and assist."""

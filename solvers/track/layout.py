@@ -1,0 +1,147 @@
+"""The arrays that the controller's compiled loops share: the body's constants, and work space."""
+
+from typing import NamedTuple
+
+import mujoco
+import numpy as np
+
+from ... import presets
+from ...rigs.body import Body
+from ...rigs.reach import span
+from ..mjcf import DAMPING_S
+
+ROWS = 40
+"""The most equations that the QP holds at once: six of momentum, then one for each limit met."""
+
+
+class Build(NamedTuple):
+    """Constants of a body with L links, V degrees of freedom and P pads.
+
+    Attributes:
+        parents: (L,) each link's parent.
+        joints: (L, 3) each link's first velocity, first coordinate, and number of hinges (0: ball).
+        style: (V,) weights of the style objective.
+        limits: (V, 3) largest torque; least and greatest angle of a hinge.
+        damping: (V,) the motors' own, N·m·s.
+        pads: (P, 2) each pad's limb and link.
+        spheres: (P, 4) each pad's centre in its link, and radius.
+        limbs: (limbs, 2) the links of the hip or shoulder, and of the ankle or wrist.
+        spans: (limbs,) how far apart those two can be.
+    """
+
+    mass: float
+    parents: np.ndarray
+    joints: np.ndarray
+    style: np.ndarray
+    limits: np.ndarray
+    damping: np.ndarray
+    pads: np.ndarray
+    spheres: np.ndarray
+    limbs: np.ndarray
+    spans: np.ndarray
+
+
+class Tuning(NamedTuple):
+    """The `[qp]` table of tracking.toml."""
+
+    friction: float
+    stiffness: float
+    foot_stiffness: float
+    linear: float
+    vertical: float
+    angular: float
+    planted: float
+    swinging: float
+    effort: float
+    touch_m: float
+
+
+class Sensed(NamedTuple):
+    """Views of MuJoCo's state under its own names, without the world's row; `inertia` is M, dense."""
+
+    qpos: np.ndarray
+    qvel: np.ndarray
+    xpos: np.ndarray
+    xmat: np.ndarray
+    subtree_com: np.ndarray
+    cdof: np.ndarray
+    cdof_dot: np.ndarray
+    cvel: np.ndarray
+    qfrc_bias: np.ndarray
+    inertia: np.ndarray
+
+
+class Work(NamedTuple):
+    """What one control step works out.
+
+    Attributes:
+        gap: (V,) the pose's difference from the reference.
+        error: (16,) the centroidal model's state.
+        wrench: (6,) what balance asks of the ground, per kilogram.
+        points: (P, 9) each pad's position, velocity, and acceleration if no joint accelerates.
+        jacobians: (P, 3, V) of those points.
+        bearing: (P,) whether the pad may push on the ground.
+        hessian, wish: The motion objective ½q̈ᵀHq̈ − wishᵀq̈; later H's factor and the minimiser.
+        rows: (ROWS, V + 1) each equation's left side, C·q̈ + c.
+        limited: (ROWS,) for an equation after the sixth, the torque (i) or acceleration (V + i) it bounds.
+        qacc: (V,) the solution.
+    """
+
+    gap: np.ndarray
+    error: np.ndarray
+    wrench: np.ndarray
+    points: np.ndarray
+    jacobians: np.ndarray
+    bearing: np.ndarray
+    hessian: np.ndarray
+    wish: np.ndarray
+    rows: np.ndarray
+    limited: np.ndarray
+    qacc: np.ndarray
+
+
+def describe(body: Body) -> Build:
+    """The constants of `body`."""
+    weights = presets.load("tracking")["qp"]["style"]
+    count = body.dofs[-1].stop
+    style, limits = np.zeros(count), np.tile([0.0, -np.inf, np.inf], (count, 1))
+    for link, dofs in zip(body.links, body.dofs, strict=True):
+        style[dofs], limits[dofs, 0] = weights[link.part], link.joint.torque
+        if len(link.joint.axes):
+            limits[dofs, 1:] = link.joint.ranges
+            style[dofs][1:] = weights["side_axis"]
+    style[:3] = 1e-3  # the centre of mass is balance's to steer
+    return Build(
+        body.mass,
+        np.array([link.parent for link in body.links]),
+        np.array([(v.start, q.start, len(x.joint.axes)) for x, v, q in zip(body.links, body.dofs, body.coordinates, strict=True)]),
+        style,
+        limits,
+        DAMPING_S * limits[:, 0],
+        np.array([(pad.limb, pad.link) for pad in body.pads]),
+        np.array([(*pad.centre, pad.radius) for pad in body.pads]),
+        np.array([(limb.upper, limb.end) for limb in body.limbs]),
+        np.array([span(body, limb) for limb in body.limbs]),
+    )
+
+
+def tuning() -> Tuning:
+    """The controller's constants."""
+    table = presets.load("tracking")["qp"]
+    return Tuning(*(float(table[name]) for name in Tuning._fields))
+
+
+def sense(data: mujoco.MjData) -> Sensed:
+    """Views that follow `data`."""
+    links = (data.xpos[1:], data.xmat[1:], data.subtree_com[1:])
+    count = len(data.qvel)
+    return Sensed(data.qpos, data.qvel, *links, data.cdof, data.cdof_dot, data.cvel[1:], data.qfrc_bias, np.zeros((count, count)))
+
+
+def work_space(build: Build) -> Work:
+    """Fresh work space."""
+    v, p, zeros = len(build.style), len(build.pads), np.zeros
+    return Work(
+        zeros(v), zeros(16), zeros(6), zeros((p, 9)), zeros((p, 3, v)), zeros(p, bool),
+        zeros((v, v)), zeros((v, 1)), zeros((ROWS, v + 1)), zeros(ROWS, np.int64), zeros(v),
+    )  # fmt: skip

@@ -1,0 +1,143 @@
+"""Plan the centre of mass, momentum and footsteps nearest to a motion that its contacts can produce.
+
+The unknowns are the weights, all positive, of the friction cones' edges. An interior-point method
+finds them; each of its Newton steps is one Riccati pass over the centroidal model.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import presets
+from ...rigs import signals
+from .. import riccati
+from ..dense import cholesky, cone_edge, cross, solve
+from ..jit import kernel
+from . import centroidal
+from .centroidal import INPUTS, SPIN, STATES, Support
+
+_BARRIERS = np.geomspace(0.3, 0.002, 8)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A motion of the centroidal model.
+
+    Attributes:
+        states: (T, 16) differences from the motion that was asked for.
+        weights: (T, P, 4) of each pad's cone edges, m/s².
+        loads: (T, 3, 3) the ground's force on each foot and on all else, m/s².
+    """
+
+    states: np.ndarray
+    weights: np.ndarray
+    loads: np.ndarray
+
+
+def make_plan(support: Support, wrench: np.ndarray, start: np.ndarray | None = None) -> Plan:
+    """The feasible motion nearest to the one that needs `wrench` (T, 6) from the ground.
+
+    The plan begins in the state `start` (16,), or else wherever suits it best.
+    """
+    costs, count = presets.load("tracking")["plan"], len(wrench)
+    a, b = centroidal.dynamics(support.freedom())
+    q = centroidal.state_cost(costs)
+    arms, effort = _drawn_in(support, costs["margin"]), costs["effort"] / _readiness(support)
+    weights = np.repeat(support.planted[..., None] * 0.4, 4, axis=2)
+    duals, states = 2.0 * weights, np.zeros((count, STATES))
+    loads, r, pull = np.zeros((count, 3, 3)), np.zeros((count, INPUTS, INPUTS)), np.zeros((count, INPUTS))
+    r[:, 6:, 6:] = costs["foot_speed"] * np.eye(4)
+    cones = (arms, support.planted, support.slip, support.owners, effort, costs["friction"], weights, duals)
+    loads[:, 2] = wrench[:, :3]
+    for barrier in _BARRIERS:
+        centroidal.set_loads(a, loads)
+        needed = wrench.copy()
+        needed[:, 3:] += (np.einsum("tij,tj->ti", a[:, SPIN], states) - states[:, SPIN]) / signals.STEP_S
+        _condense(*cones, states, barrier, needed, 1 / costs["slack"], r, pull)
+        precision = r[:, :6, :6].copy()
+        r[:, range(3), range(3)] += costs["force"]
+        value = 10 * q
+        gains = riccati.backward(a, b, q[None], r, pull, value)
+        first = -np.linalg.solve(value[:-1, :-1] + 10 * q[:-1, :-1], value[:-1, -1]) if start is None else start
+        planned, inputs = riccati.forward(a, b, gains, np.append(first, 1.0))
+        prices = np.einsum("tij,tj->ti", precision, inputs[:, :6]) + pull[:, :6]
+        _update(*cones, states, barrier, prices, loads)
+        states = planned[:-1]
+    return Plan(states[:, :-1], weights, loads)
+
+
+def _drawn_in(support: Support, margin: float) -> np.ndarray:
+    """The pads' arms, drawn toward the middle of what each limb has planted."""
+    arms = support.arms.copy()
+    for limb in np.unique(support.owners):
+        own = support.owners == limb
+        planted = support.planted[:, own, None]
+        middle = (arms[:, own] * planted).sum(1, keepdims=True) / np.maximum(planted.sum(1, keepdims=True), 1)
+        arms[:, own] = middle + margin * (arms[:, own] - middle)
+    return arms
+
+
+def _readiness(support: Support) -> np.ndarray:
+    """(T, P) up to 1: a limb takes up and gives off its load over a few frames."""
+    ready = np.ones(support.planted.shape)
+    for limb in np.unique(support.owners):
+        own = support.owners == limb
+        for start, stop in signals.runs(support.planted[:, own].any(1)):
+            rows = np.arange(1, stop - start + 1)
+            margin = np.minimum(rows if start else np.inf, rows[::-1] if stop < len(ready) else np.inf)
+            ready[start:stop, own] = np.minimum(np.reshape(margin, (-1, 1)) / 8, 1) ** 2
+    return ready
+
+
+@kernel
+def _edge_wrench(arms, slip, owners, friction, states, t, pad, edge):  # type: ignore[no-untyped-def]
+    x, y, z = arms[t, pad, 0] - states[t, 0], arms[t, pad, 1] - states[t, 1], arms[t, pad, 2] - states[t, 2]
+    if owners[pad] < 2:
+        x, y = x + states[t, 12 + 2 * owners[pad]], y + states[t, 13 + 2 * owners[pad]]
+    force = cone_edge(edge, friction, slip[t, pad, 0], slip[t, pad, 1])
+    return force + cross((x, y, z), force)
+
+
+@kernel
+def _condense(arms, planted, slip, owners, effort, friction, weights, duals, states, barrier, needed, slack, r, pull):
+    """Fold the barrier's Newton model of the edge weights into a quadratic cost of the net wrench."""
+    spread, solution = np.empty((6, 6)), np.empty((6, 7))
+    for t in range(len(arms)):
+        spread.fill(0.0)
+        solution.fill(0.0)
+        for i in range(6):
+            spread[i, i], solution[i, i], solution[i, 6] = slack, 1.0, needed[t, i]
+        for pad in range(len(owners)):
+            for edge in range(4 * planted[t, pad]):
+                g = _edge_wrench(arms, slip, owners, friction, states, t, pad, edge)
+                weight, dual = weights[t, pad, edge], duals[t, pad, edge]
+                ease = 1 / (effort[t, pad] + dual / weight)
+                for i in range(6):
+                    solution[i, 6] -= g[i] * ease * (barrier / weight + dual)
+                    for j in range(6):
+                        spread[i, j] += ease * g[i] * g[j]
+        cholesky(spread)
+        solve(spread, solution)
+        for i in range(6):
+            pull[t, i] = solution[i, 6]
+            for j in range(6):
+                r[t, i, j] = solution[i, j]
+
+
+@kernel
+def _update(arms, planted, slip, owners, effort, friction, weights, duals, states, barrier, prices, loads):
+    """Take the Newton step in the weights and their duals, keeping each positive."""
+    loads.fill(0.0)
+    for t in range(len(arms)):
+        for pad in range(len(owners)):
+            for edge in range(4 * planted[t, pad]):
+                g = _edge_wrench(arms, slip, owners, friction, states, t, pad, edge)
+                weight, dual = weights[t, pad, edge], duals[t, pad, edge]
+                aim = push = barrier / weight + dual
+                for i in range(6):
+                    push += g[i] * prices[t, i]
+                new = push / (effort[t, pad] + dual / weight)
+                weights[t, pad, edge] = max(new, 0.1 * weight)
+                duals[t, pad, edge] = max(aim - dual / weight * new, 0.1 * dual)
+                for i in range(3):
+                    loads[t, min(owners[pad], 2), i] += weights[t, pad, edge] * g[i]
