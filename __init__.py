@@ -1,0 +1,47 @@
+"""Poise: physics-based character motion for Blender.
+
+The names in `__all__` are the public API; everything in the subpackages may change.
+Importing this package imports neither Blender nor the solvers: each name loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import PoiseError
+
+if TYPE_CHECKING:
+    from .addon.commands import bake, demo
+    from .addon.job import simulate
+    from .addon.report import Report
+    from .solvers.settings import Push, Settings
+
+__all__ = ["PoiseError", "Push", "Report", "Settings", "bake", "demo", "register", "simulate", "unregister"]
+
+_HOMES = {
+    "bake": ".addon.commands",
+    "demo": ".addon.commands",
+    "simulate": ".addon.job",
+    "Report": ".addon.report",
+    "Push": ".solvers.settings",
+    "Settings": ".solvers.settings",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def register() -> None:
+    """Add the panel, the operators and the `poise` command to Blender."""
+    from .addon import registration
+
+    registration.register()
+
+
+def unregister() -> None:
+    """Remove all that `register` added."""
+    from .addon import registration
+
+    registration.unregister()

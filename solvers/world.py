@@ -16,6 +16,7 @@ class Record:
 
     Attributes:
         xml: The model.
+        substeps: MuJoCo's steps in each control step.
         qpos, qvel: The state before each step.
         ctrl: The motors' inputs during it.
         assist: (T, 6) force in the world's frame and torque in the pelvis's, on the pelvis.
@@ -23,6 +24,7 @@ class Record:
     """
 
     xml: str
+    substeps: int
     qpos: np.ndarray
     qvel: np.ndarray
     ctrl: np.ndarray
@@ -31,7 +33,7 @@ class Record:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The contents of `run.npz`, under MuJoCo's names."""
-        arrays = {"qpos": self.qpos, "qvel": self.qvel, "ctrl": self.ctrl, "substeps": np.array(SUBSTEPS)}
+        arrays = {"qpos": self.qpos, "qvel": self.qvel, "ctrl": self.ctrl, "substeps": np.array(self.substeps)}
         if self.assist.any():
             arrays["qfrc_applied"] = np.pad(self.assist, ((0, 0), (0, self.qvel.shape[1] - 6)))
         if self.pushes.any():
@@ -56,7 +58,7 @@ class World:
         self.model = model = mujoco.MjModel.from_xml_string(xml)
         self.data = data = mujoco.MjData(model)
         self.steps = steps = len(pushes)
-        self.record = Record(xml, *(np.zeros((steps, n)) for n in (model.nq, model.nv, model.nu, 6)), pushes)
+        self.record = Record(xml, SUBSTEPS, *(np.zeros((steps, n)) for n in (model.nq, model.nv, model.nu, 6)), pushes)
         self.qpos, self.qvel, self.ctrl = data.qpos, data.qvel, data.ctrl
         self.assist, self._push = data.qfrc_applied[:6], data.xfrc_applied[1, :3]
         self.record.qpos[0], self.record.qvel[0] = qpos, qvel

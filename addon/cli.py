@@ -1,0 +1,101 @@
+"""The command line, alike as `poise …` and as `blender -c poise …`."""
+
+import argparse
+import sys
+from typing import Any, NoReturn
+
+from .. import presets
+from ..errors import PoiseError
+from ..solvers.settings import Settings, read_preset
+
+DONE, FELL, BAD_INPUT = 0, 1, 2
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise PoiseError(f"{message[0].upper()}{message[1:]}. See '{self.prog} --help'.")
+
+
+def _frames(text: str) -> tuple[int, int]:
+    try:
+        first, last = map(int, text.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not FIRST:LAST, as in 1:120") from None
+    return first, last
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="poise", description="Give an animated character a body, and bake what it does.")
+    commands = parser.add_subparsers(dest="command", required=True)
+    bake = commands.add_parser("bake", help="simulate the character in a file")
+    bake.add_argument("input", metavar="INPUT", help="a .blend, .bvh, .fbx, .glb or .gltf file")
+    bake.add_argument("--out", required=True, help="a file of one of the same kinds")
+    bake.add_argument("--armature", metavar="NAME", help="default: the only one")
+    bake.add_argument("--action", metavar="NAME", help="default: what the armature plays")
+    bake.add_argument("--frames", metavar="A:B", type=_frames, help="default: all of the animation")
+    demo = commands.add_parser("demo", help="build and bake a demo")
+    demo.add_argument("name", metavar="NAME", nargs="?", default="walk", help="default: walk")
+    wanted = demo.add_mutually_exclusive_group(required=True)
+    wanted.add_argument("--out", metavar="DIR", help="gets NAME.blend and report.json")
+    wanted.add_argument("--list", action="store_true", help="name the demos")
+    for command in (bake, demo):
+        add = command.add_argument
+        add("--method", metavar="NAME", help="track (default) or ragdoll")
+        add("--assist", metavar="auto|off", help="whether an outside force may save a fall; default: auto")
+        add("--mass", metavar="KG", help="default: estimated from the height")
+        push = "a force on the pelvis in newtons, Z up, from T s for D s; repeatable"
+        add("--push", metavar="T,FX,FY,FZ,D", action="append", dest="pushes", help=push)
+        add("--preset", metavar="NAME|FILE", help=f"settings from a TOML file, or: {', '.join(presets.load('settings'))}")
+        add("--set", metavar="KEY=VALUE", action="append", default=[], help="any setting; repeatable")
+        add("--seed", metavar="N", help="for whatever is searched at random")
+        add("--report", metavar="FILE", help="write the report, as JSON")
+        add("--record", metavar="DIR", help="write the physics, for replay in MuJoCo")
+        add("--render", metavar="FILE", help="write an .mp4 movie or a .png contact sheet")
+    return parser
+
+
+def _changes(options: argparse.Namespace) -> dict[str, Any]:
+    """The settings given: the preset's, then those of --set, then those with an option of their own."""
+    changes = read_preset(options.preset) if options.preset else {}
+    for text in options.set:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise PoiseError(f"'--set {text}' gives no value. Write KEY=VALUE, as in height=1.6.")
+        changes[key.strip()] = value.strip()
+    named = {key: getattr(options, key) for key in ("method", "assist", "mass", "seed", "pushes")}
+    return changes | {key: value for key, value in named.items() if value is not None}
+
+
+def _run(options: argparse.Namespace) -> int:
+    if options.command == "demo" and options.list:
+        for name, demo in presets.load("demos").items():
+            print(f"{name:20} {demo['about']}")
+        return DONE
+    changes = _changes(options)
+    settings = Settings().changed(changes)
+    try:
+        from . import commands
+    except ImportError as error:
+        raise PoiseError(f"Cannot load Blender or a solver ({error}). Follow 'Install' in the README.") from None
+    extras = {"report": options.report, "record": options.record, "render": options.render}
+    if options.command == "demo":
+        report = commands.demo(options.name, options.out, changes, **extras)
+    else:
+        choice = {"armature": options.armature, "action": options.action, "frames": options.frames}
+        report = commands.bake(options.input, options.out, settings, **choice, **extras)
+    print(*report.notes, f"{report.verdict}. Frames {report.frame_start} to {report.frame_end} are in '{options.out}'.", sep="\n")
+    return DONE if report.succeeded else FELL
+
+
+def run(arguments: list[str]) -> int:
+    """Carry out a command line, and return its exit status."""
+    try:
+        return _run(_parser().parse_args(arguments))
+    except PoiseError as error:
+        print(f"poise: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except SystemExit:  # --help
+        return DONE
+    except KeyboardInterrupt:
+        print("poise: Interrupted; nothing was written.", file=sys.stderr)
+        return 130

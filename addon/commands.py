@@ -1,0 +1,120 @@
+"""`bake` and `demo`: from files to files. Each replaces the file that is open in Blender."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..progress import finish
+from ..solvers.settings import Settings
+from ..solvers.world import Record
+from . import demos, files, job, properties, scenery
+from . import render as rendering
+from .outputs import Outputs
+from .report import Report
+
+PathLike = str | os.PathLike[str]
+
+
+class _Extras:
+    """The report, record and render that were asked for, each staged before any work is done."""
+
+    def __init__(self, outputs: Outputs, reports: list[Path], record: PathLike | None, render: PathLike | None) -> None:
+        if render is not None:
+            rendering.check_kind(Path(render))
+        self.reports = [outputs.stage(path) for path in reports]
+        self.record = [] if record is None else [outputs.stage(Path(record, x)) for x in ("model.xml", "run.npz")]
+        self.render = None if render is None else outputs.stage(Path(render))
+
+    def write(self, report: Report, record: Record) -> None:
+        for path in self.reports:
+            path.write_text(report.to_json(), encoding="utf-8")
+        if self.record:
+            self.record[0].write_text(record.xml, encoding="utf-8")
+            np.savez(self.record[1], **record.arrays())  # type: ignore[arg-type]
+        if self.render:
+            rendering.render(bpy.context.scene, report.frame_start, report.frame_end, self.render)
+
+
+def bake(
+    source: PathLike,
+    out: PathLike,
+    settings: Settings | None = None,
+    *,
+    armature: str | None = None,
+    action: str | None = None,
+    frames: tuple[int, int] | None = None,
+    report: PathLike | None = None,
+    record: PathLike | None = None,
+    render: PathLike | None = None,
+) -> Report:
+    """Simulate the character in the file `source`, and write it with its take to `out`.
+
+    Args:
+        source: A .blend, .bvh, .fbx, .glb or .gltf file.
+        out: A file of one of the same kinds.
+        settings: By default, `Settings()`.
+        armature: Its name, if the file has several.
+        action: The name of the animation to follow; by default, what the armature plays.
+        frames: The first and last frame; by default, all of the animation.
+        report: Where to write the report as JSON.
+        record: A folder for the physics record.
+        render: An .mp4 movie or a .png contact sheet.
+
+    Raises:
+        PoiseError: Bad input. Nothing is written.
+    """
+    source, out, settings = Path(source), Path(out), settings or Settings()
+    files.kind_of(out)
+    files.load(source)
+    in_place = out.exists() and out.samefile(source)
+    with Outputs([source] if in_place else files.parts_of(source)) as outputs:
+        staged = outputs.stage(out, may_be_input=True)
+        extras = _Extras(outputs, [] if report is None else [Path(report)], record, render)
+        scene, chosen = bpy.context.scene, files.find_armature(armature)
+        outcome = finish(job.run(scene, chosen, settings, files.find_action(action), frames))
+        if files.kind_of(source) != ".blend":
+            scene.frame_start, scene.frame_end = outcome.report.frame_start, outcome.report.frame_end
+        properties.show_settings(chosen, settings, outcome.report.frame_start, outcome.character.clip.fps)
+        files.save(out, staged, outputs, outcome.report)
+        if extras.render:
+            scenery.dress(scene, chosen, outcome)
+        extras.write(outcome.report, outcome.take.record)
+    return outcome.report
+
+
+def demo(
+    name: str,
+    out: PathLike,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    report: PathLike | None = None,
+    record: PathLike | None = None,
+    render: PathLike | None = None,
+) -> Report:
+    """Build and bake a demo, and write `out`/`name`.blend and `out`/report.json.
+
+    Args:
+        name: One of those that `poise demo --list` prints.
+        out: The folder.
+        changes: Settings to use in place of the demo's own, by name.
+        report: Where to write a second copy of the report.
+        record: A folder for the physics record.
+        render: An .mp4 movie or a .png contact sheet.
+
+    Raises:
+        PoiseError: Bad input. Nothing is written.
+    """
+    settings = demos.settings_of(name).changed(changes or {})
+    blend, reports = Path(out, f"{name}.blend"), [Path(out, "report.json"), *([] if report is None else [Path(report)])]
+    with Outputs() as outputs:
+        staged = outputs.stage(blend)
+        extras = _Extras(outputs, list({path.resolve(): path for path in reports}.values()), record, render)
+        files.start_empty()
+        made, physics = demos.build(bpy.context.scene, name, settings)
+        files.save(blend, staged, outputs, made)
+        extras.write(made, physics)
+    return made

@@ -1,0 +1,191 @@
+"""The operators behind the panel's buttons."""
+
+import time
+from typing import TYPE_CHECKING, ClassVar
+
+import bpy
+from bpy import props
+
+from .. import presets
+from ..errors import PoiseError
+from ..progress import Progress, Steps, finish
+from . import properties, takes
+
+if TYPE_CHECKING:
+    from .job import Outcome
+
+_SLICE_S = 0.04  # of work between two redraws
+_NAVIGATION = ("MOUSEMOVE", "INBETWEEN_MOUSEMOVE", "MIDDLEMOUSE", "WHEEL", "TRACKPAD", "NDOF", "NUMPAD", "TIMER", "WINDOW")
+
+
+def chosen_armature(context: bpy.types.Context) -> bpy.types.Object | None:
+    """The active armature, the one that moves the active mesh, or else the scene's only one."""
+    active = context.view_layer.objects.active
+    related = (active, active.find_armature(), active.parent) if active else ()
+    armatures = [each for each in related if each and each.type == "ARMATURE"][:1]
+    armatures = armatures or [each for each in context.view_layer.objects if each.type == "ARMATURE"]
+    return armatures[0] if len(armatures) == 1 else None
+
+
+class _OnArmature(bpy.types.Operator):
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        if chosen_armature(context) is None:
+            cls.poll_message_set("Select an armature")
+            return False
+        return POISE_OT_bake.progress is None
+
+
+class POISE_OT_bake(_OnArmature):
+    """Simulate the character's body as it performs its animation, and bake that into a new action"""
+
+    bl_idname = "poise.bake"
+    bl_label = "Simulate and Bake"
+
+    progress: ClassVar[Progress | None] = None
+
+    def _start(self, context: bpy.types.Context) -> "Steps[Outcome]":
+        from . import job  # the solvers take a second to import, so not at start-up
+
+        scene, armature = context.scene, chosen_armature(context)
+        settings, origin = properties.read_settings(armature, scene.render.fps / scene.render.fps_base)
+        return job.run(scene, armature, settings, pushes_from_frame=origin)
+
+    def _done(self, outcome: "Outcome") -> set[str]:
+        self.report({"INFO" if outcome.report.succeeded else "WARNING"}, outcome.report.verdict)
+        return {"FINISHED"}
+
+    def _refuse(self, error: PoiseError) -> set[str]:
+        self.report({"ERROR"}, str(error))
+        return {"CANCELLED"}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Run to the end without returning to the interface, as scripts do."""
+        try:
+            return self._done(finish(self._start(context)))
+        except PoiseError as error:
+            return self._refuse(error)
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        """Run in slices, between which Blender redraws."""
+        try:
+            self._steps = self._start(context)
+        except PoiseError as error:
+            return self._refuse(error)
+        if context.screen.is_animation_playing:
+            bpy.ops.screen.animation_cancel(restore_frame=False)
+        self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
+        context.window_manager.modal_handler_add(self)
+        self._show(context, Progress("Reading", 0.0))
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        """Work on each tick. The view can be moved meanwhile, but the file cannot be edited."""
+        if event.type == "ESC":
+            self.cancel(context)
+            self.report({"INFO"}, "Cancelled; nothing was changed")
+            return {"CANCELLED"}
+        if event.type != "TIMER":
+            return {"PASS_THROUGH"} if event.type.startswith(_NAVIGATION) else {"RUNNING_MODAL"}
+        deadline = time.perf_counter() + _SLICE_S
+        try:
+            progress = next(self._steps)
+            while time.perf_counter() < deadline and progress.label == getattr(POISE_OT_bake.progress, "label", ""):
+                progress = next(self._steps)
+        except Exception as ending:
+            self.cancel(context)
+            if isinstance(ending, StopIteration):
+                return self._done(ending.value)
+            if isinstance(ending, PoiseError):
+                return self._refuse(ending)
+            raise
+        self._show(context, progress)
+        return {"RUNNING_MODAL"}
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        """Drop the job, which puts back whatever it had touched."""
+        context.window_manager.event_timer_remove(self._timer)
+        self._show(context, None)
+        self._steps.close()
+
+    def _show(self, context: bpy.types.Context, progress: Progress | None) -> None:
+        POISE_OT_bake.progress = progress
+        if context.workspace:
+            context.workspace.status_text_set(progress and f"Poise: {progress.label} {progress.fraction:.0%}. Esc cancels")
+        for area in context.screen.areas if context.screen else ():
+            for region in area.regions:
+                if region.type == "UI" or progress is None:
+                    region.tag_redraw()
+
+
+class POISE_OT_switch(_OnArmature):
+    """Play the source animation or the simulated take"""
+
+    bl_idname = "poise.switch"
+    bl_label = "Switch Source and Take"
+
+    __annotations__ = {"to": props.EnumProperty(name="Play", items=[("SOURCE", "Source", ""), ("TAKE", "Take", "")])}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Switch."""
+        takes.switch(context.scene, chosen_armature(context), self.to == "TAKE")
+        return {"FINISHED"}
+
+
+class POISE_OT_add_push(_OnArmature):
+    """Shove the character's pelvis, starting at the current frame"""
+
+    bl_idname = "poise.add_push"
+    bl_label = "Add Push"
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Add the push."""
+        if armature := chosen_armature(context):
+            armature.poise.pushes.add().frame = context.scene.frame_current
+        return {"FINISHED"}
+
+
+class POISE_OT_remove_push(_OnArmature):
+    """Remove this push"""
+
+    bl_idname = "poise.remove_push"
+    bl_label = "Remove Push"
+
+    __annotations__ = {"index": props.IntProperty(name="Index", min=0)}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Remove the push."""
+        if armature := chosen_armature(context):
+            armature.poise.pushes.remove(self.index)
+        return {"FINISHED"}
+
+
+class POISE_OT_demo(bpy.types.Operator):
+    """Build and bake a demo in a new scene"""
+
+    bl_idname = "poise.demo"
+    bl_label = "Open a Demo"
+    bl_options = {"UNDO"}
+
+    __annotations__ = {
+        "name": props.EnumProperty(
+            name="Demo",
+            items=[(name, name.replace("-", " ").title(), demo["about"]) for name, demo in presets.load("demos").items()],
+        )
+    }
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Build the demo."""
+        from . import demos
+
+        if context.mode != "OBJECT":
+            bpy.ops.object.mode_set(mode="OBJECT")
+        context.window.scene = scene = bpy.data.scenes.new(f"Poise {self.name}")
+        report, _ = demos.build(scene, self.name, demos.settings_of(self.name))
+        self.report({"INFO"}, report.verdict)
+        return {"FINISHED"}
+
+
+CLASSES = (POISE_OT_bake, POISE_OT_switch, POISE_OT_add_push, POISE_OT_remove_push, POISE_OT_demo)

@@ -1,0 +1,73 @@
+"""From a body's poses back to bones: their world matrices, and the channels that produce them."""
+
+import numpy as np
+
+from . import quat, signals
+from .character import Character
+from .clip import Clip
+from .poses import Poses, assemble
+
+
+def on_frames(character: Character, poses: Poses) -> Poses:
+    """Poses at RATE_HZ, resampled onto the frames of the character's clip."""
+    at = np.arange(len(character.clip.matrices)) * signals.RATE_HZ / character.clip.fps
+    quats = quat.unit(signals.sample(quat.continuous(poses.quats), at))
+    return assemble(character.body, signals.sample(poses.places[:, 0], at), quats)
+
+
+def bone_matrices(character: Character, poses: Poses) -> tuple[np.ndarray, list[int]]:
+    """World matrices (F, B, 4, 4) of the bones down to each link, and the bones that need keys.
+
+    `poses` has a row per frame. Each bone keeps the scale that it has in the source, and one that
+    is neither simulated nor held keeps its animation relative to its parent.
+    """
+    clip, motion, body = character.clip, character.motion, character.body
+    skeleton, stage = clip.skeleton, motion.stage
+    links = {link.bone: index for index, link in enumerate(body.links) if link.bone >= 0}
+    pelvis = body.links[0].bone
+    order = dict.fromkeys([pelvis, *(b for bone in links for b in skeleton.below(pelvis, bone))])
+    matrices = clip.matrices.copy()
+    frames: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+    for bone in order:
+        if bone in links:
+            frames[bone] = poses.places[:, links[bone]], poses.quats[:, links[bone]]
+        else:
+            parent = skeleton.parents[bone]
+            offset, turn = body.held.get(bone) or (motion.local(parent, motion.heads[:, bone]), motion.relative(parent, bone))
+            frames[bone] = frames[parent][0] + quat.rotate(frames[parent][1], offset), quat.mul(frames[parent][1], turn)
+    bones = list(frames)
+    places, quats = (np.stack([frame[i] for frame in frames.values()], axis=1) for i in (0, 1))
+    upright = quat.to_matrix(stage.turn)
+    change = upright.T @ quat.to_matrix(quat.mul(quats, quat.inv(motion.quats[:, bones]))) @ upright
+    matrices[:, bones, :3, :3] = change @ clip.matrices[:, bones, :3, :3]
+    matrices[..., :3, 3][:, bones] = stage.to_scene(places)
+    return matrices, [bone for bone in bones if bone in links or bone in body.held]
+
+
+def basis(clip: Clip, objects: np.ndarray, bone: int) -> np.ndarray:
+    """(F, 4, 4) a bone's transform from its rest place, if it inherits all of its parent's pose.
+
+    `objects` (F, 4, 4) is the armature object's world matrix.
+    """
+    rest, parent = clip.skeleton.rest, clip.skeleton.parents[bone]
+    above = objects @ rest[bone] if parent < 0 else clip.matrices[:, parent] @ (np.linalg.inv(rest[parent]) @ rest[bone])
+    x, y, z = (above[:, :3, i] for i in range(3))
+    inverse = np.stack([quat.cross(y, z), quat.cross(z, x), quat.cross(x, y)], axis=1)
+    inverse /= quat.dot(inverse[:, 0], x)[:, None, None]
+    local = clip.matrices[:, bone].astype(float)
+    local[:, :3, 3] -= above[:, :3, 3]
+    local[:, :3] = inverse @ local[:, :3]
+    return local
+
+
+def rotation_channels(matrices: np.ndarray, mode: str) -> np.ndarray:
+    """(F, 3 or 4) values, free of flips, of the rotations in `matrices` in one of Blender's modes."""
+    quats = quat.continuous(quat.from_matrix(matrices[:, :3, :3]))
+    quats *= 1 if quats[0, 0] >= 0 else -1
+    if mode == "QUATERNION":
+        return quats
+    if mode != "AXIS_ANGLE":
+        return quat.to_euler(quats, mode)
+    still = quat.norm(quats[:, 1:]) < 1e-7
+    axes = quat.continuous(quat.unit(signals.bridge(quats[:, 1:], ~still) + [0, 1e-9, 0]))
+    return np.column_stack([2 * np.unwrap(np.arctan2(quat.dot(axes, quats[:, 1:]), quats[:, 0])), axes])

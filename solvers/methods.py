@@ -1,0 +1,49 @@
+"""Run the method that the settings name, and measure its take against the source."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import presets
+from ..errors import PoiseError
+from ..progress import Steps
+from ..rigs import poses, quat
+from ..rigs.character import Character
+from ..rigs.contacts import GRAVITY
+from ..rigs.keys import on_frames
+from ..rigs.poses import Poses
+from ..rigs.signals import STEP_S
+from .ragdoll import ragdoll
+from .settings import Settings
+from .take import Take
+from .track.tracker import track
+
+_METHODS = {"track": track, "ragdoll": ragdoll}
+_FALLEN_M = 0.35
+
+
+def solve(character: Character, settings: Settings) -> Steps[tuple[Take, Poses]]:
+    """The take, and its poses on the frames of the character's clip."""
+    body, motion = character.body, character.motion
+    source = poses.follow(body, motion, presets.load("tracking")["cutoff_hz"])
+    seconds = (len(source.places) - 1) * STEP_S
+    if any(push.time_s >= seconds for push in settings.pushes):
+        raise PoiseError(f"A push starts after the clip's end at {seconds:.2f} s. Give it an earlier time.")
+    take = yield from _METHODS[settings.method](body, source, settings)
+    simulated = on_frames(character, poses.from_qpos(body, take.record.qpos))
+    links = [index for index, link in enumerate(body.links) if link.bone >= 0]
+    ours, theirs = simulated.places[:, links], motion.heads[:, [body.links[i].bone for i in links]]
+    pose = quat.norm(ours - ours[:, :1] - theirs + theirs[:, :1]).mean(1)
+    sunk = np.subtract(*(x[:, 0, 2] - x[..., 2].min(1) for x in (theirs, ours)))
+    assist = take.record.assist / (body.mass * GRAVITY)
+    figures = {
+        "mass_kg": body.mass,
+        "motion_s": (len(ours) - 1) / motion.fps,
+        "pose_error_mm": 1000 * pose.mean(),
+        "world_error_mm": 1000 * quat.norm(ours - theirs).mean(),
+        "assist_force_pct": 100 * quat.norm(assist[:, :3]).mean(),
+        "assist_torque_cm": 100 * quat.norm(assist[:, 3:]).mean(),
+        "assisted_time_pct": 100 * assist.any(1).mean(),
+    }
+    fell = take.fell or bool(max(pose.max(), sunk.max()) > _FALLEN_M * body.size)
+    return replace(take, fell=fell, figures=figures | take.figures), simulated
