@@ -93,7 +93,7 @@ class Body:
 
     Attributes:
         limbs: The left and the right leg, then any arms.
-        pads: Six for each leg, in the order of `Sole.pads`, then one for each arm.
+        pads: Six for each leg, in the order of `Sole.pads`, then two for each arm.
         held: Unsimulated bones that lie between links and must keep still for the keys to be
             the simulation: each one's position and orientation in its parent bone's frame.
         size: Leg length over an average adult's.
@@ -104,6 +104,13 @@ class Body:
     pads: tuple[Pad, ...]
     held: dict[int, tuple[np.ndarray, np.ndarray]]
     size: float
+
+    def span(self, limb: Limb) -> float:
+        """The farthest that an ankle or wrist is put from its hip or shoulder, metres.
+
+        That is a little short of the limb's length, since a straight knee cannot be steered.
+        """
+        return 0.997 * sum(float(np.linalg.norm(self.links[link].offset)) for link in (limb.middle, limb.end))
 
     @cached_property
     def masses(self) -> np.ndarray:

@@ -25,9 +25,10 @@ def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     pad_speeds = quat.norm(signals.rate(pads))
     heights, speeds = np.empty((2, len(pads), len(body.limbs)))
     for limb in range(len(body.limbs)):
-        own = pads[:, owners == limb, 2]
+        chosen = np.flatnonzero(owners == limb)[:4]  # not the toes' tips: a foot on those is leaving
+        own = pads[:, chosen, 2]
         heights[:, limb] = own.min(1)
-        speeds[:, limb] = (pad_speeds[:, owners == limb] + 5 * (own - heights[:, limb, None])).min(1)
+        speeds[:, limb] = (pad_speeds[:, chosen] + 5 * (own - heights[:, limb, None])).min(1)
     speeds /= (rules["speed_m_per_s"] * body.size**0.5 + rules["speed_share"] * quat.norm(centre_velocity))[:, None]
 
     lowest = heights[:, :2].argmin(1)[:, None]

@@ -8,9 +8,10 @@ from .. import presets
 from . import joints, quat, signals
 from .body import Body, Limb
 from .poses import Poses
+from .soles import Sole
 
 _RIGHT = np.array([1.0, 0.0, 0.0])
-_HELD = 1e5  # weight of a planted frame against a free one, in smoothing
+_HELD = 1e6  # weight of a planted frame against a free one, in smoothing
 
 
 @dataclass(frozen=True)
@@ -36,69 +37,125 @@ class Path:
 
 def clean_paths(body: Body, poses: Poses, down: np.ndarray) -> list[Path]:
     """A path for each limb, given when it is `down` (T, limbs)."""
+    on_heels = down[:, :2].any(1)
+    for foot, limb in enumerate(body.limbs[:2]):
+        on_heels &= ~down[:, foot] | (_sole_angles(limb, poses)[1] < -0.05)
+    for start, stop in signals.runs(on_heels):  # nobody balances on heels for long: that is capture error
+        on_heels[start : stop if stop - start < 15 else min(start + 6, stop)] = False
+    flatten = signals.envelope(on_heels.astype(float), 0.12)
     return [
-        _foot_path(body, limb, poses, down[:, i]) if limb.sole else _hand_path(body, i, poses, down[:, i])
+        _foot_path(body, limb, poses, down[:, i], flatten) if limb.sole else _hand_path(body, i, poses, down[:, i])
         for i, limb in enumerate(body.limbs)
     ]
 
 
 def _join(source: np.ndarray, pinned: np.ndarray, down: np.ndarray) -> np.ndarray:
     """`pinned` while down, and `source` between, corrected so that the two meet smoothly."""
-    joined = source + signals.bridge(pinned - source, down)
-    return signals.smooth(joined, 12, np.where(down, _HELD, 1.0), order=2)
+    bridged = signals.bridge(pinned - source, down)
+    cutoff_hz = presets.load("tracking")["feet"]["join_hz"]
+    return source + signals.smooth(bridged, cutoff_hz, np.where(down, _HELD, 1.0), order=2)
 
 
 def _hand_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> Path:
+    """While down, the hand lies level and still."""
     end = body.limbs[number].end
     place, turn = poses.places[:, end], poses.quats[:, end]
-    pull = np.zeros(len(down))
+    pads, pull = [pad for pad in body.pads if pad.limb == number], np.zeros(len(down))
     if down.any():
-        pad = next(pad for pad in body.pads if pad.limb == number)
-        centre = poses.points(end, pad.centre)
-        pinned = centre.copy()
+        pinned, fix = place.copy(), np.zeros_like(place)
         for start, stop in signals.runs(down):
-            pinned[start:stop] = *np.median(centre[start:stop, :2], axis=0), pad.radius
-        joined = _join(centre, pinned, down)
-        joined[:, 2] = np.maximum(joined[:, 2], pad.radius)
-        place, pull = place + joined - centre, signals.envelope(down.astype(float), 0.2)
-    return Path(place, turn, np.zeros(len(down)), down[:, None], np.zeros_like(down), pull)
+            still = quat.mean(turn[start:stop])
+            fingers = quat.rotate(still, pads[1].centre)
+            still = quat.mul(quat.between(fingers, quat.across(fingers, quat.UP)), still)
+            pinned[start:stop] = *np.median(place[start:stop, :2], axis=0), pads[0].radius
+            fix[start:stop] = quat.log(quat.mul(still, quat.inv(turn[start:stop])))
+        place, turn = _join(place, pinned, down), quat.mul(quat.exp(_join(0 * fix, fix, down)), turn)
+        lowest = np.min([place[:, 2] + quat.rotate(turn, pad.centre)[:, 2] - pad.radius for pad in pads], axis=0)
+        place[:, 2] -= np.minimum(lowest, 0)
+        pull = signals.envelope(down.astype(float), 0.2)
+    return Path(place, turn, np.zeros(len(down)), np.tile(down[:, None], len(pads)), np.zeros_like(down), pull)
 
 
-def _foot_path(body: Body, limb: Limb, poses: Poses, down: np.ndarray) -> Path:
+def _sole_angles(limb: Limb, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
+    """The foot's heading, and its pitch, which is positive with the heel up."""
+    assert limb.sole is not None
+    axes = quat.to_matrix(quat.mul(poses.quats[:, limb.end], limb.sole.frame))
+    return np.unwrap(np.arctan2(axes[:, 1, 0], axes[:, 0, 0])), np.arctan2(-axes[:, 2, 1], axes[:, 2, 2])
+
+
+def _foot_path(body: Body, limb: Limb, poses: Poses, down: np.ndarray, flatten: np.ndarray) -> Path:
     """While down, the foot rolls about its heel, lies flat or rises on its toes; it never skates."""
     sole, rules = limb.sole, presets.load("tracking")["feet"]
     assert sole is not None
     ankle, foot = poses.places[:, limb.end], poses.quats[:, limb.end]
-    axes = quat.to_matrix(quat.mul(foot, sole.frame))
-    yaw = np.unwrap(np.arctan2(axes[:, 1, 0], axes[:, 0, 0]))
-    raw_pitch = np.arctan2(-axes[:, 2, 1], axes[:, 2, 2])  # positive with the heel up
+    yaw, raw_pitch = _sole_angles(limb, poses)
     pitch = signals.smooth(np.clip(raw_pitch, -0.8, 1.4), 8)
-    pitch = pitch * signals.ease(np.abs(pitch) / np.radians(rules["flat_deg"]) - 1)
-    pivot = np.where(pitch[:, None] > 0, sole.ball, sole.pads[0] * [0, 1, 1])
-
-    def above_print(yaw: np.ndarray, pitch: np.ndarray) -> np.ndarray:
-        return quat.rotate(quat.about(quat.UP, yaw), pivot - quat.rotate(quat.about(_RIGHT, -pitch), pivot))
-
-    prints, pivoting = ankle - above_print(yaw, raw_pitch), np.zeros_like(down)
+    pitch -= flatten * np.minimum(pitch, 0)
+    beyond = np.maximum(np.degrees(np.abs(pitch)) - rules["flat_deg"], 0)
+    pitch = pitch * (1 - np.exp(-((beyond / rules["roll_deg"]) ** 2)))
+    prints = ankle - _ankle_over_print(sole, yaw, raw_pitch, pitch > 0)
+    pivoting = np.zeros_like(down)
     for start, stop in signals.runs(down):
         span = slice(start, stop)
         prints[span], yaw[span] = _pin(prints[span], yaw[span], pitch[span], sole.pads, rules["pivot_deg"])
         pivoting[span] = np.diff(yaw[span], append=yaw[stop - 1]) != 0
     prints[:, 2] = sole.depth
+
+    hip, room = poses.places[:, limb.upper], leg_room(body, limb, poses)
+    pitch = pitch + _heel_lift(sole, hip - prints, yaw, pitch, np.where(down, room, np.inf))
+    pinned = prints + _ankle_over_print(sole, yaw, pitch, pitch > 0)
+    down = _within_reach(down, quat.norm(hip - pinned) - room < rules["overreach_m"] * body.size)
     flat = quat.mul(quat.mul(quat.about(quat.UP, yaw), quat.about(_RIGHT, -pitch)), quat.inv(sole.frame))
-    fix = signals.bridge(quat.log(quat.mul(flat, quat.inv(foot))), down)
-    turn = quat.continuous(quat.mul(quat.exp(fix), foot))
+    fix = quat.log(quat.mul(flat, quat.inv(foot)))
     toe = joints.to_coordinates(body.links[limb.toe].joint, quat.mul(quat.inv(foot), poses.quats[:, limb.toe]))
     planted = np.repeat(np.stack([pitch < 0.01, pitch > -0.01, pitch > -0.01], axis=1), 2, axis=1) & down[:, None]
     path = Path(
-        _join(ankle, prints + above_print(yaw, pitch), down),
-        quat.unit(_join(turn, turn, down)),
+        _join(ankle, pinned, down),
+        quat.mul(quat.exp(_join(0 * fix, fix, down)), foot),
         _join(np.clip(signals.smooth(toe, 4), -0.2, 1.0), np.maximum(pitch, 0)[:, None], down)[:, 0],
         planted,
         pivoting,
         np.ones(len(down)),
     )
     return lift_clear(body, limb, path)
+
+
+def leg_room(body: Body, limb: Limb, poses: Poses) -> np.ndarray:
+    """(T,) how long a limb may get under load: as long as in `poses`, or else short of straight."""
+    length = quat.norm(poses.places[:, limb.upper] - poses.places[:, limb.end])
+    longest = body.span(limb)
+    return np.clip(length, presets.load("tracking")["feet"]["stretch"] * longest, 0.997 * longest)
+
+
+def _ankle_over_print(sole: Sole, yaw: np.ndarray, pitch: np.ndarray, on_toes: np.ndarray) -> np.ndarray:
+    """The ankle's offset from where it is when the foot lies flat."""
+    pivot = np.where(on_toes[..., None], sole.ball, sole.pads[0] * [0, 1, 1])
+    return quat.rotate(quat.about(quat.UP, yaw), pivot - quat.rotate(quat.about(_RIGHT, -pitch), pivot))
+
+
+def _heel_lift(sole: Sole, hip: np.ndarray, yaw: np.ndarray, pitch: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """The extra pitch that keeps a trailing leg within its `room`; `hip` is measured from the footprint."""
+    lift = np.zeros(len(pitch))
+    length = quat.norm(hip - _ankle_over_print(sole, yaw, pitch, pitch > 0))
+    ahead = quat.unrotate(quat.about(quat.UP, yaw), hip)[:, 1]
+    rows = (length > room) & (pitch >= 0)
+    nudged = pitch[rows] + 0.2
+    gain = (length[rows] - quat.norm(hip[rows] - _ankle_over_print(sole, yaw[rows], nudged, nudged > 0))) / 0.2
+    lift[rows] = np.minimum((length - room)[rows] / np.maximum(gain, 0.05), 0.3)
+    lift *= np.maximum(signals.ease(ahead / sole.ball[1] - 1), signals.ease(pitch / 0.2))
+    return signals.envelope(lift, 0.06) * (pitch >= 0)
+
+
+def _within_reach(down: np.ndarray, reachable: np.ndarray) -> np.ndarray:
+    """`down`, less up to a twentieth of a second at either end of a stance that the leg cannot reach."""
+    down = down.copy()
+    for start, stop in signals.runs(down):
+        most = min(6, (stop - start) // 4)
+        if start:
+            down[start : start + most] = np.maximum.accumulate(reachable[start : start + most])
+        if stop < len(down):
+            down[stop - most : stop] = np.maximum.accumulate(reachable[stop - most : stop][::-1])[::-1]
+    return down
 
 
 def _pin(

@@ -119,10 +119,10 @@ class _Builder:
 
 
 def _pads(links: list[Link], number: int, limb: Limb) -> list[Pad]:
-    """Two spheres under the heel and four under the toes, or one in the hand."""
+    """Two spheres under the heel and four under the toes, or two along the hand."""
     if limb.sole is None:
         shape = links[limb.end].shapes[0]
-        return [Pad(number, limb.end, shape.start, 1.25 * shape.radius)]
+        return [Pad(number, limb.end, end, 1.15 * shape.radius) for end in (shape.start, shape.end)]
     toe, radius = links[limb.toe], limb.sole.radius
     places = quat.rotate(limb.sole.frame, limb.sole.pads)
     front = quat.unrotate(toe.joint.neutral, places[2:] - toe.offset)

@@ -55,7 +55,7 @@ def find_soles(motion: Motion, roles: Roles, size: float) -> tuple[float, tuple[
     feet, ceiling = [], np.inf
     level = _ankle_level(motion, roles)
     for leg, toe in zip(roles.legs, roles.toes, strict=True):
-        weights = _standing(motion, leg[2], level, size)
+        weights = _standing(motion, leg[2], toe, level, size)
         frame, ball = _flat_frame(motion, leg, toe, weights, lengths["ball_ahead_of_ankle_m"])
         height = float(weights @ (motion.heads[:, leg[2], 2] - level + np.median(level)))
         least = max(lengths["ankle_height_m"], lengths["ball_height_m"] - ball[2])
@@ -80,7 +80,7 @@ def _ankle_level(motion: Motion, roles: Roles) -> np.ndarray:
     return uniform_filter1d(grey_opening(lowest, window, mode="nearest"), window, mode="nearest")
 
 
-def _standing(motion: Motion, foot: int, level: np.ndarray, size: float) -> np.ndarray:
+def _standing(motion: Motion, foot: int, toe: int | None, level: np.ndarray, size: float) -> np.ndarray:
     """(F,) weights, summing to one, of the frames on which the foot is lowest and stillest."""
     count = len(motion.heads)
     gap = max(1, round(motion.fps / 30))
@@ -90,7 +90,10 @@ def _standing(motion: Motion, foot: int, level: np.ndarray, size: float) -> np.n
     speed = quat.norm(heads[after] - heads[before]) / seconds
     spin = quat.norm(quat.log(quat.mul(quats[after], quat.inv(quats[before])))) / seconds
     rise = np.maximum(heads[:, 2] - level / size, 0)
-    cost = speed / 0.15 + spin / 1.0 + (rise / 0.025) ** 2
+    cost = speed / (0.15 + np.quantile(speed, 0.15)) + spin / (1 + np.quantile(spin, 0.15)) + (rise / 0.025) ** 2
+    if toe is not None:  # of frames that are alike in that, those on which the instep slopes as a flat foot's does
+        slope = np.degrees(np.arcsin(quat.unit(motion.heads[:, foot] - motion.heads[:, toe])[:, 2]))
+        cost += np.abs(slope - 20) / 12
     weights = np.exp(cost.min() - cost)
     return weights / weights.sum()
 

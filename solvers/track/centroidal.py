@@ -80,7 +80,8 @@ def set_loads(a: np.ndarray, loads: np.ndarray) -> None:
 
 def state_cost(costs: dict[str, float]) -> np.ndarray:
     """Q (17, 17) from a table of tracking.toml."""
-    diagonal = [costs["place"]] * 2 + [costs["height"]] + [costs[k] for k in ("speed", "turn", "spin") for _ in range(3)]
+    diagonal = [costs["place"]] * 2 + [costs["height"]] + [costs["speed"]] * 2 + [costs["climb"]]
+    diagonal += [costs[name] * share for name in ("turn", "spin") for share in (1, 1, costs["yaw"])]
     stride = np.zeros((4, STATES))
     stride[:, FEET], stride[:, :2] = np.eye(4), -np.tile(np.eye(2), (2, 1))
     return np.diag(diagonal + [costs["foot"]] * 4 + [0.0]) + costs["stride"] * stride.T @ stride

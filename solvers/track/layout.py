@@ -7,7 +7,6 @@ import numpy as np
 
 from ... import presets
 from ...rigs.body import Body
-from ...rigs.reach import span
 from ..mjcf import DAMPING_S
 
 ROWS = 40
@@ -50,10 +49,13 @@ class Tuning(NamedTuple):
     linear: float
     vertical: float
     angular: float
+    yaw: float
     planted: float
     swinging: float
     effort: float
     touch_m: float
+    early: float
+    carry: float
 
 
 class Sensed(NamedTuple):
@@ -110,6 +112,8 @@ def describe(body: Body) -> Build:
         if len(link.joint.axes):
             limits[dofs, 1:] = link.joint.ranges
             style[dofs][1:] = weights["side_axis"]
+    for limb in body.limbs[:2]:
+        limits[body.dofs[limb.middle].start, 1] = presets.load("tracking")["qp"]["least_knee_rad"]
     style[:3] = 1e-3  # the centre of mass is balance's to steer
     return Build(
         body.mass,
@@ -121,7 +125,7 @@ def describe(body: Body) -> Build:
         np.array([(pad.limb, pad.link) for pad in body.pads]),
         np.array([(*pad.centre, pad.radius) for pad in body.pads]),
         np.array([(limb.upper, limb.end) for limb in body.limbs]),
-        np.array([span(body, limb) for limb in body.limbs]),
+        np.array([body.span(limb) for limb in body.limbs]),
     )
 
 

@@ -97,7 +97,7 @@ def balance(build: Build, tune: Tuning, ref: Reference, row: int, work: Work, of
     """
     for pad in range(len(build.pads)):
         soon = work.points[pad, 2] + 0.5 * STEP_S * min(work.points[pad, 5], 0.0)
-        work.bearing[pad] = ref.planted[row, pad] and soon < tune.touch_m
+        work.bearing[pad] = (ref.planted[row, pad] or ref.planted[min(row + int(tune.early), len(ref.planted) - 1), pad]) and soon < tune.touch_m
     for limb in range(len(offsets)):
         count, x, y = 0, 0.0, 0.0
         for pad in range(len(build.pads)):
@@ -154,7 +154,7 @@ def steer_pads(build: Build, tune: Tuning, ref: Reference, row: int, work: Work,
         for pad in range(len(build.pads)):
             if build.pads[pad, 0] == limb:
                 standing, lowest = standing or work.bearing[pad], min(lowest, ref.pads[row, pad, 2])
-        carried = min(max(lowest / 0.15, 0.0), 1.0)  # a high foot rises and sinks with the body
+        carried = min(max(lowest / tune.carry, 0.0), 1.0) ** 2  # a high foot rises and sinks with the body
         for pad in range(len(build.pads)):
             weight = tune.planted if work.bearing[pad] else tune.swinging * ref.pull[row, pad]
             if build.pads[pad, 0] != limb or weight == 0.0:
@@ -162,7 +162,7 @@ def steer_pads(build: Build, tune: Tuning, ref: Reference, row: int, work: Work,
             for i in range(3):
                 place, speed, wanted = ref.pads[row, pad, i], ref.pads[row, pad, 3 + i], ref.pads[row, pad, 6 + i]
                 here = work.points[pad, i]
-                if i == 2 and ref.planted[row, pad]:
+                if i == 2 and (ref.planted[row, pad] or work.bearing[pad]):
                     place, speed, wanted = min(here, -0.5 * tune.touch_m * (here > 0)), 0.0, 0.0
                 elif i == 2:
                     place, speed = place + carried * work.error[2], speed + carried * work.error[5]

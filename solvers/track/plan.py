@@ -16,6 +16,7 @@ from ..jit import kernel
 from . import centroidal
 from .centroidal import INPUTS, SPIN, STATES, Support
 
+_HIP = 1.15  # how far the hips move for each metre that the centre of mass does
 _BARRIERS = np.geomspace(0.3, 0.002, 8)
 
 
@@ -34,7 +35,7 @@ class Plan:
     loads: np.ndarray
 
 
-def make_plan(support: Support, wrench: np.ndarray, start: np.ndarray | None = None) -> Plan:
+def make_plan(support: Support, wrench: np.ndarray, legs: np.ndarray, rooms: np.ndarray, start: np.ndarray | None = None) -> Plan:
     """The feasible motion nearest to the one that needs `wrench` (T, 6) from the ground.
 
     The plan begins in the state `start` (16,), or else wherever suits it best.
@@ -42,12 +43,13 @@ def make_plan(support: Support, wrench: np.ndarray, start: np.ndarray | None = N
     costs, count = presets.load("tracking")["plan"], len(wrench)
     a, b = centroidal.dynamics(support.freedom())
     q = centroidal.state_cost(costs)
-    arms, effort = _drawn_in(support, costs["margin"]), costs["effort"] / _readiness(support)
+    arms, effort = _drawn_in(support, costs["margin"]), _reluctance(support, costs)
     weights = np.repeat(support.planted[..., None] * 0.4, 4, axis=2)
     duals, states = 2.0 * weights, np.zeros((count, STATES))
     loads, r, pull = np.zeros((count, 3, 3)), np.zeros((count, INPUTS, INPUTS)), np.zeros((count, INPUTS))
     r[:, 6:, 6:] = costs["foot_speed"] * np.eye(4)
     cones = (arms, support.planted, support.slip, support.owners, effort, costs["friction"], weights, duals)
+    taut, stage_costs = np.zeros(rooms.shape), np.empty_like(a)
     loads[:, 2] = wrench[:, :3]
     for barrier in _BARRIERS:
         centroidal.set_loads(a, loads)
@@ -57,7 +59,8 @@ def make_plan(support: Support, wrench: np.ndarray, start: np.ndarray | None = N
         precision = r[:, :6, :6].copy()
         r[:, range(3), range(3)] += costs["force"]
         value = 10 * q
-        gains = riccati.backward(a, b, q[None], r, pull, value)
+        _hold_within_reach(q, legs, rooms, states, costs["reach"], taut, stage_costs)
+        gains = riccati.backward(a, b, stage_costs, r, pull, value)
         first = -np.linalg.solve(value[:-1, :-1] + 10 * q[:-1, :-1], value[:-1, -1]) if start is None else start
         planned, inputs = riccati.forward(a, b, gains, np.append(first, 1.0))
         prices = np.einsum("tij,tj->ti", precision, inputs[:, :6]) + pull[:, :6]
@@ -77,16 +80,48 @@ def _drawn_in(support: Support, margin: float) -> np.ndarray:
     return arms
 
 
-def _readiness(support: Support) -> np.ndarray:
-    """(T, P) up to 1: a limb takes up and gives off its load over a few frames."""
-    ready = np.ones(support.planted.shape)
+def _reluctance(support: Support, costs: dict[str, float]) -> np.ndarray:
+    """(T, P) the cost of each pad's force, which soars as its limb lands and, more so, as it leaves.
+
+    A leg cannot push up to the moment of take-off: its knee has to slow down before it is straight.
+    """
+    effort = np.full(support.planted.shape, costs["effort"])
     for limb in np.unique(support.owners):
         own = support.owners == limb
         for start, stop in signals.runs(support.planted[:, own].any(1)):
-            rows = np.arange(1, stop - start + 1)
-            margin = np.minimum(rows if start else np.inf, rows[::-1] if stop < len(ready) else np.inf)
-            ready[start:stop, own] = np.minimum(np.reshape(margin, (-1, 1)) / 8, 1) ** 2
-    return ready
+            rows = np.arange(stop - start)[:, None]
+            effort[start:stop, own] += costs["landing"] * np.exp(-rows / costs["ramp"]) * (start > 0)
+            effort[start:stop, own] += costs["leaving"] * np.exp(-rows[::-1] / costs["ramp"]) * (stop < len(effort))
+    return effort
+
+
+@kernel
+def _hold_within_reach(q, legs, rooms, states, stiffness, taut, stage_costs):
+    """Add to `q` a stiff cost on the length of each planted limb that outgrows its room."""
+    row = np.zeros(STATES)
+    for t in range(len(legs)):
+        for i in range(STATES):
+            for j in range(STATES):
+                stage_costs[t, i, j] = q[i, j]
+        for limb in range(legs.shape[1]):
+            x, y, z = legs[t, limb, 0] + _HIP * states[t, 0], legs[t, limb, 1] + _HIP * states[t, 1], legs[t, limb, 2] + _HIP * states[t, 2]
+            if limb < 2:
+                x, y = x - states[t, 12 + 2 * limb], y - states[t, 13 + 2 * limb]
+            length = np.sqrt(x * x + y * y + z * z)
+            excess = length - rooms[t, limb]
+            taut[t, limb] = 1.0 if excess > 0 else 0.2 * taut[t, limb] * (excess > -0.003)
+            if taut[t, limb] == 0:
+                continue
+            row.fill(0.0)
+            row[0], row[1], row[2] = _HIP * x / length, _HIP * y / length, _HIP * z / length
+            if limb < 2:
+                row[12 + 2 * limb], row[13 + 2 * limb] = -x / length, -y / length
+            for i in range(STATES - 1):
+                excess -= row[i] * states[t, i]
+            row[STATES - 1] = excess
+            for i in range(STATES):
+                for j in range(STATES):
+                    stage_costs[t, i, j] += stiffness * taut[t, limb] * row[i] * row[j]
 
 
 @kernel

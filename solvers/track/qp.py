@@ -94,7 +94,7 @@ def condense(
             for k in range(size + 1):
                 to_qacc[j, k] += response[j, e] * prices[e, k]
     for e in range(6):
-        weight = tune.linear if e < 2 else tune.vertical if e == 2 else tune.angular
+        weight = tune.linear if e < 2 else tune.vertical if e == 2 else tune.angular if e < 5 else tune.yaw
         for k in range(size):
             prices[e, k] += weight * g[e, k]
         prices[e, size] -= weight * work.wrench[e]
