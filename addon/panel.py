@@ -75,7 +75,7 @@ class POISE_PT_settings(_Section):
     """The settings that most takes need."""
 
     bl_label = "Settings"
-    shown = ("method", "assist", "mass", "height")
+    shown = ("method", "assist", "quality", "mass", "height")
 
 
 class POISE_PT_pushes(_Section):

@@ -34,6 +34,10 @@ class Path:
     pivoting: np.ndarray
     pull: np.ndarray
 
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """The fields in order."""
+        return self.place, self.turn, self.toe, self.planted, self.pivoting, self.pull
+
 
 def clean_paths(body: Body, poses: Poses, down: np.ndarray) -> list[Path]:
     """A path for each limb, given when it is `down` (T, limbs)."""

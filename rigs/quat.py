@@ -3,13 +3,18 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..jit import broadcasting
+
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 UP = np.array([0.0, 0.0, 1.0])
 
 
-def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+@broadcasting("(n),(n)->()")
+def dot(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """Dot product along the last axis."""
-    return np.einsum("...i,...i->...", a, b)
+    out[0] = 0.0
+    for i in range(len(a)):
+        out[0] += a[i] * b[i]
 
 
 def norm(v: np.ndarray) -> np.ndarray:
@@ -22,12 +27,10 @@ def unit(v: np.ndarray) -> np.ndarray:
     return v / np.maximum(norm(v), 1e-12)[..., None]
 
 
-def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Cross product; several times quicker than NumPy's on short arrays."""
-    out = np.empty(np.broadcast_shapes(a.shape, b.shape))
-    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-        out[..., i] = a[..., j] * b[..., k] - a[..., k] * b[..., j]
-    return out
+@broadcasting("(n),(n)->(n)")
+def cross(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """Cross product."""
+    out[0], out[1], out[2] = a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 def across(v: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -35,16 +38,13 @@ def across(v: np.ndarray, axis: np.ndarray) -> np.ndarray:
     return v - dot(v, axis)[..., None] * axis
 
 
-def mul(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+@broadcasting("(n),(n)->(n)")
+def mul(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """The rotation `b` followed by `a`."""
-    aw, ax, ay, az = (a[..., i] for i in range(4))
-    bw, bx, by, bz = (b[..., i] for i in range(4))
-    out = np.empty(np.broadcast_shapes(a.shape, b.shape))
-    out[..., 0] = aw * bw - ax * bx - ay * by - az * bz
-    out[..., 1] = aw * bx + ax * bw + ay * bz - az * by
-    out[..., 2] = aw * by - ax * bz + ay * bw + az * bx
-    out[..., 3] = aw * bz + ax * by - ay * bx + az * bw
-    return out
+    out[0] = a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3]
+    out[1] = a[0] * b[1] + a[1] * b[0] + a[2] * b[3] - a[3] * b[2]
+    out[2] = a[0] * b[2] - a[1] * b[3] + a[2] * b[0] + a[3] * b[1]
+    out[3] = a[0] * b[3] + a[1] * b[2] - a[2] * b[1] + a[3] * b[0]
 
 
 def inv(q: np.ndarray) -> np.ndarray:
@@ -52,10 +52,13 @@ def inv(q: np.ndarray) -> np.ndarray:
     return q * np.array([1.0, -1.0, -1.0, -1.0])
 
 
-def rotate(q: np.ndarray, v: np.ndarray) -> np.ndarray:
+@broadcasting("(m),(n)->(n)")
+def rotate(q: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
     """The vector `v` turned by `q`."""
-    twice = 2 * cross(q[..., 1:], v)
-    return v + q[..., :1] * twice + cross(q[..., 1:], twice)
+    x, y, z = 2 * (q[2] * v[2] - q[3] * v[1]), 2 * (q[3] * v[0] - q[1] * v[2]), 2 * (q[1] * v[1] - q[2] * v[0])
+    out[0] = v[0] + q[0] * x + q[2] * z - q[3] * y
+    out[1] = v[1] + q[0] * y + q[3] * x - q[1] * z
+    out[2] = v[2] + q[0] * z + q[1] * y - q[2] * x
 
 
 def unrotate(q: np.ndarray, v: np.ndarray) -> np.ndarray:

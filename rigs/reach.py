@@ -9,7 +9,7 @@ from .footwork import Path
 from .poses import Poses, assemble
 
 
-def reach(body: Body, poses: Poses, paths: list[Path]) -> Poses:
+def reach(body: Body, poses: Poses, paths: tuple[Path, ...]) -> Poses:
     """`poses` with each limb turned and bent as little as brings its end onto its path."""
     quats = poses.quats.copy()
     for limb, path in zip(body.limbs, paths, strict=True):

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from .jit import kernel
+from ..jit import helper
 
 Vector = tuple[float, float, float]
 
 
-@kernel
+@helper
 def cross(a: Vector, b: Vector) -> Vector:
     """a × b."""
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@kernel
+@helper
 def triple(array: np.ndarray, row: int, column: int) -> Vector:
     """Three entries of one row, from `column` on."""
     return array[row, column], array[row, column + 1], array[row, column + 2]
 
 
-@kernel
+@helper
 def add_product(out: np.ndarray, a: np.ndarray, b: np.ndarray, scale: float) -> None:
     """out += scale·aᵀb, skipping the zeros in `a`."""
     for k in range(a.shape[0]):
@@ -30,7 +30,7 @@ def add_product(out: np.ndarray, a: np.ndarray, b: np.ndarray, scale: float) -> 
                     out[i, j] += factor * b[k, j]
 
 
-@kernel
+@helper
 def cholesky(a: np.ndarray) -> None:
     """Overwrite the lower triangle of the positive definite `a` by L, where a = L·Lᵀ."""
     for i in range(a.shape[0]):
@@ -41,7 +41,7 @@ def cholesky(a: np.ndarray) -> None:
             a[i, j] = np.sqrt(max(total, 1e-14)) if i == j else total / a[j, j]
 
 
-@kernel
+@helper
 def solve(factor: np.ndarray, b: np.ndarray) -> None:
     """Overwrite `b` (n, k) by (L·Lᵀ)⁻¹b, given `factor` from `cholesky`."""
     n, columns = b.shape
@@ -61,7 +61,7 @@ def solve(factor: np.ndarray, b: np.ndarray) -> None:
                     b[k, j] -= factor[i, k] * b[i, j]
 
 
-@kernel
+@helper
 def cone_edge(edge: int, friction: float, slip_x: float, slip_y: float) -> Vector:
     """One of the four forces, each with unit normal part, that span a pad's friction cone.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .dense import add_product, cholesky, solve
-from .jit import kernel
+from ..jit import kernel
 
 
 @kernel

@@ -67,6 +67,16 @@ class Settings:
             "off": ("Never", "Pure physics: the character falls if it cannot keep its balance"),
         },
     )
+    quality: str = _setting(
+        "normal",
+        "Quality",
+        "How hard to search for a way to stay up where the take goes off course",
+        choices={
+            "draft": ("Draft", "Hardly search: quickest, with more assist or falls"),
+            "normal": ("Normal", "Search for up to about two seconds for each second of animation"),
+            "best": ("Best", "Search several times longer, for the least assist"),
+        },
+    )
     mass: float = _setting(0.0, "Weight (kg)", "The character's mass. 0 estimates it from the height", bounds=(1.0, 5000.0))
     height: float = _setting(
         0.0, "Height (m)", "How tall the character is in life. 0 takes it from the rig", bounds=(0.3, 10.0)

@@ -1,4 +1,4 @@
-"""The simulated world: it steps a body under its motors and the user's pushes, and keeps the record."""
+"""The simulated world, which steps a body under its motors and the user's pushes; and its record."""
 
 from dataclasses import dataclass
 
@@ -52,32 +52,22 @@ def push_forces(pushes: tuple[Push, ...], steps: int) -> np.ndarray:
 
 
 class World:
-    """A model, its state, and the record so far. It can be wound back to any earlier step."""
+    """One state of a model. `qpos`, `qvel` and the inputs `ctrl`, `assist` and `push` are live views."""
 
-    def __init__(self, xml: str, qpos: np.ndarray, qvel: np.ndarray, pushes: np.ndarray) -> None:
-        self.model = model = mujoco.MjModel.from_xml_string(xml)
+    def __init__(self, model: mujoco.MjModel) -> None:
+        self.model = model
         self.data = data = mujoco.MjData(model)
-        self.steps = steps = len(pushes)
-        self.record = Record(xml, SUBSTEPS, *(np.zeros((steps, n)) for n in (model.nq, model.nv, model.nu, 6)), pushes)
         self.qpos, self.qvel, self.ctrl = data.qpos, data.qvel, data.ctrl
-        self.assist, self._push = data.qfrc_applied[:6], data.xfrc_applied[1, :3]
-        self.record.qpos[0], self.record.qvel[0] = qpos, qvel
-        self.rewind(0)
+        self.assist, self.push = data.qfrc_applied[:6], data.xfrc_applied[1, :3]
 
-    def rewind(self, step: int) -> None:
-        """Go back to just before `step`."""
+    def reset(self, qpos: np.ndarray, qvel: np.ndarray) -> None:
+        """Start from this state, with no inputs and no memory of any other."""
         mujoco.mj_resetData(self.model, self.data)
-        self.step = step
-        self.qpos[:], self.qvel[:] = self.record.qpos[step], self.record.qvel[step]
+        self.qpos[:], self.qvel[:] = qpos, qvel
         mujoco.mj_step1(self.model, self.data)
 
     def advance(self) -> None:
-        """Hold `ctrl` and `assist` for one control step. `data` then describes the new state."""
-        record, step = self.record, self.step
-        record.ctrl[step], record.assist[step], self._push[:] = self.ctrl, self.assist, record.pushes[step]
+        """Hold the inputs for one control step. `data` then describes the new state."""
         mujoco.mj_step2(self.model, self.data)
         mujoco.mj_step(self.model, self.data, SUBSTEPS - 1)
         mujoco.mj_step1(self.model, self.data)
-        self.step = step = step + 1
-        if step < self.steps:
-            record.qpos[step], record.qvel[step] = self.qpos, self.qvel

@@ -1,4 +1,7 @@
-"""One control step: sense the body, form the objectives, solve the QP, set the motors."""
+"""The control loop: at each step sense the body, solve the QP, set the motors, and step the world."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import daqp
 import mujoco
@@ -6,40 +9,89 @@ import numpy as np
 
 from ...rigs.body import Body
 from ..world import World
-from . import layout, objectives, qp
-from .reference import Reference
+from . import layout, qp
+from .layout import Reference
 
+FALLEN = 0.4
+"""The trouble, in metres, from which a body does not recover."""
 _PASSES = 4
-_NO_ROWS = [np.zeros((0, size)) for size in range(200)]
+
+
+class Trace(NamedTuple):
+    """Consecutive control steps. Any row is a checkpoint from which the simulation can go on.
+
+    Attributes:
+        qpos, qvel, offsets: The state of the body, and the controller's memory, before the step.
+        ctrl, assist: The inputs during the step.
+        error: (N, 16) the centroidal model's state.
+        trouble: (N,) how far off course the body is, as `objectives.trouble`.
+    """
+
+    qpos: np.ndarray
+    qvel: np.ndarray
+    offsets: np.ndarray
+    ctrl: np.ndarray
+    assist: np.ndarray
+    error: np.ndarray
+    trouble: np.ndarray
+
+    def rows(self, start: int, stop: int | None = None) -> "Trace":
+        """A view of some rows."""
+        return Trace(*(array[start:stop] for array in self))
+
+    @property
+    def fell(self) -> bool:
+        """Whether it ends in a fall."""
+        return not self.trouble[-1] < FALLEN
 
 
 class Controller:
-    """Drives a world's motors so that its body follows a reference.
+    """Drives its own world's motors so that the body follows a reference.
 
     Attributes:
-        offsets: Its only memory, as in `objectives.balance`; save it to be able to rewind.
-        work: What the last step worked out.
+        extra: If set, gives more objectives for a step, as `qp.condense` takes them.
     """
 
-    def __init__(self, body: Body, world: World) -> None:
-        self.world, self.build, self.tune = world, layout.describe(body), layout.tuning()
-        self.now, self.work = layout.sense(world.data), layout.work_space(self.build)
-        self.offsets = np.zeros((len(body.limbs), 6))
+    def __init__(self, body: Body, model: mujoco.MjModel) -> None:
+        self.world, self.build, self.tune = World(model), layout.describe(body), layout.tuning()
+        self.now, self.work = layout.sense(self.world.data), layout.work_space(self.build)
+        self.extra: Callable[[World, int], np.ndarray] | None = None
+        self._offsets, self._no_extra = np.zeros((len(body.limbs), 6)), np.zeros((0, model.nv + 2))
 
-    def act(self, ref: Reference, row: int, assist_cost: float = np.inf) -> None:
-        """Set the world's inputs to follow `row` of the reference, with assist at the given cost."""
-        world, build, tune, now, work = self.world, self.build, self.tune, self.now, self.work
-        mujoco.mj_fullM(world.model, world.data, now.inertia)
-        objectives.measure_body(build, now, ref, row, work)
-        objectives.measure_pads(build, now, work)
-        objectives.balance(build, tune, ref, row, work, self.offsets)
-        objectives.style(build, tune, now, ref, row, work)
-        objectives.steer_pads(build, tune, ref, row, work, self.offsets)
-        qp.factorise(work)
+    def blank(self, count: int) -> Trace:
+        """A trace of zeros."""
+        world = self.world
+        like = (world.qpos, world.qvel, self._offsets, world.ctrl, world.assist, self.work.error)
+        return Trace(*(np.zeros((count, *x.shape)) for x in like), np.zeros(count))
+
+    def follow(self, start: Trace, ref: Reference, pushes: np.ndarray, step: int, limit: float = FALLEN) -> Trace:
+        """Follow `ref` from the first row of `start`, which is `step` of the clip's `pushes`.
+
+        The trace has a row for each of the reference's, unless its trouble reaches `limit` first.
+        """
+        world, work, trace = self.world, self.work, self.blank(len(ref.qpos))
+        world.reset(start.qpos[0], start.qvel[0])
+        self._offsets[:] = start.offsets[0]
+        for row in range(len(ref.qpos)):
+            if row:
+                world.push[:] = pushes[step + row - 1]
+                world.advance()
+            trace.qpos[row], trace.qvel[row], trace.offsets[row] = world.qpos, world.qvel, self._offsets
+            self.act(ref, row, self.extra(world, step + row) if self.extra else self._no_extra)
+            trace.ctrl[row], trace.assist[row], trace.error[row] = world.ctrl, world.assist, work.error
+            trace.trouble[row] = trouble = work.trouble[0]
+            if not trouble < limit:
+                return trace.rows(0, row + 1)
+        return trace
+
+    def act(self, ref: Reference, row: int, extra: np.ndarray) -> None:
+        """Set the world's inputs for one row of the reference."""
+        world, problem = self.world, (self.build, self.tune, self.now, ref, row, self.work)
+        mujoco.mj_fullM(world.model, world.data, self.now.inertia)
         equations = 6
         for _ in range(_PASSES):
-            hessian, gradient, upper, lower, to_qacc = qp.condense(build, tune, now, ref, row, work, equations, assist_cost)
-            u = daqp.solve(hessian, gradient, _NO_ROWS[len(upper)], upper, lower)[0] if len(upper) else upper
-            solved, equations = equations, qp.apply(build, tune, now, ref, row, work, equations, u, to_qacc, world.ctrl, world.assist)
+            hessian, gradient, upper, lower, to_qacc = qp.condense(*problem, equations, self._offsets, extra)
+            u = daqp.solve(hessian, gradient, hessian[:0], upper, lower)[0] if len(upper) else upper
+            solved, equations = equations, qp.apply(*problem, equations, u, to_qacc, world.ctrl, world.assist)
             if equations == solved:
                 break

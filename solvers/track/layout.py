@@ -1,4 +1,4 @@
-"""The arrays that the controller's compiled loops share: the body's constants, and work space."""
+"""The arrays that the controller's compiled loops share: the reference, the body's constants, work space."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,46 @@ from ..mjcf import DAMPING_S
 
 ROWS = 40
 """The most equations that the QP holds at once: six of momentum, then one for each limit met."""
+
+
+class Reference(NamedTuple):
+    """What the controller follows, one row per control step.
+
+    Attributes:
+        qpos, qvel, qacc: The joints' motion, laid out as MuJoCo's.
+        pads: (T, P, 9) position, velocity and acceleration of each pad's lowest point.
+        pull: (T, P) from 0 to 1, how firmly each pad is steered while in the air.
+        planted, slip: As in `Support`.
+        weights: (T, P, 4) the planned weights of the friction cones' edges, m/s².
+        state: (T, 12) the planned centre of mass, velocity, turn and angular momentum.
+        wrench: (T, 6) the planned force and torque from the ground, per kilogram.
+        gains: (T, 10, 16) of the centroidal model's feedback.
+        places: (T, L, 3) each link's position, from the pelvis.
+        planned: (T, 16) the plan's centre, velocity and momentum, and its turn and feet's offsets
+            from the draft. A later plan starts from this.
+        nudge: (T, 16) what the look-ahead search adds to the feedback's target.
+        assist: (T,) the cost of assist; infinite where there is none.
+    """
+
+    qpos: np.ndarray
+    qvel: np.ndarray
+    qacc: np.ndarray
+    pads: np.ndarray
+    pull: np.ndarray
+    planted: np.ndarray
+    slip: np.ndarray
+    weights: np.ndarray
+    state: np.ndarray
+    wrench: np.ndarray
+    gains: np.ndarray
+    places: np.ndarray
+    planned: np.ndarray
+    nudge: np.ndarray
+    assist: np.ndarray
+
+    def rows(self, start: int, stop: int) -> "Reference":
+        """A view of some rows."""
+        return Reference(*(array[start:stop] for array in self))
 
 
 class Build(NamedTuple):
@@ -29,6 +69,7 @@ class Build(NamedTuple):
     """
 
     mass: float
+    size: float
     parents: np.ndarray
     joints: np.ndarray
     style: np.ndarray
@@ -54,8 +95,6 @@ class Tuning(NamedTuple):
     swinging: float
     effort: float
     touch_m: float
-    early: float
-    carry: float
 
 
 class Sensed(NamedTuple):
@@ -87,6 +126,8 @@ class Work(NamedTuple):
         rows: (ROWS, V + 1) each equation's left side, C·q̈ + c.
         limited: (ROWS,) for an equation after the sixth, the torque (i) or acceleration (V + i) it bounds.
         qacc: (V,) the solution.
+        drift: (1, 6) scratch.
+        trouble: (1,) as `objectives.trouble`.
     """
 
     gap: np.ndarray
@@ -100,6 +141,8 @@ class Work(NamedTuple):
     rows: np.ndarray
     limited: np.ndarray
     qacc: np.ndarray
+    drift: np.ndarray
+    trouble: np.ndarray
 
 
 def describe(body: Body) -> Build:
@@ -114,9 +157,9 @@ def describe(body: Body) -> Build:
             style[dofs][1:] = weights["side_axis"]
     for limb in body.limbs[:2]:
         limits[body.dofs[limb.middle].start, 1] = presets.load("tracking")["qp"]["least_knee_rad"]
-    style[:3] = 1e-3  # the centre of mass is balance's to steer
     return Build(
         body.mass,
+        body.size,
         np.array([link.parent for link in body.links]),
         np.array([(v.start, q.start, len(x.joint.axes)) for x, v, q in zip(body.links, body.dofs, body.coordinates, strict=True)]),
         style,
@@ -147,5 +190,5 @@ def work_space(build: Build) -> Work:
     v, p, zeros = len(build.style), len(build.pads), np.zeros
     return Work(
         zeros(v), zeros(16), zeros(6), zeros((p, 9)), zeros((p, 3, v)), zeros(p, bool),
-        zeros((v, v)), zeros((v, 1)), zeros((ROWS, v + 1)), zeros(ROWS, np.int64), zeros(v),
+        zeros((v, v)), zeros((v, 1)), zeros((ROWS, v + 1)), zeros(ROWS, np.int64), zeros(v), zeros((1, 6)), zeros(1),
     )  # fmt: skip

@@ -4,12 +4,15 @@ import numpy as np
 
 from ...rigs.signals import STEP_S
 from ..dense import cross, triple
-from ..jit import kernel
-from .layout import Build, Sensed, Tuning, Work
-from .reference import Reference
+from ...jit import helper
+from .layout import Build, Reference, Sensed, Tuning, Work
+
+_EARLY = 5  # steps before its time at which a pad that touches down counts as planted
+_HELD = 40.0  # 1/s²
+_FORESIGHT_S = 0.25
 
 
-@kernel
+@helper
 def _turn_between(a: np.ndarray, b: np.ndarray, at: int) -> tuple[float, float, float]:
     """Axis times angle from the quaternion at `at` in `a` to that in `b`, in their own frame."""
     w = a[at] * b[at] + a[at + 1] * b[at + 1] + a[at + 2] * b[at + 2] + a[at + 3] * b[at + 3]
@@ -22,7 +25,7 @@ def _turn_between(a: np.ndarray, b: np.ndarray, at: int) -> tuple[float, float, 
     return scale * x, scale * y, scale * z
 
 
-@kernel
+@helper
 def measure_body(build: Build, now: Sensed, ref: Reference, row: int, work: Work) -> None:
     """Fill in the pose's `gap`, the six equations of momentum, and the centroidal `error`."""
     count, gap, rows = len(now.qvel), work.gap, work.rows
@@ -50,15 +53,15 @@ def measure_body(build: Build, now: Sensed, ref: Reference, row: int, work: Work
             speed += rows[i, j] * now.qvel[j]
             turned += rows[3 + i, j] * gap[j]
             spin += rows[3 + i, j] * now.qvel[j]
-        for part, value in enumerate((centre[i], speed, turned, spin)):
-            work.error[3 * part + i] = value - ref.state[row, 3 * part + i]
+        for part in range(4):
+            work.error[3 * part + i] = (centre[i], speed, turned, spin)[part] - ref.state[row, 3 * part + i]
 
 
-@kernel
+@helper
 def measure_pads(build: Build, now: Sensed, work: Work) -> None:
     """Fill in each pad's lowest point: its motion and its Jacobian."""
     centre = triple(now.subtree_com, 0, 0)
-    drift = np.empty((1, 6))
+    drift = work.drift
     for pad in range(len(build.pads)):
         link = build.pads[pad, 1]
         for i in range(3):
@@ -88,7 +91,7 @@ def measure_pads(build: Build, now: Sensed, work: Work) -> None:
             work.points[pad, 6 + i] = drift[0, 3 + i] + swept[i] + whirl[i]
 
 
-@kernel
+@helper
 def balance(build: Build, tune: Tuning, ref: Reference, row: int, work: Work, offsets: np.ndarray) -> None:
     """Run the LQR: set the wanted `wrench`, and move the swinging feet's `offsets`.
 
@@ -97,7 +100,7 @@ def balance(build: Build, tune: Tuning, ref: Reference, row: int, work: Work, of
     """
     for pad in range(len(build.pads)):
         soon = work.points[pad, 2] + 0.5 * STEP_S * min(work.points[pad, 5], 0.0)
-        work.bearing[pad] = (ref.planted[row, pad] or ref.planted[min(row + int(tune.early), len(ref.planted) - 1), pad]) and soon < tune.touch_m
+        work.bearing[pad] = (ref.planted[row, pad] or ref.planted[min(row + _EARLY, len(ref.planted) - 1), pad]) and soon < tune.touch_m
     for limb in range(len(offsets)):
         count, x, y = 0, 0.0, 0.0
         for pad in range(len(build.pads)):
@@ -114,7 +117,7 @@ def balance(build: Build, tune: Tuning, ref: Reference, row: int, work: Work, of
     for i in range(10):
         change = 0.0
         for j in range(16):
-            change += ref.gains[row, i, j] * work.error[j]
+            change += ref.gains[row, i, j] * (work.error[j] - ref.nudge[row, j])
         if i < 6:
             work.wrench[i] = ref.wrench[row, i] + change
         else:
@@ -122,19 +125,42 @@ def balance(build: Build, tune: Tuning, ref: Reference, row: int, work: Work, of
             offsets[foot, axis] += STEP_S * offsets[foot, 2 + axis]
             offsets[foot, 4 + axis] = (change - offsets[foot, 2 + axis]) / STEP_S
             offsets[foot, 2 + axis] = change
+    if ref.assist[row] < np.inf:  # with a hand to hold it, the body can be steered directly, even in the air
+        for i in range(3):
+            stray = work.error[i] - (0.5 * (offsets[0, i] + offsets[1, i]) if i < 2 else 0.0)
+            work.wrench[i] = ref.wrench[row, i] - _HELD * stray - 2 * np.sqrt(_HELD) * work.error[3 + i]
+            work.wrench[3 + i] = ref.wrench[row, 3 + i] - _HELD * work.error[6 + i] - 2 * np.sqrt(_HELD) * work.error[9 + i]
 
 
-@kernel
+@helper
+def trouble(build: Build, now: Sensed, ref: Reference, row: int, work: Work) -> float:
+    """How far off course the body is, in metres for an adult: its pose's error and its imbalance."""
+    pose = 0.0
+    for link in range(len(build.parents)):
+        squared = 0.0
+        for i in range(3):
+            squared += (now.xpos[link, i] - now.xpos[0, i] - ref.places[row, link, i]) ** 2
+        pose += np.sqrt(squared) / len(build.parents)
+    error, squared = work.error, 0.0
+    for i in range(3):
+        feet = 0.5 * (error[12 + i] + error[14 + i]) if i < 2 else 0.0
+        squared += (error[i] - feet + _FORESIGHT_S * error[3 + i]) ** 2
+        squared += (2 * (error[6 + i] + _FORESIGHT_S * error[9 + i]) / build.size) ** 2
+    return (pose + 0.4 * np.sqrt(squared)) / build.size
+
+
+@helper
 def style(build: Build, tune: Tuning, now: Sensed, ref: Reference, row: int, work: Work) -> None:
     """Start the motion objective with da Silva's style feedback, q̈_ref − k·gap − 2√k·rate of gap."""
     work.hessian.fill(0.0)
     for i in range(len(build.style)):
-        stiffness = tune.stiffness if i >= 3 else 0.0
+        stiffness = tune.stiffness if i >= 3 or tune.linear == 0 else 0.0
         wanted = ref.qacc[row, i] - stiffness * work.gap[i] - 2 * np.sqrt(stiffness) * (now.qvel[i] - ref.qvel[row, i])
-        work.hessian[i, i], work.wish[i, 0] = build.style[i], build.style[i] * wanted
+        weight = build.style[i] if stiffness else 1e-3  # the centre of mass is balance's to steer
+        work.hessian[i, i], work.wish[i, 0] = weight, weight * wanted
 
 
-@kernel
+@helper
 def add_objective(work: Work, jacobian: np.ndarray, wanted: float, weight: float) -> None:
     """Add weight·½(jacobian·q̈ − wanted)² to the lower triangle of the motion objective."""
     for i in range(len(jacobian)):
@@ -145,7 +171,7 @@ def add_objective(work: Work, jacobian: np.ndarray, wanted: float, weight: float
                 work.hessian[i, j] += scaled * jacobian[j]
 
 
-@kernel
+@helper
 def steer_pads(build: Build, tune: Tuning, ref: Reference, row: int, work: Work, offsets: np.ndarray) -> None:
     """Add the hands and feet: still where they bear weight, and on their offset paths elsewhere."""
     damping = 2 * np.sqrt(tune.foot_stiffness)
@@ -154,7 +180,7 @@ def steer_pads(build: Build, tune: Tuning, ref: Reference, row: int, work: Work,
         for pad in range(len(build.pads)):
             if build.pads[pad, 0] == limb:
                 standing, lowest = standing or work.bearing[pad], min(lowest, ref.pads[row, pad, 2])
-        carried = min(max(lowest / tune.carry, 0.0), 1.0) ** 2  # a high foot rises and sinks with the body
+        carried = min(max(lowest / (0.35 * build.size), 0.0), 1.0) ** 2  # a high foot rises and sinks with the body
         for pad in range(len(build.pads)):
             weight = tune.planted if work.bearing[pad] else tune.swinging * ref.pull[row, pad]
             if build.pads[pad, 0] != limb or weight == 0.0:

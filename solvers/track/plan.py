@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import presets
 from ...rigs import signals
 from .. import riccati
 from ..dense import cholesky, cone_edge, cross, solve
-from ..jit import kernel
+from ...jit import helper, kernel
 from . import centroidal
 from .centroidal import INPUTS, SPIN, STATES, Support
 
@@ -35,12 +34,19 @@ class Plan:
     loads: np.ndarray
 
 
-def make_plan(support: Support, wrench: np.ndarray, legs: np.ndarray, rooms: np.ndarray, start: np.ndarray | None = None) -> Plan:
+def make_plan(support: Support, wrench: np.ndarray, legs: np.ndarray, rooms: np.ndarray, start: np.ndarray | None, assisted: np.ndarray, costs: dict[str, float]) -> Plan:
     """The feasible motion nearest to the one that needs `wrench` (T, 6) from the ground.
 
-    The plan begins in the state `start` (16,), or else wherever suits it best.
+    Args:
+        support: What that motion stands on.
+        wrench: Force and torque about the centre of mass, per kilogram.
+        legs: (T, limbs, 3) from each ankle or wrist to its hip or shoulder.
+        rooms: (T, limbs) how long those may get.
+        start: (16,) the first state; None to begin wherever suits the plan best.
+        assisted: (T,) whether the plan may count on assist.
+        costs: A table like `[plan]` in tracking.toml.
     """
-    costs, count = presets.load("tracking")["plan"], len(wrench)
+    count, slack = len(wrench), 1 / np.where(assisted, costs["assist"], costs["slack"])
     a, b = centroidal.dynamics(support.freedom())
     q = centroidal.state_cost(costs)
     arms, effort = _drawn_in(support, costs["margin"]), _reluctance(support, costs)
@@ -55,7 +61,7 @@ def make_plan(support: Support, wrench: np.ndarray, legs: np.ndarray, rooms: np.
         centroidal.set_loads(a, loads)
         needed = wrench.copy()
         needed[:, 3:] += (np.einsum("tij,tj->ti", a[:, SPIN], states) - states[:, SPIN]) / signals.STEP_S
-        _condense(*cones, states, barrier, needed, 1 / costs["slack"], r, pull)
+        _condense(*cones, states, barrier, needed, slack, r, pull)
         precision = r[:, :6, :6].copy()
         r[:, range(3), range(3)] += costs["force"]
         value = 10 * q
@@ -124,8 +130,8 @@ def _hold_within_reach(q, legs, rooms, states, stiffness, taut, stage_costs):
                     stage_costs[t, i, j] += stiffness * taut[t, limb] * row[i] * row[j]
 
 
-@kernel
-def _edge_wrench(arms, slip, owners, friction, states, t, pad, edge):  # type: ignore[no-untyped-def]
+@helper
+def _edge_wrench(arms, slip, owners, friction, states, t, pad, edge):
     x, y, z = arms[t, pad, 0] - states[t, 0], arms[t, pad, 1] - states[t, 1], arms[t, pad, 2] - states[t, 2]
     if owners[pad] < 2:
         x, y = x + states[t, 12 + 2 * owners[pad]], y + states[t, 13 + 2 * owners[pad]]
@@ -141,7 +147,7 @@ def _condense(arms, planted, slip, owners, effort, friction, weights, duals, sta
         spread.fill(0.0)
         solution.fill(0.0)
         for i in range(6):
-            spread[i, i], solution[i, i], solution[i, 6] = slack, 1.0, needed[t, i]
+            spread[i, i], solution[i, i], solution[i, 6] = slack[t], 1.0, needed[t, i]
         for pad in range(len(owners)):
             for edge in range(4 * planted[t, pad]):
                 g = _edge_wrench(arms, slip, owners, friction, states, t, pad, edge)

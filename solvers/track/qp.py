@@ -13,24 +13,17 @@ import numpy as np
 
 from ...rigs.signals import STEP_S
 from ..dense import add_product, cholesky, cone_edge, cross, solve, triple
-from ..jit import kernel
+from ...jit import helper, kernel
 from ..mjcf import SUBSTEPS
-from .layout import ROWS, Build, Sensed, Tuning, Work
-from .reference import Reference
+from . import objectives
+from .layout import ROWS, Build, Reference, Sensed, Tuning, Work
 
 _UNBOUNDED = 1e30
 _STOPPING_S = 0.03  # a hinge is slowed so as not to reach its end within this time
 
 
-@kernel
-def factorise(work: Work) -> None:
-    """Turn the motion objective into its Cholesky factor and its minimiser."""
-    cholesky(work.hessian)
-    solve(work.hessian, work.wish)
-
-
-@kernel
-def _range_of_acceleration(build: Build, now: Sensed, ref: Reference, row: int, work: Work, dof: int) -> tuple[float, float]:
+@helper
+def _range_of_acceleration(build: Build, now: Sensed, dof: int) -> tuple[float, float]:
     link = 0
     while link + 1 < len(build.joints) and build.joints[link + 1, 0] <= dof:
         link += 1
@@ -40,10 +33,25 @@ def _range_of_acceleration(build: Build, now: Sensed, ref: Reference, row: int, 
 
 @kernel
 def condense(
-    build: Build, tune: Tuning, now: Sensed, ref: Reference, row: int, work: Work, equations: int, assist_cost: float
+    build: Build, tune: Tuning, now: Sensed, ref: Reference, row: int, work: Work, equations: int, offsets: np.ndarray, extra: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The QP in u: its Hessian, gradient, upper and lower bounds; and the map from (u, 1) to q̈."""
-    dofs, edges = len(now.qvel), 0
+    """The QP in u: its Hessian, gradient, upper and lower bounds; and the map from (u, 1) to q̈.
+
+    A step's first call, with six `equations`, also forms the objectives and moves the `offsets`.
+    Each row of `extra` (K, V + 2) is one more objective: a Jacobian, its wanted value, its weight.
+    """
+    dofs, edges, assist_cost = len(now.qvel), 0, ref.assist[row]
+    if equations == 6:
+        objectives.measure_body(build, now, ref, row, work)
+        objectives.measure_pads(build, now, work)
+        objectives.balance(build, tune, ref, row, work, offsets)
+        objectives.style(build, tune, now, ref, row, work)
+        objectives.steer_pads(build, tune, ref, row, work, offsets)
+        for i in range(len(extra)):
+            objectives.add_objective(work, extra[i, :dofs], extra[i, dofs], extra[i, dofs + 1])
+        work.trouble[0] = objectives.trouble(build, now, ref, row, work)
+        cholesky(work.hessian)
+        solve(work.hessian, work.wish)
     for pad in range(len(work.bearing)):
         edges += 4 * work.bearing[pad]
     helpers = 12 if assist_cost < np.inf else 0
@@ -72,7 +80,7 @@ def condense(
         if work.limited[e] < dofs:
             lower[column], upper[column] = -build.limits[dof, 0] / build.mass, build.limits[dof, 0] / build.mass
         else:
-            low, high = _range_of_acceleration(build, now, ref, row, work, dof)
+            low, high = _range_of_acceleration(build, now, dof)
             lower[column], upper[column] = 0.01 * low, 0.01 * high
         column += 1
 
@@ -145,7 +153,7 @@ def apply(
         ctrl[dof - 6] = min(max(torques[dof], -limit), limit) + build.damping[dof] * expected
         broken = dof if abs(torques[dof]) > 1.001 * limit else -1
         if build.limits[dof, 2] < np.inf:
-            low, high = _range_of_acceleration(build, now, ref, row, work, dof)
+            low, high = _range_of_acceleration(build, now, dof)
             if not low - 0.1 < work.qacc[dof] < high + 0.1:
                 broken = dofs + dof
         for e in range(6, equations):

@@ -1,7 +1,6 @@
-"""Repair a motion into one that the body can perform, with the feedback gains to hold it."""
+"""Turn a draft into a motion that the body can perform, with the feedback gains to hold it."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,102 +8,104 @@ from ... import presets
 from ...rigs import poses as kinematics
 from ...rigs import quat, signals
 from ...rigs.body import Body
-from ...rigs.contacts import GRAVITY, find_contacts
-from ...rigs.footwork import Path, clean_paths, leg_room
+from ...rigs.contacts import GRAVITY
+from ...rigs.draft import Draft
+from ...rigs.footwork import Path
 from ...rigs.poses import Poses
 from ...rigs.reach import reach
 from .centroidal import FEET, PLACE, SPEED, SPIN, TURN, Support, feedback_gains
+from .layout import Reference
 from .plan import make_plan
 
 _SLIDING_M_PER_S = 0.03
 
 
-class Reference(NamedTuple):
-    """What the controller follows, one row per control step.
+def make_reference(
+    body: Body,
+    draft: Draft,
+    start: np.ndarray | None = None,
+    pushes: np.ndarray | float = 0.0,
+    assist: np.ndarray | float = np.inf,
+    costs: dict[str, float] | None = None,
+) -> Reference:
+    """Plan a motion that the draft's contacts can produce, and move the body onto that plan.
 
-    Attributes:
-        qpos, qvel, qacc: The joints' motion, laid out as MuJoCo's.
-        pads: (T, P, 9) position, velocity and acceleration of each pad's lowest point.
-        pull: (T, P) from 0 to 1, how firmly each pad is steered while in the air.
-        planted, slip: As in `Support`.
-        weights: (T, P, 4) the planned weights of the friction cones' edges, m/s².
-        state: (T, 12) the planned centre of mass, velocity, turn and angular momentum.
-        wrench: (T, 6) the planned force and torque from the ground, per kilogram.
-        gains: (T, 10, 16) of the centroidal model's feedback.
+    Args:
+        body: Whose motion it is.
+        draft: T rows.
+        start: (16,) the first state, as a row of `Reference.planned`; by default, the best one.
+        pushes: (T, 3) forces on the pelvis that the plan knows of, N.
+        assist: (T,) as `Reference.assist`.
+        costs: Those that differ from `[plan]` in tracking.toml.
     """
-
-    qpos: np.ndarray
-    qvel: np.ndarray
-    qacc: np.ndarray
-    pads: np.ndarray
-    pull: np.ndarray
-    planted: np.ndarray
-    slip: np.ndarray
-    weights: np.ndarray
-    state: np.ndarray
-    wrench: np.ndarray
-    gains: np.ndarray
-
-
-def pin_feet(body: Body, source: Poses) -> tuple[Poses, list[Path]]:
-    """The source on a level floor, with its feet flat and pinned; and its limbs' paths."""
-    down, floor = find_contacts(body, source)
-    level = Poses(source.places - floor[:, None, None] * quat.UP, source.quats)
-    return level, clean_paths(body, level, down)
-
-
-def make_reference(body: Body, poses: Poses, paths: list[Path]) -> Reference:
-    """Plan a motion that the contacts can produce, and move the body onto that plan."""
-    rooms = np.stack([leg_room(body, limb, poses) for limb in body.limbs], axis=1)
-    poses = reach(body, poses, paths)
+    costs = presets.load("tracking")["plan"] | (costs or {})
+    poses, paths, assist = draft.poses, draft.paths, np.full(len(draft), assist)
     centre, spin = kinematics.momentum(body, poses)
-    aim, calm = (signals.smooth(x, presets.load("tracking")["plan"]["cutoff_hz"]) for x in (centre, spin))
+    aim, calm = np.split(signals.smooth(np.hstack([centre, spin]), costs["cutoff_hz"]), 2, axis=1)
     turned = (np.cumsum(calm - spin, axis=0) - (calm - spin) / 2) * signals.STEP_S
-    state = np.concatenate([aim, signals.rate(aim), turned, calm], axis=1)
+    planned = np.hstack([aim, signals.rate(aim), turned, calm, np.zeros((len(draft), 4))])
+    shove = np.broadcast_to(pushes, centre.shape) / body.mass
+    outside = np.hstack([shove, quat.cross(poses.points(0, body.links[0].centre) - centre, shove)])
+
     legs = poses.places[:, [limb.upper for limb in body.limbs]] - np.stack([path.place for path in paths], axis=1)
-    rooms[~np.stack([path.planted.any(1) for path in paths], axis=1)] = np.inf
-    plan = make_plan(_support(body, poses, paths, aim, True), _wrench(state), legs + (aim - centre)[:, None], rooms)
-    state += plan.states[:, :12]
-    feet = np.pad(plan.states[:, FEET].reshape(-1, 2, 2), ((0, 0), (0, 0), (0, 1)))
-    lowest = poses.pads(body)[:, :12, 2].reshape(-1, 2, 6).min(2)
-    feet[..., 2] = (state[:, 2] - centre[:, 2])[:, None] * signals.ease(lowest / (0.2 * body.size))
-    paths = [replace(path, place=path.place + feet[:, i]) if i < 2 else path for i, path in enumerate(paths)]
-    moved, state[:, TURN] = _follow_plan(body, poses, paths, state[:, PLACE], state[:, TURN])
-    support = _support(body, moved, paths, state[:, PLACE])
-    qpos = kinematics.to_qpos(body, moved)
-    qvel, pads = kinematics.to_qvel(body, qpos), support.arms + state[:, None, PLACE]
-    pad_velocities = signals.rate(pads)
-    return Reference(
-        qpos,
-        qvel,
-        signals.ahead(qvel),
-        np.concatenate([pads, pad_velocities, signals.ahead(pad_velocities)], axis=2),
-        np.ascontiguousarray(np.array([paths[pad.limb].pull for pad in body.pads]).T),
-        support.planted,
-        support.slip,
-        plan.weights,
-        state,
-        _wrench(state),
-        feedback_gains(support, plan.loads),
+    plan = make_plan(
+        _support(body, poses, paths, aim),
+        _wrench(planned) - outside,
+        legs + (aim - centre)[:, None],
+        np.where(draft.down, draft.rooms, np.inf),
+        None if start is None else start - planned[0],
+        assist < np.inf,
+        costs,
     )
+    planned += plan.states
+
+    lowest = poses.pads(body)[:, :12, 2].reshape(-1, 2, 6).min(2)
+    rise = (planned[:, 2] - centre[:, 2])[:, None] * signals.ease(lowest / (0.2 * body.size))
+    feet = np.dstack([planned[:, FEET].reshape(-1, 2, 2), rise])
+    paths = tuple(replace(path, place=path.place + feet[:, i]) if i < 2 else path for i, path in enumerate(paths))
+    state = planned[:, :12].copy()
+    moved, state[:, TURN] = _follow_plan(body, poses, paths, planned[:, PLACE], planned[:, TURN])
+    support = _support(body, moved, paths, planned[:, PLACE])
+    qpos = kinematics.to_qpos(body, moved)
+    qvel, pads = kinematics.to_qvel(body, qpos), support.arms + planned[:, None, PLACE]
+    pad_velocities = signals.rate(pads)
+    reference = Reference(
+        qpos=qpos,
+        qvel=qvel,
+        qacc=signals.ahead(qvel),
+        pads=np.concatenate([pads, pad_velocities, signals.ahead(pad_velocities)], axis=2),
+        pull=np.array([paths[pad.limb].pull for pad in body.pads]).T,
+        planted=support.planted,
+        slip=support.slip,
+        weights=plan.weights,
+        state=state,
+        wrench=_wrench(planned) - outside,
+        gains=feedback_gains(support, plan.loads),
+        places=moved.places - moved.places[:, :1],
+        planned=planned,
+        nudge=np.zeros_like(planned),
+        assist=assist,
+    )
+    return Reference(*map(np.ascontiguousarray, reference))
 
 
 def _wrench(state: np.ndarray) -> np.ndarray:
-    return np.concatenate([signals.ahead(state[:, SPEED]) + GRAVITY * quat.UP, signals.ahead(state[:, SPIN])], axis=1)
+    return np.hstack([signals.ahead(state[:, SPEED]) + GRAVITY * quat.UP, signals.ahead(state[:, SPIN])])
 
 
-def _support(body: Body, poses: Poses, paths: list[Path], centre: np.ndarray, ideal: bool = False) -> Support:
-    pads, planted = poses.pads(body), np.concatenate([path.planted for path in paths], axis=1)
+def _support(body: Body, poses: Poses, paths: tuple[Path, ...], centre: np.ndarray) -> Support:
+    """The pads of `poses`; planted ones are on their paths even where the limb falls short."""
+    pads, planted = poses.pads(body), np.hstack([path.planted for path in paths])
     owners = np.array([pad.limb for pad in body.pads])
-    missed = [path.pull[:, None] * (path.place - poses.places[:, limb.end]) for limb, path in zip(body.limbs, paths, strict=True)]
-    pads += np.stack(missed, axis=1)[:, owners] * (1 if ideal else planted[..., None])
+    missed = np.stack([path.place - poses.places[:, limb.end] for limb, path in zip(body.limbs, paths, strict=True)], axis=1)
+    pads += missed[:, owners] * planted[..., None]
     pivoting = np.stack([path.pivoting for path in paths], axis=1)[:, owners] & planted
     drift = signals.rate(pads[..., :2])
     slip = drift / np.maximum(quat.norm(drift), _SLIDING_M_PER_S)[..., None] * pivoting[..., None]
-    return Support(pads - centre[:, None], planted, slip, owners)
+    return Support(pads - centre[:, None], np.ascontiguousarray(planted), np.ascontiguousarray(slip), owners)
 
 
-def _follow_plan(body: Body, poses: Poses, paths: list[Path], place: np.ndarray, turned: np.ndarray) -> tuple[Poses, np.ndarray]:
+def _follow_plan(body: Body, poses: Poses, paths: tuple[Path, ...], place: np.ndarray, turned: np.ndarray) -> tuple[Poses, np.ndarray]:
     """Shift and turn the pelvis, with the limbs on their paths, to where the plan has the body.
 
     Also returns the part of the planned turn (T, 3) that is left over.

@@ -1,30 +1,160 @@
-"""The `track` method: follow the repaired clip, and assist only where the character would fall."""
+"""The `track` method: follow the plan; where that goes wrong, look ahead; and only then assist."""
 
+import mujoco
 import numpy as np
 
+from ... import presets
 from ...progress import Progress, Steps
+from ...rigs import quat, signals
 from ...rigs.body import Body
+from ...rigs.draft import Draft, make_draft
 from ...rigs.poses import Poses
 from ...rigs.signals import RATE_HZ
-from ..mjcf import body_xml
-from ..ragdoll import go_limp
-from ..settings import Settings
+from ...rigs.steps import Footwork, rework
+from ..limp import go_limp
+from ..mjcf import SUBSTEPS, body_xml
+from ..settings import Push, Settings
 from ..take import Take
-from ..world import World, push_forces
-from .controller import Controller
-from .reference import make_reference, pin_feet
+from ..world import Record, push_forces
+from . import assist, recovery
+from .centroidal import FEET, TURN
+from .controller import FALLEN
+from .course import WINDOW, Course
+from .layout import Reference
+from .reference import make_reference
+from .search import look_ahead
+
+_CHUNK = 60  # steps between two reports of progress
+_MEMORY = 3 * RATE_HZ  # the tracker never goes back further than this
+_REACTION = 10  # steps from the start of a push to the first change of footwork
+_GIVE_UP_M = 0.2
 
 
 def track(body: Body, source: Poses, settings: Settings) -> Steps[Take]:
     """Simulate `body` as it performs `source`."""
     yield Progress("Planning", 0.0)
-    ref = make_reference(body, *pin_feet(body, source))
-    world = World(body_xml(body, source), ref.qpos[0], ref.qvel[0], push_forces(settings.pushes, len(ref.qpos)))
-    controller = Controller(body, world)
-    while world.step < world.steps:
-        controller.act(ref, world.step)
-        if abs(controller.work.error[2]) > 0.25:
-            yield from go_limp(world)
-            return Take(world.record, True)
-        world.advance()
-    return Take(world.record, False)
+    xml, draft = body_xml(body, source), make_draft(body, source)
+    first = _plan_ahead(body, draft.rows(0, WINDOW), None, 0.0, settings)
+    yield Progress("Simulating", 0.0)
+    course = Course(body, mujoco.MjModel.from_xml_string(xml), draft, first)
+    tracker = _Tracker(course, settings)
+    for push in sorted(settings.pushes, key=lambda push: push.time_s):
+        yield from tracker.meet(push)
+    yield from tracker.run(course.steps - 1)
+    trace = course.trace
+    record = Record(xml, SUBSTEPS, trace.qpos, trace.qvel, trace.ctrl, trace.assist, course.pushes)
+    if tracker.fall is not None:
+        yield from go_limp(body, course.controllers[0].world, record, tracker.fall, brace=True)
+    return Take(record, tracker.fall is not None, {"searched_s": course.spent / RATE_HZ, "detours": tracker.detours})
+
+
+def _plan_ahead(body: Body, draft: Draft, start: np.ndarray | None, pushes: np.ndarray | float, settings: Settings) -> Reference:
+    """The plan for `draft`. If assist is allowed, it holds the plan to a draft that defies physics."""
+    ref = make_reference(body, draft, start, pushes)
+    strayed = quat.norm(ref.places - draft.poses.places + draft.poses.places[:, :1]).mean(1) + np.abs(ref.qpos[:, 2] - draft.poses.places[:, 0, 2])
+    lost = ~(strayed < presets.load("tracking")["search"]["impossible_m"] * body.size)
+    if settings.assist == "off" or not lost.any():
+        return ref
+    costs = np.where(signals.envelope(lost.astype(float), 0.6) > 0, assist.STRONGEST * 30, np.inf)
+    return make_reference(body, draft, start, pushes, costs, presets.load("tracking")["assisted"])
+
+
+class _Tracker:
+    """Runs a course forward, and goes back to mend it.
+
+    Attributes:
+        fall: The step at which the body gave up, if it did.
+    """
+
+    def __init__(self, course: Course, settings: Settings) -> None:
+        self.course, self.settings, self.table = course, settings, presets.load("tracking")["search"]
+        self.effort = presets.load("tracking")["quality"][settings.quality]
+        self.fall: int | None = None
+        self.detours = 0
+        self.pushed = -_MEMORY  # the last step of a push, or the first of a detour
+        self.watch_from = 0  # trouble before this step has been looked into
+        self.failures: list[int] = []  # the steps of falls that were searched
+        self.detours_left = 0
+
+    def meet(self, push: Push) -> Steps[None]:
+        """Finish the take up to `push` as if it never came, and let it act from there."""
+        course = self.course
+        forces = push_forces((push,), course.steps)
+        begin = min(int(push.time_s * RATE_HZ + 1e-6), course.steps - 1)
+        yield from self.run(min(begin + _MEMORY + 2 * RATE_HZ, course.steps - 1))
+        course.pushes += forces
+        if self.fall is None or self.fall > begin:
+            course.step, course.floor, self.watch_from, self.fall, self.failures = begin, begin, begin, None, []
+            self.pushed, self.detours_left = begin + round(push.duration_s * RATE_HZ), self.effort["detours"]
+
+    def run(self, last: int) -> Steps[None]:
+        """Simulate up to step `last`, or until the body falls for good."""
+        course, controller = self.course, self.course.controllers[0]
+        while course.step < last and self.fall is None:
+            if course.step + 1 >= course.planned:
+                yield course.progress("Planning")
+                self._extend()
+            start = course.step
+            stop = min((start // _CHUNK + 1) * _CHUNK + 1, course.planned)
+            limit = self.table["off_course_m"] if start >= self.watch_from else FALLEN
+            trace = controller.follow(course.trace.rows(start), course.ref.rows(start, stop), course.pushes, start, limit)
+            course.commit(start, trace)
+            course.floor = max(course.floor, course.step - _MEMORY)
+            if not trace.trouble[-1] < limit:
+                yield from self._mend(trace.fell)
+            yield course.progress("Simulating")
+
+    def _extend(self) -> None:
+        """Plan the next window from where the last plan ends; step back to the path if need be."""
+        course, step = self.course, self.course.planned - 1
+        state, pushes = course.ref.planned[step], course.pushes[step:]
+        astray = np.abs(state[FEET]).max() > 0.08 * course.body.size and self.detours
+        draft = course.draft.rows(step, step + (recovery.LENGTH if astray else WINDOW))
+        if astray:
+            draft = rework(course.body, draft, Footwork(foot=int(quat.norm(state[FEET].reshape(2, 2)).argmax()), count=4))
+            course.draft.paste(step, draft)
+            course.adopt(step, make_reference(course.body, draft, state, pushes[: len(draft)], costs=presets.load("tracking")["detour"]))
+        else:
+            course.adopt(step, _plan_ahead(course.body, draft, state, pushes[: len(draft)], self.settings))
+
+    def _onset(self, level: float) -> int:
+        """The last step, that may still change, with less trouble than `level`."""
+        course = self.course
+        calm = np.flatnonzero(course.trace.trouble[course.floor : course.step] < level)
+        return course.floor + (int(calm[-1]) if len(calm) else 0)
+
+    def _mend(self, fell: bool) -> Steps[None]:
+        """Deal with the trouble at the current step."""
+        course, step = self.course, self.course.step
+        rng = np.random.default_rng([self.settings.seed, step, len(self.failures)])
+        onset, self.watch_from = self._onset(self.table["calm_m"]), step + _CHUNK
+        if self.detours_left and step < self.pushed + 2 * RATE_HZ and course.steps - step > _CHUNK // 2:
+            self.detours_left -= 1
+            yield from self._detour(onset, rng)
+            return
+        tries = sum(abs(step - failure) < 2 * RATE_HZ for failure in self.failures)
+        budget = self.effort["budget"] * (course.steps + 5 * RATE_HZ)
+        if course.spent < budget and (not fell or tries < self.effort["retries"]):
+            self.failures += [step] * fell
+            start = max(onset - round((0.2 + 0.3 * fell * (tries + 1)) * RATE_HZ), course.floor, step - _MEMORY)
+            scale = 1 + fell * tries
+            trace, nudges = yield from look_ahead(course, start, step + 20, self.effort["width"] * scale, self.effort["samples"] * scale, rng)
+            if start + len(nudges) > step + 1:
+                course.commit(start, trace)
+                course.ref.nudge[start:], course.ref.nudge[start : course.step + 1] = 0, nudges
+                self.watch_from = course.step + 10
+        elif fell and self.settings.assist == "auto":
+            yield from assist.rescue(course, onset, step)
+            self.watch_from = course.step
+        elif fell:
+            self.fall = self._onset(_GIVE_UP_M)
+
+    def _detour(self, onset: int, rng: np.random.Generator) -> Steps[None]:
+        course = self.course
+        first = self.detours_left == self.effort["detours"] - 1
+        start = min(course.floor + _REACTION if first else max(onset, course.step - 30), course.step)
+        detour = yield from recovery.find_detour(course, start, self.effort["footworks"], rng)
+        course.draft.paste(start, detour.draft)
+        course.adopt(start, detour.ref)
+        course.commit(start, detour.trace.rows(0, 1))
+        course.floor, self.watch_from, self.detours = start, start + 30, self.detours + 1

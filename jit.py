@@ -1,0 +1,64 @@
+"""Compile hot loops with numba, and keep the machine code in the user's cache folder."""
+
+import os
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}, "no_cfunc_wrapper": True}
+# numba watches only the file that a kernel is in. These hold code that kernels in other files use.
+_SHARED = ("jit.py", "solvers/dense.py", "solvers/track/layout.py", "solvers/track/objectives.py")
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Where compiled code is kept: $POISE_CACHE or the system's cache folder; None if unwritable."""
+    home = {"win32": os.environ.get("LOCALAPPDATA"), "darwin": "~/Library/Caches"}.get(sys.platform)
+    base = os.environ.get("POISE_CACHE") or Path(home or os.environ.get("XDG_CACHE_HOME") or "~/.cache", "poise")
+    version = zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED))
+    try:
+        folder = Path(base).expanduser() / f"kernels-{version:08x}"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+@contextmanager
+def _caching() -> Iterator[bool]:
+    """Point numba at the cache folder while a function is declared; other add-ons keep their own."""
+    folder, theirs = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
+    try:
+        yield folder is not None
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on its first call from Python."""
+    with _caching() as cached:
+        return cast(F, numba.njit(cache=cached, **_OPTIONS)(function))
+
+
+def helper(function: F) -> F:
+    """Compile `function` for kernels to call. It cannot allocate arrays; from Python it runs uncompiled."""
+    return cast(F, numba.extending.register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+def broadcasting(layout: str) -> Callable[[Callable[..., None]], Callable[..., Any]]:
+    """Turn a function of two vectors and an output into one that broadcasts over leading axes."""
+
+    def compile_now(function: Callable[..., None]) -> Callable[..., Any]:
+        with _caching() as cached:
+            return numba.guvectorize(["void(f8[:], f8[:], f8[:])"], layout, cache=cached)(function).ufunc
+
+    return compile_now

@@ -1,0 +1,71 @@
+"""A draft: a motion whose contacts are clean, but which does not yet obey physics."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import quat, signals
+from .body import Body
+from .contacts import find_contacts
+from .footwork import Path, clean_paths, leg_room
+from .poses import Poses, assemble
+from .reach import reach
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Poses at RATE_HZ on a level floor, with their limbs on clean paths.
+
+    Attributes:
+        rooms: (T, limbs) how long each limb may get under load, metres.
+    """
+
+    poses: Poses
+    paths: tuple[Path, ...]
+    rooms: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.rooms)
+
+    @property
+    def down(self) -> np.ndarray:
+        """(T, limbs) whether each limb is on the ground."""
+        return np.stack([path.planted.any(1) for path in self.paths], axis=1)
+
+    def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Draft":
+        paths = tuple(Path(*map(change, path.arrays())) for path in self.paths)
+        return Draft(Poses(change(self.poses.places), change(self.poses.quats)), paths, change(self.rooms))
+
+    def _arrays(self) -> list[np.ndarray]:
+        return [self.poses.places, self.poses.quats, self.rooms, *(x for path in self.paths for x in path.arrays())]
+
+    def rows(self, start: int, stop: int) -> "Draft":
+        """A copy of some rows."""
+        return self._mapped(lambda array: array[start:stop].copy())
+
+    def paste(self, start: int, part: "Draft") -> None:
+        """Overwrite the rows from `start` on."""
+        for ours, theirs in zip(self._arrays(), part._arrays(), strict=True):
+            ours[start : start + len(part)] = theirs
+
+    def retimed(self, body: Body, at: np.ndarray) -> "Draft":
+        """The draft at the fractional rows `at`."""
+
+        def resample(array: np.ndarray) -> np.ndarray:
+            if array.dtype == bool:
+                return array[np.round(at).astype(int)]
+            turning = array.shape[-1] == 4 and array is not self.rooms and array.ndim > 1
+            return quat.unit(signals.sample(quat.continuous(array), at)) if turning else signals.sample(array, at)
+
+        moved = self._mapped(resample)
+        return Draft(assemble(body, moved.poses.places[:, 0], moved.poses.quats), moved.paths, moved.rooms)
+
+
+def make_draft(body: Body, source: Poses) -> Draft:
+    """Find the contacts in `source`, level its floor, and pin its hands and feet."""
+    down, floor = find_contacts(body, source)
+    level = Poses(source.places - floor[:, None, None] * quat.UP, source.quats)
+    paths = tuple(clean_paths(body, level, down))
+    rooms = np.stack([leg_room(body, limb, level) for limb in body.limbs], axis=1)
+    return Draft(reach(body, level, paths), paths, rooms).rows(0, len(rooms))

@@ -1,0 +1,83 @@
+"""Change a draft's footwork, to catch a push: hurry it, add steps, and throw the arms out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import quat, signals
+from .body import Body
+from .draft import Draft
+from .poses import assemble
+from .reach import reach
+from .signals import RATE_HZ, STEP_S
+
+_CALM_SWING_S, _CALM_PAUSE_S = 0.36, 0.14
+
+
+@dataclass(frozen=True)
+class Footwork:
+    """How to change a draft. Where the feet then land is the plan's to decide.
+
+    Attributes:
+        tempos: The draft's speed in its first and in its second third of a second.
+        foot: Which foot takes the first added step.
+        delay_s: How long it stays down first.
+        swings_s: How long each of the quick steps takes; calm ones follow.
+        pause_s: Between two quick steps; below zero, both feet are briefly in the air.
+        count: The most steps to add, wherever both feet would otherwise stand.
+        arms: Radians by which the arms rise sideways.
+    """
+
+    tempos: tuple[float, float] = (1.0, 1.0)
+    foot: int = 0
+    delay_s: float = _CALM_PAUSE_S
+    swings_s: tuple[float, ...] = ()
+    pause_s: float = 0.05
+    count: int = 0
+    arms: float = 0.0
+
+
+def rework(body: Body, draft: Draft, footwork: Footwork) -> Draft:
+    """A changed copy of `draft`, which starts and ends as it does."""
+    draft = draft.retimed(body, _clock(len(draft), footwork.tempos))
+    _add_steps(body, draft, footwork)
+    quats = draft.poses.quats
+    times = np.arange(len(draft)) * STEP_S
+    fling = footwork.arms * signals.ease(times / 0.3) * signals.ease(np.minimum(1.5 - times, times[-1] - times) / 1.0)
+    for arm, other in zip(body.limbs[2:], body.limbs[:1:-1], strict=True):
+        shoulder, elbow = (draft.poses.places[:, link] for link in (arm.upper, arm.middle))
+        outward = quat.unit(shoulder - draft.poses.places[:, other.upper])
+        lift = quat.exp(fling[:, None] * quat.cross(quat.unit(elbow - shoulder), outward))[:, None]
+        quats[:, [arm.upper, arm.middle, arm.end]] = quat.mul(lift, quats[:, [arm.upper, arm.middle, arm.end]])
+    return replace(draft, poses=reach(body, assemble(body, draft.poses.places[:, 0], quats), draft.paths))
+
+
+def _clock(count: int, tempos: tuple[float, float]) -> np.ndarray:
+    """Fractional rows that run at the tempos and then make up the time gained or lost."""
+    times = np.arange(count - 1) * STEP_S
+    extra = np.interp(times, [0, 0.06, 0.28, 0.38, 0.62, 0.8], [0, *np.repeat(tempos, 2) - 1, 0])
+    repay = signals.ease((times - 0.7) / 0.3) * signals.ease((times[-1] - times) / 0.3)
+    owed = float(np.clip(extra.sum(), -0.4 * repay.sum(), 0.4 * repay.sum()))
+    if owed != extra.sum():  # the clip ends too soon to make it all up
+        extra *= owed / extra.sum()
+    rates = 1 + extra - owed * repay / max(repay.sum(), 1e-9)
+    return np.clip(np.concatenate([[0], np.cumsum(rates)]), 0, count - 1)
+
+
+def _add_steps(body: Body, draft: Draft, footwork: Footwork) -> None:
+    """Lift the feet in turn wherever both stand for long enough."""
+    down, added = draft.down, 0
+    for start, stop in signals.runs(down[:, 0] & down[:, 1]):
+        foot = int(down[start - 1, 1]) if start else footwork.foot
+        row = start + round((footwork.delay_s if start == 0 else max(footwork.pause_s, 0)) * RATE_HZ)
+        while added < footwork.count:
+            quick = added < len(footwork.swings_s)
+            length = round((footwork.swings_s[added] if quick else _CALM_SWING_S) * RATE_HZ)
+            if row + length + 6 > stop:
+                break
+            path, rows = draft.paths[foot], slice(row, row + length)
+            arc = np.sin(np.pi * np.arange(1, length + 1) / (length + 1)) ** 2
+            path.place[rows, 2] += min(0.06, 0.2 * length * STEP_S) * body.size * arc
+            path.planted[rows], path.pivoting[rows] = False, False
+            added, foot = added + 1, 1 - foot
+            row += length + round((footwork.pause_s if added < len(footwork.swings_s) else _CALM_PAUSE_S) * RATE_HZ)
