@@ -26,6 +26,7 @@ class Footwork:
         pause_s: Between two quick steps; below zero, both feet are briefly in the air.
         count: The most steps to add, wherever both feet would otherwise stand.
         arms: Radians by which the arms rise sideways.
+        apart_m: How far apart the feet stay, from side to side; below zero, they may cross.
     """
 
     tempos: tuple[float, float] = (1.0, 1.0)
@@ -35,6 +36,7 @@ class Footwork:
     pause_s: float = 0.05
     count: int = 0
     arms: float = 0.0
+    apart_m: float = 0.1
 
 
 def rework(body: Body, draft: Draft, footwork: Footwork) -> Draft:

@@ -5,6 +5,7 @@ finds them; each of its Newton steps is one Riccati pass over the centroidal mod
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,25 @@ from ...jit import helper, kernel
 from . import centroidal
 from .centroidal import INPUTS, SPIN, STATES, Support
 
-_HIP = 1.15  # how far the hips move for each metre that the centre of mass does
+HIP_SHIFT = 1.15  # how far the hips move for each metre that the centre of mass does
+_SOFTER = 0.1  # feet that cross matter less than a leg that falls short
 _BARRIERS = np.geomspace(0.3, 0.002, 8)
+
+
+class Reach(NamedTuple):
+    """What the limbs allow.
+
+    Attributes:
+        legs: (T, limbs, 3) from each ankle or wrist to its hip or shoulder.
+        rooms: (T, limbs) how long those may get.
+        right: (T, 3) the direction from the left hip to the right one.
+        inward: (T,) how much nearer to each other the feet may come in that direction.
+    """
+
+    legs: np.ndarray
+    rooms: np.ndarray
+    right: np.ndarray
+    inward: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -34,14 +52,13 @@ class Plan:
     loads: np.ndarray
 
 
-def make_plan(support: Support, wrench: np.ndarray, legs: np.ndarray, rooms: np.ndarray, start: np.ndarray | None, assisted: np.ndarray, costs: dict[str, float]) -> Plan:
+def make_plan(support: Support, wrench: np.ndarray, reach: Reach, start: np.ndarray | None, assisted: np.ndarray, costs: dict[str, float]) -> Plan:
     """The feasible motion nearest to the one that needs `wrench` (T, 6) from the ground.
 
     Args:
         support: What that motion stands on.
         wrench: Force and torque about the centre of mass, per kilogram.
-        legs: (T, limbs, 3) from each ankle or wrist to its hip or shoulder.
-        rooms: (T, limbs) how long those may get.
+        reach: What the limbs allow.
         start: (16,) the first state; None to begin wherever suits the plan best.
         assisted: (T,) whether the plan may count on assist.
         costs: A table like `[plan]` in tracking.toml.
@@ -55,7 +72,7 @@ def make_plan(support: Support, wrench: np.ndarray, legs: np.ndarray, rooms: np.
     loads, r, pull = np.zeros((count, 3, 3)), np.zeros((count, INPUTS, INPUTS)), np.zeros((count, INPUTS))
     r[:, 6:, 6:] = costs["foot_speed"] * np.eye(4)
     cones = (arms, support.planted, support.slip, support.owners, effort, costs["friction"], weights, duals)
-    taut, stage_costs = np.zeros(rooms.shape), np.empty_like(a)
+    taut, stage_costs = np.zeros((count, reach.rooms.shape[1] + 1)), np.empty_like(a)
     loads[:, 2] = wrench[:, :3]
     for barrier in _BARRIERS:
         centroidal.set_loads(a, loads)
@@ -65,7 +82,7 @@ def make_plan(support: Support, wrench: np.ndarray, legs: np.ndarray, rooms: np.
         precision = r[:, :6, :6].copy()
         r[:, range(3), range(3)] += costs["force"]
         value = 10 * q
-        _hold_within_reach(q, legs, rooms, states, costs["reach"], taut, stage_costs)
+        _hold_within_reach(q, reach, states, costs["reach"], taut, stage_costs)
         gains = riccati.backward(a, b, stage_costs, r, pull, value)
         first = -np.linalg.solve(value[:-1, :-1] + 10 * q[:-1, :-1], value[:-1, -1]) if start is None else start
         planned, inputs = riccati.forward(a, b, gains, np.append(first, 1.0))
@@ -102,32 +119,38 @@ def _reluctance(support: Support, costs: dict[str, float]) -> np.ndarray:
 
 
 @kernel
-def _hold_within_reach(q, legs, rooms, states, stiffness, taut, stage_costs):
-    """Add to `q` a stiff cost on the length of each planted limb that outgrows its room."""
-    row = np.zeros(STATES)
-    for t in range(len(legs)):
+def _hold_within_reach(q, reach, states, stiffness, taut, stage_costs):
+    """Add to `q` a stiff cost on each limit of `reach` that the states pass, linearised about them."""
+    row, limbs = np.zeros(STATES), reach.rooms.shape[1]
+    for t in range(len(states)):
         for i in range(STATES):
             for j in range(STATES):
                 stage_costs[t, i, j] = q[i, j]
-        for limb in range(legs.shape[1]):
-            x, y, z = legs[t, limb, 0] + _HIP * states[t, 0], legs[t, limb, 1] + _HIP * states[t, 1], legs[t, limb, 2] + _HIP * states[t, 2]
-            if limb < 2:
-                x, y = x - states[t, 12 + 2 * limb], y - states[t, 13 + 2 * limb]
-            length = np.sqrt(x * x + y * y + z * z)
-            excess = length - rooms[t, limb]
-            taut[t, limb] = 1.0 if excess > 0 else 0.2 * taut[t, limb] * (excess > -0.003)
-            if taut[t, limb] == 0:
-                continue
+        for limit in range(limbs + 1):
             row.fill(0.0)
-            row[0], row[1], row[2] = _HIP * x / length, _HIP * y / length, _HIP * z / length
-            if limb < 2:
-                row[12 + 2 * limb], row[13 + 2 * limb] = -x / length, -y / length
+            if limit < limbs:
+                x, y, z = reach.legs[t, limit, 0], reach.legs[t, limit, 1], reach.legs[t, limit, 2]
+                x, y, z = x + HIP_SHIFT * states[t, 0], y + HIP_SHIFT * states[t, 1], z + HIP_SHIFT * states[t, 2]
+                if limit < 2:
+                    x, y = x - states[t, 12 + 2 * limit], y - states[t, 13 + 2 * limit]
+                length = np.sqrt(x * x + y * y + z * z)
+                excess = length - reach.rooms[t, limit]
+                row[0], row[1], row[2] = HIP_SHIFT * x / length, HIP_SHIFT * y / length, HIP_SHIFT * z / length
+                if limit < 2:
+                    row[12 + 2 * limit], row[13 + 2 * limit] = -x / length, -y / length
+            else:
+                x, y = _SOFTER * reach.right[t, 0], _SOFTER * reach.right[t, 1]
+                row[12], row[13], row[14], row[15] = x, y, -x, -y
+                excess = x * (states[t, 12] - states[t, 14]) + y * (states[t, 13] - states[t, 15]) - _SOFTER * reach.inward[t]
+            taut[t, limit] = 1.0 if excess > 0 else 0.2 * taut[t, limit] * (excess > -0.003)
+            if taut[t, limit] == 0:
+                continue
             for i in range(STATES - 1):
                 excess -= row[i] * states[t, i]
             row[STATES - 1] = excess
             for i in range(STATES):
                 for j in range(STATES):
-                    stage_costs[t, i, j] += stiffness * taut[t, limb] * row[i] * row[j]
+                    stage_costs[t, i, j] += stiffness * taut[t, limit] * row[i] * row[j]
 
 
 @helper

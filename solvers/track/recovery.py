@@ -35,14 +35,14 @@ class Detour:
 def _guess(rng: np.random.Generator, arms: float) -> Footwork:
     tempos = (rng.uniform(0.9, 2.1), rng.uniform(0.8, 1.7))
     swings = tuple(rng.uniform((0.16, 0.2, 0.25), (0.32, 0.38, 0.38)))
-    return Footwork(tempos, int(rng.integers(2)), rng.uniform(0.01, 0.1), swings, rng.uniform(0, 0.1), 6, arms)
+    return Footwork(tempos, int(rng.integers(2)), rng.uniform(0.01, 0.1), swings, rng.uniform(0, 0.1), 6, arms, rng.uniform(-0.2, 0.15))
 
 
 def _vary(footwork: Footwork, rng: np.random.Generator) -> Footwork:
     first, second = np.clip(footwork.tempos * np.exp(0.12 * rng.standard_normal(2)), 0.6, 2.6)
     swings = np.clip(footwork.swings_s * np.exp(0.15 * rng.standard_normal(len(footwork.swings_s))), 0.14, 0.45)
     delay, pause = np.clip([footwork.delay_s, footwork.pause_s] + 0.025 * rng.standard_normal(2), (0.01, -0.06), 0.2)
-    return replace(footwork, tempos=(first, second), delay_s=delay, swings_s=tuple(swings), pause_s=pause)
+    return replace(footwork, tempos=(first, second), delay_s=delay, swings_s=tuple(swings), pause_s=pause, apart_m=min(footwork.apart_m + 0.05 * rng.standard_normal(), 0.15))
 
 
 def find_detour(course: Course, start: int, tries: int, rng: np.random.Generator) -> Steps[Detour]:
@@ -55,7 +55,7 @@ def find_detour(course: Course, start: int, tries: int, rng: np.random.Generator
 
     def attempt(controller: Controller, footwork: Footwork) -> Detour:
         draft = rework(body, base, footwork)
-        checkpoint, ref = course.replan(start, draft, costs=table["detour"])
+        checkpoint, ref = course.replan(start, draft, costs=table["detour"] | {"apart_m": footwork.apart_m})
         tried = ref.rows(0, _TRIAL)
         trace = controller.follow(checkpoint, tried, course.pushes, start)
         troubles = np.pad(np.nan_to_num(trace.trouble, nan=FALLEN), (0, len(tried.qpos) - len(trace.qpos)), constant_values=1.5 * FALLEN)

@@ -15,7 +15,7 @@ from ...rigs.poses import Poses
 from ...rigs.reach import reach
 from .centroidal import FEET, PLACE, SPEED, SPIN, TURN, Support, feedback_gains
 from .layout import Reference
-from .plan import make_plan
+from .plan import HIP_SHIFT, Reach, make_plan
 
 _SLIDING_M_PER_S = 0.03
 
@@ -47,24 +47,27 @@ def make_reference(
     shove = np.broadcast_to(pushes, centre.shape) / body.mass
     outside = np.hstack([shove, quat.cross(poses.points(0, body.links[0].centre) - centre, shove)])
 
-    legs = poses.places[:, [limb.upper for limb in body.limbs]] - np.stack([path.place for path in paths], axis=1)
-    plan = make_plan(
-        _support(body, poses, paths, aim),
-        _wrench(planned) - outside,
-        legs + (aim - centre)[:, None],
-        np.where(draft.down, draft.rooms, np.inf),
-        None if start is None else start - planned[0],
-        assist < np.inf,
-        costs,
-    )
-    planned += plan.states
-
+    hips = [limb.upper for limb in body.limbs]
+    legs = poses.places[:, hips] - np.stack([path.place for path in paths], axis=1) + (aim - centre)[:, None]
+    rooms = np.where(draft.down, draft.rooms, np.inf)
+    right = quat.unit(poses.places[:, hips[1]] - poses.places[:, hips[0]])
+    inward = np.maximum(quat.dot(right, paths[1].place - paths[0].place) - costs["apart_m"] * body.size, 0.02)
+    support, nominal, unforeseen = _support(body, poses, paths, aim), planned, np.zeros_like(legs)
     lowest = poses.pads(body)[:, :12, 2].reshape(-1, 2, 6).min(2)
-    rise = (planned[:, 2] - centre[:, 2])[:, None] * signals.ease(lowest / (0.2 * body.size))
-    feet = np.dstack([planned[:, FEET].reshape(-1, 2, 2), rise])
-    paths = tuple(replace(path, place=path.place + feet[:, i]) if i < 2 else path for i, path in enumerate(paths))
-    state = planned[:, :12].copy()
-    moved, state[:, TURN] = _follow_plan(body, poses, paths, planned[:, PLACE], planned[:, TURN])
+    first = None if start is None else start - nominal[0]
+    for _ in range(int(costs["passes"])):
+        plan = make_plan(support, _wrench(nominal) - outside, Reach(legs + unforeseen, rooms, right, inward), first, assist < np.inf, costs)
+        planned = nominal + plan.states
+        rise = (planned[:, 2] - centre[:, 2])[:, None] * signals.ease(lowest / (0.2 * body.size))
+        feet = np.dstack([planned[:, FEET].reshape(-1, 2, 2), rise])
+        paths = tuple(replace(path, place=path.place + feet[:, i]) if i < 2 else path for i, path in enumerate(draft.paths))
+        state = planned[:, :12].copy()
+        moved, state[:, TURN] = _follow_plan(body, poses, paths, planned[:, PLACE], planned[:, TURN])
+        lengths = quat.norm(moved.places[:, hips] - np.stack([path.place for path in paths], axis=1))
+        if (lengths - rooms).max() < costs["overreach_m"] * body.size:
+            break
+        # The plan only estimates where the hips go as the body shifts and turns; tell it the rest.
+        unforeseen = moved.places[:, hips] - poses.places[:, hips] - (aim - centre + HIP_SHIFT * plan.states[:, PLACE])[:, None]
     support = _support(body, moved, paths, planned[:, PLACE])
     qpos = kinematics.to_qpos(body, moved)
     qvel, pads = kinematics.to_qvel(body, qpos), support.arms + planned[:, None, PLACE]
