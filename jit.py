@@ -32,6 +32,12 @@ def cache_folder() -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
+def is_compiled(module: str) -> bool:
+    """Whether the cache holds kernels of the module with this last name, so that they start at once."""
+    folder = cache_folder()
+    return folder is not None and any(folder.glob(f"*/{module}.*.nbi"))
+
+
 @contextmanager
 def _caching() -> Iterator[bool]:
     """Point numba at the cache folder while a function is declared; other add-ons keep their own."""

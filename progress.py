@@ -1,6 +1,7 @@
 """How long jobs report progress: they are generators, so a caller can pause or drop them."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from contextlib import closing
 from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
@@ -16,10 +17,16 @@ class Progress(NamedTuple):
 Steps = Generator[Progress, None, T]
 
 
-def finish(steps: Steps[T]) -> T:
-    """Run a job to its end and return its result."""
-    while True:
-        try:
-            next(steps)
-        except StopIteration as stop:
-            return stop.value
+COMPILING = "First bake only: compiling"
+
+
+def finish(steps: Steps[T], show: Callable[[Progress], object] | None = None) -> T:
+    """Run a job to its end, passing its progress to `show`, and return its result."""
+    with closing(steps):
+        while True:
+            try:
+                progress = next(steps)
+            except StopIteration as stop:
+                return stop.value
+            if show:
+                show(progress)

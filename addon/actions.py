@@ -7,6 +7,12 @@ import numpy as np
 
 _SLOTTED = bpy.app.version >= (4, 4, 0)
 _LINEAR = 1  # of Keyframe.interpolation
+_ROTATIONS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
+
+
+def rotation_property(bone: bpy.types.PoseBone) -> str:
+    """The name of the property that the bone's rotation mode reads."""
+    return _ROTATIONS.get(bone.rotation_mode, "rotation_euler")
 
 
 def active(armature: bpy.types.Object) -> bpy.types.Action | None:

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from .. import presets
 from ..errors import PoiseError
+from ..progress import COMPILING, Progress
 from ..solvers.settings import Settings, read_preset
 
 DONE, FELL, BAD_INPUT = 0, 1, 2
@@ -42,6 +43,7 @@ def _parser() -> argparse.ArgumentParser:
         add = command.add_argument
         add("--method", metavar="NAME", help="track (default) or ragdoll")
         add("--assist", metavar="auto|off", help="whether an outside force may save a fall; default: auto")
+        add("--quality", metavar="draft|normal|best", help="how hard to search where the take goes off course")
         add("--mass", metavar="KG", help="default: estimated from the height")
         push = "a force on the pelvis in newtons, Z up, from T s for D s; repeatable"
         add("--push", metavar="T,FX,FY,FZ,D", action="append", dest="pushes", help=push)
@@ -62,8 +64,16 @@ def _changes(options: argparse.Namespace) -> dict[str, Any]:
         if not equals:
             raise PoiseError(f"'--set {text}' gives no value. Write KEY=VALUE, as in height=1.6.")
         changes[key.strip()] = value.strip()
-    named = {key: getattr(options, key) for key in ("method", "assist", "mass", "seed", "pushes")}
+    named = {key: getattr(options, key) for key in ("method", "assist", "quality", "mass", "seed", "pushes")}
     return changes | {key: value for key, value in named.items() if value is not None}
+
+
+def _show(progress: Progress) -> None:
+    """Progress on one line of a terminal; into a log, only the news that compiling takes a while."""
+    if sys.stdout.isatty():
+        print(f"{progress.label} {progress.fraction:.0%}".ljust(48), end="\r", flush=True)
+    elif progress.label.startswith(COMPILING):
+        print(f"{progress.label}...", flush=True)
 
 
 def _run(options: argparse.Namespace) -> int:
@@ -77,12 +87,14 @@ def _run(options: argparse.Namespace) -> int:
         from . import commands
     except ImportError as error:
         raise PoiseError(f"Cannot load Blender or a solver ({error}). Follow 'Install' in the README.") from None
-    extras = {"report": options.report, "record": options.record, "render": options.render}
+    extras = {"report": options.report, "record": options.record, "render": options.render, "progress": _show}
     if options.command == "demo":
         report = commands.demo(options.name, options.out, changes, **extras)
     else:
         choice = {"armature": options.armature, "action": options.action, "frames": options.frames}
         report = commands.bake(options.input, options.out, settings, **choice, **extras)
+    if sys.stdout.isatty():
+        print(" " * 48, end="\r")
     print(*report.notes, f"{report.verdict}. Frames {report.frame_start} to {report.frame_end} are in '{options.out}'.", sep="\n")
     return DONE if report.succeeded else FELL
 

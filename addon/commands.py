@@ -1,14 +1,14 @@
 """`bake` and `demo`: from files to files. Each replaces the file that is open in Blender."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
 
-from ..progress import finish
+from ..progress import Progress, finish
 from ..solvers.settings import Settings
 from ..solvers.world import Record
 from . import demos, files, job, properties, scenery
@@ -50,6 +50,7 @@ def bake(
     report: PathLike | None = None,
     record: PathLike | None = None,
     render: PathLike | None = None,
+    progress: Callable[[Progress], object] | None = None,
 ) -> Report:
     """Simulate the character in the file `source`, and write it with its take to `out`.
 
@@ -63,6 +64,7 @@ def bake(
         report: Where to write the report as JSON.
         record: A folder for the physics record.
         render: An .mp4 movie or a .png contact sheet.
+        progress: Called now and then with a label and the fraction done.
 
     Raises:
         PoiseError: Bad input. Nothing is written.
@@ -75,7 +77,7 @@ def bake(
         staged = outputs.stage(out, may_be_input=True)
         extras = _Extras(outputs, [] if report is None else [Path(report)], record, render)
         scene, chosen = bpy.context.scene, files.find_armature(armature)
-        outcome = finish(job.run(scene, chosen, settings, files.find_action(action), frames))
+        outcome = finish(job.run(scene, chosen, settings, files.find_action(action), frames), progress)
         if files.kind_of(source) != ".blend":
             scene.frame_start, scene.frame_end = outcome.report.frame_start, outcome.report.frame_end
         properties.show_settings(chosen, settings, outcome.report.frame_start, outcome.character.clip.fps)
@@ -94,6 +96,7 @@ def demo(
     report: PathLike | None = None,
     record: PathLike | None = None,
     render: PathLike | None = None,
+    progress: Callable[[Progress], object] | None = None,
 ) -> Report:
     """Build and bake a demo, and write `out`/`name`.blend and `out`/report.json.
 
@@ -104,6 +107,7 @@ def demo(
         report: Where to write a second copy of the report.
         record: A folder for the physics record.
         render: An .mp4 movie or a .png contact sheet.
+        progress: Called now and then with a label and the fraction done.
 
     Raises:
         PoiseError: Bad input. Nothing is written.
@@ -114,7 +118,7 @@ def demo(
         staged = outputs.stage(blend)
         extras = _Extras(outputs, list({path.resolve(): path for path in reports}.values()), record, render)
         files.start_empty()
-        made, physics = demos.build(bpy.context.scene, name, settings)
+        made, physics = finish(demos.build(bpy.context.scene, name, settings), progress)
         files.save(blend, staged, outputs, made)
         extras.write(made, physics)
     return made

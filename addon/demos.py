@@ -8,7 +8,7 @@ from mathutils import Matrix
 
 from .. import presets
 from ..errors import PoiseError
-from ..progress import finish
+from ..progress import Steps
 from ..rigs import mannequin, quat, skin
 from ..rigs.clip import Clip, Skeleton
 from ..rigs.stage import Stage
@@ -29,7 +29,7 @@ def settings_of(name: str) -> Settings:
     return Settings().changed(known[name]["settings"])
 
 
-def build(scene: bpy.types.Scene, name: str, settings: Settings) -> tuple[Report, Record]:
+def build(scene: bpy.types.Scene, name: str, settings: Settings) -> Steps[tuple[Report, Record]]:
     """Add the demo's character, take, ground and camera to `scene`."""
     demo = presets.load("demos")[name]
     scene.render.fps, scene.render.fps_base = _FPS, 1.0
@@ -38,7 +38,7 @@ def build(scene: bpy.types.Scene, name: str, settings: Settings) -> tuple[Report
     else:
         clip = {"walk": mannequin.walk, "stand": mannequin.stand}[demo["scene"]](demo["seconds"], _FPS)
         armature = add_animated(scene, "Mannequin", clip, demo["scene"].title())
-        outcome = finish(job.run(scene, armature, settings))
+        outcome = yield from job.run(scene, armature, settings)
         properties.show_settings(armature, settings, outcome.report.frame_start, _FPS)
         scenery.dress(scene, armature, outcome)
         report, record = outcome.report, outcome.take.record

@@ -8,13 +8,6 @@ from ..rigs import keys
 from ..rigs.clip import Clip
 from . import actions
 
-_ROTATIONS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
-
-
-def rotation_property(bone: bpy.types.PoseBone) -> str:
-    """The name of the property that the bone's rotation mode reads."""
-    return _ROTATIONS.get(bone.rotation_mode, "rotation_euler")
-
 
 def key_bones(armature: bpy.types.Object, clip: Clip, objects: np.ndarray, bones: list[int], before: Clip | None) -> None:
     """Key `bones` on every frame so that they take their poses in `clip`.
@@ -27,7 +20,7 @@ def key_bones(armature: bpy.types.Object, clip: Clip, objects: np.ndarray, bones
     for index in bones:
         bone = armature.pose.bones[clip.skeleton.names[index]]
         local = _basis(bone.bone, clip, objects, index)
-        channels = {rotation_property(bone): keys.rotation_channels(local, bone.rotation_mode)}
+        channels = {actions.rotation_property(bone): keys.rotation_channels(local, bone.rotation_mode)}
         if not bone.bone.use_connect:
             old = 0.0 if before is None else _basis(bone.bone, before, objects, index)[:, :3, 3]
             if np.abs(local[:, :3, 3] - old).max() > tolerance:

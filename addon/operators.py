@@ -183,7 +183,7 @@ class POISE_OT_demo(bpy.types.Operator):
         if context.mode != "OBJECT":
             bpy.ops.object.mode_set(mode="OBJECT")
         context.window.scene = scene = bpy.data.scenes.new(f"Poise {self.name}")
-        report, _ = demos.build(scene, self.name, demos.settings_of(self.name))
+        report, _ = finish(demos.build(scene, self.name, demos.settings_of(self.name)))
         self.report({"INFO"}, report.verdict)
         return {"FINISHED"}
 

@@ -45,6 +45,7 @@ def _set_up(scene: bpy.types.Scene) -> None:
     settings.resolution_percentage = 100
     settings.use_border = settings.use_sequencer = settings.use_compositing = settings.film_transparent = False
     scene.view_settings.view_transform = "Standard"
+    scene.view_settings.exposure = 0.9 if settings.engine == "BLENDER_WORKBENCH" else 0.0
     for marker in scene.timeline_markers:
         marker.camera = None
 

@@ -112,4 +112,4 @@ def _add_camera(scene: bpy.types.Scene, stage: Stage, frames: np.ndarray, path: 
     sun = add_object(scene, "Poise Sun", bpy.data.lights.new("Poise Sun", "SUN"))
     sun.data.energy, sun.rotation_euler = 3.0, facing(back + 1.5 * quat.UP).to_euler()
     scene.world = scene.world or bpy.data.worlds.new("Poise Sky")
-    scene.world.color = (0.55, 0.62, 0.72)
+    scene.world.color = (0.36, 0.42, 0.5)

@@ -11,7 +11,6 @@ from contextlib import contextmanager
 import bpy
 
 from . import actions
-from .keying import rotation_property
 from .report import Report
 
 TAKE_FORMAT = 1
@@ -31,7 +30,7 @@ def _pose_values(armature: bpy.types.Object) -> list[tuple[str, str, list[float]
     return [
         (bone.name, name, list(getattr(bone, name)))
         for bone in armature.pose.bones
-        for name in ("location", rotation_property(bone), "scale")
+        for name in ("location", actions.rotation_property(bone), "scale")
     ]
 
 

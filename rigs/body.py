@@ -66,9 +66,12 @@ class Link:
     shapes: tuple[Capsule, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Limb:
-    """A leg or an arm, as link indices. Only a leg has toes and a sole."""
+    """Something that may bear weight, as link indices: a leg, an arm, or a rest such as a knee.
+
+    Only a leg has toes and a sole. A rest is one link, named three times.
+    """
 
     upper: int
     middle: int
@@ -92,8 +95,8 @@ class Body:
     """A character's links in depth-first order from the pelvis.
 
     Attributes:
-        limbs: The left and the right leg, then any arms.
-        pads: Six for each leg, in the order of `Sole.pads`, then two for each arm.
+        limbs: The left and the right leg, then any arms, then any rests.
+        pads: Six for each leg, in the order of `Sole.pads`, two for each arm, one for each rest.
         held: Unsimulated bones that lie between links and must keep still for the keys to be
             the simulation: each one's position and orientation in its parent bone's frame.
         size: Leg length over an average adult's.
@@ -110,7 +113,14 @@ class Body:
 
         That is a little short of the limb's length, since a straight knee cannot be steered.
         """
+        if limb.upper == limb.end:
+            return np.inf
         return 0.997 * sum(float(np.linalg.norm(self.links[link].offset)) for link in (limb.middle, limb.end))
+
+    @cached_property
+    def arms(self) -> tuple[Limb, ...]:
+        """The left and the right arm, or none."""
+        return tuple(limb for limb in self.limbs if self.links[limb.end].part == "hand")
 
     @cached_property
     def masses(self) -> np.ndarray:

@@ -6,6 +6,7 @@ from .. import presets
 from .body import Body
 from .clip import Clip, check_numbers, check_scale, drop_lead_in
 from .humanoid import build_body
+from .rests import add_rests
 from .roles import find_roles, leg_length
 from .soles import find_soles
 from .stage import Motion, find_stage, put_on_stage
@@ -51,4 +52,4 @@ def prepare(source: Clip, mass_kg: float = 0.0, height_m: float = 0.0) -> Charac
         notes.append(f"The rig is not life-size in metres; it was taken to be {size * human['stature_m']:.2f} m tall.")
     if stage.turn[0] != 1:
         notes.append("The clip is not upright along Z; gravity was turned to match it.")
-    return Character(clip, motion, build_body(motion, roles, soles, mass_kg), tuple(notes))
+    return Character(clip, motion, add_rests(build_body(motion, roles, soles, mass_kg), motion), tuple(notes))

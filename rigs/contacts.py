@@ -1,4 +1,4 @@
-"""Decide when each hand and foot bears weight."""
+"""Decide when each foot, hand and rest bears weight."""
 
 import numpy as np
 
@@ -38,10 +38,17 @@ def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     heights = np.maximum(heights - floor[:, None], 0) / (rules["height_m"] * body.size)
 
     doubt = np.minimum(heights**2 + speeds**2, 25) - 1
-    hands = np.minimum((heights[:, 2:] / 2.5) ** 2 + (speeds[:, 2:] / 1.5) ** 2, 25) - 1
+    for foot, limb in enumerate(body.limbs[:2]):
+        assert limb.sole is not None
+        axes = quat.rotate(poses.quats[:, limb.end, None], quat.rotate(limb.sole.frame, np.eye(3)[1:]))
+        doubt[(axes[:, 1, 2] < -0.3) | (axes[:, 0, 2] > 0.85), foot] = 25  # on its instep, or toes straight up
     down = np.zeros(doubt.shape, bool)
-    if hands.size and hands.min() < 0:
-        down[:, 2:] = _likeliest(hands, np.zeros(len(load)), rules["switch_cost"])
+    for other in range(2, len(body.limbs)):
+        leeway = 2.5 if body.limbs[other] in body.arms else 0.5  # capture places hands poorly
+        evidence = np.minimum((heights[:, other] / leeway) ** 2 + (speeds[:, other] / 1.5) ** 2, 25) - 1
+        if evidence.min() < 0:
+            alone = np.column_stack([evidence, np.ones_like(evidence)])
+            down[:, other] = _likeliest(alone, np.zeros_like(evidence), rules["switch_cost"])[:, 0]
     flight = np.clip(6 * (load - rules["flight_load"]), -2, 8) * ~down[:, 2:].any(1)
     down[:, :2] = _likeliest(doubt[:, :2], flight, rules["switch_cost"])
     return down, floor

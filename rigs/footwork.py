@@ -41,16 +41,18 @@ class Path:
 
 def clean_paths(body: Body, poses: Poses, down: np.ndarray) -> list[Path]:
     """A path for each limb, given when it is `down` (T, limbs)."""
-    on_heels = down[:, :2].any(1)
+    on_heels = down[:, :2].any(1) & ~down[:, 2:].any(1)
     for foot, limb in enumerate(body.limbs[:2]):
         on_heels &= ~down[:, foot] | (_sole_angles(limb, poses)[1] < -0.05)
     for start, stop in signals.runs(on_heels):  # nobody balances on heels for long: that is capture error
         on_heels[start : stop if stop - start < 15 else min(start + 6, stop)] = False
     flatten = signals.envelope(on_heels.astype(float), 0.12)
-    return [
-        _foot_path(body, limb, poses, down[:, i], flatten) if limb.sole else _hand_path(body, i, poses, down[:, i])
-        for i, limb in enumerate(body.limbs)
-    ]
+    paths = [_foot_path(body, limb, poses, down[:, i], flatten) for i, limb in enumerate(body.limbs[:2])]
+    paths += [_hand_path(body, i, poses, down[:, i]) for i in range(2, 2 + len(body.arms))]
+    for i in range(len(paths), len(body.limbs)):  # a rest stays where the motion puts it
+        link, never = body.limbs[i].end, np.zeros(len(down))
+        paths.append(Path(poses.places[:, link], poses.quats[:, link], never, down[:, i, None], never > 0, never))
+    return paths
 
 
 def _join(source: np.ndarray, pinned: np.ndarray, down: np.ndarray) -> np.ndarray:
@@ -194,7 +196,7 @@ def lift_clear(body: Body, limb: Limb, path: Path) -> Path:
     bend = joints.to_rotation(toe.joint, path.toe[:, None])
     up = quat.unrotate(path.turn, quat.UP)
     ups = {limb.end: (up, 0.0), limb.toe: (quat.unrotate(bend, up), up @ toe.offset)}
-    heights = [ups[p.link][0] @ p.centre + ups[p.link][1] - p.radius for p in body.pads if p.link in ups]
+    heights = [ups[p.link][0] @ p.centre + ups[p.link][1] - p.radius for p in body.pads if body.limbs[p.limb] is limb]
     lowest = path.place[:, 2] + np.min(heights, axis=0)
     clearance = presets.load("tracking")["feet"]["clearance_m"] * body.size
     place = path.place.copy()

@@ -46,7 +46,7 @@ def rework(body: Body, draft: Draft, footwork: Footwork) -> Draft:
     quats = draft.poses.quats
     times = np.arange(len(draft)) * STEP_S
     fling = footwork.arms * signals.ease(times / 0.3) * signals.ease(np.minimum(1.5 - times, times[-1] - times) / 1.0)
-    for arm, other in zip(body.limbs[2:], body.limbs[:1:-1], strict=True):
+    for arm, other in zip(body.arms, body.arms[::-1], strict=True):
         shoulder, elbow = (draft.poses.places[:, link] for link in (arm.upper, arm.middle))
         outward = quat.unit(shoulder - draft.poses.places[:, other.upper])
         lift = quat.exp(fling[:, None] * quat.cross(quat.unit(elbow - shoulder), outward))[:, None]

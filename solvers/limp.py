@@ -32,7 +32,7 @@ class _Brace:
         body, world = self.body, self.world
         places, quats = world.data.xpos[1:], world.data.xquat[1:]
         mujoco.mj_differentiatePos(world.model, self.gap, 1.0, world.qpos, self.pose)
-        arms = body.limbs[2:]
+        arms = body.arms
         chest = places[[arm.upper for arm in arms] or [0]].mean(0)
         feet = places[[leg.end for leg in body.limbs[:2]]].mean(0)
         ahead = quat.unit(quat.across(chest - feet + 0.2 * world.qvel[:3], quat.UP))

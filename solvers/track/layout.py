@@ -64,8 +64,6 @@ class Build(NamedTuple):
         damping: (V,) the motors' own, N·m·s.
         pads: (P, 2) each pad's limb and link.
         spheres: (P, 4) each pad's centre in its link, and radius.
-        limbs: (limbs, 2) the links of the hip or shoulder, and of the ankle or wrist.
-        spans: (limbs,) how far apart those two can be.
     """
 
     mass: float
@@ -77,8 +75,6 @@ class Build(NamedTuple):
     damping: np.ndarray
     pads: np.ndarray
     spheres: np.ndarray
-    limbs: np.ndarray
-    spans: np.ndarray
 
 
 class Tuning(NamedTuple):
@@ -167,8 +163,6 @@ def describe(body: Body) -> Build:
         DAMPING_S * limits[:, 0],
         np.array([(pad.limb, pad.link) for pad in body.pads]),
         np.array([(*pad.centre, pad.radius) for pad in body.pads]),
-        np.array([(limb.upper, limb.end) for limb in body.limbs]),
-        np.array([body.span(limb) for limb in body.limbs]),
     )
 
 

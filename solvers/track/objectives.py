@@ -182,7 +182,7 @@ def steer_pads(build: Build, tune: Tuning, ref: Reference, row: int, work: Work,
                 standing, lowest = standing or work.bearing[pad], min(lowest, ref.pads[row, pad, 2])
         carried = min(max(lowest / (0.35 * build.size), 0.0), 1.0) ** 2  # a high foot rises and sinks with the body
         for pad in range(len(build.pads)):
-            weight = tune.planted if work.bearing[pad] else tune.swinging * ref.pull[row, pad]
+            weight = tune.planted if work.bearing[pad] else tune.swinging * max(ref.pull[row, pad], 1.0 * ref.planted[row, pad])
             if build.pads[pad, 0] != limb or weight == 0.0:
                 continue
             for i in range(3):

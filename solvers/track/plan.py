@@ -127,6 +127,8 @@ def _hold_within_reach(q, reach, states, stiffness, taut, stage_costs):
             for j in range(STATES):
                 stage_costs[t, i, j] = q[i, j]
         for limit in range(limbs + 1):
+            if limit < limbs and reach.rooms[t, limit] == np.inf:
+                continue
             row.fill(0.0)
             if limit < limbs:
                 x, y, z = reach.legs[t, limit, 0], reach.legs[t, limit, 1], reach.legs[t, limit, 2]

@@ -4,7 +4,8 @@ import mujoco
 import numpy as np
 
 from ... import presets
-from ...progress import Progress, Steps
+from ...jit import is_compiled
+from ...progress import COMPILING, Progress, Steps
 from ...rigs import quat, signals
 from ...rigs.body import Body
 from ...rigs.draft import Draft, make_draft
@@ -17,10 +18,11 @@ from ..settings import Push, Settings
 from ..take import Take
 from ..world import Record, push_forces
 from . import assist, recovery
-from .centroidal import FEET, TURN
+from .centroidal import FEET
 from .controller import FALLEN
 from .course import WINDOW, Course
 from .layout import Reference
+from .link_balance import LinkBalance
 from .reference import make_reference
 from .search import look_ahead
 
@@ -32,11 +34,17 @@ _GIVE_UP_M = 0.2
 
 def track(body: Body, source: Poses, settings: Settings) -> Steps[Take]:
     """Simulate `body` as it performs `source`."""
-    yield Progress("Planning", 0.0)
+    yield Progress("Planning" if is_compiled("plan") else f"{COMPILING} the planner", 0.0)
     xml, draft = body_xml(body, source), make_draft(body, source)
-    first = _plan_ahead(body, draft.rows(0, WINDOW), None, 0.0, settings)
-    yield Progress("Simulating", 0.0)
+    by_links = settings.balance == "three-link"
+    first = _plan_ahead(body, draft.rows(0, len(draft) if by_links else WINDOW), None, 0.0, settings)
+    yield Progress("Simulating" if is_compiled("qp") else f"{COMPILING} the controller", 0.0)
     course = Course(body, mujoco.MjModel.from_xml_string(xml), draft, first)
+    if by_links:
+        course.controllers[1:] = []  # the regulators keep their work in one place
+        controller = course.controllers[0]
+        controller.extra = LinkBalance(body, first)
+        controller.tune = controller.tune._replace(linear=0.0, vertical=0.0, angular=0.0, yaw=0.0)
     tracker = _Tracker(course, settings)
     for push in sorted(settings.pushes, key=lambda push: push.time_s):
         yield from tracker.meet(push)

@@ -1,0 +1,107 @@
+"""Balance as da Silva (2010, §3.2) has it: time-varying LQR on three links, in single support only."""
+
+from dataclasses import dataclass
+
+import mujoco
+import numpy as np
+
+from ... import presets
+from ...rigs import poses, quat, signals
+from ...rigs.body import Body
+from ...rigs.contacts import GRAVITY
+from .. import riccati
+from ..world import World
+from .layout import Reference
+from .three_links import ThreeLinks
+
+_PASSES = 3
+_SHORTEST = 6  # steps of single support that are worth a regulator
+
+
+@dataclass(frozen=True)
+class _Phase:
+    """One single support, from step `start`; the arrays have a row for each of its steps.
+
+    Attributes:
+        shares: (3, L) each link's share of the mass of the stance leg, the body and the swing leg.
+        states, torques, gains: The model's nominal motion and its feedback.
+        accelerations: (N, 3, 3) of the three centres of mass in the reference.
+    """
+
+    start: int
+    ankle: int
+    shares: np.ndarray
+    model: ThreeLinks
+    states: np.ndarray
+    torques: np.ndarray
+    gains: np.ndarray
+    accelerations: np.ndarray
+
+
+class LinkBalance:
+    """Gives the QP the accelerations that the three links' centres of mass should have."""
+
+    def __init__(self, body: Body, ref: Reference) -> None:
+        moving = poses.from_qpos(body, ref.qpos)
+        down = [ref.planted[:, 6 * foot : 6 * foot + 6].any(1) for foot in range(2)]
+        self._phases: dict[int, _Phase] = {}
+        for foot in range(2):
+            for start, stop in signals.runs(down[foot] & ~down[1 - foot]):
+                if stop - start >= _SHORTEST:
+                    phase = _regulate(body, poses.Poses(moving.places[start:stop], moving.quats[start:stop]), foot, start)
+                    self._phases |= dict.fromkeys(range(start, stop), phase)
+
+    def __call__(self, world: World, step: int) -> np.ndarray:
+        """Nine objectives for `qp.condense`, or none outside single support."""
+        model, data, phase = world.model, world.data, self._phases.get(step)
+        if phase is None:
+            return np.zeros((0, model.nv + 2))
+        jacobians, rates = np.zeros((2, model.nbody - 1, 3, model.nv))
+        for link, centre in enumerate(data.xipos[1:]):
+            mujoco.mj_jac(model, data, jacobians[link], None, centre, link + 1)
+            mujoco.mj_jacDot(model, data, rates[link], None, centre, link + 1)
+        ankle = np.zeros((3, model.nv))
+        mujoco.mj_jacBody(model, data, ankle, None, phase.ankle + 1)
+        jacobian, drift = np.tensordot(phase.shares, jacobians, 1), phase.shares @ (rates @ world.qvel)
+        state = phase.model.state_of(phase.shares @ data.xipos[1:] - data.xpos[phase.ankle + 1], (jacobian - ankle) @ world.qvel)
+        row = step - phase.start
+        nominal, torques = phase.states[row], phase.torques[row]
+        feedback = torques + phase.gains[row] @ phase.model.difference(state, nominal)
+        change = phase.model.accelerations(state, feedback) - phase.model.accelerations(nominal, torques)
+        wanted = phase.accelerations[row] + change - drift
+        weights = np.full(9, presets.load("tracking")["three_link"]["weight"])
+        return np.column_stack([jacobian.reshape(9, -1), wanted.ravel(), weights])
+
+
+def _regulate(body: Body, moving: poses.Poses, foot: int, start: int) -> _Phase:
+    """Build the model for one single support, find its torques by iterative LQR, and its gains."""
+    members = np.zeros((3, len(body.links)))
+    for group, leg in ((0, body.limbs[foot]), (2, body.limbs[1 - foot])):
+        members[group, [leg.upper, leg.middle, leg.end, leg.toe]] = 1
+    members[1] = 1 - members.sum(0)
+    masses = members @ body.masses
+    shares, ankle = members * body.masses / masses[:, None], body.limbs[foot].end
+    parts = moving.centres(body)
+    centres = shares @ parts
+    arms = centres - moving.places[:, ankle, None]
+    leg = float(quat.norm(moving.places[:, body.limbs[foot].upper] - moving.places[:, ankle]).mean())
+    spokes = arms - leg * quat.unit(arms[:, :1]) * np.array([[0.0], [1.0], [1.0]])
+    offsets, axes = parts[0] - centres[0, :, None], quat.unit(spokes[0])[:, None]
+    own = members @ [np.trace(link.inertia) / 3 for link in body.links]
+    along = (members * body.masses * quat.norm(quat.across(offsets, axes)) ** 2).sum(1)
+    crosswise = (members * body.masses * quat.dot(offsets, axes) ** 2).sum(1) + along / 2
+    model = ThreeLinks(masses, quat.norm(spokes).mean(0), np.column_stack([crosswise, along]) + own[:, None], leg)
+    states = np.array([model.state_of(*pair) for pair in zip(arms, signals.rate(arms), strict=True)])
+
+    count, unit = len(states), body.mass * GRAVITY * leg * presets.load("tracking")["three_link"]["torque_unit"]
+    torques, r = np.zeros((count, 6)), np.tile(np.eye(6) / unit**2, (count, 1, 1))
+    cost = np.diag([1.0] * 18 + [0.0])
+    a, b = np.tile(np.eye(19), (count, 1, 1)), np.zeros((count, 19, 6))
+    for _ in range(_PASSES):
+        for row in range(count):
+            a[row, :18, :18], b[row, :18] = model.linearise(states[row], torques[row])
+            if row + 1 < count:
+                a[row, :18, 18] = model.difference(model.step(states[row], torques[row]), states[row + 1])
+        gains = riccati.backward(a, b, 0.1 * cost[None], r, np.zeros((count, 6)), cost.copy())
+        torques += riccati.forward(a, b, gains, np.eye(19)[18].copy())[1]
+    return _Phase(start, ankle, shares, model, states, torques, gains[..., :18], signals.ahead(signals.rate(centres)))
