@@ -176,6 +176,6 @@ def _export_gltf(path: Path, staged: Path, outputs: Outputs) -> None:
     with tempfile.TemporaryDirectory() as folder:
         main = Path(folder, path.stem + kind_of(path))
         form = "GLB" if main.suffix == ".glb" else "GLTF_SEPARATE"
-        bpy.ops.export_scene.gltf(filepath=str(main), export_format=form, export_animation_mode="ACTIVE_ACTIONS", export_frame_range=True)
+        bpy.ops.export_scene.gltf(filepath=str(main), export_format=form, export_animation_mode="ACTIVE_ACTIONS", export_frame_range=True, export_anim_slide_to_zero=True)
         for file in Path(folder).iterdir():
             shutil.copyfile(file, staged if file == main else outputs.stage(path.with_name(file.name)))

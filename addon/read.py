@@ -80,6 +80,8 @@ def read_clip(
     """The clip, and the object's world matrix (F, 4, 4) on each of its frames."""
     first, last = animated_range(armature)
     if frames is not None:
+        if frames[1] < frames[0]:
+            raise PoiseError(f"The last frame, {frames[1]}, is before the first, {frames[0]}. Swap them.")
         if frames[1] < first or frames[0] > last:
             raise PoiseError(
                 f"Frames {frames[0]} to {frames[1]} lie outside the animation. "

@@ -54,7 +54,7 @@ class Shape:
         scored = [
             (spans[a, b], (a, b, c))
             for a, b, c in combinations(bones, 3)
-            if 0.6 * spans[a, b] < spans[b, c] < 1.6 * spans[a, b]
+            if 0.5 * spans[a, b] < spans[b, c] < 1.6 * spans[a, b]
             and self._depth[tip] - self._depth[c] < 0.9 * spans[b, c]
         ]
         return max(scored, key=lambda item: (round(item[0], 9), item[1][0]), default=(0.0, (0, 0, 0)))

@@ -18,7 +18,7 @@ from .settings import Settings
 from .take import Take
 from .track.tracker import track
 
-_METHODS = {"track": track, "ragdoll": ragdoll}
+METHODS = {"track": track, "ragdoll": ragdoll}
 _FALLEN_M = 0.35
 
 
@@ -29,7 +29,7 @@ def solve(character: Character, settings: Settings) -> Steps[tuple[Take, Poses]]
     seconds = (len(source.places) - 1) * STEP_S
     if any(push.time_s >= seconds for push in settings.pushes):
         raise PoiseError(f"A push starts after the clip's end at {seconds:.2f} s. Give it an earlier time.")
-    take = yield from _METHODS[settings.method](body, source, settings)
+    take = yield from METHODS[settings.method](body, source, settings)
     simulated = on_frames(character, poses.from_qpos(body, take.record.qpos))
     links = [index for index, link in enumerate(body.links) if link.bone >= 0]
     ours, theirs = simulated.places[:, links], motion.heads[:, [body.links[i].bone for i in links]]

@@ -1,5 +1,6 @@
 """Standing recovery of the three-link model by infinite-horizon LQR (da Silva 2010, §3.2.4)."""
 
+import mujoco
 import numpy as np
 
 from ... import presets
@@ -11,8 +12,8 @@ from ..world import Record
 from .three_links import NAMES, ThreeLinks
 
 _UPRIGHT = np.concatenate([np.tile(quat.IDENTITY, 3), np.zeros(9)])
-_TRIAL_S = 12.0
-_HORIZON_S = 40.0  # long enough for the first step's gains to have settled
+_TRIAL_S = 10.0
+_HORIZON_S = 10.0  # long enough for the first step's gains to have settled
 
 
 def standing_model(mass_kg: float = 0.0, height_m: float = 0.0) -> ThreeLinks:
@@ -26,33 +27,68 @@ def standing_model(mass_kg: float = 0.0, height_m: float = 0.0) -> ThreeLinks:
     return ThreeLinks(masses, height * np.array([0.345, 0.19, 0.185]), masses[:, None] * gyration**2, 0.53 * height, 4)
 
 
-def standing_gains(model: ThreeLinks) -> np.ndarray:
-    """(6, 18) feedback for the thesis's costs: 1 on angles and on torques, 0 on velocities."""
-    steps = round(_HORIZON_S * signals.RATE_HZ)
-    a, b, r = (np.tile(x, (steps, 1, 1)) for x in (*model.linearise(_UPRIGHT, np.zeros(6)), np.eye(6)))
-    q = np.diag([1.0] * 9 + [0.0] * 9)
-    return riccati.backward(a, b, q[None], r, np.zeros((steps, 6)), q.copy())[0]
+class Regulator:
+    """Infinite-horizon LQR about standing upright.
+
+    A recovery folds the body far from where the model was linearised. So the gains act in the
+    coordinates that stay most nearly linear: the centre of mass and the angular momentum about the
+    ankle stand in for the ankle's angle and rate, and the inputs are the hips' accelerations.
+    """
+
+    def __init__(self, model: ThreeLinks) -> None:
+        self._model, self._inertia, zeros = model, np.zeros((9, 9)), np.zeros(6)
+        nudged = [np.concatenate([quat.exp(x[:9].reshape(3, 3)).ravel(), x[9:]]) for x in 1e-6 * np.eye(18)]
+        to_new = np.array([self._coordinates(x) for x in nudged]).T / 1e-6
+        by_state = np.array([self._torques(x, zeros) for x in nudged]).T / 1e-6
+        by_input = np.array([self._torques(_UPRIGHT, x) for x in np.eye(6)]).T
+        a, b = model.linearise(_UPRIGHT, zeros)
+        a, b = to_new @ (a + b @ by_state) @ np.linalg.inv(to_new), to_new @ b @ by_input
+        costs, steps = presets.load("tracking")["standing_links"], round(_HORIZON_S * signals.RATE_HZ)
+        q, r = np.diag(np.repeat(costs["states"], 3)), np.diag(np.repeat(costs["inputs"], 3))
+        q[2, 2] = q[11, 11] = 0  # nothing can change the spin about the vertical
+        a, b, r = (np.tile(x, (steps, 1, 1)) for x in (a, b, r))
+        self._gains = riccati.backward(a, b, q[None], r, np.zeros((steps, 6)), q.copy())[0]
+
+    def _coordinates(self, state: np.ndarray) -> np.ndarray:
+        model, data = self._model.model, self._model.data
+        self._model.accelerations(state, np.zeros(6))
+        mujoco.mj_fullM(model, data, self._inertia)
+        x, centre = self._model.difference(state, _UPRIGHT), data.subtree_com[1]
+        x[:2] = np.array([-centre[1], centre[0]]) / self._model.leg
+        x[9:12] = quat.rotate(state[:4], self._inertia[:3] @ state[12:]) / (model.body_mass.sum() * self._model.leg**2)
+        return x
+
+    def _torques(self, state: np.ndarray, accelerations: np.ndarray) -> np.ndarray:
+        """The torques that give the hips these accelerations while the ankle stays passive."""
+        self._coordinates(state)
+        needed = self._inertia[:, 3:] @ accelerations + self._model.data.qfrc_bias
+        return needed[3:] - self._inertia[3:, :3] @ np.linalg.solve(self._inertia[:3, :3], needed[:3])
+
+    def __call__(self, state: np.ndarray) -> np.ndarray:
+        """(6,) torques."""
+        return self._torques(state, self._gains @ self._coordinates(state))
 
 
-def lean_and_recover(model: ThreeLinks, gains: np.ndarray, lean_deg: float, seconds: float) -> tuple[np.ndarray, np.ndarray] | None:
-    """States (T, 21) and torques (T, 6) from rest at a forward lean; None if the model topples."""
+def lean_and_recover(model: ThreeLinks, regulator: Regulator, lean_deg: float, seconds: float) -> tuple[np.ndarray, np.ndarray] | None:
+    """States (T, 21) and torques (T, 6) from rest at a forward lean; None if the model topples or a hip turns past 180°."""
     steps = round(seconds * signals.RATE_HZ) + 1
     states, torques = np.tile(_UPRIGHT, (steps + 1, 1)), np.zeros((steps, 6))
     states[0, :4] = quat.about(np.array([1.0, 0, 0]), np.radians(lean_deg))
     for step in range(steps):
-        torques[step] = gains @ model.difference(states[step], _UPRIGHT)
+        torques[step] = regulator(states[step])
         states[step + 1] = model.step(states[step], torques[step])
-        if abs(states[step + 1, 0]) < np.cos(np.pi / 4) or np.abs(states[step + 1, 12:]).max() > 200:
+        toppled, folded = states[step + 1, 0] < np.cos(np.pi / 4), states[step + 1, [4, 8]].min() < 0
+        if toppled or folded:
             return None
     return states[:-1], torques
 
 
-def greatest_lean(model: ThreeLinks, gains: np.ndarray) -> float:
+def greatest_lean(model: ThreeLinks, regulator: Regulator) -> float:
     """Degrees, to a tenth, from which the model ends within 3° of upright at every joint."""
-    low, high = 0.0, 60.0
+    low, high = 0.0, 32.0
     while high - low > 0.1:
         middle = (low + high) / 2
-        run = lean_and_recover(model, gains, middle, _TRIAL_S)
+        run = lean_and_recover(model, regulator, middle, _TRIAL_S)
         recovered = run is not None and np.abs(model.difference(run[0][-1], _UPRIGHT)[:9]).max() < np.radians(3)
         low, high = (middle, high) if recovered else (low, middle)
     return low
@@ -61,9 +97,9 @@ def greatest_lean(model: ThreeLinks, gains: np.ndarray) -> float:
 def recover(seconds: float, fps: float, mass_kg: float = 0.0, height_m: float = 0.0) -> tuple[Take, Clip]:
     """The recovery from the greatest lean, and the same as a clip of three bones."""
     model = standing_model(mass_kg, height_m)
-    gains = standing_gains(model)
-    lean = greatest_lean(model, gains)
-    run = lean_and_recover(model, gains, lean, seconds)
+    regulator = Regulator(model)
+    lean = greatest_lean(model, regulator)
+    run = lean_and_recover(model, regulator, lean, seconds)
     assert run is not None
     states, torques = run
     hip, foot = model.leg * quat.UP, np.zeros(3)
@@ -77,6 +113,7 @@ def recover(seconds: float, fps: float, mass_kg: float = 0.0, height_m: float = 
     figures = {
         "max_lean_deg": lean,
         "centre_offset_m": float(quat.norm(model.data.subtree_com[1, :2])),
+        "greatest_fold_deg": float(np.degrees(2 * np.arccos(states[:, [4, 8]].min()))),
         "peak_torque_nm": float(np.abs(torques).max()),
     }
     unused = np.zeros((len(states), 6)), np.zeros((len(states), 3))

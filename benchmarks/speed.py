@@ -1,0 +1,100 @@
+"""Speed, as ratios measured side by side: to bare MuJoCo, to Bake Action, and to a shorter clip."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import bpy
+import mujoco
+from common import clips, main, meets, print_row
+
+import poise
+from poise.addon import demos, files, job
+from poise.progress import finish
+from poise.rigs import mannequin
+from poise.solvers.world import Record
+
+# Bakes a file twice in a new process, and prints how long each took and the memory they needed.
+_FRESH = """
+import json, os, resource, sys, time, bpy
+bpy.ops.wm.open_mainfile(filepath=sys.argv[1])
+times = [time.perf_counter()]
+import poise
+for _ in range(int(sys.argv[2])):
+    poise.simulate(bpy.data.objects["Walker"], poise.Settings(assist="off"))
+    times.append(time.perf_counter())
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+print(json.dumps([*(b - a for a, b in zip(times, times[1:])), peak]), flush=True)
+os._exit(0)
+"""
+
+
+def bare_seconds(record: Record) -> float:
+    """How long stock MuJoCo takes to step through a record."""
+    model = mujoco.MjModel.from_xml_string(record.xml)
+    data, seconds = mujoco.MjData(model), 0.0
+    for data.qpos[:], data.qvel[:], data.ctrl[:] in zip(record.qpos, record.qvel, record.ctrl, strict=True):
+        start = time.perf_counter()
+        mujoco.mj_step(model, data, record.substeps)
+        seconds += time.perf_counter() - start
+    return seconds
+
+
+def bake_action_seconds(clip: Path, report: poise.Report) -> float:
+    """How long Blender's Bake Action takes over the same frames, with visual keying."""
+    files.load(clip)
+    bpy.ops.object.mode_set(mode="POSE")
+    start = time.perf_counter()
+    with files.quiet():
+        bpy.ops.nla.bake(frame_start=report.frame_start, frame_end=report.frame_end, only_selected=False, visual_keying=True, bake_types={"POSE"})
+    return time.perf_counter() - start
+
+
+def in_new_process(folder: Path, seconds: float, bakes: int) -> list[float]:
+    """Seconds for each bake of a generated walk, then the peak memory in GB. Compiled code goes in `folder`."""
+    files.start_empty()
+    bpy.context.scene.render.fps = 30
+    demos.add_animated(bpy.context.scene, "Walker", mannequin.walk(seconds), "Walk")
+    blend = folder / f"{seconds}.blend"
+    with files.quiet():
+        bpy.ops.wm.save_as_mainfile(filepath=str(blend), copy=True)
+    environment = os.environ | {"POISE_CACHE": str(folder)}
+    done = subprocess.run([sys.executable, "-c", _FRESH, blend, str(bakes)], env=environment, capture_output=True, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def run() -> bool:
+    """Whether every target is met."""
+    to_bare, to_blender = [], []
+    print_row("everyday", ["s/s", "× bare", "× bake"])
+    for number, clip in enumerate([clips("everyday")[0], *clips("everyday")]):
+        files.load(clip)
+        outcome = finish(job.run(bpy.context.scene, files.find_armature(None), poise.Settings()))
+        report, fast = outcome.report, outcome.character.clip.fps > 100
+        if number:  # the first bake only warms up
+            to_bare.append(report.seconds["solve"] / bare_seconds(outcome.take.record))
+            to_blender += [sum(report.seconds.values()) / bake_action_seconds(clip, report)] if fast else []
+            print_row(clip.stem, [report.seconds["solve"] / report.figures["motion_s"], to_bare[-1], to_blender[-1] if fast else ""])
+    with tempfile.TemporaryDirectory() as name:
+        cold, later = (in_new_process(Path(name), 2.0, 2) for _ in range(2))
+        minute, ten = (in_new_process(Path(name), seconds, 1) for seconds in (60.0, 600.0))
+    start_s = later[0] - later[1]
+    print_row("1 and 10 minutes: seconds, GB", [minute[0] - start_s, ten[0] - start_s, minute[1], ten[1]])
+    results = [
+        meets("median solve over bare MuJoCo", median(to_bare), high=4),
+        meets("median whole bake over Bake Action", median(to_blender), high=1),
+        meets("ten times as long: time", (ten[0] - start_s) / (minute[0] - start_s), high=11),
+        meets("ten times as long: memory", ten[1] / minute[1], high=11),
+        meets("first start, compiling, s", cold[0] - cold[1], high=20),
+        meets("later starts, s", start_s, high=2),
+    ]
+    return all(results)
+
+
+if __name__ == "__main__":
+    main(run)

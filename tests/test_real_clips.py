@@ -1,0 +1,50 @@
+import json
+from dataclasses import replace
+
+import pytest
+from helpers import renamed, sampled
+
+import poise
+from poise.addon import files
+from poise.rigs.roles import find_roles
+
+# One clip of each skeleton and frame rate, and of each kind of motion.
+CLIPS = [
+    "cmu_16_15_walk",
+    "cmu_02_01_walk",
+    "cmu_12_01_walk",
+    "cmu_131_01_start_walk_stop",
+    "accad_male1_walk_turn_around",
+    "cmu_10_03_soccer_kick",
+    "cmu_16_05_jump_forward",
+    "cmu_09_01_run",
+]
+
+
+def judged(referee, source, folder, assist):
+    report = poise.bake(source, folder / "out.blend", poise.Settings(assist=assist), record=folder)
+    verdict = referee.judge(folder / "out.blend", json.loads(report.to_json()), folder)
+    assert (verdict["faults"], verdict["fell"], report.fell) == ([], False, False)
+    assert verdict["coverage_pct"] >= 95
+    assert verdict["pose_error_mm"] <= 50
+    assert verdict["bake_miss_mm"] <= 3
+    for name in ("pose_error_mm", "assist_force_pct", "assisted_time_pct"):
+        assert report.figures[name] == pytest.approx(verdict[name], abs=0.5)
+    return verdict
+
+
+@pytest.mark.parametrize("name", CLIPS)
+def test_the_referee_finds_the_clip_tracked_unassisted(shared, referee, tmp_path, name):
+    assert judged(referee, shared / f"data/mocap/{name}.bvh", tmp_path, "off")["assisted_time_pct"] == 0
+
+
+@pytest.mark.parametrize("name", ["mocap/cmu_49_06_cartwheel.bvh", "rigs/fair_zombie_walk.bvh", "rigs/cmu_55_01_dance_whirl.fbx"])
+def test_the_referee_finds_the_clip_tracked_with_assist(shared, referee, tmp_path, name):
+    assert judged(referee, shared / "data" / name, tmp_path, "auto")["assist_force_pct"] < 5
+
+
+@pytest.mark.parametrize("name", CLIPS)
+def test_shape_alone_finds_the_parts_that_names_do(shared, name):
+    files.load(shared / f"data/mocap/{name}.bvh")
+    clip = sampled(files.find_armature(None))
+    assert find_roles(renamed(clip, lambda index, _: f"n{index}")) == replace(find_roles(clip), by_shape=True)
