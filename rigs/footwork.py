@@ -63,23 +63,27 @@ def _join(source: np.ndarray, pinned: np.ndarray, down: np.ndarray) -> np.ndarra
 
 
 def _hand_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> Path:
-    """While down, the hand lies level and still."""
+    """While down, the hand is still: flat, or on its fingers if the wrist is too high for that."""
     end = body.limbs[number].end
     place, turn = poses.places[:, end], poses.quats[:, end]
-    pads, pull = [pad for pad in body.pads if pad.limb == number], np.zeros(len(down))
+    palm, tip = (pad for pad in body.pads if pad.limb == number)
+    planted, pull = np.column_stack([down, down]), np.zeros(len(down))
     if down.any():
-        pinned, fix = place.copy(), np.zeros_like(place)
+        pinned, fix, length = place.copy(), np.zeros_like(place), quat.norm(tip.centre)
         for start, stop in signals.runs(down):
-            still = quat.mean(turn[start:stop])
-            fingers = quat.rotate(still, pads[1].centre)
-            still = quat.mul(quat.between(fingers, quat.across(fingers, quat.UP)), still)
-            pinned[start:stop] = *np.median(place[start:stop, :2], axis=0), pads[0].radius
+            still, wrist = quat.mean(turn[start:stop]), np.median(place[start:stop], axis=0)
+            slope = min((wrist[2] - tip.radius) / length, 0.95)
+            slope *= slope > 0.35
+            fingers = quat.rotate(still, tip.centre)
+            aim = quat.unit(quat.across(fingers, quat.UP)) * np.sqrt(1 - slope**2) - slope * quat.UP
+            still = quat.mul(quat.between(fingers, aim), still)
+            pinned[start:stop], planted[start:stop, 0] = (*wrist[:2], tip.radius + slope * length), slope == 0
             fix[start:stop] = quat.log(quat.mul(still, quat.inv(turn[start:stop])))
         place, turn = _join(place, pinned, down), quat.mul(quat.exp(_join(0 * fix, fix, down)), turn)
-        lowest = np.min([place[:, 2] + quat.rotate(turn, pad.centre)[:, 2] - pad.radius for pad in pads], axis=0)
-        place[:, 2] -= np.minimum(lowest, 0)
+        lowest = np.minimum(*(quat.rotate(turn, pad.centre)[:, 2] - pad.radius for pad in (palm, tip)))
+        place[:, 2] = np.maximum(place[:, 2], -lowest)
         pull = signals.envelope(down.astype(float), 0.2)
-    return Path(place, turn, np.zeros(len(down)), np.tile(down[:, None], len(pads)), np.zeros_like(down), pull)
+    return Path(place, turn, np.zeros(len(down)), planted, np.zeros_like(down), pull)
 
 
 def _sole_angles(limb: Limb, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
@@ -198,13 +202,14 @@ def lift_clear(body: Body, limb: Limb, path: Path) -> Path:
     ups = {limb.end: (up, 0.0), limb.toe: (quat.unrotate(bend, up), up @ toe.offset)}
     heights = [ups[p.link][0] @ p.centre + ups[p.link][1] - p.radius for p in body.pads if body.limbs[p.limb] is limb]
     lowest = path.place[:, 2] + np.min(heights, axis=0)
-    clearance = presets.load("tracking")["feet"]["clearance_m"] * body.size
+    rules, speed = presets.load("tracking")["feet"], quat.norm(signals.rate(path.place[:, :2]))
+    clearance = body.size * (rules["clearance_m"] + rules["fast_clearance_m"] * signals.ease(speed / 2))
     place = path.place.copy()
     for start, stop in signals.runs(~path.planted.any(1)):
         rows = np.arange(start, stop)
         since = rows - start + 1 if start else np.inf
         until = stop - rows if stop < len(place) else np.inf
         margin_s = np.minimum(since, until) * signals.STEP_S
-        short = np.maximum(clearance * signals.ease(margin_s / 0.08) - lowest[rows], 0)
-        place[rows, 2] += np.maximum(signals.envelope(short, 0.08) * signals.ease(margin_s / 0.06), short)
+        short = np.maximum(clearance[rows] * signals.ease(margin_s / 0.035) - lowest[rows], 0)
+        place[rows, 2] += np.maximum(signals.envelope(short, 0.06) * signals.ease(margin_s / 0.045), short)
     return replace(path, place=place)

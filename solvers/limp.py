@@ -8,7 +8,7 @@ from ..rigs import quat, signals
 from ..rigs.body import Body
 from .world import Record, World
 
-_TONE = 0.5  # the share of the motors' damping that a slack body keeps
+_TONE = 0.25  # the share of the motors' damping that a slack body keeps
 _STIFFNESS = {"upper_arm": 0.9, "forearm": 0.7, "hand": 0.5, "neck": 0.8, "head": 0.8, "collar": 1.0, "spine": 0.5}
 _LEG_STIFFNESS = 0.12  # all in torque limits per radian
 _BENDS = {"forearm": 0.45, "shin": 0.8}

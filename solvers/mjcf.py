@@ -11,11 +11,11 @@ from ..rigs.poses import Poses
 from ..rigs.signals import STEP_S
 from .overlaps import colliding_pairs
 
-SUBSTEPS = 3
+SUBSTEPS = 4
 FRICTION = 1.0
-DAMPING_S = 0.02
+DAMPING_S = 0.04
 """A motor's damping over its torque limit. It steadies the joint between two control steps."""
-_ARMATURE = 2e-4  # kg·m² per kilogram of the body
+_ARMATURE = 3e-4  # kg·m² per kilogram of the body
 
 
 def add(parent: xml.Element, tag: str, **values: Any) -> xml.Element:
@@ -38,7 +38,7 @@ def body_xml(body: Body, source: Poses) -> str:
     add(option, "flag", island="disable")
     defaults = add(root, "default")
     add(defaults, "joint", armature=_ARMATURE * body.mass * body.size**2, solreflimit=(0.01, 1))
-    add(defaults, "geom", contype=0, conaffinity=1, friction=FRICTION, solref=(0.008, 1), solimp=(0.95, 0.99, 0.001))
+    add(defaults, "geom", contype=0, conaffinity=1, friction=FRICTION, solref=(0.005, 1), solimp=(0.95, 0.99, 0.001))
     add(defaults, "pair", condim=1, solref=(0.015, 1))
     world, contact, motors = (add(root, tag) for tag in ("worldbody", "contact", "actuator"))
     add(world, "geom", name="ground", type="plane", size=(0, 0, 1), contype=1, conaffinity=0)
