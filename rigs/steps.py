@@ -1,4 +1,4 @@
-"""Change a draft's footwork, to catch a push: hurry it, add steps, and throw the arms out."""
+"""Change a draft's footwork, to catch a push: hurry it, add steps, bend, and throw the arms out."""
 
 from dataclasses import dataclass, replace
 
@@ -12,6 +12,7 @@ from .reach import reach
 from .signals import RATE_HZ, STEP_S
 
 _CALM_SWING_S, _CALM_PAUSE_S = 0.36, 0.14
+_LOWER = ("pelvis", "thigh", "shin", "foot", "toe")
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,9 @@ class Footwork:
         swings_s: How long each of the quick steps takes; calm ones follow.
         pause_s: Between two quick steps; below zero, both feet are briefly in the air.
         count: The most steps to add, wherever both feet would otherwise stand.
-        arms: Radians by which the arms rise sideways.
-        apart_m: How far apart the feet stay, from side to side; below zero, they may cross.
+        jolt: The velocity that the push gives, m/s. The arms rise sideways by a radian for each, up to one.
+        bow: How far the trunk bends along the push, over how far the arms rise.
+        crossing: How far a foot may cross in front of the other, per metre that it is ahead.
     """
 
     tempos: tuple[float, float] = (1.0, 1.0)
@@ -35,8 +37,9 @@ class Footwork:
     swings_s: tuple[float, ...] = ()
     pause_s: float = 0.05
     count: int = 0
-    arms: float = 0.0
-    apart_m: float = 0.1
+    jolt: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    bow: float = 0.2
+    crossing: float = 0.0
 
 
 def rework(body: Body, draft: Draft, footwork: Footwork) -> Draft:
@@ -45,12 +48,16 @@ def rework(body: Body, draft: Draft, footwork: Footwork) -> Draft:
     _add_steps(body, draft, footwork)
     quats = draft.poses.quats
     times = np.arange(len(draft)) * STEP_S
-    fling = footwork.arms * signals.ease(times / 0.3) * signals.ease(np.minimum(1.5 - times, times[-1] - times) / 1.0)
+    startle = signals.ease(times / 0.3) * signals.ease(np.minimum(1.4 - times, times[-1] - times))
+    fling = min(float(quat.norm(np.array(footwork.jolt))), 1.0) * startle
     for arm, other in zip(body.arms, body.arms[::-1], strict=True):
         shoulder, elbow = (draft.poses.places[:, link] for link in (arm.upper, arm.middle))
         outward = quat.unit(shoulder - draft.poses.places[:, other.upper])
         lift = quat.exp(fling[:, None] * quat.cross(quat.unit(elbow - shoulder), outward))[:, None]
         quats[:, [arm.upper, arm.middle, arm.end]] = quat.mul(lift, quats[:, [arm.upper, arm.middle, arm.end]])
+    bow = quat.exp(footwork.bow * fling[:, None] * quat.cross(quat.UP, quat.unit(np.array(footwork.jolt))))
+    upper = [index for index, link in enumerate(body.links) if link.part not in _LOWER]
+    quats[:, upper] = quat.mul(bow[:, None], quats[:, upper])
     return replace(draft, poses=reach(body, assemble(body, draft.poses.places[:, 0], quats), draft.paths))
 
 

@@ -9,14 +9,14 @@ from ..rigs.body import Body
 from .world import Record, World
 
 _TONE = 0.25  # the share of the motors' damping that a slack body keeps
-_STIFFNESS = {"upper_arm": 0.9, "forearm": 0.7, "hand": 0.5, "neck": 0.8, "head": 0.8, "collar": 1.0, "spine": 0.5}
-_LEG_STIFFNESS = 0.12  # all in torque limits per radian
-_BENDS = {"forearm": 0.45, "shin": 0.8}
-_FADE_S = 0.8  # from the trunk's coming down until the body is slack
+_STIFFNESS = {"upper_arm": 1.5, "forearm": 1.0, "hand": 0.5, "neck": 0.8, "head": 0.8, "collar": 1.0, "spine": 0.5}
+_LEG_STIFFNESS = 0.35  # all in torque limits per radian
+_BENDS = {"forearm": 0.45, "shin": 0.5}
+_FADE_S = 1.0  # from the trunk's coming down until the body is slack
 
 
 class _Brace:
-    """Torques that hold the head and trunk, soften the knees, and aim the arms at the ground ahead."""
+    """Torques that hold the head and trunk, trail the legs, and aim the arms at the ground ahead."""
 
     def __init__(self, body: Body, world: World) -> None:
         self.body, self.world, self.pose, self.down_s = body, world, world.qpos.copy(), 0.0
@@ -36,10 +36,11 @@ class _Brace:
         chest = places[[arm.upper for arm in arms] or [0]].mean(0)
         feet = places[[leg.end for leg in body.limbs[:2]]].mean(0)
         ahead = quat.unit(quat.across(chest - feet + 0.2 * world.qvel[:3], quat.UP))
-        for arm in arms:
-            wanted = 0.7 * ahead - quat.UP + 0.5 * quat.unit(places[arm.upper] - chest)
-            turn = quat.log(quat.between(places[arm.end] - places[arm.upper], wanted))
-            self.gap[body.dofs[arm.upper]] = quat.unrotate(quats[arm.upper], np.clip(turn, -0.7, 0.7))
+        for limb in (*body.limbs[:2], *arms):
+            top = places[limb.upper]
+            wanted = top - chest if limb.sole else 0.7 * ahead - quat.UP + 0.5 * quat.unit(top - chest)
+            turn = quat.log(quat.between(places[limb.end] - top, wanted))
+            self.gap[body.dofs[limb.upper]] = quat.unrotate(quats[limb.upper], np.clip(turn, -0.7, 0.7))
         if self.down_s or min(chest[2], places[0, 2] + 0.2 * body.size) < 0.45 * body.size:
             self.down_s += signals.STEP_S
         return (self.gains * self.gap)[6:] * (1 - signals.ease(np.array(self.down_s / _FADE_S)))

@@ -51,7 +51,9 @@ def make_reference(
     legs = poses.places[:, hips] - np.stack([path.place for path in paths], axis=1) + (aim - centre)[:, None]
     rooms = np.where(draft.down, draft.rooms, np.inf)
     right = quat.unit(poses.places[:, hips[1]] - poses.places[:, hips[0]])
-    inward = np.maximum(quat.dot(right, paths[1].place - paths[0].place) - costs["apart_m"] * body.size, 0.02)
+    gap = (paths[1].place - paths[0].place) * [1, 1, 0]
+    passed = np.maximum(quat.norm(quat.across(gap, right)) - 0.1 * body.size, 0)  # feet may cross once clear
+    inward = np.maximum(quat.dot(right, gap) - costs["apart_m"] * body.size, 0.02) + costs["crossing"] * passed
     support, nominal, unforeseen = _support(body, poses, paths, aim), planned, np.zeros_like(legs)
     lowest = poses.pads(body)[:, :12, 2].reshape(-1, 2, 6).min(2)
     first = None if start is None else start - nominal[0]

@@ -11,14 +11,12 @@ from ...rigs.body import Body
 from ...rigs.draft import Draft, make_draft
 from ...rigs.poses import Poses
 from ...rigs.signals import RATE_HZ
-from ...rigs.steps import Footwork, rework
 from ..limp import go_limp
 from ..mjcf import SUBSTEPS, body_xml
 from ..settings import Push, Settings
 from ..take import Take
 from ..world import Record, push_forces
 from . import assist, recovery
-from .centroidal import FEET
 from .controller import FALLEN
 from .course import WINDOW, Course
 from .layout import Reference
@@ -29,7 +27,7 @@ from .search import look_ahead
 _CHUNK = 60  # steps between two reports of progress
 _MEMORY = 3 * RATE_HZ  # the tracker never goes back further than this
 _REACTION = 10  # steps from the start of a push to the first change of footwork
-_GIVE_UP_M = 0.2
+_GIVE_UP_M = 0.15
 
 
 def track(body: Body, source: Poses, settings: Settings) -> Steps[Take]:
@@ -113,17 +111,12 @@ class _Tracker:
             yield course.progress("Simulating")
 
     def _extend(self) -> None:
-        """Plan the next window from where the last plan ends; step back to the path if need be."""
+        """Plan the next window from where the last plan ends."""
         course, step = self.course, self.course.planned - 1
-        state, pushes = course.ref.planned[step], course.pushes[step:]
-        astray = np.abs(state[FEET]).max() > 0.08 * course.body.size and self.detours
-        draft = course.draft.rows(step, step + (recovery.LENGTH if astray else WINDOW))
-        if astray:
-            draft = rework(course.body, draft, Footwork(foot=int(quat.norm(state[FEET].reshape(2, 2)).argmax()), count=4))
-            course.draft.paste(step, draft)
-            course.adopt(step, make_reference(course.body, draft, state, pushes[: len(draft)], costs=presets.load("tracking")["detour"]))
-        else:
-            course.adopt(step, _plan_ahead(course.body, draft, state, pushes[: len(draft)], self.settings))
+        if not (self.detours and recovery.head_home(course, step)):
+            draft = course.draft.rows(step, step + WINDOW)
+            pushes = course.pushes[step : step + len(draft)]
+            course.adopt(step, _plan_ahead(course.body, draft, course.ref.planned[step], pushes, self.settings))
 
     def _onset(self, level: float) -> int:
         """The last step, that may still change, with less trouble than `level`."""
@@ -165,4 +158,6 @@ class _Tracker:
         course.draft.paste(start, detour.draft)
         course.adopt(start, detour.ref)
         course.commit(start, detour.trace.rows(0, 1))
+        if course.steps - start > recovery.TRIAL + RATE_HZ // 2:
+            course.planned = start + recovery.TRIAL
         course.floor, self.watch_from, self.detours = start, start + 30, self.detours + 1
