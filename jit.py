@@ -14,8 +14,8 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}, "no_cfunc_wrapper": True}
-# numba watches only the file that a kernel is in. These hold code that kernels in other files use.
-_SHARED = ("jit.py", "solvers/dense.py", "solvers/track/layout.py", "solvers/track/objectives.py")
+# numba watches only the file that a kernel is in. These hold code and constants that it bakes in.
+_SHARED = ("jit.py", "rigs/signals.py", "solvers/dense.py", "solvers/mjcf.py", "solvers/track/centroidal.py", "solvers/track/layout.py", "solvers/track/objectives.py")
 
 
 @cache

@@ -83,7 +83,8 @@ def run(
         yield Progress("Baking", 1.0)
         times.append(time.perf_counter())
 
-        matrices, bones = keys.bone_matrices(character, poses)
+        matrices, bones, carried = keys.bone_matrices(character, poses)
+        bones += [b for b in carried if not keying.follows_parent(armature.pose.bones[b].bone)]
         baked = replace(clip, matrices=matrices)
         with takes.new_take(armature) as new:
             keying.key_bones(armature, baked, objects, bones, clip)

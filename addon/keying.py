@@ -9,6 +9,11 @@ from ..rigs.clip import Clip
 from . import actions
 
 
+def follows_parent(bone: bpy.types.Bone) -> bool:
+    """Whether the bone inherits all of its parent's pose in the usual way."""
+    return bone.use_inherit_rotation and bone.use_local_location and bone.inherit_scale == "FULL"
+
+
 def key_bones(armature: bpy.types.Object, clip: Clip, objects: np.ndarray, bones: list[int], before: Clip | None) -> None:
     """Key `bones` on every frame so that they take their poses in `clip`.
 
@@ -30,7 +35,7 @@ def key_bones(armature: bpy.types.Object, clip: Clip, objects: np.ndarray, bones
 
 
 def _basis(bone: bpy.types.Bone, clip: Clip, objects: np.ndarray, index: int) -> np.ndarray:
-    if bone.use_inherit_rotation and bone.use_local_location and bone.inherit_scale == "FULL":
+    if follows_parent(bone):
         return keys.basis(clip, objects, index)
     poses = np.linalg.inv(objects)[:, None] @ clip.matrices[:, [index, clip.skeleton.parents[index]]]
     rows = []

@@ -79,6 +79,9 @@ def _hand_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> Path:
             still = quat.mul(quat.between(fingers, aim), still)
             pinned[start:stop], planted[start:stop, 0] = (*wrist[:2], tip.radius + slope * length), slope == 0
             fix[start:stop] = quat.log(quat.mul(still, quat.inv(turn[start:stop])))
+        arm = quat.norm(poses.places[:, body.limbs[number].upper] - pinned)
+        down = _within_reach(down, arm < body.span(body.limbs[number]) + 0.02 * body.size, 30)
+        planted &= down[:, None]
         place, turn = _join(place, pinned, down), quat.mul(quat.exp(_join(0 * fix, fix, down)), turn)
         lowest = np.minimum(*(quat.rotate(turn, pad.centre)[:, 2] - pad.radius for pad in (palm, tip)))
         place[:, 2] = np.maximum(place[:, 2], -lowest)
@@ -114,7 +117,7 @@ def _foot_path(body: Body, limb: Limb, poses: Poses, down: np.ndarray, flatten: 
     hip, room = poses.places[:, limb.upper], leg_room(body, limb, poses)
     pitch = pitch + _heel_lift(sole, hip - prints, yaw, pitch, np.where(down, room, np.inf))
     pinned = prints + _ankle_over_print(sole, yaw, pitch, pitch > 0)
-    down = _within_reach(down, quat.norm(hip - pinned) - room < rules["overreach_m"] * body.size)
+    down = _within_reach(down, quat.norm(hip - pinned) - room < rules["overreach_m"] * body.size, 6)
     flat = quat.mul(quat.mul(quat.about(quat.UP, yaw), quat.about(_RIGHT, -pitch)), quat.inv(sole.frame))
     fix = quat.log(quat.mul(flat, quat.inv(foot)))
     toe = joints.to_coordinates(body.links[limb.toe].joint, quat.mul(quat.inv(foot), poses.quats[:, limb.toe]))
@@ -156,11 +159,11 @@ def _heel_lift(sole: Sole, hip: np.ndarray, yaw: np.ndarray, pitch: np.ndarray, 
     return signals.envelope(lift, 0.06) * (pitch >= 0)
 
 
-def _within_reach(down: np.ndarray, reachable: np.ndarray) -> np.ndarray:
-    """`down`, less up to a twentieth of a second at either end of a stance that the leg cannot reach."""
+def _within_reach(down: np.ndarray, reachable: np.ndarray, steps: int) -> np.ndarray:
+    """`down`, less up to `steps` at either end of a stance that the limb cannot reach."""
     down = down.copy()
     for start, stop in signals.runs(down):
-        most = min(6, (stop - start) // 4)
+        most = min(steps, (stop - start) // 4)
         if start:
             down[start : start + most] = np.maximum.accumulate(reachable[start : start + most])
         if stop < len(down):

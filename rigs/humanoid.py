@@ -104,10 +104,9 @@ class _Builder:
         """The toes, on a hinge across the ball of the foot that reads zero when the foot is flat."""
         motion, sole = self.motion, self.soles[foot]
         bone = next((b for b in self.bones if self.carrier[b] == foot), -1)
-        name, neutral, offset = motion.skeleton.names[foot], quat.IDENTITY, quat.rotate(sole.frame, sole.ball)
+        name, neutral, offset = motion.skeleton.names[foot], sole.toes, quat.rotate(sole.frame, sole.ball)
         if bone >= 0:
             name, offset = motion.skeleton.names[bone], self.offsets[bone]
-            neutral = quat.mean(motion.relative(foot, bone)[sole.flat_rows])
         else:
             while name in motion.skeleton.names:
                 name += " toes"

@@ -15,8 +15,8 @@ def on_frames(character: Character, poses: Poses) -> Poses:
     return assemble(character.body, signals.sample(poses.places[:, 0], at), quats)
 
 
-def bone_matrices(character: Character, poses: Poses) -> tuple[np.ndarray, list[int]]:
-    """World matrices (F, B, 4, 4) of the bones down to each link, and the bones that need keys.
+def bone_matrices(character: Character, poses: Poses) -> tuple[np.ndarray, list[int], list[int]]:
+    """World matrices (F, B, 4, 4) of the bones down to each link; which of them need keys, and the rest.
 
     `poses` has a row per frame. Each bone keeps the scale that it has in the source, and one that
     is neither simulated nor held keeps its animation relative to its parent.
@@ -41,7 +41,8 @@ def bone_matrices(character: Character, poses: Poses) -> tuple[np.ndarray, list[
     change = upright.T @ quat.to_matrix(quat.mul(quats, quat.inv(motion.quats[:, bones]))) @ upright
     matrices[:, bones, :3, :3] = change @ clip.matrices[:, bones, :3, :3]
     matrices[..., :3, 3][:, bones] = stage.to_scene(places)
-    return matrices, [bone for bone in bones if bone in links or bone in body.held]
+    keyed = [bone for bone in bones if bone in links or bone in body.held]
+    return matrices, keyed, [bone for bone in bones if bone not in keyed]
 
 
 def basis(clip: Clip, objects: np.ndarray, bone: int) -> np.ndarray:

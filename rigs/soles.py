@@ -10,6 +10,8 @@ from . import quat
 from .roles import Roles
 from .stage import Motion
 
+_NEVER_STANDS = 12.0  # how much less like standing than the other foot
+
 
 @dataclass(frozen=True)
 class Sole:
@@ -20,14 +22,14 @@ class Sole:
         depth: Metres from the ankle down to the floor.
         ball: The toes' hinge, from the ankle, in the sole's frame.
         size: The character's size over an average adult's.
-        flat_rows: Rows of the motion on which the foot stands flat.
+        toes: The toe bone's orientation in the foot bone's frame when the foot stands flat.
     """
 
     frame: np.ndarray
     depth: float
     ball: np.ndarray
     size: float
-    flat_rows: np.ndarray
+    toes: np.ndarray
 
     @property
     def radius(self) -> float:
@@ -52,37 +54,54 @@ def find_soles(motion: Motion, roles: Roles, size: float) -> tuple[float, tuple[
     The floor stays at zero if the feet stand just above zero; otherwise it is put under them.
     """
     lengths = {key: value * size for key, value in presets.load("human")["sole"].items()}
-    feet, ceiling = [], np.inf
     level = _ankle_level(motion, roles)
-    for leg, toe in zip(roles.legs, roles.toes, strict=True):
-        weights = _standing(motion, leg[2], toe, level, size)
-        frame, ball = _flat_frame(motion, leg, toe, weights, lengths["ball_ahead_of_ankle_m"])
-        height = float(weights @ (motion.heads[:, leg[2], 2] - level + np.median(level)))
-        least = max(lengths["ankle_height_m"], lengths["ball_height_m"] - ball[2])
-        feet.append((frame, ball, height, least, np.flatnonzero(weights > 0.3 * weights.max())))
-        ceiling = min(ceiling, height - least)
+    costs = [_unlike_standing(motion, leg, toe, level, size) for leg, toe in zip(roles.legs, roles.toes, strict=True)]
+    best = int(np.argmin([cost.min() for cost in costs]))
+    feet, rest = {}, quat.from_matrix(motion.skeleton.rest[:, :3, :3])
+    for side in (best, 1 - best):
+        foot, toe = roles.legs[side][2], roles.toes[side]
+        weights = np.exp(costs[side].min() - costs[side])
+        weights /= weights.sum()
+        up = quat.unit(weights @ quat.unrotate(motion.quats[:, foot], quat.UP))
+        height = float(weights @ (motion.heads[:, foot, 2] - level + np.median(level)))
+        toes = motion.relative(foot, foot if toe is None else toe)[weights > 0.3 * weights.max()]
+        if costs[side].min() > costs[best].min() + _NEVER_STANDS:  # then it stands as the other does in the rest pose
+            other_up, height, _ = feet[best]
+            up = quat.unrotate(rest[foot], quat.rotate(rest[roles.legs[best][2]], other_up))
+            toes = quat.mul(quat.inv(rest[foot]), rest[[foot if toe is None else toe]])
+        feet[side] = up, height, quat.mean(toes)
+
+    frames = [_flat_frame(motion, roles.legs[i], roles.toes[i], feet[i][0], lengths["ball_ahead_of_ankle_m"]) for i in range(2)]
+    least = [max(lengths["ankle_height_m"], lengths["ball_height_m"] - ball[2]) for _, ball in frames]
+    ceiling = min(feet[side][1] - least[side] for side in range(2))
     floor = 0.0 if -0.012 * size < ceiling < 0.05 * size else ceiling
     soles = []
-    for frame, ball, height, least, rows in feet:
-        depth = height - floor
-        if depth > least + 0.06 * size:  # this foot never comes down
-            depth = least + ceiling - floor
-        if ball[2] == 0:
+    for side, (frame, ball) in enumerate(frames):
+        depth = feet[side][1] - floor
+        if depth > least[side] + ceiling - floor + 0.06 * size:  # it stands on something higher
+            depth = least[side] + ceiling - floor
+        if roles.toes[side] is None:
             ball = ball + (lengths["ball_height_m"] - depth) * quat.UP
-        soles.append(Sole(frame, depth, ball, size, rows))
+        soles.append(Sole(frame, depth, ball, size, feet[side][2]))
     return floor, tuple(soles)
+
+
+def _shin_rise(motion: Motion, leg: tuple[int, int, int]) -> np.ndarray:
+    """(F,) the sine of the shin's slope. Under a level shin, as in kneeling, no foot stands."""
+    return quat.unit(motion.heads[:, leg[1]] - motion.heads[:, leg[2]])[:, 2]
 
 
 def _ankle_level(motion: Motion, roles: Roles) -> np.ndarray:
     """(F,) how low the ankles come around each frame. Captured floors often tilt by centimetres."""
-    lowest = np.min([motion.heads[:, leg[2], 2] for leg in roles.legs], axis=0)
+    heights = [motion.heads[:, leg[2], 2] + 0.1 * (_shin_rise(motion, leg) < 0.4) for leg in roles.legs]
+    lowest = np.min(heights, axis=0)
     window = max(1, round(1.2 * motion.fps))
     return uniform_filter1d(grey_opening(lowest, window, mode="nearest"), window, mode="nearest")
 
 
-def _standing(motion: Motion, foot: int, toe: int | None, level: np.ndarray, size: float) -> np.ndarray:
-    """(F,) weights, summing to one, of the frames on which the foot is lowest and stillest."""
-    count = len(motion.heads)
+def _unlike_standing(motion: Motion, leg: tuple[int, int, int], toe: int | None, level: np.ndarray, size: float) -> np.ndarray:
+    """(F,) a cost that is least on the frames where the foot is lowest and stillest."""
+    count, foot = len(motion.heads), leg[2]
     gap = max(1, round(motion.fps / 30))
     before, after = (np.clip(np.arange(count) + step, 0, count - 1) for step in (-gap, gap))
     seconds = (after - before) / motion.fps
@@ -91,19 +110,18 @@ def _standing(motion: Motion, foot: int, toe: int | None, level: np.ndarray, siz
     spin = quat.norm(quat.log(quat.mul(quats[after], quat.inv(quats[before])))) / seconds
     rise = np.maximum(heads[:, 2] - level / size, 0)
     cost = speed / (0.15 + np.quantile(speed, 0.15)) + spin / (1 + np.quantile(spin, 0.15)) + (rise / 0.025) ** 2
+    cost += (np.maximum(0.7 - _shin_rise(motion, leg), 0) / 0.1) ** 2
     if toe is not None:  # of frames that are alike in that, those on which the instep slopes as a flat foot's does
         slope = np.degrees(np.arcsin(quat.unit(motion.heads[:, foot] - motion.heads[:, toe])[:, 2]))
-        cost += np.abs(slope - 20) / 12
-    weights = np.exp(cost.min() - cost)
-    return weights / weights.sum()
+        cost += np.abs(slope - 20) / 12 + (np.maximum(np.abs(slope - 20) - 20, 0) / 8) ** 2
+    return cost
 
 
 def _flat_frame(
-    motion: Motion, leg: tuple[int, int, int], toe: int | None, weights: np.ndarray, ball_ahead: float
+    motion: Motion, leg: tuple[int, int, int], toe: int | None, up: np.ndarray, ball_ahead: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The sole's frame, and the ball in it; with no toe bone the ball's height is left at zero."""
     hip, knee, foot = leg
-    up = quat.unit(weights @ quat.unrotate(motion.quats[:, foot], quat.UP))
     tip = np.array([0.0, motion.reach[foot], 0.0]) if toe is None else motion.seen_from(foot, toe)
     ahead = quat.across(tip, up)
     heads = motion.heads

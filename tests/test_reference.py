@@ -72,4 +72,5 @@ def test_a_body_keyed_behind_its_heels_is_moved_over_its_feet():
     heels = leaning.pads(body)[180, :12, 1].max()
     assert leaning.centre(body)[180, 1] > heels
     ref = make_reference(body, make_draft(body, leaning))
-    assert poses.from_qpos(body, ref.qpos).centre(body)[180, 1] < heels
+    repaired = poses.from_qpos(body, ref.qpos)
+    assert repaired.centre(body)[180, 1] < repaired.pads(body)[180, :12, 1].max()

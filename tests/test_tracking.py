@@ -127,7 +127,7 @@ def test_a_kneeling_figure_bears_weight_on_its_knee():
     def pitched(degrees):
         return np.tile(quat.about(X, np.radians(degrees)), (count, 1))
 
-    angles = {"pelvis": 5, "thigh.L": -93, "shin.L": 5, "foot.L": 0, "thigh.R": 8, "shin.R": 108, "foot.R": 72, "toe.R": 0}
+    angles = {"pelvis": 5, "thigh.L": -93, "shin.L": 5, "foot.L": 0, "thigh.R": 8, "shin.R": 108, "foot.R": 84, "toe.R": 0}
     root = np.tile(0.52 * Z, (count, 1))
     clip = mannequin.pose_clip(mannequin.mannequin(), root, {name: pitched(x) for name, x in angles.items()}, 30)
     body = prepare(clip).body

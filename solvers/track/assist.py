@@ -28,7 +28,7 @@ def rescue(course: Course, onset: int, fall: int) -> Steps[None]:
                 ref.assist[:] = cost
             else:
                 checkpoint, ref = course.replan(start, draft, np.where(rows < release, cost, np.inf), table["assisted"])
-            tried = ref.rows(0, min(release + RATE_HZ * 3 // 4, check) - start)
+            tried = ref.rows(0, min(max(release + RATE_HZ * 3 // 4, fall + RATE_HZ // 4), check) - start)
             trace = controller.follow(checkpoint, tried, course.pushes, start, np.inf if cost == STRONGEST else _STEADY_M)
             calm = trace.trouble[-1] < table["search"]["off_course_m"] or release >= fall + RATE_HZ // 2
             if cost == STRONGEST or (len(trace.qpos) == len(tried.qpos) and calm):

@@ -57,11 +57,13 @@ def track(body: Body, source: Poses, settings: Settings) -> Steps[Take]:
 def _plan_ahead(body: Body, draft: Draft, start: np.ndarray | None, pushes: np.ndarray | float, settings: Settings) -> Reference:
     """The plan for `draft`. If assist is allowed, it holds the plan to a draft that defies physics."""
     ref = make_reference(body, draft, start, pushes)
-    strayed = quat.norm(ref.places - draft.poses.places + draft.poses.places[:, :1]).mean(1) + np.abs(ref.qpos[:, 2] - draft.poses.places[:, 0, 2])
-    lost = ~(strayed < presets.load("tracking")["search"]["impossible_m"] * body.size)
+    table, wanted = presets.load("tracking")["search"], draft.poses.places
+    bent = signals.smooth(quat.norm(ref.places - wanted + wanted[:, :1]).mean(1), 0.5, order=1) / body.size
+    shifted = quat.norm(ref.qpos[:, :3] - wanted[:, 0]) / body.size
+    lost = ~((bent < table["bent_m"]) & (shifted < table["shifted_m"]))
     if settings.assist == "off" or not lost.any():
         return ref
-    costs = np.where(signals.envelope(lost.astype(float), 0.6) > 0, assist.STRONGEST * 30, np.inf)
+    costs = np.where(signals.envelope(lost.astype(float), 0.5) > 0, assist.STRONGEST * 30, np.inf)
     return make_reference(body, draft, start, pushes, costs, presets.load("tracking")["assisted"])
 
 
@@ -79,6 +81,7 @@ class _Tracker:
         self.detours = 0
         self.pushed = -_MEMORY  # the last step of a push, or the first of a detour
         self.watch_from = 0  # trouble before this step has been looked into
+        self.endure_until = 0  # before this step, only a true fall counts as lost
         self.failures: list[int] = []  # the steps of falls that were searched
         self.detours_left = 0
 
@@ -102,13 +105,20 @@ class _Tracker:
                 self._extend()
             start = course.step
             stop = min((start // _CHUNK + 1) * _CHUNK + 1, course.planned)
-            limit = self.table["off_course_m"] if start >= self.watch_from else FALLEN
+            limit = self._limit()
             trace = controller.follow(course.trace.rows(start), course.ref.rows(start, stop), course.pushes, start, limit)
             course.commit(start, trace)
             course.floor = max(course.floor, course.step - _MEMORY)
             if not trace.trouble[-1] < limit:
-                yield from self._mend(trace.fell)
+                yield from self._mend(lost=limit > self.table["off_course_m"] or trace.fell)
             yield course.progress("Simulating")
+
+    def _limit(self) -> float:
+        """The trouble at which to stop and mend. It rises for a while once lesser trouble was looked into."""
+        step = self.course.step
+        if step >= self.watch_from:
+            return self.table["off_course_m"]
+        return FALLEN if step < max(self.pushed + 2 * RATE_HZ, self.endure_until) else self.table["lost_m"]
 
     def _extend(self) -> None:
         """Plan the next window from where the last plan ends."""
@@ -124,30 +134,33 @@ class _Tracker:
         calm = np.flatnonzero(course.trace.trouble[course.floor : course.step] < level)
         return course.floor + (int(calm[-1]) if len(calm) else 0)
 
-    def _mend(self, fell: bool) -> Steps[None]:
-        """Deal with the trouble at the current step."""
-        course, step = self.course, self.course.step
+    def _mend(self, lost: bool) -> Steps[None]:
+        """Deal with the trouble at the current step; if the take is `lost`, it must not stand."""
+        course, step, effort = self.course, self.course.step, self.effort
         rng = np.random.default_rng([self.settings.seed, step, len(self.failures)])
-        onset, self.watch_from = self._onset(self.table["calm_m"]), step + _CHUNK
+        onset, self.watch_from = self._onset(self.table["calm_m"]), step + RATE_HZ
+        tries = sum(abs(step - failure) < 2 * RATE_HZ for failure in self.failures)
+        affordable = course.spent < effort["budget"] * (course.steps + 5 * RATE_HZ)
         if self.detours_left and step < self.pushed + 2 * RATE_HZ and course.steps - step > _CHUNK // 2:
             self.detours_left -= 1
             yield from self._detour(onset, rng)
-            return
-        tries = sum(abs(step - failure) < 2 * RATE_HZ for failure in self.failures)
-        budget = self.effort["budget"] * (course.steps + 5 * RATE_HZ)
-        if course.spent < budget and (not fell or tries < self.effort["retries"]):
-            self.failures += [step] * fell
-            start = max(onset - round((0.2 + 0.3 * fell * (tries + 1)) * RATE_HZ), course.floor, step - _MEMORY)
-            scale = 1 + fell * tries
-            trace, nudges = yield from look_ahead(course, start, step + 20, self.effort["width"] * scale, self.effort["samples"] * scale, rng)
+        elif affordable and (not lost or tries < effort["retries"]):
+            self.failures += [step] if lost else []
+            boost = 1 + tries if lost else 0
+            start = max(onset - round((0.2 + 0.3 * boost) * RATE_HZ), course.floor)
+            trace, nudges = yield from look_ahead(course, start, step + 20, effort["width"] * max(boost, 1), effort["samples"] * max(boost, 1), rng)
             if start + len(nudges) > step + 1:
                 course.commit(start, trace)
                 course.ref.nudge[start:], course.ref.nudge[start : course.step + 1] = 0, nudges
-                self.watch_from = course.step + 10
-        elif fell and self.settings.assist == "auto":
+                self.watch_from = course.step + _CHUNK
+                if trace.trouble.max() > self._limit():  # back to where it was lost, to be dealt with there
+                    course.step = start + int(np.argmax(trace.trouble > self._limit()))
+        elif lost and self.settings.assist == "auto":
             yield from assist.rescue(course, onset, step)
             self.watch_from = course.step
-        elif fell:
+        elif lost and course.trace.trouble[step] < FALLEN:
+            self.endure_until = self.watch_from = step + 2 * RATE_HZ
+        elif lost:
             self.fall = self._onset(_GIVE_UP_M)
 
     def _detour(self, onset: int, rng: np.random.Generator) -> Steps[None]:
