@@ -15,7 +15,17 @@ if TYPE_CHECKING:
     from .addon.report import Report
     from .solvers.settings import Push, Settings
 
-__all__ = ["PoiseError", "Push", "Report", "Settings", "bake", "demo", "register", "simulate", "unregister"]
+__all__ = [
+    "PoiseError",
+    "Push",
+    "Report",
+    "Settings",
+    "bake",
+    "demo",
+    "register",
+    "simulate",
+    "unregister",
+]
 
 _HOMES = {
     "bake": ".addon.commands",

@@ -13,17 +13,30 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}, "no_cfunc_wrapper": True}
-# numba watches only the file that a kernel is in. These hold code and constants that it bakes in.
-_SHARED = ("jit.py", "rigs/signals.py", "solvers/dense.py", "solvers/mjcf.py", "solvers/track/centroidal.py", "solvers/track/layout.py", "solvers/track/objectives.py")
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    "no_cfunc_wrapper": True,
+}
+# numba watches only the file that a kernel is in, not those whose code and constants it takes in.
+_SOURCES = (
+    "jit.py",
+    "rigs/signals.py",
+    *(f"solvers/{name}.py" for name in ("dense", "mjcf", "riccati")),
+    *(f"solvers/track/{name}.py" for name in ("centroidal", "layout", "objectives", "plan", "qp")),
+)
 
 
 @cache
 def cache_folder() -> Path | None:
     """Where compiled code is kept: $POISE_CACHE or the system's cache folder; None if unwritable."""
     home = {"win32": os.environ.get("LOCALAPPDATA"), "darwin": "~/Library/Caches"}.get(sys.platform)
-    base = os.environ.get("POISE_CACHE") or Path(home or os.environ.get("XDG_CACHE_HOME") or "~/.cache", "poise")
-    version = zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED))
+    base = os.environ.get("POISE_CACHE") or Path(
+        home or os.environ.get("XDG_CACHE_HOME") or "~/.cache", "poise"
+    )
+    stamps = [(Path(__file__).parent / name).stat().st_mtime_ns for name in _SOURCES]
+    version = zlib.crc32(repr((stamps, __name__, sys.version, numba.__version__)).encode())
     try:
         folder = Path(base).expanduser() / f"kernels-{version:08x}"
         folder.mkdir(parents=True, exist_ok=True)
@@ -32,10 +45,11 @@ def cache_folder() -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
-def is_compiled(module: str) -> bool:
-    """Whether the cache holds kernels of the module with this last name, so that they start at once."""
-    folder = cache_folder()
-    return folder is not None and any(folder.glob(f"*/{module}.*.nbi"))
+def is_cached(compiled: Any) -> bool:
+    """Whether a kernel can start without compiling."""
+    return bool(compiled.signatures) or any(
+        Path(compiled.stats.cache_path).glob(f"*.{compiled.__name__}-*.nbc")
+    )
 
 
 @contextmanager
@@ -65,6 +79,8 @@ def broadcasting(layout: str) -> Callable[[Callable[..., None]], Callable[..., A
 
     def compile_now(function: Callable[..., None]) -> Callable[..., Any]:
         with _caching() as cached:
-            return numba.guvectorize(["void(f8[:], f8[:], f8[:])"], layout, cache=cached)(function).ufunc
+            return numba.guvectorize(["void(f8[:], f8[:], f8[:])"], layout, cache=cached)(
+                function
+            ).ufunc
 
     return compile_now

@@ -17,7 +17,7 @@ class Progress(NamedTuple):
 Steps = Generator[Progress, None, T]
 
 
-COMPILING = "First bake only: compiling"
+COMPILING = "Compiling, this once"
 
 
 def finish(steps: Steps[T], show: Callable[[Progress], object] | None = None) -> T:

@@ -55,12 +55,18 @@ def curves(armature: bpy.types.Object, create: bool = False) -> Any:
     return bag.fcurves if bag else ()
 
 
-def write_keys(armature: bpy.types.Object, path: str, group: str, frames: np.ndarray, values: np.ndarray) -> None:
+def write_keys(
+    armature: bpy.types.Object, path: str, group: str, frames: np.ndarray, values: np.ndarray
+) -> None:
     """Replace the curves of `path` in the active action by linear keys; `values` is (F, K)."""
     collection = curves(armature, create=True)
     action = active(armature)
     assert action is not None
-    owner = action.layers[0].strips[0].channelbag(armature.animation_data.action_slot) if _SLOTTED else action
+    owner = (
+        action.layers[0].strips[0].channelbag(armature.animation_data.action_slot)
+        if _SLOTTED
+        else action
+    )
     points = np.empty((len(frames), 2), np.float32)
     points[:, 0] = frames
     for index, column in enumerate(values.T):

@@ -26,7 +26,9 @@ def _frames(text: str) -> tuple[int, int]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="poise", description="Give an animated character a body, and bake what it does.")
+    parser = _Parser(
+        prog="poise", description="Give an animated character a body, and bake what it does."
+    )
     commands = parser.add_subparsers(dest="command", required=True)
     bake = commands.add_parser("bake", help="simulate the character in a file")
     bake.add_argument("input", metavar="INPUT", help="a .blend, .bvh, .fbx, .glb or .gltf file")
@@ -42,13 +44,31 @@ def _parser() -> argparse.ArgumentParser:
     for command in (bake, demo):
         add = command.add_argument
         add("--method", metavar="NAME", help="track (default) or ragdoll")
-        add("--assist", metavar="auto|off", help="whether an outside force may save a fall; default: auto")
-        add("--quality", metavar="draft|normal|best", help="how hard to search where the take goes off course")
+        add(
+            "--assist",
+            metavar="auto|off",
+            help="whether an outside force may save a fall; default: auto",
+        )
+        add(
+            "--quality",
+            metavar="draft|normal|best",
+            help="how hard to search where the take goes off course",
+        )
         add("--mass", metavar="KG", help="default: estimated from the height")
         push = "a force on the pelvis in newtons, Z up, from T s for D s; repeatable"
         add("--push", metavar="T,FX,FY,FZ,D", action="append", dest="pushes", help=push)
-        add("--preset", metavar="NAME|FILE", help=f"settings from a TOML file, or: {', '.join(presets.load('settings'))}")
-        add("--set", metavar="KEY=VALUE", action="append", default=[], help="any setting; repeatable")
+        add(
+            "--preset",
+            metavar="NAME|FILE",
+            help=f"settings from a TOML file, or: {', '.join(presets.load('settings'))}",
+        )
+        add(
+            "--set",
+            metavar="KEY=VALUE",
+            action="append",
+            default=[],
+            help="any setting; repeatable",
+        )
         add("--seed", metavar="N", help="for whatever is searched at random")
         add("--report", metavar="FILE", help="write the report, as JSON")
         add("--record", metavar="DIR", help="write the physics, for replay in MuJoCo")
@@ -64,7 +84,10 @@ def _changes(options: argparse.Namespace) -> dict[str, Any]:
         if not equals:
             raise PoiseError(f"'--set {text}' gives no value. Write KEY=VALUE, as in height=1.6.")
         changes[key.strip()] = value.strip()
-    named = {key: getattr(options, key) for key in ("method", "assist", "quality", "mass", "seed", "pushes")}
+    named = {
+        key: getattr(options, key)
+        for key in ("method", "assist", "quality", "mass", "seed", "pushes")
+    }
     return changes | {key: value for key, value in named.items() if value is not None}
 
 
@@ -72,8 +95,8 @@ def _show(progress: Progress) -> None:
     """Progress on one line of a terminal; into a log, only the news that compiling takes a while."""
     if sys.stdout.isatty():
         print(f"{progress.label} {progress.fraction:.0%}".ljust(48), end="\r", flush=True)
-    elif progress.label.startswith(COMPILING):
-        print(f"{progress.label}...", flush=True)
+    elif progress == (COMPILING, 0.0):
+        print(f"{progress.label}; it takes about a quarter of a minute.", flush=True)
 
 
 def _run(options: argparse.Namespace) -> int:
@@ -86,8 +109,15 @@ def _run(options: argparse.Namespace) -> int:
     try:
         from . import commands
     except ImportError as error:
-        raise PoiseError(f"Cannot load Blender or a solver ({error}). Follow 'Install' in the README.") from None
-    extras = {"report": options.report, "record": options.record, "render": options.render, "progress": _show}
+        raise PoiseError(
+            f"Cannot load Blender or a solver ({error}). Follow 'Install' in the README."
+        ) from None
+    extras = {
+        "report": options.report,
+        "record": options.record,
+        "render": options.render,
+        "progress": _show,
+    }
     if options.command == "demo":
         report = commands.demo(options.name, options.out, changes, **extras)
     else:
@@ -95,7 +125,11 @@ def _run(options: argparse.Namespace) -> int:
         report = commands.bake(options.input, options.out, settings, **choice, **extras)
     if sys.stdout.isatty():
         print(" " * 48, end="\r")
-    print(*report.notes, f"{report.verdict}. Frames {report.frame_start} to {report.frame_end} are in '{options.out}'.", sep="\n")
+    print(
+        *report.notes,
+        f"{report.verdict}. Frames {report.frame_start} to {report.frame_end} are in '{options.out}'.",
+        sep="\n",
+    )
     return DONE if report.succeeded else FELL
 
 

@@ -22,11 +22,21 @@ PathLike = str | os.PathLike[str]
 class _Extras:
     """The report, record and render that were asked for, each staged before any work is done."""
 
-    def __init__(self, outputs: Outputs, reports: list[Path], record: PathLike | None, render: PathLike | None) -> None:
+    def __init__(
+        self,
+        outputs: Outputs,
+        reports: list[Path],
+        record: PathLike | None,
+        render: PathLike | None,
+    ) -> None:
         if render is not None:
             rendering.check_kind(Path(render))
         self.reports = [outputs.stage(path) for path in reports]
-        self.record = [] if record is None else [outputs.stage(Path(record, x)) for x in ("model.xml", "run.npz")]
+        self.record = (
+            []
+            if record is None
+            else [outputs.stage(Path(record, x)) for x in ("model.xml", "run.npz")]
+        )
         self.render = None if render is None else outputs.stage(Path(render))
 
     def write(self, report: Report, record: Record) -> None:
@@ -77,10 +87,17 @@ def bake(
         staged = outputs.stage(out, may_be_input=True)
         extras = _Extras(outputs, [] if report is None else [Path(report)], record, render)
         scene, chosen = bpy.context.scene, files.find_armature(armature)
-        outcome = finish(job.run(scene, chosen, settings, files.find_action(action), frames), progress)
+        outcome = finish(
+            job.run(scene, chosen, settings, files.find_action(action), frames), progress
+        )
         if files.kind_of(source) != ".blend":
-            scene.frame_start, scene.frame_end = outcome.report.frame_start, outcome.report.frame_end
-        properties.show_settings(chosen, settings, outcome.report.frame_start, outcome.character.clip.fps)
+            scene.frame_start, scene.frame_end = (
+                outcome.report.frame_start,
+                outcome.report.frame_end,
+            )
+        properties.show_settings(
+            chosen, settings, outcome.report.frame_start, outcome.character.clip.fps
+        )
         files.save(out, staged, outputs, outcome.report)
         if extras.render:
             scenery.dress(scene, chosen, outcome)
@@ -113,10 +130,15 @@ def demo(
         PoiseError: Bad input. Nothing is written.
     """
     settings = demos.settings_of(name).changed(changes or {})
-    blend, reports = Path(out, f"{name}.blend"), [Path(out, "report.json"), *([] if report is None else [Path(report)])]
+    blend, reports = (
+        Path(out, f"{name}.blend"),
+        [Path(out, "report.json"), *([] if report is None else [Path(report)])],
+    )
     with Outputs() as outputs:
         staged = outputs.stage(blend)
-        extras = _Extras(outputs, list({path.resolve(): path for path in reports}.values()), record, render)
+        extras = _Extras(
+            outputs, list({path.resolve(): path for path in reports}.values()), record, render
+        )
         files.start_empty()
         made, physics = finish(demos.build(bpy.context.scene, name, settings), progress)
         files.save(blend, staged, outputs, made)

@@ -36,7 +36,9 @@ def build(scene: bpy.types.Scene, name: str, settings: Settings) -> Steps[tuple[
     if demo["scene"] == "three-link":
         report, record = _three_links(scene, demo["seconds"], settings)
     else:
-        clip = {"walk": mannequin.walk, "stand": mannequin.stand}[demo["scene"]](demo["seconds"], _FPS)
+        clip = {"walk": mannequin.walk, "stand": mannequin.stand}[demo["scene"]](
+            demo["seconds"], _FPS
+        )
         armature = add_animated(scene, "Mannequin", clip, demo["scene"].title())
         outcome = yield from job.run(scene, armature, settings)
         properties.show_settings(armature, settings, outcome.report.frame_start, _FPS)
@@ -56,7 +58,9 @@ def add_armature(scene: bpy.types.Scene, name: str, skeleton: Skeleton) -> bpy.t
     bpy.context.view_layer.objects.active = armature
     bpy.ops.object.mode_set(mode="EDIT")
     bones = [armature.data.edit_bones.new(bone) for bone in skeleton.names]
-    for bone, parent, rest, length in zip(bones, skeleton.parents, skeleton.rest, skeleton.lengths, strict=True):
+    for bone, parent, rest, length in zip(
+        bones, skeleton.parents, skeleton.rest, skeleton.lengths, strict=True
+    ):
         bone.tail, bone.parent = (0, length, 0), bones[parent] if parent >= 0 else None
         bone.matrix = Matrix(rest.tolist())
     bpy.ops.object.mode_set(mode="OBJECT")
@@ -76,9 +80,13 @@ def add_animated(scene: bpy.types.Scene, name: str, clip: Clip, action: str) -> 
     return armature
 
 
-def _three_links(scene: bpy.types.Scene, seconds: float, settings: Settings) -> tuple[Report, Record]:
+def _three_links(
+    scene: bpy.types.Scene, seconds: float, settings: Settings
+) -> tuple[Report, Record]:
     if settings.pushes or settings.method != "track":
-        raise PoiseError("This demo has no pushes and no other method. Leave out --push and --method.")
+        raise PoiseError(
+            "This demo has no pushes and no other method. Leave out --push and --method."
+        )
     started = time.perf_counter()
     take, clip = standing_links.recover(seconds, _FPS, settings.mass, settings.height)
     solved, skeleton = time.perf_counter(), clip.skeleton
@@ -95,14 +103,23 @@ def _three_links(scene: bpy.types.Scene, seconds: float, settings: Settings) -> 
         method=settings.method,
         fell=take.fell,
         assisted_frames=[],
-        seconds={"read": 0.0, "solve": round(solved - started, 4), "bake": round(time.perf_counter() - solved, 4)},
+        seconds={
+            "read": 0.0,
+            "solve": round(solved - started, 4),
+            "bake": round(time.perf_counter() - solved, 4),
+        },
         figures={name: round(value, 3) for name, value in take.figures.items()},
-        notes=["The model stands on a ball joint that is fixed to the ground, and its torques have no limit."],
+        notes=[
+            "The model stands on a ball joint that is fixed to the ground, and its torques have no limit."
+        ],
     )
     takes.describe(scene, armature, action, report)
     size, stage = float(skeleton.lengths[0]), Stage(quat.IDENTITY, 1.0)
     radii = size * np.array([(0.03, 0.07), (0.1, 0.14), (0.07, 0.04)])
-    rods = [skin.hull(i, [(np.zeros(3), a), (np.array([0, skeleton.lengths[i] - b, 0]), b)]) for i, (a, b) in enumerate(radii)]
+    rods = [
+        skin.hull(i, [(np.zeros(3), a), (np.array([0, skeleton.lengths[i] - b, 0]), b)])
+        for i, (a, b) in enumerate(radii)
+    ]
     scenery.add_skin(scene, armature, skeleton, rods)
     scenery.add_set(scene, stage, 1, np.tile(size * quat.UP, (len(clip.matrices), 1)), 1.1 * size)
     return report, take.record

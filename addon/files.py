@@ -21,13 +21,21 @@ from ..rigs.bvh_text import clean_bvh
 from .outputs import Outputs
 from .report import Report
 
-_ADDONS = {".blend": "", ".bvh": "io_anim_bvh", ".fbx": "io_scene_fbx", ".glb": "io_scene_gltf2", ".gltf": "io_scene_gltf2"}
+_ADDONS = {
+    ".blend": "",
+    ".bvh": "io_anim_bvh",
+    ".fbx": "io_scene_fbx",
+    ".glb": "io_scene_gltf2",
+    ".gltf": "io_scene_gltf2",
+}
 
 
 def kind_of(path: Path) -> str:
     """The file's extension in lower case, which must be one that Poise reads and writes."""
     if path.suffix.lower() not in _ADDONS:
-        raise PoiseError(f"'{path}' is not a kind of file that Poise knows. Use one of: {', '.join(_ADDONS)}.")
+        raise PoiseError(
+            f"'{path}' is not a kind of file that Poise knows. Use one of: {', '.join(_ADDONS)}."
+        )
     return path.suffix.lower()
 
 
@@ -57,7 +65,11 @@ def quiet() -> Iterator[None]:
 
 def _cause(error: Exception) -> str:
     """The line of an operator's error that says what went wrong."""
-    lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith(("Location", " "))]
+    lines = [
+        line
+        for line in str(error).splitlines()
+        if line.strip() and not line.startswith(("Location", " "))
+    ]
     return (lines or ["no reason given"])[-1].removeprefix("Error: ").rstrip(". ")[:200]
 
 
@@ -79,7 +91,9 @@ def load(path: Path) -> None:
         with path.open("rb") as file:
             raw = file.read(-1 if kind == ".bvh" else 1)
     except OSError as error:
-        raise PoiseError(f"Cannot read '{path}': {error.strerror}. Check the file's name and folder.") from None
+        raise PoiseError(
+            f"Cannot read '{path}': {error.strerror}. Check the file's name and folder."
+        ) from None
     if not raw:
         raise PoiseError(f"'{path}' is empty. Export or copy the file again.")
     start_empty()
@@ -87,13 +101,19 @@ def load(path: Path) -> None:
         with quiet():
             _enable(kind)
             if kind == ".blend":
-                bpy.ops.wm.open_mainfile(filepath=str(path.resolve()), load_ui=False, use_scripts=False)
+                bpy.ops.wm.open_mainfile(
+                    filepath=str(path.resolve()), load_ui=False, use_scripts=False
+                )
             elif kind == ".bvh":
                 _import_bvh(path, raw)
             else:
-                (bpy.ops.import_scene.fbx if kind == ".fbx" else bpy.ops.import_scene.gltf)(filepath=str(path.resolve()))
+                (bpy.ops.import_scene.fbx if kind == ".fbx" else bpy.ops.import_scene.gltf)(
+                    filepath=str(path.resolve())
+                )
     except RuntimeError as error:
-        raise PoiseError(f"'{path}' is cut short or damaged ({_cause(error)}). Export or copy the file again.") from None
+        raise PoiseError(
+            f"'{path}' is cut short or damaged ({_cause(error)}). Export or copy the file again."
+        ) from None
 
 
 def _import_bvh(path: Path, raw: bytes) -> None:
@@ -112,8 +132,17 @@ def parts_of(path: Path) -> list[Path]:
     if kind_of(path) != ".gltf":
         return [path]
     document = json.loads(path.read_bytes())
-    uris = [item.get("uri", "data:") for key in ("buffers", "images") for item in document.get(key, [])]
-    return [path, *(x for uri in uris if not uri.startswith("data:") and (x := path.parent / unquote(uri)).exists())]
+    uris = [
+        item.get("uri", "data:") for key in ("buffers", "images") for item in document.get(key, [])
+    ]
+    return [
+        path,
+        *(
+            x
+            for uri in uris
+            if not uri.startswith("data:") and (x := path.parent / unquote(uri)).exists()
+        ),
+    ]
 
 
 def find_armature(name: str | None) -> bpy.types.Object:
@@ -124,7 +153,9 @@ def find_armature(name: str | None) -> bpy.types.Object:
     if name is None and len(found) == 1:
         return next(iter(found.values()))
     if name not in found:
-        cause = "The file has several armatures" if name is None else f"There is no armature '{name}'"
+        cause = (
+            "The file has several armatures" if name is None else f"There is no armature '{name}'"
+        )
         raise PoiseError(f"{cause}. Choose one with --armature: {', '.join(found)}.")
     return found[name]
 
@@ -132,7 +163,11 @@ def find_armature(name: str | None) -> bpy.types.Object:
 def find_action(name: str | None) -> bpy.types.Action | None:
     """The action of that name; None for no name."""
     if name is not None and name not in bpy.data.actions:
-        remedy = f"Choose one of: {', '.join(bpy.data.actions.keys())}" if bpy.data.actions else "Animate the armature first"
+        remedy = (
+            f"Choose one of: {', '.join(bpy.data.actions.keys())}"
+            if bpy.data.actions
+            else "Animate the armature first"
+        )
         raise PoiseError(f"There is no action '{name}'. {remedy}.")
     return None if name is None else bpy.data.actions[name]
 
@@ -154,20 +189,33 @@ def save(path: Path, staged: Path, outputs: Outputs, report: Report) -> None:
                 _export_bvh(staged, armature, report)
             elif kind == ".fbx":
                 only_take = {"bake_anim_use_all_actions": False, "bake_anim_use_nla_strips": False}
-                bpy.ops.export_scene.fbx(filepath=str(staged), add_leaf_bones=False, bake_anim_simplify_factor=0, **only_take)
+                bpy.ops.export_scene.fbx(
+                    filepath=str(staged),
+                    add_leaf_bones=False,
+                    bake_anim_simplify_factor=0,
+                    **only_take,
+                )
             else:
                 _export_gltf(path, staged, outputs)
     except RuntimeError as error:
-        raise PoiseError(f"Cannot write '{path}' ({_cause(error)}). Choose another folder or kind of file.") from None
+        raise PoiseError(
+            f"Cannot write '{path}' ({_cause(error)}). Choose another folder or kind of file."
+        ) from None
 
 
 def _export_bvh(staged: Path, armature: bpy.types.Object, report: Report) -> None:
     """The exporter writes the armature's own axes, so turn a copy of its bones to BVH's Y up first."""
-    upright, bones = Matrix.Rotation(-math.pi / 2, 4, "X") @ armature.matrix_world.to_quaternion().to_matrix().to_4x4(), armature.data
+    upright, bones = (
+        Matrix.Rotation(-math.pi / 2, 4, "X")
+        @ armature.matrix_world.to_quaternion().to_matrix().to_4x4(),
+        armature.data,
+    )
     armature.data = bones.copy()
     try:
         armature.data.transform(upright)
-        bpy.ops.export_anim.bvh(filepath=str(staged), frame_start=report.frame_start, frame_end=report.frame_end)
+        bpy.ops.export_anim.bvh(
+            filepath=str(staged), frame_start=report.frame_start, frame_end=report.frame_end
+        )
     finally:
         armature.data = bones
 
@@ -176,6 +224,14 @@ def _export_gltf(path: Path, staged: Path, outputs: Outputs) -> None:
     with tempfile.TemporaryDirectory() as folder:
         main = Path(folder, path.stem + kind_of(path))
         form = "GLB" if main.suffix == ".glb" else "GLTF_SEPARATE"
-        bpy.ops.export_scene.gltf(filepath=str(main), export_format=form, export_animation_mode="ACTIVE_ACTIONS", export_frame_range=True, export_anim_slide_to_zero=True)
+        bpy.ops.export_scene.gltf(
+            filepath=str(main),
+            export_format=form,
+            export_animation_mode="ACTIVE_ACTIONS",
+            export_frame_range=True,
+            export_anim_slide_to_zero=True,
+        )
         for file in Path(folder).iterdir():
-            shutil.copyfile(file, staged if file == main else outputs.stage(path.with_name(file.name)))
+            shutil.copyfile(
+                file, staged if file == main else outputs.stage(path.with_name(file.name))
+            )

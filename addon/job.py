@@ -77,7 +77,9 @@ def run(
         objects, clip = objects[character.clip.first_frame - clip.first_frame :], character.clip
         if pushes_from_frame is not None:
             lead = (clip.first_frame - pushes_from_frame) / clip.fps
-            pushes = tuple(Push(max(p.time_s - lead, 0.0), p.force_n, p.duration_s) for p in settings.pushes)
+            pushes = tuple(
+                Push(max(p.time_s - lead, 0.0), p.force_n, p.duration_s) for p in settings.pushes
+            )
             settings = replace(settings, pushes=pushes)
         take, poses = yield from solve(character, settings)
         yield Progress("Baking", 1.0)
@@ -88,7 +90,10 @@ def run(
         baked = replace(clip, matrices=matrices)
         with takes.new_take(armature) as new:
             keying.key_bones(armature, baked, objects, bones, clip)
-            notes = [*character.notes, *_unfaithful(scene, armature, baked, bones, character.motion.stage.scale)]
+            notes = [
+                *character.notes,
+                *_unfaithful(scene, armature, baked, bones, character.motion.stage.scale),
+            ]
         times.append(time.perf_counter())
 
     report = Report(
@@ -113,24 +118,41 @@ def _check(scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
     if getattr(armature, "type", None) != "ARMATURE":
         raise PoiseError("The object is not an armature. Select the character's armature.")
     if armature.library:
-        raise PoiseError(f"Armature '{armature.name}' is linked from another file. Make a library override of it.")
+        raise PoiseError(
+            f"Armature '{armature.name}' is linked from another file. Make a library override of it."
+        )
     if armature.name not in bpy.context.view_layer.objects:
-        raise PoiseError(f"Armature '{armature.name}' is not in the view layer. Include its collection in '{scene.name}'.")
+        raise PoiseError(
+            f"Armature '{armature.name}' is not in the view layer. Include its collection in '{scene.name}'."
+        )
     if armature.mode == "EDIT":
-        raise PoiseError(f"Armature '{armature.name}' is in Edit Mode. Switch to Object or Pose Mode.")
+        raise PoiseError(
+            f"Armature '{armature.name}' is in Edit Mode. Switch to Object or Pose Mode."
+        )
     if armature.animation_data and armature.animation_data.use_tweak_mode:
-        raise PoiseError(f"An NLA strip of '{armature.name}' is being edited. Leave Tweak Mode with Tab in the NLA editor.")
+        raise PoiseError(
+            f"An NLA strip of '{armature.name}' is being edited. Leave Tweak Mode with Tab in the NLA editor."
+        )
 
 
 def _assisted_frames(take: Take, clip: Clip) -> list[tuple[int, int]]:
     """First and last of each run of frames that are nearest to a step with assist."""
     helped = np.zeros(len(clip.matrices), bool)
-    rows = np.flatnonzero(take.record.assist.any(1))[:, None] + np.linspace(0, 1, int(clip.fps / signals.RATE_HZ) + 1, endpoint=False)
-    helped[np.minimum(np.round(rows * clip.fps / signals.RATE_HZ).astype(int), len(helped) - 1)] = True
-    return [(clip.first_frame + start, clip.first_frame + stop - 1) for start, stop in signals.runs(helped)]
+    rows = np.flatnonzero(take.record.assist.any(1))[:, None] + np.linspace(
+        0, 1, int(clip.fps / signals.RATE_HZ) + 1, endpoint=False
+    )
+    helped[np.minimum(np.round(rows * clip.fps / signals.RATE_HZ).astype(int), len(helped) - 1)] = (
+        True
+    )
+    return [
+        (clip.first_frame + start, clip.first_frame + stop - 1)
+        for start, stop in signals.runs(helped)
+    ]
 
 
-def _unfaithful(scene: bpy.types.Scene, armature: bpy.types.Object, baked: Clip, bones: list[int], scale: float) -> list[str]:
+def _unfaithful(
+    scene: bpy.types.Scene, armature: bpy.types.Object, baked: Clip, bones: list[int], scale: float
+) -> list[str]:
     """A note if, on a few sampled frames, the rig does not take the pose that was keyed."""
     misses = []
     with read.posed(scene, armature):

@@ -15,7 +15,17 @@ if TYPE_CHECKING:
     from .job import Outcome
 
 _SLICE_S = 0.04  # of work between two redraws
-_NAVIGATION = ("MOUSEMOVE", "INBETWEEN_MOUSEMOVE", "MIDDLEMOUSE", "WHEEL", "TRACKPAD", "NDOF", "NUMPAD", "TIMER", "WINDOW")
+_NAVIGATION = (
+    "MOUSEMOVE",
+    "INBETWEEN_MOUSEMOVE",
+    "MIDDLEMOUSE",
+    "WHEEL",
+    "TRACKPAD",
+    "NDOF",
+    "NUMPAD",
+    "TIMER",
+    "WINDOW",
+)
 
 
 def chosen_armature(context: bpy.types.Context) -> bpy.types.Object | None:
@@ -23,7 +33,9 @@ def chosen_armature(context: bpy.types.Context) -> bpy.types.Object | None:
     active = context.view_layer.objects.active
     related = (active, active.find_armature(), active.parent) if active else ()
     armatures = [each for each in related if each and each.type == "ARMATURE"][:1]
-    armatures = armatures or [each for each in context.view_layer.objects if each.type == "ARMATURE"]
+    armatures = armatures or [
+        each for each in context.view_layer.objects if each.type == "ARMATURE"
+    ]
     return armatures[0] if len(armatures) == 1 else None
 
 
@@ -50,7 +62,9 @@ class POISE_OT_bake(_OnArmature):
         from . import job  # the solvers take a second to import, so not at start-up
 
         scene, armature = context.scene, chosen_armature(context)
-        settings, origin = properties.read_settings(armature, scene.render.fps / scene.render.fps_base)
+        settings, origin = properties.read_settings(
+            armature, scene.render.fps / scene.render.fps_base
+        )
         return job.run(scene, armature, settings, pushes_from_frame=origin)
 
     def _done(self, outcome: "Outcome") -> set[str]:
@@ -92,7 +106,9 @@ class POISE_OT_bake(_OnArmature):
         deadline = time.perf_counter() + _SLICE_S
         try:
             progress = next(self._steps)
-            while time.perf_counter() < deadline and progress.label == getattr(POISE_OT_bake.progress, "label", ""):
+            while time.perf_counter() < deadline and progress.label == getattr(
+                POISE_OT_bake.progress, "label", ""
+            ):
                 progress = next(self._steps)
         except Exception as ending:
             self.cancel(context)
@@ -113,7 +129,9 @@ class POISE_OT_bake(_OnArmature):
     def _show(self, context: bpy.types.Context, progress: Progress | None) -> None:
         POISE_OT_bake.progress = progress
         if context.workspace:
-            context.workspace.status_text_set(progress and f"Poise: {progress.label} {progress.fraction:.0%}. Esc cancels")
+            context.workspace.status_text_set(
+                progress and f"Poise: {progress.label} {progress.fraction:.0%}. Esc cancels"
+            )
         for area in context.screen.areas if context.screen else ():
             for region in area.regions:
                 if region.type == "UI" or progress is None:
@@ -126,7 +144,11 @@ class POISE_OT_switch(_OnArmature):
     bl_idname = "poise.switch"
     bl_label = "Switch Source and Take"
 
-    __annotations__ = {"to": props.EnumProperty(name="Play", items=[("SOURCE", "Source", ""), ("TAKE", "Take", "")])}
+    __annotations__ = {
+        "to": props.EnumProperty(
+            name="Play", items=[("SOURCE", "Source", ""), ("TAKE", "Take", "")]
+        )
+    }
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         """Switch."""
@@ -172,7 +194,10 @@ class POISE_OT_demo(bpy.types.Operator):
     __annotations__ = {
         "name": props.EnumProperty(
             name="Demo",
-            items=[(name, name.replace("-", " ").title(), demo["about"]) for name, demo in presets.load("demos").items()],
+            items=[
+                (name, name.replace("-", " ").title(), demo["about"])
+                for name, demo in presets.load("demos").items()
+            ],
         )
     }
 

@@ -8,7 +8,9 @@ from . import actions, takes
 from .operators import POISE_OT_bake, chosen_armature
 
 
-def _paragraph(context: bpy.types.Context, layout: bpy.types.UILayout, text: str, icon: str) -> None:
+def _paragraph(
+    context: bpy.types.Context, layout: bpy.types.UILayout, text: str, icon: str
+) -> None:
     """A label that wraps to the sidebar's width."""
     letters = int((context.region.width / (context.preferences.system.ui_scale or 1) - 85) / 6)
     column = layout.column(align=True)
@@ -49,7 +51,13 @@ class POISE_PT_main(_Sidebar):
         row.operator("poise.switch", text="Source", depress=not playing).to = "SOURCE"
         row.operator("poise.switch", text="Take", depress=playing).to = "TAKE"
         report, box = takes.stored_report(take), layout.box()
-        icon = "ERROR" if report["fell"] else "MARKER_HLT" if report["assisted_frames"] else "CHECKMARK"
+        icon = (
+            "ERROR"
+            if report["fell"]
+            else "MARKER_HLT"
+            if report["assisted_frames"]
+            else "CHECKMARK"
+        )
         _paragraph(context, box, report["verdict"], icon)
         for note in report["notes"]:
             _paragraph(context, box, note, "INFO")

@@ -14,9 +14,16 @@ _SIMPLE = [setting for setting in fields(Settings) if setting.metadata]
 
 def _property(setting: Field) -> Any:
     rules = setting.metadata
-    common = {"name": rules["label"], "description": rules["tip"], "default": setting.default, "options": set()}
+    common = {
+        "name": rules["label"],
+        "description": rules["tip"],
+        "default": setting.default,
+        "options": set(),
+    }
     if "choices" in rules:  # a .blend stores a choice's position, so new choices go last
-        return props.EnumProperty(items=[(key, *texts) for key, texts in rules["choices"].items()], **common)
+        return props.EnumProperty(
+            items=[(key, *texts) for key, texts in rules["choices"].items()], **common
+        )
     kind = props.IntProperty if isinstance(setting.default, int) else props.FloatProperty
     return kind(min=min(setting.default, rules["bounds"][0]), max=rules["bounds"][1], **common)
 
@@ -25,7 +32,9 @@ class PoisePush(bpy.types.PropertyGroup):
     """One push on the pelvis."""
 
     __annotations__ = {
-        "frame": props.FloatProperty(name="Frame", description="When the push begins", precision=0, step=100, options=set()),
+        "frame": props.FloatProperty(
+            name="Frame", description="When the push begins", precision=0, step=100, options=set()
+        ),
         "force": props.FloatVectorProperty(
             name="Force (N)",
             description="The force on the pelvis along the world's axes. 150 N for 0.2 s is a firm shove",
@@ -36,7 +45,12 @@ class PoisePush(bpy.types.PropertyGroup):
             options=set(),
         ),
         "duration": props.FloatProperty(
-            name="Lasts (s)", description="How long the push goes on", default=0.2, min=0.01, soft_max=2, options=set()
+            name="Lasts (s)",
+            description="How long the push goes on",
+            default=0.2,
+            min=0.01,
+            soft_max=2,
+            options=set(),
         ),
     }
 
@@ -55,11 +69,18 @@ def read_settings(armature: bpy.types.Object, fps: float) -> tuple[Settings, int
     """The armature's settings, and the frame from which their pushes are timed."""
     stored = armature.poise
     origin = int(min((push.frame for push in stored.pushes), default=0)) - 1
-    pushes = tuple(Push((push.frame - origin) / fps, tuple(push.force), push.duration) for push in stored.pushes)
-    return Settings(**{setting.name: getattr(stored, setting.name) for setting in _SIMPLE}, pushes=pushes), origin
+    pushes = tuple(
+        Push((push.frame - origin) / fps, tuple(push.force), push.duration)
+        for push in stored.pushes
+    )
+    return Settings(
+        **{setting.name: getattr(stored, setting.name) for setting in _SIMPLE}, pushes=pushes
+    ), origin
 
 
-def show_settings(armature: bpy.types.Object, settings: Settings, first_frame: int, fps: float) -> None:
+def show_settings(
+    armature: bpy.types.Object, settings: Settings, first_frame: int, fps: float
+) -> None:
     """Store `settings` on the armature, so that the panel repeats the take that they made."""
     registered = hasattr(bpy.types.Object, "poise")
     if not registered:
@@ -71,7 +92,11 @@ def show_settings(armature: bpy.types.Object, settings: Settings, first_frame: i
     stored.pushes.clear()
     for push in settings.pushes:
         item = stored.pushes.add()
-        item.frame, item.force, item.duration = first_frame + push.time_s * fps, push.force_n, push.duration_s
+        item.frame, item.force, item.duration = (
+            first_frame + push.time_s * fps,
+            push.force_n,
+            push.duration_s,
+        )
     if not registered:
         unregister()
 

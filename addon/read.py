@@ -41,15 +41,25 @@ def animated_range(armature: bpy.types.Object) -> tuple[int, int]:
     if action and len(actions.curves(armature)):
         spans = [tuple(action.frame_range)]
     else:
-        tracks = [t for t in animation.nla_tracks if not t.mute] if animation and animation.use_nla else []
-        spans = [(s.frame_start, s.frame_end) for track in tracks for s in track.strips if not s.mute]
+        tracks = (
+            [t for t in animation.nla_tracks if not t.mute]
+            if animation and animation.use_nla
+            else []
+        )
+        spans = [
+            (s.frame_start, s.frame_end) for track in tracks for s in track.strips if not s.mute
+        ]
     if not spans:
-        raise PoiseError(f"Armature '{armature.name}' has no animation. Give it an action with keys, or name one.")
+        raise PoiseError(
+            f"Armature '{armature.name}' has no animation. Give it an action with keys, or name one."
+        )
     for curve in actions.curves(armature):
         keys = np.empty(2 * len(curve.keyframe_points), np.float32)
         curve.keyframe_points.foreach_get("co", keys)
         if not np.isfinite(keys).all():
-            raise PoiseError(f"A key of {curve.data_path} is not a number (NaN). Delete or correct that key.")
+            raise PoiseError(
+                f"A key of {curve.data_path} is not a number (NaN). Delete or correct that key."
+            )
     return math.ceil(min(a for a, _ in spans) - 1e-3), math.floor(max(b for _, b in spans) + 1e-3)
 
 
@@ -68,7 +78,9 @@ def posed(scene: bpy.types.Scene, armature: bpy.types.Object) -> Iterator[None]:
         scene.frame_set(frame, subframe=subframe)
 
 
-def sample_frame(scene: bpy.types.Scene, armature: bpy.types.Object, frame: int) -> tuple[np.ndarray, np.ndarray]:
+def sample_frame(
+    scene: bpy.types.Scene, armature: bpy.types.Object, frame: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Go to `frame`; return the object's world matrix and its bones' (B, 4, 4) pose matrices."""
     scene.frame_set(frame)
     return np.array(armature.matrix_world, np.float32), matrices(armature.pose.bones, "matrix")
@@ -81,7 +93,9 @@ def read_clip(
     first, last = animated_range(armature)
     if frames is not None:
         if frames[1] < frames[0]:
-            raise PoiseError(f"The last frame, {frames[1]}, is before the first, {frames[0]}. Swap them.")
+            raise PoiseError(
+                f"The last frame, {frames[1]}, is before the first, {frames[0]}. Swap them."
+            )
         if frames[1] < first or frames[0] > last:
             raise PoiseError(
                 f"Frames {frames[0]} to {frames[1]} lie outside the animation. "
@@ -90,7 +104,9 @@ def read_clip(
         first, last = frames
     count, bones = max(last - first + 1, 1), len(armature.pose.bones)
     if count * bones > MAX_BONE_FRAMES:
-        raise PoiseError(f"{count} frames of {bones} bones are too many to read at once. Choose a shorter range.")
+        raise PoiseError(
+            f"{count} frames of {bones} bones are too many to read at once. Choose a shorter range."
+        )
     objects, poses = np.empty((count, 4, 4), np.float32), np.empty((count, bones, 4, 4), np.float32)
     with posed(scene, armature):
         for row in range(count):
@@ -99,4 +115,6 @@ def read_clip(
                 yield Progress("Reading", row / count)
     fps = scene.render.fps / scene.render.fps_base
     world = objects[:, None] @ poses
-    return Clip(read_skeleton(armature), world, first, fps, scene.unit_settings.scale_length), objects
+    return Clip(
+        read_skeleton(armature), world, first, fps, scene.unit_settings.scale_length
+    ), objects

@@ -20,7 +20,9 @@ _MOVIE_FPS = 30
 def check_kind(path: Path) -> None:
     """Refuse a render whose name is neither a movie's nor a picture's."""
     if path.suffix.lower() not in (".mp4", ".png"):
-        raise PoiseError(f"Cannot render to '{path}'. End its name in .mp4 for a movie or .png for a contact sheet.")
+        raise PoiseError(
+            f"Cannot render to '{path}'. End its name in .mp4 for a movie or .png for a contact sheet."
+        )
 
 
 def render(scene: bpy.types.Scene, first: int, last: int, path: Path) -> None:
@@ -43,7 +45,9 @@ def _set_up(scene: bpy.types.Scene) -> None:
         scene.display.shading.show_shadows, scene.display.shading.color_type = True, "MATERIAL"
         scene.display.light_direction = _light_direction(scene)
     settings.resolution_percentage = 100
-    settings.use_border = settings.use_sequencer = settings.use_compositing = settings.film_transparent = False
+    settings.use_border = settings.use_sequencer = settings.use_compositing = (
+        settings.film_transparent
+    ) = False
     scene.view_settings.view_transform = "Standard"
     scene.view_settings.exposure = 0.9 if settings.engine == "BLENDER_WORKBENCH" else 0.0
     for marker in scene.timeline_markers:
@@ -66,7 +70,11 @@ def _movie(scene: bpy.types.Scene, first: int, last: int) -> None:
     """At most about 30 pictures a second, at the clip's own speed."""
     settings = scene.render
     fps = settings.fps / settings.fps_base
-    scene.frame_start, scene.frame_end, scene.frame_step = first, last, max(1, round(fps / _MOVIE_FPS))
+    scene.frame_start, scene.frame_end, scene.frame_step = (
+        first,
+        last,
+        max(1, round(fps / _MOVIE_FPS)),
+    )
     settings.fps_base *= scene.frame_step
     settings.resolution_x, settings.resolution_y = 640, 480
     _file_format(scene, "VIDEO", "FFMPEG")
@@ -83,13 +91,17 @@ def _sheet(scene: bpy.types.Scene, first: int, last: int) -> None:
         if name.startswith("use_stamp"):
             setattr(settings, name, name in ("use_stamp", "use_stamp_frame"))
     tiles = np.empty((_ROWS * _COLUMNS, height * width * 4), np.float32)
-    for tile, frame in zip(tiles, np.linspace(first, last, len(tiles)).round().astype(int).tolist(), strict=True):
+    for tile, frame in zip(
+        tiles, np.linspace(first, last, len(tiles)).round().astype(int).tolist(), strict=True
+    ):
         scene.frame_set(frame)
         bpy.ops.render.render(write_still=True)
         image = bpy.data.images.load(settings.filepath)
         image.pixels.foreach_get(tile)
         bpy.data.images.remove(image)
     sheet = bpy.data.images.new("Poise Sheet", _COLUMNS * width, _ROWS * height)
-    sheet.pixels.foreach_set(tiles.reshape(_ROWS, _COLUMNS, height, -1)[::-1].swapaxes(1, 2).ravel())
+    sheet.pixels.foreach_set(
+        tiles.reshape(_ROWS, _COLUMNS, height, -1)[::-1].swapaxes(1, 2).ravel()
+    )
     sheet.filepath_raw, sheet.file_format = settings.filepath, "PNG"
     sheet.save()

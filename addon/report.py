@@ -34,8 +34,15 @@ class Report:
         """The outcome in a few words."""
         helped = sum(last - first + 1 for first, last in self.assisted_frames)
         outcome = "Went limp" if self.method == "ragdoll" else "Fell" if self.fell else "Stayed up"
-        return f"{outcome}, assisted on {helped} of {self.frame_end - self.frame_start + 1} frames" if helped else f"{outcome}, no assist"
+        return (
+            f"{outcome}, assisted on {helped} of {self.frame_end - self.frame_start + 1} frames"
+            if helped
+            else f"{outcome}, no assist"
+        )
 
     def to_json(self) -> str:
         """The report file's text."""
-        return json.dumps({"format": REPORT_FORMAT, **asdict(self), "verdict": self.verdict}, indent=2) + "\n"
+        return (
+            json.dumps({"format": REPORT_FORMAT, **asdict(self), "verdict": self.verdict}, indent=2)
+            + "\n"
+        )

@@ -20,11 +20,15 @@ def dress(scene: bpy.types.Scene, armature: bpy.types.Object, outcome: Outcome) 
     character, clip = outcome.character, outcome.character.clip
     if not _has_mesh(scene, armature):
         add_skin(scene, armature, clip.skeleton, body_skin(character))
-    path = signals.sample(outcome.take.record.qpos[:, :3], np.arange(len(clip.matrices)) * signals.RATE_HZ / clip.fps)
+    path = signals.sample(
+        outcome.take.record.qpos[:, :3], np.arange(len(clip.matrices)) * signals.RATE_HZ / clip.fps
+    )
     add_set(scene, character.motion.stage, clip.first_frame, path, character.body.size)
 
 
-def add_set(scene: bpy.types.Scene, stage: Stage, first_frame: int, path: np.ndarray, size: float) -> None:
+def add_set(
+    scene: bpy.types.Scene, stage: Stage, first_frame: int, path: np.ndarray, size: float
+) -> None:
     """Add ground, camera and light for a character of that `size` whose middle takes `path` (F, 3)."""
     _add_ground(scene, stage, path)
     _add_camera(scene, stage, first_frame + np.arange(len(path)), path, size)
@@ -34,7 +38,10 @@ def _material(name: str, colour: tuple[float, float, float]) -> bpy.types.Materi
     material = bpy.data.materials.new(name)
     material.diffuse_color = (*colour, 1)
     if material.node_tree:
-        material.node_tree.nodes["Principled BSDF"].inputs["Base Color"].default_value = (*colour, 1)
+        material.node_tree.nodes["Principled BSDF"].inputs["Base Color"].default_value = (
+            *colour,
+            1,
+        )
     return material
 
 
@@ -50,15 +57,22 @@ def _has_mesh(scene: bpy.types.Scene, armature: bpy.types.Object) -> bool:
     return any(
         each.type == "MESH"
         and not each.hide_render
-        and (each.parent == armature or any(getattr(m, "object", None) == armature for m in each.modifiers))
+        and (
+            each.parent == armature
+            or any(getattr(m, "object", None) == armature for m in each.modifiers)
+        )
         for each in scene.objects
     )
 
 
-def add_skin(scene: bpy.types.Scene, armature: bpy.types.Object, skeleton: Skeleton, patches: list[Patch]) -> None:
+def add_skin(
+    scene: bpy.types.Scene, armature: bpy.types.Object, skeleton: Skeleton, patches: list[Patch]
+) -> None:
     """A mesh in which each patch follows its bone."""
     starts = np.cumsum([0, *(len(patch.vertices) for patch in patches)]).tolist()
-    vertices = [p.vertices @ skeleton.rest[p.bone, :3, :3].T + skeleton.rest[p.bone, :3, 3] for p in patches]
+    vertices = [
+        p.vertices @ skeleton.rest[p.bone, :3, :3].T + skeleton.rest[p.bone, :3, 3] for p in patches
+    ]
     triangles = [patch.triangles + start for patch, start in zip(patches, starts, strict=False)]
     mesh = bpy.data.meshes.new("Poise Limbs")
     mesh.from_pydata(np.concatenate(vertices).tolist(), [], np.concatenate(triangles).tolist())
@@ -77,30 +91,49 @@ def _add_ground(scene: bpy.types.Scene, stage: Stage, path: np.ndarray) -> None:
     """Half-metre tiles, against which sliding shows, under and around `path` (F, 3) on the stage."""
     low, high = path[:, :2].min(0) - 15, path[:, :2].max(0) + 15
     tile = max(_TILE_M, (high - low).max() / _MOST_TILES)
-    xs, ys = (np.arange(np.floor(a / tile), b / tile + 1) * tile for a, b in zip(low, high, strict=True))
+    xs, ys = (
+        np.arange(np.floor(a / tile), b / tile + 1) * tile for a, b in zip(low, high, strict=True)
+    )
     corners = np.arange(len(xs) * len(ys)).reshape(len(xs), len(ys))
-    faces = np.stack([corners[:-1, :-1], corners[1:, :-1], corners[1:, 1:], corners[:-1, 1:]], axis=-1)
+    faces = np.stack(
+        [corners[:-1, :-1], corners[1:, :-1], corners[1:, 1:], corners[:-1, 1:]], axis=-1
+    )
     mesh = bpy.data.meshes.new("Poise Ground")
     points = np.stack(np.meshgrid(xs, ys, [0.0], indexing="ij"), axis=-1).reshape(-1, 3)
     mesh.from_pydata(stage.to_scene(points).tolist(), [], faces.reshape(-1, 4).tolist())
     mesh.materials.append(_material("Poise Ground", (0.62, 0.64, 0.67)))
     mesh.materials.append(_material("Poise Ground Dark", (0.42, 0.45, 0.5)))
-    mesh.polygons.foreach_set("material_index", (np.indices(faces.shape[:2]).sum(0) % 2).ravel().tolist())
+    mesh.polygons.foreach_set(
+        "material_index", (np.indices(faces.shape[:2]).sum(0) % 2).ravel().tolist()
+    )
     add_object(scene, "Poise Ground", mesh)
 
 
-def _add_camera(scene: bpy.types.Scene, stage: Stage, frames: np.ndarray, path: np.ndarray, size: float) -> None:
+def _add_camera(
+    scene: bpy.types.Scene, stage: Stage, frames: np.ndarray, path: np.ndarray, size: float
+) -> None:
     """A camera that glides beside `path`, seeing it from ahead and to one side; and a sun."""
     travel = path[-1, :2] - path[0, :2]
     heading = np.arctan2(travel[1], travel[0]) if quat.norm(travel) > size else -np.pi / 2
-    back = quat.rotate(quat.about(quat.UP, heading + np.radians(55)), quat.unit(np.array([1.0, 0.0, 0.2])))
+    back = quat.rotate(
+        quat.about(quat.UP, heading + np.radians(55)), quat.unit(np.array([1.0, 0.0, 0.2]))
+    )
     half = max(1, round(0.5 * scene.render.fps / scene.render.fps_base))
-    padded, window = np.pad(path, ((half, half), (0, 0)), "reflect", reflect_type="odd"), np.hanning(2 * half + 1)
-    aim = np.column_stack([np.convolve(column, window / window.sum(), "valid") for column in padded.T])
+    padded, window = (
+        np.pad(path, ((half, half), (0, 0)), "reflect", reflect_type="odd"),
+        np.hanning(2 * half + 1),
+    )
+    aim = np.column_stack(
+        [np.convolve(column, window / window.sum(), "valid") for column in padded.T]
+    )
     aim[:, 2] = np.maximum(aim[:, 2], 0.75 * size)
 
     def facing(direction: np.ndarray) -> Quaternion:
-        return Quaternion(quat.mul(quat.inv(stage.turn), quat.from_axes(quat.cross(quat.UP, direction), direction)))
+        return Quaternion(
+            quat.mul(
+                quat.inv(stage.turn), quat.from_axes(quat.cross(quat.UP, direction), direction)
+            )
+        )
 
     lens = bpy.data.cameras.new("Poise Camera")
     lens.sensor_fit, lens.angle_y = "VERTICAL", np.radians(28)
@@ -108,7 +141,9 @@ def _add_camera(scene: bpy.types.Scene, stage: Stage, frames: np.ndarray, path: 
     scene.camera = camera = add_object(scene, "Poise Camera", lens)
     camera.rotation_euler = facing(back).to_euler()
     actions.assign(camera, bpy.data.actions.new("Poise Camera"))
-    actions.write_keys(camera, "location", "Follow", frames, stage.to_scene(aim + 4.8 * size * back))
+    actions.write_keys(
+        camera, "location", "Follow", frames, stage.to_scene(aim + 4.8 * size * back)
+    )
     sun = add_object(scene, "Poise Sun", bpy.data.lights.new("Poise Sun", "SUN"))
     sun.data.energy, sun.rotation_euler = 3.0, facing(back + 1.5 * quat.UP).to_euler()
     scene.world = scene.world or bpy.data.worlds.new("Poise Sky")

@@ -23,7 +23,9 @@ def is_take(action: bpy.types.Action | None) -> bool:
 
 def latest(armature: bpy.types.Object) -> bpy.types.Action | None:
     """The take that the armature plays, or else the last one baked for it."""
-    return next((a for a in (actions.active(armature), armature.get("poise_take")) if is_take(a)), None)
+    return next(
+        (a for a in (actions.active(armature), armature.get("poise_take")) if is_take(a)), None
+    )
 
 
 def _pose_values(armature: bpy.types.Object) -> list[tuple[str, str, list[float]]]:
@@ -34,7 +36,9 @@ def _pose_values(armature: bpy.types.Object) -> list[tuple[str, str, list[float]
     ]
 
 
-def _set_pose_values(armature: bpy.types.Object, values: list[tuple[str, str, list[float]]]) -> None:
+def _set_pose_values(
+    armature: bpy.types.Object, values: list[tuple[str, str, list[float]]]
+) -> None:
     for bone, name, value in values:
         if bone in armature.pose.bones:
             setattr(armature.pose.bones[bone], name, value)
@@ -44,7 +48,11 @@ def _set_pose_values(armature: bpy.types.Object, values: list[tuple[str, str, li
 def restoring_on_failure(scene: bpy.types.Scene, armature: bpy.types.Object) -> Iterator[None]:
     """If the block fails or is cancelled, put back the armature's action and pose."""
     animated = armature.animation_data is not None
-    action, slot, pose = actions.active(armature), actions.active_slot(armature), _pose_values(armature)
+    action, slot, pose = (
+        actions.active(armature),
+        actions.active_slot(armature),
+        _pose_values(armature),
+    )
     try:
         yield
     except BaseException:
@@ -60,7 +68,11 @@ def restoring_on_failure(scene: bpy.types.Scene, armature: bpy.types.Object) -> 
 @contextmanager
 def new_take(armature: bpy.types.Object) -> Iterator[bpy.types.Action]:
     """Make the armature play a copy of its action, to be keyed. A failure removes the copy."""
-    source, slot, pose = actions.active(armature), actions.active_slot(armature), _pose_values(armature)
+    source, slot, pose = (
+        actions.active(armature),
+        actions.active_slot(armature),
+        _pose_values(armature),
+    )
     take = source.copy() if source else bpy.data.actions.new("")
     try:
         take.name, take.use_fake_user = f"{(source or armature).name} Poise", True
@@ -71,13 +83,19 @@ def new_take(armature: bpy.types.Object) -> Iterator[bpy.types.Action]:
         bpy.data.actions.remove(take)
         raise
     # The source may not key every channel that the take does; the switch puts those back.
-    take["poise"] = {"format": TAKE_FORMAT, "slot": actions.active_slot(armature), "pose": json.dumps(pose)}
+    take["poise"] = {
+        "format": TAKE_FORMAT,
+        "slot": actions.active_slot(armature),
+        "pose": json.dumps(pose),
+    }
     if source:
         take["poise"]["source"] = source
     armature["poise_take"] = take
 
 
-def describe(scene: bpy.types.Scene, armature: bpy.types.Object, take: bpy.types.Action, report: Report) -> None:
+def describe(
+    scene: bpy.types.Scene, armature: bpy.types.Object, take: bpy.types.Action, report: Report
+) -> None:
     """Keep the report with the take, and mark its assisted frames."""
     take["poise"]["report"] = report.to_json()
     _mark(scene, armature, take)

@@ -20,7 +20,10 @@ Row = dict[str, Any]
 
 def clips(name: str) -> list[Path]:
     """The clips of the set "everyday" or "athletic"."""
-    return [SHARED / "data" / "mocap" / file for file in json.loads((SHARED / "data" / "sets.json").read_text())[name]]
+    return [
+        SHARED / "data" / "mocap" / file
+        for file in json.loads((SHARED / "data" / "sets.json").read_text())[name]
+    ]
 
 
 @cache
@@ -57,7 +60,10 @@ def print_row(label: str, cells: Iterable[object]) -> None:
 def meets(label: str, value: float, low: float = -float("inf"), high: float = float("inf")) -> bool:
     """Print a figure beside its target, and return whether it is met."""
     met = low <= value <= high
-    print_row(label, [value, f"≥ {low:g}" if low > -float("inf") else f"≤ {high:g}", "met" if met else "MISSED"])
+    print_row(
+        label,
+        [value, f"≥ {low:g}" if low > -float("inf") else f"≤ {high:g}", "met" if met else "MISSED"],
+    )
     return met
 
 

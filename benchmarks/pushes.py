@@ -5,9 +5,8 @@ from statistics import median
 
 import bpy
 import numpy as np
-from common import SHARED, Row, judge, main, meets, print_row
-
 import poise
+from common import SHARED, Row, judge, main, meets, print_row
 from poise.addon import files, read
 from poise.progress import finish
 from poise.rigs import poses, quat, signals
@@ -33,7 +32,9 @@ def study(clip: Path) -> tuple[float, float, np.ndarray]:
 def shove(clip: Path, time_s: float, heading: float, impulse: float) -> Row:
     """The verdict on one push of `impulse` N·s."""
     x, y, _ = quat.rotate(quat.about(quat.UP, heading), np.array([impulse / DURATION_S, 0, 0]))
-    return judge(clip, poise.Settings(assist="off", pushes=(poise.Push(time_s, (x, y, 0.0), DURATION_S),)))
+    return judge(
+        clip, poise.Settings(assist="off", pushes=(poise.Push(time_s, (x, y, 0.0), DURATION_S),))
+    )
 
 
 def marks(rows: list[Row]) -> list[str]:
@@ -51,15 +52,24 @@ def run() -> bool:
         first = landings[np.abs(landings - 0.7).argmin()]
         for quarter in range(4):
             time_s = first + quarter / 4 * np.median(np.diff(landings))
-            walking += [shove(clip, time_s, heading + turn * np.pi / 2, 1.0 * mass) for turn in range(4)]
+            walking += [
+                shove(clip, time_s, heading + turn * np.pi / 2, 1.0 * mass) for turn in range(4)
+            ]
             print_row(f"{name} at {time_s:.2f} s", marks(walking[-4:]))
     clip = SHARED / "data" / "mocap" / f"{STAND}.bvh"
     mass = study(clip)[0]
     standing = [shove(clip, 2.0, turn * np.pi / 4, 0.8 * mass) for turn in range(8)]
     print_row(f"0.8 m/s on {STAND}, 8 directions", marks(standing))
-    print_row("median solve time of a walking trial, s", [median(row["solve_s_per_s"] * row["motion_s"] for row in walking)])
-    walked = meets("walking: survived, %", 100 * np.mean([row["upright"] for row in walking]).item(), low=90)
-    return meets("standing: survived of 8", sum(row["upright"] for row in standing), low=7) and walked
+    print_row(
+        "median solve time of a walking trial, s",
+        [median(row["solve_s_per_s"] * row["motion_s"] for row in walking)],
+    )
+    walked = meets(
+        "walking: survived, %", 100 * np.mean([row["upright"] for row in walking]).item(), low=90
+    )
+    return (
+        meets("standing: survived of 8", sum(row["upright"] for row in standing), low=7) and walked
+    )
 
 
 if __name__ == "__main__":

@@ -9,9 +9,8 @@ from unittest.mock import patch
 
 import mujoco
 import numpy as np
-from common import clips, judge, main, print_row
-
 import poise
+from common import clips, judge, main, print_row
 from poise.progress import Progress, Steps
 from poise.rigs import draft, poses
 from poise.rigs.body import Body
@@ -25,10 +24,17 @@ _PD_STIFFNESS = 3.0  # torque limits per radian
 
 def plain_pd(body: Body, source: poses.Poses, settings: poise.Settings) -> Steps[Take]:
     """A spring and damper at each joint, toward the repaired clip; nothing minds the balance."""
-    ref, xml = reference.make_reference(body, draft.make_draft(body, source)), mjcf.body_xml(body, source)
+    ref, xml = (
+        reference.make_reference(body, draft.make_draft(body, source)),
+        mjcf.body_xml(body, source),
+    )
     world = World(mujoco.MjModel.from_xml_string(xml))
     model, steps = world.model, len(ref.qpos)
-    record = Record(xml, mjcf.SUBSTEPS, *(np.zeros((steps, size)) for size in (model.nq, model.nv, model.nu, 6, 3)))
+    record = Record(
+        xml,
+        mjcf.SUBSTEPS,
+        *(np.zeros((steps, size)) for size in (model.nq, model.nv, model.nu, 6, 3)),
+    )
     world.reset(ref.qpos[0], ref.qvel[0])
     gap, limits = np.zeros(model.nv), model.actuator_forcerange[:, 1]
     for step in range(steps):
@@ -51,11 +57,16 @@ def unrepaired() -> AbstractContextManager:
 
     def raw_paths(paths: list, body: Body, source: poses.Poses, _: np.ndarray) -> list:
         ends = (limb.end for limb in body.limbs)
-        return [replace(x, place=source.places[:, end], turn=source.quats[:, end]) for x, end in zip(paths, ends, strict=True)]
+        return [
+            replace(x, place=source.places[:, end], turn=source.quats[:, end])
+            for x, end in zip(paths, ends, strict=True)
+        ]
 
     stack = ExitStack()
     stack.enter_context(changed(draft, "clean_paths", raw_paths))
-    stack.enter_context(changed(reference, "make_plan", lambda plan, *_: replace(plan, states=0 * plan.states)))
+    stack.enter_context(
+        changed(reference, "make_plan", lambda plan, *_: replace(plan, states=0 * plan.states))
+    )
     return stack
 
 
@@ -63,7 +74,10 @@ PURE = poise.Settings(assist="off", quality="draft")
 VARIANTS: dict[str, tuple[poise.Settings, Callable[[], AbstractContextManager]]] = {
     "plain PD": (PURE, lambda: patch.dict(methods.METHODS, track=plain_pd)),
     "QP and LQR, no repair (rung 2)": (PURE, unrepaired),
-    "repair and QP, no LQR": (PURE, lambda: changed(reference, "feedback_gains", lambda gains, *_: 0 * gains)),
+    "repair and QP, no LQR": (
+        PURE,
+        lambda: changed(reference, "feedback_gains", lambda gains, *_: 0 * gains),
+    ),
     "rungs 1 and 2, three-link balance": (replace(PURE, balance="three-link"), nullcontext),
     "rungs 1 and 2": (PURE, nullcontext),
     "rungs 1, 2 and 3": (poise.Settings(assist="off"), nullcontext),
@@ -80,7 +94,10 @@ def run() -> bool:
         for name in ("everyday", "athletic"):
             with switch():
                 rows = [judge(clip, settings) for clip in clips(name)]
-            cells += [f"{sum(row['tracked'] for row in rows)}/{len(rows)}", median(row["pose_error_mm"] for row in rows)]
+            cells += [
+                f"{sum(row['tracked'] for row in rows)}/{len(rows)}",
+                median(row["pose_error_mm"] for row in rows),
+            ]
             cells.append(sum(row["assist_force_pct"] for row in rows) / len(rows))
         print_row(label, cells)
     return True

@@ -11,9 +11,8 @@ from statistics import median
 
 import bpy
 import mujoco
-from common import clips, main, meets, print_row
-
 import poise
+from common import clips, main, meets, print_row
 from poise.addon import demos, files, job
 from poise.progress import finish
 from poise.rigs import mannequin
@@ -38,7 +37,9 @@ def bare_seconds(record: Record) -> float:
     """How long stock MuJoCo takes to step through a record."""
     model = mujoco.MjModel.from_xml_string(record.xml)
     data, seconds = mujoco.MjData(model), 0.0
-    for data.qpos[:], data.qvel[:], data.ctrl[:] in zip(record.qpos, record.qvel, record.ctrl, strict=True):
+    for data.qpos[:], data.qvel[:], data.ctrl[:] in zip(
+        record.qpos, record.qvel, record.ctrl, strict=True
+    ):
         start = time.perf_counter()
         mujoco.mj_step(model, data, record.substeps)
         seconds += time.perf_counter() - start
@@ -51,7 +52,13 @@ def bake_action_seconds(clip: Path, report: poise.Report) -> float:
     bpy.ops.object.mode_set(mode="POSE")
     start = time.perf_counter()
     with files.quiet():
-        bpy.ops.nla.bake(frame_start=report.frame_start, frame_end=report.frame_end, only_selected=False, visual_keying=True, bake_types={"POSE"})
+        bpy.ops.nla.bake(
+            frame_start=report.frame_start,
+            frame_end=report.frame_end,
+            only_selected=False,
+            visual_keying=True,
+            bake_types={"POSE"},
+        )
     return time.perf_counter() - start
 
 
@@ -64,7 +71,12 @@ def in_new_process(folder: Path, seconds: float, bakes: int) -> list[float]:
     with files.quiet():
         bpy.ops.wm.save_as_mainfile(filepath=str(blend), copy=True)
     environment = os.environ | {"POISE_CACHE": str(folder)}
-    done = subprocess.run([sys.executable, "-c", _FRESH, blend, str(bakes)], env=environment, capture_output=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", _FRESH, blend, str(bakes)],
+        env=environment,
+        capture_output=True,
+        check=True,
+    )
     return json.loads(done.stdout.splitlines()[-1])
 
 
@@ -78,13 +90,24 @@ def run() -> bool:
         report, fast = outcome.report, outcome.character.clip.fps > 100
         if number:  # the first bake only warms up
             to_bare.append(report.seconds["solve"] / bare_seconds(outcome.take.record))
-            to_blender += [sum(report.seconds.values()) / bake_action_seconds(clip, report)] if fast else []
-            print_row(clip.stem, [report.seconds["solve"] / report.figures["motion_s"], to_bare[-1], to_blender[-1] if fast else ""])
+            to_blender += (
+                [sum(report.seconds.values()) / bake_action_seconds(clip, report)] if fast else []
+            )
+            print_row(
+                clip.stem,
+                [
+                    report.seconds["solve"] / report.figures["motion_s"],
+                    to_bare[-1],
+                    to_blender[-1] if fast else "",
+                ],
+            )
     with tempfile.TemporaryDirectory() as name:
         cold, later = (in_new_process(Path(name), 2.0, 2) for _ in range(2))
         minute, ten = (in_new_process(Path(name), seconds, 1) for seconds in (60.0, 600.0))
     start_s = later[0] - later[1]
-    print_row("1 and 10 minutes: seconds, GB", [minute[0] - start_s, ten[0] - start_s, minute[1], ten[1]])
+    print_row(
+        "1 and 10 minutes: seconds, GB", [minute[0] - start_s, ten[0] - start_s, minute[1], ten[1]]
+    )
     results = [
         meets("median solve over bare MuJoCo", median(to_bare), high=4),
         meets("median whole bake over Bake Action", median(to_blender), high=1),

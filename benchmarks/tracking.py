@@ -3,9 +3,8 @@
 import resource
 from statistics import mean, median
 
-from common import Row, clips, judge, main, meets, print_row
-
 import poise
+from common import Row, clips, judge, main, meets, print_row
 
 COLUMNS = {
     "pose_error_mm": "pose",
@@ -43,14 +42,29 @@ def run() -> bool:
     print()
     results = [
         meets("everyday: tracked", sum(row["tracked"] for row in everyday), low=20),
-        *(meets(f"everyday: median {key}", median(row[key] for row in everyday), high=most) for key, most in EVERYDAY_MEDIANS.items()),
+        *(
+            meets(f"everyday: median {key}", median(row[key] for row in everyday), high=most)
+            for key, most in EVERYDAY_MEDIANS.items()
+        ),
         meets("everyday: peak memory, GB", peak_gb, high=1.5),
         meets("athletic, off: tracked", sum(row["tracked"] for row in pure.values()), low=15),
         meets("athletic, off: jumps tracked", sum(row["tracked"] for row in jumps), low=2),
-        meets("athletic, off: median pose_error_mm", median(row["pose_error_mm"] for row in pure.values()), high=30),
+        meets(
+            "athletic, off: median pose_error_mm",
+            median(row["pose_error_mm"] for row in pure.values()),
+            high=30,
+        ),
         meets("athletic, auto: tracked", sum(row["tracked"] for row in helped), low=18),
-        meets("athletic, auto: mean assist_force_pct", mean(row["assist_force_pct"] for row in helped), high=0.5),
-        meets("athletic, auto: median solve s/s", median(row["solve_s_per_s"] for row in helped), high=2),
+        meets(
+            "athletic, auto: mean assist_force_pct",
+            mean(row["assist_force_pct"] for row in helped),
+            high=0.5,
+        ),
+        meets(
+            "athletic, auto: median solve s/s",
+            median(row["solve_s_per_s"] for row in helped),
+            high=2,
+        ),
     ]
     return all(results)
 

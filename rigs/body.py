@@ -115,7 +115,9 @@ class Body:
         """
         if limb.upper == limb.end:
             return np.inf
-        return 0.997 * sum(float(np.linalg.norm(self.links[link].offset)) for link in (limb.middle, limb.end))
+        return 0.997 * sum(
+            float(np.linalg.norm(self.links[link].offset)) for link in (limb.middle, limb.end)
+        )
 
     @cached_property
     def arms(self) -> tuple[Limb, ...]:

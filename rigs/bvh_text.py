@@ -25,14 +25,23 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
         return PoiseError(f"'{name}' {cause}. {remedy}.")
 
     try:
-        text = raw.decode(next((codec for mark, codec in _MARKS if raw.startswith(mark)), "utf-8-sig"))
+        text = raw.decode(
+            next((codec for mark, codec in _MARKS if raw.startswith(mark)), "utf-8-sig")
+        )
     except UnicodeDecodeError:
         raise refuse("is not text in UTF-8 or UTF-16", "Save it as UTF-8") from None
-    lines = [(number, line.strip()) for number, line in enumerate(re.split("\r\n|\r|\n", text), 1) if line.strip()]
+    lines = [
+        (number, line.strip())
+        for number, line in enumerate(re.split("\r\n|\r|\n", text), 1)
+        if line.strip()
+    ]
     if not lines or lines[0][1].lower() != "hierarchy":
         raise refuse("is not a BVH file: it does not start with HIERARCHY")
     motion = next((i for i, (_, line) in enumerate(lines) if line.lower() == "motion"), len(lines))
-    timing = re.fullmatch(r"frames\s*:\s*(\d+) frame\s*time\s*:\s*(\S+)", " ".join(x for _, x in lines[motion + 1 : motion + 3]).lower())
+    timing = re.fullmatch(
+        r"frames\s*:\s*(\d+) frame\s*time\s*:\s*(\S+)",
+        " ".join(x for _, x in lines[motion + 1 : motion + 3]).lower(),
+    )
     if not timing:
         raise refuse("is cut short or damaged: it has no MOTION section with Frames and Frame Time")
 
@@ -41,11 +50,17 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
         try:
             values = [float(word) for word in words.split()]
         except ValueError:
-            raise refuse(f"has something other than numbers on line {number}", "Correct that line") from None
+            raise refuse(
+                f"has something other than numbers on line {number}", "Correct that line"
+            ) from None
         if len(values) != count:
-            raise refuse(f"is cut short or damaged: line {number} has {len(values)} numbers where {count} belong")
+            raise refuse(
+                f"is cut short or damaged: line {number} has {len(values)} numbers where {count} belong"
+            )
         if not math.isfinite(sum(values)):
-            raise refuse(f"has a value that is not a number (NaN) on line {number}", "Correct that line")
+            raise refuse(
+                f"has a value that is not a number (NaN) on line {number}", "Correct that line"
+            )
         return words
 
     out: list[str] = []
@@ -61,14 +76,22 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
             rest = numbers(number, rest, 3)
         elif keyword.lower() == "channels":
             channels += len(rest.split()) - 1
-        out += [f"{keyword.upper() if keyword.lower() in _KEYWORDS else keyword} {rest}".strip(), *"{" * opens]
+        out += [
+            f"{keyword.upper() if keyword.lower() in _KEYWORDS else keyword} {rest}".strip(),
+            *"{" * opens,
+        ]
     frame_time, rows = numbers(lines[motion + 2][0], timing[2], 1), lines[motion + 3 :]
     if not 1e-4 <= float(frame_time) <= 1:
-        raise refuse(f"gives a Frame Time of {frame_time} s", "Set it to the seconds between frames, such as 0.0333333")
+        raise refuse(
+            f"gives a Frame Time of {frame_time} s",
+            "Set it to the seconds between frames, such as 0.0333333",
+        )
     values = [numbers(number, line, channels) for number, line in rows]
     if len(rows) != int(timing[1]):
         cause = f"is cut short or miscounted: it promises {timing[1]} frames and holds {len(rows)}"
         raise refuse(cause, "Copy the file again, or correct its Frames line")
     if not rows:
         raise refuse("has no animation", "Export it with its frames")
-    return "\n".join([*out, "MOTION", f"Frames: {len(rows)}", f"Frame Time: {frame_time}", *values, ""]), names
+    return "\n".join(
+        [*out, "MOTION", f"Frames: {len(rows)}", f"Frame Time: {frame_time}", *values, ""]
+    ), names

@@ -57,7 +57,9 @@ class Shape:
             if 0.5 * spans[a, b] < spans[b, c] < 1.6 * spans[a, b]
             and self._depth[tip] - self._depth[c] < 0.9 * spans[b, c]
         ]
-        return max(scored, key=lambda item: (round(item[0], 9), item[1][0]), default=(0.0, (0, 0, 0)))
+        return max(
+            scored, key=lambda item: (round(item[0], 9), item[1][0]), default=(0.0, (0, 0, 0))
+        )
 
     def _limb_pairs(self) -> list[Pair]:
         found = []
@@ -68,7 +70,9 @@ class Shape:
             (score_a, limb_a), (score_b, limb_b) = self._limb(fork, a), self._limb(fork, b)
             if min(score_a, score_b) <= 0:
                 continue
-            sides = np.array([[self._depth[j] - self._depth[fork] for j in x] for x in (limb_a, limb_b)])
+            sides = np.array(
+                [[self._depth[j] - self._depth[fork] for j in x] for x in (limb_a, limb_b)]
+            )
             if np.abs(sides[0] - sides[1]).max() < 0.12 * sides.max():
                 found.append((score_a + score_b, (limb_a, limb_b)))
         found.sort(reverse=True)
@@ -110,7 +114,10 @@ class Shape:
         """The first bone beyond the foot that is a foot's length from the ankle."""
         foot, least = leg[2], 0.15 * self._clip.distance(leg[1], leg[2])
         tip = next((t for t in self._tips if foot in self._skeleton.lineage(t)), foot)
-        return next((b for b in self._skeleton.below(foot, tip) if self._clip.distance(b, foot) > least), None)
+        return next(
+            (b for b in self._skeleton.below(foot, tip) if self._clip.distance(b, foot) > least),
+            None,
+        )
 
     def arms(self, legs: Pair) -> Pair:
         """The longest pair of limbs other than the legs."""

@@ -33,7 +33,9 @@ def prepare(source: Clip, mass_kg: float = 0.0, height_m: float = 0.0) -> Charac
     A mass or height of zero is estimated from the rig.
     """
     check_numbers(source)
-    check_scale(source, [bone for bone, parent in enumerate(source.skeleton.parents) if parent < 0][:1])
+    check_scale(
+        source, [bone for bone, parent in enumerate(source.skeleton.parents) if parent < 0][:1]
+    )
     roles = find_roles(source)
     check_scale(source, roles.bones)
     clip = drop_lead_in(source, leg_length(source, roles))
@@ -45,11 +47,17 @@ def prepare(source: Clip, mass_kg: float = 0.0, height_m: float = 0.0) -> Charac
     motion = motion.on_floor(floor)
     notes = []
     if clip.first_frame != source.first_frame:
-        notes.append(f"The clip jumps from a T-pose or another place, so the take starts at frame {clip.first_frame}.")
+        notes.append(
+            f"The clip jumps from a T-pose or another place, so the take starts at frame {clip.first_frame}."
+        )
     if roles.by_shape:
         notes.append("Some body parts were found from the skeleton's shape, not from bone names.")
     if not height_m and stage.scale != clip.unit_m:
-        notes.append(f"The rig is not life-size in metres; it was taken to be {size * human['stature_m']:.2f} m tall.")
+        notes.append(
+            f"The rig is not life-size in metres; it was taken to be {size * human['stature_m']:.2f} m tall."
+        )
     if stage.turn[0] != 1:
         notes.append("The clip is not upright along Z; gravity was turned to match it.")
-    return Character(clip, motion, add_rests(build_body(motion, roles, soles, mass_kg), motion), tuple(notes))
+    return Character(
+        clip, motion, add_rests(build_body(motion, roles, soles, mass_kg), motion), tuple(notes)
+    )

@@ -78,8 +78,15 @@ class Clip:
 def check_numbers(clip: Clip) -> None:
     """Refuse a clip that is too short or holds a pose that is not a number."""
     if len(clip.matrices) < 2:
-        raise PoiseError("The animation has only one frame. Key at least two frames, or choose a longer range.")
-    _refuse(clip, ~np.isfinite(clip.matrices).all((2, 3)), "is not a number (NaN)", "Delete or correct its keys there")
+        raise PoiseError(
+            "The animation has only one frame. Key at least two frames, or choose a longer range."
+        )
+    _refuse(
+        clip,
+        ~np.isfinite(clip.matrices).all((2, 3)),
+        "is not a number (NaN)",
+        "Delete or correct its keys there",
+    )
 
 
 def check_scale(clip: Clip, bones: list[int]) -> None:
@@ -95,7 +102,9 @@ def _refuse(clip: Clip, bad: np.ndarray, cause: str, remedy: str) -> None:
     if bad.any():
         row, bone = np.argwhere(bad)[0]
         name = clip.skeleton.names[bone]
-        raise PoiseError(f"The pose of bone '{name}' {cause} on frame {clip.first_frame + row}. {remedy}.")
+        raise PoiseError(
+            f"The pose of bone '{name}' {cause} on frame {clip.first_frame + row}. {remedy}."
+        )
 
 
 def drop_lead_in(clip: Clip, leg_length: float) -> Clip:
@@ -109,5 +118,7 @@ def drop_lead_in(clip: Clip, leg_length: float) -> Clip:
     least = min(3.5 / clip.fps, 0.08) * leg_length
     for count in range(min(suspects, len(steps) - 2), 0, -1):
         if steps[count - 1] > max(least, 4 * np.median(steps[count : count + witnesses])):
-            return replace(clip, matrices=clip.matrices[count:], first_frame=clip.first_frame + count)
+            return replace(
+                clip, matrices=clip.matrices[count:], first_frame=clip.first_frame + count
+            )
     return clip

@@ -25,27 +25,41 @@ def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     pad_speeds = quat.norm(signals.rate(pads))
     heights, speeds = np.empty((2, len(pads), len(body.limbs)))
     for limb in range(len(body.limbs)):
-        chosen = np.flatnonzero(owners == limb)[:4]  # not the toes' tips: a foot on those is leaving
+        chosen = np.flatnonzero(owners == limb)[
+            :4
+        ]  # not the toes' tips: a foot on those is leaving
         own = pads[:, chosen, 2]
         heights[:, limb] = own.min(1)
         speeds[:, limb] = (pad_speeds[:, chosen] + 5 * (own - heights[:, limb, None])).min(1)
-    speeds /= (rules["speed_m_per_s"] * body.size**0.5 + rules["speed_share"] * quat.norm(centre_velocity))[:, None]
+    speeds /= (
+        rules["speed_m_per_s"] * body.size**0.5 + rules["speed_share"] * quat.norm(centre_velocity)
+    )[:, None]
 
     lowest = heights[:, :2].argmin(1)[:, None]
     height, speed = (np.take_along_axis(x, lowest, 1)[:, 0] for x in (heights, speeds))
-    standing = np.clip(load, 0, 1) ** 2 * np.exp(-2 * speed**2) * (np.abs(height) < _FLOOR_DRIFT_M * body.size)
+    standing = (
+        np.clip(load, 0, 1) ** 2
+        * np.exp(-2 * speed**2)
+        * (np.abs(height) < _FLOOR_DRIFT_M * body.size)
+    )
     floor = signals.smooth(height * standing / (standing + 1e-3), 0.4, standing + 1e-3, order=1)
     heights = np.maximum(heights - floor[:, None], 0) / (rules["height_m"] * body.size)
 
     doubt = np.minimum(heights**2 + speeds**2, 25) - 1
     for foot, limb in enumerate(body.limbs[:2]):
         assert limb.sole is not None
-        axes = quat.rotate(poses.quats[:, limb.end, None], quat.rotate(limb.sole.frame, np.eye(3)[1:]))
-        doubt[(axes[:, 1, 2] < -0.3) | (axes[:, 0, 2] > 0.85), foot] = 25  # on its instep, or toes straight up
+        axes = quat.rotate(
+            poses.quats[:, limb.end, None], quat.rotate(limb.sole.frame, np.eye(3)[1:])
+        )
+        doubt[(axes[:, 1, 2] < -0.3) | (axes[:, 0, 2] > 0.85), foot] = (
+            25  # on its instep, or toes straight up
+        )
     down = np.zeros(doubt.shape, bool)
     for other in range(2, len(body.limbs)):
         leeway = 2.5 if body.limbs[other] in body.arms else 0.5  # capture places hands poorly
-        evidence = np.minimum((heights[:, other] / leeway) ** 2 + (speeds[:, other] / 1.5) ** 2, 25) - 1
+        evidence = (
+            np.minimum((heights[:, other] / leeway) ** 2 + (speeds[:, other] / 1.5) ** 2, 25) - 1
+        )
         if evidence.min() < 0:
             alone = np.column_stack([evidence, np.ones_like(evidence)])
             down[:, other] = _likeliest(alone, np.zeros_like(evidence), rules["switch_cost"])[:, 0]

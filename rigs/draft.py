@@ -35,10 +35,17 @@ class Draft:
 
     def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Draft":
         paths = tuple(Path(*map(change, path.arrays())) for path in self.paths)
-        return Draft(Poses(change(self.poses.places), change(self.poses.quats)), paths, change(self.rooms))
+        return Draft(
+            Poses(change(self.poses.places), change(self.poses.quats)), paths, change(self.rooms)
+        )
 
     def _arrays(self) -> list[np.ndarray]:
-        return [self.poses.places, self.poses.quats, self.rooms, *(x for path in self.paths for x in path.arrays())]
+        return [
+            self.poses.places,
+            self.poses.quats,
+            self.rooms,
+            *(x for path in self.paths for x in path.arrays()),
+        ]
 
     def rows(self, start: int, stop: int) -> "Draft":
         """A copy of some rows."""
@@ -56,10 +63,16 @@ class Draft:
             if array.dtype == bool:
                 return array[np.round(at).astype(int)]
             turning = array.shape[-1] == 4 and array is not self.rooms and array.ndim > 1
-            return quat.unit(signals.sample(quat.continuous(array), at)) if turning else signals.sample(array, at)
+            return (
+                quat.unit(signals.sample(quat.continuous(array), at))
+                if turning
+                else signals.sample(array, at)
+            )
 
         moved = self._mapped(resample)
-        return Draft(assemble(body, moved.poses.places[:, 0], moved.poses.quats), moved.paths, moved.rooms)
+        return Draft(
+            assemble(body, moved.poses.places[:, 0], moved.poses.quats), moved.paths, moved.rooms
+        )
 
 
 def make_draft(body: Body, source: Poses) -> Draft:

@@ -21,7 +21,9 @@ class Flesh:
     lumps: list[tuple[float, np.ndarray, np.ndarray]] = field(default_factory=list)
     shapes: list[Capsule] = field(default_factory=list)
 
-    def add(self, share: float, centre: np.ndarray, frame: np.ndarray, gyration: np.ndarray) -> None:
+    def add(
+        self, share: float, centre: np.ndarray, frame: np.ndarray, gyration: np.ndarray
+    ) -> None:
         """Add a lump with the given radii of gyration about the axes of the quaternion `frame`."""
         axes = quat.to_matrix(frame)
         self.lumps.append((share, centre, share * (axes * gyration**2) @ axes.T))
@@ -55,7 +57,9 @@ def rod(part: str, start: np.ndarray, end: np.ndarray, size: float) -> Flesh:
     crosswise, lengthwise = profile["gyration"]
     flesh = Flesh()
     centre = start + profile["centre"] * (end - start)
-    flesh.add(profile["share"], centre, frame, length * np.array([crosswise, crosswise, lengthwise]))
+    flesh.add(
+        profile["share"], centre, frame, length * np.array([crosswise, crosswise, lengthwise])
+    )
     flesh.shapes.append(Capsule(start + radius * along, start + (length - radius) * along, radius))
     return flesh
 
@@ -74,19 +78,28 @@ def trunk(motion: Motion, roles: Roles, spine: list[int], size: float) -> dict[i
     if not roles.arms:
         top = bottom + 0.45 * size * quat.UP if roles.head is None else heads[:, roles.head]
     ends = [bottom, *(heads[:, bone] for bone in spine[1:]), top]
-    lengths = [max(float(quat.norm(b - a).mean()), 1e-3) for a, b in zip(ends, ends[1:], strict=False)]
+    lengths = [
+        max(float(quat.norm(b - a).mean()), 1e-3) for a, b in zip(ends, ends[1:], strict=False)
+    ]
     total, share = sum(lengths), parts["pelvis"]["share"] + parts["spine"]["share"]
     width, depth = _TRUNK_HALF_WIDTH_M * size, _TRUNK_HALF_DEPTH_M * size
     found = {}
     for index, bone in enumerate(spine):
         start, end = (motion.local(bone, x).mean(0) for x in ends[index : index + 2])
         left, right = hips if index < len(spine) / 2 else shoulders
-        side, up = (quat.unrotate(motion.quats[:, bone], x).mean(0) for x in (left - right, top - bottom))
+        side, up = (
+            quat.unrotate(motion.quats[:, bone], x).mean(0) for x in (left - right, top - bottom)
+        )
         frame = quat.from_axes(side, up)
         gyration = np.array([depth, width, np.hypot(width, depth)]) / 2
         found[bone] = flesh = Flesh()
         for at in (np.arange(_SLICES) + 0.5) / _SLICES:
-            flesh.add(share * lengths[index] / total / _SLICES, start + at * (end - start), frame, gyration)
+            flesh.add(
+                share * lengths[index] / total / _SLICES,
+                start + at * (end - start),
+                frame,
+                gyration,
+            )
         radius = parts["spine" if index else "pelvis"]["radius_m"] * size
         spread = quat.unit(side) * (0.85 * width - radius)
         count = max(1, round(lengths[index] / (1.4 * radius)))

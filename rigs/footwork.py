@@ -44,14 +44,27 @@ def clean_paths(body: Body, poses: Poses, down: np.ndarray) -> list[Path]:
     on_heels = down[:, :2].any(1) & ~down[:, 2:].any(1)
     for foot, limb in enumerate(body.limbs[:2]):
         on_heels &= ~down[:, foot] | (_sole_angles(limb, poses)[1] < -0.05)
-    for start, stop in signals.runs(on_heels):  # nobody balances on heels for long: that is capture error
+    for start, stop in signals.runs(
+        on_heels
+    ):  # nobody balances on heels for long: that is capture error
         on_heels[start : stop if stop - start < 15 else min(start + 6, stop)] = False
     flatten = signals.envelope(on_heels.astype(float), 0.12)
-    paths = [_foot_path(body, limb, poses, down[:, i], flatten) for i, limb in enumerate(body.limbs[:2])]
+    paths = [
+        _foot_path(body, limb, poses, down[:, i], flatten) for i, limb in enumerate(body.limbs[:2])
+    ]
     paths += [_hand_path(body, i, poses, down[:, i]) for i in range(2, 2 + len(body.arms))]
     for i in range(len(paths), len(body.limbs)):  # a rest stays where the motion puts it
         link, never = body.limbs[i].end, np.zeros(len(down))
-        paths.append(Path(poses.places[:, link], poses.quats[:, link], never, down[:, i, None], never > 0, never))
+        paths.append(
+            Path(
+                poses.places[:, link],
+                poses.quats[:, link],
+                never,
+                down[:, i, None],
+                never > 0,
+                never,
+            )
+        )
     return paths
 
 
@@ -77,13 +90,21 @@ def _hand_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> Path:
             fingers = quat.rotate(still, tip.centre)
             aim = quat.unit(quat.across(fingers, quat.UP)) * np.sqrt(1 - slope**2) - slope * quat.UP
             still = quat.mul(quat.between(fingers, aim), still)
-            pinned[start:stop], planted[start:stop, 0] = (*wrist[:2], tip.radius + slope * length), slope == 0
+            pinned[start:stop], planted[start:stop, 0] = (
+                (*wrist[:2], tip.radius + slope * length),
+                slope == 0,
+            )
             fix[start:stop] = quat.log(quat.mul(still, quat.inv(turn[start:stop])))
         arm = quat.norm(poses.places[:, body.limbs[number].upper] - pinned)
         down = _within_reach(down, arm < body.span(body.limbs[number]) + 0.02 * body.size, 30)
         planted &= down[:, None]
-        place, turn = _join(place, pinned, down), quat.mul(quat.exp(_join(0 * fix, fix, down)), turn)
-        lowest = np.minimum(*(quat.rotate(turn, pad.centre)[:, 2] - pad.radius for pad in (palm, tip)))
+        place, turn = (
+            _join(place, pinned, down),
+            quat.mul(quat.exp(_join(0 * fix, fix, down)), turn),
+        )
+        lowest = np.minimum(
+            *(quat.rotate(turn, pad.centre)[:, 2] - pad.radius for pad in (palm, tip))
+        )
         place[:, 2] = np.maximum(place[:, 2], -lowest)
         pull = signals.envelope(down.astype(float), 0.2)
     return Path(place, turn, np.zeros(len(down)), planted, np.zeros_like(down), pull)
@@ -93,7 +114,9 @@ def _sole_angles(limb: Limb, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     """The foot's heading, and its pitch, which is positive with the heel up."""
     assert limb.sole is not None
     axes = quat.to_matrix(quat.mul(poses.quats[:, limb.end], limb.sole.frame))
-    return np.unwrap(np.arctan2(axes[:, 1, 0], axes[:, 0, 0])), np.arctan2(-axes[:, 2, 1], axes[:, 2, 2])
+    return np.unwrap(np.arctan2(axes[:, 1, 0], axes[:, 0, 0])), np.arctan2(
+        -axes[:, 2, 1], axes[:, 2, 2]
+    )
 
 
 def _foot_path(body: Body, limb: Limb, poses: Poses, down: np.ndarray, flatten: np.ndarray) -> Path:
@@ -110,7 +133,9 @@ def _foot_path(body: Body, limb: Limb, poses: Poses, down: np.ndarray, flatten: 
     pivoting = np.zeros_like(down)
     for start, stop in signals.runs(down):
         span = slice(start, stop)
-        prints[span], yaw[span] = _pin(prints[span], yaw[span], pitch[span], sole.pads, rules["pivot_deg"])
+        prints[span], yaw[span] = _pin(
+            prints[span], yaw[span], pitch[span], sole.pads, rules["pivot_deg"]
+        )
         pivoting[span] = np.diff(yaw[span], append=yaw[stop - 1]) != 0
     prints[:, 2] = sole.depth
 
@@ -118,14 +143,23 @@ def _foot_path(body: Body, limb: Limb, poses: Poses, down: np.ndarray, flatten: 
     pitch = pitch + _heel_lift(sole, hip - prints, yaw, pitch, np.where(down, room, np.inf))
     pinned = prints + _ankle_over_print(sole, yaw, pitch, pitch > 0)
     down = _within_reach(down, quat.norm(hip - pinned) - room < rules["overreach_m"] * body.size, 6)
-    flat = quat.mul(quat.mul(quat.about(quat.UP, yaw), quat.about(_RIGHT, -pitch)), quat.inv(sole.frame))
+    flat = quat.mul(
+        quat.mul(quat.about(quat.UP, yaw), quat.about(_RIGHT, -pitch)), quat.inv(sole.frame)
+    )
     fix = quat.log(quat.mul(flat, quat.inv(foot)))
-    toe = joints.to_coordinates(body.links[limb.toe].joint, quat.mul(quat.inv(foot), poses.quats[:, limb.toe]))
-    planted = np.repeat(np.stack([pitch < 0.01, pitch > -0.01, pitch > -0.01], axis=1), 2, axis=1) & down[:, None]
+    toe = joints.to_coordinates(
+        body.links[limb.toe].joint, quat.mul(quat.inv(foot), poses.quats[:, limb.toe])
+    )
+    planted = (
+        np.repeat(np.stack([pitch < 0.01, pitch > -0.01, pitch > -0.01], axis=1), 2, axis=1)
+        & down[:, None]
+    )
     path = Path(
         _join(ankle, pinned, down),
         quat.mul(quat.exp(_join(0 * fix, fix, down)), foot),
-        _join(np.clip(signals.smooth(toe, 4), -0.2, 1.0), np.maximum(pitch, 0)[:, None], down)[:, 0],
+        _join(np.clip(signals.smooth(toe, 4), -0.2, 1.0), np.maximum(pitch, 0)[:, None], down)[
+            :, 0
+        ],
         planted,
         pivoting,
         np.ones(len(down)),
@@ -140,20 +174,28 @@ def leg_room(body: Body, limb: Limb, poses: Poses) -> np.ndarray:
     return np.clip(length, presets.load("tracking")["feet"]["stretch"] * longest, 0.997 * longest)
 
 
-def _ankle_over_print(sole: Sole, yaw: np.ndarray, pitch: np.ndarray, on_toes: np.ndarray) -> np.ndarray:
+def _ankle_over_print(
+    sole: Sole, yaw: np.ndarray, pitch: np.ndarray, on_toes: np.ndarray
+) -> np.ndarray:
     """The ankle's offset from where it is when the foot lies flat."""
     pivot = np.where(on_toes[..., None], sole.ball, sole.pads[0] * [0, 1, 1])
-    return quat.rotate(quat.about(quat.UP, yaw), pivot - quat.rotate(quat.about(_RIGHT, -pitch), pivot))
+    return quat.rotate(
+        quat.about(quat.UP, yaw), pivot - quat.rotate(quat.about(_RIGHT, -pitch), pivot)
+    )
 
 
-def _heel_lift(sole: Sole, hip: np.ndarray, yaw: np.ndarray, pitch: np.ndarray, room: np.ndarray) -> np.ndarray:
+def _heel_lift(
+    sole: Sole, hip: np.ndarray, yaw: np.ndarray, pitch: np.ndarray, room: np.ndarray
+) -> np.ndarray:
     """The extra pitch that keeps a trailing leg within its `room`; `hip` is measured from the footprint."""
     lift = np.zeros(len(pitch))
     length = quat.norm(hip - _ankle_over_print(sole, yaw, pitch, pitch > 0))
     ahead = quat.unrotate(quat.about(quat.UP, yaw), hip)[:, 1]
     rows = (length > room) & (pitch >= 0)
     nudged = pitch[rows] + 0.2
-    gain = (length[rows] - quat.norm(hip[rows] - _ankle_over_print(sole, yaw[rows], nudged, nudged > 0))) / 0.2
+    gain = (
+        length[rows] - quat.norm(hip[rows] - _ankle_over_print(sole, yaw[rows], nudged, nudged > 0))
+    ) / 0.2
     lift[rows] = np.minimum((length - room)[rows] / np.maximum(gain, 0.05), 0.3)
     lift *= np.maximum(signals.ease(ahead / sole.ball[1] - 1), signals.ease(pitch / 0.2))
     return signals.envelope(lift, 0.06) * (pitch >= 0)
@@ -167,7 +209,9 @@ def _within_reach(down: np.ndarray, reachable: np.ndarray, steps: int) -> np.nda
         if start:
             down[start : start + most] = np.maximum.accumulate(reachable[start : start + most])
         if stop < len(down):
-            down[stop - most : stop] = np.maximum.accumulate(reachable[stop - most : stop][::-1])[::-1]
+            down[stop - most : stop] = np.maximum.accumulate(reachable[stop - most : stop][::-1])[
+                ::-1
+            ]
     return down
 
 
@@ -188,8 +232,12 @@ def _pin(
             turning[span] = steps[span] * signals.ease(speed[span] / 0.3 - 1)
             arms = quat.rotate(quat.about(quat.UP, yaw[span])[:, None], pads)
             wander = (prints[span, None] + arms)[..., :2].std(0).sum(1)
-            lifted = np.repeat([(pitch[span] > 0.01).mean(), *[(pitch[span] < -0.01).mean()] * 2], 2)
-            moves[span] = -turning[span, None] * quat.cross(quat.UP, pads[(wander + lifted)[:4].argmin()])
+            lifted = np.repeat(
+                [(pitch[span] > 0.01).mean(), *[(pitch[span] < -0.01).mean()] * 2], 2
+            )
+            moves[span] = -turning[span, None] * quat.cross(
+                quat.UP, pads[(wander + lifted)[:4].argmin()]
+            )
     weights = np.exp(-4 * np.abs(pitch)) * np.hanning(len(yaw) + 2)[1:-1] ** 0.5
     heading = np.cumsum(turning)
     heading += np.average(yaw - heading, weights=weights)
@@ -203,10 +251,16 @@ def lift_clear(body: Body, limb: Limb, path: Path) -> Path:
     bend = joints.to_rotation(toe.joint, path.toe[:, None])
     up = quat.unrotate(path.turn, quat.UP)
     ups = {limb.end: (up, 0.0), limb.toe: (quat.unrotate(bend, up), up @ toe.offset)}
-    heights = [ups[p.link][0] @ p.centre + ups[p.link][1] - p.radius for p in body.pads if body.limbs[p.limb] is limb]
+    heights = [
+        ups[p.link][0] @ p.centre + ups[p.link][1] - p.radius
+        for p in body.pads
+        if body.limbs[p.limb] is limb
+    ]
     lowest = path.place[:, 2] + np.min(heights, axis=0)
     rules, speed = presets.load("tracking")["feet"], quat.norm(signals.rate(path.place[:, :2]))
-    clearance = body.size * (rules["clearance_m"] + rules["fast_clearance_m"] * signals.ease(speed / 2))
+    clearance = body.size * (
+        rules["clearance_m"] + rules["fast_clearance_m"] * signals.ease(speed / 2)
+    )
     place = path.place.copy()
     for start, stop in signals.runs(~path.planted.any(1)):
         rows = np.arange(start, stop)
@@ -214,5 +268,7 @@ def lift_clear(body: Body, limb: Limb, path: Path) -> Path:
         until = stop - rows if stop < len(place) else np.inf
         margin_s = np.minimum(since, until) * signals.STEP_S
         short = np.maximum(clearance[rows] * signals.ease(margin_s / 0.035) - lowest[rows], 0)
-        place[rows, 2] += np.maximum(signals.envelope(short, 0.06) * signals.ease(margin_s / 0.045), short)
+        place[rows, 2] += np.maximum(
+            signals.envelope(short, 0.06) * signals.ease(margin_s / 0.045), short
+        )
     return replace(path, place=place)

@@ -22,7 +22,9 @@ def build_body(motion: Motion, roles: Roles, soles: tuple[Sole, ...], mass_kg: f
 
 
 class _Builder:
-    def __init__(self, motion: Motion, roles: Roles, soles: tuple[Sole, ...], mass_kg: float) -> None:
+    def __init__(
+        self, motion: Motion, roles: Roles, soles: tuple[Sole, ...], mass_kg: float
+    ) -> None:
         self.motion, self.roles, self.size = motion, roles, soles[0].size
         self.mass = mass_kg or presets.load("human")["mass_kg"] * self.size**2
         self.soles = {leg[2]: sole for leg, sole in zip(roles.legs, soles, strict=True)}
@@ -31,7 +33,9 @@ class _Builder:
         self.bones = sorted(self.parts, key=motion.skeleton.lineage)
         self.carrier = {bone: carrier_of(motion, self.parts, bone) for bone in self.bones}
         self.offsets = {b: offset_of(motion, self.held, self.carrier[b], b) for b in self.bones[1:]}
-        self.right = quat.unit(motion.heads[:, roles.legs[1][0]] - motion.heads[:, roles.legs[0][0]])
+        self.right = quat.unit(
+            motion.heads[:, roles.legs[1][0]] - motion.heads[:, roles.legs[0][0]]
+        )
         spine = [b for b in motion.skeleton.lineage(roles.chest) if b in self.parts]
         self.flesh = flesh.trunk(motion, roles, spine, self.size)
 
@@ -45,8 +49,13 @@ class _Builder:
             if bone in self.soles:
                 links.append(self._toe(bone, index[bone]))
         scale = self.mass / sum(link.mass for link in links)
-        links = [replace(link, mass=link.mass * scale, inertia=link.inertia * scale) for link in links]
-        limbs = [Limb(index[a], index[b], index[c], index[c] + 1, self.soles[c]) for a, b, c in self.roles.legs]
+        links = [
+            replace(link, mass=link.mass * scale, inertia=link.inertia * scale) for link in links
+        ]
+        limbs = [
+            Limb(index[a], index[b], index[c], index[c] + 1, self.soles[c])
+            for a, b, c in self.roles.legs
+        ]
         limbs += [Limb(index[a], index[b], index[c]) for a, b, c in self.roles.arms]
         pads = [pad for number, limb in enumerate(limbs) for pad in _pads(links, number, limb)]
         return Body(tuple(links), tuple(limbs), tuple(pads), self.held, self.size)
@@ -66,7 +75,11 @@ class _Builder:
         onward = quat.unit(motion.heads[:, bone] - motion.heads[:, carrier])
         onward = quat.unit(quat.unrotate(motion.quats[:, bone], onward).mean(0))
         along = np.array([0.0, 1.0, 0.0])  # the bone's own axis, unless an importer guessed it
-        return (along if along @ onward > 0.6 else onward) * self._profile(self.parts[bone])["length_m"] * self.size
+        return (
+            (along if along @ onward > 0.6 else onward)
+            * self._profile(self.parts[bone])["length_m"]
+            * self.size
+        )
 
     def _link(self, bone: int, parent: int) -> Link:
         part = self.parts[bone]
@@ -74,14 +87,27 @@ class _Builder:
             meat = self.flesh[bone]
         elif part == "foot":
             sole = self.soles[bone]
-            lift = (self._profile(part)["radius_m"] * self.size + sole.radius - sole.depth) * quat.UP
+            lift = (
+                self._profile(part)["radius_m"] * self.size + sole.radius - sole.depth
+            ) * quat.UP
             heel, ball = (quat.rotate(sole.frame, sole.pads[i] * [0, 1, 0] + lift) for i in (0, 2))
             meat = flesh.rod(part, heel, ball, self.size)
         else:
             meat = flesh.rod(part, _ORIGIN, self._tip(bone), self.size)
         name, offset = self.motion.skeleton.names[bone], self.offsets.get(bone, _ORIGIN)
         joint = self._joint(bone)
-        return Link(name, part, bone, parent, offset, joint, meat.share, meat.centre, meat.inertia, tuple(meat.shapes))
+        return Link(
+            name,
+            part,
+            bone,
+            parent,
+            offset,
+            joint,
+            meat.share,
+            meat.centre,
+            meat.inertia,
+            tuple(meat.shapes),
+        )
 
     def _joint(self, bone: int) -> Joint:
         motion, part, carrier = self.motion, self.parts[bone], self.carrier[bone]
@@ -92,7 +118,9 @@ class _Builder:
         lower = quat.unit(self._tip(bone)) if part in ("shin", "forearm", "thigh") else _ORIGIN
         if "bend_deg" in profile:
             upper, guess = quat.unit(self.offsets[bone]), -right if part == "shin" else right
-            return joints.fit_hinge(relative, upper, lower, guess, profile["bend_deg"], self._torque(part))
+            return joints.fit_hinge(
+                relative, upper, lower, guess, profile["bend_deg"], self._torque(part)
+            )
         neutral = quat.mean(relative)
         if part == "thigh":
             hanging = quat.across(quat.unrotate(motion.quats[:, carrier], -quat.UP).mean(0), right)
@@ -104,17 +132,27 @@ class _Builder:
         """The toes, on a hinge across the ball of the foot that reads zero when the foot is flat."""
         motion, sole = self.motion, self.soles[foot]
         bone = next((b for b in self.bones if self.carrier[b] == foot), -1)
-        name, neutral, offset = motion.skeleton.names[foot], sole.toes, quat.rotate(sole.frame, sole.ball)
+        name, neutral, offset = (
+            motion.skeleton.names[foot],
+            sole.toes,
+            quat.rotate(sole.frame, sole.ball),
+        )
         if bone >= 0:
             name, offset = motion.skeleton.names[bone], self.offsets[bone]
         else:
             while name in motion.skeleton.names:
                 name += " toes"
         frame = quat.mul(quat.inv(neutral), sole.frame)
-        axis, tip = quat.rotate(frame, np.array([[1.0, 0, 0], sole.pads[4] * [0, 1, 1] - sole.ball]))
-        joint = Joint(neutral, axis[None], np.radians([self._profile("toe")["bend_deg"]]), self._torque("toe"))
+        axis, tip = quat.rotate(
+            frame, np.array([[1.0, 0, 0], sole.pads[4] * [0, 1, 1] - sole.ball])
+        )
+        joint = Joint(
+            neutral, axis[None], np.radians([self._profile("toe")["bend_deg"]]), self._torque("toe")
+        )
         meat = flesh.rod("toe", _ORIGIN, tip, self.size)
-        return Link(name, "toe", bone, parent, offset, joint, meat.share, meat.centre, meat.inertia, ())
+        return Link(
+            name, "toe", bone, parent, offset, joint, meat.share, meat.centre, meat.inertia, ()
+        )
 
 
 def _pads(links: list[Link], number: int, limb: Limb) -> list[Pad]:
@@ -125,4 +163,6 @@ def _pads(links: list[Link], number: int, limb: Limb) -> list[Pad]:
     toe, radius = links[limb.toe], limb.sole.radius
     places = quat.rotate(limb.sole.frame, limb.sole.pads)
     front = quat.unrotate(toe.joint.neutral, places[2:] - toe.offset)
-    return [Pad(number, limb.end, x, radius) for x in places[:2]] + [Pad(number, limb.toe, x, radius) for x in front]
+    return [Pad(number, limb.end, x, radius) for x in places[:2]] + [
+        Pad(number, limb.toe, x, radius) for x in front
+    ]

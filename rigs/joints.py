@@ -19,7 +19,12 @@ def fit_ball(relative: np.ndarray, neutral: np.ndarray, cone_deg: float, torque:
 
 
 def fit_hinge(
-    relative: np.ndarray, upper: np.ndarray, lower: np.ndarray, guess: np.ndarray, bend_deg: list[float], torque: float
+    relative: np.ndarray,
+    upper: np.ndarray,
+    lower: np.ndarray,
+    guess: np.ndarray,
+    bend_deg: list[float],
+    torque: float,
 ) -> Joint:
     """A knee or an elbow: zero when straight, with side and twist axes only if the clip uses them.
 
@@ -40,7 +45,10 @@ def fit_hinge(
     angles = to_coordinates(joint, relative)
     low, high = angles.min(0), angles.max(0)
     ranges = np.stack([low - MARGIN / 2, high + MARGIN / 2], axis=1)
-    ranges[0] = min(np.radians(bend_deg[0]), low[0]) - _UNUSED, max(np.radians(bend_deg[1]), high[0] + _UNUSED)
+    ranges[0] = (
+        min(np.radians(bend_deg[0]), low[0]) - _UNUSED,
+        max(np.radians(bend_deg[1]), high[0] + _UNUSED),
+    )
     used = np.quantile(np.abs(angles), 0.95, axis=0) > _UNUSED
     used[0] = True
     return Joint(joint.neutral, axes[used], ranges[used], torque)
@@ -53,12 +61,18 @@ def to_coordinates(joint: Joint, relative: np.ndarray) -> np.ndarray:
         return turn
     first = joint.axes[0]
     if len(joint.axes) == 1:
-        return (2 * np.arctan2(turn[:, 1:] @ first, turn[:, 0]) + np.pi)[:, None] % (2 * np.pi) - np.pi
+        return (2 * np.arctan2(turn[:, 1:] @ first, turn[:, 0]) + np.pi)[:, None] % (
+            2 * np.pi
+        ) - np.pi
     last = joint.axes[-1]
     frame = quat.from_axes(first, last)
     m = quat.to_matrix(quat.mul(quat.inv(frame), quat.mul(turn, frame)))
     angles = np.stack(
-        [np.arctan2(-m[:, 1, 2], m[:, 2, 2]), np.arcsin(np.clip(m[:, 0, 2], -1, 1)), np.arctan2(-m[:, 0, 1], m[:, 0, 0])],
+        [
+            np.arctan2(-m[:, 1, 2], m[:, 2, 2]),
+            np.arcsin(np.clip(m[:, 0, 2], -1, 1)),
+            np.arctan2(-m[:, 0, 1], m[:, 0, 0]),
+        ],
         axis=1,
     )
     angles = np.unwrap(angles, axis=0)

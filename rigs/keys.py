@@ -33,8 +33,14 @@ def bone_matrices(character: Character, poses: Poses) -> tuple[np.ndarray, list[
             frames[bone] = poses.places[:, links[bone]], poses.quats[:, links[bone]]
         else:
             parent = skeleton.parents[bone]
-            offset, turn = body.held.get(bone) or (motion.local(parent, motion.heads[:, bone]), motion.relative(parent, bone))
-            frames[bone] = frames[parent][0] + quat.rotate(frames[parent][1], offset), quat.mul(frames[parent][1], turn)
+            offset, turn = body.held.get(bone) or (
+                motion.local(parent, motion.heads[:, bone]),
+                motion.relative(parent, bone),
+            )
+            frames[bone] = (
+                frames[parent][0] + quat.rotate(frames[parent][1], offset),
+                quat.mul(frames[parent][1], turn),
+            )
     bones = list(frames)
     places, quats = (np.stack([frame[i] for frame in frames.values()], axis=1) for i in (0, 1))
     upright = quat.to_matrix(stage.turn)
@@ -51,7 +57,11 @@ def basis(clip: Clip, objects: np.ndarray, bone: int) -> np.ndarray:
     `objects` (F, 4, 4) is the armature object's world matrix.
     """
     rest, parent = clip.skeleton.rest, clip.skeleton.parents[bone]
-    above = objects @ rest[bone] if parent < 0 else clip.matrices[:, parent] @ (np.linalg.inv(rest[parent]) @ rest[bone])
+    above = (
+        objects @ rest[bone]
+        if parent < 0
+        else clip.matrices[:, parent] @ (np.linalg.inv(rest[parent]) @ rest[bone])
+    )
     x, y, z = (above[:, :3, i] for i in range(3))
     inverse = np.stack([quat.cross(y, z), quat.cross(z, x), quat.cross(x, y)], axis=1)
     inverse /= quat.dot(inverse[:, 0], x)[:, None, None]
@@ -71,4 +81,6 @@ def rotation_channels(matrices: np.ndarray, mode: str) -> np.ndarray:
         return quat.to_euler(quats, mode)
     still = quat.norm(quats[:, 1:]) < 1e-7
     axes = quat.continuous(quat.unit(signals.bridge(quats[:, 1:], ~still) + [0, 1e-9, 0]))
-    return np.column_stack([2 * np.unwrap(np.arctan2(quat.dot(axes, quats[:, 1:]), quats[:, 0])), axes])
+    return np.column_stack(
+        [2 * np.unwrap(np.arctan2(quat.dot(axes, quats[:, 1:]), quats[:, 0])), axes]
+    )

@@ -62,11 +62,16 @@ def hold_between(motion: Motion, parts: dict[int, str]) -> dict[int, tuple[np.nd
         if carrier >= 0 and _wander(motion, carrier, bone) > _STILL_M:
             for between in motion.skeleton.below(carrier, bone)[:-1]:
                 parent = motion.skeleton.parents[between]
-                held[between] = motion.seen_from(parent, between), quat.mean(motion.relative(parent, between))
+                held[between] = (
+                    motion.seen_from(parent, between),
+                    quat.mean(motion.relative(parent, between)),
+                )
     return held
 
 
-def offset_of(motion: Motion, held: dict[int, tuple[np.ndarray, np.ndarray]], carrier: int, bone: int) -> np.ndarray:
+def offset_of(
+    motion: Motion, held: dict[int, tuple[np.ndarray, np.ndarray]], carrier: int, bone: int
+) -> np.ndarray:
     """The head of `bone` in the frame of `carrier`, once the bones between are held."""
     place, turn, last = np.zeros(3), quat.IDENTITY, carrier
     for between in motion.skeleton.below(carrier, bone):

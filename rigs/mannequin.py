@@ -18,7 +18,10 @@ def skeleton_of(bones: dict[str, tuple[str, np.ndarray, np.ndarray]]) -> Skeleto
     heads, tails = (np.array([bone[i] for bone in bones.values()], float) for i in (1, 2))
     along = quat.unit(tails - heads)
     rest = np.tile(np.eye(4), (len(names), 1, 1))
-    rest[:, :3, :3], rest[:, :3, 3] = quat.to_matrix(quat.from_axes(quat.across(_X, along), quat.cross(_X, along))), heads
+    rest[:, :3, :3], rest[:, :3, 3] = (
+        quat.to_matrix(quat.from_axes(quat.across(_X, along), quat.cross(_X, along))),
+        heads,
+    )
     parents = tuple(names.index(parent) if parent else -1 for parent, _, _ in bones.values())
     return Skeleton(names, parents, rest, quat.norm(tails - heads))
 
@@ -27,14 +30,20 @@ def mannequin() -> Skeleton:
     """A 1.77 m figure that stands at the origin and faces -Y."""
     left = presets.load("mannequin")["bones"]
     right = {
-        name.replace(".L", ".R"): (parent.replace(".L", ".R"), np.multiply(head, [-1, 1, 1]), np.multiply(tail, [-1, 1, 1]))
+        name.replace(".L", ".R"): (
+            parent.replace(".L", ".R"),
+            np.multiply(head, [-1, 1, 1]),
+            np.multiply(tail, [-1, 1, 1]),
+        )
         for name, (parent, head, tail) in left.items()
         if name.endswith(".L")
     }
     return skeleton_of(left | right)
 
 
-def pose_clip(skeleton: Skeleton, root: np.ndarray, turns: dict[str, np.ndarray], fps: float) -> Clip:
+def pose_clip(
+    skeleton: Skeleton, root: np.ndarray, turns: dict[str, np.ndarray], fps: float
+) -> Clip:
     """The clip in which the first bone's head is at `root` (F, 3) and bones turn from rest by `turns`.
 
     Turns are world quaternions (F, 4); a bone that has none turns with its parent.
@@ -42,17 +51,25 @@ def pose_clip(skeleton: Skeleton, root: np.ndarray, turns: dict[str, np.ndarray]
     matrices = np.tile(np.eye(4), (len(root), len(skeleton.names), 1, 1))
     for bone, parent in enumerate(skeleton.parents):
         if parent >= 0:
-            matrices[:, bone] = matrices[:, parent] @ np.linalg.inv(skeleton.rest[parent]) @ skeleton.rest[bone]
+            matrices[:, bone] = (
+                matrices[:, parent] @ np.linalg.inv(skeleton.rest[parent]) @ skeleton.rest[bone]
+            )
         else:
             matrices[:, bone, :3, 3] = root
         if skeleton.names[bone] in turns:
-            matrices[:, bone, :3, :3] = quat.to_matrix(turns[skeleton.names[bone]]) @ skeleton.rest[bone, :3, :3]
+            matrices[:, bone, :3, :3] = (
+                quat.to_matrix(turns[skeleton.names[bone]]) @ skeleton.rest[bone, :3, :3]
+            )
     return Clip(skeleton, matrices, 1, fps)
 
 
-def _turn(pitch: np.ndarray | float, roll: np.ndarray | float = 0.0, yaw: np.ndarray | float = 0.0) -> np.ndarray:
+def _turn(
+    pitch: np.ndarray | float, roll: np.ndarray | float = 0.0, yaw: np.ndarray | float = 0.0
+) -> np.ndarray:
     """Degrees about X, then Y, then Z."""
-    x, y, z = (quat.about(axis, np.radians(angle)) for axis, angle in ((_X, pitch), (_Y, roll), (_Z, yaw)))
+    x, y, z = (
+        quat.about(axis, np.radians(angle)) for axis, angle in ((_X, pitch), (_Y, roll), (_Z, yaw))
+    )
     return quat.mul(z, quat.mul(y, x))
 
 
@@ -82,14 +99,18 @@ def _step(phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where((at < stance)[:, None], planted(at), swing) + cycle[:, None] * stride, pitch(at)
 
 
-def _legs(root: np.ndarray, pelvis: np.ndarray, ankles: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _legs(
+    root: np.ndarray, pelvis: np.ndarray, ankles: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
     """The turns of thighs and shins, which are equally long, that put the ankles in place."""
     turns, length = {}, _head("thigh.L")[2] - _head("foot.L")[2]
     for name, side in _SIDES.items():
         goal = ankles[name] - root - quat.rotate(pelvis, _hip(side))
         half_bend = np.degrees(np.arccos(np.minimum(quat.norm(goal) / length, 0.999)))
         aim = quat.between(-_Z, goal)
-        turns[f"thigh.{name}"], turns[f"shin.{name}"] = (quat.mul(aim, _turn(x * half_bend)) for x in (-1, 1))
+        turns[f"thigh.{name}"], turns[f"shin.{name}"] = (
+            quat.mul(aim, _turn(x * half_bend)) for x in (-1, 1)
+        )
     return turns
 
 
@@ -97,7 +118,9 @@ def _arms(swing: np.ndarray, chest: np.ndarray) -> dict[str, np.ndarray]:
     """The arms' turns; `swing` runs from -1 to 1, where the left arm is back."""
     turns = {}
     for name, side in _SIDES.items():
-        turns[f"upper_arm.{name}"] = upper = quat.mul(chest, _turn(3 + 15 * side * swing, -7 * side))
+        turns[f"upper_arm.{name}"] = upper = quat.mul(
+            chest, _turn(3 + 15 * side * swing, -7 * side)
+        )
         turns[f"forearm.{name}"] = quat.mul(upper, _turn(-24 + 10 * side * swing))
     return turns
 
@@ -111,17 +134,26 @@ def walk(seconds: float, fps: float = 30.0) -> Clip:
         return np.cos(2 * np.pi * per_cycle * (phase - peak))
 
     pelvis, chest = _turn(2, -3 * wave(0.15), -5 * wave(0)), _turn(3, wave(0.2), 4 * wave(0))
-    turns = {"pelvis": pelvis, "spine": _turn(3, 0, 0 * phase), "chest": chest, "head": _turn(2, 0, wave(0))}
+    turns = {
+        "pelvis": pelvis,
+        "spine": _turn(3, 0, 0 * phase),
+        "chest": chest,
+        "head": _turn(2, 0, wave(0)),
+    }
     ankles = {}
     for name, side in _SIDES.items():
         lag = 0.0 if side > 0 else 0.5
         ankle, pitch = _step(phase - lag)
         ankles[name] = ankle + [side * gait["half_width_m"], -lag * gait["stride_m"], 0]
-        bend = np.maximum(pitch, 0) * np.clip((0.8 - (phase - lag) % 1) / (0.8 - gait["stance"]), 0, 1)
+        bend = np.maximum(pitch, 0) * np.clip(
+            (0.8 - (phase - lag) % 1) / (0.8 - gait["stance"]), 0, 1
+        )
         turns[f"foot.{name}"], turns[f"toe.{name}"] = _turn(pitch), _turn(pitch - bend)
     ahead = gait["stride_m"] * (phase - 0.19) + 0.01 * wave(0.17, 2)
     root = np.stack([0.018 * wave(0.3), -ahead, 0.953 + 0.02 * wave(0.29, 2)], axis=1)
-    return pose_clip(mannequin(), root, turns | _legs(root, pelvis, ankles) | _arms(wave(0.02), chest), fps)
+    return pose_clip(
+        mannequin(), root, turns | _legs(root, pelvis, ankles) | _arms(wave(0.02), chest), fps
+    )
 
 
 def stand(seconds: float, fps: float = 30.0) -> Clip:
@@ -133,4 +165,6 @@ def stand(seconds: float, fps: float = 30.0) -> Clip:
     turns = {"pelvis": pelvis, "chest": chest}
     ankles = {name: np.array([0.11 * side, 0, _head("foot.L")[2]]) for name, side in _SIDES.items()}
     turns |= {f"foot.{name}": _turn(0 * times, 0, 6 * side) for name, side in _SIDES.items()}
-    return pose_clip(mannequin(), root, turns | _legs(root, pelvis, ankles) | _arms(0.1 * sway, chest), fps)
+    return pose_clip(
+        mannequin(), root, turns | _legs(root, pelvis, ankles) | _arms(0.1 * sway, chest), fps
+    )

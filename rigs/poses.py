@@ -22,7 +22,9 @@ class Poses:
 
     def pads(self, body: Body) -> np.ndarray:
         """(T, P, 3) the lowest point of each pad."""
-        centres = self.points([pad.link for pad in body.pads], np.array([pad.centre for pad in body.pads]))
+        centres = self.points(
+            [pad.link for pad in body.pads], np.array([pad.centre for pad in body.pads])
+        )
         return centres - np.array([pad.radius * quat.UP for pad in body.pads])
 
     def centres(self, body: Body) -> np.ndarray:
@@ -47,7 +49,9 @@ def assemble(body: Body, root: np.ndarray, quats: np.ndarray) -> Poses:
 def to_qpos(body: Body, poses: Poses) -> np.ndarray:
     """(T, nq) joint coordinates, laid out as MuJoCo's."""
     relative = quat.mul(quat.inv(poses.quats[:, [link.parent for link in body.links]]), poses.quats)
-    columns = [joints.to_coordinates(link.joint, relative[:, i]) for i, link in enumerate(body.links) if i]
+    columns = [
+        joints.to_coordinates(link.joint, relative[:, i]) for i, link in enumerate(body.links) if i
+    ]
     return np.concatenate([poses.places[:, 0], poses.quats[:, 0], *columns], axis=1)
 
 
@@ -70,7 +74,9 @@ def to_qvel(body: Body, qpos: np.ndarray) -> np.ndarray:
     """(T, nv) joint velocities by central differences."""
     columns = [signals.rate(qpos[:, :3]), spins(qpos[:, 3:7])]
     for link, where in zip(body.links[1:], body.coordinates[1:], strict=True):
-        columns.append(signals.rate(qpos[:, where]) if len(link.joint.axes) else spins(qpos[:, where]))
+        columns.append(
+            signals.rate(qpos[:, where]) if len(link.joint.axes) else spins(qpos[:, where])
+        )
     return np.concatenate(columns, axis=1)
 
 
@@ -81,7 +87,9 @@ def momentum(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     arms = centres - centre[:, None]
     inertias = np.array([link.inertia for link in body.links])
     own = (spins(poses.quats).swapaxes(0, 1) @ inertias).swapaxes(0, 1)
-    total = body.masses @ quat.cross(arms, signals.rate(arms)) + quat.rotate(poses.quats, own).sum(1)
+    total = body.masses @ quat.cross(arms, signals.rate(arms)) + quat.rotate(poses.quats, own).sum(
+        1
+    )
     return centre, total / body.mass
 
 
@@ -91,6 +99,7 @@ def follow(body: Body, motion: Motion, cutoff_hz: float) -> Poses:
     at = np.arange(count) * motion.fps / signals.RATE_HZ
     bones = [link.bone if link.bone >= 0 else body.links[link.parent].bone for link in body.links]
     root, quats = (
-        signals.smooth(signals.sample(x, at), cutoff_hz) for x in (motion.heads[:, bones[0]], motion.quats[:, bones])
+        signals.smooth(signals.sample(x, at), cutoff_hz)
+        for x in (motion.heads[:, bones[0]], motion.quats[:, bones])
     )
     return from_qpos(body, to_qpos(body, assemble(body, root, quat.unit(quats))))

@@ -30,7 +30,11 @@ def unit(v: np.ndarray) -> np.ndarray:
 @broadcasting("(n),(n)->(n)")
 def cross(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """Cross product."""
-    out[0], out[1], out[2] = a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+    out[0], out[1], out[2] = (
+        a[1] * b[2] - a[2] * b[1],
+        a[2] * b[0] - a[0] * b[2],
+        a[0] * b[1] - a[1] * b[0],
+    )
 
 
 def across(v: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -55,7 +59,11 @@ def inv(q: np.ndarray) -> np.ndarray:
 @broadcasting("(m),(n)->(n)")
 def rotate(q: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
     """The vector `v` turned by `q`."""
-    x, y, z = 2 * (q[2] * v[2] - q[3] * v[1]), 2 * (q[3] * v[0] - q[1] * v[2]), 2 * (q[1] * v[1] - q[2] * v[0])
+    x, y, z = (
+        2 * (q[2] * v[2] - q[3] * v[1]),
+        2 * (q[3] * v[0] - q[1] * v[2]),
+        2 * (q[1] * v[1] - q[2] * v[0]),
+    )
     out[0] = v[0] + q[0] * x + q[2] * z - q[3] * y
     out[1] = v[1] + q[0] * y + q[3] * x - q[1] * z
     out[2] = v[2] + q[0] * z + q[1] * y - q[2] * x
@@ -106,7 +114,11 @@ def to_matrix(q: np.ndarray) -> np.ndarray:
     """Rotation matrices (..., 3, 3)."""
     w, x, y, z = (q[..., i] for i in range(4))
     out = np.empty((*q.shape[:-1], 3, 3))
-    for i, (j, k), (a, b, c) in ((0, (1, 2), (x, y, z)), (1, (2, 0), (y, z, x)), (2, (0, 1), (z, x, y))):
+    for i, (j, k), (a, b, c) in (
+        (0, (1, 2), (x, y, z)),
+        (1, (2, 0), (y, z, x)),
+        (2, (0, 1), (z, x, y)),
+    ):
         out[..., i, i] = 1 - 2 * (b * b + c * c)
         out[..., j, k] = 2 * (b * c - w * a)
         out[..., k, j] = 2 * (b * c + w * a)

@@ -19,12 +19,18 @@ def reach(body: Body, poses: Poses, paths: tuple[Path, ...]) -> Poses:
         goal = end + path.pull[:, None] * (path.place - end) - top
         knee = body.links[limb.middle].joint
         axis = quat.rotate(quats[:, limb.upper], quat.rotate(knee.neutral, knee.axes[0]))
-        bend = quat.about(axis, _extra_bend(middle - top, end - middle, axis, quat.norm(goal), body.span(limb)))
+        bend = quat.about(
+            axis, _extra_bend(middle - top, end - middle, axis, quat.norm(goal), body.span(limb))
+        )
         swing = quat.between(middle - top + quat.rotate(bend, end - middle), goal)
         if limb.sole:  # the knee turns with the foot
             twist = quat.dot(quat.log(quat.mul(path.turn, quat.inv(quats[:, limb.end]))), quat.UP)
-            swing = quat.mul(quat.about(quat.unit(goal), 0.5 * twist * quat.unit(goal)[:, 2]), swing)
-            quats[:, limb.toe] = quat.mul(path.turn, joints.to_rotation(body.links[limb.toe].joint, path.toe[:, None]))
+            swing = quat.mul(
+                quat.about(quat.unit(goal), 0.5 * twist * quat.unit(goal)[:, 2]), swing
+            )
+            quats[:, limb.toe] = quat.mul(
+                path.turn, joints.to_rotation(body.links[limb.toe].joint, path.toe[:, None])
+            )
         fix = quat.log(quat.mul(path.turn, quat.inv(quats[:, limb.end])))
         quats[:, limb.end] = quat.mul(quat.exp(path.pull[:, None] * fix), quats[:, limb.end])
         quats[:, limb.upper] = quat.mul(swing, quats[:, limb.upper])
@@ -32,9 +38,13 @@ def reach(body: Body, poses: Poses, paths: tuple[Path, ...]) -> Poses:
     return assemble(body, poses.places[:, 0], quats)
 
 
-def _extra_bend(upper: np.ndarray, lower: np.ndarray, axis: np.ndarray, distance: np.ndarray, longest: float) -> np.ndarray:
+def _extra_bend(
+    upper: np.ndarray, lower: np.ndarray, axis: np.ndarray, distance: np.ndarray, longest: float
+) -> np.ndarray:
     """The turn of `lower` about `axis` after which the two segments span `distance`."""
-    soft = presets.load("tracking")["feet"]["soft"] * longest  # ease into full stretch, so that the joint does not snap straight
+    soft = (
+        presets.load("tracking")["feet"]["soft"] * longest
+    )  # ease into full stretch, so that the joint does not snap straight
     distance = longest - soft * np.logaddexp(0, (longest - distance) / soft)
     a, b = quat.across(upper, axis), quat.across(lower, axis)
     now = np.arctan2(quat.dot(quat.cross(a, b), axis), quat.dot(a, b))

@@ -20,16 +20,38 @@ def add_rests(body: Body, motion: Motion) -> Body:
     """
     found = []
     for index, link in enumerate(body.links):
-        if link.part == "hand" or link.bone < 0 or motion.heads[:, link.bone, 2].min() > 0.6 * body.size:
+        if (
+            link.part == "hand"
+            or link.bone < 0
+            or motion.heads[:, link.bone, 2].min() > 0.6 * body.size
+        ):
             continue
         for number, shape in enumerate(link.shapes):
             for end in (shape.start, shape.end):
                 path = motion.heads[:, link.bone] + quat.rotate(motion.quats[:, link.bone], end)
-                slow = quat.norm(np.gradient(path, axis=0)) * motion.fps < _SLOW_M_PER_S * body.size**0.5
-                resting = slow & (path[:, 2] < shape.radius + _NEAR_M * body.size) & _sole_is_up(body, motion, index)
-                seconds = max((stop - start for start, stop in signals.runs(resting)), default=0) / motion.fps
+                slow = (
+                    quat.norm(np.gradient(path, axis=0)) * motion.fps
+                    < _SLOW_M_PER_S * body.size**0.5
+                )
+                resting = (
+                    slow
+                    & (path[:, 2] < shape.radius + _NEAR_M * body.size)
+                    & _sole_is_up(body, motion, index)
+                )
+                seconds = (
+                    max((stop - start for start, stop in signals.runs(resting)), default=0)
+                    / motion.fps
+                )
                 if seconds >= _LONG_ENOUGH_S:
-                    found.append((resting.sum(), index, number, end, max(np.median(path[resting, 2]), _THINNEST_M * body.size)))
+                    found.append(
+                        (
+                            resting.sum(),
+                            index,
+                            number,
+                            end,
+                            max(np.median(path[resting, 2]), _THINNEST_M * body.size),
+                        )
+                    )
     links, limbs, pads = list(body.links), list(body.limbs), list(body.pads)
     for _, index, number, end, radius in sorted(found, key=lambda item: -item[0])[:_MOST]:
         shapes = list(links[index].shapes)
@@ -44,6 +66,8 @@ def _sole_is_up(body: Body, motion: Motion, index: int) -> np.ndarray | bool:
     """(F,) for a foot, or the shin above it, whether its sole is off the floor; for any other link, true."""
     for leg in body.limbs[:2]:
         if leg.sole and index in (leg.middle, leg.end):
-            up = quat.rotate(motion.quats[:, body.links[leg.end].bone], quat.rotate(leg.sole.frame, quat.UP))
+            up = quat.rotate(
+                motion.quats[:, body.links[leg.end].bone], quat.rotate(leg.sole.frame, quat.UP)
+            )
             return up[:, 2] < (0.6 if index == leg.middle else -0.2)
     return True

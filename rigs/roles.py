@@ -61,7 +61,9 @@ def find_roles(clip: Clip) -> Roles:
     upper = [arm[0] for arm in arms] + ([] if head is None else [head])
     pelvis = skeleton.fork(*(leg[0] for leg in legs), *upper)
     if pelvis < 0:
-        raise PoiseError("The legs and the upper body share no parent bone. Parent both to a pelvis bone.")
+        raise PoiseError(
+            "The legs and the upper body share no parent bone. Parent both to a pelvis bone."
+        )
     chest = skeleton.fork(*upper) if arms else pelvis
     return Roles(pelvis, chest, head, legs, toes, arms, named != (legs, arms, head))
 

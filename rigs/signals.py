@@ -8,7 +8,9 @@ RATE_HZ = 120
 STEP_S = 1 / RATE_HZ
 
 
-def smooth(x: np.ndarray, cutoff_hz: float, weights: np.ndarray | None = None, order: int = 3) -> np.ndarray:
+def smooth(
+    x: np.ndarray, cutoff_hz: float, weights: np.ndarray | None = None, order: int = 3
+) -> np.ndarray:
     """Low-pass `x`, sampled at RATE_HZ, with no lag (Whittaker's smoother).
 
     Minimises Σ weight·(y − x)² plus a penalty on y's `order`-th differences, so polynomials of

@@ -23,11 +23,19 @@ def hull(bone: int, spheres: list[tuple[np.ndarray, float]]) -> Patch:
     """The convex hull of spheres, each a centre and a radius."""
     heights = np.linspace(-1, 1, 160)
     angles = np.arange(160) * np.pi * (3 - np.sqrt(5))
-    ball = np.column_stack([np.sqrt(1 - heights**2) * np.cos(angles), np.sqrt(1 - heights**2) * np.sin(angles), heights])
+    ball = np.column_stack(
+        [
+            np.sqrt(1 - heights**2) * np.cos(angles),
+            np.sqrt(1 - heights**2) * np.sin(angles),
+            heights,
+        ]
+    )
     shape = ConvexHull(np.concatenate([centre + radius * ball for centre, radius in spheres]))
     a, b, c = shape.points[shape.simplices.T]
     inward = quat.dot(quat.cross(b - a, c - a), shape.equations[:, :3]) < 0
-    used, triangles = np.unique(np.where(inward[:, None], shape.simplices[:, ::-1], shape.simplices), return_inverse=True)
+    used, triangles = np.unique(
+        np.where(inward[:, None], shape.simplices[:, ::-1], shape.simplices), return_inverse=True
+    )
     return Patch(bone, shape.points[used], triangles.reshape(-1, 3))
 
 
@@ -39,7 +47,10 @@ def body_skin(character: Character) -> list[Patch]:
         joint = 0.032 * body.size
         spheres = [(end, shape.radius) for shape in link.shapes for end in (shape.start, shape.end)]
         if link.part in _TAPER:
-            spheres = [(spheres[0][0], spheres[0][1] * _TAPER[link.part]), (spheres[1][0], spheres[1][1] * 0.85)]
+            spheres = [
+                (spheres[0][0], spheres[0][1] * _TAPER[link.part]),
+                (spheres[1][0], spheres[1][1] * 0.85),
+            ]
         spheres += [(pad.centre, pad.radius) for pad in body.pads if pad.link == index]
         if link.part not in ("toe", "hand"):
             spheres.append((np.zeros(3), joint))
@@ -47,7 +58,10 @@ def body_skin(character: Character) -> list[Patch]:
         for child in (child for child in body.links if child.parent == index):
             if child.part == "toe":
                 balls = [pad for pad in body.pads if body.links[pad.link] is child][:2]
-                spheres += [(child.offset + quat.rotate(child.joint.neutral, pad.centre), pad.radius) for pad in balls]
+                spheres += [
+                    (child.offset + quat.rotate(child.joint.neutral, pad.centre), pad.radius)
+                    for pad in balls
+                ]
             elif child.part in ("head", "neck") and link.part != "neck":
                 groups.append([(link.centre, 1.3 * joint), (child.offset, 1.2 * joint)])
             else:
@@ -55,7 +69,9 @@ def body_skin(character: Character) -> list[Patch]:
         bone = link.bone if link.bone >= 0 else body.links[link.parent].bone
         shift = np.zeros(3) if link.bone >= 0 else link.offset
         frame = quat.to_matrix(quat.mul(quat.inv(motion.stage.turn), motion.quats[0, bone]))
-        to_bone = np.linalg.solve(character.clip.matrices[0, bone, :3, :3], frame) / motion.stage.scale
+        to_bone = (
+            np.linalg.solve(character.clip.matrices[0, bone, :3, :3], frame) / motion.stage.scale
+        )
         for patch in (hull(bone, group) for group in groups):
             patches.append(patch._replace(vertices=(patch.vertices + shift) @ to_bone.T))
     return patches

@@ -45,7 +45,9 @@ class Sole:
             (lengths["ball_half_width_m"], self.ball[1] - self.radius),
             (lengths["heel_half_width_m"], self.ball[1] + lengths["toe_length_m"]),
         )
-        return np.array([(side * x, y, self.radius - self.depth) for x, y in rows for side in (-1, 1)])
+        return np.array(
+            [(side * x, y, self.radius - self.depth) for x, y in rows for side in (-1, 1)]
+        )
 
 
 def find_soles(motion: Motion, roles: Roles, size: float) -> tuple[float, tuple[Sole, ...]]:
@@ -55,7 +57,10 @@ def find_soles(motion: Motion, roles: Roles, size: float) -> tuple[float, tuple[
     """
     lengths = {key: value * size for key, value in presets.load("human")["sole"].items()}
     level = _ankle_level(motion, roles)
-    costs = [_unlike_standing(motion, leg, toe, level, size) for leg, toe in zip(roles.legs, roles.toes, strict=True)]
+    costs = [
+        _unlike_standing(motion, leg, toe, level, size)
+        for leg, toe in zip(roles.legs, roles.toes, strict=True)
+    ]
     best = int(np.argmin([cost.min() for cost in costs]))
     feet, rest = {}, quat.from_matrix(motion.skeleton.rest[:, :3, :3])
     for side in (best, 1 - best):
@@ -65,14 +70,23 @@ def find_soles(motion: Motion, roles: Roles, size: float) -> tuple[float, tuple[
         up = quat.unit(weights @ quat.unrotate(motion.quats[:, foot], quat.UP))
         height = float(weights @ (motion.heads[:, foot, 2] - level + np.median(level)))
         toes = motion.relative(foot, foot if toe is None else toe)[weights > 0.3 * weights.max()]
-        if costs[side].min() > costs[best].min() + _NEVER_STANDS:  # then it stands as the other does in the rest pose
+        if (
+            costs[side].min() > costs[best].min() + _NEVER_STANDS
+        ):  # then it stands as the other does in the rest pose
             other_up, height, _ = feet[best]
             up = quat.unrotate(rest[foot], quat.rotate(rest[roles.legs[best][2]], other_up))
             toes = quat.mul(quat.inv(rest[foot]), rest[[foot if toe is None else toe]])
         feet[side] = up, height, quat.mean(toes)
 
-    frames = [_flat_frame(motion, roles.legs[i], roles.toes[i], feet[i][0], lengths["ball_ahead_of_ankle_m"]) for i in range(2)]
-    least = [max(lengths["ankle_height_m"], lengths["ball_height_m"] - ball[2]) for _, ball in frames]
+    frames = [
+        _flat_frame(
+            motion, roles.legs[i], roles.toes[i], feet[i][0], lengths["ball_ahead_of_ankle_m"]
+        )
+        for i in range(2)
+    ]
+    least = [
+        max(lengths["ankle_height_m"], lengths["ball_height_m"] - ball[2]) for _, ball in frames
+    ]
     ceiling = min(feet[side][1] - least[side] for side in range(2))
     floor = 0.0 if -0.012 * size < ceiling < 0.05 * size else ceiling
     soles = []
@@ -93,13 +107,17 @@ def _shin_rise(motion: Motion, leg: tuple[int, int, int]) -> np.ndarray:
 
 def _ankle_level(motion: Motion, roles: Roles) -> np.ndarray:
     """(F,) how low the ankles come around each frame. Captured floors often tilt by centimetres."""
-    heights = [motion.heads[:, leg[2], 2] + 0.1 * (_shin_rise(motion, leg) < 0.4) for leg in roles.legs]
+    heights = [
+        motion.heads[:, leg[2], 2] + 0.1 * (_shin_rise(motion, leg) < 0.4) for leg in roles.legs
+    ]
     lowest = np.min(heights, axis=0)
     window = max(1, round(1.2 * motion.fps))
     return uniform_filter1d(grey_opening(lowest, window, mode="nearest"), window, mode="nearest")
 
 
-def _unlike_standing(motion: Motion, leg: tuple[int, int, int], toe: int | None, level: np.ndarray, size: float) -> np.ndarray:
+def _unlike_standing(
+    motion: Motion, leg: tuple[int, int, int], toe: int | None, level: np.ndarray, size: float
+) -> np.ndarray:
     """(F,) a cost that is least on the frames where the foot is lowest and stillest."""
     count, foot = len(motion.heads), leg[2]
     gap = max(1, round(motion.fps / 30))
@@ -109,9 +127,15 @@ def _unlike_standing(motion: Motion, leg: tuple[int, int, int], toe: int | None,
     speed = quat.norm(heads[after] - heads[before]) / seconds
     spin = quat.norm(quat.log(quat.mul(quats[after], quat.inv(quats[before])))) / seconds
     rise = np.maximum(heads[:, 2] - level / size, 0)
-    cost = speed / (0.15 + np.quantile(speed, 0.15)) + spin / (1 + np.quantile(spin, 0.15)) + (rise / 0.025) ** 2
+    cost = (
+        speed / (0.15 + np.quantile(speed, 0.15))
+        + spin / (1 + np.quantile(spin, 0.15))
+        + (rise / 0.025) ** 2
+    )
     cost += (np.maximum(0.7 - _shin_rise(motion, leg), 0) / 0.1) ** 2
-    if toe is not None:  # of frames that are alike in that, those on which the instep slopes as a flat foot's does
+    if (
+        toe is not None
+    ):  # of frames that are alike in that, those on which the instep slopes as a flat foot's does
         slope = np.degrees(np.arcsin(quat.unit(motion.heads[:, foot] - motion.heads[:, toe])[:, 2]))
         cost += np.abs(slope - 20) / 12 + (np.maximum(np.abs(slope - 20) - 20, 0) / 8) ** 2
     return cost
@@ -127,7 +151,11 @@ def _flat_frame(
     heads = motion.heads
     bend = quat.cross(heads[:, foot] - heads[:, knee], heads[:, knee] - heads[:, hip])
     by_knee = quat.cross(up, quat.unrotate(motion.quats[:, foot], bend).mean(0))
-    if toe is None and quat.norm(by_knee) > 1e-3 and quat.dot(quat.unit(tip), quat.unit(by_knee)) < 0.4:
+    if (
+        toe is None
+        and quat.norm(by_knee) > 1e-3
+        and quat.dot(quat.unit(tip), quat.unit(by_knee)) < 0.4
+    ):
         ahead = by_knee  # some importers point a last bone anywhere
     if quat.norm(ahead) < 1e-4:
         ahead = quat.across(np.eye(3)[np.abs(up).argmin()], up)

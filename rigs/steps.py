@@ -54,11 +54,17 @@ def rework(body: Body, draft: Draft, footwork: Footwork) -> Draft:
         shoulder, elbow = (draft.poses.places[:, link] for link in (arm.upper, arm.middle))
         outward = quat.unit(shoulder - draft.poses.places[:, other.upper])
         lift = quat.exp(fling[:, None] * quat.cross(quat.unit(elbow - shoulder), outward))[:, None]
-        quats[:, [arm.upper, arm.middle, arm.end]] = quat.mul(lift, quats[:, [arm.upper, arm.middle, arm.end]])
-    bow = quat.exp(footwork.bow * fling[:, None] * quat.cross(quat.UP, quat.unit(np.array(footwork.jolt))))
+        quats[:, [arm.upper, arm.middle, arm.end]] = quat.mul(
+            lift, quats[:, [arm.upper, arm.middle, arm.end]]
+        )
+    bow = quat.exp(
+        footwork.bow * fling[:, None] * quat.cross(quat.UP, quat.unit(np.array(footwork.jolt)))
+    )
     upper = [index for index, link in enumerate(body.links) if link.part not in _LOWER]
     quats[:, upper] = quat.mul(bow[:, None], quats[:, upper])
-    return replace(draft, poses=reach(body, assemble(body, draft.poses.places[:, 0], quats), draft.paths))
+    return replace(
+        draft, poses=reach(body, assemble(body, draft.poses.places[:, 0], quats), draft.paths)
+    )
 
 
 def _clock(count: int, tempos: tuple[float, float]) -> np.ndarray:
@@ -78,7 +84,9 @@ def _add_steps(body: Body, draft: Draft, footwork: Footwork) -> None:
     down, added = draft.down, 0
     for start, stop in signals.runs(down[:, 0] & down[:, 1]):
         foot = int(down[start - 1, 1]) if start else footwork.foot
-        row = start + round((footwork.delay_s if start == 0 else max(footwork.pause_s, 0)) * RATE_HZ)
+        row = start + round(
+            (footwork.delay_s if start == 0 else max(footwork.pause_s, 0)) * RATE_HZ
+        )
         while added < footwork.count:
             quick = added < len(footwork.swings_s)
             length = round((footwork.swings_s[added] if quick else _CALM_SWING_S) * RATE_HZ)
@@ -89,4 +97,6 @@ def _add_steps(body: Body, draft: Draft, footwork: Footwork) -> None:
             path.place[rows, 2] += min(0.06, 0.2 * length * STEP_S) * body.size * arc
             path.planted[rows], path.pivoting[rows] = False, False
             added, foot = added + 1, 1 - foot
-            row += length + round((footwork.pause_s if added < len(footwork.swings_s) else _CALM_PAUSE_S) * RATE_HZ)
+            row += length + round(
+                (footwork.pause_s if added < len(footwork.swings_s) else _CALM_PAUSE_S) * RATE_HZ
+            )

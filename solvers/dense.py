@@ -9,7 +9,7 @@ Vector = tuple[float, float, float]
 
 @helper
 def cross(a: Vector, b: Vector) -> Vector:
-    """a × b."""
+    """A × b."""
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
@@ -21,7 +21,7 @@ def triple(array: np.ndarray, row: int, column: int) -> Vector:
 
 @helper
 def add_product(out: np.ndarray, a: np.ndarray, b: np.ndarray, scale: float) -> None:
-    """out += scale·aᵀb, skipping the zeros in `a`."""
+    """Out += scale·aᵀb, skipping the zeros in `a`."""
     for k in range(a.shape[0]):
         for i in range(a.shape[1]):
             factor = scale * a[k, i]

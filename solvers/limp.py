@@ -9,7 +9,15 @@ from ..rigs.body import Body
 from .world import Record, World
 
 _TONE = 0.25  # the share of the motors' damping that a slack body keeps
-_STIFFNESS = {"upper_arm": 1.5, "forearm": 1.0, "hand": 0.5, "neck": 0.8, "head": 0.8, "collar": 1.0, "spine": 0.5}
+_STIFFNESS = {
+    "upper_arm": 1.5,
+    "forearm": 1.0,
+    "hand": 0.5,
+    "neck": 0.8,
+    "head": 0.8,
+    "collar": 1.0,
+    "spine": 0.5,
+}
 _LEG_STIFFNESS = 0.35  # all in torque limits per radian
 _BENDS = {"forearm": 0.45, "shin": 0.5}
 _FADE_S = 1.0  # from the trunk's coming down until the body is slack
@@ -21,7 +29,9 @@ class _Brace:
     def __init__(self, body: Body, world: World) -> None:
         self.body, self.world, self.pose, self.down_s = body, world, world.qpos.copy(), 0.0
         self.gains, self.gap = np.zeros((2, world.model.nv))
-        for link, dofs, where in zip(body.links[1:], body.dofs[1:], body.coordinates[1:], strict=True):
+        for link, dofs, where in zip(
+            body.links[1:], body.dofs[1:], body.coordinates[1:], strict=True
+        ):
             self.gains[dofs] = _STIFFNESS.get(link.part, _LEG_STIFFNESS) * link.joint.torque
             if link.part in _BENDS:
                 self.pose[where.start] = _BENDS[link.part]
@@ -38,9 +48,13 @@ class _Brace:
         ahead = quat.unit(quat.across(chest - feet + 0.2 * world.qvel[:3], quat.UP))
         for limb in (*body.limbs[:2], *arms):
             top = places[limb.upper]
-            wanted = top - chest if limb.sole else 0.7 * ahead - quat.UP + 0.5 * quat.unit(top - chest)
+            wanted = (
+                top - chest if limb.sole else 0.7 * ahead - quat.UP + 0.5 * quat.unit(top - chest)
+            )
             turn = quat.log(quat.between(places[limb.end] - top, wanted))
-            self.gap[body.dofs[limb.upper]] = quat.unrotate(quats[limb.upper], np.clip(turn, -0.7, 0.7))
+            self.gap[body.dofs[limb.upper]] = quat.unrotate(
+                quats[limb.upper], np.clip(turn, -0.7, 0.7)
+            )
         if self.down_s or min(chest[2], places[0, 2] + 0.2 * body.size) < 0.45 * body.size:
             self.down_s += signals.STEP_S
         return (self.gains * self.gap)[6:] * (1 - signals.ease(np.array(self.down_s / _FADE_S)))

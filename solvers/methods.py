@@ -28,7 +28,9 @@ def solve(character: Character, settings: Settings) -> Steps[tuple[Take, Poses]]
     source = poses.follow(body, motion, presets.load("tracking")["cutoff_hz"])
     seconds = (len(source.places) - 1) * STEP_S
     if any(push.time_s >= seconds for push in settings.pushes):
-        raise PoiseError(f"A push starts after the clip's end at {seconds:.2f} s. Give it an earlier time.")
+        raise PoiseError(
+            f"A push starts after the clip's end at {seconds:.2f} s. Give it an earlier time."
+        )
     take = yield from METHODS[settings.method](body, source, settings)
     simulated = on_frames(character, poses.from_qpos(body, take.record.qpos))
     links = [index for index, link in enumerate(body.links) if link.bone >= 0]

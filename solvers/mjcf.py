@@ -20,7 +20,10 @@ _ARMATURE = 3e-4  # kg·m² per kilogram of the body
 
 def add(parent: xml.Element, tag: str, **values: Any) -> xml.Element:
     """Append an element; numbers and arrays become MJCF's space-separated text."""
-    text = {k: v if isinstance(v, str) else " ".join(map(repr, np.ravel(v).tolist())) for k, v in values.items()}
+    text = {
+        k: v if isinstance(v, str) else " ".join(map(repr, np.ravel(v).tolist()))
+        for k, v in values.items()
+    }
     return xml.SubElement(parent, tag, text)
 
 
@@ -34,11 +37,21 @@ def body_xml(body: Body, source: Poses) -> str:
     """The model. Its limbs may overlap each other as far as they do in `source`, and no further."""
     root = xml.Element("mujoco", model="Poise")
     add(root, "compiler", angle="radian")
-    option = add(root, "option", timestep=STEP_S / SUBSTEPS, gravity=(0, 0, -GRAVITY), integrator="discrete")
+    option = add(
+        root, "option", timestep=STEP_S / SUBSTEPS, gravity=(0, 0, -GRAVITY), integrator="discrete"
+    )
     add(option, "flag", island="disable")
     defaults = add(root, "default")
     add(defaults, "joint", armature=_ARMATURE * body.mass * body.size**2, solreflimit=(0.01, 1))
-    add(defaults, "geom", contype=0, conaffinity=1, friction=FRICTION, solref=(0.005, 1), solimp=(0.95, 0.99, 0.001))
+    add(
+        defaults,
+        "geom",
+        contype=0,
+        conaffinity=1,
+        friction=FRICTION,
+        solref=(0.005, 1),
+        solimp=(0.95, 0.99, 0.001),
+    )
     add(defaults, "pair", condim=1, solref=(0.015, 1))
     world, contact, motors = (add(root, tag) for tag in ("worldbody", "contact", "actuator"))
     add(world, "geom", name="ground", type="plane", size=(0, 0, 1), contype=1, conaffinity=0)
@@ -47,7 +60,14 @@ def body_xml(body: Body, source: Poses) -> str:
     for index, link in enumerate(body.links):
         elements.append(_link(elements[link.parent] if index else world, motors, link, index))
         for shape in link.shapes:
-            add(elements[-1], "geom", name=f"shape{shapes}", type="capsule", size=shape.radius, fromto=(shape.start, shape.end))
+            add(
+                elements[-1],
+                "geom",
+                name=f"shape{shapes}",
+                type="capsule",
+                size=shape.radius,
+                fromto=(shape.start, shape.end),
+            )
             shapes += 1
     for pad in body.pads:
         add(elements[pad.link], "geom", size=pad.radius, pos=pad.centre)
@@ -74,5 +94,13 @@ def _link(parent: xml.Element, motors: xml.Element, link: Link, index: int) -> x
         add(element, "joint", name=drives[0][0], type="ball", range=joint.ranges)
     for label, gear in drives:
         bias, limits = (0, 0, -DAMPING_S * joint.torque), (-joint.torque, joint.torque)
-        add(motors, "general", joint=label, gear=gear, biastype="affine", biasprm=bias, forcerange=limits)
+        add(
+            motors,
+            "general",
+            joint=label,
+            gear=gear,
+            biastype="affine",
+            biasprm=bias,
+            forcerange=limits,
+        )
     return element

@@ -29,7 +29,7 @@ def _may_collide(body: Body, first: int, second: int) -> bool:
     parts = {a.part, b.part}
     if first == second or b.parent == first or parts & {"neck", "collar"}:
         return False
-    if parts <= _TRUNK | {"head"} or parts <= _TRUNK | {"thigh"} and parts != {"thigh"}:
+    if parts <= _TRUNK | {"head"} or (parts <= _TRUNK | {"thigh"} and parts != {"thigh"}):
         return False
     return not any(limb.upper == first and limb.end == second for limb in body.limbs)
 
@@ -38,14 +38,30 @@ def colliding_pairs(body: Body, poses: Poses) -> list[tuple[int, int, float]]:
     """Pairs of shapes, numbered through the links in order, and each pair's deepest overlap in metres."""
     owners = [index for index, link in enumerate(body.links) for _ in link.shapes]
     shapes = [shape for link in body.links for shape in link.shapes]
-    pairs = np.array([(i, j) for i, j in combinations(range(len(shapes)), 2) if _may_collide(body, owners[i], owners[j])])
+    pairs = np.array(
+        [
+            (i, j)
+            for i, j in combinations(range(len(shapes)), 2)
+            if _may_collide(body, owners[i], owners[j])
+        ]
+    )
     radii = np.array([shape.radius for shape in shapes])[pairs].sum(1)
     halves = np.array([quat.norm(shape.end - shape.start) / 2 for shape in shapes])[pairs].sum(1)
     sparse = Poses(poses.places[::_STRIDE], poses.quats[::_STRIDE])
-    starts, ends = (sparse.points(owners, np.array([getattr(s, end) for s in shapes])) for end in ("start", "end"))
+    starts, ends = (
+        sparse.points(owners, np.array([getattr(s, end) for s in shapes]))
+        for end in ("start", "end")
+    )
     middles = (starts + ends) / 2
-    rows, near = np.nonzero(quat.norm(middles[:, pairs[:, 0]] - middles[:, pairs[:, 1]]) < radii + halves)
+    rows, near = np.nonzero(
+        quat.norm(middles[:, pairs[:, 0]] - middles[:, pairs[:, 1]]) < radii + halves
+    )
     i, j = pairs[near].T
     depths = np.zeros(len(pairs))
-    np.maximum.at(depths, near, radii[near] - segment_distance(starts[rows, i], ends[rows, i], starts[rows, j], ends[rows, j]))
+    np.maximum.at(
+        depths,
+        near,
+        radii[near]
+        - segment_distance(starts[rows, i], ends[rows, i], starts[rows, j], ends[rows, j]),
+    )
     return [(int(i), int(j), float(depth)) for (i, j), depth in zip(pairs, depths, strict=True)]

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from .dense import add_product, cholesky, solve
 from ..jit import kernel
+from .dense import add_product, cholesky, solve
 
 
 @kernel
-def backward(a: np.ndarray, b: np.ndarray, q: np.ndarray, r: np.ndarray, pull: np.ndarray, value: np.ndarray) -> np.ndarray:
+def backward(
+    a: np.ndarray, b: np.ndarray, q: np.ndarray, r: np.ndarray, pull: np.ndarray, value: np.ndarray
+) -> np.ndarray:
     """Gains (T, m, n) of the policy u = K·x that minimises Σ ½xᵀQx + ½uᵀRu + pullᵀu + ½x_TᵀVx_T.
 
     The dynamics are x' = A·x + B·u. For an affine problem, make the last entry of x a constant 1;
@@ -57,7 +59,9 @@ def backward(a: np.ndarray, b: np.ndarray, q: np.ndarray, r: np.ndarray, pull: n
 
 
 @kernel
-def forward(a: np.ndarray, b: np.ndarray, gains: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def forward(
+    a: np.ndarray, b: np.ndarray, gains: np.ndarray, start: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """States (T + 1, n) and inputs (T, m) under the policy u = K·x, from `start`."""
     steps, n, m = b.shape
     x, u = np.zeros((steps + 1, n)), np.zeros((steps, m))

@@ -24,10 +24,19 @@ class Push:
 
     def __post_init__(self) -> None:
         numbers = (self.time_s, *self.force_n, self.duration_s)
-        if len(numbers) != 5 or not all(map(math.isfinite, numbers)) or self.time_s < 0 or self.duration_s <= 0:
-            raise PoiseError("A push needs a start of 0 s or later, three forces in newtons, and a duration above 0 s.")
+        if (
+            len(numbers) != 5
+            or not all(map(math.isfinite, numbers))
+            or self.time_s < 0
+            or self.duration_s <= 0
+        ):
+            raise PoiseError(
+                "A push needs a start of 0 s or later, three forces in newtons, and a duration above 0 s."
+            )
         if math.hypot(*self.force_n) > _STRONGEST_PUSH_N:
-            raise PoiseError(f"A push is too strong to simulate. Keep it under {_STRONGEST_PUSH_N:.0f} N.")
+            raise PoiseError(
+                f"A push is too strong to simulate. Keep it under {_STRONGEST_PUSH_N:.0f} N."
+            )
 
     @classmethod
     def parse(cls, value: Any) -> "Push":
@@ -35,9 +44,13 @@ class Push:
         if isinstance(value, cls):
             return value
         try:
-            time_s, x, y, z, duration_s = map(float, value.split(",") if isinstance(value, str) else value)
+            time_s, x, y, z, duration_s = map(
+                float, value.split(",") if isinstance(value, str) else value
+            )
         except (TypeError, ValueError):
-            raise PoiseError(f"The push '{value}' is not five numbers. Write T,FX,FY,FZ,D, as in 1,150,0,0,0.2.") from None
+            raise PoiseError(
+                f"The push '{value}' is not five numbers. Write T,FX,FY,FZ,D, as in 1,150,0,0,0.2."
+            ) from None
         return cls(time_s, (x, y, z), duration_s)
 
 
@@ -54,7 +67,10 @@ class Settings:
         "Method",
         "What moves the character",
         choices={
-            "track": ("Follow the Animation", "Perform the animation with the character's own joints, keeping its balance"),
+            "track": (
+                "Follow the Animation",
+                "Perform the animation with the character's own joints, keeping its balance",
+            ),
             "ragdoll": ("Ragdoll", "Go limp from the first frame, keeping the speed it had"),
         },
     )
@@ -63,7 +79,10 @@ class Settings:
         "Assist",
         "Whether an outside force may hold the character up",
         choices={
-            "auto": ("When Needed", "Help only on frames where the character would fall, and mark them on the timeline"),
+            "auto": (
+                "When Needed",
+                "Help only on frames where the character would fall, and mark them on the timeline",
+            ),
             "off": ("Never", "Pure physics: the character falls if it cannot keep its balance"),
         },
     )
@@ -77,29 +96,54 @@ class Settings:
             "best": ("Best", "Search several times longer, for the least assist"),
         },
     )
-    mass: float = _setting(0.0, "Weight (kg)", "The character's mass. 0 estimates it from the height", bounds=(1.0, 5000.0))
+    mass: float = _setting(
+        0.0,
+        "Weight (kg)",
+        "The character's mass. 0 estimates it from the height",
+        bounds=(1.0, 5000.0),
+    )
     height: float = _setting(
-        0.0, "Height (m)", "How tall the character is in life. 0 takes it from the rig", bounds=(0.3, 10.0)
+        0.0,
+        "Height (m)",
+        "How tall the character is in life. 0 takes it from the rig",
+        bounds=(0.3, 10.0),
     )
     balance: str = _setting(
         "centroidal",
         "Balance",
         "The simplified model that plans the balance",
         choices={
-            "centroidal": ("Momentum and Steps", "Steer the centre of mass, the spin and the footsteps together"),
-            "three-link": ("Three Links", "The stance leg, body and swing leg of da Silva (2010); less sure-footed"),
+            "centroidal": (
+                "Momentum and Steps",
+                "Steer the centre of mass, the spin and the footsteps together",
+            ),
+            "three-link": (
+                "Three Links",
+                "The stance leg, body and swing leg of da Silva (2010); less sure-footed",
+            ),
         },
     )
-    seed: int = _setting(0, "Seed", "Another number gives another take wherever Poise has to search", bounds=(0, 2**31 - 1))
+    seed: int = _setting(
+        0,
+        "Seed",
+        "Another number gives another take wherever Poise has to search",
+        bounds=(0, 2**31 - 1),
+    )
     pushes: tuple[Push, ...] = ()
 
     def __post_init__(self) -> None:
         for setting in fields(self):
             value, rules = getattr(self, setting.name), setting.metadata
             if "choices" in rules and value not in tuple(rules["choices"]):
-                raise PoiseError(f"There is no {setting.name} '{value}'. Choose one of: {', '.join(rules['choices'])}.")
+                raise PoiseError(
+                    f"There is no {setting.name} '{value}'. Choose one of: {', '.join(rules['choices'])}."
+                )
             if "bounds" in rules:
-                object.__setattr__(self, setting.name, _number(setting.name, value, setting.default, rules["bounds"]))
+                object.__setattr__(
+                    self,
+                    setting.name,
+                    _number(setting.name, value, setting.default, rules["bounds"]),
+                )
         pushes = self.pushes if isinstance(self.pushes, list | tuple) else [self.pushes]
         object.__setattr__(self, "pushes", tuple(Push.parse(push) for push in pushes))
 
@@ -118,7 +162,9 @@ def _number(name: str, value: Any, default: float, bounds: tuple[float, float]) 
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if number != default and not bounds[0] <= number <= bounds[1]:
-        raise PoiseError(f"The {name} cannot be '{value}'. Give a number from {bounds[0]:.10g} to {bounds[1]:.10g}.")
+        raise PoiseError(
+            f"The {name} cannot be '{value}'. Give a number from {bounds[0]:.10g} to {bounds[1]:.10g}."
+        )
     return number
 
 
@@ -130,9 +176,13 @@ def read_preset(name: str) -> dict[str, Any]:
     try:
         values = tomllib.loads(Path(name).read_text(encoding="utf-8-sig"))
     except OSError:
-        raise PoiseError(f"There is no preset '{name}'. Name a TOML file or one of: {', '.join(built_in)}.") from None
+        raise PoiseError(
+            f"There is no preset '{name}'. Name a TOML file or one of: {', '.join(built_in)}."
+        ) from None
     except ValueError as error:
-        raise PoiseError(f"The preset '{name}' is not TOML in UTF-8 ({error}). Write lines like mass = 60.") from None
+        raise PoiseError(
+            f"The preset '{name}' is not TOML in UTF-8 ({error}). Write lines like mass = 60."
+        ) from None
     if values.pop("format", PRESET_FORMAT) != PRESET_FORMAT:
         raise PoiseError(f"The preset '{name}' is in a newer format. Update Poise to read it.")
     return values

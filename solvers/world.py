@@ -33,7 +33,12 @@ class Record:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The contents of `run.npz`, under MuJoCo's names."""
-        arrays = {"qpos": self.qpos, "qvel": self.qvel, "ctrl": self.ctrl, "substeps": np.array(self.substeps)}
+        arrays = {
+            "qpos": self.qpos,
+            "qvel": self.qvel,
+            "ctrl": self.ctrl,
+            "substeps": np.array(self.substeps),
+        }
         if self.assist.any():
             arrays["qfrc_applied"] = np.pad(self.assist, ((0, 0), (0, self.qvel.shape[1] - 6)))
         if self.pushes.any():

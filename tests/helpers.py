@@ -5,7 +5,6 @@ from dataclasses import replace
 import bpy
 import mujoco
 import numpy as np
-
 from poise.addon import actions, read
 from poise.progress import finish
 from poise.rigs import mannequin, poses, quat

@@ -4,10 +4,9 @@ from dataclasses import replace
 import bpy
 import mujoco
 import numpy as np
+import poise
 import pytest
 from helpers import hovering, keys_of, renamed, sampled, snapshot
-
-import poise
 from poise import PoiseError, Push, Settings
 from poise.addon import actions, demos, job, keying, takes
 from poise.progress import finish
@@ -25,7 +24,9 @@ def bake_miss(armature, outcome):
     for row, heads in enumerate(character.motion.stage.from_scene(baked.heads)):
         data.qpos[:] = record.qpos[round(row * signals.RATE_HZ / baked.fps)]
         mujoco.mj_kinematics(model, data)
-        worst = max(worst, *(np.linalg.norm(data.body(link.name).xpos - heads[link.bone]) for link in links))
+        worst = max(
+            worst, *(np.linalg.norm(data.body(link.name).xpos - heads[link.bone]) for link in links)
+        )
     return worst
 
 
@@ -45,7 +46,10 @@ def test_keys_are_the_simulation_on_any_set_up(scene, seed):
     order = [clip.skeleton.names.index(bone.name) for bone in armature.pose.bones]
     assert np.allclose(sampled(armature).matrices, clip.matrices[:, order], atol=1e-4)
     size = 10 ** rng.uniform(-2, 2)
-    armature.scale, armature.rotation_euler.z = (size * (-1) ** seed, size, size), rng.uniform(-3, 3)
+    armature.scale, armature.rotation_euler.z = (
+        (size * (-1) ** seed, size, size),
+        rng.uniform(-3, 3),
+    )
     for frame in (1, 31):  # root motion on the object
         armature.location.x = 0.002 * size * frame
         armature.keyframe_insert("location", frame=frame)
@@ -59,7 +63,11 @@ def test_keys_are_the_simulation_on_any_set_up(scene, seed):
 def test_the_source_and_unsimulated_bones_keep_their_keys(scene, walker):
     bpy.ops.object.mode_set(mode="EDIT")
     finger = walker.data.edit_bones.new("finger")
-    finger.head, finger.tail, finger.parent = (0.19, 0, 0.76), (0.19, 0, 0.72), walker.data.edit_bones["hand.L"]
+    finger.head, finger.tail, finger.parent = (
+        (0.19, 0, 0.76),
+        (0.19, 0, 0.72),
+        walker.data.edit_bones["hand.L"],
+    )
     bpy.ops.object.mode_set(mode="OBJECT")
     for frame in (1, 20):
         walker.pose.bones["finger"].rotation_quaternion = (1, 0.02 * frame, 0, 0)
@@ -117,7 +125,11 @@ def test_a_cancel_leaves_the_file_as_it_was(scene, walker, label):
 def test_a_failure_while_keying_leaves_the_file_as_it_was(scene, walker, monkeypatch):
     scene.frame_set(7)
     before, write, calls = snapshot(walker), actions.write_keys, iter(range(5))
-    monkeypatch.setattr(actions, "write_keys", lambda *args: write(*args) if next(calls, None) is not None else 1 / 0)
+    monkeypatch.setattr(
+        actions,
+        "write_keys",
+        lambda *args: write(*args) if next(calls, None) is not None else 1 / 0,
+    )
     with pytest.raises(ZeroDivisionError):
         poise.simulate(walker)
     assert snapshot(walker) == before
@@ -126,7 +138,9 @@ def test_a_failure_while_keying_leaves_the_file_as_it_was(scene, walker, monkeyp
 def test_a_constraint_that_overrides_the_keys_is_reported(walker):
     limit = walker.pose.bones["thigh.L"].constraints.new("LIMIT_ROTATION")
     limit.use_limit_x, limit.min_x, limit.max_x, limit.owner_space = True, -0.6, 0.6, "LOCAL"
-    assert any("constraints" in note for note in poise.simulate(walker, Settings(method="ragdoll")).notes)
+    assert any(
+        "constraints" in note for note in poise.simulate(walker, Settings(method="ragdoll")).notes
+    )
 
 
 def test_assisted_frames_are_reported_and_marked(scene):
@@ -142,13 +156,19 @@ def test_assisted_frames_are_reported_and_marked(scene):
 
 def test_the_button_uses_the_panels_settings_and_one_undo_reverts_it(addon, scene, walker):
     bpy.ops.poise.add_push()
-    walker.poise.mass, walker.poise.pushes[0].frame, walker.poise.pushes[0].force = 50, 16, (40, 0, 0)
+    walker.poise.mass, walker.poise.pushes[0].frame, walker.poise.pushes[0].force = (
+        50,
+        16,
+        (40, 0, 0),
+    )
     bpy.ops.ed.undo_push(message="Set up")
     assert bpy.ops.poise.bake("EXEC_DEFAULT", True) == {"FINISHED"}
     pressed = keys_of(walker)
     assert bpy.ops.poise.switch(to="SOURCE") == {"FINISHED"}
     assert actions.active(walker).name == "Walk"
-    poise.simulate(walker, Settings(mass=50, pushes=(Push(0.5, (40, 0, 0), walker.poise.pushes[0].duration),)))
+    poise.simulate(
+        walker, Settings(mass=50, pushes=(Push(0.5, (40, 0, 0), walker.poise.pushes[0].duration),))
+    )
     assert np.allclose(list(keys_of(walker).values()), list(pressed.values()), atol=1e-5)
     bpy.ops.ed.undo()
     assert bpy.data.actions.keys() == ["Walk"]
@@ -156,14 +176,18 @@ def test_the_button_uses_the_panels_settings_and_one_undo_reverts_it(addon, scen
 
 
 def break_keys(armature):
-    next(iter(actions.curves(armature))).keyframe_points.foreach_set("co", np.full(92, np.nan, np.float32))
+    next(iter(actions.curves(armature))).keyframe_points.foreach_set(
+        "co", np.full(92, np.nan, np.float32)
+    )
 
 
 BAD_RIGS = {
     "has no animation": lambda armature: armature.animation_data_clear(),
     "NaN": break_keys,
     "zero scale": lambda armature: setattr(armature, "scale", (1, 1, 0)),
-    "'shin.L' has zero scale": lambda armature: setattr(armature.pose.bones["shin.L"], "scale", (0, 0, 0)),
+    "'shin.L' has zero scale": lambda armature: setattr(
+        armature.pose.bones["shin.L"], "scale", (0, 0, 0)
+    ),
     "Edit Mode": lambda _: bpy.ops.object.mode_set(mode="EDIT"),
 }
 
@@ -180,7 +204,9 @@ def test_a_bad_rig_is_refused_with_its_cause(walker, cause):
 @pytest.mark.parametrize("fps", [24, 240])
 def test_the_shortest_clips_bake(scene, count, fps):
     scene.render.fps, clip = fps, mannequin.walk(1.0, fps)
-    armature = demos.add_animated(scene, "Rig", replace(clip, matrices=clip.matrices[:count]), "Walk")
+    armature = demos.add_animated(
+        scene, "Rig", replace(clip, matrices=clip.matrices[:count]), "Walk"
+    )
     report = poise.simulate(armature)
     assert (report.frame_start, report.frame_end, report.fell) == (1, count, False)
     with pytest.raises(PoiseError, match="only one frame"):

@@ -2,7 +2,6 @@ import mujoco
 import numpy as np
 import pytest
 from helpers import X, body_and_poses, model_of, random_quats, renamed
-
 from poise.rigs import joints, mannequin, poses, quat
 from poise.rigs.character import prepare
 from poise.solvers.overlaps import segment_distance
@@ -51,7 +50,12 @@ def test_legs_that_cross_further_than_in_the_clip_collide():
     quats[:, moved] = quat.mul(quat.about(np.array([0, 1.0, 0]), 0.3), quats[:, moved])
     data.qpos[:] = poses.to_qpos(body, poses.assemble(body, source.places[:, 0], quats))[0]
     mujoco.mj_forward(model, data)
-    touching = {model.body(model.geom_bodyid[g]).name for c in data.contact if c.efc_address >= 0 and 0 not in c.geom for g in c.geom}
+    touching = {
+        model.body(model.geom_bodyid[g]).name
+        for c in data.contact
+        if c.efc_address >= 0 and 0 not in c.geom
+        for g in c.geom
+    }
     assert {"shin.L", "shin.R"} <= touching
 
 
@@ -62,7 +66,11 @@ def test_hinge_coordinates_round_trip(side_deg):
     outer, inner = random_quats(rng, 2)
     x, y, z = (quat.about(axis, angles[:, i]) for i, axis in enumerate(np.eye(3)))
     relative = quat.mul(quat.mul(outer, quat.mul(x, quat.mul(y, z))), quat.inv(inner))
-    upper, lower, guess = quat.rotate(outer, quat.UP), quat.rotate(inner, quat.UP), quat.rotate(outer, X)
+    upper, lower, guess = (
+        quat.rotate(outer, quat.UP),
+        quat.rotate(inner, quat.UP),
+        quat.rotate(outer, X),
+    )
     joint = joints.fit_hinge(relative, upper, lower, guess, [0, 150], 1.0)
     assert len(joint.axes) == (3 if side_deg else 1)
     back = joints.to_rotation(joint, joints.to_coordinates(joint, relative))
@@ -80,4 +88,6 @@ def test_bone_names_stay_text_in_the_model():
     odd = {"pelvis": "world", "spine": '"/><body name="x', "chest": "<&>'[0]", "neck": "шея 首"}
     body, source = body_and_poses(renamed(WALK, lambda _, name: odd.get(name, name)))
     model, _ = model_of(body, source)
-    assert [model.body(i).name for i in range(2, model.nbody)] == [link.name for link in body.links[1:]]
+    assert [model.body(i).name for i in range(2, model.nbody)] == [
+        link.name for link in body.links[1:]
+    ]

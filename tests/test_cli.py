@@ -4,10 +4,9 @@ import sys
 
 import bpy
 import numpy as np
+import poise
 import pytest
 from helpers import sampled
-
-import poise
 from poise import presets
 from poise.addon import actions, cli, files, takes
 
@@ -27,7 +26,16 @@ def contents(folder):
 
 def test_the_command_bakes_and_writes_every_extra(folder):
     extras = "--report r/r.json --record physics --render walk.mp4 --mass 60 --push 0.5,30,0,0,0.1"
-    command = [sys.executable, "-m", "poise", "bake", "in.bvh", "--out", "out.blend", *extras.split()]
+    command = [
+        sys.executable,
+        "-m",
+        "poise",
+        "bake",
+        "in.bvh",
+        "--out",
+        "out.blend",
+        *extras.split(),
+    ]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     report = json.loads((folder / "r/r.json").read_text())
@@ -54,7 +62,12 @@ def test_an_exported_take_has_the_same_motion(folder, kind):
 
 
 def test_a_fall_exits_1_and_is_still_written(folder):
-    assert cli.run("bake in.blend --out o.blend --assist off --quality draft --push 0.1,2000,0,0,0.2".split()) == 1
+    assert (
+        cli.run(
+            ["bake", "in.blend", "--out", "o.blend", "--assist", "off", "--quality", "draft", "--push", "0.1,2000,0,0,0.2"]
+        )
+        == 1
+    )
     assert (folder / "o.blend").exists()
 
 
@@ -109,7 +122,7 @@ def test_bad_input_gets_one_line_and_nothing_is_written(folder, capfd, command):
 
 def test_the_input_is_replaced_only_when_named_as_the_output(folder):
     before = contents(folder)
-    assert cli.run("bake in.blend --out in.blend".split()) == 0
+    assert cli.run(["bake", "in.blend", "--out", "in.blend"]) == 0
     assert contents(folder).keys() == before.keys()
     files.load(folder / "in.blend")
     assert bpy.data.actions.keys() == ["Walk", "Walk Poise"]
@@ -117,7 +130,9 @@ def test_the_input_is_replaced_only_when_named_as_the_output(folder):
 
 def test_later_settings_win(folder):
     (folder / "mine.toml").write_text("format = 1\nmass = 40\nheight = 1.5\nmethod = 'ragdoll'\n")
-    cli.run("bake in.bvh --out o.blend --report r.json --preset mine.toml --set mass=45 --method track".split())
+    cli.run(
+        ["bake", "in.bvh", "--out", "o.blend", "--report", "r.json", "--preset", "mine.toml", "--set", "mass=45", "--method", "track"]
+    )
     report = json.loads((folder / "r.json").read_text())
     assert (report["method"], report["figures"]["mass_kg"]) == ("track", 45)
 
@@ -143,7 +158,9 @@ def test_a_bvh_reads_the_same_however_it_was_saved(folder, form):
 
 def test_the_demos_are_listed_by_name(capsys):
     assert cli.run(["demo", "--list"]) == 0
-    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == list(presets.load("demos"))
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == list(
+        presets.load("demos")
+    )
 
 
 @pytest.mark.parametrize("name", presets.load("demos"))

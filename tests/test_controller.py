@@ -2,14 +2,13 @@ import mujoco
 import numpy as np
 import pytest
 from helpers import body_and_poses, model_of
-from scipy.optimize import nnls
-
 from poise.rigs import mannequin, quat
 from poise.rigs.draft import make_draft
 from poise.solvers.mjcf import SUBSTEPS
 from poise.solvers.track import standing_links
 from poise.solvers.track.controller import Controller
 from poise.solvers.track.reference import make_reference
+from scipy.optimize import nnls
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +37,9 @@ def test_pad_jacobians_and_drift_agree_with_mujoco(walk, row):
         mujoco.mj_jac(model, data, jacobian, None, point, pad.link + 1)
         mujoco.mj_jacDot(model, data, rate, None, point, pad.link + 1)
         assert np.allclose(work.jacobians[index], jacobian)
-        assert np.allclose(work.points[index, 3:], np.concatenate([jacobian @ data.qvel, rate @ data.qvel]))
+        assert np.allclose(
+            work.points[index, 3:], np.concatenate([jacobian @ data.qvel, rate @ data.qvel])
+        )
 
 
 @pytest.mark.parametrize(("jolt", "strength"), [(0.0, 1.0), (1.0, 1.0), (0.5, 0.25)])

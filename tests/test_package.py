@@ -7,7 +7,6 @@ import zipfile
 from pathlib import Path
 
 import bpy
-
 import poise
 from poise import jit
 
@@ -20,17 +19,30 @@ def test_imports_run_one_way_and_only_the_addon_knows_blender():
         for path in (ROOT / layer).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
                 if isinstance(node, ast.Import | ast.ImportFrom):
-                    names = [node.module] if getattr(node, "module", None) else [x.name for x in node.names]
+                    names = (
+                        [node.module]
+                        if getattr(node, "module", None)
+                        else [x.name for x in node.names]
+                    )
                     tops = {name.split(".")[0] for name in names}
                     assert not tops & {"bpy", "mathutils", "poise", *LAYERS[rank + 1 :]}, path
 
 
 def test_the_public_names_exist_and_the_manifest_matches_the_package():
     assert all(getattr(poise, name) for name in poise.__all__)
-    manifest, project = (tomllib.loads((ROOT / name).read_text()) for name in ("blender_manifest.toml", "pyproject.toml"))
+    manifest, project = (
+        tomllib.loads((ROOT / name).read_text())
+        for name in ("blender_manifest.toml", "pyproject.toml")
+    )
     assert manifest["version"] == project["project"]["version"]
-    folders = {path.parent.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("__init__.py")}
-    assert {".".join(("poise", *folder.parts)) for folder in folders} < set(project["tool"]["setuptools"]["packages"])
+    folders = {
+        path.parent.relative_to(ROOT)
+        for layer in LAYERS
+        for path in (ROOT / layer).rglob("__init__.py")
+    }
+    assert {".".join(("poise", *folder.parts)) for folder in folders} < set(
+        project["tool"]["setuptools"]["packages"]
+    )
 
 
 def test_compiled_code_is_kept_outside_the_addon():
@@ -46,6 +58,9 @@ bpy.ops.preferences.addon_disable(module="bl_ext.user_default.poise")
 assert not hasattr(bpy.types.Object, "poise") and not hasattr(bpy.types, "POISE_PT_main")
 bpy.ops.preferences.addon_enable(module="bl_ext.user_default.poise")
 bpy.ops.wm.open_mainfile(filepath=sys.argv[2])
+assert bpy.ops.poise.bake() == {"FINISHED"}
+qp, plan = (sys.modules[f"bl_ext.user_default.poise.solvers.track.{name}"] for name in ("qp", "plan"))
+assert not any(kernel.stats.cache_misses for kernel in (qp.condense, qp.apply, plan.update_weights))
 print("baked", bpy.ops.poise.bake(), "poise" in sys.modules, flush=True)
 os._exit(0)
 """
@@ -54,10 +69,25 @@ os._exit(0)
 def test_the_extension_builds_installs_and_bakes(tmp_path, walker):
     (builder,) = Path(bpy.utils.resource_path("LOCAL")).rglob("blender_ext.py")
     archive, blend = tmp_path / "poise.zip", tmp_path / "walk.blend"
-    subprocess.run([sys.executable, builder, "build", "--source-dir", ROOT, "--output-filepath", archive], check=True)
-    assert not [name for name in zipfile.ZipFile(archive).namelist() if name.startswith((".", "tests"))]
+    subprocess.run(
+        [sys.executable, builder, "build", "--source-dir", ROOT, "--output-filepath", archive],
+        check=True,
+    )
+    assert not [
+        name for name in zipfile.ZipFile(archive).namelist() if name.startswith((".", "tests"))
+    ]
     bpy.ops.wm.save_as_mainfile(filepath=str(blend), copy=True)
     (tmp_path / "profile").mkdir()
-    profile = os.environ | {"BLENDER_USER_RESOURCES": str(tmp_path / "profile"), "POISE_CACHE": str(tmp_path / "cache")}
-    done = subprocess.run([sys.executable, "-c", INSTALL, archive, blend], env=profile, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+    profile = os.environ | {
+        "BLENDER_USER_RESOURCES": str(tmp_path / "profile"),
+        "POISE_CACHE": str(tmp_path / "cache"),
+    }
+    done = subprocess.run(
+        [sys.executable, "-c", INSTALL, archive, blend],
+        env=profile,
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
     assert "baked {'FINISHED'} False" in done.stdout, done.stderr

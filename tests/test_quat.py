@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from helpers import random_quats
 from mathutils import Euler
-from scipy.spatial.transform import Rotation
-
 from poise.rigs import keys, quat, signals
+from scipy.spatial.transform import Rotation
 
 
 def scipy_of(q):
@@ -41,7 +40,9 @@ def tumble(seed):
 def test_euler_angles_are_blenders_and_do_not_flip(order):
     turns = tumble(1)
     angles = quat.to_euler(turns, order)
-    assert np.allclose([Euler(row, order).to_matrix() for row in angles], quat.to_matrix(turns), atol=1e-5)
+    assert np.allclose(
+        [Euler(row, order).to_matrix() for row in angles], quat.to_matrix(turns), atol=1e-5
+    )
     assert np.abs(np.diff(angles, axis=0)).max() < np.pi / 2
 
 
@@ -49,9 +50,13 @@ def test_euler_angles_are_blenders_and_do_not_flip(order):
 def test_quaternion_and_axis_angle_channels_do_not_flip(seed):
     turns = tumble(seed)
     matrices = quat.to_matrix(turns)
-    quats, axis_angles = (keys.rotation_channels(matrices, mode) for mode in ("QUATERNION", "AXIS_ANGLE"))
+    quats, axis_angles = (
+        keys.rotation_channels(matrices, mode) for mode in ("QUATERNION", "AXIS_ANGLE")
+    )
     assert quat.dot(quats[1:], quats[:-1]).min() > 0.99
-    assert np.allclose(quat.to_matrix(quat.about(axis_angles[:, 1:], axis_angles[:, 0])), matrices, atol=1e-6)
+    assert np.allclose(
+        quat.to_matrix(quat.about(axis_angles[:, 1:], axis_angles[:, 0])), matrices, atol=1e-6
+    )
     assert np.abs(np.diff(axis_angles[:, 0])).max() < 0.5
 
 

@@ -1,10 +1,9 @@
 import json
 from dataclasses import replace
 
+import poise
 import pytest
 from helpers import renamed, sampled
-
-import poise
 from poise.addon import files
 from poise.rigs.roles import find_roles
 
@@ -35,10 +34,20 @@ def judged(referee, source, folder, assist):
 
 @pytest.mark.parametrize("name", CLIPS)
 def test_the_referee_finds_the_clip_tracked_unassisted(shared, referee, tmp_path, name):
-    assert judged(referee, shared / f"data/mocap/{name}.bvh", tmp_path, "off")["assisted_time_pct"] == 0
+    assert (
+        judged(referee, shared / f"data/mocap/{name}.bvh", tmp_path, "off")["assisted_time_pct"]
+        == 0
+    )
 
 
-@pytest.mark.parametrize("name", ["mocap/cmu_49_06_cartwheel.bvh", "rigs/fair_zombie_walk.bvh", "rigs/cmu_55_01_dance_whirl.fbx"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "mocap/cmu_49_06_cartwheel.bvh",
+        "rigs/fair_zombie_walk.bvh",
+        "rigs/cmu_55_01_dance_whirl.fbx",
+    ],
+)
 def test_the_referee_finds_the_clip_tracked_with_assist(shared, referee, tmp_path, name):
     assert judged(referee, shared / "data" / name, tmp_path, "auto")["assist_force_pct"] < 5
 
@@ -47,4 +56,6 @@ def test_the_referee_finds_the_clip_tracked_with_assist(shared, referee, tmp_pat
 def test_shape_alone_finds_the_parts_that_names_do(shared, name):
     files.load(shared / f"data/mocap/{name}.bvh")
     clip = sampled(files.find_armature(None))
-    assert find_roles(renamed(clip, lambda index, _: f"n{index}")) == replace(find_roles(clip), by_shape=True)
+    assert find_roles(renamed(clip, lambda index, _: f"n{index}")) == replace(
+        find_roles(clip), by_shape=True
+    )

@@ -1,18 +1,22 @@
 import numpy as np
 import pytest
 from helpers import X, body_and_poses, lifted
-from scipy.linalg import solve_discrete_are
-
 from poise import presets
 from poise.rigs import mannequin, poses, quat, signals
 from poise.rigs.draft import make_draft
 from poise.solvers import riccati
 from poise.solvers.track.reference import make_reference
+from scipy.linalg import solve_discrete_are
 
 
 def test_riccati_gains_settle_on_scipys():
     rng = np.random.default_rng(0)
-    a, b, q, r = np.eye(5) + 0.1 * rng.standard_normal((5, 5)), rng.standard_normal((5, 2)), np.eye(5), np.eye(2)
+    a, b, q, r = (
+        np.eye(5) + 0.1 * rng.standard_normal((5, 5)),
+        rng.standard_normal((5, 2)),
+        np.eye(5),
+        np.eye(2),
+    )
     value = q.copy()
     tiled = [np.tile(x, (600, 1, 1)) for x in (a, b, r)]
     gains = riccati.backward(tiled[0], tiled[1], q[None], tiled[2], np.zeros((600, 2)), value)

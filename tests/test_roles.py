@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import X, Y, Z, lifted, renamed, transformed
-
 from poise import PoiseError
 from poise.rigs import mannequin, quat
 from poise.rigs.character import prepare

@@ -2,7 +2,6 @@ import mujoco
 import numpy as np
 import pytest
 from helpers import X, Z, hovering, take_of
-
 from poise import PoiseError, Push
 from poise.rigs import mannequin, quat, signals
 from poise.rigs.character import prepare
@@ -61,7 +60,9 @@ def test_without_assist_the_impossible_is_not_done():
 
 def test_a_ragdoll_in_the_air_falls_at_g_and_comes_to_rest():
     clip = hovering(5.0)
-    take, poses = take_of(type(clip)(clip.skeleton, clip.matrices[51:], 1, clip.fps), method="ragdoll")
+    take, poses = take_of(
+        type(clip)(clip.skeleton, clip.matrices[51:], 1, clip.fps), method="ragdoll"
+    )
     heights = poses.centre(prepare(clip).body)[:8, 2]
     assert 2 * np.polyfit(np.arange(8) / clip.fps, heights, 2)[0] == pytest.approx(-9.81, abs=0.1)
     assert take.fell
@@ -127,9 +128,20 @@ def test_a_kneeling_figure_bears_weight_on_its_knee():
     def pitched(degrees):
         return np.tile(quat.about(X, np.radians(degrees)), (count, 1))
 
-    angles = {"pelvis": 5, "thigh.L": -93, "shin.L": 5, "foot.L": 0, "thigh.R": 8, "shin.R": 108, "foot.R": 84, "toe.R": 0}
+    angles = {
+        "pelvis": 5,
+        "thigh.L": -93,
+        "shin.L": 5,
+        "foot.L": 0,
+        "thigh.R": 8,
+        "shin.R": 108,
+        "foot.R": 84,
+        "toe.R": 0,
+    }
     root = np.tile(0.52 * Z, (count, 1))
-    clip = mannequin.pose_clip(mannequin.mannequin(), root, {name: pitched(x) for name, x in angles.items()}, 30)
+    clip = mannequin.pose_clip(
+        mannequin.mannequin(), root, {name: pitched(x) for name, x in angles.items()}, 30
+    )
     body = prepare(clip).body
     assert {body.links[limb.end].name for limb in body.limbs[4:]} & {"shin.R", "thigh.R"}
     take, _ = take_of(clip, assist="off", quality="draft")

@@ -46,7 +46,9 @@ class Support:
                 rows = np.arange(stop - start)
                 since = rows if start else np.inf
                 until = rows[::-1] if stop < len(freedom) else np.inf
-                freedom[start:stop, foot] = signals.ease(since * STEP_S / 0.1) * signals.ease(until * STEP_S / 0.12)
+                freedom[start:stop, foot] = signals.ease(since * STEP_S / 0.1) * signals.ease(
+                    until * STEP_S / 0.12
+                )
         return freedom
 
 

@@ -64,7 +64,9 @@ class Controller:
         like = (world.qpos, world.qvel, self._offsets, world.ctrl, world.assist, self.work.error)
         return Trace(*(np.zeros((count, *x.shape)) for x in like), np.zeros(count))
 
-    def follow(self, start: Trace, ref: Reference, pushes: np.ndarray, step: int, limit: float = FALLEN) -> Trace:
+    def follow(
+        self, start: Trace, ref: Reference, pushes: np.ndarray, step: int, limit: float = FALLEN
+    ) -> Trace:
         """Follow `ref` from the first row of `start`, which is `step` of the clip's `pushes`.
 
         The trace has a row for each of the reference's, unless its trouble reaches `limit` first.
@@ -76,9 +78,17 @@ class Controller:
             if row:
                 world.push[:] = pushes[step + row - 1]
                 world.advance()
-            trace.qpos[row], trace.qvel[row], trace.offsets[row] = world.qpos, world.qvel, self._offsets
+            trace.qpos[row], trace.qvel[row], trace.offsets[row] = (
+                world.qpos,
+                world.qvel,
+                self._offsets,
+            )
             self.act(ref, row, self.extra(world, step + row) if self.extra else self._no_extra)
-            trace.ctrl[row], trace.assist[row], trace.error[row] = world.ctrl, world.assist, work.error
+            trace.ctrl[row], trace.assist[row], trace.error[row] = (
+                world.ctrl,
+                world.assist,
+                work.error,
+            )
             trace.trouble[row] = trouble = work.trouble[0]
             if not trouble < limit:
                 return trace.rows(0, row + 1)
@@ -90,8 +100,13 @@ class Controller:
         mujoco.mj_fullM(world.model, world.data, self.now.inertia)
         equations = 6
         for _ in range(_PASSES):
-            hessian, gradient, upper, lower, to_qacc = qp.condense(*problem, equations, self._offsets, extra)
+            hessian, gradient, upper, lower, to_qacc = qp.condense(
+                *problem, equations, self._offsets, extra
+            )
             u = daqp.solve(hessian, gradient, hessian[:0], upper, lower)[0] if len(upper) else upper
-            solved, equations = equations, qp.apply(*problem, equations, u, to_qacc, world.ctrl, world.assist)
+            solved, equations = (
+                equations,
+                qp.apply(*problem, equations, u, to_qacc, world.ctrl, world.assist),
+            )
             if equations == solved:
                 break

@@ -45,7 +45,7 @@ class Course:
     def __init__(self, body: Body, model: mujoco.MjModel, draft: Draft, first: Reference) -> None:
         self.body, self.draft, self.steps = body, draft, len(draft)
         self.controllers = [Controller(body, model) for _ in range(min(cores(), _MOST_WORKERS))]
-        self.ref = Reference(*(np.zeros((self.steps, *x.shape[1:]), x.dtype) for x in first))
+        self.ref = Reference.blank(body, self.steps)
         self.trace, self.pushes = self.controllers[0].blank(self.steps), np.zeros((self.steps, 3))
         self.trace.qpos[0], self.trace.qvel[0] = first.qpos[0], first.qvel[0]
         self.step = self.floor = self.planned = self.spent = 0
@@ -64,18 +64,28 @@ class Course:
         for ours, theirs in zip(self.trace, trace, strict=True):
             ours[step : self.step + 1] = theirs
 
-    def replan(self, step: int, draft: Draft, assist: np.ndarray | float = np.inf, costs: dict[str, float] | None = None) -> tuple[Trace, Reference]:
+    def replan(
+        self,
+        step: int,
+        draft: Draft,
+        assist: np.ndarray | float = np.inf,
+        costs: dict[str, float] | None = None,
+    ) -> tuple[Trace, Reference]:
         """A checkpoint at `step`, and a plan for `draft` that starts from the body's true state there."""
         start = Trace(*(array[step : step + 1].copy() for array in self.trace))
         state = self.ref.planned[step] + start.error[0]
         start.offsets[:] = 0  # the new plan has the feet where they are
-        return start, make_reference(self.body, draft, state, self.pushes[step : step + len(draft)], assist, costs)
+        return start, make_reference(
+            self.body, draft, state, self.pushes[step : step + len(draft)], assist, costs
+        )
 
     def progress(self, label: str) -> Progress:
         """How far the take has come."""
         return Progress(label, self.step / self.steps)
 
-    def explore(self, attempt: Callable[[Controller, T], R], options: Sequence[T], batch: int = 1) -> Steps[list[R]]:
+    def explore(
+        self, attempt: Callable[[Controller, T], R], options: Sequence[T], batch: int = 1
+    ) -> Steps[list[R]]:
         """The result of `attempt` for each option, worked out on every core, `batch` to a core at a time.
 
         Threads live only while this one waits for them, which is all that Blender allows. An
@@ -87,8 +97,12 @@ class Course:
             return [attempt(controller, option) for option in share]
 
         while len(results) < len(options):
-            shares = [options[len(results) + i * batch :][:batch] for i in range(len(self.controllers))]
+            shares = [
+                options[len(results) + i * batch :][:batch] for i in range(len(self.controllers))
+            ]
             with ThreadPoolExecutor(len(shares)) as pool:
-                results += [result for share in pool.map(work, self.controllers, shares) for result in share]
+                results += [
+                    result for share in pool.map(work, self.controllers, shares) for result in share
+                ]
             yield self.progress("Looking ahead")
         return results

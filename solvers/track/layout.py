@@ -48,6 +48,23 @@ class Reference(NamedTuple):
     nudge: np.ndarray
     assist: np.ndarray
 
+    @classmethod
+    def blank(cls, body: Body, count: int) -> "Reference":
+        """`count` rows of zeros."""
+        v, p = body.dofs[-1].stop, len(body.pads)
+        shapes = {
+            "qpos": (body.coordinates[-1].stop,), "qvel": (v,), "qacc": (v,),
+            "pads": (p, 9), "pull": (p,), "planted": (p,), "slip": (p, 2), "weights": (p, 4),
+            "state": (12,), "wrench": (6,), "gains": (10, 16), "places": (len(body.links), 3),
+            "planned": (16,), "nudge": (16,), "assist": (),
+        }  # fmt: skip
+        return cls(
+            **{
+                name: np.zeros((count, *shape), bool if name == "planted" else float)
+                for name, shape in shapes.items()
+            }
+        )
+
     def rows(self, start: int, stop: int) -> "Reference":
         """A view of some rows."""
         return Reference(*(array[start:stop] for array in self))
@@ -157,7 +174,12 @@ def describe(body: Body) -> Build:
         body.mass,
         body.size,
         np.array([link.parent for link in body.links]),
-        np.array([(v.start, q.start, len(x.joint.axes)) for x, v, q in zip(body.links, body.dofs, body.coordinates, strict=True)]),
+        np.array(
+            [
+                (v.start, q.start, len(x.joint.axes))
+                for x, v, q in zip(body.links, body.dofs, body.coordinates, strict=True)
+            ]
+        ),
         style,
         limits,
         DAMPING_S * limits[:, 0],
@@ -176,7 +198,16 @@ def sense(data: mujoco.MjData) -> Sensed:
     """Views that follow `data`."""
     links = (data.xpos[1:], data.xmat[1:], data.subtree_com[1:])
     count = len(data.qvel)
-    return Sensed(data.qpos, data.qvel, *links, data.cdof, data.cdof_dot, data.cvel[1:], data.qfrc_bias, np.zeros((count, count)))
+    return Sensed(
+        data.qpos,
+        data.qvel,
+        *links,
+        data.cdof,
+        data.cdof_dot,
+        data.cvel[1:],
+        data.qfrc_bias,
+        np.zeros((count, count)),
+    )
 
 
 def work_space(build: Build) -> Work:

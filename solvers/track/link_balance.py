@@ -48,7 +48,12 @@ class LinkBalance:
         for foot in range(2):
             for start, stop in signals.runs(down[foot] & ~down[1 - foot]):
                 if stop - start >= _SHORTEST:
-                    phase = _regulate(body, poses.Poses(moving.places[start:stop], moving.quats[start:stop]), foot, start)
+                    phase = _regulate(
+                        body,
+                        poses.Poses(moving.places[start:stop], moving.quats[start:stop]),
+                        foot,
+                        start,
+                    )
                     self._phases |= dict.fromkeys(range(start, stop), phase)
 
     def __call__(self, world: World, step: int) -> np.ndarray:
@@ -62,12 +67,20 @@ class LinkBalance:
             mujoco.mj_jacDot(model, data, rates[link], None, centre, link + 1)
         ankle = np.zeros((3, model.nv))
         mujoco.mj_jacBody(model, data, ankle, None, phase.ankle + 1)
-        jacobian, drift = np.tensordot(phase.shares, jacobians, 1), phase.shares @ (rates @ world.qvel)
-        state = phase.model.state_of(phase.shares @ data.xipos[1:] - data.xpos[phase.ankle + 1], (jacobian - ankle) @ world.qvel)
+        jacobian, drift = (
+            np.tensordot(phase.shares, jacobians, 1),
+            phase.shares @ (rates @ world.qvel),
+        )
+        state = phase.model.state_of(
+            phase.shares @ data.xipos[1:] - data.xpos[phase.ankle + 1],
+            (jacobian - ankle) @ world.qvel,
+        )
         row = step - phase.start
         nominal, torques = phase.states[row], phase.torques[row]
         feedback = torques + phase.gains[row] @ phase.model.difference(state, nominal)
-        change = phase.model.accelerations(state, feedback) - phase.model.accelerations(nominal, torques)
+        change = phase.model.accelerations(state, feedback) - phase.model.accelerations(
+            nominal, torques
+        )
         wanted = phase.accelerations[row] + change - drift
         weights = np.full(9, presets.load("tracking")["three_link"]["weight"])
         return np.column_stack([jacobian.reshape(9, -1), wanted.ravel(), weights])
@@ -84,16 +97,25 @@ def _regulate(body: Body, moving: poses.Poses, foot: int, start: int) -> _Phase:
     parts = moving.centres(body)
     centres = shares @ parts
     arms = centres - moving.places[:, ankle, None]
-    leg = float(quat.norm(moving.places[:, body.limbs[foot].upper] - moving.places[:, ankle]).mean())
+    leg = float(
+        quat.norm(moving.places[:, body.limbs[foot].upper] - moving.places[:, ankle]).mean()
+    )
     spokes = arms - leg * quat.unit(arms[:, :1]) * np.array([[0.0], [1.0], [1.0]])
     offsets, axes = parts[0] - centres[0, :, None], quat.unit(spokes[0])[:, None]
     own = members @ [np.trace(link.inertia) / 3 for link in body.links]
     along = (members * body.masses * quat.norm(quat.across(offsets, axes)) ** 2).sum(1)
     crosswise = (members * body.masses * quat.dot(offsets, axes) ** 2).sum(1) + along / 2
-    model = ThreeLinks(masses, quat.norm(spokes).mean(0), np.column_stack([crosswise, along]) + own[:, None], leg)
-    states = np.array([model.state_of(*pair) for pair in zip(arms, signals.rate(arms), strict=True)])
+    model = ThreeLinks(
+        masses, quat.norm(spokes).mean(0), np.column_stack([crosswise, along]) + own[:, None], leg
+    )
+    states = np.array(
+        [model.state_of(*pair) for pair in zip(arms, signals.rate(arms), strict=True)]
+    )
 
-    count, unit = len(states), body.mass * GRAVITY * leg * presets.load("tracking")["three_link"]["torque_unit"]
+    count, unit = (
+        len(states),
+        body.mass * GRAVITY * leg * presets.load("tracking")["three_link"]["torque_unit"],
+    )
     torques, r = np.zeros((count, 6)), np.tile(np.eye(6) / unit**2, (count, 1, 1))
     cost = np.diag([1.0] * 18 + [0.0])
     a, b = np.tile(np.eye(19), (count, 1, 1)), np.zeros((count, 19, 6))
@@ -101,7 +123,18 @@ def _regulate(body: Body, moving: poses.Poses, foot: int, start: int) -> _Phase:
         for row in range(count):
             a[row, :18, :18], b[row, :18] = model.linearise(states[row], torques[row])
             if row + 1 < count:
-                a[row, :18, 18] = model.difference(model.step(states[row], torques[row]), states[row + 1])
+                a[row, :18, 18] = model.difference(
+                    model.step(states[row], torques[row]), states[row + 1]
+                )
         gains = riccati.backward(a, b, 0.1 * cost[None], r, np.zeros((count, 6)), cost.copy())
         torques += riccati.forward(a, b, gains, np.eye(19)[18].copy())[1]
-    return _Phase(start, ankle, shares, model, states, torques, gains[..., :18], signals.ahead(signals.rate(centres)))
+    return _Phase(
+        start,
+        ankle,
+        shares,
+        model,
+        states,
+        torques,
+        gains[..., :18],
+        signals.ahead(signals.rate(centres)),
+    )

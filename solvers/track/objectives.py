@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ...jit import helper
 from ...rigs.signals import STEP_S
 from ..dense import cross, triple
-from ...jit import helper
 from .layout import Build, Reference, Sensed, Tuning, Work
 
 _EARLY = 5  # steps before its time at which a pad that touches down counts as planted
@@ -46,7 +46,9 @@ def measure_body(build: Build, now: Sensed, ref: Reference, row: int, work: Work
         for i in range(3):
             x, y, z = triple(now.xmat, 0, 3 * i)
             rows[i, j] = column[i] / build.mass
-            rows[3 + i, j] = (torque[i] + x * column[3] + y * column[4] + z * column[5]) / build.mass
+            rows[3 + i, j] = (
+                torque[i] + x * column[3] + y * column[4] + z * column[5]
+            ) / build.mass
     for i in range(3):
         speed = turned = spin = 0.0
         for j in range(count):
@@ -54,7 +56,9 @@ def measure_body(build: Build, now: Sensed, ref: Reference, row: int, work: Work
             turned += rows[3 + i, j] * gap[j]
             spin += rows[3 + i, j] * now.qvel[j]
         for part in range(4):
-            work.error[3 * part + i] = (centre[i], speed, turned, spin)[part] - ref.state[row, 3 * part + i]
+            work.error[3 * part + i] = (centre[i], speed, turned, spin)[part] - ref.state[
+                row, 3 * part + i
+            ]
 
 
 @helper
@@ -66,7 +70,9 @@ def measure_pads(build: Build, now: Sensed, work: Work) -> None:
         link = build.pads[pad, 1]
         for i in range(3):
             x, y, z = triple(now.xmat, link, 3 * i)
-            inside = x * build.spheres[pad, 0] + y * build.spheres[pad, 1] + z * build.spheres[pad, 2]
+            inside = (
+                x * build.spheres[pad, 0] + y * build.spheres[pad, 1] + z * build.spheres[pad, 2]
+            )
             work.points[pad, i] = now.xpos[link, i] + inside
         work.points[pad, 2] -= build.spheres[pad, 3]
         x, y, z = triple(work.points, pad, 0)
@@ -92,7 +98,9 @@ def measure_pads(build: Build, now: Sensed, work: Work) -> None:
 
 
 @helper
-def balance(build: Build, tune: Tuning, ref: Reference, row: int, work: Work, offsets: np.ndarray) -> None:
+def balance(
+    build: Build, tune: Tuning, ref: Reference, row: int, work: Work, offsets: np.ndarray
+) -> None:
     """Run the LQR: set the wanted `wrench`, and move the swinging feet's `offsets`.
 
     `offsets` (limbs, 6) holds each limb's horizontal displacement from the reference, with its
@@ -100,7 +108,9 @@ def balance(build: Build, tune: Tuning, ref: Reference, row: int, work: Work, of
     """
     for pad in range(len(build.pads)):
         soon = work.points[pad, 2] + 0.5 * STEP_S * min(work.points[pad, 5], 0.0)
-        work.bearing[pad] = (ref.planted[row, pad] or ref.planted[min(row + _EARLY, len(ref.planted) - 1), pad]) and soon < tune.touch_m
+        work.bearing[pad] = (
+            ref.planted[row, pad] or ref.planted[min(row + _EARLY, len(ref.planted) - 1), pad]
+        ) and soon < tune.touch_m
     for limb in range(len(offsets)):
         count, x, y = 0, 0.0, 0.0
         for pad in range(len(build.pads)):
@@ -125,11 +135,19 @@ def balance(build: Build, tune: Tuning, ref: Reference, row: int, work: Work, of
             offsets[foot, axis] += STEP_S * offsets[foot, 2 + axis]
             offsets[foot, 4 + axis] = (change - offsets[foot, 2 + axis]) / STEP_S
             offsets[foot, 2 + axis] = change
-    if ref.assist[row] < np.inf:  # with a hand to hold it, the body can be steered directly, even in the air
+    if (
+        ref.assist[row] < np.inf
+    ):  # with a hand to hold it, the body can be steered directly, even in the air
         for i in range(3):
             stray = work.error[i] - (0.5 * (offsets[0, i] + offsets[1, i]) if i < 2 else 0.0)
-            work.wrench[i] = ref.wrench[row, i] - _HELD * stray - 2 * np.sqrt(_HELD) * work.error[3 + i]
-            work.wrench[3 + i] = ref.wrench[row, 3 + i] - _HELD * work.error[6 + i] - 2 * np.sqrt(_HELD) * work.error[9 + i]
+            work.wrench[i] = (
+                ref.wrench[row, i] - _HELD * stray - 2 * np.sqrt(_HELD) * work.error[3 + i]
+            )
+            work.wrench[3 + i] = (
+                ref.wrench[row, 3 + i]
+                - _HELD * work.error[6 + i]
+                - 2 * np.sqrt(_HELD) * work.error[9 + i]
+            )
 
 
 @helper
@@ -155,7 +173,11 @@ def style(build: Build, tune: Tuning, now: Sensed, ref: Reference, row: int, wor
     work.hessian.fill(0.0)
     for i in range(len(build.style)):
         stiffness = tune.stiffness if i >= 3 or tune.linear == 0 else 0.0
-        wanted = ref.qacc[row, i] - stiffness * work.gap[i] - 2 * np.sqrt(stiffness) * (now.qvel[i] - ref.qvel[row, i])
+        wanted = (
+            ref.qacc[row, i]
+            - stiffness * work.gap[i]
+            - 2 * np.sqrt(stiffness) * (now.qvel[i] - ref.qvel[row, i])
+        )
         weight = build.style[i] if stiffness else 1e-3  # the centre of mass is balance's to steer
         work.hessian[i, i], work.wish[i, 0] = weight, weight * wanted
 
@@ -172,7 +194,9 @@ def add_objective(work: Work, jacobian: np.ndarray, wanted: float, weight: float
 
 
 @helper
-def steer_pads(build: Build, tune: Tuning, ref: Reference, row: int, work: Work, offsets: np.ndarray) -> None:
+def steer_pads(
+    build: Build, tune: Tuning, ref: Reference, row: int, work: Work, offsets: np.ndarray
+) -> None:
     """Add the hands and feet: still where they bear weight, and on their offset paths elsewhere."""
     damping = 2 * np.sqrt(tune.foot_stiffness)
     for limb in range(len(offsets)):
@@ -180,13 +204,23 @@ def steer_pads(build: Build, tune: Tuning, ref: Reference, row: int, work: Work,
         for pad in range(len(build.pads)):
             if build.pads[pad, 0] == limb:
                 standing, lowest = standing or work.bearing[pad], min(lowest, ref.pads[row, pad, 2])
-        carried = min(max(lowest / (0.35 * build.size), 0.0), 1.0) ** 2  # a high foot rises and sinks with the body
+        carried = (
+            min(max(lowest / (0.35 * build.size), 0.0), 1.0) ** 2
+        )  # a high foot rises and sinks with the body
         for pad in range(len(build.pads)):
-            weight = tune.planted if work.bearing[pad] else tune.swinging * max(ref.pull[row, pad], 1.0 * ref.planted[row, pad])
+            weight = (
+                tune.planted
+                if work.bearing[pad]
+                else tune.swinging * max(ref.pull[row, pad], 1.0 * ref.planted[row, pad])
+            )
             if build.pads[pad, 0] != limb or weight == 0.0:
                 continue
             for i in range(3):
-                place, speed, wanted = ref.pads[row, pad, i], ref.pads[row, pad, 3 + i], ref.pads[row, pad, 6 + i]
+                place, speed, wanted = (
+                    ref.pads[row, pad, i],
+                    ref.pads[row, pad, 3 + i],
+                    ref.pads[row, pad, 6 + i],
+                )
                 here = work.points[pad, i]
                 if i == 2 and (ref.planted[row, pad] or work.bearing[pad]):
                     place, speed, wanted = min(here, -0.5 * tune.touch_m * (here > 0)), 0.0, 0.0
@@ -195,6 +229,14 @@ def steer_pads(build: Build, tune: Tuning, ref: Reference, row: int, work: Work,
                 elif standing:
                     place = here
                 else:
-                    place, speed, wanted = place + offsets[limb, i], speed + offsets[limb, 2 + i], wanted + offsets[limb, 4 + i]
-                wanted += tune.foot_stiffness * min(max(place - here, -0.1), 0.1) + damping * (speed - work.points[pad, 3 + i])
-                add_objective(work, work.jacobians[pad, i], wanted - work.points[pad, 6 + i], weight)
+                    place, speed, wanted = (
+                        place + offsets[limb, i],
+                        speed + offsets[limb, 2 + i],
+                        wanted + offsets[limb, 4 + i],
+                    )
+                wanted += tune.foot_stiffness * min(max(place - here, -0.1), 0.1) + damping * (
+                    speed - work.points[pad, 3 + i]
+                )
+                add_objective(
+                    work, work.jacobians[pad, i], wanted - work.points[pad, 6 + i], weight
+                )

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...jit import helper, kernel
 from ...rigs import signals
 from .. import riccati
 from ..dense import cholesky, cone_edge, cross, solve
-from ...jit import helper, kernel
 from . import centroidal
 from .centroidal import INPUTS, SPIN, STATES, Support
 
@@ -37,6 +37,19 @@ class Reach(NamedTuple):
     inward: np.ndarray
 
 
+class _Cones(NamedTuple):
+    """A `Support` as the kernels take it, with each pad's cost and its edges' weights and duals."""
+
+    arms: np.ndarray
+    planted: np.ndarray
+    slip: np.ndarray
+    owners: np.ndarray
+    effort: np.ndarray
+    friction: float
+    weights: np.ndarray
+    duals: np.ndarray
+
+
 @dataclass(frozen=True)
 class Plan:
     """A motion of the centroidal model.
@@ -52,7 +65,14 @@ class Plan:
     loads: np.ndarray
 
 
-def make_plan(support: Support, wrench: np.ndarray, reach: Reach, start: np.ndarray | None, assisted: np.ndarray, costs: dict[str, float]) -> Plan:
+def make_plan(
+    support: Support,
+    wrench: np.ndarray,
+    reach: Reach,
+    start: np.ndarray | None,
+    assisted: np.ndarray,
+    costs: dict[str, float],
+) -> Plan:
     """The feasible motion nearest to the one that needs `wrench` (T, 6) from the ground.
 
     Args:
@@ -69,25 +89,44 @@ def make_plan(support: Support, wrench: np.ndarray, reach: Reach, start: np.ndar
     arms, effort = _drawn_in(support, costs["margin"]), _reluctance(support, costs)
     weights = np.repeat(support.planted[..., None] * 0.4, 4, axis=2)
     duals, states = 2.0 * weights, np.zeros((count, STATES))
-    loads, r, pull = np.zeros((count, 3, 3)), np.zeros((count, INPUTS, INPUTS)), np.zeros((count, INPUTS))
+    loads, r, pull = (
+        np.zeros((count, 3, 3)),
+        np.zeros((count, INPUTS, INPUTS)),
+        np.zeros((count, INPUTS)),
+    )
     r[:, 6:, 6:] = costs["foot_speed"] * np.eye(4)
-    cones = (arms, support.planted, support.slip, support.owners, effort, costs["friction"], weights, duals)
+    cones = _Cones(
+        arms,
+        support.planted,
+        support.slip,
+        support.owners,
+        effort,
+        costs["friction"],
+        weights,
+        duals,
+    )
     taut, stage_costs = np.zeros((count, reach.rooms.shape[1] + 1)), np.empty_like(a)
     loads[:, 2] = wrench[:, :3]
     for barrier in _BARRIERS:
         centroidal.set_loads(a, loads)
         needed = wrench.copy()
-        needed[:, 3:] += (np.einsum("tij,tj->ti", a[:, SPIN], states) - states[:, SPIN]) / signals.STEP_S
-        _condense(*cones, states, barrier, needed, slack, r, pull)
+        needed[:, 3:] += (
+            np.einsum("tij,tj->ti", a[:, SPIN], states) - states[:, SPIN]
+        ) / signals.STEP_S
+        _condense(cones, states, barrier, needed, slack, r, pull)
         precision = r[:, :6, :6].copy()
         r[:, range(3), range(3)] += costs["force"]
         value = 10 * q
         _hold_within_reach(q, reach, states, costs["reach"], taut, stage_costs)
         gains = riccati.backward(a, b, stage_costs, r, pull, value)
-        first = -np.linalg.solve(value[:-1, :-1] + 10 * q[:-1, :-1], value[:-1, -1]) if start is None else start
+        first = (
+            -np.linalg.solve(value[:-1, :-1] + 10 * q[:-1, :-1], value[:-1, -1])
+            if start is None
+            else start
+        )
         planned, inputs = riccati.forward(a, b, gains, np.append(first, 1.0))
         prices = np.einsum("tij,tj->ti", precision, inputs[:, :6]) + pull[:, :6]
-        _update(*cones, states, barrier, prices, loads)
+        update_weights(cones, states, barrier, prices, loads)
         states = planned[:-1]
     return Plan(states[:, :-1], weights, loads)
 
@@ -98,7 +137,9 @@ def _drawn_in(support: Support, margin: float) -> np.ndarray:
     for limb in np.unique(support.owners):
         own = support.owners == limb
         planted = support.planted[:, own, None]
-        middle = (arms[:, own] * planted).sum(1, keepdims=True) / np.maximum(planted.sum(1, keepdims=True), 1)
+        middle = (arms[:, own] * planted).sum(1, keepdims=True) / np.maximum(
+            planted.sum(1, keepdims=True), 1
+        )
         arms[:, own] = middle + margin * (arms[:, own] - middle)
     return arms
 
@@ -113,13 +154,24 @@ def _reluctance(support: Support, costs: dict[str, float]) -> np.ndarray:
         own = support.owners == limb
         for start, stop in signals.runs(support.planted[:, own].any(1)):
             rows = np.arange(stop - start)[:, None]
-            effort[start:stop, own] += costs["landing"] * np.exp(-rows / costs["ramp"]) * (start > 0)
-            effort[start:stop, own] += costs["leaving"] * np.exp(-rows[::-1] / costs["ramp"]) * (stop < len(effort))
+            effort[start:stop, own] += (
+                costs["landing"] * np.exp(-rows / costs["ramp"]) * (start > 0)
+            )
+            effort[start:stop, own] += (
+                costs["leaving"] * np.exp(-rows[::-1] / costs["ramp"]) * (stop < len(effort))
+            )
     return effort
 
 
 @kernel
-def _hold_within_reach(q, reach, states, stiffness, taut, stage_costs):
+def _hold_within_reach(
+    q: np.ndarray,
+    reach: Reach,
+    states: np.ndarray,
+    stiffness: float,
+    taut: np.ndarray,
+    stage_costs: np.ndarray,
+) -> None:
     """Add to `q` a stiff cost on each limit of `reach` that the states pass, linearised about them."""
     row, limbs = np.zeros(STATES), reach.rooms.shape[1]
     for t in range(len(states)):
@@ -132,18 +184,30 @@ def _hold_within_reach(q, reach, states, stiffness, taut, stage_costs):
             row.fill(0.0)
             if limit < limbs:
                 x, y, z = reach.legs[t, limit, 0], reach.legs[t, limit, 1], reach.legs[t, limit, 2]
-                x, y, z = x + HIP_SHIFT * states[t, 0], y + HIP_SHIFT * states[t, 1], z + HIP_SHIFT * states[t, 2]
+                x, y, z = (
+                    x + HIP_SHIFT * states[t, 0],
+                    y + HIP_SHIFT * states[t, 1],
+                    z + HIP_SHIFT * states[t, 2],
+                )
                 if limit < 2:
                     x, y = x - states[t, 12 + 2 * limit], y - states[t, 13 + 2 * limit]
                 length = np.sqrt(x * x + y * y + z * z)
                 excess = length - reach.rooms[t, limit]
-                row[0], row[1], row[2] = HIP_SHIFT * x / length, HIP_SHIFT * y / length, HIP_SHIFT * z / length
+                row[0], row[1], row[2] = (
+                    HIP_SHIFT * x / length,
+                    HIP_SHIFT * y / length,
+                    HIP_SHIFT * z / length,
+                )
                 if limit < 2:
                     row[12 + 2 * limit], row[13 + 2 * limit] = -x / length, -y / length
             else:
                 x, y = _SOFTER * reach.right[t, 0], _SOFTER * reach.right[t, 1]
                 row[12], row[13], row[14], row[15] = x, y, -x, -y
-                excess = x * (states[t, 12] - states[t, 14]) + y * (states[t, 13] - states[t, 15]) - _SOFTER * reach.inward[t]
+                excess = (
+                    x * (states[t, 12] - states[t, 14])
+                    + y * (states[t, 13] - states[t, 15])
+                    - _SOFTER * reach.inward[t]
+                )
             taut[t, limit] = 1.0 if excess > 0 else 0.2 * taut[t, limit] * (excess > -0.003)
             if taut[t, limit] == 0:
                 continue
@@ -156,8 +220,21 @@ def _hold_within_reach(q, reach, states, stiffness, taut, stage_costs):
 
 
 @helper
-def _edge_wrench(arms, slip, owners, friction, states, t, pad, edge):
-    x, y, z = arms[t, pad, 0] - states[t, 0], arms[t, pad, 1] - states[t, 1], arms[t, pad, 2] - states[t, 2]
+def _edge_wrench(
+    arms: np.ndarray,
+    slip: np.ndarray,
+    owners: np.ndarray,
+    friction: float,
+    states: np.ndarray,
+    t: int,
+    pad: int,
+    edge: int,
+) -> tuple[float, ...]:
+    x, y, z = (
+        arms[t, pad, 0] - states[t, 0],
+        arms[t, pad, 1] - states[t, 1],
+        arms[t, pad, 2] - states[t, 2],
+    )
     if owners[pad] < 2:
         x, y = x + states[t, 12 + 2 * owners[pad]], y + states[t, 13 + 2 * owners[pad]]
     force = cone_edge(edge, friction, slip[t, pad, 0], slip[t, pad, 1])
@@ -165,8 +242,17 @@ def _edge_wrench(arms, slip, owners, friction, states, t, pad, edge):
 
 
 @kernel
-def _condense(arms, planted, slip, owners, effort, friction, weights, duals, states, barrier, needed, slack, r, pull):
+def _condense(
+    cones: _Cones,
+    states: np.ndarray,
+    barrier: float,
+    needed: np.ndarray,
+    slack: np.ndarray,
+    r: np.ndarray,
+    pull: np.ndarray,
+) -> None:
     """Fold the barrier's Newton model of the edge weights into a quadratic cost of the net wrench."""
+    arms, planted, slip, owners, effort, friction, weights, duals = cones
     spread, solution = np.empty((6, 6)), np.empty((6, 7))
     for t in range(len(arms)):
         spread.fill(0.0)
@@ -191,8 +277,11 @@ def _condense(arms, planted, slip, owners, effort, friction, weights, duals, sta
 
 
 @kernel
-def _update(arms, planted, slip, owners, effort, friction, weights, duals, states, barrier, prices, loads):
+def update_weights(
+    cones: _Cones, states: np.ndarray, barrier: float, prices: np.ndarray, loads: np.ndarray
+) -> None:
     """Take the Newton step in the weights and their duals, keeping each positive."""
+    arms, planted, slip, owners, effort, friction, weights, duals = cones
     loads.fill(0.0)
     for t in range(len(arms)):
         for pad in range(len(owners)):

@@ -11,9 +11,9 @@ weights λ, then any assist (six pushes and six pulls), then one bounded value f
 
 import numpy as np
 
+from ...jit import helper, kernel
 from ...rigs.signals import STEP_S
 from ..dense import add_product, cholesky, cone_edge, cross, solve, triple
-from ...jit import helper, kernel
 from ..mjcf import SUBSTEPS
 from . import objectives
 from .layout import ROWS, Build, Reference, Sensed, Tuning, Work
@@ -27,13 +27,25 @@ def _range_of_acceleration(build: Build, now: Sensed, dof: int) -> tuple[float, 
     link = 0
     while link + 1 < len(build.joints) and build.joints[link + 1, 0] <= dof:
         link += 1
-    coasting = now.qpos[build.joints[link, 1] + dof - build.joints[link, 0]] + _STOPPING_S * now.qvel[dof]
-    return 2 * (build.limits[dof, 1] - coasting) / _STOPPING_S**2, 2 * (build.limits[dof, 2] - coasting) / _STOPPING_S**2
+    coasting = (
+        now.qpos[build.joints[link, 1] + dof - build.joints[link, 0]] + _STOPPING_S * now.qvel[dof]
+    )
+    return 2 * (build.limits[dof, 1] - coasting) / _STOPPING_S**2, 2 * (
+        build.limits[dof, 2] - coasting
+    ) / _STOPPING_S**2
 
 
 @kernel
 def condense(
-    build: Build, tune: Tuning, now: Sensed, ref: Reference, row: int, work: Work, equations: int, offsets: np.ndarray, extra: np.ndarray
+    build: Build,
+    tune: Tuning,
+    now: Sensed,
+    ref: Reference,
+    row: int,
+    work: Work,
+    equations: int,
+    offsets: np.ndarray,
+    extra: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The QP in u: its Hessian, gradient, upper and lower bounds; and the map from (u, 1) to q̈.
 
@@ -70,15 +82,25 @@ def condense(
                 for e in range(6, equations):
                     if work.limited[e] < dofs:
                         g[e, column] += work.jacobians[pad, i, work.limited[e]] * force[i]
-            hessian[column, column], gradient[column] = tune.effort, -tune.effort * ref.weights[row, pad, edge]
+            hessian[column, column], gradient[column] = (
+                tune.effort,
+                -tune.effort * ref.weights[row, pad, edge],
+            )
             column += 1
     for i in range(helpers):  # the linear term keeps the assist at exactly zero until it is needed
-        g[i // 2, column], hessian[column, column], gradient[column] = 1 - 2 * (i % 2), assist_cost, 0.5 * assist_cost
+        g[i // 2, column], hessian[column, column], gradient[column] = (
+            1 - 2 * (i % 2),
+            assist_cost,
+            0.5 * assist_cost,
+        )
         column += 1
     for e in range(6, equations):
         g[e, column], dof = 1.0, work.limited[e] % dofs
         if work.limited[e] < dofs:
-            lower[column], upper[column] = -build.limits[dof, 0] / build.mass, build.limits[dof, 0] / build.mass
+            lower[column], upper[column] = (
+                -build.limits[dof, 0] / build.mass,
+                build.limits[dof, 0] / build.mass,
+            )
         else:
             low, high = _range_of_acceleration(build, now, dof)
             lower[column], upper[column] = 0.01 * low, 0.01 * high
@@ -102,7 +124,15 @@ def condense(
             for k in range(size + 1):
                 to_qacc[j, k] += response[j, e] * prices[e, k]
     for e in range(6):
-        weight = tune.linear if e < 2 else tune.vertical if e == 2 else tune.angular if e < 5 else tune.yaw
+        weight = (
+            tune.linear
+            if e < 2
+            else tune.vertical
+            if e == 2
+            else tune.angular
+            if e < 5
+            else tune.yaw
+        )
         for k in range(size):
             prices[e, k] += weight * g[e, k]
         prices[e, size] -= weight * work.wrench[e]
@@ -139,7 +169,9 @@ def apply(
             if u[column] > 0.0:
                 for i in range(3):
                     for j in range(dofs):
-                        torques[j] -= work.jacobians[pad, i, j] * (force[i] * u[column] * build.mass)
+                        torques[j] -= work.jacobians[pad, i, j] * (
+                            force[i] * u[column] * build.mass
+                        )
             column += 1
     helped = False
     for k in range(column, size - (equations - 6)):
@@ -162,7 +194,9 @@ def apply(
         if broken >= 0 and grown < ROWS:
             work.limited[grown] = broken
             for j in range(dofs):
-                work.rows[grown, j] = now.inertia[dof, j] / build.mass if broken < dofs else 0.01 * (j == dof)
+                work.rows[grown, j] = (
+                    now.inertia[dof, j] / build.mass if broken < dofs else 0.01 * (j == dof)
+                )
             work.rows[grown, dofs] = now.qfrc_bias[dof] / build.mass if broken < dofs else 0.0
             grown += 1
     return grown

@@ -40,26 +40,52 @@ class Detour:
 def _guess(rng: np.random.Generator, plain: Footwork) -> Footwork:
     tempos = (rng.uniform(0.9, 2.1), rng.uniform(0.8, 1.7))
     swings = tuple(rng.uniform((0.16, 0.2, 0.25), (0.32, 0.38, 0.38)))
-    return Footwork(tempos, int(rng.integers(2)), rng.uniform(0.01, 0.1), swings, rng.uniform(0, 0.1), 4, plain.jolt, rng.uniform(0.15, 0.45), rng.uniform(0, 1.5))
+    return Footwork(
+        tempos,
+        int(rng.integers(2)),
+        rng.uniform(0.01, 0.1),
+        swings,
+        rng.uniform(0, 0.1),
+        4,
+        plain.jolt,
+        rng.uniform(0.15, 0.45),
+        rng.uniform(0, 1.5),
+    )
 
 
 def _vary(footwork: Footwork, rng: np.random.Generator) -> Footwork:
     first, second = np.clip(footwork.tempos * np.exp(0.12 * rng.standard_normal(2)), 0.6, 2.6)
-    swings = np.clip(footwork.swings_s * np.exp(0.15 * rng.standard_normal(len(footwork.swings_s))), 0.14, 0.45)
-    delay, pause = np.clip([footwork.delay_s, footwork.pause_s] + 0.025 * rng.standard_normal(2), (0.01, -0.06), 0.2)
-    return replace(footwork, tempos=(first, second), delay_s=delay, swings_s=tuple(swings), pause_s=pause, crossing=abs(footwork.crossing + 0.2 * rng.standard_normal()))
+    swings = np.clip(
+        footwork.swings_s * np.exp(0.15 * rng.standard_normal(len(footwork.swings_s))), 0.14, 0.45
+    )
+    delay, pause = np.clip(
+        [footwork.delay_s, footwork.pause_s] + 0.025 * rng.standard_normal(2), (0.01, -0.06), 0.2
+    )
+    return replace(
+        footwork,
+        tempos=(first, second),
+        delay_s=delay,
+        swings_s=tuple(swings),
+        pause_s=pause,
+        crossing=abs(footwork.crossing + 0.2 * rng.standard_normal()),
+    )
 
 
 def try_footwork(course: Course, start: int, controller: Controller, footwork: Footwork) -> Detour:
     """Plan `footwork` from step `start`, and simulate its first steps."""
     base = course.draft.rows(start, start + LENGTH)
     draft = rework(course.body, base, footwork)
-    checkpoint, ref = course.replan(start, draft, costs=presets.load("tracking")["detour"] | {"crossing": footwork.crossing})
+    checkpoint, ref = course.replan(
+        start, draft, costs=presets.load("tracking")["detour"] | {"crossing": footwork.crossing}
+    )
     tried = ref.rows(0, TRIAL)
     trace = controller.follow(checkpoint, tried, course.pushes, start)
     troubles = np.full(len(tried.qpos), 1.5 * FALLEN)
     troubles[: len(trace.qpos)] = np.nan_to_num(trace.trouble, nan=FALLEN)
-    strayed = quat.norm(ref.places - base.poses.places + base.poses.places[:, :1]).mean(1) / course.body.size
+    strayed = (
+        quat.norm(ref.places - base.poses.places + base.poses.places[:, :1]).mean(1)
+        / course.body.size
+    )
     cost = np.mean(troubles**2) + troubles[-1] ** 2 + 0.1 * np.mean(strayed**2)
     return Detour(start, footwork, draft, ref, trace, float(cost))
 
@@ -67,7 +93,10 @@ def try_footwork(course: Course, start: int, controller: Controller, footwork: F
 def find_detour(course: Course, start: int, tries: int, rng: np.random.Generator) -> Steps[Detour]:
     """The best of up to `tries` kinds of footwork from step `start`; the search ends at a good one."""
     table, body = presets.load("tracking"), course.body
-    x, y = course.trace.error[start, 3:5] + course.pushes[start : start + 30, :2].sum(0) / body.mass / RATE_HZ
+    x, y = (
+        course.trace.error[start, 3:5]
+        + course.pushes[start : start + 30, :2].sum(0) / body.mass / RATE_HZ
+    )
     plain = Footwork(jolt=(x, y, 0.0))
 
     found: list[Detour] = []
@@ -77,7 +106,10 @@ def find_detour(course: Course, start: int, tries: int, rng: np.random.Generator
         found.sort(key=lambda detour: detour.cost)
         if found[0].trace.trouble.max() < table["search"]["off_course_m"]:
             break
-        options = [_vary(found[i % 3].footwork, rng) if i < 5 else _guess(rng, plain) for i in range(_ROUND)]
+        options = [
+            _vary(found[i % 3].footwork, rng) if i < 5 else _guess(rng, plain)
+            for i in range(_ROUND)
+        ]
     return found[0]
 
 
@@ -90,7 +122,18 @@ def head_home(course: Course, step: int) -> bool:
     footwork = Footwork(foot=int(away.argmax()), count=2 + int(away.max() / _STRIDE_M * 2))
     draft = rework(course.body, course.draft.rows(step, step + LENGTH), footwork)
     costs = tables["detour"] | tables["homeward"]
-    unhurried = {name: costs[name] / max(1, away.max() / (2 * _STRIDE_M)) ** 2 for name in ("place", "foot")}
+    unhurried = {
+        name: costs[name] / max(1, away.max() / (2 * _STRIDE_M)) ** 2 for name in ("place", "foot")
+    }
     course.draft.paste(step, draft)
-    course.adopt(step, make_reference(course.body, draft, state, course.pushes[step : step + len(draft)], costs=costs | unhurried))
+    course.adopt(
+        step,
+        make_reference(
+            course.body,
+            draft,
+            state,
+            course.pushes[step : step + len(draft)],
+            costs=costs | unhurried,
+        ),
+    )
     return True

@@ -48,28 +48,55 @@ def make_reference(
     outside = np.hstack([shove, quat.cross(poses.points(0, body.links[0].centre) - centre, shove)])
 
     hips = [limb.upper for limb in body.limbs]
-    legs = poses.places[:, hips] - np.stack([path.place for path in paths], axis=1) + (aim - centre)[:, None]
+    legs = (
+        poses.places[:, hips]
+        - np.stack([path.place for path in paths], axis=1)
+        + (aim - centre)[:, None]
+    )
     rooms = np.where(draft.down, draft.rooms, np.inf)
     right = quat.unit(poses.places[:, hips[1]] - poses.places[:, hips[0]])
     gap = (paths[1].place - paths[0].place) * [1, 1, 0]
-    passed = np.maximum(quat.norm(quat.across(gap, right)) - 0.1 * body.size, 0)  # feet may cross once clear
-    inward = np.maximum(quat.dot(right, gap) - costs["apart_m"] * body.size, 0.02) + costs["crossing"] * passed
+    passed = np.maximum(
+        quat.norm(quat.across(gap, right)) - 0.1 * body.size, 0
+    )  # feet may cross once clear
+    inward = (
+        np.maximum(quat.dot(right, gap) - costs["apart_m"] * body.size, 0.02)
+        + costs["crossing"] * passed
+    )
     support, nominal, unforeseen = _support(body, poses, paths, aim), planned, np.zeros_like(legs)
     lowest = poses.pads(body)[:, :12, 2].reshape(-1, 2, 6).min(2)
     first = None if start is None else start - nominal[0]
     for _ in range(int(costs["passes"])):
-        plan = make_plan(support, _wrench(nominal) - outside, Reach(legs + unforeseen, rooms, right, inward), first, assist < np.inf, costs)
+        plan = make_plan(
+            support,
+            _wrench(nominal) - outside,
+            Reach(legs + unforeseen, rooms, right, inward),
+            first,
+            assist < np.inf,
+            costs,
+        )
         planned = nominal + plan.states
         rise = (planned[:, 2] - centre[:, 2])[:, None] * signals.ease(lowest / (0.2 * body.size))
         feet = np.dstack([planned[:, FEET].reshape(-1, 2, 2), rise])
-        paths = tuple(replace(path, place=path.place + feet[:, i]) if i < 2 else path for i, path in enumerate(draft.paths))
+        paths = tuple(
+            replace(path, place=path.place + feet[:, i]) if i < 2 else path
+            for i, path in enumerate(draft.paths)
+        )
         state = planned[:, :12].copy()
-        moved, state[:, TURN] = _follow_plan(body, poses, paths, planned[:, PLACE], planned[:, TURN])
-        lengths = quat.norm(moved.places[:, hips] - np.stack([path.place for path in paths], axis=1))
+        moved, state[:, TURN] = _follow_plan(
+            body, poses, paths, planned[:, PLACE], planned[:, TURN]
+        )
+        lengths = quat.norm(
+            moved.places[:, hips] - np.stack([path.place for path in paths], axis=1)
+        )
         if (lengths - rooms).max() < costs["overreach_m"] * body.size:
             break
         # The plan only estimates where the hips go as the body shifts and turns; tell it the rest.
-        unforeseen = moved.places[:, hips] - poses.places[:, hips] - (aim - centre + HIP_SHIFT * plan.states[:, PLACE])[:, None]
+        unforeseen = (
+            moved.places[:, hips]
+            - poses.places[:, hips]
+            - (aim - centre + HIP_SHIFT * plan.states[:, PLACE])[:, None]
+        )
     support = _support(body, moved, paths, planned[:, PLACE])
     qpos = kinematics.to_qpos(body, moved)
     qvel, pads = kinematics.to_qvel(body, qpos), support.arms + planned[:, None, PLACE]
@@ -95,22 +122,34 @@ def make_reference(
 
 
 def _wrench(state: np.ndarray) -> np.ndarray:
-    return np.hstack([signals.ahead(state[:, SPEED]) + GRAVITY * quat.UP, signals.ahead(state[:, SPIN])])
+    return np.hstack(
+        [signals.ahead(state[:, SPEED]) + GRAVITY * quat.UP, signals.ahead(state[:, SPIN])]
+    )
 
 
 def _support(body: Body, poses: Poses, paths: tuple[Path, ...], centre: np.ndarray) -> Support:
     """The pads of `poses`; planted ones are on their paths even where the limb falls short."""
     pads, planted = poses.pads(body), np.hstack([path.planted for path in paths])
     owners = np.array([pad.limb for pad in body.pads])
-    missed = np.stack([path.place - poses.places[:, limb.end] for limb, path in zip(body.limbs, paths, strict=True)], axis=1)
+    missed = np.stack(
+        [
+            path.place - poses.places[:, limb.end]
+            for limb, path in zip(body.limbs, paths, strict=True)
+        ],
+        axis=1,
+    )
     pads += missed[:, owners] * planted[..., None]
     pivoting = np.stack([path.pivoting for path in paths], axis=1)[:, owners] & planted
     drift = signals.rate(pads[..., :2])
     slip = drift / np.maximum(quat.norm(drift), _SLIDING_M_PER_S)[..., None] * pivoting[..., None]
-    return Support(pads - centre[:, None], np.ascontiguousarray(planted), np.ascontiguousarray(slip), owners)
+    return Support(
+        pads - centre[:, None], np.ascontiguousarray(planted), np.ascontiguousarray(slip), owners
+    )
 
 
-def _follow_plan(body: Body, poses: Poses, paths: tuple[Path, ...], place: np.ndarray, turned: np.ndarray) -> tuple[Poses, np.ndarray]:
+def _follow_plan(
+    body: Body, poses: Poses, paths: tuple[Path, ...], place: np.ndarray, turned: np.ndarray
+) -> tuple[Poses, np.ndarray]:
     """Shift and turn the pelvis, with the limbs on their paths, to where the plan has the body.
 
     Also returns the part of the planned turn (T, 3) that is left over.
@@ -129,7 +168,9 @@ def _follow_plan(body: Body, poses: Poses, paths: tuple[Path, ...], place: np.nd
         turn += 1.3 * np.einsum("tij,tj->ti", compliance, missed_turn)
         tilt = quat.exp(turn)
         root = centre + shift + quat.rotate(tilt, poses.places[:, 0] - centre)
-        moved = reach(body, kinematics.assemble(body, root, quat.mul(tilt[:, None], poses.quats)), paths)
+        moved = reach(
+            body, kinematics.assemble(body, root, quat.mul(tilt[:, None], poses.quats)), paths
+        )
         gaps = moved.centres(body) - centres
         twists = quat.log(quat.mul(quat.inv(poses.quats), moved.quats))
         twists = quat.rotate(poses.quats, (twists.swapaxes(0, 1) @ inertias).swapaxes(0, 1))

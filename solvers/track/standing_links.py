@@ -24,7 +24,13 @@ def standing_model(mass_kg: float = 0.0, height_m: float = 0.0) -> ThreeLinks:
     leg = sum(human["parts"][part]["share"] for part in ("thigh", "shin", "foot", "toe"))
     masses = mass * np.array([leg, 1 - 2 * leg, leg])
     gyration = height * np.array([[0.14, 0.035], [0.13, 0.075], [0.14, 0.035]])
-    return ThreeLinks(masses, height * np.array([0.345, 0.19, 0.185]), masses[:, None] * gyration**2, 0.53 * height, 4)
+    return ThreeLinks(
+        masses,
+        height * np.array([0.345, 0.19, 0.185]),
+        masses[:, None] * gyration**2,
+        0.53 * height,
+        4,
+    )
 
 
 class Regulator:
@@ -37,13 +43,19 @@ class Regulator:
 
     def __init__(self, model: ThreeLinks) -> None:
         self._model, self._inertia, zeros = model, np.zeros((9, 9)), np.zeros(6)
-        nudged = [np.concatenate([quat.exp(x[:9].reshape(3, 3)).ravel(), x[9:]]) for x in 1e-6 * np.eye(18)]
+        nudged = [
+            np.concatenate([quat.exp(x[:9].reshape(3, 3)).ravel(), x[9:]])
+            for x in 1e-6 * np.eye(18)
+        ]
         to_new = np.array([self._coordinates(x) for x in nudged]).T / 1e-6
         by_state = np.array([self._torques(x, zeros) for x in nudged]).T / 1e-6
         by_input = np.array([self._torques(_UPRIGHT, x) for x in np.eye(6)]).T
         a, b = model.linearise(_UPRIGHT, zeros)
         a, b = to_new @ (a + b @ by_state) @ np.linalg.inv(to_new), to_new @ b @ by_input
-        costs, steps = presets.load("tracking")["standing_links"], round(_HORIZON_S * signals.RATE_HZ)
+        costs, steps = (
+            presets.load("tracking")["standing_links"],
+            round(_HORIZON_S * signals.RATE_HZ),
+        )
         q, r = np.diag(np.repeat(costs["states"], 3)), np.diag(np.repeat(costs["inputs"], 3))
         q[2, 2] = q[11, 11] = 0  # nothing can change the spin about the vertical
         a, b, r = (np.tile(x, (steps, 1, 1)) for x in (a, b, r))
@@ -55,21 +67,27 @@ class Regulator:
         mujoco.mj_fullM(model, data, self._inertia)
         x, centre = self._model.difference(state, _UPRIGHT), data.subtree_com[1]
         x[:2] = np.array([-centre[1], centre[0]]) / self._model.leg
-        x[9:12] = quat.rotate(state[:4], self._inertia[:3] @ state[12:]) / (model.body_mass.sum() * self._model.leg**2)
+        x[9:12] = quat.rotate(state[:4], self._inertia[:3] @ state[12:]) / (
+            model.body_mass.sum() * self._model.leg**2
+        )
         return x
 
     def _torques(self, state: np.ndarray, accelerations: np.ndarray) -> np.ndarray:
         """The torques that give the hips these accelerations while the ankle stays passive."""
         self._coordinates(state)
         needed = self._inertia[:, 3:] @ accelerations + self._model.data.qfrc_bias
-        return needed[3:] - self._inertia[3:, :3] @ np.linalg.solve(self._inertia[:3, :3], needed[:3])
+        return needed[3:] - self._inertia[3:, :3] @ np.linalg.solve(
+            self._inertia[:3, :3], needed[:3]
+        )
 
     def __call__(self, state: np.ndarray) -> np.ndarray:
         """(6,) torques."""
         return self._torques(state, self._gains @ self._coordinates(state))
 
 
-def lean_and_recover(model: ThreeLinks, regulator: Regulator, lean_deg: float, seconds: float) -> tuple[np.ndarray, np.ndarray] | None:
+def lean_and_recover(
+    model: ThreeLinks, regulator: Regulator, lean_deg: float, seconds: float
+) -> tuple[np.ndarray, np.ndarray] | None:
     """States (T, 21) and torques (T, 6) from rest at a forward lean; None if the model topples or a hip turns past 180°."""
     steps = round(seconds * signals.RATE_HZ) + 1
     states, torques = np.tile(_UPRIGHT, (steps + 1, 1)), np.zeros((steps, 6))
@@ -77,7 +95,10 @@ def lean_and_recover(model: ThreeLinks, regulator: Regulator, lean_deg: float, s
     for step in range(steps):
         torques[step] = regulator(states[step])
         states[step + 1] = model.step(states[step], torques[step])
-        toppled, folded = states[step + 1, 0] < np.cos(np.pi / 4), states[step + 1, [4, 8]].min() < 0
+        toppled, folded = (
+            states[step + 1, 0] < np.cos(np.pi / 4),
+            states[step + 1, [4, 8]].min() < 0,
+        )
         if toppled or folded:
             return None
     return states[:-1], torques
@@ -89,12 +110,16 @@ def greatest_lean(model: ThreeLinks, regulator: Regulator) -> float:
     while high - low > 0.1:
         middle = (low + high) / 2
         run = lean_and_recover(model, regulator, middle, _TRIAL_S)
-        recovered = run is not None and np.abs(model.difference(run[0][-1], _UPRIGHT)[:9]).max() < np.radians(3)
+        recovered = run is not None and np.abs(
+            model.difference(run[0][-1], _UPRIGHT)[:9]
+        ).max() < np.radians(3)
         low, high = (middle, high) if recovered else (low, middle)
     return low
 
 
-def recover(seconds: float, fps: float, mass_kg: float = 0.0, height_m: float = 0.0) -> tuple[Take, Clip]:
+def recover(
+    seconds: float, fps: float, mass_kg: float = 0.0, height_m: float = 0.0
+) -> tuple[Take, Clip]:
     """The recovery from the greatest lean, and the same as a clip of three bones."""
     model = standing_model(mass_kg, height_m)
     regulator = Regulator(model)
@@ -107,8 +132,15 @@ def recover(seconds: float, fps: float, mass_kg: float = 0.0, height_m: float = 
     turns, turn = {}, quat.IDENTITY
     rows = np.arange(round(seconds * fps) + 1) * signals.RATE_HZ / fps
     for index, name in enumerate(NAMES):
-        turns[name] = turn = quat.mul(turn, quat.unit(signals.sample(states[:, 4 * index : 4 * index + 4], rows)))
-    clip = mannequin.pose_clip(mannequin.skeleton_of(dict(zip(NAMES, bones, strict=True))), np.zeros((len(rows), 3)), turns, fps)
+        turns[name] = turn = quat.mul(
+            turn, quat.unit(signals.sample(states[:, 4 * index : 4 * index + 4], rows))
+        )
+    clip = mannequin.pose_clip(
+        mannequin.skeleton_of(dict(zip(NAMES, bones, strict=True))),
+        np.zeros((len(rows), 3)),
+        turns,
+        fps,
+    )
     model.accelerations(states[0], torques[0])
     figures = {
         "max_lean_deg": lean,
@@ -117,4 +149,8 @@ def recover(seconds: float, fps: float, mass_kg: float = 0.0, height_m: float = 
         "peak_torque_nm": float(np.abs(torques).max()),
     }
     unused = np.zeros((len(states), 6)), np.zeros((len(states), 3))
-    return Take(Record(model.xml, model.substeps, states[:, :12], states[:, 12:], torques, *unused), False, figures), clip
+    return Take(
+        Record(model.xml, model.substeps, states[:, :12], states[:, 12:], torques, *unused),
+        False,
+        figures,
+    ), clip

@@ -29,14 +29,33 @@ class ThreeLinks:
         substeps: Of the integrator, in each control step.
     """
 
-    def __init__(self, masses: np.ndarray, reaches: np.ndarray, inertias: np.ndarray, leg: float, substeps: int = 1) -> None:
+    def __init__(
+        self,
+        masses: np.ndarray,
+        reaches: np.ndarray,
+        inertias: np.ndarray,
+        leg: float,
+        substeps: int = 1,
+    ) -> None:
         root = xml.Element("mujoco", model="Three links")
-        add(root, "option", timestep=STEP_S / substeps, gravity=(0, 0, -GRAVITY), integrator="implicit")
+        add(
+            root,
+            "option",
+            timestep=STEP_S / substeps,
+            gravity=(0, 0, -GRAVITY),
+            integrator="implicit",
+        )
         parent, motors = add(root, "worldbody"), add(root, "actuator")
         for index, name in enumerate(NAMES):
             link = add(parent, "body", name=name, pos=(0, 0, leg * (index == 1)))
             add(link, "joint", name=name, type="ball")
-            add(link, "inertial", pos=reaches[index] * REST[index], mass=masses[index], diaginertia=inertias[index, [0, 0, 1]])
+            add(
+                link,
+                "inertial",
+                pos=reaches[index] * REST[index],
+                mass=masses[index],
+                diaginertia=inertias[index, [0, 0, 1]],
+            )
             for gear in np.eye(3) if index else ():
                 add(motors, "motor", joint=name, gear=gear)
             parent = link
@@ -74,14 +93,19 @@ class ThreeLinks:
         mujoco.mj_rnePostConstraint(self.model, self.data)
         out = np.empty((3, 6))
         for link in range(3):
-            mujoco.mj_objectAcceleration(self.model, self.data, mujoco.mjtObj.mjOBJ_BODY, link + 1, out[link], False)
+            mujoco.mj_objectAcceleration(
+                self.model, self.data, mujoco.mjtObj.mjOBJ_BODY, link + 1, out[link], False
+            )
         return out[:, 3:] - GRAVITY * quat.UP
 
     def state_of(self, centres: np.ndarray, velocities: np.ndarray) -> np.ndarray:
         """The state whose links point at the given centres of mass (3, 3), measured from the ankle."""
         hip_share = self.leg / quat.norm(centres[0]) * np.array([[0.0], [1.0], [1.0]])
         arms, rates = centres - hip_share * centres[0], velocities - hip_share * velocities[0]
-        turns, spins = quat.between(REST, arms), quat.cross(arms, rates) / quat.dot(arms, arms)[:, None]
+        turns, spins = (
+            quat.between(REST, arms),
+            quat.cross(arms, rates) / quat.dot(arms, arms)[:, None],
+        )
         above = np.concatenate([quat.IDENTITY[None], turns[:2]])
         relative = quat.unrotate(turns, np.diff(spins, axis=0, prepend=0))
         return np.concatenate([quat.mul(quat.inv(above), turns).ravel(), relative.ravel()])

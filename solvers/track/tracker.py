@@ -4,8 +4,7 @@ import mujoco
 import numpy as np
 
 from ... import presets
-from ...jit import is_compiled
-from ...progress import COMPILING, Progress, Steps
+from ...progress import Progress, Steps
 from ...rigs import quat, signals
 from ...rigs.body import Body
 from ...rigs.draft import Draft, make_draft
@@ -23,6 +22,7 @@ from .layout import Reference
 from .link_balance import LinkBalance
 from .reference import make_reference
 from .search import look_ahead
+from .warm_up import warm_up
 
 _CHUNK = 60  # steps between two reports of progress
 _MEMORY = 3 * RATE_HZ  # the tracker never goes back further than this
@@ -32,11 +32,13 @@ _GIVE_UP_M = 0.15
 
 def track(body: Body, source: Poses, settings: Settings) -> Steps[Take]:
     """Simulate `body` as it performs `source`."""
-    yield Progress("Planning" if is_compiled("plan") else f"{COMPILING} the planner", 0.0)
+    yield from warm_up()
+    yield Progress("Planning", 0.0)
     xml, draft = body_xml(body, source), make_draft(body, source)
     by_links = settings.balance == "three-link"
-    first = _plan_ahead(body, draft.rows(0, len(draft) if by_links else WINDOW), None, 0.0, settings)
-    yield Progress("Simulating" if is_compiled("qp") else f"{COMPILING} the controller", 0.0)
+    first = _plan_ahead(
+        body, draft.rows(0, len(draft) if by_links else WINDOW), None, 0.0, settings
+    )
     course = Course(body, mujoco.MjModel.from_xml_string(xml), draft, first)
     if by_links:
         course.controllers[1:] = []  # the regulators keep their work in one place
@@ -51,14 +53,27 @@ def track(body: Body, source: Poses, settings: Settings) -> Steps[Take]:
     record = Record(xml, SUBSTEPS, trace.qpos, trace.qvel, trace.ctrl, trace.assist, course.pushes)
     if tracker.fall is not None:
         yield from go_limp(body, course.controllers[0].world, record, tracker.fall, brace=True)
-    return Take(record, tracker.fall is not None, {"searched_s": course.spent / RATE_HZ, "detours": tracker.detours})
+    return Take(
+        record,
+        tracker.fall is not None,
+        {"searched_s": course.spent / RATE_HZ, "detours": tracker.detours},
+    )
 
 
-def _plan_ahead(body: Body, draft: Draft, start: np.ndarray | None, pushes: np.ndarray | float, settings: Settings) -> Reference:
+def _plan_ahead(
+    body: Body,
+    draft: Draft,
+    start: np.ndarray | None,
+    pushes: np.ndarray | float,
+    settings: Settings,
+) -> Reference:
     """The plan for `draft`. If assist is allowed, it holds the plan to a draft that defies physics."""
     ref = make_reference(body, draft, start, pushes)
     table, wanted = presets.load("tracking")["search"], draft.poses.places
-    bent = signals.smooth(quat.norm(ref.places - wanted + wanted[:, :1]).mean(1), 0.5, order=1) / body.size
+    bent = (
+        signals.smooth(quat.norm(ref.places - wanted + wanted[:, :1]).mean(1), 0.5, order=1)
+        / body.size
+    )
     shifted = quat.norm(ref.qpos[:, :3] - wanted[:, 0]) / body.size
     lost = ~((bent < table["bent_m"]) & (shifted < table["shifted_m"]))
     if settings.assist == "off" or not lost.any():
@@ -75,7 +90,11 @@ class _Tracker:
     """
 
     def __init__(self, course: Course, settings: Settings) -> None:
-        self.course, self.settings, self.table = course, settings, presets.load("tracking")["search"]
+        self.course, self.settings, self.table = (
+            course,
+            settings,
+            presets.load("tracking")["search"],
+        )
         self.effort = presets.load("tracking")["quality"][settings.quality]
         self.fall: int | None = None
         self.detours = 0
@@ -93,8 +112,17 @@ class _Tracker:
         yield from self.run(min(begin + _MEMORY + 2 * RATE_HZ, course.steps - 1))
         course.pushes += forces
         if self.fall is None or self.fall > begin:
-            course.step, course.floor, self.watch_from, self.fall, self.failures = begin, begin, begin, None, []
-            self.pushed, self.detours_left = begin + round(push.duration_s * RATE_HZ), self.effort["detours"]
+            course.step, course.floor, self.watch_from, self.fall, self.failures = (
+                begin,
+                begin,
+                begin,
+                None,
+                [],
+            )
+            self.pushed, self.detours_left = (
+                begin + round(push.duration_s * RATE_HZ),
+                self.effort["detours"],
+            )
 
     def run(self, last: int) -> Steps[None]:
         """Simulate up to step `last`, or until the body falls for good."""
@@ -106,7 +134,9 @@ class _Tracker:
             start = course.step
             stop = min((start // _CHUNK + 1) * _CHUNK + 1, course.planned)
             limit = self._limit()
-            trace = controller.follow(course.trace.rows(start), course.ref.rows(start, stop), course.pushes, start, limit)
+            trace = controller.follow(
+                course.trace.rows(start), course.ref.rows(start, stop), course.pushes, start, limit
+            )
             course.commit(start, trace)
             course.floor = max(course.floor, course.step - _MEMORY)
             if not trace.trouble[-1] < limit:
@@ -118,7 +148,11 @@ class _Tracker:
         step = self.course.step
         if step >= self.watch_from:
             return self.table["off_course_m"]
-        return FALLEN if step < max(self.pushed + 2 * RATE_HZ, self.endure_until) else self.table["lost_m"]
+        return (
+            FALLEN
+            if step < max(self.pushed + 2 * RATE_HZ, self.endure_until)
+            else self.table["lost_m"]
+        )
 
     def _extend(self) -> None:
         """Plan the next window from where the last plan ends."""
@@ -126,7 +160,10 @@ class _Tracker:
         if not (self.detours and recovery.head_home(course, step)):
             draft = course.draft.rows(step, step + WINDOW)
             pushes = course.pushes[step : step + len(draft)]
-            course.adopt(step, _plan_ahead(course.body, draft, course.ref.planned[step], pushes, self.settings))
+            course.adopt(
+                step,
+                _plan_ahead(course.body, draft, course.ref.planned[step], pushes, self.settings),
+            )
 
     def _onset(self, level: float) -> int:
         """The last step, that may still change, with less trouble than `level`."""
@@ -141,19 +178,32 @@ class _Tracker:
         onset, self.watch_from = self._onset(self.table["calm_m"]), step + RATE_HZ
         tries = sum(abs(step - failure) < 2 * RATE_HZ for failure in self.failures)
         affordable = course.spent < effort["budget"] * (course.steps + 5 * RATE_HZ)
-        if self.detours_left and step < self.pushed + 2 * RATE_HZ and course.steps - step > _CHUNK // 2:
+        if (
+            self.detours_left
+            and step < self.pushed + 2 * RATE_HZ
+            and course.steps - step > _CHUNK // 2
+        ):
             self.detours_left -= 1
             yield from self._detour(onset, rng)
         elif affordable and (not lost or tries < effort["retries"]):
             self.failures += [step] if lost else []
             boost = 1 + tries if lost else 0
             start = max(onset - round((0.2 + 0.3 * boost) * RATE_HZ), course.floor)
-            trace, nudges = yield from look_ahead(course, start, step + 20, effort["width"] * max(boost, 1), effort["samples"] * max(boost, 1), rng)
+            trace, nudges = yield from look_ahead(
+                course,
+                start,
+                step + 20,
+                effort["width"] * max(boost, 1),
+                effort["samples"] * max(boost, 1),
+                rng,
+            )
             if start + len(nudges) > step + 1:
                 course.commit(start, trace)
                 course.ref.nudge[start:], course.ref.nudge[start : course.step + 1] = 0, nudges
                 self.watch_from = course.step + _CHUNK
-                if trace.trouble.max() > self._limit():  # back to where it was lost, to be dealt with there
+                if (
+                    trace.trouble.max() > self._limit()
+                ):  # back to where it was lost, to be dealt with there
                     course.step = start + int(np.argmax(trace.trouble > self._limit()))
         elif lost and self.settings.assist == "auto":
             yield from assist.rescue(course, onset, step)
@@ -166,7 +216,9 @@ class _Tracker:
     def _detour(self, onset: int, rng: np.random.Generator) -> Steps[None]:
         course = self.course
         first = self.detours_left == self.effort["detours"] - 1
-        start = min(course.floor + _REACTION if first else max(onset, course.step - 30), course.step)
+        start = min(
+            course.floor + _REACTION if first else max(onset, course.step - 30), course.step
+        )
         detour = yield from recovery.find_detour(course, start, self.effort["footworks"], rng)
         course.draft.paste(start, detour.draft)
         course.adopt(start, detour.ref)
