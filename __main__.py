@@ -5,7 +5,7 @@ import sys
 
 
 def main() -> None:
-    """Run the command line, then leave at once: the bpy module can hang or crash as it shuts down."""
+    """Run the command line, then leave at once: bpy can hang or crash as it shuts down."""
     from .addon.cli import run
 
     status = run(sys.argv[1:])

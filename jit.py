@@ -30,7 +30,7 @@ _SOURCES = (
 
 @cache
 def cache_folder() -> Path | None:
-    """Where compiled code is kept: $POISE_CACHE or the system's cache folder; None if unwritable."""
+    """Where compiled code is kept: $POISE_CACHE or the user's cache; None if unwritable."""
     home = {"win32": os.environ.get("LOCALAPPDATA"), "darwin": "~/Library/Caches"}.get(sys.platform)
     base = os.environ.get("POISE_CACHE") or Path(
         home or os.environ.get("XDG_CACHE_HOME") or "~/.cache", "poise"
@@ -54,7 +54,7 @@ def is_cached(compiled: Any) -> bool:
 
 @contextmanager
 def _caching() -> Iterator[bool]:
-    """Point numba at the cache folder while a function is declared; other add-ons keep their own."""
+    """Point numba at the cache folder while a function is declared; other add-ons keep theirs."""
     folder, theirs = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:
@@ -70,7 +70,7 @@ def kernel(function: F) -> F:
 
 
 def helper(function: F) -> F:
-    """Compile `function` for kernels to call. It cannot allocate arrays; from Python it runs uncompiled."""
+    """Compile `function` for kernels to call. It cannot allocate arrays."""
     return cast(F, numba.extending.register_jitable(_nrt=False, **_OPTIONS)(function))
 
 

@@ -77,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _changes(options: argparse.Namespace) -> dict[str, Any]:
-    """The settings given: the preset's, then those of --set, then those with an option of their own."""
+    """The settings given: the preset's, then --set's, then those with an option of their own."""
     changes = read_preset(options.preset) if options.preset else {}
     for text in options.set:
         key, equals, value = text.partition("=")
@@ -92,7 +92,7 @@ def _changes(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _show(progress: Progress) -> None:
-    """Progress on one line of a terminal; into a log, only the news that compiling takes a while."""
+    """Progress on one line of a terminal; in a log, only that compiling takes a while."""
     if sys.stdout.isatty():
         print(f"{progress.label} {progress.fraction:.0%}".ljust(48), end="\r", flush=True)
     elif progress == (COMPILING, 0.0):
@@ -127,7 +127,8 @@ def _run(options: argparse.Namespace) -> int:
         print(" " * 48, end="\r")
     print(
         *report.notes,
-        f"{report.verdict}. Frames {report.frame_start} to {report.frame_end} are in '{options.out}'.",
+        f"{report.verdict}. Frames {report.frame_start} to {report.frame_end} are in "
+        f"'{options.out}'.",
         sep="\n",
     )
     return DONE if report.succeeded else FELL

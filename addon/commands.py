@@ -91,10 +91,8 @@ def bake(
             job.run(scene, chosen, settings, files.find_action(action), frames), progress
         )
         if files.kind_of(source) != ".blend":
-            scene.frame_start, scene.frame_end = (
-                outcome.report.frame_start,
-                outcome.report.frame_end,
-            )
+            scene.frame_start = outcome.report.frame_start
+            scene.frame_end = outcome.report.frame_end
         properties.show_settings(
             chosen, settings, outcome.report.frame_start, outcome.character.clip.fps
         )
@@ -130,10 +128,8 @@ def demo(
         PoiseError: Bad input. Nothing is written.
     """
     settings = demos.settings_of(name).changed(changes or {})
-    blend, reports = (
-        Path(out, f"{name}.blend"),
-        [Path(out, "report.json"), *([] if report is None else [Path(report)])],
-    )
+    blend = Path(out, f"{name}.blend")
+    reports = [Path(out, "report.json"), *([] if report is None else [Path(report)])]
     with Outputs() as outputs:
         staged = outputs.stage(blend)
         extras = _Extras(

@@ -110,7 +110,8 @@ def _three_links(
         },
         figures={name: round(value, 3) for name, value in take.figures.items()},
         notes=[
-            "The model stands on a ball joint that is fixed to the ground, and its torques have no limit."
+            "The model stands on a ball joint that is fixed to the ground, "
+            "and its torques have no limit."
         ],
     )
     takes.describe(scene, armature, action, report)

@@ -1,4 +1,4 @@
-"""Open and save the kinds of file that Poise takes, through Blender's own importers and exporters."""
+"""Open and save the kinds of file that Poise takes, with Blender's importers and exporters."""
 
 import ctypes
 import json
@@ -204,12 +204,12 @@ def save(path: Path, staged: Path, outputs: Outputs, report: Report) -> None:
 
 
 def _export_bvh(staged: Path, armature: bpy.types.Object, report: Report) -> None:
-    """The exporter writes the armature's own axes, so turn a copy of its bones to BVH's Y up first."""
-    upright, bones = (
+    """The exporter writes the armature's own axes, so first turn a copy of its bones Y up."""
+    upright = (
         Matrix.Rotation(-math.pi / 2, 4, "X")
-        @ armature.matrix_world.to_quaternion().to_matrix().to_4x4(),
-        armature.data,
+        @ armature.matrix_world.to_quaternion().to_matrix().to_4x4()
     )
+    bones = armature.data
     armature.data = bones.copy()
     try:
         armature.data.transform(upright)

@@ -36,12 +36,12 @@ def simulate(
     action: bpy.types.Action | None = None,
     frames: tuple[int, int] | None = None,
 ) -> Report:
-    """Simulate an armature of the current scene, and bake the take into a new action that it then plays.
+    """Simulate an armature of the current scene, and make it play the take as a new action.
 
     Args:
         armature: The object.
         settings: By default, `Settings()`.
-        action: The animation to follow. By default the armature's own; if that is a take, its source.
+        action: The animation to follow. By default what it plays, or the source of that take.
         frames: The first and last frame. By default, all of the animation.
 
     Raises:
@@ -119,11 +119,13 @@ def _check(scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
         raise PoiseError("The object is not an armature. Select the character's armature.")
     if armature.library:
         raise PoiseError(
-            f"Armature '{armature.name}' is linked from another file. Make a library override of it."
+            f"Armature '{armature.name}' is linked from another file. "
+            "Make a library override of it."
         )
     if armature.name not in bpy.context.view_layer.objects:
         raise PoiseError(
-            f"Armature '{armature.name}' is not in the view layer. Include its collection in '{scene.name}'."
+            f"Armature '{armature.name}' is not in the view layer. "
+            f"Include its collection in '{scene.name}'."
         )
     if armature.mode == "EDIT":
         raise PoiseError(
@@ -131,7 +133,8 @@ def _check(scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
         )
     if armature.animation_data and armature.animation_data.use_tweak_mode:
         raise PoiseError(
-            f"An NLA strip of '{armature.name}' is being edited. Leave Tweak Mode with Tab in the NLA editor."
+            f"An NLA strip of '{armature.name}' is being edited. "
+            "Leave Tweak Mode with Tab in the NLA editor."
         )
 
 
@@ -164,6 +167,7 @@ def _unfaithful(
         return []
     name = baked.skeleton.names[bones[worst.argmax()]]
     return [
-        f"Bone '{name}' ends up {1000 * worst.max():.0f} mm from the simulation: constraints, drivers, "
+        f"Bone '{name}' ends up {1000 * worst.max():.0f} mm from the simulation: constraints, "
+        "drivers, "
         "stretching or NLA blending override its keys. Mute them to see the take."
     ]

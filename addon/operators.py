@@ -51,7 +51,7 @@ class _OnArmature(bpy.types.Operator):
 
 
 class POISE_OT_bake(_OnArmature):
-    """Simulate the character's body as it performs its animation, and bake that into a new action"""
+    """Simulate the character's body as it performs its animation, and bake a new action"""
 
     bl_idname = "poise.bake"
     bl_label = "Simulate and Bake"

@@ -11,7 +11,7 @@ from ..errors import PoiseError
 
 
 class Outputs:
-    """Hands out a temporary file beside each output; on leaving the block, renames or removes them."""
+    """Hands out a temporary file beside each output, and in the end renames or removes them."""
 
     def __init__(self, inputs: Iterable[Path] = ()) -> None:
         self._inputs = list(inputs)
@@ -36,7 +36,8 @@ class Outputs:
                 )
             if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
                 raise PoiseError(
-                    f"Cannot write '{path}': a folder or a protected file is there. Choose another name."
+                    f"Cannot write '{path}': a folder or a protected file is there. "
+                    "Choose another name."
                 )
             for folder in reversed([folder for folder in target.parents if not folder.exists()]):
                 folder.mkdir()
@@ -67,5 +68,6 @@ class Outputs:
                 folder.rmdir()
         if isinstance(error, OSError):
             raise PoiseError(
-                f"Cannot write the outputs: {error.strerror}. Free some space or choose another folder."
+                f"Cannot write the outputs: {error.strerror}. "
+                "Free some space or choose another folder."
             ) from error

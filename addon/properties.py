@@ -25,7 +25,7 @@ def _property(setting: Field) -> Any:
             items=[(key, *texts) for key, texts in rules["choices"].items()], **common
         )
     kind = props.IntProperty if isinstance(setting.default, int) else props.FloatProperty
-    return kind(min=min(setting.default, rules["bounds"][0]), max=rules["bounds"][1], **common)
+    return kind(min=min(common["default"], rules["bounds"][0]), max=rules["bounds"][1], **common)
 
 
 class PoisePush(bpy.types.PropertyGroup):
@@ -37,7 +37,7 @@ class PoisePush(bpy.types.PropertyGroup):
         ),
         "force": props.FloatVectorProperty(
             name="Force (N)",
-            description="The force on the pelvis along the world's axes. 150 N for 0.2 s is a firm shove",
+            description="On the pelvis, along the world's axes. 150 N for 0.2 s is a firm shove",
             default=(150, 0, 0),
             subtype="XYZ",
             precision=0,
@@ -92,11 +92,9 @@ def show_settings(
     stored.pushes.clear()
     for push in settings.pushes:
         item = stored.pushes.add()
-        item.frame, item.force, item.duration = (
-            first_frame + push.time_s * fps,
-            push.force_n,
-            push.duration_s,
-        )
+        item.frame = first_frame + push.time_s * fps
+        item.force = push.force_n
+        item.duration = push.duration_s
     if not registered:
         unregister()
 

@@ -51,7 +51,8 @@ def animated_range(armature: bpy.types.Object) -> tuple[int, int]:
         ]
     if not spans:
         raise PoiseError(
-            f"Armature '{armature.name}' has no animation. Give it an action with keys, or name one."
+            f"Armature '{armature.name}' has no animation. Give it an action with keys, "
+            "or name one."
         )
     for curve in actions.curves(armature):
         keys = np.empty(2 * len(curve.keyframe_points), np.float32)

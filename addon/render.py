@@ -21,7 +21,8 @@ def check_kind(path: Path) -> None:
     """Refuse a render whose name is neither a movie's nor a picture's."""
     if path.suffix.lower() not in (".mp4", ".png"):
         raise PoiseError(
-            f"Cannot render to '{path}'. End its name in .mp4 for a movie or .png for a contact sheet."
+            f"Cannot render to '{path}'. End its name in .mp4 for a movie or .png for a contact "
+            "sheet."
         )
 
 
@@ -70,11 +71,9 @@ def _movie(scene: bpy.types.Scene, first: int, last: int) -> None:
     """At most about 30 pictures a second, at the clip's own speed."""
     settings = scene.render
     fps = settings.fps / settings.fps_base
-    scene.frame_start, scene.frame_end, scene.frame_step = (
-        first,
-        last,
-        max(1, round(fps / _MOVIE_FPS)),
-    )
+    scene.frame_start = first
+    scene.frame_end = last
+    scene.frame_step = max(1, round(fps / _MOVIE_FPS))
     settings.fps_base *= scene.frame_step
     settings.resolution_x, settings.resolution_y = 640, 480
     _file_format(scene, "VIDEO", "FFMPEG")

@@ -1,4 +1,4 @@
-"""What makes a take visible: limbs for a bare rig, a chequered ground, light, and a camera that follows."""
+"""What makes a take visible: limbs for a bare rig, a ground, light and a following camera."""
 
 import bpy
 import numpy as np
@@ -29,7 +29,7 @@ def dress(scene: bpy.types.Scene, armature: bpy.types.Object, outcome: Outcome) 
 def add_set(
     scene: bpy.types.Scene, stage: Stage, first_frame: int, path: np.ndarray, size: float
 ) -> None:
-    """Add ground, camera and light for a character of that `size` whose middle takes `path` (F, 3)."""
+    """Add ground, camera and light for a character whose middle takes `path` (F, 3)."""
     _add_ground(scene, stage, path)
     _add_camera(scene, stage, first_frame + np.arange(len(path)), path, size)
 
@@ -88,7 +88,7 @@ def add_skin(
 
 
 def _add_ground(scene: bpy.types.Scene, stage: Stage, path: np.ndarray) -> None:
-    """Half-metre tiles, against which sliding shows, under and around `path` (F, 3) on the stage."""
+    """Half-metre tiles, against which sliding shows, around `path` (F, 3) on the stage."""
     low, high = path[:, :2].min(0) - 15, path[:, :2].max(0) + 15
     tile = max(_TILE_M, (high - low).max() / _MOST_TILES)
     xs, ys = (
@@ -119,10 +119,8 @@ def _add_camera(
         quat.about(quat.UP, heading + np.radians(55)), quat.unit(np.array([1.0, 0.0, 0.2]))
     )
     half = max(1, round(0.5 * scene.render.fps / scene.render.fps_base))
-    padded, window = (
-        np.pad(path, ((half, half), (0, 0)), "reflect", reflect_type="odd"),
-        np.hanning(2 * half + 1),
-    )
+    padded = np.pad(path, ((half, half), (0, 0)), "reflect", reflect_type="odd")
+    window = np.hanning(2 * half + 1)
     aim = np.column_stack(
         [np.convolve(column, window / window.sum(), "valid") for column in padded.T]
     )

@@ -48,11 +48,9 @@ def _set_pose_values(
 def restoring_on_failure(scene: bpy.types.Scene, armature: bpy.types.Object) -> Iterator[None]:
     """If the block fails or is cancelled, put back the armature's action and pose."""
     animated = armature.animation_data is not None
-    action, slot, pose = (
-        actions.active(armature),
-        actions.active_slot(armature),
-        _pose_values(armature),
-    )
+    action = actions.active(armature)
+    slot = actions.active_slot(armature)
+    pose = _pose_values(armature)
     try:
         yield
     except BaseException:
@@ -68,11 +66,9 @@ def restoring_on_failure(scene: bpy.types.Scene, armature: bpy.types.Object) -> 
 @contextmanager
 def new_take(armature: bpy.types.Object) -> Iterator[bpy.types.Action]:
     """Make the armature play a copy of its action, to be keyed. A failure removes the copy."""
-    source, slot, pose = (
-        actions.active(armature),
-        actions.active_slot(armature),
-        _pose_values(armature),
-    )
+    source = actions.active(armature)
+    slot = actions.active_slot(armature)
+    pose = _pose_values(armature)
     take = source.copy() if source else bpy.data.actions.new("")
     try:
         take.name, take.use_fake_user = f"{(source or armature).name} Poise", True

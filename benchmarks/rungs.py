@@ -24,17 +24,11 @@ _PD_STIFFNESS = 3.0  # torque limits per radian
 
 def plain_pd(body: Body, source: poses.Poses, settings: poise.Settings) -> Steps[Take]:
     """A spring and damper at each joint, toward the repaired clip; nothing minds the balance."""
-    ref, xml = (
-        reference.make_reference(body, draft.make_draft(body, source)),
-        mjcf.body_xml(body, source),
-    )
+    ref = reference.make_reference(body, draft.make_draft(body, source))
+    xml = mjcf.body_xml(body, source)
     world = World(mujoco.MjModel.from_xml_string(xml))
     model, steps = world.model, len(ref.qpos)
-    record = Record(
-        xml,
-        mjcf.SUBSTEPS,
-        *(np.zeros((steps, size)) for size in (model.nq, model.nv, model.nu, 6, 3)),
-    )
+    record = Record.blank(xml, model, np.zeros((steps, 3)))
     world.reset(ref.qpos[0], ref.qvel[0])
     gap, limits = np.zeros(model.nv), model.actuator_forcerange[:, 1]
     for step in range(steps):
@@ -53,7 +47,7 @@ def changed(module: object, name: str, change: Callable[..., Any]) -> AbstractCo
 
 
 def unrepaired() -> AbstractContextManager:
-    """Contacts are still found, but the feet stay on the source's paths and the plan is the source."""
+    """Contacts are still found, but the feet and the centre of mass keep the source's paths."""
 
     def raw_paths(paths: list, body: Body, source: poses.Poses, _: np.ndarray) -> list:
         ends = (limb.end for limb in body.limbs)

@@ -63,7 +63,7 @@ def bake_action_seconds(clip: Path, report: poise.Report) -> float:
 
 
 def in_new_process(folder: Path, seconds: float, bakes: int) -> list[float]:
-    """Seconds for each bake of a generated walk, then the peak memory in GB. Compiled code goes in `folder`."""
+    """Seconds for each bake of a generated walk, then peak GB. `folder` is the cache."""
     files.start_empty()
     bpy.context.scene.render.fps = 30
     demos.add_animated(bpy.context.scene, "Walker", mannequin.walk(seconds), "Walk")

@@ -1,4 +1,4 @@
-"""Bake the real clips with default settings, and have the referee judge them against the targets."""
+"""Bake the real clips with default settings, and have the referee judge them."""
 
 import resource
 from statistics import mean, median

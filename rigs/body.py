@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -138,10 +139,10 @@ class Body:
     def dofs(self) -> tuple[slice, ...]:
         """Each link's entries in a vector of joint velocities; the pelvis has the first six."""
         ends = np.cumsum([0, 6, *(link.joint.dofs for link in self.links[1:])]).tolist()
-        return tuple(slice(a, b) for a, b in zip(ends, ends[1:], strict=False))
+        return tuple(slice(a, b) for a, b in pairwise(ends))
 
     @cached_property
     def coordinates(self) -> tuple[slice, ...]:
         """Each link's entries in a vector of joint positions; the pelvis has the first seven."""
         ends = np.cumsum([0, 7, *(len(link.joint.axes) or 4 for link in self.links[1:])]).tolist()
-        return tuple(slice(a, b) for a, b in zip(ends, ends[1:], strict=False))
+        return tuple(slice(a, b) for a, b in pairwise(ends))

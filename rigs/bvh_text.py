@@ -55,7 +55,8 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
             ) from None
         if len(values) != count:
             raise refuse(
-                f"is cut short or damaged: line {number} has {len(values)} numbers where {count} belong"
+                f"is cut short or damaged: line {number} has {len(values)} numbers where "
+                f"{count} belong"
             )
         if not math.isfinite(sum(values)):
             raise refuse(
@@ -68,7 +69,8 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
     channels = 0
     for number, line in lines[:motion]:
         opens = len(line) > 1 and line.endswith("{")
-        keyword, rest, *_ = *line.removesuffix("{" * opens).strip().split(None, 1), ""
+        words = line.removesuffix("{" * opens).strip().split(None, 1)
+        keyword, rest = words[0], "".join(words[1:])
         if keyword.lower() in ("root", "joint"):
             names[f"poise.joint.{len(names)}"] = rest
             rest = next(reversed(names))

@@ -48,13 +48,15 @@ def prepare(source: Clip, mass_kg: float = 0.0, height_m: float = 0.0) -> Charac
     notes = []
     if clip.first_frame != source.first_frame:
         notes.append(
-            f"The clip jumps from a T-pose or another place, so the take starts at frame {clip.first_frame}."
+            "The clip jumps from a T-pose or another place, "
+            f"so the take starts at frame {clip.first_frame}."
         )
     if roles.by_shape:
         notes.append("Some body parts were found from the skeleton's shape, not from bone names.")
     if not height_m and stage.scale != clip.unit_m:
         notes.append(
-            f"The rig is not life-size in metres; it was taken to be {size * human['stature_m']:.2f} m tall."
+            "The rig is not life-size in metres; it was taken to be "
+            f"{size * human['stature_m']:.2f} m tall."
         )
     if stage.turn[0] != 1:
         notes.append("The clip is not upright along Z; gravity was turned to match it.")

@@ -46,14 +46,11 @@ def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     heights = np.maximum(heights - floor[:, None], 0) / (rules["height_m"] * body.size)
 
     doubt = np.minimum(heights**2 + speeds**2, 25) - 1
-    for foot, limb in enumerate(body.limbs[:2]):
-        assert limb.sole is not None
-        axes = quat.rotate(
-            poses.quats[:, limb.end, None], quat.rotate(limb.sole.frame, np.eye(3)[1:])
-        )
-        doubt[(axes[:, 1, 2] < -0.3) | (axes[:, 0, 2] > 0.85), foot] = (
-            25  # on its instep, or toes straight up
-        )
+    for foot, leg in enumerate(body.limbs[:2]):
+        assert leg.sole is not None
+        axes = quat.to_matrix(quat.mul(poses.quats[:, leg.end], leg.sole.frame))
+        on_instep, toes_up = axes[:, 2, 2] < -0.3, axes[:, 2, 1] > 0.85
+        doubt[on_instep | toes_up, foot] = 25
     down = np.zeros(doubt.shape, bool)
     for other in range(2, len(body.limbs)):
         leeway = 2.5 if body.limbs[other] in body.arms else 0.5  # capture places hands poorly

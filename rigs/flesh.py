@@ -1,6 +1,7 @@
 """Masses, inertias and collision shapes of links, from the proportions in human.toml."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _TRUNK_HALF_WIDTH_M, _TRUNK_HALF_DEPTH_M = 0.16, 0.11
 
 @dataclass
 class Flesh:
-    """Lumps of mass and shapes gathered on one link, in its frame. Masses are shares of the body's."""
+    """Lumps of mass, as shares of the body's, and shapes on one link, in its frame."""
 
     lumps: list[tuple[float, np.ndarray, np.ndarray]] = field(default_factory=list)
     shapes: list[Capsule] = field(default_factory=list)
@@ -78,9 +79,7 @@ def trunk(motion: Motion, roles: Roles, spine: list[int], size: float) -> dict[i
     if not roles.arms:
         top = bottom + 0.45 * size * quat.UP if roles.head is None else heads[:, roles.head]
     ends = [bottom, *(heads[:, bone] for bone in spine[1:]), top]
-    lengths = [
-        max(float(quat.norm(b - a).mean()), 1e-3) for a, b in zip(ends, ends[1:], strict=False)
-    ]
+    lengths = [max(float(quat.norm(b - a).mean()), 1e-3) for a, b in pairwise(ends)]
     total, share = sum(lengths), parts["pelvis"]["share"] + parts["spine"]["share"]
     width, depth = _TRUNK_HALF_WIDTH_M * size, _TRUNK_HALF_DEPTH_M * size
     found = {}

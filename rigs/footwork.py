@@ -90,18 +90,14 @@ def _hand_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> Path:
             fingers = quat.rotate(still, tip.centre)
             aim = quat.unit(quat.across(fingers, quat.UP)) * np.sqrt(1 - slope**2) - slope * quat.UP
             still = quat.mul(quat.between(fingers, aim), still)
-            pinned[start:stop], planted[start:stop, 0] = (
-                (*wrist[:2], tip.radius + slope * length),
-                slope == 0,
-            )
+            pinned[start:stop] = (*wrist[:2], tip.radius + slope * length)
+            planted[start:stop, 0] = slope == 0
             fix[start:stop] = quat.log(quat.mul(still, quat.inv(turn[start:stop])))
         arm = quat.norm(poses.places[:, body.limbs[number].upper] - pinned)
         down = _within_reach(down, arm < body.span(body.limbs[number]) + 0.02 * body.size, 30)
         planted &= down[:, None]
-        place, turn = (
-            _join(place, pinned, down),
-            quat.mul(quat.exp(_join(0 * fix, fix, down)), turn),
-        )
+        place = _join(place, pinned, down)
+        turn = quat.mul(quat.exp(_join(0 * fix, fix, down)), turn)
         lowest = np.minimum(
             *(quat.rotate(turn, pad.centre)[:, 2] - pad.radius for pad in (palm, tip))
         )
@@ -120,7 +116,7 @@ def _sole_angles(limb: Limb, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _foot_path(body: Body, limb: Limb, poses: Poses, down: np.ndarray, flatten: np.ndarray) -> Path:
-    """While down, the foot rolls about its heel, lies flat or rises on its toes; it never skates."""
+    """While down, the foot rolls on its heel, lies flat or rises on its toes; it never skates."""
     sole, rules = limb.sole, presets.load("tracking")["feet"]
     assert sole is not None
     ankle, foot = poses.places[:, limb.end], poses.quats[:, limb.end]
@@ -187,7 +183,7 @@ def _ankle_over_print(
 def _heel_lift(
     sole: Sole, hip: np.ndarray, yaw: np.ndarray, pitch: np.ndarray, room: np.ndarray
 ) -> np.ndarray:
-    """The extra pitch that keeps a trailing leg within its `room`; `hip` is measured from the footprint."""
+    """The extra pitch that keeps a trailing leg within `room`; `hip` is from the footprint."""
     lift = np.zeros(len(pitch))
     length = quat.norm(hip - _ankle_over_print(sole, yaw, pitch, pitch > 0))
     ahead = quat.unrotate(quat.about(quat.UP, yaw), hip)[:, 1]

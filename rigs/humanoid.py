@@ -129,14 +129,12 @@ class _Builder:
         return joints.fit_ball(relative, neutral, profile["cone_deg"], self._torque(part))
 
     def _toe(self, foot: int, parent: int) -> Link:
-        """The toes, on a hinge across the ball of the foot that reads zero when the foot is flat."""
+        """The toes, on a hinge across the ball of the foot that reads zero when it is flat."""
         motion, sole = self.motion, self.soles[foot]
         bone = next((b for b in self.bones if self.carrier[b] == foot), -1)
-        name, neutral, offset = (
-            motion.skeleton.names[foot],
-            sole.toes,
-            quat.rotate(sole.frame, sole.ball),
-        )
+        name = motion.skeleton.names[foot]
+        neutral = sole.toes
+        offset = quat.rotate(sole.frame, sole.ball)
         if bone >= 0:
             name, offset = motion.skeleton.names[bone], self.offsets[bone]
         else:

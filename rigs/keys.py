@@ -16,7 +16,7 @@ def on_frames(character: Character, poses: Poses) -> Poses:
 
 
 def bone_matrices(character: Character, poses: Poses) -> tuple[np.ndarray, list[int], list[int]]:
-    """World matrices (F, B, 4, 4) of the bones down to each link; which of them need keys, and the rest.
+    """World matrices (F, B, 4, 4); of the bones down to each link, those to key and the rest.
 
     `poses` has a row per frame. Each bone keeps the scale that it has in the source, and one that
     is neither simulated nor held keeps its animation relative to its parent.
@@ -72,7 +72,7 @@ def basis(clip: Clip, objects: np.ndarray, bone: int) -> np.ndarray:
 
 
 def rotation_channels(matrices: np.ndarray, mode: str) -> np.ndarray:
-    """(F, 3 or 4) values, free of flips, of the rotations in `matrices` in one of Blender's modes."""
+    """(F, 3 or 4) the rotations in `matrices`, free of flips, in one of Blender's modes."""
     quats = quat.continuous(quat.from_matrix(matrices[:, :3, :3]))
     quats *= 1 if quats[0, 0] >= 0 else -1
     if mode == "QUATERNION":

@@ -1,5 +1,7 @@
 """Choose which bones become links, and hold still the ones in between."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from . import quat
@@ -41,7 +43,7 @@ def choose_parts(motion: Motion, roles: Roles, size: float) -> dict[int, str]:
             parts[toe] = "toe"
     for top, bottom, part in stretches:
         chain, carrier = skeleton.below(top, bottom), top
-        for bone, following in zip(chain, chain[1:], strict=False):
+        for bone, following in pairwise(chain):
             gain = _wander(motion, carrier, following) - _wander(motion, bone, following)
             if bone not in parts and gain > _WORTH_A_JOINT_M * size:
                 parts[bone] = part

@@ -18,10 +18,8 @@ def skeleton_of(bones: dict[str, tuple[str, np.ndarray, np.ndarray]]) -> Skeleto
     heads, tails = (np.array([bone[i] for bone in bones.values()], float) for i in (1, 2))
     along = quat.unit(tails - heads)
     rest = np.tile(np.eye(4), (len(names), 1, 1))
-    rest[:, :3, :3], rest[:, :3, 3] = (
-        quat.to_matrix(quat.from_axes(quat.across(_X, along), quat.cross(_X, along))),
-        heads,
-    )
+    rest[:, :3, :3] = quat.to_matrix(quat.from_axes(quat.across(_X, along), quat.cross(_X, along)))
+    rest[:, :3, 3] = heads
     parents = tuple(names.index(parent) if parent else -1 for parent, _, _ in bones.values())
     return Skeleton(names, parents, rest, quat.norm(tails - heads))
 
@@ -44,7 +42,7 @@ def mannequin() -> Skeleton:
 def pose_clip(
     skeleton: Skeleton, root: np.ndarray, turns: dict[str, np.ndarray], fps: float
 ) -> Clip:
-    """The clip in which the first bone's head is at `root` (F, 3) and bones turn from rest by `turns`.
+    """The clip in which the first bone is at `root` (F, 3) and bones turn from rest by `turns`.
 
     Turns are world quaternions (F, 4); a bone that has none turns with its parent.
     """
@@ -82,7 +80,7 @@ def _hip(side: float) -> np.ndarray:
 
 
 def _step(phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An ankle's path (F, 3) and its foot's pitch in degrees; the heel lands at each whole phase."""
+    """An ankle's path (F, 3) and its foot's pitch in degrees; the heel lands at whole phases."""
     gait = presets.load("mannequin")["walk"]
     pitch = PchipInterpolator(gait["pitch_at"], gait["pitch_deg"])
 

@@ -37,7 +37,7 @@ class Poses:
 
 
 def assemble(body: Body, root: np.ndarray, quats: np.ndarray) -> Poses:
-    """The poses in which the pelvis is at `root` (T, 3) and the links have the given orientations."""
+    """The poses with the pelvis at `root` (T, 3) and the links in the given orientations."""
     parents = [link.parent for link in body.links]
     places = quat.rotate(quats[:, parents], np.array([link.offset for link in body.links]))
     places[:, 0] = root

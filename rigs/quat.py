@@ -30,11 +30,9 @@ def unit(v: np.ndarray) -> np.ndarray:
 @broadcasting("(n),(n)->(n)")
 def cross(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """Cross product."""
-    out[0], out[1], out[2] = (
-        a[1] * b[2] - a[2] * b[1],
-        a[2] * b[0] - a[0] * b[2],
-        a[0] * b[1] - a[1] * b[0],
-    )
+    out[0] = a[1] * b[2] - a[2] * b[1]
+    out[1] = a[2] * b[0] - a[0] * b[2]
+    out[2] = a[0] * b[1] - a[1] * b[0]
 
 
 def across(v: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -59,11 +57,9 @@ def inv(q: np.ndarray) -> np.ndarray:
 @broadcasting("(m),(n)->(n)")
 def rotate(q: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
     """The vector `v` turned by `q`."""
-    x, y, z = (
-        2 * (q[2] * v[2] - q[3] * v[1]),
-        2 * (q[3] * v[0] - q[1] * v[2]),
-        2 * (q[1] * v[1] - q[2] * v[0]),
-    )
+    x = 2 * (q[2] * v[2] - q[3] * v[1])
+    y = 2 * (q[3] * v[0] - q[1] * v[2])
+    z = 2 * (q[1] * v[1] - q[2] * v[0])
     out[0] = v[0] + q[0] * x + q[2] * z - q[3] * y
     out[1] = v[1] + q[0] * y + q[3] * x - q[1] * z
     out[2] = v[2] + q[0] * z + q[1] * y - q[2] * x

@@ -1,4 +1,4 @@
-"""Find the places, other than hands and feet, on which a motion rests: knees, elbows, seat, back."""
+"""Find what a motion rests on besides hands and feet: knees, elbows, seat, back."""
 
 from dataclasses import replace
 
@@ -63,7 +63,7 @@ def add_rests(body: Body, motion: Motion) -> Body:
 
 
 def _sole_is_up(body: Body, motion: Motion, index: int) -> np.ndarray | bool:
-    """(F,) for a foot, or the shin above it, whether its sole is off the floor; for any other link, true."""
+    """(F,) for a foot or a shin, whether its sole is off the floor; for other links, true."""
     for leg in body.limbs[:2]:
         if leg.sole and index in (leg.middle, leg.end):
             up = quat.rotate(

@@ -57,10 +57,10 @@ def runs(flags: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def ease(t: np.ndarray) -> np.ndarray:
+def ease(t: np.ndarray | float) -> np.ndarray:
     """0 below 0, 1 above 1, and a smooth step between."""
-    t = np.clip(t, 0, 1)
-    return t * t * (3 - 2 * t)
+    held = np.clip(t, 0, 1)
+    return held * held * (3 - 2 * held)
 
 
 def bridge(x: np.ndarray, known: np.ndarray) -> np.ndarray:

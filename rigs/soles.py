@@ -62,7 +62,8 @@ def find_soles(motion: Motion, roles: Roles, size: float) -> tuple[float, tuple[
         for leg, toe in zip(roles.legs, roles.toes, strict=True)
     ]
     best = int(np.argmin([cost.min() for cost in costs]))
-    feet, rest = {}, quat.from_matrix(motion.skeleton.rest[:, :3, :3])
+    feet: dict[int, tuple[np.ndarray, float, np.ndarray]] = {}
+    rest = quat.from_matrix(motion.skeleton.rest[:, :3, :3])
     for side in (best, 1 - best):
         foot, toe = roles.legs[side][2], roles.toes[side]
         weights = np.exp(costs[side].min() - costs[side])

@@ -94,9 +94,8 @@ def find_stage(clip: Clip, roles: Roles, height_m: float = 0.0) -> Stage:
 
 def _upright(clip: Clip, roles: Roles, leg: float) -> np.ndarray:
     """The turn onto Z of the axis along which the hips stay above the feet; Z wins any doubt."""
-    rise = sum(clip.heads[:, hip] - clip.heads[:, ankle] for hip, _, ankle in roles.legs).mean(
-        0
-    ) / (2 * leg)
+    rises = [clip.heads[:, hip] - clip.heads[:, ankle] for hip, _, ankle in roles.legs]
+    rise = np.mean(rises, axis=(0, 1)) / leg
     axis = int(np.abs(rise).argmax())
     if rise[2] > 0.25 or abs(rise[axis]) < 0.6:
         return quat.IDENTITY

@@ -26,7 +26,7 @@ class Footwork:
         swings_s: How long each of the quick steps takes; calm ones follow.
         pause_s: Between two quick steps; below zero, both feet are briefly in the air.
         count: The most steps to add, wherever both feet would otherwise stand.
-        jolt: The velocity that the push gives, m/s. The arms rise sideways by a radian for each, up to one.
+        jolt: The velocity that the push gives, m/s. The arms rise a radian for each, up to one.
         bow: How far the trunk bends along the push, over how far the arms rise.
         crossing: How far a foot may cross in front of the other, per metre that it is ahead.
     """

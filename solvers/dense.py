@@ -1,4 +1,4 @@
-"""Compiled algebra on small matrices and 3-vectors, where calling LAPACK costs more than the work."""
+"""Compiled algebra on small matrices and vectors, where a LAPACK call costs more than its work."""
 
 import numpy as np
 

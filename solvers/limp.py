@@ -24,7 +24,7 @@ _FADE_S = 1.0  # from the trunk's coming down until the body is slack
 
 
 class _Brace:
-    """Torques that hold the head and trunk, trail the legs, and aim the arms at the ground ahead."""
+    """Torques that hold the head and trunk, trail the legs, and aim the arms at the ground."""
 
     def __init__(self, body: Body, world: World) -> None:
         self.body, self.world, self.pose, self.down_s = body, world, world.qpos.copy(), 0.0
@@ -57,7 +57,7 @@ class _Brace:
             )
         if self.down_s or min(chest[2], places[0, 2] + 0.2 * body.size) < 0.45 * body.size:
             self.down_s += signals.STEP_S
-        return (self.gains * self.gap)[6:] * (1 - signals.ease(np.array(self.down_s / _FADE_S)))
+        return (self.gains * self.gap)[6:] * (1 - signals.ease(self.down_s / _FADE_S))
 
 
 def go_limp(body: Body, world: World, record: Record, start: int, brace: bool) -> Steps[None]:

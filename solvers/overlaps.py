@@ -35,7 +35,7 @@ def _may_collide(body: Body, first: int, second: int) -> bool:
 
 
 def colliding_pairs(body: Body, poses: Poses) -> list[tuple[int, int, float]]:
-    """Pairs of shapes, numbered through the links in order, and each pair's deepest overlap in metres."""
+    """Pairs of shapes, numbered through the links, and their deepest overlap in metres."""
     owners = [index for index, link in enumerate(body.links) for _ in link.shapes]
     shapes = [shape for link in body.links for shape in link.shapes]
     pairs = np.array(

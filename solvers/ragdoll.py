@@ -1,14 +1,13 @@
 """The `ragdoll` method: the body starts as the clip does, and only a little muscle tone resists."""
 
 import mujoco
-import numpy as np
 
 from ..progress import Steps
 from ..rigs import poses, signals
 from ..rigs.body import Body
 from ..rigs.poses import Poses
 from .limp import go_limp
-from .mjcf import SUBSTEPS, body_xml
+from .mjcf import body_xml
 from .settings import Settings
 from .take import Take
 from .world import Record, World, push_forces
@@ -18,8 +17,7 @@ def ragdoll(body: Body, source: Poses, settings: Settings) -> Steps[Take]:
     """Drop the body from the source's first pose, with the velocity it has there."""
     steps, xml = len(source.places), body_xml(body, source)
     model = mujoco.MjModel.from_xml_string(xml)
-    rows = (np.zeros((steps, size)) for size in (model.nq, model.nv, model.nu, 6))
-    record = Record(xml, SUBSTEPS, *rows, push_forces(settings.pushes, steps))
+    record = Record.blank(xml, model, push_forces(settings.pushes, steps))
     opening = Poses(source.places[: signals.RATE_HZ], source.quats[: signals.RATE_HZ])
     qpos = poses.to_qpos(body, opening)
     record.qpos[0], record.qvel[0] = qpos[0], poses.to_qvel(body, qpos)[0]

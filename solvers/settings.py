@@ -31,7 +31,8 @@ class Push:
             or self.duration_s <= 0
         ):
             raise PoiseError(
-                "A push needs a start of 0 s or later, three forces in newtons, and a duration above 0 s."
+                "A push needs a start of 0 s or later, three forces in newtons, "
+                "and a duration above 0 s."
             )
         if math.hypot(*self.force_n) > _STRONGEST_PUSH_N:
             raise PoiseError(
@@ -136,7 +137,8 @@ class Settings:
             value, rules = getattr(self, setting.name), setting.metadata
             if "choices" in rules and value not in tuple(rules["choices"]):
                 raise PoiseError(
-                    f"There is no {setting.name} '{value}'. Choose one of: {', '.join(rules['choices'])}."
+                    f"There is no {setting.name} '{value}'. "
+                    f"Choose one of: {', '.join(rules['choices'])}."
                 )
             if "bounds" in rules:
                 object.__setattr__(
@@ -156,14 +158,15 @@ class Settings:
         return replace(self, **values)
 
 
-def _number(name: str, value: Any, default: float, bounds: tuple[float, float]) -> float:
+def _number(name: str, value: Any, default: Any, bounds: tuple[float, float]) -> float:
     try:
         number = type(default)(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if number != default and not bounds[0] <= number <= bounds[1]:
         raise PoiseError(
-            f"The {name} cannot be '{value}'. Give a number from {bounds[0]:.10g} to {bounds[1]:.10g}."
+            f"The {name} cannot be '{value}'. "
+            f"Give a number from {bounds[0]:.10g} to {bounds[1]:.10g}."
         )
     return number
 

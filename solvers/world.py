@@ -1,4 +1,4 @@
-"""The simulated world, which steps a body under its motors and the user's pushes; and its record."""
+"""The simulated world, which steps a body under its motors and any pushes; and its record."""
 
 from dataclasses import dataclass
 
@@ -31,6 +31,13 @@ class Record:
     assist: np.ndarray
     pushes: np.ndarray
 
+    @classmethod
+    def blank(cls, xml: str, model: mujoco.MjModel, pushes: np.ndarray) -> "Record":
+        """A record of zeros, as long as `pushes`."""
+        sizes = (model.nq, model.nv, model.nu, 6)
+        qpos, qvel, ctrl, assist = (np.zeros((len(pushes), size)) for size in sizes)
+        return cls(xml, SUBSTEPS, qpos, qvel, ctrl, assist, pushes)
+
     def arrays(self) -> dict[str, np.ndarray]:
         """The contents of `run.npz`, under MuJoCo's names."""
         arrays = {
@@ -57,7 +64,7 @@ def push_forces(pushes: tuple[Push, ...], steps: int) -> np.ndarray:
 
 
 class World:
-    """One state of a model. `qpos`, `qvel` and the inputs `ctrl`, `assist` and `push` are live views."""
+    """One state of a model. `qpos`, `qvel`, `ctrl`, `assist` and `push` are live views."""
 
     def __init__(self, model: mujoco.MjModel) -> None:
         self.model = model

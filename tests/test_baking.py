@@ -46,10 +46,8 @@ def test_keys_are_the_simulation_on_any_set_up(scene, seed):
     order = [clip.skeleton.names.index(bone.name) for bone in armature.pose.bones]
     assert np.allclose(sampled(armature).matrices, clip.matrices[:, order], atol=1e-4)
     size = 10 ** rng.uniform(-2, 2)
-    armature.scale, armature.rotation_euler.z = (
-        (size * (-1) ** seed, size, size),
-        rng.uniform(-3, 3),
-    )
+    armature.scale = (size * (-1) ** seed, size, size)
+    armature.rotation_euler.z = rng.uniform(-3, 3)
     for frame in (1, 31):  # root motion on the object
         armature.location.x = 0.002 * size * frame
         armature.keyframe_insert("location", frame=frame)
@@ -63,11 +61,9 @@ def test_keys_are_the_simulation_on_any_set_up(scene, seed):
 def test_the_source_and_unsimulated_bones_keep_their_keys(scene, walker):
     bpy.ops.object.mode_set(mode="EDIT")
     finger = walker.data.edit_bones.new("finger")
-    finger.head, finger.tail, finger.parent = (
-        (0.19, 0, 0.76),
-        (0.19, 0, 0.72),
-        walker.data.edit_bones["hand.L"],
-    )
+    finger.head = (0.19, 0, 0.76)
+    finger.tail = (0.19, 0, 0.72)
+    finger.parent = walker.data.edit_bones["hand.L"]
     bpy.ops.object.mode_set(mode="OBJECT")
     for frame in (1, 20):
         walker.pose.bones["finger"].rotation_quaternion = (1, 0.02 * frame, 0, 0)
@@ -156,11 +152,9 @@ def test_assisted_frames_are_reported_and_marked(scene):
 
 def test_the_button_uses_the_panels_settings_and_one_undo_reverts_it(addon, scene, walker):
     bpy.ops.poise.add_push()
-    walker.poise.mass, walker.poise.pushes[0].frame, walker.poise.pushes[0].force = (
-        50,
-        16,
-        (40, 0, 0),
-    )
+    walker.poise.mass = 50
+    walker.poise.pushes[0].frame = 16
+    walker.poise.pushes[0].force = (40, 0, 0)
     bpy.ops.ed.undo_push(message="Set up")
     assert bpy.ops.poise.bake("EXEC_DEFAULT", True) == {"FINISHED"}
     pressed = keys_of(walker)

@@ -66,11 +66,9 @@ def test_hinge_coordinates_round_trip(side_deg):
     outer, inner = random_quats(rng, 2)
     x, y, z = (quat.about(axis, angles[:, i]) for i, axis in enumerate(np.eye(3)))
     relative = quat.mul(quat.mul(outer, quat.mul(x, quat.mul(y, z))), quat.inv(inner))
-    upper, lower, guess = (
-        quat.rotate(outer, quat.UP),
-        quat.rotate(inner, quat.UP),
-        quat.rotate(outer, X),
-    )
+    upper = quat.rotate(outer, quat.UP)
+    lower = quat.rotate(inner, quat.UP)
+    guess = quat.rotate(outer, X)
     joint = joints.fit_hinge(relative, upper, lower, guess, [0, 150], 1.0)
     assert len(joint.axes) == (3 if side_deg else 1)
     back = joints.to_rotation(joint, joints.to_coordinates(joint, relative))

@@ -64,7 +64,18 @@ def test_an_exported_take_has_the_same_motion(folder, kind):
 def test_a_fall_exits_1_and_is_still_written(folder):
     assert (
         cli.run(
-            ["bake", "in.blend", "--out", "o.blend", "--assist", "off", "--quality", "draft", "--push", "0.1,2000,0,0,0.2"]
+            [
+                "bake",
+                "in.blend",
+                "--out",
+                "o.blend",
+                "--assist",
+                "off",
+                "--quality",
+                "draft",
+                "--push",
+                "0.1,2000,0,0,0.2",
+            ]
         )
         == 1
     )
@@ -131,7 +142,20 @@ def test_the_input_is_replaced_only_when_named_as_the_output(folder):
 def test_later_settings_win(folder):
     (folder / "mine.toml").write_text("format = 1\nmass = 40\nheight = 1.5\nmethod = 'ragdoll'\n")
     cli.run(
-        ["bake", "in.bvh", "--out", "o.blend", "--report", "r.json", "--preset", "mine.toml", "--set", "mass=45", "--method", "track"]
+        [
+            "bake",
+            "in.bvh",
+            "--out",
+            "o.blend",
+            "--report",
+            "r.json",
+            "--preset",
+            "mine.toml",
+            "--set",
+            "mass=45",
+            "--method",
+            "track",
+        ]
     )
     report = json.loads((folder / "r.json").read_text())
     assert (report["method"], report["figures"]["mass_kg"]) == ("track", 45)

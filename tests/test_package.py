@@ -52,14 +52,17 @@ def test_compiled_code_is_kept_outside_the_addon():
 
 INSTALL = """
 import os, sys, bpy
-bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
+bpy.ops.extensions.package_install_files(
+    filepath=sys.argv[1], repo="user_default", enable_on_install=True
+)
 assert "numba" not in sys.modules, "enabling should be quick"
 bpy.ops.preferences.addon_disable(module="bl_ext.user_default.poise")
 assert not hasattr(bpy.types.Object, "poise") and not hasattr(bpy.types, "POISE_PT_main")
 bpy.ops.preferences.addon_enable(module="bl_ext.user_default.poise")
 bpy.ops.wm.open_mainfile(filepath=sys.argv[2])
 assert bpy.ops.poise.bake() == {"FINISHED"}
-qp, plan = (sys.modules[f"bl_ext.user_default.poise.solvers.track.{name}"] for name in ("qp", "plan"))
+track = sys.modules["bl_ext.user_default.poise.solvers.track"]
+qp, plan = track.qp, track.plan
 assert not any(kernel.stats.cache_misses for kernel in (qp.condense, qp.apply, plan.update_weights))
 print("baked", bpy.ops.poise.bake(), "poise" in sys.modules, flush=True)
 os._exit(0)

@@ -1,4 +1,4 @@
-"""The control loop: at each step sense the body, solve the QP, set the motors, and step the world."""
+"""The control loop: sense the body, solve the QP, set the motors, and step the world."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -61,8 +61,8 @@ class Controller:
     def blank(self, count: int) -> Trace:
         """A trace of zeros."""
         world = self.world
-        like = (world.qpos, world.qvel, self._offsets, world.ctrl, world.assist, self.work.error)
-        return Trace(*(np.zeros((count, *x.shape)) for x in like), np.zeros(count))
+        like = (world.qpos, world.qvel, self._offsets, world.ctrl, world.assist, self.work.error, 0)
+        return Trace(*(np.zeros((count, *np.shape(x))) for x in like))
 
     def follow(
         self, start: Trace, ref: Reference, pushes: np.ndarray, step: int, limit: float = FALLEN
@@ -78,17 +78,13 @@ class Controller:
             if row:
                 world.push[:] = pushes[step + row - 1]
                 world.advance()
-            trace.qpos[row], trace.qvel[row], trace.offsets[row] = (
-                world.qpos,
-                world.qvel,
-                self._offsets,
-            )
+            trace.qpos[row] = world.qpos
+            trace.qvel[row] = world.qvel
+            trace.offsets[row] = self._offsets
             self.act(ref, row, self.extra(world, step + row) if self.extra else self._no_extra)
-            trace.ctrl[row], trace.assist[row], trace.error[row] = (
-                world.ctrl,
-                world.assist,
-                work.error,
-            )
+            trace.ctrl[row] = world.ctrl
+            trace.assist[row] = world.assist
+            trace.error[row] = work.error
             trace.trouble[row] = trouble = work.trouble[0]
             if not trouble < limit:
                 return trace.rows(0, row + 1)
@@ -104,9 +100,7 @@ class Controller:
                 *problem, equations, self._offsets, extra
             )
             u = daqp.solve(hessian, gradient, hessian[:0], upper, lower)[0] if len(upper) else upper
-            solved, equations = (
-                equations,
-                qp.apply(*problem, equations, u, to_qacc, world.ctrl, world.assist),
-            )
+            solved = equations
+            equations = qp.apply(*problem, equations, u, to_qacc, world.ctrl, world.assist)
             if equations == solved:
                 break

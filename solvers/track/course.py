@@ -71,7 +71,7 @@ class Course:
         assist: np.ndarray | float = np.inf,
         costs: dict[str, float] | None = None,
     ) -> tuple[Trace, Reference]:
-        """A checkpoint at `step`, and a plan for `draft` that starts from the body's true state there."""
+        """A checkpoint at `step`, and a plan for `draft` from the body's true state there."""
         start = Trace(*(array[step : step + 1].copy() for array in self.trace))
         state = self.ref.planned[step] + start.error[0]
         start.offsets[:] = 0  # the new plan has the feet where they are
@@ -86,7 +86,7 @@ class Course:
     def explore(
         self, attempt: Callable[[Controller, T], R], options: Sequence[T], batch: int = 1
     ) -> Steps[list[R]]:
-        """The result of `attempt` for each option, worked out on every core, `batch` to a core at a time.
+        """The result of `attempt` for each option, worked out on every core in batches.
 
         Threads live only while this one waits for them, which is all that Blender allows. An
         attempt starts from a checkpoint, so its result does not depend on the core that it ran on.

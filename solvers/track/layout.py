@@ -1,4 +1,4 @@
-"""The arrays that the controller's compiled loops share: the reference, the body's constants, work space."""
+"""The arrays that the controller's kernels share: reference, constants and work space."""
 
 from typing import NamedTuple
 
@@ -111,7 +111,7 @@ class Tuning(NamedTuple):
 
 
 class Sensed(NamedTuple):
-    """Views of MuJoCo's state under its own names, without the world's row; `inertia` is M, dense."""
+    """Views of MuJoCo's state, without the world's row; `inertia` is its M, dense."""
 
     qpos: np.ndarray
     qvel: np.ndarray
@@ -137,7 +137,7 @@ class Work(NamedTuple):
         bearing: (P,) whether the pad may push on the ground.
         hessian, wish: The motion objective ½q̈ᵀHq̈ − wishᵀq̈; later H's factor and the minimiser.
         rows: (ROWS, V + 1) each equation's left side, C·q̈ + c.
-        limited: (ROWS,) for an equation after the sixth, the torque (i) or acceleration (V + i) it bounds.
+        limited: (ROWS,) the torque (i) or acceleration (V + i) that a later equation bounds.
         qacc: (V,) the solution.
         drift: (1, 6) scratch.
         trouble: (1,) as `objectives.trouble`.
@@ -215,5 +215,6 @@ def work_space(build: Build) -> Work:
     v, p, zeros = len(build.style), len(build.pads), np.zeros
     return Work(
         zeros(v), zeros(16), zeros(6), zeros((p, 9)), zeros((p, 3, v)), zeros(p, bool),
-        zeros((v, v)), zeros((v, 1)), zeros((ROWS, v + 1)), zeros(ROWS, np.int64), zeros(v), zeros((1, 6)), zeros(1),
+        zeros((v, v)), zeros((v, 1)), zeros((ROWS, v + 1)), zeros(ROWS, np.int64),
+        zeros(v), zeros((1, 6)), zeros(1),
     )  # fmt: skip

@@ -1,4 +1,4 @@
-"""Balance as da Silva (2010, §3.2) has it: time-varying LQR on three links, in single support only."""
+"""Balance as in da Silva (2010, §3.2): time-varying LQR on three links, in single support."""
 
 from dataclasses import dataclass
 
@@ -67,10 +67,8 @@ class LinkBalance:
             mujoco.mj_jacDot(model, data, rates[link], None, centre, link + 1)
         ankle = np.zeros((3, model.nv))
         mujoco.mj_jacBody(model, data, ankle, None, phase.ankle + 1)
-        jacobian, drift = (
-            np.tensordot(phase.shares, jacobians, 1),
-            phase.shares @ (rates @ world.qvel),
-        )
+        jacobian = np.tensordot(phase.shares, jacobians, 1)
+        drift = phase.shares @ (rates @ world.qvel)
         state = phase.model.state_of(
             phase.shares @ data.xipos[1:] - data.xpos[phase.ankle + 1],
             (jacobian - ankle) @ world.qvel,
@@ -89,8 +87,8 @@ class LinkBalance:
 def _regulate(body: Body, moving: poses.Poses, foot: int, start: int) -> _Phase:
     """Build the model for one single support, find its torques by iterative LQR, and its gains."""
     members = np.zeros((3, len(body.links)))
-    for group, leg in ((0, body.limbs[foot]), (2, body.limbs[1 - foot])):
-        members[group, [leg.upper, leg.middle, leg.end, leg.toe]] = 1
+    for group, limb in ((0, body.limbs[foot]), (2, body.limbs[1 - foot])):
+        members[group, [limb.upper, limb.middle, limb.end, limb.toe]] = 1
     members[1] = 1 - members.sum(0)
     masses = members @ body.masses
     shares, ankle = members * body.masses / masses[:, None], body.limbs[foot].end
@@ -112,10 +110,8 @@ def _regulate(body: Body, moving: poses.Poses, foot: int, start: int) -> _Phase:
         [model.state_of(*pair) for pair in zip(arms, signals.rate(arms), strict=True)]
     )
 
-    count, unit = (
-        len(states),
-        body.mass * GRAVITY * leg * presets.load("tracking")["three_link"]["torque_unit"],
-    )
+    count = len(states)
+    unit = body.mass * GRAVITY * leg * presets.load("tracking")["three_link"]["torque_unit"]
     torques, r = np.zeros((count, 6)), np.tile(np.eye(6) / unit**2, (count, 1, 1))
     cost = np.diag([1.0] * 18 + [0.0])
     a, b = np.tile(np.eye(19), (count, 1, 1)), np.zeros((count, 19, 6))

@@ -152,7 +152,7 @@ def balance(
 
 @helper
 def trouble(build: Build, now: Sensed, ref: Reference, row: int, work: Work) -> float:
-    """How far off course the body is, in metres for an adult: its pose's error and its imbalance."""
+    """How far off course the body is, in metres for an adult: pose error and imbalance."""
     pose = 0.0
     for link in range(len(build.parents)):
         squared = 0.0
@@ -169,7 +169,7 @@ def trouble(build: Build, now: Sensed, ref: Reference, row: int, work: Work) -> 
 
 @helper
 def style(build: Build, tune: Tuning, now: Sensed, ref: Reference, row: int, work: Work) -> None:
-    """Start the motion objective with da Silva's style feedback, q̈_ref − k·gap − 2√k·rate of gap."""
+    """Start the motion objective with the style feedback, q̈_ref − k·gap − 2√k·rate of gap."""
     work.hessian.fill(0.0)
     for i in range(len(build.style)):
         stiffness = tune.stiffness if i >= 3 or tune.linear == 0 else 0.0
@@ -216,11 +216,9 @@ def steer_pads(
             if build.pads[pad, 0] != limb or weight == 0.0:
                 continue
             for i in range(3):
-                place, speed, wanted = (
-                    ref.pads[row, pad, i],
-                    ref.pads[row, pad, 3 + i],
-                    ref.pads[row, pad, 6 + i],
-                )
+                place = ref.pads[row, pad, i]
+                speed = ref.pads[row, pad, 3 + i]
+                wanted = ref.pads[row, pad, 6 + i]
                 here = work.points[pad, i]
                 if i == 2 and (ref.planted[row, pad] or work.bearing[pad]):
                     place, speed, wanted = min(here, -0.5 * tune.touch_m * (here > 0)), 0.0, 0.0
@@ -229,11 +227,9 @@ def steer_pads(
                 elif standing:
                     place = here
                 else:
-                    place, speed, wanted = (
-                        place + offsets[limb, i],
-                        speed + offsets[limb, 2 + i],
-                        wanted + offsets[limb, 4 + i],
-                    )
+                    place = place + offsets[limb, i]
+                    speed = speed + offsets[limb, 2 + i]
+                    wanted = wanted + offsets[limb, 4 + i]
                 wanted += tune.foot_stiffness * min(max(place - here, -0.1), 0.1) + damping * (
                     speed - work.points[pad, 3 + i]
                 )

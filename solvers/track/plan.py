@@ -1,4 +1,4 @@
-"""Plan the centre of mass, momentum and footsteps nearest to a motion that its contacts can produce.
+"""Plan the centre of mass, momentum and footsteps nearest to a motion that physics allows.
 
 The unknowns are the weights, all positive, of the friction cones' edges. An interior-point method
 finds them; each of its Newton steps is one Riccati pass over the centroidal model.
@@ -89,11 +89,9 @@ def make_plan(
     arms, effort = _drawn_in(support, costs["margin"]), _reluctance(support, costs)
     weights = np.repeat(support.planted[..., None] * 0.4, 4, axis=2)
     duals, states = 2.0 * weights, np.zeros((count, STATES))
-    loads, r, pull = (
-        np.zeros((count, 3, 3)),
-        np.zeros((count, INPUTS, INPUTS)),
-        np.zeros((count, INPUTS)),
-    )
+    loads = np.zeros((count, 3, 3))
+    r = np.zeros((count, INPUTS, INPUTS))
+    pull = np.zeros((count, INPUTS))
     r[:, 6:, 6:] = costs["foot_speed"] * np.eye(4)
     cones = _Cones(
         arms,
@@ -145,7 +143,7 @@ def _drawn_in(support: Support, margin: float) -> np.ndarray:
 
 
 def _reluctance(support: Support, costs: dict[str, float]) -> np.ndarray:
-    """(T, P) the cost of each pad's force, which soars as its limb lands and, more so, as it leaves.
+    """(T, P) the cost of each pad's force, which soars as its limb lands and as it leaves.
 
     A leg cannot push up to the moment of take-off: its knee has to slow down before it is straight.
     """
@@ -172,7 +170,7 @@ def _hold_within_reach(
     taut: np.ndarray,
     stage_costs: np.ndarray,
 ) -> None:
-    """Add to `q` a stiff cost on each limit of `reach` that the states pass, linearised about them."""
+    """Add to `q` a stiff, linearised cost on each limit of `reach` that the states pass."""
     row, limbs = np.zeros(STATES), reach.rooms.shape[1]
     for t in range(len(states)):
         for i in range(STATES):
@@ -184,20 +182,16 @@ def _hold_within_reach(
             row.fill(0.0)
             if limit < limbs:
                 x, y, z = reach.legs[t, limit, 0], reach.legs[t, limit, 1], reach.legs[t, limit, 2]
-                x, y, z = (
-                    x + HIP_SHIFT * states[t, 0],
-                    y + HIP_SHIFT * states[t, 1],
-                    z + HIP_SHIFT * states[t, 2],
-                )
+                x = x + HIP_SHIFT * states[t, 0]
+                y = y + HIP_SHIFT * states[t, 1]
+                z = z + HIP_SHIFT * states[t, 2]
                 if limit < 2:
                     x, y = x - states[t, 12 + 2 * limit], y - states[t, 13 + 2 * limit]
                 length = np.sqrt(x * x + y * y + z * z)
                 excess = length - reach.rooms[t, limit]
-                row[0], row[1], row[2] = (
-                    HIP_SHIFT * x / length,
-                    HIP_SHIFT * y / length,
-                    HIP_SHIFT * z / length,
-                )
+                row[0] = HIP_SHIFT * x / length
+                row[1] = HIP_SHIFT * y / length
+                row[2] = HIP_SHIFT * z / length
                 if limit < 2:
                     row[12 + 2 * limit], row[13 + 2 * limit] = -x / length, -y / length
             else:
@@ -230,11 +224,9 @@ def _edge_wrench(
     pad: int,
     edge: int,
 ) -> tuple[float, ...]:
-    x, y, z = (
-        arms[t, pad, 0] - states[t, 0],
-        arms[t, pad, 1] - states[t, 1],
-        arms[t, pad, 2] - states[t, 2],
-    )
+    x = arms[t, pad, 0] - states[t, 0]
+    y = arms[t, pad, 1] - states[t, 1]
+    z = arms[t, pad, 2] - states[t, 2]
     if owners[pad] < 2:
         x, y = x + states[t, 12 + 2 * owners[pad]], y + states[t, 13 + 2 * owners[pad]]
     force = cone_edge(edge, friction, slip[t, pad, 0], slip[t, pad, 1])
@@ -251,7 +243,7 @@ def _condense(
     r: np.ndarray,
     pull: np.ndarray,
 ) -> None:
-    """Fold the barrier's Newton model of the edge weights into a quadratic cost of the net wrench."""
+    """Fold the barrier's Newton model of the edge weights into a cost of the net wrench."""
     arms, planted, slip, owners, effort, friction, weights, duals = cones
     spread, solution = np.empty((6, 6)), np.empty((6, 7))
     for t in range(len(arms)):

@@ -82,25 +82,19 @@ def condense(
                 for e in range(6, equations):
                     if work.limited[e] < dofs:
                         g[e, column] += work.jacobians[pad, i, work.limited[e]] * force[i]
-            hessian[column, column], gradient[column] = (
-                tune.effort,
-                -tune.effort * ref.weights[row, pad, edge],
-            )
+            hessian[column, column] = tune.effort
+            gradient[column] = -tune.effort * ref.weights[row, pad, edge]
             column += 1
     for i in range(helpers):  # the linear term keeps the assist at exactly zero until it is needed
-        g[i // 2, column], hessian[column, column], gradient[column] = (
-            1 - 2 * (i % 2),
-            assist_cost,
-            0.5 * assist_cost,
-        )
+        g[i // 2, column] = 1 - 2 * (i % 2)
+        hessian[column, column] = assist_cost
+        gradient[column] = 0.5 * assist_cost
         column += 1
     for e in range(6, equations):
         g[e, column], dof = 1.0, work.limited[e] % dofs
         if work.limited[e] < dofs:
-            lower[column], upper[column] = (
-                -build.limits[dof, 0] / build.mass,
-                build.limits[dof, 0] / build.mass,
-            )
+            lower[column] = -build.limits[dof, 0] / build.mass
+            upper[column] = build.limits[dof, 0] / build.mass
         else:
             low, high = _range_of_acceleration(build, now, dof)
             lower[column], upper[column] = 0.01 * low, 0.01 * high
@@ -149,7 +143,7 @@ def apply(
     build: Build, tune: Tuning, now: Sensed, ref: Reference, row: int, work: Work,
     equations: int, u: np.ndarray, to_qacc: np.ndarray, ctrl: np.ndarray, assist: np.ndarray,
 ) -> int:  # fmt: skip
-    """Set the motors and the assist from the solution `u`, and add an equation for each broken limit.
+    """Set the motors and assist from the solution `u`; add an equation for each broken limit.
 
     Returns the new number of equations: if it grew, the QP has to be solved again.
     """

@@ -91,7 +91,7 @@ def try_footwork(course: Course, start: int, controller: Controller, footwork: F
 
 
 def find_detour(course: Course, start: int, tries: int, rng: np.random.Generator) -> Steps[Detour]:
-    """The best of up to `tries` kinds of footwork from step `start`; the search ends at a good one."""
+    """The best of up to `tries` kinds of footwork from step `start`; a good one ends it."""
     table, body = presets.load("tracking"), course.body
     x, y = (
         course.trace.error[start, 3:5]
@@ -114,7 +114,7 @@ def find_detour(course: Course, start: int, tries: int, rng: np.random.Generator
 
 
 def head_home(course: Course, step: int) -> bool:
-    """If the plan has the feet off the clip's path at `step`, plan calm steps back; else do nothing."""
+    """Plan calm steps back, if the plan has the feet off the clip's path at `step`."""
     state, tables = course.ref.planned[step], presets.load("tracking")
     away = quat.norm(state[FEET].reshape(2, 2)) / course.body.size
     if away.max() < _HOME_M:

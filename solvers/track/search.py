@@ -1,6 +1,7 @@
 """Rung 3: a beam search, from a checkpoint, over small changes to the feedback's target."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -27,17 +28,8 @@ class _Node:
 
     @property
     def score(self) -> float:
-        return (
-            self.cost
-            + presets.load("tracking")["search"]["foresight"] * self.trace.trouble[-1] ** 2
-        )
-
-
-def _spread(size: float) -> np.ndarray:
-    table, spread = presets.load("tracking")["search"], np.zeros(16)
-    spread[PLACE], spread[FEET] = table["place_m"] * size, table["feet_m"] * size
-    spread[TURN] = table["turn_m2"] * size**2 * np.array([1, 1, 0.25])
-    return spread
+        foresight = presets.load("tracking")["search"]["foresight"]
+        return float(np.nan_to_num(self.cost + foresight * self.trace.trouble[-1] ** 2, nan=np.inf))
 
 
 def look_ahead(
@@ -45,74 +37,52 @@ def look_ahead(
 ) -> Steps[tuple[Trace, np.ndarray]]:
     """The best trace from step `start`, and its nudges.
 
-    It runs until it is beyond step `past` and calm, or has tried for another second, or has fallen.
-    Each stage tries `samples` nudges from the `width` best lines so far.
+    It runs until it is beyond step `past` and calm, or has tried for another second, or has
+    fallen. Each stage tries `samples` nudges from the `width` best lines so far.
     """
-    table, spread = presets.load("tracking")["search"], _spread(course.body.size)
-    beam = [
-        _Node(
-            None,
-            course.trace.rows(start, start + 1),
-            course.ref.nudge[start : start + 1],
-            course.ref.nudge[start],
-            0.0,
-        )
-    ]
+    table, size, spread = presets.load("tracking")["search"], course.body.size, np.zeros(16)
+    spread[PLACE], spread[FEET] = table["place_m"] * size, table["feet_m"] * size
+    spread[TURN] = table["turn_m2"] * size**2 * np.array([1, 1, 0.25])
+    nudges = course.ref.nudge[start : start + 1]
+    beam = [_Node(None, course.trace.rows(start, start + 1), nudges, nudges[0], 0.0)]
     step, last = start, min(past + signals.RATE_HZ, course.planned - 1)
     while step < last and (step < past or beam[0].trace.trouble[-1] > table["calm_m"]):
-        ref = course.ref.rows(step, min(step + STAGE, last) + 1)
-
-        def attempt(
-            controller: Controller, option: tuple[_Node, np.ndarray], step: int = step, ref=ref
-        ) -> _Node:
-            parent, knot = option
-            nudges = parent.knot + signals.ease(np.linspace(0, 1, len(ref.qpos)))[:, None] * (
-                knot - parent.knot
-            )
-            nudges[:, SPEED], nudges[:, SPIN] = (
-                np.outer(np.ones(len(nudges)), (knot - parent.knot)[x]) * signals.RATE_HZ / STAGE
-                for x in (PLACE, TURN)
-            )
-            trace = controller.follow(
-                parent.trace.rows(-1), ref._replace(nudge=nudges), course.pushes, step
-            )
-            missing = len(ref.qpos) - len(trace.qpos)
-            return _Node(
-                parent,
-                trace,
-                nudges,
-                knot,
-                parent.cost + (np.sum(trace.trouble[1:] ** 2) + missing * FALLEN**2) / STAGE,
-            )
-
-        options = []
-        for index in range(samples):
-            parent = beam[index % len(beam)]
-            boldness = (
-                0
-                if index < len(beam)
-                else rng.uniform(0.3, 1.5) * np.clip(parent.trace.trouble[-1] / 0.05, 0.5, 2)
-            )
-            options.append(
-                (parent, 0.3 * parent.knot + boldness * spread * rng.standard_normal(16))
-            )
-        nodes = yield from course.explore(attempt, options, batch=8)
-        course.spent += samples * STAGE
-        nodes.sort(key=lambda node: np.nan_to_num(node.score, nan=np.inf))
-        beam, step = (
-            [node for node in nodes if not node.trace.fell][:width] or nodes[:1],
-            step + len(ref.qpos) - 1,
-        )
+        options = [(node, 0.3 * node.knot) for node in beam]
+        for index in range(len(beam), samples):
+            node, knot = options[index % len(beam)]
+            boldness = rng.uniform(0.3, 1.5) * np.clip(node.trace.trouble[-1] / 0.05, 0.5, 2)
+            options.append((node, knot + boldness * spread * rng.standard_normal(16)))
+        stop = min(step + STAGE, last)
+        nodes = yield from course.explore(partial(_play, course, step, stop), options, batch=6)
+        course.spent += samples * (stop - step)
+        nodes.sort(key=lambda node: node.score)
+        beam, step = [node for node in nodes if not node.trace.fell][:width] or nodes[:1], stop
         if beam[0].trace.fell:
             break
     return _unwind(beam[0])
 
 
+def _play(
+    course: Course, step: int, stop: int, controller: Controller, option: tuple[_Node, np.ndarray]
+) -> _Node:
+    """Go on from a node while its nudge glides to a new knot."""
+    parent, knot = option
+    ref, change = course.ref.rows(step, stop + 1), knot - parent.knot
+    nudges = np.linspace(parent.knot, knot, stop - step + 1)
+    nudges[:, SPEED] = change[PLACE] * signals.RATE_HZ / STAGE
+    nudges[:, SPIN] = change[TURN] * signals.RATE_HZ / STAGE
+    trace = controller.follow(
+        parent.trace.rows(-1), ref._replace(nudge=nudges), course.pushes, step
+    )
+    cost = np.sum(trace.trouble[1:] ** 2) + (len(nudges) - len(trace.qpos)) * FALLEN**2
+    return _Node(parent, trace, nudges, knot, parent.cost + cost / STAGE)
+
+
 def _unwind(node: _Node) -> tuple[Trace, np.ndarray]:
     """A line's stages, joined; each one's last row is the next one's first."""
-    parts = [(*node.trace, node.nudges[: len(node.trace.qpos)])]
+    parts = [[*node.trace, node.nudges[: len(node.trace.qpos)]]]
     while node.parent is not None:
         node = node.parent
-        parts.append(tuple(array[:-1] for array in (*node.trace, node.nudges)))
+        parts.append([array[:-1] for array in (*node.trace, node.nudges)])
     *arrays, nudges = (np.concatenate(column) for column in zip(*parts[::-1], strict=True))
     return Trace(*arrays), nudges

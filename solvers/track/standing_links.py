@@ -52,10 +52,8 @@ class Regulator:
         by_input = np.array([self._torques(_UPRIGHT, x) for x in np.eye(6)]).T
         a, b = model.linearise(_UPRIGHT, zeros)
         a, b = to_new @ (a + b @ by_state) @ np.linalg.inv(to_new), to_new @ b @ by_input
-        costs, steps = (
-            presets.load("tracking")["standing_links"],
-            round(_HORIZON_S * signals.RATE_HZ),
-        )
+        costs = presets.load("tracking")["standing_links"]
+        steps = round(_HORIZON_S * signals.RATE_HZ)
         q, r = np.diag(np.repeat(costs["states"], 3)), np.diag(np.repeat(costs["inputs"], 3))
         q[2, 2] = q[11, 11] = 0  # nothing can change the spin about the vertical
         a, b, r = (np.tile(x, (steps, 1, 1)) for x in (a, b, r))
@@ -88,17 +86,15 @@ class Regulator:
 def lean_and_recover(
     model: ThreeLinks, regulator: Regulator, lean_deg: float, seconds: float
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """States (T, 21) and torques (T, 6) from rest at a forward lean; None if the model topples or a hip turns past 180°."""
+    """States (T, 21) and torques (T, 6) from a lean; None if it topples or a hip passes 180°."""
     steps = round(seconds * signals.RATE_HZ) + 1
     states, torques = np.tile(_UPRIGHT, (steps + 1, 1)), np.zeros((steps, 6))
     states[0, :4] = quat.about(np.array([1.0, 0, 0]), np.radians(lean_deg))
     for step in range(steps):
         torques[step] = regulator(states[step])
         states[step + 1] = model.step(states[step], torques[step])
-        toppled, folded = (
-            states[step + 1, 0] < np.cos(np.pi / 4),
-            states[step + 1, [4, 8]].min() < 0,
-        )
+        toppled = states[step + 1, 0] < np.cos(np.pi / 4)
+        folded = states[step + 1, [4, 8]].min() < 0
         if toppled or folded:
             return None
     return states[:-1], torques

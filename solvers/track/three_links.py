@@ -99,13 +99,11 @@ class ThreeLinks:
         return out[:, 3:] - GRAVITY * quat.UP
 
     def state_of(self, centres: np.ndarray, velocities: np.ndarray) -> np.ndarray:
-        """The state whose links point at the given centres of mass (3, 3), measured from the ankle."""
+        """The state whose links point at the given centres of mass (3, 3), from the ankle."""
         hip_share = self.leg / quat.norm(centres[0]) * np.array([[0.0], [1.0], [1.0]])
         arms, rates = centres - hip_share * centres[0], velocities - hip_share * velocities[0]
-        turns, spins = (
-            quat.between(REST, arms),
-            quat.cross(arms, rates) / quat.dot(arms, arms)[:, None],
-        )
+        turns = quat.between(REST, arms)
+        spins = quat.cross(arms, rates) / quat.dot(arms, arms)[:, None]
         above = np.concatenate([quat.IDENTITY[None], turns[:2]])
         relative = quat.unrotate(turns, np.diff(spins, axis=0, prepend=0))
         return np.concatenate([quat.mul(quat.inv(above), turns).ravel(), relative.ravel()])

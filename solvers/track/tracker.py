@@ -67,7 +67,7 @@ def _plan_ahead(
     pushes: np.ndarray | float,
     settings: Settings,
 ) -> Reference:
-    """The plan for `draft`. If assist is allowed, it holds the plan to a draft that defies physics."""
+    """The plan for `draft`. Assist, if allowed, holds it to a draft that defies physics."""
     ref = make_reference(body, draft, start, pushes)
     table, wanted = presets.load("tracking")["search"], draft.poses.places
     bent = (
@@ -90,15 +90,15 @@ class _Tracker:
     """
 
     def __init__(self, course: Course, settings: Settings) -> None:
-        self.course, self.settings, self.table = (
-            course,
-            settings,
-            presets.load("tracking")["search"],
-        )
+        self.course = course
+        self.settings = settings
+        self.table = presets.load("tracking")["search"]
         self.effort = presets.load("tracking")["quality"][settings.quality]
+        if settings.balance == "three-link":  # its regulators are tied to the first plan's steps
+            self.effort = self.effort | {"detours": 0}
         self.fall: int | None = None
         self.detours = 0
-        self.pushed = -_MEMORY  # the last step of a push, or the first of a detour
+        self.pushed = -_MEMORY  # the last step of the latest push
         self.watch_from = 0  # trouble before this step has been looked into
         self.endure_until = 0  # before this step, only a true fall counts as lost
         self.failures: list[int] = []  # the steps of falls that were searched
@@ -112,17 +112,13 @@ class _Tracker:
         yield from self.run(min(begin + _MEMORY + 2 * RATE_HZ, course.steps - 1))
         course.pushes += forces
         if self.fall is None or self.fall > begin:
-            course.step, course.floor, self.watch_from, self.fall, self.failures = (
-                begin,
-                begin,
-                begin,
-                None,
-                [],
-            )
-            self.pushed, self.detours_left = (
-                begin + round(push.duration_s * RATE_HZ),
-                self.effort["detours"],
-            )
+            course.step = begin
+            course.floor = begin
+            self.watch_from = begin
+            self.fall = None
+            self.failures = []
+            self.pushed = begin + round(push.duration_s * RATE_HZ)
+            self.detours_left = self.effort["detours"]
 
     def run(self, last: int) -> Steps[None]:
         """Simulate up to step `last`, or until the body falls for good."""
@@ -144,7 +140,7 @@ class _Tracker:
             yield course.progress("Simulating")
 
     def _limit(self) -> float:
-        """The trouble at which to stop and mend. It rises for a while once lesser trouble was looked into."""
+        """The trouble at which to stop and mend; higher for a while after each mending."""
         step = self.course.step
         if step >= self.watch_from:
             return self.table["off_course_m"]
@@ -178,33 +174,13 @@ class _Tracker:
         onset, self.watch_from = self._onset(self.table["calm_m"]), step + RATE_HZ
         tries = sum(abs(step - failure) < 2 * RATE_HZ for failure in self.failures)
         affordable = course.spent < effort["budget"] * (course.steps + 5 * RATE_HZ)
-        if (
-            self.detours_left
-            and step < self.pushed + 2 * RATE_HZ
-            and course.steps - step > _CHUNK // 2
-        ):
+        shoved = step < self.pushed + 2 * RATE_HZ and course.steps - step > _CHUNK // 2
+        if shoved and self.detours_left:
             self.detours_left -= 1
             yield from self._detour(onset, rng)
         elif affordable and (not lost or tries < effort["retries"]):
             self.failures += [step] if lost else []
-            boost = 1 + tries if lost else 0
-            start = max(onset - round((0.2 + 0.3 * boost) * RATE_HZ), course.floor)
-            trace, nudges = yield from look_ahead(
-                course,
-                start,
-                step + 20,
-                effort["width"] * max(boost, 1),
-                effort["samples"] * max(boost, 1),
-                rng,
-            )
-            if start + len(nudges) > step + 1:
-                course.commit(start, trace)
-                course.ref.nudge[start:], course.ref.nudge[start : course.step + 1] = 0, nudges
-                self.watch_from = course.step + _CHUNK
-                if (
-                    trace.trouble.max() > self._limit()
-                ):  # back to where it was lost, to be dealt with there
-                    course.step = start + int(np.argmax(trace.trouble > self._limit()))
+            yield from self._search(onset, 1 + tries if lost else 0, rng)
         elif lost and self.settings.assist == "auto":
             yield from assist.rescue(course, onset, step)
             self.watch_from = course.step
@@ -212,6 +188,22 @@ class _Tracker:
             self.endure_until = self.watch_from = step + 2 * RATE_HZ
         elif lost:
             self.fall = self._onset(_GIVE_UP_M)
+
+    def _search(self, onset: int, boost: int, rng: np.random.Generator) -> Steps[None]:
+        """Look ahead from before `onset`; each `boost` starts earlier and tries more."""
+        course, step = self.course, self.course.step
+        start = max(onset - round((0.2 + 0.3 * boost) * RATE_HZ), course.floor)
+        width, samples = (self.effort[name] * max(boost, 1) for name in ("width", "samples"))
+        trace, nudges = yield from look_ahead(course, start, step + 20, width, samples, rng)
+        if start + len(nudges) <= step + 1:
+            return
+        course.commit(start, trace)
+        course.ref.nudge[start:] = 0
+        course.ref.nudge[start : course.step + 1] = nudges
+        self.watch_from = course.step + _CHUNK
+        lost = trace.trouble > self._limit()
+        if lost.any():  # go back to there, to deal with that
+            course.step = start + int(lost.argmax())
 
     def _detour(self, onset: int, rng: np.random.Generator) -> Steps[None]:
         course = self.course

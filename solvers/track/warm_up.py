@@ -1,4 +1,4 @@
-"""Compile the tracker's kernels on both cores, in processes of their own, while Blender stays live."""
+"""Compile the tracker's kernels in two processes of their own, while Blender stays live."""
 
 import os
 import subprocess
@@ -38,8 +38,10 @@ getattr(importlib.import_module(module), job)()
 
 
 def warm_up() -> Steps[None]:
-    """Fill the cache if it is empty. Whatever the children fail to compile is compiled on first use."""
-    if jit.cache_folder() is None or (jit.is_cached(qp.apply) and jit.is_cached(plan.update_weights)):
+    """Fill the cache if it is empty. What the children fail to compile is compiled on use."""
+    if jit.cache_folder() is None or (
+        jit.is_cached(qp.apply) and jit.is_cached(plan.update_weights)
+    ):
         return
     package = __name__.rsplit(".", 3)[0]
     command = [
