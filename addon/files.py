@@ -120,7 +120,7 @@ def _import_bvh(path: Path, raw: bytes) -> None:
     text, names = clean_bvh(raw, str(path))
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, f"{path.stem}.bvh")
-        copy.write_text(text, encoding="ascii")
+        copy.write_text(text, encoding="ascii", errors="replace")
         bpy.ops.import_anim.bvh(filepath=str(copy), update_scene_fps=True)
     armature = bpy.context.object
     for stand_in, name in names.items():

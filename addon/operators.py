@@ -117,7 +117,9 @@ class POISE_OT_bake(_OnArmature):
             if isinstance(ending, PoiseError):
                 return self._refuse(ending)
             raise
-        self._show(context, progress)
+        shown = POISE_OT_bake.progress or progress
+        if shown.label != progress.label or abs(shown.fraction - progress.fraction) >= 0.02:
+            self._show(context, progress)  # a redraw can cost more than the work between two
         return {"RUNNING_MODAL"}
 
     def cancel(self, context: bpy.types.Context) -> None:

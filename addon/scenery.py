@@ -23,7 +23,11 @@ def dress(scene: bpy.types.Scene, armature: bpy.types.Object, outcome: Outcome) 
     path = signals.sample(
         outcome.take.record.qpos[:, :3], np.arange(len(clip.matrices)) * signals.RATE_HZ / clip.fps
     )
-    add_set(scene, character.motion.stage, clip.first_frame, path, character.body.size)
+    joints = character.motion.heads[
+        :, [link.bone for link in character.body.links if link.bone >= 0], 2
+    ]
+    size = max(character.body.size, float(np.median(joints.max(1))) / 1.55)  # for short legs
+    add_set(scene, character.motion.stage, clip.first_frame, path, size)
 
 
 def add_set(

@@ -46,7 +46,7 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
         raise refuse("is cut short or damaged: it has no MOTION section with Frames and Frame Time")
 
     def numbers(number: int, words: str, count: int) -> str:
-        words = words.replace(",", ".")
+        words = " ".join(words.replace(",", ".").split())
         try:
             values = [float(word) for word in words.split()]
         except ValueError:
@@ -77,7 +77,14 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
         elif keyword.lower() == "offset":
             rest = numbers(number, rest, 3)
         elif keyword.lower() == "channels":
+            rest = " ".join(rest.split())
+            if not re.fullmatch(r"\d( [xyz](position|rotation))*", rest.lower()):
+                raise refuse(f"has unknown channels on line {number}", "Correct that line")
             channels += len(rest.split()) - 1
+        elif keyword.lower() not in ("hierarchy", "end", "{", "}"):
+            raise refuse(
+                f"has something other than a skeleton on line {number}", "Correct that line"
+            )
         out += [
             f"{keyword.upper() if keyword.lower() in _KEYWORDS else keyword} {rest}".strip(),
             *"{" * opens,

@@ -64,7 +64,9 @@ class _Builder:
         return presets.load("human")["parts"][part]
 
     def _torque(self, part: str) -> float:
-        return self._profile(part).get("torque", 0.0) * self.mass * min(self.size, 1.0)
+        """N·m. Levers grow with size, but a merely tall adult gets the average per kilogram."""
+        lever = max(min(self.size, 1.0), self.size / 1.15)
+        return self._profile(part).get("torque", 0.0) * self.mass * lever
 
     def _tip(self, bone: int) -> np.ndarray:
         """Where the part ends, in its own frame: at the next link, or else straight on."""

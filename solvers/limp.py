@@ -3,6 +3,7 @@
 import mujoco
 import numpy as np
 
+from ..errors import PoiseError
 from ..progress import Progress, Steps
 from ..rigs import quat, signals
 from ..rigs.body import Body
@@ -72,3 +73,7 @@ def go_limp(body: Body, world: World, record: Record, start: int, brace: bool) -
         world.advance()
         if step % 30 == 0:
             yield Progress("Simulating", step / len(record.qpos))
+    if world.data.warning[mujoco.mjtWarning.mjWARN_BADQACC].number:
+        raise PoiseError(
+            "The body moves too fast to simulate. Use gentler pushes, or check its height."
+        )

@@ -14,12 +14,13 @@ from ..rigs.keys import on_frames
 from ..rigs.poses import Poses
 from ..rigs.signals import STEP_S
 from .ragdoll import ragdoll
-from .settings import Settings
+from .settings import Push, Settings
 from .take import Take
 from .track.tracker import track
 
 METHODS = {"track": track, "ragdoll": ragdoll}
 _FALLEN_M = 0.35
+_STRONGEST_PUSH, _FASTEST_M_PER_S = 50, 30  # the first in body weights
 
 
 def solve(character: Character, settings: Settings) -> Steps[tuple[Take, Poses]]:
@@ -27,10 +28,8 @@ def solve(character: Character, settings: Settings) -> Steps[tuple[Take, Poses]]
     body, motion = character.body, character.motion
     source = poses.follow(body, motion, presets.load("tracking")["cutoff_hz"])
     seconds = (len(source.places) - 1) * STEP_S
-    if any(push.time_s >= seconds for push in settings.pushes):
-        raise PoiseError(
-            f"A push starts after the clip's end at {seconds:.2f} s. Give it an earlier time."
-        )
+    for push in settings.pushes:
+        _check_push(push, body.mass, seconds)
     take = yield from METHODS[settings.method](body, source, settings)
     simulated = on_frames(character, poses.from_qpos(body, take.record.qpos))
     links = [index for index, link in enumerate(body.links) if link.bone >= 0]
@@ -49,3 +48,12 @@ def solve(character: Character, settings: Settings) -> Steps[tuple[Take, Poses]]
     }
     fell = take.fell or bool(max(pose.max(), sunk.max()) > _FALLEN_M * body.size)
     return replace(take, fell=fell, figures=figures | take.figures), simulated
+
+
+def _check_push(push: Push, mass: float, seconds: float) -> None:
+    if push.time_s >= seconds:
+        raise PoiseError(f"A push starts after the clip's end at {seconds:.2f} s. Make it earlier.")
+    weight, duration = mass * GRAVITY, min(push.duration_s, seconds - push.time_s)
+    most = np.clip(_FASTEST_M_PER_S * mass / duration, weight, _STRONGEST_PUSH * weight)
+    if np.linalg.norm(push.force_n) > most:
+        raise PoiseError(f"A push is too strong for this body. Keep it under {most:.0f} N.")

@@ -11,7 +11,6 @@ from .. import presets
 from ..errors import PoiseError
 
 PRESET_FORMAT = 1
-_STRONGEST_PUSH_N = 1e5
 
 
 @dataclass(frozen=True)
@@ -33,10 +32,6 @@ class Push:
             raise PoiseError(
                 "A push needs a start of 0 s or later, three forces in newtons, "
                 "and a duration above 0 s."
-            )
-        if math.hypot(*self.force_n) > _STRONGEST_PUSH_N:
-            raise PoiseError(
-                f"A push is too strong to simulate. Keep it under {_STRONGEST_PUSH_N:.0f} N."
             )
 
     @classmethod
@@ -107,7 +102,7 @@ class Settings:
         0.0,
         "Height (m)",
         "How tall the character is in life. 0 takes it from the rig",
-        bounds=(0.3, 10.0),
+        bounds=(0.3, 5.0),
     )
     balance: str = _setting(
         "centroidal",

@@ -105,6 +105,7 @@ BAD_COMMANDS = {
     "in.bvh --out o.blend --mass -3": "mass cannot be",
     "in.bvh --out o.blend --mass nan": "mass cannot be",
     "in.bvh --out o.blend --push 1,2": "five numbers",
+    "in.bvh --out o.blend --push 1,1e9,0,0,1": "too strong",
     "in.bvh --out o.blend --method fly": "track, ragdoll",
     "in.bvh --out o.blend --set colour=red": "no setting 'colour'",
     "in.bvh --out o.blend --preset junk.glb": "not TOML",

@@ -4,55 +4,48 @@ import numpy as np
 
 from ... import presets
 from ...progress import Steps
+from ...rigs import quat, signals
+from ...rigs.body import Body
+from ...rigs.draft import Draft
 from ...rigs.signals import RATE_HZ
 from .course import OVERLAP, Course
+from .layout import Reference
 
-# How long before the trouble began help may start, in seconds, and its cost in the QP.
-_LADDER = ((0.0, 300.0), (0.3, 150.0), (0.6, 30.0), (1.0, 3.0), (1.5, 0.1))
-STRONGEST = _LADDER[-1][1]
-_STEADY_M = 0.2
+# How long before the trouble began help may start, in seconds; its cost in the QP; and the most
+# trouble that is accepted under it, in metres.
+_LADDER = ((0.0, 300.0, 0.2), (0.3, 150.0, 0.2), (0.6, 30.0, 0.2), (1.0, 3.0, 0.2), (1.5, 0.1, 2.0))
+_HOLDING_COST = 3.0
 
 
-def rescue(course: Course, onset: int, fall: int) -> Steps[None]:
-    """Redo, with assist, the steps that went off course at `onset` and ended at `fall`."""
+def where_impossible(body: Body, draft: Draft, ref: Reference) -> np.ndarray:
+    """(T,) as `Reference.assist`: help wherever physics alone took the plan far from the draft."""
+    table, wanted = presets.load("tracking")["search"], draft.poses.places
+    bent = signals.smooth(quat.norm(ref.places - wanted + wanted[:, :1]).mean(1), 0.5, order=1)
+    shifted = quat.norm(ref.qpos[:, :3] - wanted[:, 0])
+    near = (bent < table["bent_m"] * body.size) & (shifted < table["shifted_m"] * body.size)
+    return np.where(signals.envelope(1.0 - near, 0.5) > 0, _HOLDING_COST, np.inf)
+
+
+def rescue(course: Course, onset: int, fall: int) -> Steps[bool]:
+    """Redo, with assist, the steps from `onset` of trouble to past `fall`; false if none helps."""
     table, controller = presets.load("tracking"), course.controllers[0]
-    check = min(fall + RATE_HZ, course.steps)
-    for lead_s, cost in _LADDER:
+    latest = fall + RATE_HZ // 2
+    for lead_s, cost, limit in _LADDER:
         start = max(onset - round(lead_s * RATE_HZ), course.floor)
-        draft = course.draft.rows(start, check + OVERLAP + RATE_HZ)
-        rows = start + np.arange(len(draft))
-        for release in sorted(
-            {(onset + fall) // 2, fall, fall + RATE_HZ // 2}
-            if cost > STRONGEST
-            else {fall + RATE_HZ // 2}
-        ):
+        draft = course.draft.rows(start, fall + 2 * RATE_HZ + OVERLAP)
+        if len(draft) < 4:  # too late to matter
+            return True
+        rows, strongest = start + np.arange(len(draft)), cost == _LADDER[-1][1]
+        for release in (latest,) if strongest else sorted({(onset + fall) // 2, fall, latest}):
             yield course.progress("Assisting")
-            if len(draft) < 4:
-                checkpoint, ref = course.trace.rows(start), course.ref.rows(start, course.steps)
-                ref.assist[:] = cost
-            else:
-                checkpoint, ref = course.replan(
-                    start, draft, np.where(rows < release, cost, np.inf), table["assisted"]
-                )
-            tried = ref.rows(
-                0, min(max(release + RATE_HZ * 3 // 4, fall + RATE_HZ // 4), check) - start
-            )
-            trace = controller.follow(
-                checkpoint, tried, course.pushes, start, np.inf if cost == STRONGEST else _STEADY_M
-            )
-            calm = (
-                trace.trouble[-1] < table["search"]["off_course_m"]
-                or release >= fall + RATE_HZ // 2
-            )
-            if cost == STRONGEST or (len(trace.qpos) == len(tried.qpos) and calm):
+            costs = np.where(rows < release, cost, np.inf)
+            checkpoint, ref = course.replan(start, draft, costs, table["assisted"])
+            stop = latest if strongest else max(release + RATE_HZ * 3 // 4, latest)
+            tried = ref.rows(0, min(stop, fall + RATE_HZ) - start)
+            trace = controller.follow(checkpoint, tried, course.pushes, start, limit)
+            enough = limit if release == latest else table["search"]["off_course_m"]
+            if len(trace.qpos) == len(tried.qpos) and trace.trouble[-1] < enough:
                 course.adopt(start, ref)
-                course.commit(
-                    start,
-                    trace.rows(
-                        0,
-                        min(len(trace.qpos), max(release - start, 2) + 1)
-                        if cost == STRONGEST
-                        else None,
-                    ),
-                )
-                return
+                course.commit(start, trace)
+                return True
+    return False

@@ -5,7 +5,6 @@ import numpy as np
 
 from ... import presets
 from ...progress import Progress, Steps
-from ...rigs import quat, signals
 from ...rigs.body import Body
 from ...rigs.draft import Draft, make_draft
 from ...rigs.poses import Poses
@@ -69,17 +68,11 @@ def _plan_ahead(
 ) -> Reference:
     """The plan for `draft`. Assist, if allowed, holds it to a draft that defies physics."""
     ref = make_reference(body, draft, start, pushes)
-    table, wanted = presets.load("tracking")["search"], draft.poses.places
-    bent = (
-        signals.smooth(quat.norm(ref.places - wanted + wanted[:, :1]).mean(1), 0.5, order=1)
-        / body.size
-    )
-    shifted = quat.norm(ref.qpos[:, :3] - wanted[:, 0]) / body.size
-    lost = ~((bent < table["bent_m"]) & (shifted < table["shifted_m"]))
-    if settings.assist == "off" or not lost.any():
+    help_costs = assist.where_impossible(body, draft, ref)
+    if settings.assist == "off" or np.isinf(help_costs).all():
         return ref
-    costs = np.where(signals.envelope(lost.astype(float), 0.5) > 0, assist.STRONGEST * 30, np.inf)
-    return make_reference(body, draft, start, pushes, costs, presets.load("tracking")["assisted"])
+    costs = presets.load("tracking")["assisted"]
+    return make_reference(body, draft, start, pushes, help_costs, costs)
 
 
 class _Tracker:
@@ -175,14 +168,14 @@ class _Tracker:
         tries = sum(abs(step - failure) < 2 * RATE_HZ for failure in self.failures)
         affordable = course.spent < effort["budget"] * (course.steps + 5 * RATE_HZ)
         shoved = step < self.pushed + 2 * RATE_HZ and course.steps - step > _CHUNK // 2
+        helped = self.settings.assist == "auto"
         if shoved and self.detours_left:
             self.detours_left -= 1
             yield from self._detour(onset, rng)
         elif affordable and (not lost or tries < effort["retries"]):
             self.failures += [step] if lost else []
             yield from self._search(onset, 1 + tries if lost else 0, rng)
-        elif lost and self.settings.assist == "auto":
-            yield from assist.rescue(course, onset, step)
+        elif lost and helped and (yield from assist.rescue(course, onset, step)):
             self.watch_from = course.step
         elif lost and course.trace.trouble[step] < FALLEN:
             self.endure_until = self.watch_from = step + 2 * RATE_HZ
