@@ -68,7 +68,7 @@ def write_keys(
         else action
     )
     points = np.empty((len(frames), 2), np.float32)
-    points[:, 0] = frames
+    points[:, 0], linear = frames, np.full(len(frames), _LINEAR, np.int32)
     for index, column in enumerate(values.T):
         if old := collection.find(path, index=index):
             collection.remove(old)
@@ -77,5 +77,5 @@ def write_keys(
         points[:, 1] = column
         curve.keyframe_points.add(len(frames))
         curve.keyframe_points.foreach_set("co", points.ravel())
-        curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), _LINEAR, np.int32))
+        curve.keyframe_points.foreach_set("interpolation", linear)
         curve.update()

@@ -12,7 +12,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import unquote
 
-import addon_utils
 import bpy
 from mathutils import Matrix
 
@@ -74,6 +73,8 @@ def _cause(error: Exception) -> str:
 
 
 def _enable(kind: str) -> None:
+    import addon_utils  # on the path only once bpy is loaded
+
     if _ADDONS[kind] and not addon_utils.check(_ADDONS[kind])[1]:
         addon_utils.enable(_ADDONS[kind])
 

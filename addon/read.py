@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import PoiseError
 from ..progress import Progress, Steps
 from ..rigs.clip import Clip, Skeleton
-from . import actions
+from . import actions, direct
 
 MAX_BONE_FRAMES = 30_000_000  # 2 GB of matrices
 _FRAMES_PER_STEP = 30
@@ -108,14 +108,18 @@ def read_clip(
         raise PoiseError(
             f"{count} frames of {bones} bones are too many to read at once. Choose a shorter range."
         )
-    objects, poses = np.empty((count, 4, 4), np.float32), np.empty((count, bones, 4, 4), np.float32)
+    skeleton = read_skeleton(armature)
     with posed(scene, armature):
-        for row in range(count):
-            objects[row], poses[row] = sample_frame(scene, armature, first + row)
-            if row % _FRAMES_PER_STEP == 0:
-                yield Progress("Reading", row / count)
+        yield Progress("Reading", 0.0)
+        placed, pose = sample_frame(scene, armature, last)
+        objects = np.tile(placed, (count, 1, 1))
+        poses = direct.pose_matrices(armature, skeleton, first + np.arange(count))
+        if poses is None or not np.abs(poses[-1] - pose).max() < 1e-4 * np.abs(pose).max():
+            poses = np.empty((count, bones, 4, 4), np.float32)
+            for row in range(count):
+                objects[row], poses[row] = sample_frame(scene, armature, first + row)
+                if row % _FRAMES_PER_STEP == 0:
+                    yield Progress("Reading", row / count)
     fps = scene.render.fps / scene.render.fps_base
     world = objects[:, None] @ poses
-    return Clip(
-        read_skeleton(armature), world, first, fps, scene.unit_settings.scale_length
-    ), objects
+    return Clip(skeleton, world, first, fps, scene.unit_settings.scale_length), objects

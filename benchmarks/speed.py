@@ -11,6 +11,7 @@ from statistics import median
 
 import bpy
 import mujoco
+import numpy as np
 import poise
 from common import clips, main, meets, print_row
 from poise.addon import demos, files, job
@@ -18,7 +19,7 @@ from poise.progress import finish
 from poise.rigs import mannequin
 from poise.solvers.world import Record
 
-# Bakes a file twice in a new process, and prints how long each took and the memory they needed.
+# Bakes a file several times in a new process, and prints how long each took and the memory they needed.
 _FRESH = """
 import json, os, resource, sys, time, bpy
 bpy.ops.wm.open_mainfile(filepath=sys.argv[1])
@@ -62,6 +63,16 @@ def bake_action_seconds(clip: Path, report: poise.Report) -> float:
     return time.perf_counter() - start
 
 
+def timings(clip: Path) -> list[float]:
+    """Seconds of the solve, the whole bake, bare MuJoCo, Bake Action (at 120 fps), and motion."""
+    files.load(clip)
+    outcome = finish(job.run(bpy.context.scene, files.find_armature(None), poise.Settings()))
+    report, bare = outcome.report, bare_seconds(outcome.take.record)
+    blender = bake_action_seconds(clip, report) if outcome.character.clip.fps > 100 else 0.0
+    seconds = report.seconds
+    return [seconds["solve"], sum(seconds.values()), bare, blender, report.figures["motion_s"]]
+
+
 def in_new_process(folder: Path, seconds: float, bakes: int) -> list[float]:
     """Seconds for each bake of a generated walk, then peak GB. `folder` is the cache."""
     files.start_empty()
@@ -84,35 +95,26 @@ def run() -> bool:
     """Whether every target is met."""
     to_bare, to_blender = [], []
     print_row("everyday", ["s/s", "× bare", "× bake"])
-    for number, clip in enumerate([clips("everyday")[0], *clips("everyday")]):
-        files.load(clip)
-        outcome = finish(job.run(bpy.context.scene, files.find_armature(None), poise.Settings()))
-        report, fast = outcome.report, outcome.character.clip.fps > 100
-        if number:  # the first bake only warms up
-            to_bare.append(report.seconds["solve"] / bare_seconds(outcome.take.record))
-            to_blender += (
-                [sum(report.seconds.values()) / bake_action_seconds(clip, report)] if fast else []
-            )
-            print_row(
-                clip.stem,
-                [
-                    report.seconds["solve"] / report.figures["motion_s"],
-                    to_bare[-1],
-                    to_blender[-1] if fast else "",
-                ],
-            )
+    timings(clips("everyday")[0])  # so that the rest run warm
+    for clip in clips("everyday"):
+        solve, whole, bare, blender, motion = np.min([timings(clip) for _ in range(3)], axis=0)
+        to_bare.append(solve / bare)
+        to_blender += [whole / blender] if blender else []
+        print_row(clip.stem, [solve / motion, solve / bare, whole / blender if blender else ""])
     with tempfile.TemporaryDirectory() as name:
         cold, later = (in_new_process(Path(name), 2.0, 2) for _ in range(2))
-        minute, ten = (in_new_process(Path(name), seconds, 1) for seconds in (60.0, 600.0))
+        # The minute is baked ten times, before and after, so that both meet the same noise.
+        before, ten, after = (
+            in_new_process(Path(name), *run) for run in ((60.0, 6), (600.0, 1), (60.0, 6))
+        )
     start_s = later[0] - later[1]
-    print_row(
-        "1 and 10 minutes: seconds, GB", [minute[0] - start_s, ten[0] - start_s, minute[1], ten[1]]
-    )
+    minute_s, ten_s = float(np.mean(before[1:-1] + after[1:-1])), ten[0] - start_s
+    print_row("1 and 10 minutes: seconds, GB", [minute_s, ten_s, before[-1], ten[-1]])
     results = [
         meets("median solve over bare MuJoCo", median(to_bare), high=4),
         meets("median whole bake over Bake Action", median(to_blender), high=1),
-        meets("ten times as long: time", (ten[0] - start_s) / (minute[0] - start_s), high=11),
-        meets("ten times as long: memory", ten[1] / minute[1], high=11),
+        meets("ten times as long: time", ten_s / minute_s, high=11),
+        meets("ten times as long: memory", ten[-1] / before[-1], high=11),
         meets("first start, compiling, s", cold[0] - cold[1], high=20),
         meets("later starts, s", start_s, high=2),
     ]

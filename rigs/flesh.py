@@ -11,7 +11,7 @@ from .body import Capsule
 from .roles import Roles
 from .stage import Motion
 
-_SLICES = 12
+_NOWHERE = np.zeros(3)
 _TRUNK_HALF_WIDTH_M, _TRUNK_HALF_DEPTH_M = 0.16, 0.11
 
 
@@ -23,11 +23,20 @@ class Flesh:
     shapes: list[Capsule] = field(default_factory=list)
 
     def add(
-        self, share: float, centre: np.ndarray, frame: np.ndarray, gyration: np.ndarray
+        self,
+        share: float,
+        centre: np.ndarray,
+        frame: np.ndarray,
+        gyration: np.ndarray,
+        spread: np.ndarray = _NOWHERE,
     ) -> None:
-        """Add a lump with the given radii of gyration about the axes of the quaternion `frame`."""
+        """Add a lump with the given radii of gyration about the axes of the quaternion `frame`.
+
+        It is smeared evenly along the vector `spread`.
+        """
         axes = quat.to_matrix(frame)
-        self.lumps.append((share, centre, share * (axes * gyration**2) @ axes.T))
+        smear = (spread @ spread * np.eye(3) - np.outer(spread, spread)) / 12
+        self.lumps.append((share, centre, share * ((axes * gyration**2) @ axes.T + smear)))
 
     @property
     def share(self) -> float:
@@ -69,7 +78,7 @@ def trunk(motion: Motion, roles: Roles, spine: list[int], size: float) -> dict[i
     """The flesh of the pelvis and the simulated `spine` bones (pelvis first).
 
     The trunk runs from between the hips, through the spine's joints, to between the shoulders.
-    It is cut into equal slices, and each goes to the link that it lies on.
+    Its mass is spread evenly along that line.
     """
     parts, heads = presets.load("human")["parts"], motion.heads
     hips = [heads[:, leg[0]] for leg in roles.legs]
@@ -90,15 +99,9 @@ def trunk(motion: Motion, roles: Roles, spine: list[int], size: float) -> dict[i
             quat.unrotate(motion.quats[:, bone], x).mean(0) for x in (left - right, top - bottom)
         )
         frame = quat.from_axes(side, up)
-        gyration = np.array([depth, width, np.hypot(width, depth)]) / 2
         found[bone] = flesh = Flesh()
-        for at in (np.arange(_SLICES) + 0.5) / _SLICES:
-            flesh.add(
-                share * lengths[index] / total / _SLICES,
-                start + at * (end - start),
-                frame,
-                gyration,
-            )
+        across = np.array([depth, width, np.hypot(width, depth)]) / 2
+        flesh.add(share * lengths[index] / total, (start + end) / 2, frame, across, end - start)
         radius = parts["spine" if index else "pelvis"]["radius_m"] * size
         spread = quat.unit(side) * (0.85 * width - radius)
         count = max(1, round(lengths[index] / (1.4 * radius)))

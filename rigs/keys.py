@@ -62,13 +62,36 @@ def basis(clip: Clip, objects: np.ndarray, bone: int) -> np.ndarray:
         if parent < 0
         else clip.matrices[:, parent] @ (np.linalg.inv(rest[parent]) @ rest[bone])
     )
-    x, y, z = (above[:, :3, i] for i in range(3))
-    inverse = np.stack([quat.cross(y, z), quat.cross(z, x), quat.cross(x, y)], axis=1)
+    x, y, z = above[:, :3, :3].transpose(2, 0, 1)
+    inverse = np.empty((len(above), 3, 3))
+    inverse[:, 0], inverse[:, 1], inverse[:, 2] = (
+        quat.cross(*pair) for pair in ((y, z), (z, x), (x, y))
+    )
     inverse /= quat.dot(inverse[:, 0], x)[:, None, None]
     local = clip.matrices[:, bone].astype(float)
     local[:, :3, 3] -= above[:, :3, 3]
     local[:, :3] = inverse @ local[:, :3]
     return local
+
+
+def compose(place: np.ndarray, turn: np.ndarray, scale: np.ndarray, mode: str) -> np.ndarray:
+    """(F, 4, 4) from location, rotation and scale channels, each with F rows or one."""
+    matrices = np.zeros((max(len(place), len(turn), len(scale)), 4, 4))
+    matrices[:, :3, :3] = quat.to_matrix(to_quats(turn, mode)) * scale[:, None]
+    matrices[:, :3, 3], matrices[:, 3, 3] = place, 1
+    return matrices
+
+
+def to_quats(turn: np.ndarray, mode: str) -> np.ndarray:
+    """(F, 4) from rotation channels in one of Blender's modes."""
+    if mode == "QUATERNION":
+        return quat.unit(turn)
+    if mode == "AXIS_ANGLE":
+        return quat.about(quat.unit(turn[:, 1:]), turn[:, 0])
+    each = np.zeros((3, len(turn), 4))
+    each[..., 0], each[[0, 1, 2], :, [1, 2, 3]] = np.cos(turn.T / 2), np.sin(turn.T / 2)
+    i, j, k = (each["XYZ".index(axis)] for axis in mode)
+    return quat.mul(k, quat.mul(j, i))
 
 
 def rotation_channels(matrices: np.ndarray, mode: str) -> np.ndarray:

@@ -7,6 +7,7 @@ from ..jit import broadcasting
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 UP = np.array([0.0, 0.0, 1.0])
+_AXES, _CONJUGATE = np.eye(3), np.array([1.0, -1.0, -1.0, -1.0])
 
 
 @broadcasting("(n),(n)->()")
@@ -51,7 +52,7 @@ def mul(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
 
 def inv(q: np.ndarray) -> np.ndarray:
     """The opposite rotation."""
-    return q * np.array([1.0, -1.0, -1.0, -1.0])
+    return q * _CONJUGATE
 
 
 @broadcasting("(m),(n)->(n)")
@@ -108,34 +109,35 @@ def mean(q: np.ndarray) -> np.ndarray:
 
 def to_matrix(q: np.ndarray) -> np.ndarray:
     """Rotation matrices (..., 3, 3)."""
-    w, x, y, z = (q[..., i] for i in range(4))
-    out = np.empty((*q.shape[:-1], 3, 3))
-    for i, (j, k), (a, b, c) in (
-        (0, (1, 2), (x, y, z)),
-        (1, (2, 0), (y, z, x)),
-        (2, (0, 1), (z, x, y)),
-    ):
-        out[..., i, i] = 1 - 2 * (b * b + c * c)
-        out[..., j, k] = 2 * (b * c - w * a)
-        out[..., k, j] = 2 * (b * c + w * a)
-    return out
+    return rotate(q[..., None, :], _AXES).swapaxes(-1, -2)
+
+
+@broadcasting("(m),(n)->(n)")
+def _from_entries(m: np.ndarray, like: np.ndarray, out: np.ndarray) -> None:
+    """From a matrix's nine entries, by rows; `like` only gives the output its length."""
+    x = np.sqrt(m[0] * m[0] + m[3] * m[3] + m[6] * m[6]) + 1e-30
+    y = np.sqrt(m[1] * m[1] + m[4] * m[4] + m[7] * m[7]) + 1e-30
+    z = np.sqrt(m[2] * m[2] + m[5] * m[5] + m[8] * m[8]) + 1e-30
+    volume = m[0] * (m[4] * m[8] - m[5] * m[7]) + m[3] * (m[2] * m[7] - m[1] * m[8])
+    x = np.copysign(x, volume + m[6] * (m[1] * m[5] - m[2] * m[4]))
+    xx, yy, zz = m[0] / x, m[4] / y, m[8] / z
+    xy, yx, xz, zx, yz, zy = m[1] / y, m[3] / x, m[2] / z, m[6] / x, m[5] / z, m[7] / y
+    # Each is a row of 4·q·qᵀ; the largest is the best conditioned.
+    if xx + yy + zz >= max(xx, yy, zz):
+        a, b, c, d = 1 + xx + yy + zz, zy - yz, xz - zx, yx - xy
+    elif xx >= max(yy, zz):
+        a, b, c, d = zy - yz, 1 + xx - yy - zz, xy + yx, xz + zx
+    elif yy >= zz:
+        a, b, c, d = xz - zx, xy + yx, 1 - xx + yy - zz, yz + zy
+    else:
+        a, b, c, d = yx - xy, xz + zx, yz + zy, 1 - xx - yy + zz
+    length = np.sqrt(a * a + b * b + c * c + d * d)
+    out[0], out[1], out[2], out[3] = a / length, b / length, c / length, d / length
 
 
 def from_matrix(m: np.ndarray) -> np.ndarray:
     """The rotations in matrices (..., 3, 3), whose columns may be scaled or mirrored."""
-    x, y, z = (unit(m[..., i].astype(float)) for i in range(3))
-    x = x * np.sign(dot(x, cross(y, z)))[..., None]
-    outer = np.empty((*m.shape[:-2], 4, 4))  # 4·q·qᵀ; its largest row is the best conditioned
-    columns = (x, y, z)
-    trace = x[..., 0] + y[..., 1] + z[..., 2]
-    outer[..., 0, 0] = 1 + trace
-    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-        jk, kj = columns[k][..., j], columns[j][..., k]
-        outer[..., i + 1, i + 1] = 1 + 2 * columns[i][..., i] - trace
-        outer[..., 0, i + 1] = outer[..., i + 1, 0] = kj - jk
-        outer[..., j + 1, k + 1] = outer[..., k + 1, j + 1] = kj + jk
-    best = np.einsum("...ii->...i", outer).argmax(-1)
-    return unit(np.take_along_axis(outer, best[..., None, None], axis=-2)[..., 0, :])
+    return _from_entries(m.reshape(*m.shape[:-2], 9), IDENTITY)
 
 
 def from_axes(x: np.ndarray, z: np.ndarray) -> np.ndarray:

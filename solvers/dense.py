@@ -34,9 +34,12 @@ def add_product(out: np.ndarray, a: np.ndarray, b: np.ndarray, scale: float) -> 
 def cholesky(a: np.ndarray) -> None:
     """Overwrite the lower triangle of the positive definite `a` by L, where a = L·Lᵀ."""
     for i in range(a.shape[0]):
-        for j in range(i + 1):
+        first = 0  # a row's leading zeros stay zero
+        while first < i and a[i, first] == 0.0:
+            first += 1
+        for j in range(first, i + 1):
             total = a[i, j]
-            for k in range(j):
+            for k in range(np.uint64(first), np.uint64(j)):
                 total -= a[i, k] * a[j, k]
             a[i, j] = np.sqrt(max(total, 1e-14)) if i == j else total / a[j, j]
 
