@@ -7,6 +7,8 @@ import numpy as np
 
 _SLOTTED = bpy.app.version >= (4, 4, 0)
 _LINEAR = 1  # of Keyframe.interpolation
+PLAIN_BLENDING = ("REPLACE", 1.0, "HOLD")
+_BLENDING = ("action_blend_type", "action_influence", "action_extrapolation")
 _ROTATIONS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
 
 
@@ -37,45 +39,78 @@ def assign(armature: bpy.types.Object, action: bpy.types.Action | None, slot: st
         animation.action_slot = chosen[0] if chosen else action.slots.new("OBJECT", armature.name)
 
 
-def curves(armature: bpy.types.Object, create: bool = False) -> Any:
-    """The collection of F-curves that the armature plays; an empty tuple if it has none."""
-    action = active(armature)
-    if action is None:
-        return ()
+def blending(owner: bpy.types.Object) -> tuple[str, float, str]:
+    """How the active action is laid over the NLA: its blend type, influence and extrapolation."""
+    animation = owner.animation_data
+    return tuple(getattr(animation, name) for name in _BLENDING) if animation else PLAIN_BLENDING
+
+
+def set_blending(owner: bpy.types.Object, values: tuple[str, float, str]) -> None:
+    """Set what `blending` gets."""
+    if owner.animation_data and blending(owner) != values:
+        for name, value in zip(_BLENDING, values, strict=True):
+            setattr(owner.animation_data, name, value)
+
+
+def strips(owner: bpy.types.Object) -> list[bpy.types.NlaStrip]:
+    """The NLA strips that play."""
+    animation = owner.animation_data
+    tracks = list(animation.nla_tracks) if animation and animation.use_nla else []
+    tracks = [track for track in tracks if track.is_solo] or tracks
+    return [s for track in tracks if not track.mute for s in track.strips if not s.mute]
+
+
+def is_stacked(owner: bpy.types.Object) -> bool:
+    """Whether its channels are anything but what the active action alone says."""
+    return bool(strips(owner)) or blending(owner)[:2] != PLAIN_BLENDING[:2]
+
+
+def curves(owner: bpy.types.Object, create: bool = False) -> Any:
+    """The collection of F-curves that the object plays; an empty tuple if it has none."""
+    action = active(owner)
+    return () if action is None else curves_in(action, active_slot(owner), create)
+
+
+def curves_in(action: bpy.types.Action, slot: str, create: bool = False) -> Any:
+    """As `curves`, for the slot of an action that has that identifier."""
+    holder = _holder(action, slot, create)
+    return holder.fcurves if holder else ()
+
+
+def _holder(action: bpy.types.Action, slot: str, create: bool) -> Any:
+    """What has the curves and their groups: a slot's channelbag, or before 4.4 the action."""
     if not _SLOTTED:
-        return action.fcurves
-    slot = armature.animation_data.action_slot
+        return action
     if create and not action.layers:
         action.layers.new("Layer")
     if create and not action.layers[0].strips:
         action.layers[0].strips.new(type="KEYFRAME")
-    if slot is None or not action.layers or not action.layers[0].strips:
-        return ()
-    bag = action.layers[0].strips[0].channelbag(slot, ensure=create)
-    return bag.fcurves if bag else ()
+    if slot not in action.slots or not action.layers or not action.layers[0].strips:
+        return None
+    return action.layers[0].strips[0].channelbag(action.slots[slot], ensure=create)
 
 
 def write_keys(
-    armature: bpy.types.Object, path: str, group: str, frames: np.ndarray, values: np.ndarray
+    owner: bpy.types.Object, path: str, group: str, frames: np.ndarray, values: np.ndarray
 ) -> None:
     """Replace the curves of `path` in the active action by linear keys; `values` is (F, K)."""
-    collection = curves(armature, create=True)
-    action = active(armature)
-    assert action is not None
-    owner = (
-        action.layers[0].strips[0].channelbag(armature.animation_data.action_slot)
-        if _SLOTTED
-        else action
-    )
-    points = np.empty((len(frames), 2), np.float32)
-    points[:, 0], linear = frames, np.full(len(frames), _LINEAR, np.int32)
+    holder = _holder(active(owner), active_slot(owner), create=True)
     for index, column in enumerate(values.T):
-        if old := collection.find(path, index=index):
-            collection.remove(old)
-        curve = collection.new(path, index=index)
-        curve.group = owner.groups.get(group) or owner.groups.new(group)
-        points[:, 1] = column
-        curve.keyframe_points.add(len(frames))
-        curve.keyframe_points.foreach_set("co", points.ravel())
-        curve.keyframe_points.foreach_set("interpolation", linear)
-        curve.update()
+        if old := holder.fcurves.find(path, index=index):
+            holder.fcurves.remove(old)
+        curve = holder.fcurves.new(path, index=index)
+        curve.group = holder.groups.get(group) or holder.groups.new(group)
+        fill(curve, frames, column)
+
+
+def fill(curve: bpy.types.FCurve, frames: np.ndarray, values: np.ndarray) -> None:
+    """Replace all that shapes a curve by linear keys."""
+    for modifier in list(curve.modifiers):
+        curve.modifiers.remove(modifier)
+    points, keys = np.empty((len(frames), 2), np.float32), curve.keyframe_points
+    points[:, 0], points[:, 1] = frames, values
+    keys.clear()
+    keys.add(len(frames))
+    keys.foreach_set("co", points.ravel())
+    keys.foreach_set("interpolation", np.full(len(frames), _LINEAR, np.int32))
+    curve.update()

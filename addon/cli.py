@@ -55,6 +55,7 @@ def _parser() -> argparse.ArgumentParser:
             help="how hard to search where the take goes off course",
         )
         add("--mass", metavar="KG", help="default: estimated from the height")
+        add("--slope", metavar="DEG", help="a floor that rises along the travel; below 0 it falls")
         push = "a force on the pelvis in newtons, Z up, from T s for D s; repeatable"
         add("--push", metavar="T,FX,FY,FZ,D", action="append", dest="pushes", help=push)
         add(
@@ -86,7 +87,7 @@ def _changes(options: argparse.Namespace) -> dict[str, Any]:
         changes[key.strip()] = value.strip()
     named = {
         key: getattr(options, key)
-        for key in ("method", "assist", "quality", "mass", "seed", "pushes")
+        for key in ("method", "assist", "quality", "mass", "slope", "seed", "pushes")
     }
     return changes | {key: value for key, value in named.items() if value is not None}
 
@@ -105,7 +106,7 @@ def _run(options: argparse.Namespace) -> int:
             print(f"{name:20} {demo['about']}")
         return DONE
     changes = _changes(options)
-    settings = Settings().changed(changes)
+    Settings().changed(changes)  # so that a mistake shows before Blender has loaded
     try:
         from . import commands
     except ImportError as error:
@@ -122,7 +123,7 @@ def _run(options: argparse.Namespace) -> int:
         report = commands.demo(options.name, options.out, changes, **extras)
     else:
         choice = {"armature": options.armature, "action": options.action, "frames": options.frames}
-        report = commands.bake(options.input, options.out, settings, **choice, **extras)
+        report = commands.bake(options.input, options.out, changes, **choice, **extras)
     if sys.stdout.isatty():
         print(" " * 48, end="\r")
     print(

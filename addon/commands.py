@@ -11,7 +11,7 @@ import numpy as np
 from ..progress import Progress, finish
 from ..solvers.settings import Settings
 from ..solvers.world import Record
-from . import demos, files, job, properties, scenery
+from . import demos, files, job, properties, saving, scenery, stored
 from . import render as rendering
 from .outputs import Outputs
 from .report import Report
@@ -52,7 +52,7 @@ class _Extras:
 def bake(
     source: PathLike,
     out: PathLike,
-    settings: Settings | None = None,
+    settings: Settings | Mapping[str, Any] | None = None,
     *,
     armature: str | None = None,
     action: str | None = None,
@@ -67,7 +67,7 @@ def bake(
     Args:
         source: A .blend, .bvh, .fbx, .glb or .gltf file.
         out: A file of one of the same kinds.
-        settings: By default, `Settings()`.
+        settings: Whole, or by name as changes to those stored on the armature.
         armature: Its name, if the file has several.
         action: The name of the animation to follow; by default, what the armature plays.
         frames: The first and last frame; by default, all of the animation.
@@ -79,27 +79,32 @@ def bake(
     Raises:
         PoiseError: Bad input. Nothing is written.
     """
-    source, out, settings = Path(source), Path(out), settings or Settings()
+    source, out = Path(source), Path(out)
     files.kind_of(out)
     files.load(source)
     in_place = out.exists() and out.samefile(source)
-    with Outputs([source] if in_place else files.parts_of(source)) as outputs:
+    inputs = [source] if in_place else files.parts_of(source)
+    with properties.available(), Outputs(inputs) as outputs:
         staged = outputs.stage(out, may_be_input=True)
         extras = _Extras(outputs, [] if report is None else [Path(report)], record, render)
         scene, chosen = bpy.context.scene, files.find_armature(armature)
-        outcome = finish(
-            job.run(scene, chosen, settings, files.find_action(action), frames), progress
-        )
+        origin = None
+        if not isinstance(settings, Settings):
+            kept, origin = stored.read_settings(scene, chosen)
+            origin = None if "pushes" in (settings or {}) else origin
+            settings, frames = kept.changed(settings or {}), frames or stored.frame_range(chosen)
+        steps = job.run(scene, chosen, settings, files.find_action(action), frames, origin)
+        outcome = finish(steps, progress)
         if files.kind_of(source) != ".blend":
-            scene.frame_start = outcome.report.frame_start
-            scene.frame_end = outcome.report.frame_end
-        properties.show_settings(
-            chosen, settings, outcome.report.frame_start, outcome.character.clip.fps
-        )
-        files.save(out, staged, outputs, outcome.report)
+            scene.frame_start, scene.frame_end = outcome.frames
+        origin = outcome.report.frame_start if origin is None else origin
+        stored.store_settings(scene, chosen, settings, origin)
+        if frames:
+            chosen.poise.use_range, (chosen.poise.first, chosen.poise.last) = True, frames
+        saving.save(out, staged, outputs, chosen, outcome.frames)
         if extras.render:
-            scenery.dress(scene, chosen, outcome)
-        extras.write(outcome.report, outcome.take.record)
+            scenery.dress(scene, outcome)
+        extras.write(outcome.report, outcome.result.take.record)
     return outcome.report
 
 
@@ -130,13 +135,13 @@ def demo(
     settings = demos.settings_of(name).changed(changes or {})
     blend = Path(out, f"{name}.blend")
     reports = [Path(out, "report.json"), *([] if report is None else [Path(report)])]
-    with Outputs() as outputs:
+    with properties.available(), Outputs() as outputs:
         staged = outputs.stage(blend)
         extras = _Extras(
             outputs, list({path.resolve(): path for path in reports}.values()), record, render
         )
         files.start_empty()
         made, physics = finish(demos.build(bpy.context.scene, name, settings), progress)
-        files.save(blend, staged, outputs, made)
+        saving.save_blend(blend, staged)
         extras.write(made, physics)
     return made

@@ -4,18 +4,19 @@ import time
 
 import bpy
 import numpy as np
-from mathutils import Matrix
 
 from .. import presets
 from ..errors import PoiseError
 from ..progress import Steps
 from ..rigs import mannequin, quat, skin
-from ..rigs.clip import Clip, Skeleton
+from ..rigs.clip import Clip
+from ..rigs.ground import Ground
 from ..rigs.stage import Stage
 from ..solvers.settings import Settings
 from ..solvers.track import standing_links
 from ..solvers.world import Record
-from . import actions, job, keying, properties, scenery, takes
+from . import demo_sets, job, scenery, stored, takes
+from .armatures import add_animated, add_armature, key_all
 from .report import Report
 
 _FPS = 30
@@ -36,48 +37,19 @@ def build(scene: bpy.types.Scene, name: str, settings: Settings) -> Steps[tuple[
     if demo["scene"] == "three-link":
         report, record = _three_links(scene, demo["seconds"], settings)
     else:
-        clip = {"walk": mannequin.walk, "stand": mannequin.stand}[demo["scene"]](
-            demo["seconds"], _FPS
-        )
-        armature = add_animated(scene, "Mannequin", clip, demo["scene"].title())
+        armature = add_animated(scene, "Mannequin", _clip(demo), demo["scene"].title())
+        colliders = demo_sets.furnish(scene, armature, demo)
+        settings = settings.changed({"colliders": settings.colliders or colliders})
         outcome = yield from job.run(scene, armature, settings)
-        properties.show_settings(armature, settings, outcome.report.frame_start, _FPS)
-        scenery.dress(scene, armature, outcome)
-        report, record = outcome.report, outcome.take.record
+        stored.store_settings(scene, armature, settings, outcome.report.frame_start)
+        scenery.dress(scene, outcome)
+        report, record = outcome.report, outcome.result.take.record
     scene.frame_start, scene.frame_end = report.frame_start, report.frame_end
     return report, record
 
 
-def add_armature(scene: bpy.types.Scene, name: str, skeleton: Skeleton) -> bpy.types.Object:
-    """A new, active armature object with the skeleton's bones."""
-    if bpy.context.mode != "OBJECT":
-        bpy.ops.object.mode_set(mode="OBJECT")
-    armature = scenery.add_object(scene, name, bpy.data.armatures.new(name))
-    for each in bpy.context.view_layer.objects:
-        each.select_set(each == armature)
-    bpy.context.view_layer.objects.active = armature
-    bpy.ops.object.mode_set(mode="EDIT")
-    bones = [armature.data.edit_bones.new(bone) for bone in skeleton.names]
-    for bone, parent, rest, length in zip(
-        bones, skeleton.parents, skeleton.rest, skeleton.lengths, strict=True
-    ):
-        bone.tail, bone.parent = (0, length, 0), bones[parent] if parent >= 0 else None
-        bone.matrix = Matrix(rest.tolist())
-    bpy.ops.object.mode_set(mode="OBJECT")
-    return armature
-
-
-def _key_all(armature: bpy.types.Object, clip: Clip) -> None:
-    still = np.tile(np.eye(4), (len(clip.matrices), 1, 1))
-    keying.key_bones(armature, clip, still, list(range(len(clip.skeleton.names))), None)
-
-
-def add_animated(scene: bpy.types.Scene, name: str, clip: Clip, action: str) -> bpy.types.Object:
-    """A new armature object that plays `clip` from an action of the given name."""
-    armature = add_armature(scene, name, clip.skeleton)
-    actions.assign(armature, bpy.data.actions.new(action))
-    _key_all(armature, clip)
-    return armature
+def _clip(demo: dict) -> Clip:
+    return {"walk": mannequin.walk, "stand": mannequin.stand}[demo["scene"]](demo["seconds"], _FPS)
 
 
 def _three_links(
@@ -92,7 +64,7 @@ def _three_links(
     solved, skeleton = time.perf_counter(), clip.skeleton
     armature = add_armature(scene, "Three Links", skeleton)
     with takes.new_take(armature) as action:
-        _key_all(armature, clip)
+        key_all(armature, clip)
     report = Report(
         armature=armature.name,
         source_action=None,
@@ -122,5 +94,5 @@ def _three_links(
         for i, (a, b) in enumerate(radii)
     ]
     scenery.add_skin(scene, armature, skeleton, rods)
-    scenery.add_set(scene, stage, 1, np.tile(size * quat.UP, (len(clip.matrices), 1)), 1.1 * size)
+    scenery.add_set(scene, stage, 1, np.tile(size * quat.UP, (len(clip.matrices), 1)), 1.1 * size, Ground())
     return report, take.record

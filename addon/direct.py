@@ -20,9 +20,7 @@ def _is_plain(armature: bpy.types.Object) -> bool:
         or armature.data.animation_data
         or animation is None
         or animation.drivers
-        or (animation.use_nla and any(not track.mute for track in animation.nla_tracks))
-        or animation.action_influence != 1
-        or animation.action_blend_type != "REPLACE"
+        or actions.is_stacked(armature)
         or any(bone.constraints or not follows_parent(bone.bone) for bone in armature.pose.bones)
     )
 
@@ -51,7 +49,8 @@ def pose_matrices(
     for curve in actions.curves(armature):
         if curve.mute or curve.is_empty or (curve.group and curve.group.mute):
             return None
-        curves.setdefault(curve.data_path, []).append(curve)
+        if not curve.data_path.startswith("poise."):
+            curves.setdefault(curve.data_path, []).append(curve)
     if not curves.keys() <= {path for own in paths for path in own.values()}:
         return None
 

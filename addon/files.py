@@ -1,10 +1,8 @@
-"""Open and save the kinds of file that Poise takes, with Blender's importers and exporters."""
+"""Open the kinds of file that Poise takes, with Blender's importers."""
 
 import ctypes
 import json
-import math
 import os
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,12 +11,11 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import bpy
-from mathutils import Matrix
+import numpy as np
 
 from ..errors import PoiseError
 from ..rigs.bvh_text import clean_bvh
-from .outputs import Outputs
-from .report import Report
+from . import actions
 
 _ADDONS = {
     ".blend": "",
@@ -62,7 +59,7 @@ def quiet() -> Iterator[None]:
             os.close(copy)
 
 
-def _cause(error: Exception) -> str:
+def cause_of(error: Exception) -> str:
     """The line of an operator's error that says what went wrong."""
     lines = [
         line
@@ -72,7 +69,8 @@ def _cause(error: Exception) -> str:
     return (lines or ["no reason given"])[-1].removeprefix("Error: ").rstrip(". ")[:200]
 
 
-def _enable(kind: str) -> None:
+def enable(kind: str) -> None:
+    """Enable the add-on that reads and writes a kind of file."""
     import addon_utils  # on the path only once bpy is loaded
 
     if _ADDONS[kind] and not addon_utils.check(_ADDONS[kind])[1]:
@@ -100,20 +98,20 @@ def load(path: Path) -> None:
     start_empty()
     try:
         with quiet():
-            _enable(kind)
+            enable(kind)
             if kind == ".blend":
                 bpy.ops.wm.open_mainfile(
                     filepath=str(path.resolve()), load_ui=False, use_scripts=False
                 )
             elif kind == ".bvh":
                 _import_bvh(path, raw)
+            elif kind == ".fbx":
+                bpy.ops.import_scene.fbx(filepath=str(path.resolve()))
             else:
-                (bpy.ops.import_scene.fbx if kind == ".fbx" else bpy.ops.import_scene.gltf)(
-                    filepath=str(path.resolve())
-                )
+                _import_gltf(path)
     except RuntimeError as error:
         raise PoiseError(
-            f"'{path}' is cut short or damaged ({_cause(error)}). Export or copy the file again."
+            f"'{path}' is cut short or damaged ({cause_of(error)}). Export or copy the file again."
         ) from None
 
 
@@ -126,6 +124,21 @@ def _import_bvh(path: Path, raw: bytes) -> None:
     armature = bpy.context.object
     for stand_in, name in names.items():
         armature.data.bones[stand_in].name = name
+
+
+def _import_gltf(path: Path) -> None:
+    """The format is timed in seconds, so the scene gets the rate at which its keys come."""
+    bpy.ops.import_scene.gltf(filepath=str(path.resolve()))
+    curves = [curve for each in bpy.context.scene.objects for curve in actions.curves(each)]
+    densest = max(curves, key=lambda curve: len(curve.keyframe_points), default=None)
+    if densest is None or len(densest.keyframe_points) < 8:
+        return
+    gaps = np.diff([key.co.x for key in densest.keyframe_points])
+    fps = bpy.context.scene.render.fps / max(float(np.median(gaps)), 1e-6)
+    if bpy.context.scene.render.fps + 0.5 < fps < 500 and np.ptp(gaps[1:-1]) < 0.1 * gaps.mean():
+        start_empty()
+        bpy.context.scene.render.fps = round(fps)
+        bpy.ops.import_scene.gltf(filepath=str(path.resolve()))
 
 
 def parts_of(path: Path) -> list[Path]:
@@ -171,68 +184,3 @@ def find_action(name: str | None) -> bpy.types.Action | None:
         )
         raise PoiseError(f"There is no action '{name}'. {remedy}.")
     return None if name is None else bpy.data.actions[name]
-
-
-def save(path: Path, staged: Path, outputs: Outputs, report: Report) -> None:
-    """Write the open file, or the take that it plays, to `staged`, which will become `path`."""
-    kind, armature = kind_of(path), bpy.data.objects[report.armature]
-    try:
-        with quiet():
-            _enable(kind)
-            if kind == ".blend":
-                staged.unlink()  # or Blender keeps it as a backup
-                bpy.ops.wm.save_as_mainfile(filepath=str(staged), copy=True)
-                return
-            scene = bpy.context.scene
-            scene.frame_start, scene.frame_end = report.frame_start, report.frame_end
-            bpy.context.view_layer.objects.active = armature
-            if kind == ".bvh":
-                _export_bvh(staged, armature, report)
-            elif kind == ".fbx":
-                only_take = {"bake_anim_use_all_actions": False, "bake_anim_use_nla_strips": False}
-                bpy.ops.export_scene.fbx(
-                    filepath=str(staged),
-                    add_leaf_bones=False,
-                    bake_anim_simplify_factor=0,
-                    **only_take,
-                )
-            else:
-                _export_gltf(path, staged, outputs)
-    except RuntimeError as error:
-        raise PoiseError(
-            f"Cannot write '{path}' ({_cause(error)}). Choose another folder or kind of file."
-        ) from None
-
-
-def _export_bvh(staged: Path, armature: bpy.types.Object, report: Report) -> None:
-    """The exporter writes the armature's own axes, so first turn a copy of its bones Y up."""
-    upright = (
-        Matrix.Rotation(-math.pi / 2, 4, "X")
-        @ armature.matrix_world.to_quaternion().to_matrix().to_4x4()
-    )
-    bones = armature.data
-    armature.data = bones.copy()
-    try:
-        armature.data.transform(upright)
-        bpy.ops.export_anim.bvh(
-            filepath=str(staged), frame_start=report.frame_start, frame_end=report.frame_end
-        )
-    finally:
-        armature.data = bones
-
-
-def _export_gltf(path: Path, staged: Path, outputs: Outputs) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        main = Path(folder, path.stem + kind_of(path))
-        form = "GLB" if main.suffix == ".glb" else "GLTF_SEPARATE"
-        bpy.ops.export_scene.gltf(
-            filepath=str(main),
-            export_format=form,
-            export_animation_mode="ACTIVE_ACTIONS",
-            export_frame_range=True,
-            export_anim_slide_to_zero=True,
-        )
-        for file in Path(folder).iterdir():
-            shutil.copyfile(
-                file, staged if file == main else outputs.stage(path.with_name(file.name))
-            )

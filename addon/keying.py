@@ -20,26 +20,31 @@ def key_bones(
     objects: np.ndarray,
     bones: list[int],
     before: Clip | None,
-) -> None:
-    """Key `bones` on every frame so that they take their poses in `clip`.
+    sparing: bool = False,
+) -> list[str]:
+    """Key `bones` on every frame so that they take their poses in `clip`; return the paths keyed.
 
-    Rotations keep each bone's mode. A location is keyed only if it differs from `before`, the
-    pose that the action gives now (None: the rest pose). Scales are left alone.
+    Rotations keep each bone's mode. A location, and if `sparing` a rotation too, is keyed only if
+    it differs from `before`, the pose that the action gives now (None: the rest pose). Scales are
+    left alone.
     """
-    frames = clip.first_frame + np.arange(len(clip.matrices))
+    frames, paths = clip.first_frame + np.arange(len(clip.matrices)), []
     tolerance = 1e-4 * np.ptp(clip.skeleton.rest[:, :3, 3], axis=0).max()
     for index in bones:
         bone = armature.pose.bones[clip.skeleton.names[index]]
-        local = _basis(bone.bone, clip, objects, index)
-        channels = {
-            actions.rotation_property(bone): keys.rotation_channels(local, bone.rotation_mode)
-        }
-        if not bone.bone.use_connect:
-            old = 0.0 if before is None else _basis(bone.bone, before, objects, index)[:, :3, 3]
-            if np.abs(local[:, :3, 3] - old).max() > tolerance:
-                channels["location"] = local[:, :3, 3]
+        local, old, channels = _basis(bone.bone, clip, objects, index), np.eye(4), {}
+        if before is not None and (sparing or not bone.bone.use_connect):
+            old = _basis(bone.bone, before, objects, index)
+        if not sparing or np.abs(local - old)[..., :3, :3].max() > 2e-4:
+            turns = keys.rotation_channels(local, bone.rotation_mode)
+            channels[actions.rotation_property(bone)] = turns
+        fixed = bone.bone.use_connect or (sparing and all(bone.lock_location))
+        if not fixed and np.abs(local - old)[..., :3, 3].max() > tolerance * (1 + 2 * sparing):
+            channels["location"] = local[:, :3, 3]
         for name, values in channels.items():
-            actions.write_keys(armature, bone.path_from_id(name), bone.name, frames, values)
+            paths.append(bone.path_from_id(name))
+            actions.write_keys(armature, paths[-1], bone.name, frames, values)
+    return paths
 
 
 def _basis(bone: bpy.types.Bone, clip: Clip, objects: np.ndarray, index: int) -> np.ndarray:

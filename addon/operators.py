@@ -9,7 +9,7 @@ from bpy import props
 from .. import presets
 from ..errors import PoiseError
 from ..progress import Progress, Steps, finish
-from . import properties, takes
+from . import stored, takes
 
 if TYPE_CHECKING:
     from .job import Outcome
@@ -62,10 +62,9 @@ class POISE_OT_bake(_OnArmature):
         from . import job  # the solvers take a second to import, so not at start-up
 
         scene, armature = context.scene, chosen_armature(context)
-        settings, origin = properties.read_settings(
-            armature, scene.render.fps / scene.render.fps_base
-        )
-        return job.run(scene, armature, settings, pushes_from_frame=origin)
+        assert armature is not None
+        settings, origin = stored.read_settings(scene, armature)
+        return job.run(scene, armature, settings, None, stored.frame_range(armature), origin)
 
     def _done(self, outcome: "Outcome") -> set[str]:
         self.report({"INFO" if outcome.report.succeeded else "WARNING"}, outcome.report.verdict)

@@ -1,19 +1,46 @@
 """Sample an armature's evaluated pose into a Clip."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
 
 from ..errors import PoiseError
 from ..progress import Progress, Steps
+from ..rigs.anatomy import anatomy
 from ..rigs.clip import Clip, Skeleton
-from . import actions, direct
+from . import actions, controls, direct
 
+MAX_BONES, MAX_SECONDS = 5000, 3700
 MAX_BONE_FRAMES = 30_000_000  # 2 GB of matrices
 _FRAMES_PER_STEP = 30
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An armature on some frames.
+
+    Attributes:
+        clip: Its bones as they are.
+        anatomy: The same bones as a body has them; that differs only on a control rig.
+        objects: (F, 4, 4) the object's world matrix.
+        span: The first and last frame of all its animation.
+    """
+
+    clip: Clip
+    anatomy: Clip
+    objects: np.ndarray
+    span: tuple[int, int]
+
+    def frames(self, first: int, last: int) -> "Reading":
+        """Some of its frames."""
+        rows = slice(first - self.clip.first_frame, last - self.clip.first_frame + 1)
+        clips = (
+            replace(x, matrices=x.matrices[rows], first_frame=first) for x in (self.clip, self.anatomy)
+        )
+        return Reading(next(clips), next(clips), self.objects[rows], self.span)
 
 
 def matrices(collection: bpy.types.bpy_prop_collection, name: str) -> np.ndarray:
@@ -35,25 +62,14 @@ def read_skeleton(armature: bpy.types.Object) -> Skeleton:
     )
 
 
-def animated_range(armature: bpy.types.Object) -> tuple[int, int]:
-    """First and last frame of the active action, or else of the NLA strips that play."""
-    animation, action = armature.animation_data, actions.active(armature)
+def animated_range(armature: bpy.types.Object) -> tuple[int, int] | None:
+    """First and last frame of the active action and of the NLA strips that play, if any."""
+    action = actions.active(armature)
+    spans = [(strip.frame_start, strip.frame_end) for strip in actions.strips(armature)]
     if action and len(actions.curves(armature)):
-        spans = [tuple(action.frame_range)]
-    else:
-        tracks = (
-            [t for t in animation.nla_tracks if not t.mute]
-            if animation and animation.use_nla
-            else []
-        )
-        spans = [
-            (s.frame_start, s.frame_end) for track in tracks for s in track.strips if not s.mute
-        ]
+        spans.append(tuple(action.frame_range))
     if not spans:
-        raise PoiseError(
-            f"Armature '{armature.name}' has no animation. Give it an action with keys, "
-            "or name one."
-        )
+        return None
     for curve in actions.curves(armature):
         keys = np.empty(2 * len(curve.keyframe_points), np.float32)
         curve.keyframe_points.foreach_get("co", keys)
@@ -61,7 +77,7 @@ def animated_range(armature: bpy.types.Object) -> tuple[int, int]:
             raise PoiseError(
                 f"A key of {curve.data_path} is not a number (NaN). Delete or correct that key."
             )
-    return math.ceil(min(a for a, _ in spans) - 1e-3), math.floor(max(b for _, b in spans) + 1e-3)
+    return round(min(a for a, _ in spans)), round(max(b for _, b in spans))
 
 
 @contextmanager
@@ -87,30 +103,52 @@ def sample_frame(
     return np.array(armature.matrix_world, np.float32), matrices(armature.pose.bones, "matrix")
 
 
-def read_clip(
-    scene: bpy.types.Scene, armature: bpy.types.Object, frames: tuple[int, int] | None = None
-) -> Steps[tuple[Clip, np.ndarray]]:
-    """The clip, and the object's world matrix (F, 4, 4) on each of its frames."""
-    first, last = animated_range(armature)
-    if frames is not None:
-        if frames[1] < frames[0]:
-            raise PoiseError(
-                f"The last frame, {frames[1]}, is before the first, {frames[0]}. Swap them."
-            )
-        if frames[1] < first or frames[0] > last:
-            raise PoiseError(
-                f"Frames {frames[0]} to {frames[1]} lie outside the animation. "
-                f"Choose frames between {first} and {last}."
-            )
-        first, last = frames
-    count, bones = max(last - first + 1, 1), len(armature.pose.bones)
-    if count * bones > MAX_BONE_FRAMES:
+def check_size(frames: int, bones: int, fps: float) -> None:
+    """Refuse what is too large to work on."""
+    if bones > MAX_BONES:
+        raise PoiseError(f"The armature has {bones} bones, and the limit is {MAX_BONES}. Remove some.")
+    if frames * bones > MAX_BONE_FRAMES or frames > MAX_SECONDS * fps:
         raise PoiseError(
-            f"{count} frames of {bones} bones are too many to read at once. Choose a shorter range."
+            f"{frames} frames of {bones} bones are too many to work on at once. "
+            "Choose a shorter range."
         )
+
+
+def read_clip(
+    scene: bpy.types.Scene,
+    armature: bpy.types.Object,
+    frames: tuple[int, int] | None = None,
+    label: str = "Reading",
+    still_ok: bool = False,
+) -> Steps[Reading]:
+    """The evaluated armature on `frames`, or on all of its animation.
+
+    With `still_ok`, one that has no animation there is read as it stands.
+    """
+    span = animated_range(armature)
+    if still_ok and (span is None or span[0] == span[1]):
+        span = frames or (scene.frame_start, scene.frame_end)
+    if span is None:
+        raise PoiseError(
+            f"Armature '{armature.name}' has no animation. Give it an action with keys, "
+            "or name one."
+        )
+    first, last = frames or span
+    if last < first:
+        raise PoiseError(f"The last frame, {last}, is before the first, {first}. Swap them.")
+    if (last < span[0] or first > span[1]) and not still_ok:
+        raise PoiseError(
+            f"Frames {first} to {last} lie outside the animation. "
+            f"Choose frames between {span[0]} and {span[1]}."
+        )
+    count, bones = last - first + 1, len(armature.pose.bones)
+    fps = scene.render.fps / scene.render.fps_base
+    check_size(count, bones, fps)
+    if not bones:
+        raise PoiseError(f"Armature '{armature.name}' has no bones. Choose a character's armature.")
     skeleton = read_skeleton(armature)
     with posed(scene, armature):
-        yield Progress("Reading", 0.0)
+        yield Progress(label, 0.0)
         placed, pose = sample_frame(scene, armature, last)
         objects = np.tile(placed, (count, 1, 1))
         poses = direct.pose_matrices(armature, skeleton, first + np.arange(count))
@@ -119,7 +157,8 @@ def read_clip(
             for row in range(count):
                 objects[row], poses[row] = sample_frame(scene, armature, first + row)
                 if row % _FRAMES_PER_STEP == 0:
-                    yield Progress("Reading", row / count)
-    fps = scene.render.fps / scene.render.fps_base
-    world = objects[:, None] @ poses
-    return Clip(skeleton, world, first, fps, scene.unit_settings.scale_length), objects
+                    yield Progress(label, row / count)
+    body = clip = Clip(skeleton, objects[:, None] @ poses, first, fps, scene.unit_settings.scale_length)
+    if controls.is_control_rig(armature):
+        body = anatomy(clip, np.array([bone.bone.use_deform for bone in armature.pose.bones]))
+    return Reading(clip, body, objects, span)

@@ -23,17 +23,20 @@ class Report:
     figures: dict[str, float]
     notes: list[str]
     in_place: bool = False
+    limp: bool = False
 
     @property
     def succeeded(self) -> bool:
-        """Whether the take did what was asked: only a ragdoll is meant to fall."""
-        return not self.fell or self.method == "ragdoll"
+        """Whether the take did what was asked: only a limp body is meant to fall."""
+        return not self.fell or self.limp
 
     @property
     def verdict(self) -> str:
         """The outcome in a few words."""
         helped = sum(last - first + 1 for first, last in self.assisted_frames)
-        outcome = "Went limp" if self.method == "ragdoll" else "Fell" if self.fell else "Stayed up"
+        outcome = "Fell" if self.fell else "Stayed up"
+        if self.limp and (self.fell or self.method == "ragdoll"):
+            outcome = "Went limp"
         return (
             f"{outcome}, assisted on {helped} of {self.frame_end - self.frame_start + 1} frames"
             if helped

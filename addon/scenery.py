@@ -4,49 +4,54 @@ import bpy
 import numpy as np
 from mathutils import Quaternion
 
-from ..rigs import quat, signals
+from ..rigs import quat
 from ..rigs.clip import Skeleton
+from ..rigs.ground import Ground
 from ..rigs.skin import Patch, body_skin
 from ..rigs.stage import Stage
-from . import actions
+from . import actions, meshes
 from .job import Outcome
 
 _TILE_M = 0.5
 _MOST_TILES = 200  # along a side
 
 
-def dress(scene: bpy.types.Scene, armature: bpy.types.Object, outcome: Outcome) -> None:
-    """Add a set around the take, and limbs if the armature has no mesh."""
-    character, clip = outcome.character, outcome.character.clip
-    if not _has_mesh(scene, armature):
-        add_skin(scene, armature, clip.skeleton, body_skin(character))
-    path = signals.sample(
-        outcome.take.record.qpos[:, :3], np.arange(len(clip.matrices)) * signals.RATE_HZ / clip.fps
-    )
-    joints = character.motion.heads[
-        :, [link.bone for link in character.body.links if link.bone >= 0], 2
-    ]
-    size = max(character.body.size, float(np.median(joints.max(1))) / 1.55)  # for short legs
-    add_set(scene, character.motion.stage, clip.first_frame, path, size)
+def dress(scene: bpy.types.Scene, outcome: Outcome) -> None:
+    """Add a set around the take, and limbs to each armature that has no mesh."""
+    for armature, character in zip(outcome.cast.armatures, outcome.cast.characters, strict=True):
+        if not _has_mesh(scene, armature):
+            add_skin(scene, armature, character.clip.skeleton, body_skin(character))
+    character, poses = outcome.cast.characters[0], outcome.result.performances[0].poses
+    path, size = poses.places[:, 0], character.body.size
+    if len(character.body.legs) == 2:  # its legs may be short
+        size = max(size, float(np.median(np.ptp(poses.places[..., 2], axis=1))) / 1.5)
+    else:
+        path, size = poses.centre(character.body), 0.7 * quat.norm(np.ptp(poses.places[0], axis=0))
+    add_set(scene, character.motion.stage, character.clip.first_frame, path, size, character.ground)
 
 
 def add_set(
-    scene: bpy.types.Scene, stage: Stage, first_frame: int, path: np.ndarray, size: float
+    scene: bpy.types.Scene,
+    stage: Stage,
+    first_frame: int,
+    path: np.ndarray,
+    size: float,
+    ground: Ground,
 ) -> None:
-    """Add ground, camera and light for a character whose middle takes `path` (F, 3)."""
-    _add_ground(scene, stage, path)
-    _add_camera(scene, stage, first_frame + np.arange(len(path)), path, size)
+    """Add floor, camera and light for a character whose middle takes `path` (F, 3)."""
+    _add_ground(scene, stage, path, ground)
+    under = ground.under(path, np.zeros(len(path), int))[0]
+    aim = np.column_stack([path[:, :2], np.maximum(path[:, 2], under + 0.6 * size)])
+    _add_camera(scene, stage, first_frame + np.arange(len(path)), aim, size)
 
 
-def _material(name: str, colour: tuple[float, float, float]) -> bpy.types.Material:
-    material = bpy.data.materials.new(name)
-    material.diffuse_color = (*colour, 1)
-    if material.node_tree:
-        material.node_tree.nodes["Principled BSDF"].inputs["Base Color"].default_value = (
-            *colour,
-            1,
-        )
-    return material
+def material(name: str, colour: tuple[float, float, float]) -> bpy.types.Material:
+    """A new, plain material."""
+    made = bpy.data.materials.new(name)
+    made.diffuse_color = rgba = (*colour, 1)
+    if made.node_tree:
+        made.node_tree.nodes["Principled BSDF"].inputs["Base Color"].default_value = rgba
+    return made
 
 
 def add_object(scene: bpy.types.Scene, name: str, data: bpy.types.ID) -> bpy.types.Object:
@@ -62,7 +67,7 @@ def _has_mesh(scene: bpy.types.Scene, armature: bpy.types.Object) -> bool:
         each.type == "MESH"
         and not each.hide_render
         and (
-            each.parent == armature
+            (each.parent == armature and not each.poise_item.mass)
             or any(getattr(m, "object", None) == armature for m in each.modifiers)
         )
         for each in scene.objects
@@ -81,8 +86,9 @@ def add_skin(
     mesh = bpy.data.meshes.new("Poise Limbs")
     mesh.from_pydata(np.concatenate(vertices).tolist(), [], np.concatenate(triangles).tolist())
     mesh.shade_smooth()
-    mesh.materials.append(_material("Poise Limbs", (0.85, 0.42, 0.16)))
+    mesh.materials.append(material("Poise Limbs", (0.85, 0.42, 0.16)))
     limbs = add_object(scene, "Poise Limbs", mesh)
+    limbs[meshes.MADE_BY_POISE] = True
     limbs.parent = limbs.modifiers.new("Armature", "ARMATURE").object = armature
     for patch, start in zip(patches, starts, strict=False):
         name = skeleton.names[patch.bone]
@@ -91,7 +97,7 @@ def add_skin(
         group.add(range(start, start + len(patch.vertices)), 1.0, "REPLACE")
 
 
-def _add_ground(scene: bpy.types.Scene, stage: Stage, path: np.ndarray) -> None:
+def _add_ground(scene: bpy.types.Scene, stage: Stage, path: np.ndarray, ground: Ground) -> None:
     """Half-metre tiles, against which sliding shows, around `path` (F, 3) on the stage."""
     low, high = path[:, :2].min(0) - 15, path[:, :2].max(0) + 15
     tile = max(_TILE_M, (high - low).max() / _MOST_TILES)
@@ -104,9 +110,10 @@ def _add_ground(scene: bpy.types.Scene, stage: Stage, path: np.ndarray) -> None:
     )
     mesh = bpy.data.meshes.new("Poise Ground")
     points = np.stack(np.meshgrid(xs, ys, [0.0], indexing="ij"), axis=-1).reshape(-1, 3)
+    points[:, 2] = ground.height + points[:, :2] @ ground.gradient - 0.002 * bool(ground.solids)
     mesh.from_pydata(stage.to_scene(points).tolist(), [], faces.reshape(-1, 4).tolist())
-    mesh.materials.append(_material("Poise Ground", (0.62, 0.64, 0.67)))
-    mesh.materials.append(_material("Poise Ground Dark", (0.42, 0.45, 0.5)))
+    mesh.materials.append(material("Poise Ground", (0.62, 0.64, 0.67)))
+    mesh.materials.append(material("Poise Ground Dark", (0.42, 0.45, 0.5)))
     mesh.polygons.foreach_set(
         "material_index", (np.indices(faces.shape[:2]).sum(0) % 2).ravel().tolist()
     )
@@ -128,7 +135,6 @@ def _add_camera(
     aim = np.column_stack(
         [np.convolve(column, window / window.sum(), "valid") for column in padded.T]
     )
-    aim[:, 2] = np.maximum(aim[:, 2], 0.75 * size)
 
     def facing(direction: np.ndarray) -> Quaternion:
         return Quaternion(

@@ -1,12 +1,12 @@
 """Takes as they are kept in a .blend, and the switch between a take and its source.
 
-A take is an action with a custom property "poise"; docs/formats.md lists its keys. The armature's
-property "poise_take" points at its latest take.
+A take is an action with a custom property "poise"; docs/formats.md lists its keys. The property
+"poise_take" of an armature or a prop points at its latest take.
 """
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import bpy
 
@@ -21,72 +21,74 @@ def is_take(action: bpy.types.Action | None) -> bool:
     return action is not None and "poise" in action
 
 
-def latest(armature: bpy.types.Object) -> bpy.types.Action | None:
-    """The take that the armature plays, or else the last one baked for it."""
-    return next(
-        (a for a in (actions.active(armature), armature.get("poise_take")) if is_take(a)), None
-    )
+def latest(owner: bpy.types.Object) -> bpy.types.Action | None:
+    """The take that the object plays, or else the last one baked for it."""
+    return next((a for a in (actions.active(owner), owner.get("poise_take")) if is_take(a)), None)
 
 
-def _pose_values(armature: bpy.types.Object) -> list[tuple[str, str, list[float]]]:
-    return [
-        (bone.name, name, list(getattr(bone, name)))
-        for bone in armature.pose.bones
-        for name in ("location", actions.rotation_property(bone), "scale")
-    ]
+def channel_values(owner: bpy.types.Object) -> dict[str, list[float]]:
+    """By path, the present value of each channel that a take may key."""
+    return {
+        each.path_from_id(name): list(getattr(each, name))
+        for each in (owner.pose.bones if owner.pose else [owner])
+        for name in ("location", actions.rotation_property(each), "scale")
+    }
 
 
-def _set_pose_values(
-    armature: bpy.types.Object, values: list[tuple[str, str, list[float]]]
-) -> None:
-    for bone, name, value in values:
-        if bone in armature.pose.bones:
-            setattr(armature.pose.bones[bone], name, value)
+def _set_values(owner: bpy.types.Object, values: dict[str, list[float]]) -> None:
+    for path, value in values.items():
+        with suppress(ValueError):  # the bone may be gone
+            owner.path_resolve(path)[:] = value
 
 
 @contextmanager
-def restoring_on_failure(scene: bpy.types.Scene, armature: bpy.types.Object) -> Iterator[None]:
-    """If the block fails or is cancelled, put back the armature's action and pose."""
-    animated = armature.animation_data is not None
-    action = actions.active(armature)
-    slot = actions.active_slot(armature)
-    pose = _pose_values(armature)
+def restoring_on_failure(scene: bpy.types.Scene, owner: bpy.types.Object) -> Iterator[None]:
+    """If the block fails or is cancelled, put back the object's action and pose."""
+    animated, blending = owner.animation_data is not None, actions.blending(owner)
+    action, slot, values = actions.active(owner), actions.active_slot(owner), channel_values(owner)
     try:
         yield
     except BaseException:
         if not animated:
-            armature.animation_data_clear()
-        elif actions.active(armature) != action:
-            actions.assign(armature, action, slot)
-        scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
-        _set_pose_values(armature, pose)
+            owner.animation_data_clear()
+        elif actions.active(owner) != action:
+            actions.assign(owner, action, slot)
+        actions.set_blending(owner, blending)
+        if owner.pose:
+            scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
+        if channel_values(owner) != values:
+            _set_values(owner, values)
         raise
 
 
 @contextmanager
-def new_take(armature: bpy.types.Object) -> Iterator[bpy.types.Action]:
-    """Make the armature play a copy of its action, to be keyed. A failure removes the copy."""
-    source = actions.active(armature)
-    slot = actions.active_slot(armature)
-    pose = _pose_values(armature)
+def new_take(
+    owner: bpy.types.Object, cast: Sequence[bpy.types.Object] = ()
+) -> Iterator[bpy.types.Action]:
+    """Make the object play a copy of its action, to be keyed. A failure removes the copy.
+
+    `cast` are the objects that are baked together, and so are switched together.
+    """
+    source, slot = actions.active(owner), actions.active_slot(owner)
+    kept = {
+        "format": TAKE_FORMAT,
+        "pose": json.dumps(channel_values(owner)),  # the source may not key all that the take does
+        "blending": json.dumps(actions.blending(owner)),
+        "cast": {str(i): each for i, each in enumerate(cast) if each != owner},
+    }
     take = source.copy() if source else bpy.data.actions.new("")
     try:
-        take.name, take.use_fake_user = f"{(source or armature).name} Poise", True
+        take.name, take.use_fake_user = f"{(source or owner).name} Poise", True
         take.use_frame_range = False
-        actions.assign(armature, take, slot)
+        actions.assign(owner, take, slot)
         yield take
     except BaseException:
         bpy.data.actions.remove(take)
         raise
-    # The source may not key every channel that the take does; the switch puts those back.
-    take["poise"] = {
-        "format": TAKE_FORMAT,
-        "slot": actions.active_slot(armature),
-        "pose": json.dumps(pose),
-    }
+    take["poise"] = kept | {"slot": actions.active_slot(owner)}
     if source:
         take["poise"]["source"] = source
-    armature["poise_take"] = take
+    owner["poise_take"] = take
 
 
 def describe(
@@ -98,28 +100,32 @@ def describe(
 
 
 def stored_report(take: bpy.types.Action) -> dict:
-    """The take's report, with the keys of a report file."""
+    """A character's take's report, with the keys of a report file."""
     return json.loads(take["poise"]["report"])
 
 
-def play_source(armature: bpy.types.Object) -> None:
-    """If the armature plays a take, make it play that take's source."""
-    take = actions.active(armature)
+def play_source(owner: bpy.types.Object) -> None:
+    """If the object plays a take, make it play that take's source."""
+    take = actions.active(owner)
     if take is not None and is_take(take):
-        actions.assign(armature, take["poise"].get("source"), take["poise"]["slot"])
-        _set_pose_values(armature, json.loads(take["poise"]["pose"]))
+        actions.assign(owner, take["poise"].get("source"), take["poise"]["slot"])
+        actions.set_blending(owner, tuple(json.loads(take["poise"]["blending"])))
+        _set_values(owner, json.loads(take["poise"]["pose"]))
 
 
 def switch(scene: bpy.types.Scene, armature: bpy.types.Object, to_take: bool) -> None:
-    """Play the latest take, or its source."""
-    take = latest(armature)
-    if take is None:
+    """Play the latest take, or its source, on the armature and on all that was baked with it."""
+    own = latest(armature)
+    if own is None:
         return
-    armature["poise_take"] = take
-    actions.assign(armature, take, take["poise"]["slot"])
-    if not to_take:
-        play_source(armature)
-    _mark(scene, armature, take)
+    for owner in filter(None, (armature, *own["poise"]["cast"].values())):
+        if take := latest(owner):
+            owner["poise_take"] = take
+            actions.assign(owner, take, take["poise"]["slot"])
+            actions.set_blending(owner, actions.PLAIN_BLENDING)
+            if not to_take:
+                play_source(owner)
+    _mark(scene, armature, own)
     scene.frame_set(scene.frame_current)
 
 

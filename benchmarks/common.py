@@ -37,13 +37,13 @@ def referee() -> ModuleType:
     return module
 
 
-def judge(clip: Path, settings: poise.Settings) -> Row:
+def judge(clip: Path, settings: poise.Settings, action: str | None = None) -> Row:
     """Bake a clip to files, and return the referee's verdict with the bake's own timings."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        report = poise.bake(clip, folder / "out.blend", settings, record=folder)
+        report = poise.bake(clip, folder / "out.blend", settings, action=action, record=folder)
         with quiet():
-            row = referee().judge(folder / "out.blend", json.loads(report.to_json()), folder)
+            row = report.figures | referee().judge(folder / "out.blend", json.loads(report.to_json()), folder)
     row["upright"] = not row["faults"] and not row["fell"]
     row["tracked"] = row["upright"] and row["coverage_pct"] >= 95 and row["pose_error_mm"] <= 50
     row["total_s_per_s"] = sum(report.seconds.values()) / row["motion_s"]

@@ -19,7 +19,7 @@ from poise.progress import finish
 from poise.rigs import mannequin
 from poise.solvers.world import Record
 
-# Bakes a file several times in a new process, and prints how long each took and the memory they needed.
+# Bakes a file several times in a new process, and prints the times and the peak memory.
 _FRESH = """
 import json, os, resource, sys, time, bpy
 bpy.ops.wm.open_mainfile(filepath=sys.argv[1])

@@ -1,6 +1,6 @@
 """The dynamic model of a character: a tree of rigid links."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -46,7 +46,7 @@ class Link:
 
     Attributes:
         name: The bone's name.
-        part: A key of `[parts]` in human.toml.
+        part: A key of `[parts]` in human.toml; or "tail", for what else a creature has.
         bone: The bone's index; -1 for the toes of a rig that has no toe bone.
         parent: The parent link's index; -1 for the pelvis.
         offset: The origin in the parent's frame, metres.
@@ -66,12 +66,16 @@ class Link:
     inertia: np.ndarray
     shapes: tuple[Capsule, ...]
 
+    def weighing(self, mass: float) -> "Link":
+        """The link with another mass, spread as before."""
+        return replace(self, mass=mass, inertia=self.inertia * mass / self.mass)
+
 
 @dataclass(frozen=True, eq=False)
 class Limb:
     """Something that may bear weight, as link indices: a leg, an arm, or a rest such as a knee.
 
-    Only a leg has toes and a sole. A rest is one link, named three times.
+    Only a humanoid's leg has toes and a sole. A rest is one link, named three times.
     """
 
     upper: int
@@ -96,8 +100,8 @@ class Body:
     """A character's links in depth-first order from the pelvis.
 
     Attributes:
-        limbs: The left and the right leg, then any arms, then any rests.
-        pads: Six for each leg, in the order of `Sole.pads`, two for each arm, one for each rest.
+        limbs: The legs, left before right, then any arms, then any rests.
+        pads: Six for each sole, in the order of `Sole.pads`; two for a hand; else one.
         held: Unsimulated bones that lie between links and must keep still for the keys to be
             the simulation: each one's position and orientation in its parent bone's frame.
         size: Leg length over an average adult's.
@@ -118,6 +122,20 @@ class Body:
             return np.inf
         return 0.997 * sum(
             float(np.linalg.norm(self.links[link].offset)) for link in (limb.middle, limb.end)
+        )
+
+    def below(self, top: int) -> list[int]:
+        """`top` and all the links that it carries."""
+        found = [top]
+        for index in range(top + 1, len(self.links)):
+            found += [index] * (self.links[index].parent in found)
+        return found
+
+    @cached_property
+    def legs(self) -> tuple[Limb, ...]:
+        """The first limbs: two of a humanoid, more of a creature."""
+        return tuple(
+            x for x in self.limbs if x.upper != x.end and self.links[x.upper].part == "thigh"
         )
 
     @cached_property

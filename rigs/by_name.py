@@ -1,7 +1,6 @@
 """Recognise a humanoid's bones by their names."""
 
 import re
-from itertools import dropwhile
 
 from .. import presets
 from .clip import Skeleton
@@ -11,18 +10,23 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 
 
 def _parse(name: str) -> tuple[str, str]:
-    """The side ("left", "right" or "") and the bare word of a bone's name."""
+    """The side ("left", "right" or "") of a bone's name, and the known word that it ends in."""
     table = presets.load("bone_names")
+    known = {word for part in table["parts"].values() for word in part}
     words = [word.lower() for word in _WORD.findall(re.split("[:|]", name)[-1])]
-    side = next((_SIDES[word] for word in words if word in _SIDES), "")
+    sides = sorted((word for word in words[::-1] if word in _SIDES), key=len, reverse=True)
     words = [word for word in words if word not in _SIDES]
-    bare = "".join(dropwhile(lambda word: word in table["prefixes"], words))
-    if not side:  # one run of letters, as in "lfemur" or "LEFTFOOT"
-        known = {word for part in table["parts"].values() for word in part}
-        for start, meaning in _SIDES.items():
-            if bare not in known and bare.startswith(start) and bare[len(start) :] in known:
-                return meaning, bare[len(start) :]
-    return side, bare
+    while len(words) > 1 and words[-1] in table["suffixes"]:
+        words.pop()
+    endings = ("".join(words[start:]) for start in range(len(words)))
+    word = next((ending for ending in endings if ending in known), "")
+    if word or not words:
+        return _SIDES[sides[0]] if sides else "", word
+    run = words[-1]  # of letters in one case, as in "lfemur" or "HEROLEFTFOOT"
+    for start, side in ((i, side) for i in range(len(run)) for side in _SIDES):
+        if run[start:] in known and run[:start].endswith(side):
+            return ("", "head") if run[start:] == "head" else (_SIDES[side], run[start:])
+    return "", "head" if run.endswith("head") and not sides else ""
 
 
 class Names:
@@ -31,10 +35,13 @@ class Names:
     def __init__(self, skeleton: Skeleton) -> None:
         self._skeleton = skeleton
         self._parsed = [_parse(name) for name in skeleton.names]
+        suffixes = presets.load("bone_names")["suffixes"]
+        self._suffixed = [any(x in name.lower() for x in suffixes) for name in skeleton.names]
         self._bones = sorted(range(len(skeleton.names)), key=lambda b: len(skeleton.lineage(b)))
 
     def _matches(self, part: str, side: str, among: list[int]) -> list[int]:
         words = presets.load("bone_names")["parts"][part]
+        among = sorted(among, key=self._suffixed.__getitem__)  # "LeftHip" before "LHipJoint"
         return [bone for word in words for bone in among if self._parsed[bone] == (side, word)]
 
     def _chain(self, side: str, upper: str, middle: str, end: str) -> tuple[int, int, int] | None:

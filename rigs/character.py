@@ -1,65 +1,169 @@
-"""From a clip to a character that is ready to simulate."""
+"""From a clip, and what surrounds it, to a character that is ready to simulate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from .. import presets
+from . import cycles, quat, signals
 from .body import Body
-from .clip import Clip, check_numbers, check_scale, drop_lead_in
-from .humanoid import build_body
-from .rests import add_rests
-from .roles import find_roles, leg_length
-from .soles import find_soles
-from .stage import Motion, find_stage, put_on_stage
+from .clip import Clip
+from .cycles import Cycle
+from .figure import Figure, find_figure
+from .ground import Ground, stage_thing
+from .inputs import Extras, Thing
+from .level import dismount, flatten
+from .mesh_fit import fit_to_skin
+from .setup import Setup
+from .stage import Motion, Stage
+from .tweaks import loaded, tweaked
+
+_SETTLE_S, _RUN_ON_S = 2.5, 1.0  # of a loop, simulated before and after its take
 
 
 @dataclass(frozen=True)
 class Character:
-    """A body, and the motion it is to follow.
+    """A body, the motion it is to follow, and the ground it does so on.
 
     Attributes:
         clip: The source, less any frames that were dropped.
+        motion: The source on each frame of the take, repeated if the take is longer.
+        level: What to perform: the motion, travelling, on a still and level floor at zero.
+        lead: How many of `level`'s frames come before the take, for a loop to settle in.
+        unloaded: The body without what it carries.
+        cycle: How the source repeats, if it does.
+        belt: (3,) the velocity that the feet of a source that stays in place imply.
+        drift: (3,) the velocity to take out of the keys; zero unless they are to stay in place.
         notes: What was assumed or changed on the way, as sentences for the user.
     """
 
     clip: Clip
+    figure: Figure
     motion: Motion
+    level: Motion
+    lead: int
     body: Body
+    unloaded: Body
+    ground: Ground
+    cycle: Cycle | None
+    belt: np.ndarray
+    drift: np.ndarray
+    setup: Setup
+    extras: Extras
     notes: tuple[str, ...]
 
+    @property
+    def frames(self) -> int:
+        """The take's length."""
+        return len(self.motion.heads)
 
-def prepare(source: Clip, mass_kg: float = 0.0, height_m: float = 0.0) -> Character:
-    """Find the parts, scale, up axis and floor of `source`, and build its body.
 
-    A mass or height of zero is estimated from the rig.
+def prepare(
+    source: Clip,
+    setup: Setup | None = None,
+    extras: Extras | None = None,
+    things: tuple[Thing, ...] = (),
+    *,
+    any_tree: bool = False,
+    pushed: bool = False,
+    alone: bool = True,
+    beside: Character | None = None,
+) -> Character:
+    """Find the parts, scale, up axis, floor and cycle of `source`, and build its body.
+
+    Args:
+        source: The clip.
+        setup: By default, `Setup()`.
+        extras: Its mesh, loads, pushes and strength.
+        things: The scene's colliders and props.
+        any_tree: Whether a skeleton without legs will do.
+        pushed: Whether it will be pushed, other than by its arrows.
+        alone: Whether it is the only character.
+        beside: Another character, whose stage, ground and frames this one shares.
     """
-    check_numbers(source)
-    check_scale(
-        source, [bone for bone, parent in enumerate(source.skeleton.parents) if parent < 0][:1]
-    )
-    roles = find_roles(source)
-    check_scale(source, roles.bones)
-    clip = drop_lead_in(source, leg_length(source, roles))
-    stage = find_stage(clip, roles, height_m)
-    human = presets.load("human")
-    size = leg_length(clip, roles) * stage.scale / human["leg_m"]
-    motion = put_on_stage(clip, stage)
-    floor, soles = find_soles(motion, roles, size)
-    motion = motion.on_floor(floor)
-    notes = []
-    if clip.first_frame != source.first_frame:
+    setup, extras = setup or Setup(), extras or Extras()
+    figure = find_figure(source, setup, extras.skin, any_tree, beside and beside.motion.stage)
+    clip, motion, size, notes = figure.clip, figure.motion, figure.size, list(figure.notes)
+    count = round(setup.length * clip.fps) + 1 if setup.length else len(motion.heads)
+    demanded = count > len(motion.heads) or setup.loop == "on"
+    cycle = None
+    if demanded or setup.loop == "auto":
+        cycle = cycles.find_cycle(motion, figure.joints, size, demanded)
+    bare = alone and not (things or setup.slope)
+    ground = beside.ground if beside else _ground(things, motion.stage, clip, count)
+    source_level = dismount(motion, figure.legs, ground) if figure.legs else motion
+    flat = flatten(source_level, figure.legs, ground, size) if ground.solids else None
+    source_level = flat or source_level
+    floor, unloaded = figure.build(source_level, setup.mass)
+    if extras.skin:
+        unloaded = fit_to_skin(unloaded, extras.skin, clip, motion, setup.mass)
+    unloaded = figure.with_rests(unloaded, source_level.on_floor(floor))
+    body = loaded(tweaked(unloaded, setup), extras.loads, clip, motion)
+
+    level = source_level.on_floor(floor)
+    belt = cycles.treadmill(level, figure.joints[0], figure.feet, size)
+    undisturbed = bare and not (pushed or extras.arrows or extras.strength or any_tree)
+    lead = round(_SETTLE_S * clip.fps) if cycle and undisturbed and setup.loop != "off" else 0
+    rows = np.arange(-lead, count + (round(_RUN_ON_S * clip.fps) if lead else 0))
+    if cycle and (lead or count > len(motion.heads)):
+        level = cycles.repeated(level, cycle, rows)
+    level = cycles.travelling(level.rows(len(rows)), belt, -lead)
+    if cycle and count > len(motion.heads):
+        motion = cycles.repeated(motion, cycle, np.arange(count))
+    motion = motion.rows(count)
+    path = level.heads[lead : lead + count, figure.joints[0]]
+    if not beside:
+        motion = motion.on_floor(0.0 if flat else floor)
+        ground = _ground(things, motion.stage, clip, count)
+        if ground.solids:
+            steps = np.arange(count) * signals.RATE_HZ / clip.fps
+            ground = ground.beneath(path, steps.astype(int))
+        ground = _sloping(ground, setup.slope, path, figure.ahead, size)
+
+    drift = np.zeros(3)
+    if setup.travel == "off" or (setup.travel == "auto" and bare and belt.any()):
+        own = cycle.stride / cycle.period if cycle else (path[-1] - path[0]) / (count - 1)
+        drift = belt if belt.any() else own * clip.fps * [1, 1, 0]
+    if belt.any():
+        notes.append(f"The clip stays in place; its feet imply {quat.norm(belt):.2f} m/s.")
+    if not setup.height and motion.stage.scale != clip.unit_m and not beside:
+        tall = size * presets.load("human")["stature_m"] if figure.roles else path[:, 2].mean()
         notes.append(
-            "The clip jumps from a T-pose or another place, "
-            f"so the take starts at frame {clip.first_frame}."
+            f"The rig is not life-size in metres; it was taken to be {tall:.2f} m tall"
+            + ("." if figure.roles else " at its root.")
         )
-    if roles.by_shape:
-        notes.append("Some body parts were found from the skeleton's shape, not from bone names.")
-    if not height_m and stage.scale != clip.unit_m:
-        notes.append(
-            "The rig is not life-size in metres; it was taken to be "
-            f"{size * human['stature_m']:.2f} m tall."
-        )
-    if stage.turn[0] != 1:
-        notes.append("The clip is not upright along Z; gravity was turned to match it.")
     return Character(
-        clip, motion, add_rests(build_body(motion, roles, soles, mass_kg), motion), tuple(notes)
+        clip=clip,
+        figure=figure,
+        motion=motion,
+        level=level,
+        lead=lead,
+        body=body,
+        unloaded=unloaded,
+        ground=ground,
+        cycle=cycle,
+        belt=belt,
+        drift=drift,
+        setup=setup,
+        extras=extras,
+        notes=tuple(notes),
     )
+
+
+def _ground(things: tuple[Thing, ...], stage: Stage, clip: Clip, count: int) -> Ground:
+    steps = np.arange(signals.steps_for(count, clip.fps))
+    frames = clip.first_frame + steps * clip.fps / signals.RATE_HZ
+    return Ground(tuple(stage_thing(thing, stage, frames) for thing in things))
+
+
+def _sloping(
+    ground: Ground, degrees: float, path: np.ndarray, ahead: np.ndarray, size: float
+) -> Ground:
+    """With its floor rising from the start of `path` (F, 3) toward its farthest point."""
+    if not degrees:
+        return ground
+    away = (path - path[0])[:, :2]
+    farthest = away[quat.norm(away).argmax()]
+    way = quat.unit(farthest if quat.norm(farthest) > 0.4 * size else ahead[:2])
+    x, y = gradient = np.tan(np.radians(degrees)) * way
+    return replace(ground, height=ground.height - float(gradient @ path[0, :2]), gradient=(x, y))

@@ -38,6 +38,20 @@ class Skeleton:
         chain = self.lineage(bone)
         return chain[chain.index(ancestor) + 1 :]
 
+    def subtree(self, top: int) -> list[int]:
+        """`top` and all the bones under it, each after its parent."""
+        found = [top]
+        for bone in found:
+            found += self._children[bone]
+        return found
+
+    @cached_property
+    def _children(self) -> list[list[int]]:
+        children: list[list[int]] = [[] for _ in range(len(self.parents) + 1)]
+        for bone, parent in enumerate(self.parents):
+            children[parent].append(bone)
+        return children
+
     def fork(self, *bones: int) -> int:
         """The lowest bone that is, or is above, each of `bones`; -1 if there is none."""
         levels = zip(*map(self.lineage, bones), strict=False)
@@ -107,14 +121,14 @@ def _refuse(clip: Clip, bad: np.ndarray, cause: str, remedy: str) -> None:
         )
 
 
-def drop_lead_in(clip: Clip, leg_length: float) -> Clip:
+def drop_lead_in(clip: Clip, leg_length: float, joints: list[int]) -> Clip:
     """The clip without leading frames from which it jumps, such as a calibration T-pose.
 
-    A jump moves the joints faster than 3.5 `leg_length`s (scene units) a second, and four times
+    A jump moves the `joints` faster than 3.5 `leg_length`s (scene units) a second, and four times
     as far as the frames after it do. Only the first twentieth of a second is suspected.
     """
     suspects, witnesses = max(2, round(clip.fps / 20)), max(2, round(clip.fps / 10))
-    steps = quat.norm(np.diff(clip.heads[: suspects + witnesses + 1], axis=0)).mean(1)
+    steps = quat.norm(np.diff(clip.heads[: suspects + witnesses + 1, joints], axis=0)).mean(1)
     least = min(3.5 / clip.fps, 0.08) * leg_length
     for count in range(min(suspects, len(steps) - 2), 0, -1):
         if steps[count - 1] > max(least, 4 * np.median(steps[count : count + witnesses])):

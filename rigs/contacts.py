@@ -35,7 +35,7 @@ def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
         rules["speed_m_per_s"] * body.size**0.5 + rules["speed_share"] * quat.norm(centre_velocity)
     )[:, None]
 
-    lowest = heights[:, :2].argmin(1)[:, None]
+    lowest = heights[:, : len(body.legs)].argmin(1)[:, None]
     height, speed = (np.take_along_axis(x, lowest, 1)[:, 0] for x in (heights, speeds))
     standing = (
         np.clip(load, 0, 1) ** 2
@@ -46,23 +46,33 @@ def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     heights = np.maximum(heights - floor[:, None], 0) / (rules["height_m"] * body.size)
 
     doubt = np.minimum(heights**2 + speeds**2, 25) - 1
-    for foot, leg in enumerate(body.limbs[:2]):
+    down = np.zeros(doubt.shape, bool)
+    if len(body.legs) > 2:
+        for paw in range(len(body.legs)):
+            evidence = np.minimum(heights[:, paw] ** 2 + (speeds[:, paw] / 1.5) ** 2, 25) - 1
+            down[:, paw] = _likeliest_alone(evidence, rules["switch_cost"])
+        return down, floor
+    for foot, leg in enumerate(body.legs):
         assert leg.sole is not None
         axes = quat.to_matrix(quat.mul(poses.quats[:, leg.end], leg.sole.frame))
         on_instep, toes_up = axes[:, 2, 2] < -0.3, axes[:, 2, 1] > 0.85
         doubt[on_instep | toes_up, foot] = 25
-    down = np.zeros(doubt.shape, bool)
     for other in range(2, len(body.limbs)):
         leeway = 2.5 if body.limbs[other] in body.arms else 0.5  # capture places hands poorly
         evidence = (
             np.minimum((heights[:, other] / leeway) ** 2 + (speeds[:, other] / 1.5) ** 2, 25) - 1
         )
         if evidence.min() < 0:
-            alone = np.column_stack([evidence, np.ones_like(evidence)])
-            down[:, other] = _likeliest(alone, np.zeros_like(evidence), rules["switch_cost"])[:, 0]
+            down[:, other] = _likeliest_alone(evidence, rules["switch_cost"])
     flight = np.clip(6 * (load - rules["flight_load"]), -2, 8) * ~down[:, 2:].any(1)
     down[:, :2] = _likeliest(doubt[:, :2], flight, rules["switch_cost"])
     return down, floor
+
+
+def _likeliest_alone(doubt: np.ndarray, switch_cost: float) -> np.ndarray:
+    """As `_likeliest`, for one limb (T,) that no other depends on."""
+    pair = np.column_stack([doubt, np.ones_like(doubt)])
+    return _likeliest(pair, np.zeros_like(doubt), switch_cost)[:, 0]
 
 
 def _likeliest(doubt: np.ndarray, neither: np.ndarray, switch_cost: float) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A draft: a motion whose contacts are clean, but which does not yet obey physics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from .reach import reach
 
 @dataclass(frozen=True)
 class Draft:
-    """Poses at RATE_HZ on a level floor, with their limbs on clean paths.
+    """Poses at RATE_HZ, with their limbs on clean paths.
 
     Attributes:
         rooms: (T, limbs) how long each limb may get under load, metres.
@@ -75,9 +75,16 @@ class Draft:
         )
 
 
-def make_draft(body: Body, source: Poses) -> Draft:
-    """Find the contacts in `source`, level its floor, and pin its hands and feet."""
+def make_draft(
+    body: Body, source: Poses, contacts: Sequence[tuple[int, slice, bool]] = ()
+) -> Draft:
+    """Find the contacts in `source`, level its floor, and pin its hands and feet.
+
+    Each of `contacts` overrules the finding: a limb, some rows, and whether it is down.
+    """
     down, floor = find_contacts(body, source)
+    for limb, rows, planted in contacts:
+        down[rows, limb] = planted
     level = Poses(source.places - floor[:, None, None] * quat.UP, source.quats)
     paths = tuple(clean_paths(body, level, down))
     rooms = np.stack([leg_room(body, limb, level) for limb in body.limbs], axis=1)

@@ -25,6 +25,7 @@ class Path:
         planted: (T, pads) which of the limb's pads are on the ground.
         pivoting: (T,) whether the limb is turning about one of them.
         pull: (T,) from 0, where the limb keeps its own pose, to 1, where it follows this path.
+        ground: (T, 3) the ground's height under `place`, and its gradient.
     """
 
     place: np.ndarray
@@ -33,14 +34,17 @@ class Path:
     planted: np.ndarray
     pivoting: np.ndarray
     pull: np.ndarray
+    ground: np.ndarray
 
     def arrays(self) -> tuple[np.ndarray, ...]:
         """The fields in order."""
-        return self.place, self.turn, self.toe, self.planted, self.pivoting, self.pull
+        return self.place, self.turn, self.toe, self.planted, self.pivoting, self.pull, self.ground
 
 
 def clean_paths(body: Body, poses: Poses, down: np.ndarray) -> list[Path]:
     """A path for each limb, given when it is `down` (T, limbs)."""
+    if len(body.legs) > 2:
+        return [_paw_path(body, i, poses, down[:, i]) for i in range(len(body.legs))]
     on_heels = down[:, :2].any(1) & ~down[:, 2:].any(1)
     for foot, limb in enumerate(body.limbs[:2]):
         on_heels &= ~down[:, foot] | (_sole_angles(limb, poses)[1] < -0.05)
@@ -63,6 +67,7 @@ def clean_paths(body: Body, poses: Poses, down: np.ndarray) -> list[Path]:
                 down[:, i, None],
                 never > 0,
                 never,
+                np.zeros((len(down), 3)),
             )
         )
     return paths
@@ -103,7 +108,19 @@ def _hand_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> Path:
         )
         place[:, 2] = np.maximum(place[:, 2], -lowest)
         pull = signals.envelope(down.astype(float), 0.2)
-    return Path(place, turn, np.zeros(len(down)), planted, np.zeros_like(down), pull)
+    return Path(place, turn, np.zeros(len(down)), planted, np.zeros_like(down), pull, 0 * place)
+
+
+def _paw_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> Path:
+    """While down, the paw stays on one spot; it turns as it does in the source."""
+    end, pad = body.limbs[number].end, poses.pads(body)[:, number]
+    pinned = pad * [1, 1, 0]
+    for start, stop in signals.runs(down):
+        pinned[start:stop] = pinned[start:stop].mean(0)
+    moved, never = _join(pad, pinned, down), np.zeros(len(down))
+    place = poses.places[:, end] + moved - pad
+    path = Path(place, poses.quats[:, end], never, down[:, None], never > 0, never + 1, 0 * pad)
+    return _lift_clear(path, moved[:, 2], body.size)
 
 
 def _sole_angles(limb: Limb, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
@@ -159,8 +176,9 @@ def _foot_path(body: Body, limb: Limb, poses: Poses, down: np.ndarray, flatten: 
         planted,
         pivoting,
         np.ones(len(down)),
+        np.zeros_like(ankle),
     )
-    return lift_clear(body, limb, path)
+    return _lift_clear(path, _lowest(body, limb, path), body.size)
 
 
 def leg_room(body: Body, limb: Limb, poses: Poses) -> np.ndarray:
@@ -241,8 +259,8 @@ def _pin(
     return travel + np.average(prints - travel, axis=0, weights=weights), heading
 
 
-def lift_clear(body: Body, limb: Limb, path: Path) -> Path:
-    """The foot's path, raised wherever a swing would scuff the ground."""
+def _lowest(body: Body, limb: Limb, path: Path) -> np.ndarray:
+    """(T,) the height of the lowest pad of a foot on `path`."""
     toe = body.links[limb.toe]
     bend = joints.to_rotation(toe.joint, path.toe[:, None])
     up = quat.unrotate(path.turn, quat.UP)
@@ -252,19 +270,19 @@ def lift_clear(body: Body, limb: Limb, path: Path) -> Path:
         for p in body.pads
         if body.limbs[p.limb] is limb
     ]
-    lowest = path.place[:, 2] + np.min(heights, axis=0)
+    return path.place[:, 2] + np.min(heights, axis=0)
+
+
+def _lift_clear(path: Path, lowest: np.ndarray, size: float) -> Path:
+    """The path, raised wherever a swing would scuff the ground with its `lowest` point."""
     rules, speed = presets.load("tracking")["feet"], quat.norm(signals.rate(path.place[:, :2]))
-    clearance = body.size * (
+    clearance = size * (
         rules["clearance_m"] + rules["fast_clearance_m"] * signals.ease(speed / 2)
     )
     place = path.place.copy()
     for start, stop in signals.runs(~path.planted.any(1)):
-        rows = np.arange(start, stop)
-        since = rows - start + 1 if start else np.inf
-        until = stop - rows if stop < len(place) else np.inf
-        margin_s = np.minimum(since, until) * signals.STEP_S
-        short = np.maximum(clearance[rows] * signals.ease(margin_s / 0.035) - lowest[rows], 0)
-        place[rows, 2] += np.maximum(
-            signals.envelope(short, 0.06) * signals.ease(margin_s / 0.045), short
-        )
+        rows = slice(start, stop)
+        rising, lifting = (signals.from_ends(start, stop, len(place), s) for s in (0.035, 0.045))
+        short = np.maximum(clearance[rows] * rising - lowest[rows], 0)
+        place[rows, 2] += np.maximum(signals.envelope(short, 0.06) * lifting, short)
     return replace(path, place=place)

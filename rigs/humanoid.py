@@ -1,7 +1,5 @@
 """Build a humanoid Body that fits a motion."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .. import presets
@@ -49,9 +47,7 @@ class _Builder:
             if bone in self.soles:
                 links.append(self._toe(bone, index[bone]))
         scale = self.mass / sum(link.mass for link in links)
-        links = [
-            replace(link, mass=link.mass * scale, inertia=link.inertia * scale) for link in links
-        ]
+        links = [link.weighing(link.mass * scale) for link in links]
         limbs = [
             Limb(index[a], index[b], index[c], index[c] + 1, self.soles[c])
             for a, b, c in self.roles.legs

@@ -3,26 +3,43 @@
 import numpy as np
 
 from . import quat, signals
+from .body import Body
 from .character import Character
 from .clip import Clip
 from .poses import Poses, assemble
+from .stage import put_on_stage
 
 
-def on_frames(character: Character, poses: Poses) -> Poses:
-    """Poses at RATE_HZ, resampled onto the frames of the character's clip."""
-    at = np.arange(len(character.clip.matrices)) * signals.RATE_HZ / character.clip.fps
-    quats = quat.unit(signals.sample(quat.continuous(poses.quats), at))
-    return assemble(character.body, signals.sample(poses.places[:, 0], at), quats)
+def on_frames(character: Character, poses: Poses, count: int) -> Poses:
+    """Poses at RATE_HZ, resampled onto `count` frames, and in place if the keys are to be."""
+    times = np.arange(count) / character.clip.fps
+    quats = quat.unit(signals.sample(quat.continuous(poses.quats), times * signals.RATE_HZ))
+    root = signals.sample(poses.places[:, 0], times * signals.RATE_HZ)
+    return assemble(character.body, root - times[:, None] * character.drift, quats)
 
 
-def bone_matrices(character: Character, poses: Poses) -> tuple[np.ndarray, list[int], list[int]]:
+def close_seam(body: Body, poses: Poses, end: int, stride: np.ndarray) -> tuple[Poses, float]:
+    """`poses` with row `end` the same as row 0, `stride` (3,) on; and how far apart they were.
+
+    The difference is spread evenly over the rows between.
+    """
+    share = np.arange(len(poses.places))[:, None] / end
+    gaps = poses.places[0] + stride - poses.places[end]
+    twists = quat.log(quat.mul(quat.inv(poses.quats[end]), poses.quats[0]))
+    turned = quat.mul(poses.quats, quat.exp(share[..., None] * twists))
+    return assemble(body, poses.places[:, 0] + share * gaps[0], turned), quat.norm(gaps).mean()
+
+
+def bone_matrices(
+    character: Character, poses: Poses, clip: Clip
+) -> tuple[np.ndarray, list[int], list[int]]:
     """World matrices (F, B, 4, 4); of the bones down to each link, those to key and the rest.
 
-    `poses` has a row per frame. Each bone keeps the scale that it has in the source, and one that
-    is neither simulated nor held keeps its animation relative to its parent.
+    `poses` has a row for each frame of `clip`, which is the source. Each bone keeps the scale that
+    it has there, and one that is neither simulated nor held keeps its animation in its parent.
     """
-    clip, motion, body = character.clip, character.motion, character.body
-    skeleton, stage = clip.skeleton, motion.stage
+    body, skeleton, stage = character.body, character.clip.skeleton, character.motion.stage
+    motion = put_on_stage(clip, stage)
     links = {link.bone: index for index, link in enumerate(body.links) if link.bone >= 0}
     pelvis = body.links[0].bone
     order = dict.fromkeys([pelvis, *(b for bone in links for b in skeleton.below(pelvis, bone))])
@@ -96,7 +113,25 @@ def to_quats(turn: np.ndarray, mode: str) -> np.ndarray:
 
 def rotation_channels(matrices: np.ndarray, mode: str) -> np.ndarray:
     """(F, 3 or 4) the rotations in `matrices`, free of flips, in one of Blender's modes."""
-    quats = quat.continuous(quat.from_matrix(matrices[:, :3, :3]))
+    return to_channels(quat.from_matrix(matrices[:, :3, :3]), mode)
+
+
+def aligned(channels: np.ndarray, opening: np.ndarray, mode: str) -> np.ndarray:
+    """The same rotations, written so that the first is as near to `opening` as it can be."""
+    if mode == "QUATERNION":
+        return channels * np.copysign(1, channels[0] @ opening)
+    if mode == "AXIS_ANGLE":
+        forms, turning = [channels, -channels], np.array([1, 0, 0, 0])
+    else:
+        middle = np.arange(3) == "XYZ".index(mode[1])
+        forms, turning = [channels, np.pi + np.where(middle, -channels, channels)], np.ones(3)
+    forms = [x + 2 * np.pi * turning * np.round((opening - x[0]) / (2 * np.pi)) for x in forms]
+    return min(forms, key=lambda x: float(np.abs(x[0] - opening).sum()))
+
+
+def to_channels(quats: np.ndarray, mode: str) -> np.ndarray:
+    """The opposite of `to_quats`, with no flips from row to row."""
+    quats = quat.continuous(quats)
     quats *= 1 if quats[0, 0] >= 0 else -1
     if mode == "QUATERNION":
         return quats

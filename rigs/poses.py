@@ -16,6 +16,10 @@ class Poses:
     places: np.ndarray
     quats: np.ndarray
 
+    def rows(self, start: int, stop: int | None = None) -> "Poses":
+        """A view of some rows."""
+        return Poses(self.places[start:stop], self.quats[start:stop])
+
     def points(self, links: list[int] | int, local: np.ndarray) -> np.ndarray:
         """World positions of points that are fixed in the given links."""
         return self.places[:, links] + quat.rotate(self.quats[:, links], local)
@@ -93,10 +97,10 @@ def momentum(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     return centre, total / body.mass
 
 
-def follow(body: Body, motion: Motion, cutoff_hz: float) -> Poses:
-    """The body's poses at RATE_HZ as it copies `motion`, low-passed, over at least its length."""
-    count = max(int(np.ceil((len(motion.heads) - 1) / motion.fps * signals.RATE_HZ - 1e-6)) + 1, 4)
-    at = np.arange(count) * motion.fps / signals.RATE_HZ
+def follow(body: Body, motion: Motion, cutoff_hz: float, start: float = 0.0) -> Poses:
+    """The body's poses at RATE_HZ as it copies `motion`, low-passed, from the row `start` on."""
+    count = signals.steps_for(len(motion.heads), motion.fps)
+    at = start + np.arange(count) * motion.fps / signals.RATE_HZ
     bones = [link.bone if link.bone >= 0 else body.links[link.parent].bone for link in body.links]
     root, quats = (
         signals.smooth(signals.sample(x, at), cutoff_hz)

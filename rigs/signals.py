@@ -63,6 +63,19 @@ def ease(t: np.ndarray | float) -> np.ndarray:
     return held * held * (3 - 2 * held)
 
 
+def from_ends(start: int, stop: int, count: int, seconds: float) -> np.ndarray:
+    """For rows `start` to `stop` of `count`: 1, easing to 0 at each end that is not the clip's."""
+    rows = np.arange(start, stop)
+    since = rows - start + 1 if start else np.inf
+    until = stop - rows if stop < count else np.inf
+    return ease(np.minimum(since, until) * STEP_S / seconds) * np.ones(len(rows))
+
+
+def steps_for(frames: int, fps: float) -> int:
+    """How many samples at RATE_HZ cover that many frames."""
+    return max(int(np.ceil((frames - 1) / fps * RATE_HZ - 1e-6)) + 1, 4)
+
+
 def bridge(x: np.ndarray, known: np.ndarray) -> np.ndarray:
     """`x` (N, K) where it is known, easing from one known value to the next across each gap."""
     out = np.where(known[:, None], x, 0.0)

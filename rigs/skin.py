@@ -7,6 +7,7 @@ from scipy.spatial import ConvexHull
 
 from . import quat
 from .character import Character
+from .mesh_fit import to_link_frame
 
 _TAPER = {"thigh": 1.2, "shin": 1.15, "upper_arm": 1.15}
 
@@ -68,10 +69,7 @@ def body_skin(character: Character) -> list[Patch]:
                 spheres.append((child.offset, 0.85 * joint))
         bone = link.bone if link.bone >= 0 else body.links[link.parent].bone
         shift = np.zeros(3) if link.bone >= 0 else link.offset
-        frame = quat.to_matrix(quat.mul(quat.inv(motion.stage.turn), motion.quats[0, bone]))
-        to_bone = (
-            np.linalg.solve(character.clip.matrices[0, bone, :3, :3], frame) / motion.stage.scale
-        )
+        to_bone = np.linalg.inv(to_link_frame(character.clip, motion, bone))
         for patch in (hull(bone, group) for group in groups):
             patches.append(patch._replace(vertices=(patch.vertices + shift) @ to_bone.T))
     return patches

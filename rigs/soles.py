@@ -23,6 +23,7 @@ class Sole:
         ball: The toes' hinge, from the ankle, in the sole's frame.
         size: The character's size over an average adult's.
         toes: The toe bone's orientation in the foot bone's frame when the foot stands flat.
+        lengths: The `[sole]` table of human.toml, for this foot.
     """
 
     frame: np.ndarray
@@ -30,16 +31,17 @@ class Sole:
     ball: np.ndarray
     size: float
     toes: np.ndarray
+    lengths: dict[str, float]
 
     @property
     def radius(self) -> float:
         """Of the spheres that touch the ground."""
-        return presets.load("human")["sole"]["pad_radius_m"] * self.size
+        return self.lengths["pad_radius_m"]
 
     @property
     def pads(self) -> np.ndarray:
         """(6, 3) centres of those spheres in the sole's frame: two each at heel, ball and tip."""
-        lengths = {key: value * self.size for key, value in presets.load("human")["sole"].items()}
+        lengths = self.lengths
         rows = (
             (lengths["heel_half_width_m"], -lengths["heel_behind_ankle_m"]),
             (lengths["ball_half_width_m"], self.ball[1] - self.radius),
@@ -50,10 +52,13 @@ class Sole:
         )
 
 
-def find_soles(motion: Motion, roles: Roles, size: float) -> tuple[float, tuple[Sole, ...]]:
+def find_soles(
+    motion: Motion, roles: Roles, size: float, skins: list[np.ndarray | None]
+) -> tuple[float, tuple[Sole, ...]]:
     """The floor's height in `motion`, and the soles that stand on it.
 
     The floor stays at zero if the feet stand just above zero; otherwise it is put under them.
+    `skins` are the points (N, 3) of each foot's mesh, if it has one, in the foot's frame.
     """
     lengths = {key: value * size for key, value in presets.load("human")["sole"].items()}
     level = _ankle_level(motion, roles)
@@ -85,8 +90,10 @@ def find_soles(motion: Motion, roles: Roles, size: float) -> tuple[float, tuple[
         )
         for i in range(2)
     ]
+    own = [_measured(lengths, skin, *frame) for skin, frame in zip(skins, frames, strict=True)]
     least = [
-        max(lengths["ankle_height_m"], lengths["ball_height_m"] - ball[2]) for _, ball in frames
+        max(each["ankle_height_m"], lengths["ball_height_m"] - ball[2])
+        for each, (_, ball) in zip(own, frames, strict=True)
     ]
     ceiling = min(feet[side][1] - least[side] for side in range(2))
     floor = 0.0 if -0.012 * size < ceiling < 0.05 * size else ceiling
@@ -97,8 +104,29 @@ def find_soles(motion: Motion, roles: Roles, size: float) -> tuple[float, tuple[
             depth = least[side] + ceiling - floor
         if roles.toes[side] is None:
             ball = ball + (lengths["ball_height_m"] - depth) * quat.UP
-        soles.append(Sole(frame, depth, ball, size, feet[side][2]))
+        soles.append(Sole(frame, depth, ball, size, feet[side][2], own[side]))
     return floor, tuple(soles)
+
+
+def _measured(
+    lengths: dict[str, float], skin: np.ndarray | None, frame: np.ndarray, ball: np.ndarray
+) -> dict[str, float]:
+    """`lengths`, taken from a foot's mesh as far as that is within reason."""
+    if skin is None or len(skin) < 8:
+        return lengths
+    points, radius = quat.unrotate(frame, skin), lengths["pad_radius_m"]
+    low, high = points.min(0), points.max(0)
+    found = {
+        "ankle_height_m": -low[2],
+        "heel_behind_ankle_m": -low[1] - radius,
+        "toe_length_m": high[1] - radius - ball[1],
+        "heel_half_width_m": 0.32 * (high[0] - low[0]),
+        "ball_half_width_m": 0.45 * (high[0] - low[0]),
+    }
+    return lengths | {
+        key: float(np.clip(value, 0.7 * lengths[key], 4 * lengths[key]))
+        for key, value in found.items()
+    }
 
 
 def _shin_rise(motion: Motion, leg: tuple[int, int, int]) -> np.ndarray:

@@ -12,6 +12,7 @@ from .roles import Roles, leg_length
 
 _HUMAN_LEGS_M = (0.4, 1.3)
 _ADULT_LEGS_CM = (76.0, 100.0)
+_CREATURES_M = (0.3, 12.0)
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,10 @@ class Motion:
         """(F, 4) orientations of `other` in the frame of `bone`."""
         return quat.mul(quat.inv(self.quats[:, bone]), self.quats[:, other])
 
+    def rows(self, count: int) -> "Motion":
+        """Its first frames."""
+        return replace(self, heads=self.heads[:count], quats=self.quats[:count])
+
     def on_floor(self, height_m: float) -> "Motion":
         """The same motion on a stage whose floor is at what is now `height_m`."""
         stage = replace(self.stage, floor_m=self.stage.floor_m + height_m)
@@ -90,6 +95,17 @@ def find_stage(clip: Clip, roles: Roles, height_m: float = 0.0) -> Stage:
     else:
         scale = human["leg_m"] / leg
     return Stage(_upright(clip, roles, leg), scale)
+
+
+def creature_stage(clip: Clip, bones: list[int], height_m: float = 0.0) -> Stage:
+    """Z is up. Units are believed, or taken for centimetres, if that gives a likely animal."""
+    points = np.concatenate([clip.heads[0, bones], [clip.tail(bones[-1])[0]]])
+    spans = np.ptp(points, axis=0)
+    length = float(quat.norm(spans))
+    if height_m > 0:
+        return Stage(quat.IDENTITY, height_m / max(spans[2], 0.2 * length))
+    scales = [s for s in (clip.unit_m, 0.01) if _CREATURES_M[0] <= length * s <= _CREATURES_M[1]]
+    return Stage(quat.IDENTITY, scales[0] if scales else 1.5 / length)
 
 
 def _upright(clip: Clip, roles: Roles, leg: float) -> np.ndarray:

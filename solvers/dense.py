@@ -65,10 +65,12 @@ def solve(factor: np.ndarray, b: np.ndarray) -> None:
 
 
 @helper
-def cone_edge(edge: int, friction: float, slip_x: float, slip_y: float) -> Vector:
-    """One of the four forces, each with unit normal part, that span a pad's friction cone.
+def cone_edge(edge: int, friction: float, cone: np.ndarray) -> Vector:
+    """One of the four forces, each with unit upward part, that span a pad's friction cone.
 
-    A pad that slips is dragged against its motion, by (`slip_x`, `slip_y`) of its load.
+    `cone` is as a row of `Support.cones`: a pad that slips is dragged against its motion, and on
+    a slope its cone leans with the ground's normal.
     """
-    width = friction * (1.0 - 0.8 * min(np.hypot(slip_x, slip_y), 1.0)) * (1 - 2 * (edge % 2))
-    return (width - slip_x, -slip_y, 1.0) if edge < 2 else (-slip_x, width - slip_y, 1.0)
+    width = friction * (1.0 - 0.8 * min(np.hypot(cone[0], cone[1]), 1.0)) * (1 - 2 * (edge % 2))
+    x, y = -cone[0] - cone[2], -cone[1] - cone[3]
+    return (x + width, y, 1.0) if edge < 2 else (x, y + width, 1.0)

@@ -1,43 +1,110 @@
 """Run the method that the settings name, and measure its take against the source."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+import mujoco
 import numpy as np
 
-from .. import presets
-from ..errors import PoiseError
 from ..progress import Steps
-from ..rigs import poses, quat
+from ..rigs import poses, quat, signals
 from ..rigs.character import Character
 from ..rigs.contacts import GRAVITY
-from ..rigs.keys import on_frames
+from ..rigs.keys import close_seam, on_frames
 from ..rigs.poses import Poses
-from ..rigs.signals import STEP_S
 from .ragdoll import ragdoll
-from .settings import Push, Settings
+from .scene import set_scene
+from .settings import Settings
 from .take import Take
 from .track.tracker import track
+from .world import seats, solid_frames
 
 METHODS = {"track": track, "ragdoll": ragdoll}
 _FALLEN_M = 0.35
-_STRONGEST_PUSH, _FASTEST_M_PER_S = 50, 30  # the first in body weights
+_WIDEST_SEAM_M = 0.025
 
 
-def solve(character: Character, settings: Settings) -> Steps[tuple[Take, Poses]]:
-    """The take, and its poses on the frames of the character's clip."""
-    body, motion = character.body, character.motion
-    source = poses.follow(body, motion, presets.load("tracking")["cutoff_hz"])
-    seconds = (len(source.places) - 1) * STEP_S
-    for push in settings.pushes:
-        _check_push(push, body.mass, seconds)
-    take = yield from METHODS[settings.method](body, source, settings)
-    simulated = on_frames(character, poses.from_qpos(body, take.record.qpos))
+@dataclass(frozen=True)
+class Performance:
+    """What one character did.
+
+    Attributes:
+        poses: On the take's frames.
+        helped: (T,) whether it had assist on each control step.
+        figures: With the unit in each name.
+    """
+
+    poses: Poses
+    fell: bool
+    helped: np.ndarray
+    figures: dict[str, float]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A take, each character's part in it, and by name the places and orientations of each prop."""
+
+    take: Take
+    performances: tuple[Performance, ...]
+    props: dict[str, tuple[np.ndarray, np.ndarray]]
+
+
+def solve(characters: Sequence[Character], settings: Settings) -> Steps[Result]:
+    """Simulate the characters together, on the first one's ground and frames."""
+    first, method = characters[0], METHODS[settings.method]
+    scene = set_scene(characters, settings.pushes, settle=True)
+    take = yield from method(scene, settings)
+    if take.fell and scene.lead:  # let it fall within the take, not before it
+        scene = set_scene(characters, settings.pushes, settle=False)
+        take = yield from method(scene, settings)
+    run_on = take.record.rows(scene.lead, scene.steps)
+    record = run_on.rows(0, signals.steps_for(first.frames, first.clip.fps))
+    performances = []
+    for character, seat in zip(characters, seats([x.body for x in characters]), strict=True):
+        moving = poses.from_qpos(character.body, run_on.qpos[:, seat.qpos])
+        assist = record.applied[:, seat.dofs][:, :6]
+        performances.append(_measured(character, moving, assist, looped=scene.lead > 0))
+    ours = performances[0]
+    performances[0] = replace(ours, fell=ours.fell or take.fell, figures=ours.figures | take.figures)
+    props = {}
+    if any(solid.mass for solid in scene.ground.solids):
+        model = mujoco.MjModel.from_xml_string(record.xml)
+        at = np.arange(first.frames) * signals.RATE_HZ / first.clip.fps
+        for index, solid in enumerate(scene.ground.solids):
+            if solid.mass:
+                places, quats = solid_frames(model, record.qpos, index)
+                quats = quat.unit(signals.sample(quat.continuous(quats), at))
+                props[solid.name] = signals.sample(places, at), quats
+    return Result(replace(take, record=record), tuple(performances), props)
+
+
+def _measured(character: Character, moving: Poses, assist: np.ndarray, looped: bool) -> Performance:
+    body, motion, figures, notes = character.body, character.motion, {}, []
+    simulated = on_frames(character, moving, character.frames + looped)
+    if looped and character.cycle:
+        period = character.cycle.period
+        end = character.frames // period * period
+        if end and character.frames - end <= 1:
+            stride = character.cycle.stride / period + (character.belt - character.drift) / motion.fps
+            closed, seam = close_seam(body, simulated, end, end * stride)
+            figures["seam_mm"] = 1000 * seam
+            if seam < _WIDEST_SEAM_M * body.size:
+                simulated = closed
+            else:
+                notes.append(f"The take does not loop: its ends are {1000 * seam:.0f} mm apart.")
+        else:
+            notes.append(f"To loop, the take has to last whole cycles of {period / motion.fps:.3f} s.")
+    simulated = simulated.rows(0, character.frames)
     links = [index for index, link in enumerate(body.links) if link.bone >= 0]
-    ours, theirs = simulated.places[:, links], motion.heads[:, [body.links[i].bone for i in links]]
+    times = np.arange(character.frames)[:, None, None] / motion.fps
+    ours = simulated.places[:, links]
+    theirs = motion.heads[:, [body.links[i].bone for i in links]]
+    theirs = theirs + times * (character.belt - character.drift)
     pose = quat.norm(ours - ours[:, :1] - theirs + theirs[:, :1]).mean(1)
     sunk = np.subtract(*(x[:, 0, 2] - x[..., 2].min(1) for x in (theirs, ours)))
-    assist = take.record.assist / (body.mass * GRAVITY)
-    figures = {
+    assist = assist / (body.mass * GRAVITY)
+    figures |= {
         "mass_kg": body.mass,
         "motion_s": (len(ours) - 1) / motion.fps,
         "pose_error_mm": 1000 * pose.mean(),
@@ -46,14 +113,5 @@ def solve(character: Character, settings: Settings) -> Steps[tuple[Take, Poses]]
         "assist_torque_cm": 100 * quat.norm(assist[:, 3:]).mean(),
         "assisted_time_pct": 100 * assist.any(1).mean(),
     }
-    fell = take.fell or bool(max(pose.max(), sunk.max()) > _FALLEN_M * body.size)
-    return replace(take, fell=fell, figures=figures | take.figures), simulated
-
-
-def _check_push(push: Push, mass: float, seconds: float) -> None:
-    if push.time_s >= seconds:
-        raise PoiseError(f"A push starts after the clip's end at {seconds:.2f} s. Make it earlier.")
-    weight, duration = mass * GRAVITY, min(push.duration_s, seconds - push.time_s)
-    most = np.clip(_FASTEST_M_PER_S * mass / duration, weight, _STRONGEST_PUSH * weight)
-    if np.linalg.norm(push.force_n) > most:
-        raise PoiseError(f"A push is too strong for this body. Keep it under {most:.0f} N.")
+    fell = bool(max(pose.max(), sunk.max()) > _FALLEN_M * body.size)
+    return Performance(simulated, fell, assist.any(1), figures, tuple(notes))

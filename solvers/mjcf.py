@@ -1,40 +1,37 @@
-"""Write a body and its ground as a self-contained MuJoCo model."""
+"""Write bodies and their ground as a self-contained MuJoCo model."""
 
-from typing import Any
+from collections.abc import Sequence
 from xml.etree import ElementTree as xml
 
 import numpy as np
 
 from ..rigs.body import Body, Link
 from ..rigs.contacts import GRAVITY
+from ..rigs.ground import Ground
 from ..rigs.poses import Poses
 from ..rigs.signals import STEP_S
+from .elements import add, moments, to_text
 from .overlaps import colliding_pairs
+from .solids import PROP, add_ground
 
 SUBSTEPS = 4
 FRICTION = 1.0
 DAMPING_S = 0.04
 """A motor's damping over its torque limit. It steadies the joint between two control steps."""
+TONE = 0.25
+"""The share of that damping which a slack joint keeps."""
+MAX_BODIES = 16
 _ARMATURE = 3e-4  # kg·m² per kilogram of the body
 
 
-def add(parent: xml.Element, tag: str, **values: Any) -> xml.Element:
-    """Append an element; numbers and arrays become MJCF's space-separated text."""
-    text = {
-        k: v if isinstance(v, str) else " ".join(map(repr, np.ravel(v).tolist()))
-        for k, v in values.items()
-    }
-    return xml.SubElement(parent, tag, text)
+def model_xml(
+    cast: Sequence[tuple[Body, Poses]], ground: Ground | None = None, path: np.ndarray | None = None
+) -> str:
+    """The model: each body's links in turn, and then the solids.
 
-
-def to_text(root: xml.Element) -> str:
-    """The indented document."""
-    xml.indent(root)
-    return xml.tostring(root, encoding="unicode")
-
-
-def body_xml(body: Body, source: Poses) -> str:
-    """The model. Its limbs may overlap each other as far as they do in `source`, and no further."""
+    A body's limbs may overlap each other as far as they do in its poses, and no further. `path`
+    (N, 3) is where the ground matters; by default, where the bodies go.
+    """
     root = xml.Element("mujoco", model="Poise")
     add(root, "compiler", angle="radian")
     option = add(
@@ -42,56 +39,75 @@ def body_xml(body: Body, source: Poses) -> str:
     )
     add(option, "flag", island="disable")
     defaults = add(root, "default")
-    add(defaults, "joint", armature=_ARMATURE * body.mass * body.size**2, solreflimit=(0.01, 1))
-    add(
-        defaults,
-        "geom",
-        contype=0,
-        conaffinity=1,
-        friction=FRICTION,
-        solref=(0.005, 1),
-        solimp=(0.95, 0.99, 0.001),
-    )
+    add(defaults, "joint", solreflimit=(0.01, 1))
+    add(defaults, "geom", group=1, friction=FRICTION, solref=(0.005, 1), solimp=(0.95, 0.99, 0.001))
     add(defaults, "pair", condim=1, solref=(0.015, 1))
     world, contact, motors = (add(root, tag) for tag in ("worldbody", "contact", "actuator"))
-    add(world, "geom", name="ground", type="plane", size=(0, 0, 1), contype=1, conaffinity=0)
-    elements: list[xml.Element] = []
-    shapes = 0
-    for index, link in enumerate(body.links):
-        elements.append(_link(elements[link.parent] if index else world, motors, link, index))
-        for shape in link.shapes:
-            add(
-                elements[-1],
-                "geom",
-                name=f"shape{shapes}",
-                type="capsule",
-                size=shape.radius,
-                fromto=(shape.start, shape.end),
-            )
-            shapes += 1
-    for pad in body.pads:
-        add(elements[pad.link], "geom", size=pad.radius, pos=pad.centre)
-    for first, second, depth in colliding_pairs(body, source):
-        add(contact, "pair", geom1=f"shape{first}", geom2=f"shape{second}", margin=-depth)
+    for number, (body, source) in enumerate(cast):
+        _add_body(world, contact, motors, body, source, number)
+    if path is None:
+        path = np.concatenate([source.places[::10, 0] for _, source in cast])
+    add_ground(root, world, ground or Ground(), path)
     return to_text(root)
 
 
-def _link(parent: xml.Element, motors: xml.Element, link: Link, index: int) -> xml.Element:
-    name = "world " if link.name == "world" else link.name  # MuJoCo keeps that name for itself
+def _add_body(
+    world: xml.Element,
+    contact: xml.Element,
+    motors: xml.Element,
+    body: Body,
+    source: Poses,
+    number: int,
+) -> None:
+    """The first body's links bear their bones' names; the others' are numbered as well."""
+    prefix, own = f"{number + 1}/" * bool(number), 2 * PROP << number
+    bits = {"contype": own, "conaffinity": (2 * PROP << MAX_BODIES) - 1 - own}
+    elements: list[xml.Element] = []
+    shapes = 0
+    for index, link in enumerate(body.links):
+        name = "world " if prefix + link.name == "world" else prefix + link.name  # MuJoCo's own
+        parent = elements[link.parent] if index else world
+        elements.append(add(parent, "body", name=name, pos=link.offset, quat=link.joint.neutral))
+        add(
+            elements[-1],
+            "inertial",
+            pos=link.centre,
+            mass=link.mass,
+            fullinertia=moments(link.inertia),
+        )
+        if index:
+            armature = _ARMATURE * body.mass * body.size**2
+            _add_joint(elements[-1], motors, link, f"{prefix}joint{index}", armature)
+        else:
+            add(elements[-1], "freejoint")
+        for shape in link.shapes:
+            capsule = {"type": "capsule", "size": shape.radius, "fromto": (shape.start, shape.end)}
+            add(elements[-1], "geom", name=f"{prefix}shape{shapes}", **capsule, **bits)
+            shapes += 1
+    for index, pad in enumerate(body.pads):
+        ball = {"size": pad.radius, "pos": pad.centre}
+        add(elements[pad.link], "geom", name=pad_name(number, index), **ball, **bits)
+    for *pair, depth in colliding_pairs(body, source):
+        first, second = (f"{prefix}shape{shape}" for shape in pair)
+        add(contact, "pair", geom1=first, geom2=second, margin=-depth)
+
+
+def pad_name(body: int, pad: int) -> str:
+    """The name of a pad's geom."""
+    return f"pad{body}.{pad}"
+
+
+def _add_joint(
+    element: xml.Element, motors: xml.Element, link: Link, name: str, armature: float
+) -> None:
     joint = link.joint
-    element = add(parent, "body", name=name, pos=link.offset, quat=joint.neutral)
-    moments = link.inertia[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
-    add(element, "inertial", pos=link.centre, mass=link.mass, fullinertia=moments)
-    if index == 0:
-        add(element, "freejoint")
-        return element
     if len(joint.axes):
-        drives = [(f"joint{index}.{i}", (1, 0, 0)) for i in range(len(joint.axes))]
+        drives = [(f"{name}.{i}", (1, 0, 0)) for i in range(len(joint.axes))]
         for (label, _), axis, bounds in zip(drives, joint.axes, joint.ranges, strict=True):
-            add(element, "joint", name=label, axis=axis, range=bounds)
+            add(element, "joint", name=label, axis=axis, range=bounds, armature=armature)
     else:
-        drives = [(f"joint{index}", gear) for gear in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
-        add(element, "joint", name=drives[0][0], type="ball", range=joint.ranges)
+        drives = [(name, gear) for gear in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
+        add(element, "joint", name=name, type="ball", range=joint.ranges, armature=armature)
     for label, gear in drives:
         bias, limits = (0, 0, -DAMPING_S * joint.torque), (-joint.torque, joint.torque)
         add(
@@ -103,4 +119,3 @@ def _link(parent: xml.Element, motors: xml.Element, link: Link, index: int) -> x
             biasprm=bias,
             forcerange=limits,
         )
-    return element

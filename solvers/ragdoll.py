@@ -1,26 +1,58 @@
-"""The `ragdoll` method: the body starts as the clip does, and only a little muscle tone resists."""
+"""The `ragdoll` method: a body starts as its clip does, and only a little muscle tone resists."""
 
 import mujoco
+import numpy as np
 
-from ..progress import Steps
-from ..rigs import poses, signals
-from ..rigs.body import Body
-from ..rigs.poses import Poses
-from .limp import go_limp
-from .mjcf import body_xml
+from ..progress import Progress, Steps
+from ..rigs import poses, quat, signals
+from ..rigs.ground import STEP_UP_M, Ground
+from .limp import slack
+from .mjcf import model_xml
+from .scene import Actor, Scene
 from .settings import Settings
 from .take import Take
-from .world import Record, World, push_forces
+from .world import Record, World, seats
 
 
-def ragdoll(body: Body, source: Poses, settings: Settings) -> Steps[Take]:
-    """Drop the body from the source's first pose, with the velocity it has there."""
-    steps, xml = len(source.places), body_xml(body, source)
-    model = mujoco.MjModel.from_xml_string(xml)
-    record = Record.blank(xml, model, push_forces(settings.pushes, steps))
-    opening = Poses(source.places[: signals.RATE_HZ], source.quats[: signals.RATE_HZ])
+def ragdoll(scene: Scene, settings: Settings) -> Steps[Take]:
+    """Drop each body from its source's first pose, with the velocity it has there."""
+    xml = model_xml([(actor.body, actor.source) for actor in scene.actors], scene.ground)
+    world = World(mujoco.MjModel.from_xml_string(xml), scene.ground)
+    record, places = Record.blank(xml, world.model, scene.steps), seats(
+        [actor.body for actor in scene.actors]
+    )
+    for actor, seat in zip(scene.actors, places, strict=True):
+        for shove in actor.shoves:
+            record.pushes[shove.rows, seat.links.start + shove.link] += shove.forces
+    world.reset(*world.opening([_first_state(actor, scene.ground) for actor in scene.actors]))
+    for step in range(scene.steps):
+        world.guide(step)
+        for seat in places:
+            world.ctrl[seat.motors] = slack(world, seat)
+        record.qpos[step], record.qvel[step] = world.qpos, world.qvel
+        record.ctrl[step], record.applied[step] = world.ctrl, world.applied
+        world.push[:] = record.pushes[step]
+        world.advance()
+        if step % 30 == 0:
+            yield Progress("Simulating", step / scene.steps)
+    world.check()
+    fell = bool(record.qpos[:, 2].min() < 0.5 * record.qpos[0, 2])
+    return Take(record, fell, limp=True)
+
+
+def _first_state(actor: Actor, ground: Ground) -> tuple[np.ndarray, np.ndarray]:
+    """Its qpos and qvel, raised if need be so that it does not start under the ground."""
+    body, opening = actor.body, actor.source.rows(0, signals.RATE_HZ)
     qpos = poses.to_qpos(body, opening)
-    record.qpos[0], record.qvel[0] = qpos[0], poses.to_qvel(body, qpos)[0]
-    record.qpos[0, 2] -= min(opening.pads(body)[0, :, 2].min(), 0)  # not from under the floor
-    yield from go_limp(body, World(model), record, 0, brace=False)
-    return Take(record, fell=bool(record.qpos[:, 2].min() < 0.5 * qpos[0, 2]))
+    qvel = poses.to_qvel(body, qpos)[0]
+    balls = [(pad.link, pad.centre, pad.radius) for pad in body.pads] + [
+        (index, end, shape.radius)
+        for index, link in enumerate(body.links)
+        for shape in link.shapes
+        for end in (shape.start, shape.end)
+    ]
+    links, centres, radii = zip(*balls, strict=True)
+    points = opening.rows(0, 1).points(list(links), np.array(centres))[0]
+    under = ground.under(points + STEP_UP_M * body.size * quat.UP, 0)[0]
+    qpos[0, 2] += max((under + radii - points[:, 2]).max(), 0)
+    return qpos[0], qvel

@@ -1,14 +1,16 @@
 """What a user can set. The panel, the command line and preset files all derive from `Settings`."""
 
+import json
 import math
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .. import presets
 from ..errors import PoiseError
+from ..rigs.setup import Setup, setting
 
 PRESET_FORMAT = 1
 
@@ -50,15 +52,11 @@ class Push:
         return cls(time_s, (x, y, z), duration_s)
 
 
-def _setting(default: Any, label: str, tip: str, **rules: Any) -> Any:
-    return field(default=default, metadata={"label": label, "tip": tip, **rules})
-
-
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """How to simulate a clip. Each field's metadata holds its label, tooltip and allowed values."""
+class Settings(Setup):
+    """How to simulate a clip: a character's set-up, and what to do with it."""
 
-    method: str = _setting(
+    method: str = setting(
         "track",
         "Method",
         "What moves the character",
@@ -70,7 +68,7 @@ class Settings:
             "ragdoll": ("Ragdoll", "Go limp from the first frame, keeping the speed it had"),
         },
     )
-    assist: str = _setting(
+    assist: str = setting(
         "auto",
         "Assist",
         "Whether an outside force may hold the character up",
@@ -82,7 +80,7 @@ class Settings:
             "off": ("Never", "Pure physics: the character falls if it cannot keep its balance"),
         },
     )
-    quality: str = _setting(
+    quality: str = setting(
         "normal",
         "Quality",
         "How hard to search for a way to stay up where the take goes off course",
@@ -92,19 +90,7 @@ class Settings:
             "best": ("Best", "Search several times longer, for the least assist"),
         },
     )
-    mass: float = _setting(
-        0.0,
-        "Weight (kg)",
-        "The character's mass. 0 estimates it from the height",
-        bounds=(1.0, 5000.0),
-    )
-    height: float = _setting(
-        0.0,
-        "Height (m)",
-        "How tall the character is in life. 0 takes it from the rig",
-        bounds=(0.3, 5.0),
-    )
-    balance: str = _setting(
+    balance: str = setting(
         "centroidal",
         "Balance",
         "The simplified model that plans the balance",
@@ -119,51 +105,48 @@ class Settings:
             ),
         },
     )
-    seed: int = _setting(
+    seed: int = setting(
         0,
         "Seed",
         "Another number gives another take wherever Poise has to search",
         bounds=(0, 2**31 - 1),
     )
+    colliders: str = setting(
+        "",
+        "Colliders",
+        "The collection whose meshes and armatures the character meets. "
+        "By default, the one called Colliders",
+    )
+    blend: float = setting(
+        0.3,
+        "Blend (s)",
+        "How long the source takes to ease into and out of a simulated frame range",
+        bounds=(0.0, 10.0),
+    )
     pushes: tuple[Push, ...] = ()
 
     def __post_init__(self) -> None:
-        for setting in fields(self):
-            value, rules = getattr(self, setting.name), setting.metadata
-            if "choices" in rules and value not in tuple(rules["choices"]):
-                raise PoiseError(
-                    f"There is no {setting.name} '{value}'. "
-                    f"Choose one of: {', '.join(rules['choices'])}."
-                )
-            if "bounds" in rules:
-                object.__setattr__(
-                    self,
-                    setting.name,
-                    _number(setting.name, value, setting.default, rules["bounds"]),
-                )
+        super().__post_init__()
         pushes = self.pushes if isinstance(self.pushes, list | tuple) else [self.pushes]
         object.__setattr__(self, "pushes", tuple(Push.parse(push) for push in pushes))
 
-    def changed(self, values: Mapping[str, Any]) -> "Settings":
-        """A copy with `values` set. Numbers and pushes may be given as text."""
-        names = [setting.name for setting in fields(self)]
-        for name in values:
-            if name not in names:
-                raise PoiseError(f"There is no setting '{name}'. Choose from: {', '.join(names)}.")
-        return replace(self, **values)
 
+def preset_text(settings: Settings) -> str:
+    """A preset file that holds whichever settings differ from the defaults."""
 
-def _number(name: str, value: Any, default: Any, bounds: tuple[float, float]) -> float:
-    try:
-        number = type(default)(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if number != default and not bounds[0] <= number <= bounds[1]:
-        raise PoiseError(
-            f"The {name} cannot be '{value}'. "
-            f"Give a number from {bounds[0]:.10g} to {bounds[1]:.10g}."
-        )
-    return number
+    def text(value: Any) -> str:
+        if isinstance(value, Push):
+            value = (value.time_s, *value.force_n, value.duration_s)
+        if isinstance(value, Mapping):
+            return f"{{ {', '.join(f'{text(k)} = {text(v)}' for k, v in value.items())} }}"
+        if isinstance(value, tuple):
+            return f"[{', '.join(map(text, value))}]"
+        value = round(value, 6) if isinstance(value, float) else value
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+    usual = vars(Settings())
+    changed = {key: value for key, value in vars(settings).items() if value != usual[key]}
+    return "".join(f"{k} = {text(v)}\n" for k, v in {"format": PRESET_FORMAT, **changed}.items())
 
 
 def read_preset(name: str) -> dict[str, Any]:

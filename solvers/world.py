@@ -1,13 +1,38 @@
-"""The simulated world, which steps a body under its motors and any pushes; and its record."""
+"""The simulated world, which steps bodies and solids under their inputs; and its record."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import mujoco
 import numpy as np
 
-from ..rigs.signals import RATE_HZ
+from ..errors import PoiseError
+from ..rigs import poses, quat, signals
+from ..rigs.body import Body
+from ..rigs.ground import Ground
 from .mjcf import SUBSTEPS
-from .settings import Push
+from .solids import body_name
+
+_SERVO_PER_S = 50.0
+
+
+class Seat(NamedTuple):
+    """Where one body's entries lie in MuJoCo's arrays."""
+
+    links: slice
+    qpos: slice
+    dofs: slice
+    motors: slice
+
+
+def seats(bodies: Sequence[Body]) -> list[Seat]:
+    """Those of the bodies of one model."""
+    sizes = [
+        (len(x.links), x.coordinates[-1].stop, x.dofs[-1].stop, x.dofs[-1].stop - 6) for x in bodies
+    ]
+    edges = np.cumsum([(1, 0, 0, 0), *sizes], axis=0).tolist()
+    return [Seat(*map(slice, edges[i], edges[i + 1])) for i in range(len(bodies))]
 
 
 @dataclass(frozen=True)
@@ -19,8 +44,9 @@ class Record:
         substeps: MuJoCo's steps in each control step.
         qpos, qvel: The state before each step.
         ctrl: The motors' inputs during it.
-        assist: (T, 6) force in the world's frame and torque in the pelvis's, on the pelvis.
-        pushes: (T, 3) the user's force on the pelvis, N.
+        applied: (T, nv) on a pelvis, assist: force in the world's frame and torque in its own. On
+            a solid, what holds it to its keys.
+        pushes: (T, nbody, 3) the user's forces, N.
     """
 
     xml: str
@@ -28,15 +54,24 @@ class Record:
     qpos: np.ndarray
     qvel: np.ndarray
     ctrl: np.ndarray
-    assist: np.ndarray
+    applied: np.ndarray
     pushes: np.ndarray
 
     @classmethod
-    def blank(cls, xml: str, model: mujoco.MjModel, pushes: np.ndarray) -> "Record":
-        """A record of zeros, as long as `pushes`."""
-        sizes = (model.nq, model.nv, model.nu, 6)
-        qpos, qvel, ctrl, assist = (np.zeros((len(pushes), size)) for size in sizes)
-        return cls(xml, SUBSTEPS, qpos, qvel, ctrl, assist, pushes)
+    def blank(cls, xml: str, model: mujoco.MjModel, steps: int) -> "Record":
+        """A record of zeros."""
+        shapes = ((model.nq,), (model.nv,), (model.nu,), (model.nv,), (model.nbody, 3))
+        return cls(xml, SUBSTEPS, *(np.zeros((steps, *shape)) for shape in shapes))
+
+    @property
+    def assist(self) -> np.ndarray:
+        """(T, 6) on the first body."""
+        return self.applied[:, :6]
+
+    def rows(self, start: int, stop: int) -> "Record":
+        """A view of some rows."""
+        names = ("qpos", "qvel", "ctrl", "applied", "pushes")
+        return replace(self, **{name: getattr(self, name)[start:stop] for name in names})
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The contents of `run.npz`, under MuJoCo's names."""
@@ -46,40 +81,112 @@ class Record:
             "ctrl": self.ctrl,
             "substeps": np.array(self.substeps),
         }
-        if self.assist.any():
-            arrays["qfrc_applied"] = np.pad(self.assist, ((0, 0), (0, self.qvel.shape[1] - 6)))
+        if self.applied.any():
+            arrays["qfrc_applied"] = self.applied
         if self.pushes.any():
-            bodies = mujoco.MjModel.from_xml_string(self.xml).nbody
-            arrays["xfrc_applied"] = np.pad(self.pushes[:, None], ((0, 0), (1, bodies - 2), (0, 3)))
+            arrays["xfrc_applied"] = np.pad(self.pushes, ((0, 0), (0, 0), (0, 3)))
         return arrays
 
 
-def push_forces(pushes: tuple[Push, ...], steps: int) -> np.ndarray:
-    """(steps, 3) the mean force during each step, so that every push delivers its exact impulse."""
-    forces, edges = np.zeros((steps, 3)), np.arange(steps + 1.0)
-    for push in pushes:
-        start, stop = (round(t * RATE_HZ, 9) for t in (push.time_s, push.time_s + push.duration_s))
-        forces += np.diff(np.clip(edges, start, stop))[:, None] * push.force_n
-    return forces
+class _Guide(NamedTuple):
+    """A free solid's entries, and the motion that it is held to before step `until`."""
+
+    qpos: slice
+    dofs: slice
+    until: float
+    places: np.ndarray
+    speeds: np.ndarray
+    accelerations: np.ndarray
 
 
 class World:
-    """One state of a model. `qpos`, `qvel`, `ctrl`, `assist` and `push` are live views."""
+    """One state of a model. `qpos`, `qvel`, `guess`, `ctrl`, `applied` and `push` are live views.
 
-    def __init__(self, model: mujoco.MjModel) -> None:
+    `guess` is where MuJoCo's solver starts. That shows in its result, so it is part of the state.
+    """
+
+    def __init__(self, model: mujoco.MjModel, ground: Ground | None = None) -> None:
         self.model = model
         self.data = data = mujoco.MjData(model)
         self.qpos, self.qvel, self.ctrl = data.qpos, data.qvel, data.ctrl
-        self.assist, self.push = data.qfrc_applied[:6], data.xfrc_applied[1, :3]
+        self.applied, self.push = data.qfrc_applied, data.xfrc_applied[:, :3]
+        self.guess, self._guides = data.qacc_warmstart, []
+        for index, solid in enumerate(ground.solids if ground else ()):
+            if len(solid.places) > 1 and solid.hinge < 0:
+                joint = model.body(body_name(index)).jntadr[0]
+                q, v = model.jnt_qposadr[joint], model.jnt_dofadr[joint]
+                speeds = np.hstack([signals.rate(solid.places), poses.spins(solid.quats)])
+                self._guides.append(
+                    _Guide(
+                        slice(q, q + 7),
+                        slice(v, v + 6),
+                        solid.release if solid.mass else np.inf,
+                        np.hstack([solid.places, solid.quats]),
+                        speeds,
+                        signals.ahead(speeds),
+                    )
+                )
 
-    def reset(self, qpos: np.ndarray, qvel: np.ndarray) -> None:
+    def opening(self, states: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, ...]:
+        """The first qpos and qvel, given each body's."""
+        qpos, qvel = self.model.qpos0.copy(), np.zeros(self.model.nv)
+        for whole, parts in zip((qpos, qvel), zip(*states, strict=True), strict=False):
+            whole[: sum(map(len, parts))] = np.concatenate(parts)
+        for guide in self._guides:
+            qvel[guide.dofs] = guide.speeds[0]
+        return qpos, qvel
+
+    def reset(self, qpos: np.ndarray, qvel: np.ndarray, guess: np.ndarray | float = 0.0) -> None:
         """Start from this state, with no inputs and no memory of any other."""
         mujoco.mj_resetData(self.model, self.data)
-        self.qpos[:], self.qvel[:] = qpos, qvel
+        self.qpos[:], self.qvel[:], self.guess[:] = qpos, qvel, guess
         mujoco.mj_step1(self.model, self.data)
+
+    def gap_to(self, seat: Seat, pose: np.ndarray) -> np.ndarray:
+        """The turn that would take each of a body's joints to `pose`, laid out as velocities."""
+        wanted, gap = self.qpos.copy(), np.zeros(self.model.nv)
+        wanted[seat.qpos] = pose
+        mujoco.mj_differentiatePos(self.model, gap, 1.0, self.qpos, wanted)
+        return gap[seat.dofs]
+
+    def guide(self, step: int) -> None:
+        """Set the forces that hold solids to their keys during this step."""
+        if not self._guides:
+            return
+        wanted, (gap, pace, force) = self.qpos.copy(), np.zeros((3, self.model.nv))
+        for guide in self._guides:
+            wanted[guide.qpos] = guide.places[step]
+        mujoco.mj_differentiatePos(self.model, gap, 1.0, self.qpos, wanted)
+        for dofs, guide in ((guide.dofs, guide) for guide in self._guides):
+            lag = guide.speeds[step] - self.qvel[dofs]
+            pace[dofs] = guide.accelerations[step] + _SERVO_PER_S * (
+                _SERVO_PER_S * gap[dofs] + 1.6 * lag
+            )
+        mujoco.mj_mulM(self.model, self.data, force, pace)
+        for dofs, until in ((guide.dofs, guide.until) for guide in self._guides):
+            self.applied[dofs] = (force[dofs] + self.data.qfrc_bias[dofs]) * (step < until)
 
     def advance(self) -> None:
         """Hold the inputs for one control step. `data` then describes the new state."""
         mujoco.mj_step2(self.model, self.data)
         mujoco.mj_step(self.model, self.data, SUBSTEPS - 1)
         mujoco.mj_step1(self.model, self.data)
+
+    def check(self) -> None:
+        """Refuse a simulation that has blown up."""
+        if self.data.warning[mujoco.mjtWarning.mjWARN_BADQACC].number:
+            raise PoiseError(
+                "The body moves too fast to simulate. Use gentler pushes, or check its height."
+            )
+
+
+def solid_frames(
+    model: mujoco.MjModel, qpos: np.ndarray, index: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Places (T, 3) and orientations (T, 4) of a solid that moves."""
+    body = model.body(body_name(index))
+    joint = model.joint(body.jntadr[0])
+    own = qpos[:, joint.qposadr[0] :]
+    if joint.type[0] == mujoco.mjtJoint.mjJNT_FREE:
+        return own[:, :3], own[:, 3:7]
+    return np.tile(body.pos, (len(qpos), 1)), quat.mul(body.quat, quat.about(joint.axis, own[:, 0]))

@@ -28,24 +28,24 @@ def where_impossible(body: Body, draft: Draft, ref: Reference) -> np.ndarray:
 
 def rescue(course: Course, onset: int, fall: int) -> Steps[bool]:
     """Redo, with assist, the steps from `onset` of trouble to past `fall`; false if none helps."""
-    table, controller = presets.load("tracking"), course.controllers[0]
+    table, line = presets.load("tracking"), course.line
     latest = fall + RATE_HZ // 2
     for lead_s, cost, limit in _LADDER:
-        start = max(onset - round(lead_s * RATE_HZ), course.floor)
+        start = max(onset - round(lead_s * RATE_HZ), line.floor)
         draft = course.draft.rows(start, fall + 2 * RATE_HZ + OVERLAP)
         if len(draft) < 4:  # too late to matter
             return True
         rows, strongest = start + np.arange(len(draft)), cost == _LADDER[-1][1]
         for release in (latest,) if strongest else sorted({(onset + fall) // 2, fall, latest}):
-            yield course.progress("Assisting")
+            yield line.progress("Assisting")
             costs = np.where(rows < release, cost, np.inf)
             checkpoint, ref = course.replan(start, draft, costs, table["assisted"])
             stop = latest if strongest else max(release + RATE_HZ * 3 // 4, latest)
             tried = ref.rows(0, min(stop, fall + RATE_HZ) - start)
-            trace = controller.follow(checkpoint, tried, course.pushes, start, limit)
+            trace, troubles = course.attempt(line.controllers[0], checkpoint, tried, start, limit)
             enough = limit if release == latest else table["search"]["off_course_m"]
-            if len(trace.qpos) == len(tried.qpos) and trace.trouble[-1] < enough:
+            if len(trace.qpos) == len(tried.qpos) and troubles[-1] < enough:
                 course.adopt(start, ref)
-                course.commit(start, trace)
+                line.commit(start, trace)
                 return True
     return False

@@ -29,13 +29,14 @@ class Support:
     Attributes:
         arms: (T, P, 3) from the centre of mass to each pad's contact point.
         planted: (T, P) whether the pad is on the ground.
-        slip: (T, P, 2) the direction in which a pivoting pad slides; zero while it sticks.
+        cones: (T, P, 4) the direction in which a pivoting pad slides, which is zero while it
+            sticks; and the gradient of the ground under it.
         owners: (P,) each pad's limb; 0 and 1 are the feet.
     """
 
     arms: np.ndarray
     planted: np.ndarray
-    slip: np.ndarray
+    cones: np.ndarray
     owners: np.ndarray
 
     def freedom(self) -> np.ndarray:

@@ -1,106 +1,127 @@
-"""The control loop: sense the body, solve the QP, set the motors, and step the world."""
+"""The control loop: each body senses, solves its QP and sets its motors; then the world steps."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import daqp
 import mujoco
 import numpy as np
 
 from ...rigs.body import Body
-from ..world import World
-from . import layout, qp
+from ...rigs.ground import Ground
+from ..limp import Fall
+from ..solids import body_name
+from ..world import World, seats
+from .driver import Driver
 from .layout import Reference
 
 FALLEN = 0.4
 """The trouble, in metres, from which a body does not recover."""
-_PASSES = 4
+_GROUND, _MISSILE = -1, -2  # geoms that are no body's
 
 
 class Trace(NamedTuple):
-    """Consecutive control steps. Any row is a checkpoint from which the simulation can go on.
+    """Consecutive control steps of A bodies. From any row, the simulation can go on.
 
     Attributes:
-        qpos, qvel, offsets: The state of the body, and the controller's memory, before the step.
-        ctrl, assist: The inputs during the step.
-        error: (N, 16) the centroidal model's state.
-        trouble: (N,) how far off course the body is, as `objectives.trouble`.
+        qpos, qvel, guess: The world's state before the step.
+        memory: (N, A, limbs + 1, 6) each limb's offset; and in the last row, the time since a fall.
+        ctrl, applied: The inputs during the step.
+        errors: (N, A, 16) the centroidal model's state.
+        troubles: (N, A) how far off course each body is, as `objectives.trouble`.
+        struck: (N, A) whether it touches another body, or a moving solid that is not ground.
     """
 
     qpos: np.ndarray
     qvel: np.ndarray
-    offsets: np.ndarray
+    guess: np.ndarray
+    memory: np.ndarray
     ctrl: np.ndarray
-    assist: np.ndarray
-    error: np.ndarray
-    trouble: np.ndarray
+    applied: np.ndarray
+    errors: np.ndarray
+    troubles: np.ndarray
+    struck: np.ndarray
 
     def rows(self, start: int, stop: int | None = None) -> "Trace":
         """A view of some rows."""
         return Trace(*(array[start:stop] for array in self))
 
-    @property
-    def fell(self) -> bool:
-        """Whether it ends in a fall."""
-        return not self.trouble[-1] < FALLEN
-
 
 class Controller:
-    """Drives its own world's motors so that the body follows a reference.
+    """Drives its own world's motors so that each body follows a reference."""
 
-    Attributes:
-        extra: If set, gives more objectives for a step, as `qp.condense` takes them.
-    """
-
-    def __init__(self, body: Body, model: mujoco.MjModel) -> None:
-        self.world, self.build, self.tune = World(model), layout.describe(body), layout.tuning()
-        self.now, self.work = layout.sense(self.world.data), layout.work_space(self.build)
-        self.extra: Callable[[World, int], np.ndarray] | None = None
-        self._offsets, self._no_extra = np.zeros((len(body.limbs), 6)), np.zeros((0, model.nv + 2))
+    def __init__(
+        self, bodies: Sequence[Body], model: mujoco.MjModel, ground: Ground | None = None
+    ) -> None:
+        self.world, solids = World(model, ground), ground.solids if ground else ()
+        self.drivers = [
+            Driver(body, number, seat, self.world, feels=bool(solids))
+            for number, (body, seat) in enumerate(zip(bodies, seats(bodies), strict=True))
+        ]
+        self._memory = np.zeros((len(bodies), max(len(body.limbs) for body in bodies) + 1, 6))
+        owners = np.full(model.nbody, _GROUND)
+        for number, driver in enumerate(self.drivers):
+            owners[driver.seat.links] = number
+        for index, solid in enumerate(solids):
+            owners[model.body(body_name(index)).id] = _GROUND if solid.walkable else _MISSILE
+        self._owners = owners[model.geom_bodyid] if len(set(owners)) > 2 else None
 
     def blank(self, count: int) -> Trace:
         """A trace of zeros."""
-        world = self.world
-        like = (world.qpos, world.qvel, self._offsets, world.ctrl, world.assist, self.work.error, 0)
+        world, each = self.world, np.zeros(len(self.drivers))
+        errors = np.zeros((len(each), 16))
+        state = (world.qpos, world.qvel, world.guess, self._memory)
+        like = (*state, world.ctrl, world.applied, errors, each, each)
         return Trace(*(np.zeros((count, *np.shape(x))) for x in like))
 
     def follow(
-        self, start: Trace, ref: Reference, pushes: np.ndarray, step: int, limit: float = FALLEN
+        self,
+        start: Trace,
+        refs: Sequence[Reference],
+        pushes: np.ndarray,
+        step: int,
+        limits: Sequence[float] = (FALLEN,),
+        falls: Sequence[Fall | None] = (None,),
     ) -> Trace:
-        """Follow `ref` from the first row of `start`, which is `step` of the clip's `pushes`.
+        """Follow `refs` from the first row of `start`, which is `step` of the take and its `pushes`.
 
-        The trace has a row for each of the reference's, unless its trouble reaches `limit` first.
+        The trace has a row for each of theirs, unless a body's trouble reaches its limit first.
         """
-        world, work, trace = self.world, self.work, self.blank(len(ref.qpos))
-        world.reset(start.qpos[0], start.qvel[0])
-        self._offsets[:] = start.offsets[0]
-        for row in range(len(ref.qpos)):
+        world, count = self.world, len(refs[0].qpos)
+        trace, calm = self.blank(count), True
+        world.reset(start.qpos[0], start.qvel[0], start.guess[0])
+        self._memory[:] = start.memory[0]
+        cast = list(enumerate(zip(self.drivers, refs, self._memory, limits, falls, strict=True)))
+        pushed = pushes[step : step + count].any()
+        for row in range(count):
             if row:
-                world.push[:] = pushes[step + row - 1]
+                if pushed:
+                    world.push[:] = pushes[step + row - 1]
                 world.advance()
             trace.qpos[row] = world.qpos
             trace.qvel[row] = world.qvel
-            trace.offsets[row] = self._offsets
-            self.act(ref, row, self.extra(world, step + row) if self.extra else self._no_extra)
+            trace.guess[row] = world.guess
+            trace.memory[row] = self._memory
+            world.guide(step + row)
+            for number, (driver, ref, memory, limit, fall) in cast:
+                if fall and step + row >= fall.step:
+                    driver.let_go(fall, ref.strength[row], memory[-1, :1])
+                    continue
+                driver.act(ref, row, memory, step + row)
+                trace.errors[row, number] = driver.work.error
+                trace.troubles[row, number] = trouble = driver.work.trouble[0]
+                calm = calm and trouble < limit
             trace.ctrl[row] = world.ctrl
-            trace.assist[row] = world.assist
-            trace.error[row] = work.error
-            trace.trouble[row] = trouble = work.trouble[0]
-            if not trouble < limit:
+            trace.applied[row] = world.applied
+            if self._owners is not None:
+                self._note_blows(trace.struck[row])
+            if not calm:
                 return trace.rows(0, row + 1)
+        if any(falls):
+            world.check()
         return trace
 
-    def act(self, ref: Reference, row: int, extra: np.ndarray) -> None:
-        """Set the world's inputs for one row of the reference."""
-        world, problem = self.world, (self.build, self.tune, self.now, ref, row, self.work)
-        mujoco.mj_fullM(world.model, world.data, self.now.inertia)
-        equations = 6
-        for _ in range(_PASSES):
-            hessian, gradient, upper, lower, to_qacc = qp.condense(
-                *problem, equations, self._offsets, extra
-            )
-            u = daqp.solve(hessian, gradient, hessian[:0], upper, lower)[0] if len(upper) else upper
-            solved = equations
-            equations = qp.apply(*problem, equations, u, to_qacc, world.ctrl, world.assist)
-            if equations == solved:
-                break
+    def _note_blows(self, struck: np.ndarray) -> None:
+        assert self._owners is not None
+        pairs = self._owners[self.world.data.contact.geom]
+        owners = pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs != _GROUND).all(1)]
+        struck[owners[owners >= 0]] = 1

@@ -8,6 +8,7 @@ import numpy as np
 from ... import presets
 from ...rigs.body import Body
 from ..mjcf import DAMPING_S
+from ..world import Seat
 
 ROWS = 40
 """The most equations that the QP holds at once: six of momentum, then one for each limit met."""
@@ -20,7 +21,8 @@ class Reference(NamedTuple):
         qpos, qvel, qacc: The joints' motion, laid out as MuJoCo's.
         pads: (T, P, 9) position, velocity and acceleration of each pad's lowest point.
         pull: (T, P) from 0 to 1, how firmly each pad is steered while in the air.
-        planted, slip: As in `Support`.
+        planted, cones: As in `Support`.
+        ground: (T, P) the height of the ground under each pad.
         weights: (T, P, 4) the planned weights of the friction cones' edges, m/s².
         state: (T, 12) the planned centre of mass, velocity, turn and angular momentum.
         wrench: (T, 6) the planned force and torque from the ground, per kilogram.
@@ -30,6 +32,7 @@ class Reference(NamedTuple):
             from the draft. A later plan starts from this.
         nudge: (T, 16) what the look-ahead search adds to the feedback's target.
         assist: (T,) the cost of assist; infinite where there is none.
+        strength: (T, L) as in `Actor`.
     """
 
     qpos: np.ndarray
@@ -38,7 +41,8 @@ class Reference(NamedTuple):
     pads: np.ndarray
     pull: np.ndarray
     planted: np.ndarray
-    slip: np.ndarray
+    cones: np.ndarray
+    ground: np.ndarray
     weights: np.ndarray
     state: np.ndarray
     wrench: np.ndarray
@@ -47,6 +51,7 @@ class Reference(NamedTuple):
     planned: np.ndarray
     nudge: np.ndarray
     assist: np.ndarray
+    strength: np.ndarray
 
     @classmethod
     def blank(cls, body: Body, count: int) -> "Reference":
@@ -54,7 +59,8 @@ class Reference(NamedTuple):
         v, p = body.dofs[-1].stop, len(body.pads)
         shapes = {
             "qpos": (body.coordinates[-1].stop,), "qvel": (v,), "qacc": (v,),
-            "pads": (p, 9), "pull": (p,), "planted": (p,), "slip": (p, 2), "weights": (p, 4),
+            "pads": (p, 9), "pull": (p,), "planted": (p,), "cones": (p, 4), "ground": (p,),
+            "weights": (p, 4), "strength": (len(body.links),),
             "state": (12,), "wrench": (6,), "gains": (10, 16), "places": (len(body.links), 3),
             "planned": (16,), "nudge": (16,), "assist": (),
         }  # fmt: skip
@@ -76,6 +82,8 @@ class Build(NamedTuple):
     Attributes:
         parents: (L,) each link's parent.
         joints: (L, 3) each link's first velocity, first coordinate, and number of hinges (0: ball).
+        owners: (V,) each velocity's link.
+        bearers: (L,) 1 for the links of the legs, whose pose matters however weak they are.
         style: (V,) weights of the style objective.
         limits: (V, 3) largest torque; least and greatest angle of a hinge.
         damping: (V,) the motors' own, N·m·s.
@@ -87,6 +95,8 @@ class Build(NamedTuple):
     size: float
     parents: np.ndarray
     joints: np.ndarray
+    owners: np.ndarray
+    bearers: np.ndarray
     style: np.ndarray
     limits: np.ndarray
     damping: np.ndarray
@@ -111,7 +121,12 @@ class Tuning(NamedTuple):
 
 
 class Sensed(NamedTuple):
-    """Views of MuJoCo's state, without the world's row; `inertia` is its M, dense."""
+    """Views of one body's part of MuJoCo's state.
+
+    Attributes:
+        inertia: Its M, dense.
+        felt: (P, 3) whether the ground under each pad was felt; its height; how fast it rises.
+    """
 
     qpos: np.ndarray
     qvel: np.ndarray
@@ -123,6 +138,7 @@ class Sensed(NamedTuple):
     cvel: np.ndarray
     qfrc_bias: np.ndarray
     inertia: np.ndarray
+    felt: np.ndarray
 
 
 class Work(NamedTuple):
@@ -134,6 +150,7 @@ class Work(NamedTuple):
         wrench: (6,) what balance asks of the ground, per kilogram.
         points: (P, 9) each pad's position, velocity, and acceleration if no joint accelerates.
         jacobians: (P, 3, V) of those points.
+        ground: (P, 2) the height of the ground under each pad, and how fast it rises.
         bearing: (P,) whether the pad may push on the ground.
         hessian, wish: The motion objective ½q̈ᵀHq̈ − wishᵀq̈; later H's factor and the minimiser.
         rows: (ROWS, V + 1) each equation's left side, C·q̈ + c.
@@ -148,6 +165,7 @@ class Work(NamedTuple):
     wrench: np.ndarray
     points: np.ndarray
     jacobians: np.ndarray
+    ground: np.ndarray
     bearing: np.ndarray
     hessian: np.ndarray
     wish: np.ndarray
@@ -168,7 +186,7 @@ def describe(body: Body) -> Build:
         if len(link.joint.axes):
             limits[dofs, 1:] = link.joint.ranges
             style[dofs][1:] = weights["side_axis"]
-    for limb in body.limbs[:2]:
+    for limb in body.legs:
         limits[body.dofs[limb.middle].start, 1] = presets.load("tracking")["qp"]["least_knee_rad"]
     return Build(
         body.mass,
@@ -180,6 +198,8 @@ def describe(body: Body) -> Build:
                 for x, v, q in zip(body.links, body.dofs, body.coordinates, strict=True)
             ]
         ),
+        np.repeat(range(len(body.links)), [dofs.stop - dofs.start for dofs in body.dofs]),
+        1.0 * np.isin(range(len(body.links)), [i for x in body.legs for i in body.below(x.upper)]),
         style,
         limits,
         DAMPING_S * limits[:, 0],
@@ -194,19 +214,21 @@ def tuning() -> Tuning:
     return Tuning(*(float(table[name]) for name in Tuning._fields))
 
 
-def sense(data: mujoco.MjData) -> Sensed:
+def sense(data: mujoco.MjData, seat: Seat, body: Body) -> Sensed:
     """Views that follow `data`."""
-    links = (data.xpos[1:], data.xmat[1:], data.subtree_com[1:])
-    count = len(data.qvel)
+    links, dofs = seat.links, seat.dofs
     return Sensed(
-        data.qpos,
-        data.qvel,
-        *links,
-        data.cdof,
-        data.cdof_dot,
-        data.cvel[1:],
-        data.qfrc_bias,
-        np.zeros((count, count)),
+        data.qpos[seat.qpos],
+        data.qvel[dofs],
+        data.xpos[links],
+        data.xmat[links],
+        data.subtree_com[links],
+        data.cdof[dofs],
+        data.cdof_dot[dofs],
+        data.cvel[links],
+        data.qfrc_bias[dofs],
+        np.zeros((dofs.stop - dofs.start,) * 2),
+        np.zeros((len(body.pads), 3)),
     )
 
 
@@ -214,7 +236,7 @@ def work_space(build: Build) -> Work:
     """Fresh work space."""
     v, p, zeros = len(build.style), len(build.pads), np.zeros
     return Work(
-        zeros(v), zeros(16), zeros(6), zeros((p, 9)), zeros((p, 3, v)), zeros(p, bool),
-        zeros((v, v)), zeros((v, 1)), zeros((ROWS, v + 1)), zeros(ROWS, np.int64),
+        zeros(v), zeros(16), zeros(6), zeros((p, 9)), zeros((p, 3, v)), zeros((p, 2)),
+        zeros(p, bool), zeros((v, v)), zeros((v, 1)), zeros((ROWS, v + 1)), zeros(ROWS, np.int64),
         zeros(v), zeros((1, 6)), zeros(1),
     )  # fmt: skip

@@ -7,7 +7,9 @@ from ...rigs.signals import STEP_S
 from ..dense import cross, triple
 from .layout import Build, Reference, Sensed, Tuning, Work
 
-_EARLY = 5  # steps before its time at which a pad that touches down counts as planted
+EARLY = 5
+"""Steps before its time at which a pad that touches down counts as planted."""
+_OVERHANG_M = 0.04  # a planted pad that is this far above the ground hangs over an edge
 _HELD = 40.0  # 1/s²
 _FORESIGHT_S = 0.25
 
@@ -53,7 +55,7 @@ def measure_body(build: Build, now: Sensed, ref: Reference, row: int, work: Work
         speed = turned = spin = 0.0
         for j in range(count):
             speed += rows[i, j] * now.qvel[j]
-            turned += rows[3 + i, j] * gap[j]
+            turned += rows[3 + i, j] * gap[j] * (ref.strength[row, build.owners[j]] if j > 5 else 1)
             spin += rows[3 + i, j] * now.qvel[j]
         for part in range(4):
             work.error[3 * part + i] = (centre[i], speed, turned, spin)[part] - ref.state[
@@ -98,6 +100,18 @@ def measure_pads(build: Build, now: Sensed, work: Work) -> None:
 
 
 @helper
+def measure_ground(ref: Reference, now: Sensed, row: int, work: Work) -> None:
+    """Fill in the `ground` under each pad: as it is felt, or else as the plan has it."""
+    for pad in range(len(work.ground)):
+        work.ground[pad, 0], work.ground[pad, 1] = ref.ground[row, pad], 0.0
+        for i in range(2):
+            away = work.points[pad, i] - ref.pads[row, pad, i]
+            work.ground[pad, 0] += ref.cones[row, pad, 2 + i] * away
+        if now.felt[pad, 0]:
+            work.ground[pad, 0], work.ground[pad, 1] = now.felt[pad, 1], now.felt[pad, 2]
+
+
+@helper
 def balance(
     build: Build, tune: Tuning, ref: Reference, row: int, work: Work, offsets: np.ndarray
 ) -> None:
@@ -107,9 +121,10 @@ def balance(
     velocity and acceleration. A planted limb's displacement is wherever it stands.
     """
     for pad in range(len(build.pads)):
-        soon = work.points[pad, 2] + 0.5 * STEP_S * min(work.points[pad, 5], 0.0)
+        soon = work.points[pad, 2] - work.ground[pad, 0]
+        soon += 0.5 * STEP_S * min(work.points[pad, 5] - work.ground[pad, 1], 0.0)
         work.bearing[pad] = (
-            ref.planted[row, pad] or ref.planted[min(row + _EARLY, len(ref.planted) - 1), pad]
+            ref.planted[row, pad] or ref.planted[min(row + EARLY, len(ref.planted) - 1), pad]
         ) and soon < tune.touch_m
     for limb in range(len(offsets)):
         count, x, y = 0, 0.0, 0.0
@@ -158,7 +173,8 @@ def trouble(build: Build, now: Sensed, ref: Reference, row: int, work: Work) -> 
         squared = 0.0
         for i in range(3):
             squared += (now.xpos[link, i] - now.xpos[0, i] - ref.places[row, link, i]) ** 2
-        pose += np.sqrt(squared) / len(build.parents)
+        heed = ref.strength[row, link] * ref.strength[row, max(build.parents[link], 0)]
+        pose += np.sqrt(squared) * max(heed, build.bearers[link]) / len(build.parents)
     error, squared = work.error, 0.0
     for i in range(3):
         feet = 0.5 * (error[12 + i] + error[14 + i]) if i < 2 else 0.0
@@ -179,6 +195,8 @@ def style(build: Build, tune: Tuning, now: Sensed, ref: Reference, row: int, wor
             - 2 * np.sqrt(stiffness) * (now.qvel[i] - ref.qvel[row, i])
         )
         weight = build.style[i] if stiffness else 1e-3  # the centre of mass is balance's to steer
+        if i > 5:
+            weight *= max(ref.strength[row, build.owners[i]] ** 2, 1e-4)
         work.hessian[i, i], work.wish[i, 0] = weight, weight * wanted
 
 
@@ -194,6 +212,17 @@ def add_objective(work: Work, jacobian: np.ndarray, wanted: float, weight: float
 
 
 @helper
+def _hangs(build: Build, ref: Reference, row: int, work: Work, pad: int) -> bool:
+    """Whether the ground under a pad is well below that under the rest of its limb."""
+    for other in range(len(build.pads)):
+        if build.pads[other, 0] == build.pads[pad, 0] and work.bearing[other]:
+            drop = work.ground[other, 0] - work.ground[pad, 0]
+            if drop - (ref.ground[row, other] - ref.ground[row, pad]) > _OVERHANG_M * build.size:
+                return True
+    return False
+
+
+@helper
 def steer_pads(
     build: Build, tune: Tuning, ref: Reference, row: int, work: Work, offsets: np.ndarray
 ) -> None:
@@ -203,7 +232,8 @@ def steer_pads(
         standing, lowest = False, np.inf
         for pad in range(len(build.pads)):
             if build.pads[pad, 0] == limb:
-                standing, lowest = standing or work.bearing[pad], min(lowest, ref.pads[row, pad, 2])
+                standing = standing or work.bearing[pad]
+                lowest = min(lowest, ref.pads[row, pad, 2] - ref.ground[row, pad])
         carried = (
             min(max(lowest / (0.35 * build.size), 0.0), 1.0) ** 2
         )  # a high foot rises and sinks with the body
@@ -221,9 +251,13 @@ def steer_pads(
                 wanted = ref.pads[row, pad, 6 + i]
                 here = work.points[pad, i]
                 if i == 2 and (ref.planted[row, pad] or work.bearing[pad]):
-                    place, speed, wanted = min(here, -0.5 * tune.touch_m * (here > 0)), 0.0, 0.0
+                    above, speed, wanted = here - work.ground[pad, 0], work.ground[pad, 1], 0.0
+                    reaching = above > 0 and not (standing and _hangs(build, ref, row, work, pad))
+                    place = work.ground[pad, 0] - 0.5 * tune.touch_m if reaching else here
                 elif i == 2:
                     place, speed = place + carried * work.error[2], speed + carried * work.error[5]
+                    for j in range(2):
+                        place += ref.cones[row, pad, 2 + j] * offsets[limb, j]
                 elif standing:
                     place = here
                 else:

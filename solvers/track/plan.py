@@ -42,7 +42,7 @@ class _Cones(NamedTuple):
 
     arms: np.ndarray
     planted: np.ndarray
-    slip: np.ndarray
+    shapes: np.ndarray
     owners: np.ndarray
     effort: np.ndarray
     friction: float
@@ -96,7 +96,7 @@ def make_plan(
     cones = _Cones(
         arms,
         support.planted,
-        support.slip,
+        support.cones,
         support.owners,
         effort,
         costs["friction"],
@@ -216,7 +216,7 @@ def _hold_within_reach(
 @helper
 def _edge_wrench(
     arms: np.ndarray,
-    slip: np.ndarray,
+    shapes: np.ndarray,
     owners: np.ndarray,
     friction: float,
     states: np.ndarray,
@@ -229,7 +229,7 @@ def _edge_wrench(
     z = arms[t, pad, 2] - states[t, 2]
     if owners[pad] < 2:
         x, y = x + states[t, 12 + 2 * owners[pad]], y + states[t, 13 + 2 * owners[pad]]
-    force = cone_edge(edge, friction, slip[t, pad, 0], slip[t, pad, 1])
+    force = cone_edge(edge, friction, shapes[t, pad])
     return force + cross((x, y, z), force)
 
 
@@ -244,7 +244,7 @@ def _condense(
     pull: np.ndarray,
 ) -> None:
     """Fold the barrier's Newton model of the edge weights into a cost of the net wrench."""
-    arms, planted, slip, owners, effort, friction, weights, duals = cones
+    arms, planted, shapes, owners, effort, friction, weights, duals = cones
     spread, solution = np.empty((6, 6)), np.empty((6, 7))
     for t in range(len(arms)):
         spread.fill(0.0)
@@ -253,7 +253,7 @@ def _condense(
             spread[i, i], solution[i, i], solution[i, 6] = slack[t], 1.0, needed[t, i]
         for pad in range(len(owners)):
             for edge in range(4 * planted[t, pad]):
-                g = _edge_wrench(arms, slip, owners, friction, states, t, pad, edge)
+                g = _edge_wrench(arms, shapes, owners, friction, states, t, pad, edge)
                 weight, dual = weights[t, pad, edge], duals[t, pad, edge]
                 ease = 1 / (effort[t, pad] + dual / weight)
                 for i in range(6):
@@ -273,12 +273,12 @@ def update_weights(
     cones: _Cones, states: np.ndarray, barrier: float, prices: np.ndarray, loads: np.ndarray
 ) -> None:
     """Take the Newton step in the weights and their duals, keeping each positive."""
-    arms, planted, slip, owners, effort, friction, weights, duals = cones
+    arms, planted, shapes, owners, effort, friction, weights, duals = cones
     loads.fill(0.0)
     for t in range(len(arms)):
         for pad in range(len(owners)):
             for edge in range(4 * planted[t, pad]):
-                g = _edge_wrench(arms, slip, owners, friction, states, t, pad, edge)
+                g = _edge_wrench(arms, shapes, owners, friction, states, t, pad, edge)
                 weight, dual = weights[t, pad, edge], duals[t, pad, edge]
                 aim = push = barrier / weight + dual
                 for i in range(6):

@@ -14,7 +14,7 @@ import numpy as np
 from ...jit import helper, kernel
 from ...rigs.signals import STEP_S
 from ..dense import add_product, cholesky, cone_edge, cross, solve, triple
-from ..mjcf import SUBSTEPS
+from ..mjcf import SUBSTEPS, TONE
 from . import objectives
 from .layout import ROWS, Build, Reference, Sensed, Tuning, Work
 
@@ -33,6 +33,11 @@ def _range_of_acceleration(build: Build, now: Sensed, dof: int) -> tuple[float, 
     return 2 * (build.limits[dof, 1] - coasting) / _STOPPING_S**2, 2 * (
         build.limits[dof, 2] - coasting
     ) / _STOPPING_S**2
+
+
+@helper
+def _most_torque(build: Build, ref: Reference, row: int, dof: int) -> float:
+    return build.limits[dof, 0] * max(ref.strength[row, build.owners[dof]] ** 2, 1e-4)
 
 
 @kernel
@@ -56,6 +61,7 @@ def condense(
     if equations == 6:
         objectives.measure_body(build, now, ref, row, work)
         objectives.measure_pads(build, now, work)
+        objectives.measure_ground(ref, now, row, work)
         objectives.balance(build, tune, ref, row, work, offsets)
         objectives.style(build, tune, now, ref, row, work)
         objectives.steer_pads(build, tune, ref, row, work, offsets)
@@ -75,7 +81,7 @@ def condense(
     for pad in range(len(work.bearing)):
         x, y, z = triple(work.points, pad, 0)
         for edge in range(4 * work.bearing[pad]):
-            force = cone_edge(edge, tune.friction, ref.slip[row, pad, 0], ref.slip[row, pad, 1])
+            force = cone_edge(edge, tune.friction, ref.cones[row, pad])
             torque = cross((x - centre[0], y - centre[1], z - centre[2]), force)
             for i in range(3):
                 g[i, column], g[3 + i, column] = force[i], torque[i]
@@ -93,8 +99,8 @@ def condense(
     for e in range(6, equations):
         g[e, column], dof = 1.0, work.limited[e] % dofs
         if work.limited[e] < dofs:
-            lower[column] = -build.limits[dof, 0] / build.mass
-            upper[column] = build.limits[dof, 0] / build.mass
+            upper[column] = _most_torque(build, ref, row, dof) / build.mass
+            lower[column] = -upper[column]
         else:
             low, high = _range_of_acceleration(build, now, dof)
             lower[column], upper[column] = 0.01 * low, 0.01 * high
@@ -159,7 +165,7 @@ def apply(
     column = 0
     for pad in range(len(work.bearing)):
         for edge in range(4 * work.bearing[pad]):
-            force = cone_edge(edge, tune.friction, ref.slip[row, pad, 0], ref.slip[row, pad, 1])
+            force = cone_edge(edge, tune.friction, ref.cones[row, pad])
             if u[column] > 0.0:
                 for i in range(3):
                     for j in range(dofs):
@@ -174,9 +180,11 @@ def apply(
         assist[i] = torques[i] if helped else 0.0
     grown = equations
     for dof in range(6, dofs):
-        limit = build.limits[dof, 0]
+        limit, weakness = _most_torque(build, ref, row, dof), 1 - ref.strength[row, build.owners[dof]]
+        drag = TONE * weakness * build.damping[dof] * now.qvel[dof]  # which a slack joint keeps
+        torques[dof] += drag
         expected = now.qvel[dof] + work.qacc[dof] * STEP_S * (SUBSTEPS + 1) / (2 * SUBSTEPS)
-        ctrl[dof - 6] = min(max(torques[dof], -limit), limit) + build.damping[dof] * expected
+        ctrl[dof - 6] = min(max(torques[dof], -limit), limit) - drag + build.damping[dof] * expected
         broken = dof if abs(torques[dof]) > 1.001 * limit else -1
         if build.limits[dof, 2] < np.inf:
             low, high = _range_of_acceleration(build, now, dof)
@@ -191,6 +199,6 @@ def apply(
                 work.rows[grown, j] = (
                     now.inertia[dof, j] / build.mass if broken < dofs else 0.01 * (j == dof)
                 )
-            work.rows[grown, dofs] = now.qfrc_bias[dof] / build.mass if broken < dofs else 0.0
+            work.rows[grown, dofs] = (now.qfrc_bias[dof] + drag) / build.mass if broken < dofs else 0.0
             grown += 1
     return grown

@@ -15,7 +15,6 @@ from .centroidal import FEET
 from .controller import FALLEN, Controller, Trace
 from .course import Course
 from .layout import Reference
-from .reference import make_reference
 
 LENGTH = 3 * RATE_HZ
 """Steps that a detour plans."""
@@ -27,13 +26,14 @@ _HOME_M, _STRIDE_M = 0.05, 0.3
 
 @dataclass(frozen=True)
 class Detour:
-    """Footwork, its draft and plan from step `start`, and how it went."""
+    """Footwork, its draft and plan from step `start`, and its `worst` trouble."""
 
     start: int
     footwork: Footwork
     draft: Draft
     ref: Reference
-    trace: Trace
+    checkpoint: Trace
+    worst: float
     cost: float
 
 
@@ -79,32 +79,32 @@ def try_footwork(course: Course, start: int, controller: Controller, footwork: F
         start, draft, costs=presets.load("tracking")["detour"] | {"crossing": footwork.crossing}
     )
     tried = ref.rows(0, TRIAL)
-    trace = controller.follow(checkpoint, tried, course.pushes, start)
+    trace, met = course.attempt(controller, checkpoint, tried, start)
     troubles = np.full(len(tried.qpos), 1.5 * FALLEN)
-    troubles[: len(trace.qpos)] = np.nan_to_num(trace.trouble, nan=FALLEN)
+    troubles[: len(met)] = np.nan_to_num(met, nan=FALLEN)
     strayed = (
         quat.norm(ref.places - base.poses.places + base.poses.places[:, :1]).mean(1)
         / course.body.size
     )
     cost = np.mean(troubles**2) + troubles[-1] ** 2 + 0.1 * np.mean(strayed**2)
-    return Detour(start, footwork, draft, ref, trace, float(cost))
+    return Detour(start, footwork, draft, ref, trace.rows(0, 1), troubles.max(), float(cost))
 
 
 def find_detour(course: Course, start: int, tries: int, rng: np.random.Generator) -> Steps[Detour]:
     """The best of up to `tries` kinds of footwork from step `start`; a good one ends it."""
     table, body = presets.load("tracking"), course.body
     x, y = (
-        course.trace.error[start, 3:5]
-        + course.pushes[start : start + 30, :2].sum(0) / body.mass / RATE_HZ
+        course.errors[start, 3:5]
+        + course.pushes[start : start + 30, :, :2].sum((0, 1)) / body.mass / RATE_HZ
     )
     plain = Footwork(jolt=(x, y, 0.0))
 
     found: list[Detour] = []
     options = [plain, *(_guess(rng, plain) for _ in range(_ROUND - 1))]
     while len(found) < tries:
-        found += yield from course.explore(partial(try_footwork, course, start), options)
+        found += yield from course.line.explore(partial(try_footwork, course, start), options)
         found.sort(key=lambda detour: detour.cost)
-        if found[0].trace.trouble.max() < table["search"]["off_course_m"]:
+        if found[0].worst < table["search"]["off_course_m"]:
             break
         options = [
             _vary(found[i % 3].footwork, rng) if i < 5 else _guess(rng, plain)
@@ -126,14 +126,5 @@ def head_home(course: Course, step: int) -> bool:
         name: costs[name] / max(1, away.max() / (2 * _STRIDE_M)) ** 2 for name in ("place", "foot")
     }
     course.draft.paste(step, draft)
-    course.adopt(
-        step,
-        make_reference(
-            course.body,
-            draft,
-            state,
-            course.pushes[step : step + len(draft)],
-            costs=costs | unhurried,
-        ),
-    )
+    course.adopt(step, course.plan(step, draft, state, costs=costs | unhurried))
     return True

@@ -24,7 +24,7 @@ def make_reference(
     body: Body,
     draft: Draft,
     start: np.ndarray | None = None,
-    pushes: np.ndarray | float = 0.0,
+    pushes: np.ndarray | None = None,
     assist: np.ndarray | float = np.inf,
     costs: dict[str, float] | None = None,
 ) -> Reference:
@@ -34,7 +34,7 @@ def make_reference(
         body: Whose motion it is.
         draft: T rows.
         start: (16,) the first state, as a row of `Reference.planned`; by default, the best one.
-        pushes: (T, 3) forces on the pelvis that the plan knows of, N.
+        pushes: (T, L, 3) forces on the links that the plan knows of, N.
         assist: (T,) as `Reference.assist`.
         costs: Those that differ from `[plan]` in tracking.toml.
     """
@@ -44,8 +44,10 @@ def make_reference(
     aim, calm = np.split(signals.smooth(np.hstack([centre, spin]), costs["cutoff_hz"]), 2, axis=1)
     turned = (np.cumsum(calm - spin, axis=0) - (calm - spin) / 2) * signals.STEP_S
     planned = np.hstack([aim, signals.rate(aim), turned, calm, np.zeros((len(draft), 4))])
-    shove = np.broadcast_to(pushes, centre.shape) / body.mass
-    outside = np.hstack([shove, quat.cross(poses.points(0, body.links[0].centre) - centre, shove)])
+    outside = np.zeros((len(draft), 6))
+    if pushes is not None and pushes.any():
+        torques = quat.cross(poses.centres(body) - centre[:, None], pushes)
+        outside = np.concatenate([pushes, torques], axis=2).sum(1) / body.mass
 
     hips = [limb.upper for limb in body.limbs]
     legs = (
@@ -64,7 +66,9 @@ def make_reference(
         + costs["crossing"] * passed
     )
     support, nominal, unforeseen = _support(body, poses, paths, aim), planned, np.zeros_like(legs)
-    lowest = poses.pads(body)[:, :12, 2].reshape(-1, 2, 6).min(2)
+    grounds, owners = np.stack([path.ground for path in paths], axis=1), support.owners
+    heights = poses.pads(body)[..., 2] - grounds[:, owners, 0]
+    lowest = np.column_stack([heights[:, owners == foot].min(1) for foot in range(2)])
     first = None if start is None else start - nominal[0]
     for _ in range(int(costs["passes"])):
         plan = make_plan(
@@ -77,7 +81,8 @@ def make_reference(
         )
         planned = nominal + plan.states
         rise = (planned[:, 2] - centre[:, 2])[:, None] * signals.ease(lowest / (0.2 * body.size))
-        feet = np.dstack([planned[:, FEET].reshape(-1, 2, 2), rise])
+        offsets = planned[:, FEET].reshape(-1, 2, 2)
+        feet = np.dstack([offsets, rise + quat.dot(offsets, grounds[:, :2, 1:])])
         paths = tuple(
             replace(path, place=path.place + feet[:, i]) if i < 2 else path
             for i, path in enumerate(draft.paths)
@@ -101,6 +106,7 @@ def make_reference(
     qpos = kinematics.to_qpos(body, moved)
     qvel, pads = kinematics.to_qvel(body, qpos), support.arms + planned[:, None, PLACE]
     pad_velocities = signals.rate(pads)
+    ends = np.stack([path.place for path in draft.paths], axis=1)[:, owners]
     reference = Reference(
         qpos=qpos,
         qvel=qvel,
@@ -108,7 +114,8 @@ def make_reference(
         pads=np.concatenate([pads, pad_velocities, signals.ahead(pad_velocities)], axis=2),
         pull=np.array([paths[pad.limb].pull for pad in body.pads]).T,
         planted=support.planted,
-        slip=support.slip,
+        cones=support.cones,
+        ground=grounds[:, owners, 0] + quat.dot((pads - ends)[..., :2], grounds[:, owners, 1:]),
         weights=plan.weights,
         state=state,
         wrench=_wrench(planned) - outside,
@@ -117,6 +124,7 @@ def make_reference(
         planned=planned,
         nudge=np.zeros_like(planned),
         assist=assist,
+        strength=np.ones((len(draft), len(body.links))),
     )
     return Reference(*map(np.ascontiguousarray, reference))
 
@@ -142,8 +150,9 @@ def _support(body: Body, poses: Poses, paths: tuple[Path, ...], centre: np.ndarr
     pivoting = np.stack([path.pivoting for path in paths], axis=1)[:, owners] & planted
     drift = signals.rate(pads[..., :2])
     slip = drift / np.maximum(quat.norm(drift), _SLIDING_M_PER_S)[..., None] * pivoting[..., None]
+    cones = np.dstack([slip, np.stack([path.ground[:, 1:] for path in paths], axis=1)[:, owners]])
     return Support(
-        pads - centre[:, None], np.ascontiguousarray(planted), np.ascontiguousarray(slip), owners
+        pads - centre[:, None], np.ascontiguousarray(planted), np.ascontiguousarray(cones), owners
     )
 
 

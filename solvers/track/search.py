@@ -18,18 +18,19 @@ STAGE = 20
 
 @dataclass(frozen=True)
 class _Node:
-    """One stage of one line of play. `knot` (16,) is the nudge at its end."""
+    """One stage of one line of play. It ends with the nudge `knot` (16,), and in `trouble`."""
 
     parent: "_Node | None"
     trace: Trace
     nudges: np.ndarray
     knot: np.ndarray
     cost: float
+    trouble: float
 
     @property
     def score(self) -> float:
         foresight = presets.load("tracking")["search"]["foresight"]
-        return float(np.nan_to_num(self.cost + foresight * self.trace.trouble[-1] ** 2, nan=np.inf))
+        return float(np.nan_to_num(self.cost + foresight * self.trouble ** 2, nan=np.inf))
 
 
 def look_ahead(
@@ -43,21 +44,21 @@ def look_ahead(
     table, size, spread = presets.load("tracking")["search"], course.body.size, np.zeros(16)
     spread[PLACE], spread[FEET] = table["place_m"] * size, table["feet_m"] * size
     spread[TURN] = table["turn_m2"] * size**2 * np.array([1, 1, 0.25])
-    nudges = course.ref.nudge[start : start + 1]
-    beam = [_Node(None, course.trace.rows(start, start + 1), nudges, nudges[0], 0.0)]
+    nudges, opening = course.ref.nudge[start : start + 1], course.line.trace.rows(start, start + 1)
+    beam = [_Node(None, opening, nudges, nudges[0], 0.0, course.troubles[start])]
     step, last = start, min(past + signals.RATE_HZ, course.planned - 1)
-    while step < last and (step < past or beam[0].trace.trouble[-1] > table["calm_m"]):
+    while step < last and (step < past or beam[0].trouble > table["calm_m"]):
         options = [(node, 0.3 * node.knot) for node in beam]
         for index in range(len(beam), samples):
             node, knot = options[index % len(beam)]
-            boldness = rng.uniform(0.3, 1.5) * np.clip(node.trace.trouble[-1] / 0.05, 0.5, 2)
+            boldness = rng.uniform(0.3, 1.5) * np.clip(node.trouble / 0.05, 0.5, 2)
             options.append((node, knot + boldness * spread * rng.standard_normal(16)))
         stop = min(step + STAGE, last)
-        nodes = yield from course.explore(partial(_play, course, step, stop), options, batch=6)
-        course.spent += samples * (stop - step)
+        nodes = yield from course.line.explore(partial(_play, course, step, stop), options, batch=6)
+        course.line.spent += samples * (stop - step)
         nodes.sort(key=lambda node: node.score)
-        beam, step = [node for node in nodes if not node.trace.fell][:width] or nodes[:1], stop
-        if beam[0].trace.fell:
+        beam, step = [node for node in nodes if node.trouble < FALLEN][:width] or nodes[:1], stop
+        if not beam[0].trouble < FALLEN:
             break
     return _unwind(beam[0])
 
@@ -71,11 +72,11 @@ def _play(
     nudges = np.linspace(parent.knot, knot, stop - step + 1)
     nudges[:, SPEED] = change[PLACE] * signals.RATE_HZ / STAGE
     nudges[:, SPIN] = change[TURN] * signals.RATE_HZ / STAGE
-    trace = controller.follow(
-        parent.trace.rows(-1), ref._replace(nudge=nudges), course.pushes, step
+    trace, troubles = course.attempt(
+        controller, parent.trace.rows(-1), ref._replace(nudge=nudges), step
     )
-    cost = np.sum(trace.trouble[1:] ** 2) + (len(nudges) - len(trace.qpos)) * FALLEN**2
-    return _Node(parent, trace, nudges, knot, parent.cost + cost / STAGE)
+    cost = np.sum(troubles[1:] ** 2) + (len(nudges) - len(trace.qpos)) * FALLEN**2
+    return _Node(parent, trace, nudges, knot, parent.cost + cost / STAGE, troubles[-1])
 
 
 def _unwind(node: _Node) -> tuple[Trace, np.ndarray]:

@@ -144,7 +144,7 @@ def recover(
         "greatest_fold_deg": float(np.degrees(2 * np.arccos(states[:, [4, 8]].min()))),
         "peak_torque_nm": float(np.abs(torques).max()),
     }
-    unused = np.zeros((len(states), 6)), np.zeros((len(states), 3))
+    unused = np.zeros((len(states), 9)), np.zeros((len(states), 4, 3))
     return Take(
         Record(model.xml, model.substeps, states[:, :12], states[:, 12:], torques, *unused),
         False,

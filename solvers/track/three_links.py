@@ -12,7 +12,7 @@ import numpy as np
 from ...rigs import quat
 from ...rigs.contacts import GRAVITY
 from ...rigs.signals import STEP_S
-from ..mjcf import add, to_text
+from ..elements import add, to_text
 
 NAMES = ("stance_leg", "upper_body", "swing_leg")
 REST = np.array([quat.UP, quat.UP, -quat.UP])

@@ -15,7 +15,7 @@ from ...rigs import mannequin, poses
 from ...rigs.body import Body
 from ...rigs.character import prepare
 from ...rigs.draft import make_draft
-from ..mjcf import body_xml
+from ..mjcf import model_xml
 from . import plan, qp
 from .controller import Controller
 from .layout import Reference
@@ -92,7 +92,7 @@ def _run_planner() -> None:
 
 def _run_controller() -> None:
     body, source = _sample()
-    controller = Controller(body, mujoco.MjModel.from_xml_string(body_xml(body, source)))
+    controller = Controller([body], mujoco.MjModel.from_xml_string(model_xml([(body, source)])))
     ref, start = Reference.blank(body, 1), controller.blank(1)
     ref.qpos[0] = start.qpos[0] = poses.to_qpos(body, source)[0]
-    controller.follow(start, ref, np.zeros((1, 3)), 0)
+    controller.follow(start, [ref], np.zeros(1), 0)

@@ -1,0 +1,123 @@
+"""Turn what was simulated into new actions, on characters and on props."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import bpy
+import numpy as np
+
+from .. import presets
+from ..progress import Steps
+from ..rigs import keys, quat
+from ..rigs.character import Character
+from ..rigs.clip import Clip
+from ..rigs.poses import Poses
+from ..rigs.stage import Stage
+from . import actions, controls, keying, read, retiming, steering, takes
+from .surroundings import Prop
+
+Margins = tuple[int | None, int | None]
+_FAITHFUL_M = 0.005
+
+
+def key_character(
+    scene: bpy.types.Scene,
+    armature: bpy.types.Object,
+    character: Character,
+    poses: Poses,
+    source: read.Reading,
+    margins: Margins,
+) -> Steps[list[str]]:
+    """Key `poses` into the armature's active action, a copy of its source; return any notes.
+
+    On a side that has a margin, the source stays, and eases into the take over that many frames.
+    """
+    first, count = character.clip.first_frame, character.frames
+    frames, known = (first, first + count - 1), len(character.clip.matrices)
+    if actions.is_stacked(armature):
+        yield from retiming.flatten(scene, armature, source.span)
+    if character.cycle and count > known:
+        retiming.repeat(armature, first, known, character.cycle.period, count)
+        source = yield from read.read_clip(scene, armature, frames, "Baking")
+    source = source.frames(*frames)
+    matrices, bones, carried = keys.bone_matrices(character, poses, source.anatomy)
+    baked = replace(source.clip, matrices=matrices)
+    links = {link.bone: link.part for link in character.body.links if link.bone >= 0}
+    with _spliced(armature, margins) as paths:
+        if controls.is_control_rig(armature):
+            lineage = character.clip.skeleton.lineage
+            parts = {
+                baked.skeleton.names[bone]: links.get(bone, _between(bone, links, character))
+                for bone in sorted(bones + carried, key=lineage)
+            }
+            leg = character.body.size * presets.load("human")["leg_m"] / character.motion.stage.scale
+            followers = controls.followers(armature, parts)
+            paths += yield from steering.steer(scene, armature, source, baked, followers, leg)
+        else:
+            bones += [b for b in carried if not keying.follows_parent(armature.pose.bones[b].bone)]
+            paths += keying.key_bones(armature, baked, source.objects, bones, source.clip)
+    return _unfaithful(scene, armature, baked, list(links), character.motion.stage.scale)
+
+
+def _between(bone: int, links: dict[int, str], character: Character) -> str:
+    """The part of a bone that lies between links: "neck" on the way to the head, else none."""
+    below = character.clip.skeleton.subtree(bone)
+    return "neck" if {links[b] for b in below if b in links} <= {"neck", "head"} else ""
+
+
+def key_prop(
+    prop: Prop, stage: Stage, places: np.ndarray, quats: np.ndarray, first: int, spliced: bool
+) -> None:
+    """Key a prop's simulated frames into its active action; if `spliced`, earlier keys stay."""
+    owner, frames = prop.owner, first + np.arange(len(places))
+    opening = prop.thing.matrices.at(frames[:1])[0]
+    turns = quat.mul(quat.inv(stage.turn), quat.mul(quats, quat.inv(quats[0])))
+    worlds = np.tile(np.eye(4), (len(frames), 1, 1))
+    worlds[:, :3, :3] = quat.to_matrix(quat.mul(turns, stage.turn)) @ opening[:3, :3]
+    worlds[:, :3, 3] = stage.to_scene(places)
+    local = np.linalg.inv(prop.parents.at(frames)) @ worlds
+    turning = local[:, :3, :3] / np.array(owner.scale)
+    channels = {
+        "location": local[:, :3, 3],
+        actions.rotation_property(owner): keys.rotation_channels(turning, owner.rotation_mode),
+    }
+    with _spliced(owner, (0 if spliced else None, None)) as paths:
+        for path, values in channels.items():
+            actions.write_keys(owner, path, "Object Transforms", frames, values)
+            paths.append(path)
+
+
+@contextmanager
+def _spliced(owner: bpy.types.Object, margins: Margins) -> Iterator[list[str]]:
+    """Gives a list for the paths that the block keys, around which their old keys then return."""
+    paths: list[str] = []
+    take = actions.active(owner)
+    if take is None or margins == (None, None):
+        yield paths
+        return
+    old, still = take.copy(), takes.channel_values(owner)
+    try:
+        yield paths
+        retiming.splice(owner, actions.curves_in(old, actions.active_slot(owner)), still, paths, margins)
+    finally:
+        bpy.data.actions.remove(old)
+
+
+def _unfaithful(
+    scene: bpy.types.Scene, armature: bpy.types.Object, baked: Clip, bones: list[int], scale: float
+) -> list[str]:
+    """A note if, on a few sampled frames, the rig does not take the pose that was keyed."""
+    misses = []
+    with read.posed(scene, armature):
+        for row in np.linspace(0, len(baked.matrices) - 1, 5).astype(int).tolist():
+            placed, pose = read.sample_frame(scene, armature, baked.first_frame + row)
+            misses.append(scale * quat.norm((placed @ pose - baked.matrices[row])[bones][:, :3, 3]))
+    worst = np.max(misses, axis=0)
+    if worst.max() <= _FAITHFUL_M:
+        return []
+    name = baked.skeleton.names[bones[worst.argmax()]]
+    return [
+        f"Bone '{name}' ends up {1000 * worst.max():.0f} mm from the simulation: constraints, "
+        "drivers or stretching override its keys. Mute them to see the take."
+    ]

@@ -1,0 +1,62 @@
+"""Furnish a demo's scene from its table in demos.toml, as a user would by hand."""
+
+import math
+
+import bmesh
+import bpy
+from mathutils import Matrix
+
+from . import actions, properties, scenery
+
+
+def furnish(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> str:
+    """Add the demo's `things`, and key its `strength`; return the collider collection's name.
+
+    `strength` has for each region a list of [seconds, strength].
+    """
+    collection = bpy.data.collections.new("Colliders")
+    scene.collection.children.link(collection)
+    for table in demo.get("things", ()):
+        add_thing(scene, armature, collection, table)
+    for region, keys in demo.get("strength", {}).items():
+        name = properties.strength_name(region)
+        for seconds, share in keys:
+            setattr(armature.poise, name, share)
+            armature.keyframe_insert(f"poise.{name}", frame=1 + seconds * scene.render.fps)
+    return collection.name
+
+
+def add_thing(
+    scene: bpy.types.Scene, armature: bpy.types.Object, collection: bpy.types.Collection, table: dict
+) -> bpy.types.Object:
+    """A ball of some `radius` or a box of some `size`, placed `at` and turned about X by `tilt_deg`.
+
+    It may have `keys`, each [seconds, x, y, z]; a `bone` that carries it; and `mass`, `hinge`
+    and `bounce`.
+    """
+    shape, mesh = bmesh.new(), bpy.data.meshes.new(table["name"])
+    if "radius" in table:
+        bmesh.ops.create_icosphere(shape, subdivisions=3, radius=table["radius"])
+    else:
+        bmesh.ops.create_cube(shape, size=1, matrix=Matrix.Diagonal((*table["size"], 1)))
+    shape.to_mesh(mesh)
+    shape.free()
+    colour = (0.2, 0.42, 0.7) if "mass" in table else (0.62, 0.56, 0.42)
+    mesh.materials.append(scenery.material(table["name"], colour))
+    thing = bpy.data.objects.new(table["name"], mesh)
+    (scene.collection if "bone" in table else collection).objects.link(thing)
+    thing.location, thing.rotation_euler.x = table["at"], math.radians(table.get("tilt_deg", 0))
+    for name in table.keys() & {"mass", "hinge", "bounce"}:
+        setattr(thing.poise_item, name, table[name])
+    if "bone" in table:
+        bone = armature.data.bones[table["bone"]]
+        thing.parent, thing.parent_type, thing.parent_bone = armature, "BONE", bone.name
+        thing.matrix_parent_inverse = (
+            bone.matrix_local @ Matrix.Translation((0, bone.length, 0))
+        ).inverted()
+    for seconds, *place in table.get("keys", ()):
+        thing.location = place
+        thing.keyframe_insert("location", frame=1 + seconds * scene.render.fps)
+    if actions.active(thing):
+        actions.active(thing).name = table["name"]
+    return thing

@@ -1,0 +1,169 @@
+"""Read what a character meets: colliders, props, other characters, pushes, loads and strength."""
+
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+
+from ..errors import PoiseError
+from ..progress import Progress, Steps
+from ..rigs import quat
+from ..rigs.inputs import Arrow, Extras, Keyed, Load, Thing
+from ..rigs.setup import REGIONS
+from . import actions, meshes, properties
+
+DEFAULT_COLLECTION = "Colliders"
+_SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
+
+
+@dataclass(frozen=True)
+class Prop:
+    """An object that is to be baked; `parents` (4, 4) take its own transform to the world."""
+
+    owner: bpy.types.Object
+    thing: Thing
+    parents: Keyed
+
+
+@dataclass(frozen=True)
+class Cast:
+    """The objects of one take. The first armature is the one that was asked for."""
+
+    armatures: list[bpy.types.Object]
+    solids: list[bpy.types.Object]
+    arrows: list[bpy.types.Object]
+
+
+
+def find_cast(scene: bpy.types.Scene, armature: bpy.types.Object, collection: str) -> Cast:
+    """The armature, what is in its collider collection, and the pushes on any of the characters."""
+    found = bpy.data.collections.get(collection or DEFAULT_COLLECTION)
+    if found is None and collection:
+        names = ", ".join(bpy.data.collections.keys()) or "there are none"
+        raise PoiseError(f"There is no collection '{collection}'. Name one of the file's: {names}.")
+    inside = [each for each in found.all_objects if each.name in scene.objects] if found else []
+    inside.sort(key=lambda each: each.name)
+    armatures = [armature, *(x for x in inside if x.type == "ARMATURE" and x != armature)]
+    solids = [x for x in inside if x.type in _SOLID_TYPES and not _owner(x, armatures)]
+    arrows = [
+        each
+        for each in scene.objects
+        if each.poise_item.is_push and each.poise_item.target in (None, *armatures)
+    ]
+    return Cast(armatures, solids, arrows)
+
+
+def _owner(each: bpy.types.Object, armatures: list[bpy.types.Object]) -> bool:
+    """Whether one of the armatures deforms or carries the object."""
+    deformers = [getattr(modifier, "object", None) for modifier in each.modifiers]
+    return any(x in armatures for x in (*_ancestors(each), *deformers))
+
+
+def _ancestors(each: bpy.types.Object) -> list[bpy.types.Object]:
+    return [each.parent, *_ancestors(each.parent)] if each.parent else []
+
+
+def _may_move(each: bpy.types.Object) -> bool:
+    return any(x.animation_data or x.constraints or x.rigid_body for x in (each, *_ancestors(each)))
+
+
+def read_surroundings(
+    scene: bpy.types.Scene, cast: Cast, first: int, last: int, with_skin: list[bool]
+) -> Steps[tuple[tuple[Thing, ...], list[Prop], list[Extras]]]:
+    """The solids, those of them that are props, and each armature's extras, on the given frames."""
+    watched = cast.solids + cast.arrows
+    keyed = [_keyed_regions(armature) for armature in cast.armatures]
+    loads = [_loads(armature) for armature in cast.armatures]
+    bodies = [meshes.deformed_by(scene, x) * skin for x, skin in zip(cast.armatures, with_skin, strict=True)]
+    if not (watched or any(keyed) or any(loads) or any(bodies)):
+        return (), [], [Extras() for _ in cast.armatures]
+    frames = range(first, last + 1 if any(keyed) or any(map(_may_move, watched)) else first + 1)
+    worlds, bases = np.empty((2, len(watched), len(frames), 4, 4))
+    forces = np.empty((len(cast.arrows), len(frames)))
+    strengths = [{region: np.empty(len(frames)) for region in regions} for regions in keyed]
+    with meshes.evaluated(scene, watched + cast.armatures):
+        for row, frame in enumerate(frames):
+            scene.frame_set(frame)
+            if row == 0:
+                shapes = meshes.read_solids(cast.solids)
+                carried = [tuple(map(_load, each)) for each in loads]
+            for index, each in enumerate(watched):
+                worlds[index, row], bases[index, row] = each.matrix_world, each.matrix_basis
+            forces[:, row] = [arrow.poise_item.force for arrow in cast.arrows]
+            for armature, curves in zip(cast.armatures, strengths, strict=True):
+                for region, values in curves.items():
+                    values[row] = getattr(armature.poise, properties.strength_name(region))
+            if row % 30 == 0:
+                yield Progress("Reading the scene", row / len(frames))
+        skins = [meshes.read_skin(*pair) for pair in zip(cast.armatures, bodies, strict=True)]
+    for each, matrices in zip(watched, worlds, strict=True):
+        if not np.isfinite(matrices).all():
+            raise PoiseError(f"The place of '{each.name}' is not a number (NaN). Correct its keys.")
+    things, props = [], []
+    for index, (solid, shape) in enumerate(zip(cast.solids, shapes, strict=True)):
+        if len(shape[1]) and abs(np.linalg.det(worlds[index, 0])) > 0:
+            things.append(_thing(solid, *shape, worlds[index], first))
+            if things[-1].mass:
+                parents = Keyed(worlds[index] @ np.linalg.pinv(bases[index]), first)
+                props.append(Prop(solid, things[-1], parents))
+    extras = []
+    for number, armature in enumerate(cast.armatures):
+        arrows = tuple(
+            _arrow(arrow, worlds[len(cast.solids) + index], forces[index], first)
+            for index, arrow in enumerate(cast.arrows)
+            if (arrow.poise_item.target or cast.armatures[0]) == armature
+        )
+        strength = {region: Keyed(values, first) for region, values in strengths[number].items()}
+        extras.append(Extras(skins[number], carried[number], arrows, strength))
+    return tuple(things), props, extras
+
+
+def _keyed_regions(armature: bpy.types.Object) -> list[str]:
+    """The regions whose strength has keys or a driver."""
+    animation = armature.animation_data
+    paths = {x.data_path for x in (*actions.curves(armature), *(animation.drivers if animation else ()))}
+    return [x for x in REGIONS if f"poise.{properties.strength_name(x)}" in paths]
+
+
+def _thing(
+    solid: bpy.types.Object, vertices: np.ndarray, triangles: np.ndarray, worlds: np.ndarray, first: int
+) -> Thing:
+    item = solid.poise_item
+    moves = np.ptp(worlds, axis=0).max() > 1e-7 * np.abs(worlds[0, :3]).max()
+    release = float(item.release)
+    if moves and not item.use_release:  # at its fastest, as a throw is
+        speeds = quat.norm(np.diff(worlds[:, :3, 3], axis=0))
+        release = first + float(np.flatnonzero(speeds >= 0.999 * speeds.max())[-1])
+    return Thing(
+        solid.name,
+        vertices,
+        triangles,
+        Keyed(worlds if moves else worlds[[0] * (1 + item.use_release)], first),
+        item.mass,
+        "XYZ".find(item.hinge) if item.mass else -1,
+        release,
+        item.bounce,
+    )
+
+
+def _arrow(arrow: bpy.types.Object, worlds: np.ndarray, forces: np.ndarray, first: int) -> Arrow:
+    ways = worlds[:, :3, 2]
+    tips = worlds[:, :3, 3] + arrow.empty_display_size * ways
+    return Arrow(arrow.name, Keyed(forces[:, None] * quat.unit(ways), first), Keyed(tips, first))
+
+
+def _loads(armature: bpy.types.Object) -> list[bpy.types.Object]:
+    """The objects with a weight that are parented to its bones."""
+    return [
+        each
+        for each in armature.children
+        if each.poise_item.mass and each.parent_type == "BONE" and each.parent_bone
+    ]
+
+
+def _load(each: bpy.types.Object) -> Load:
+    bone = each.parent.matrix_world @ each.parent.pose.bones[each.parent_bone].matrix
+    local = np.array(bone.inverted_safe() @ each.matrix_world)
+    corners = np.array(each.bound_box) @ local[:3, :3].T + local[:3, 3]
+    radius = float(quat.norm(corners - corners.mean(0)).mean()) * 0.75
+    return Load(each.parent_bone, each.poise_item.mass, corners.mean(0), radius)

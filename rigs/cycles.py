@@ -1,0 +1,90 @@
+"""Cycles: find their period and the travel that their feet imply, repeat them, and close seams."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import PoiseError
+from . import quat
+from .stage import Motion
+
+_SEAM_M, _WIDEST_SEAM_M = 0.002, 0.12
+_LOW_M = 0.025
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A motion that repeats after `period` frames, `stride` (3,) metres further on."""
+
+    period: int
+    stride: np.ndarray
+
+
+def one_on(values: np.ndarray, period: int) -> np.ndarray:
+    """Row `period`, which may be the one after the last."""
+    return values[period] if period < len(values) else 2 * values[-1] - values[-2]
+
+
+def find_cycle(motion: Motion, bones: list[int], size: float, demanded: bool) -> Cycle | None:
+    """The cycle, whether its last frame repeats the first or leads into it.
+
+    `bones` are the joints that have to match, with the pelvis first. A cycle that is `demanded`
+    may have a visible seam.
+    """
+    heads, count = motion.heads[:, bones], len(motion.heads)
+    step = float(quat.norm(np.diff(heads - heads[:, :1] * [1, 1, 0], axis=0)).mean())
+    found = []
+    for period in (count - 1, count):
+        gap = one_on(heads, period) - heads[0]
+        stride = gap[0] * [1, 1, 0]
+        found.append((float(quat.norm(gap - stride).mean()), period, stride))
+    seam, period, stride = min(found, key=lambda item: item[0])
+    if seam <= (_WIDEST_SEAM_M * size if demanded else _SEAM_M * size + 0.4 * step):
+        return Cycle(period, stride)
+    if demanded:
+        raise PoiseError(
+            f"The animation is no cycle: its last pose is {1000 * seam:.0f} mm from its first. "
+            "Choose frames that loop, or leave Length at 0 and Loop on Automatic."
+        )
+    return None
+
+
+def repeated(motion: Motion, cycle: Cycle, rows: np.ndarray) -> Motion:
+    """The endless cycle on the given rows, with any gap at its seam spread over its length."""
+    laps, phases = np.divmod(rows, cycle.period)
+    share = (phases / cycle.period)[:, None, None]
+    gap = one_on(motion.heads, cycle.period) - motion.heads[0] - cycle.stride
+    heads = motion.heads[phases] - share * gap + laps[:, None, None] * cycle.stride
+    twist = quat.log(
+        quat.mul(motion.quats[0], quat.inv(quat.unit(one_on(motion.quats, cycle.period))))
+    )
+    quats = quat.continuous(quat.mul(quat.exp(share * twist), motion.quats[phases]))
+    return replace(motion, heads=heads, quats=quats)
+
+
+def treadmill(motion: Motion, pelvis: int, feet: list[int], size: float) -> np.ndarray:
+    """(3,) the velocity at which a motion that stays in place should travel; else zero.
+
+    It is the opposite of the velocity that the `feet` (ankles, toes) have while they are low.
+    """
+    points = motion.heads[:, feet]
+    heights = points[..., 2] - points[..., 2].min(0)
+    low = np.maximum(heights[1:], heights[:-1]) < _LOW_M * size
+    low &= points[..., 2].min(0) < points[..., 2].min() + 0.2 * size
+    velocities = (np.diff(points, axis=0) * motion.fps * [1, 1, 0])[low]
+    if len(velocities) < 2:
+        return np.zeros(3)
+    belt = np.median(velocities, axis=0)
+    along = velocities @ belt > 0.3 * belt @ belt
+    drift = np.ptp(motion.heads[:, pelvis, :2], axis=0)
+    distance = float(quat.norm(belt)) * (len(points) - 1) / motion.fps
+    steady = quat.norm(belt) > 0.12 * size**0.5 and along.mean() > 0.6
+    if not steady or distance < 0.25 * size or quat.norm(drift) > 0.4 * distance:
+        return np.zeros(3)
+    return -velocities[along].mean(0)
+
+
+def travelling(motion: Motion, velocity: np.ndarray, first_row: int) -> Motion:
+    """The motion, moving at `velocity` (3,) and in its own place on row `-first_row`."""
+    times = (first_row + np.arange(len(motion.heads))) / motion.fps
+    return replace(motion, heads=motion.heads + times[:, None, None] * velocity)

@@ -1,0 +1,80 @@
+"""Bring back to a still, level floor a motion that was keyed on the scene's own ground."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from . import quat, signals
+from .ground import Ground
+from .stage import Motion
+
+Legs = tuple[tuple[int, int, int], ...]
+
+
+def _slowest(feet: np.ndarray, fps: float) -> tuple[np.ndarray, np.ndarray]:
+    """The speeds (F, N) of `feet` (F, N, 3), and (F,) the least of them."""
+    speeds = quat.norm(np.gradient(feet, axis=0)) * fps
+    return speeds, speeds.min(1)
+
+
+def _steps(motion: Motion) -> np.ndarray:
+    return np.round(np.arange(len(motion.heads)) * signals.RATE_HZ / motion.fps).astype(int)
+
+
+def dismount(motion: Motion, legs: Legs, ground: Ground) -> Motion:
+    """The motion as seen from a keyed solid, if its feet already keep still on one."""
+    ankles = [leg[2] for leg in legs]
+    world = _slowest(motion.heads[:, ankles], motion.fps)[1]
+    for solid in ground.solids:
+        if solid.walkable and solid.moves and not solid.mass:
+            place, frame = solid.frame(_steps(motion))
+            back = quat.mul(frame[0], quat.inv(frame))[:, None]
+            heads = place[0] + quat.rotate(back, motion.heads - place[:, None])
+            if _slowest(heads[:, ankles], motion.fps)[1].mean() < 0.6 * world.mean():
+                return replace(motion, heads=heads, quats=quat.mul(back, motion.quats))
+    return motion
+
+
+def flatten(motion: Motion, legs: Legs, ground: Ground, size: float) -> Motion | None:
+    """The motion on a floor at zero, if its feet already follow the ground's height; else None."""
+    feet, steps = motion.heads[:, [leg[2] for leg in legs]], _steps(motion)[:, None]
+    speeds, least = _slowest(feet, motion.fps)
+    still = (speeds < 0.25 * size + least[:, None]) & (speeds < np.median(speeds, axis=0) + 1e-6)
+    under = ground.under(feet, steps)[0]
+    spread = feet[still, 2].std()
+    if spread < 0.025 * size or (feet[..., 2] - under)[still].std() > 0.5 * spread:
+        return None
+    around = 0.02 * size * np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
+    heights = ground.under(feet[:, :, None] + around, steps[..., None])[0]
+    gradients = (heights[..., :2] - heights[..., 2:]) / (0.04 * size)
+    gradients *= (quat.norm(gradients) < 0.7)[..., None]
+    surfaces = [
+        signals.bridge(np.column_stack([under[:, i], gradients[:, i]]), still[:, i])
+        for i in range(len(legs))
+    ]
+    rise = gaussian_filter1d(np.mean(surfaces, axis=0)[:, 0], 0.1 * motion.fps, mode="nearest")
+    heads, quats = motion.heads - rise[:, None, None] * quat.UP, motion.quats.copy()
+    for leg, surface in zip(legs, surfaces, strict=True):
+        hip, knee, ankle = (heads[:, bone].copy() for bone in leg)
+        goal = ankle + (rise - surface[:, 0])[:, None] * quat.UP
+        bent = _knee_for(hip, knee, ankle, goal)
+        heads[:, leg[1]] = bent
+        for bone, was, now in ((leg[0], knee - hip, bent - hip), (leg[1], ankle - knee, goal - bent)):
+            quats[:, bone] = quat.mul(quat.between(was, now), quats[:, bone])
+        untilt = quat.between(np.column_stack([-surface[:, 1:], np.ones(len(hip))]), quat.UP)
+        foot = motion.skeleton.subtree(leg[2])
+        heads[:, foot] = goal[:, None] + quat.rotate(
+            untilt[:, None], heads[:, foot] - ankle[:, None]
+        )
+        quats[:, foot] = quat.mul(untilt[:, None], quats[:, foot])
+    return replace(motion, heads=heads, quats=quats)
+
+
+def _knee_for(hip: np.ndarray, knee: np.ndarray, ankle: np.ndarray, goal: np.ndarray) -> np.ndarray:
+    """Where the knee goes, in the plane it bends in, for the ankle to be at `goal`."""
+    thigh, shin, span = (quat.norm(x) for x in (knee - hip, ankle - knee, goal - hip))
+    line = quat.unit(goal - hip)
+    along = np.minimum((span**2 + thigh**2 - shin**2) / (2 * span), thigh)
+    out = quat.unit(quat.across(quat.across(knee - hip, quat.unit(ankle - hip)), line))
+    return hip + along[:, None] * line + np.sqrt(thigh**2 - along**2)[:, None] * out

@@ -1,0 +1,90 @@
+"""The user's changes to a body: masses, joint limits, and loads that it carries."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import PoiseError
+from . import quat, signals
+from .body import Body, Link
+from .clip import Clip
+from .inputs import Load
+from .mesh_fit import inertia_of, to_link_frame
+from .poses import Poses, assemble
+from .setup import Setup
+from .stage import Motion
+
+_LEAN_SHARE, _MOST_LEAN = 0.8, 0.5
+
+
+def link_named(body: Body, name: str, what: str) -> int:
+    """The index of the link of that name, for which the user has set `what`."""
+    names = [link.name for link in body.links]
+    if name not in names:
+        raise PoiseError(
+            f"'{name}' has {what} set, but is not a simulated bone. Choose from: {', '.join(names)}."
+        )
+    return names.index(name)
+
+
+def limit_deg(link: Link) -> float:
+    """How far a ball may turn from its middle, or a hinge bend from straight."""
+    return float(np.degrees(link.joint.ranges[0, 1])) if len(link.joint.ranges) else 0.0
+
+
+def tweaked(body: Body, setup: Setup) -> Body:
+    """The body with the set-up's masses and limits. Its joints stay as strong as they were."""
+    links = list(body.links)
+    for name, mass in setup.masses.items():
+        index = link_named(body, name, "a mass")
+        links[index] = links[index].weighing(mass)
+    for name, degrees in setup.limits.items():
+        index = link_named(body, name, "a limit")
+        if index == 0:
+            raise PoiseError(f"'{name}' moves freely, so it has no joint to limit. Leave it out.")
+        ranges = links[index].joint.ranges.copy()
+        ranges[0, 1] = max(np.radians(degrees), ranges[0, 0] + 0.1)
+        links[index] = replace(links[index], joint=replace(links[index].joint, ranges=ranges))
+    return replace(body, links=tuple(links))
+
+
+def loaded(body: Body, loads: tuple[Load, ...], clip: Clip, motion: Motion) -> Body:
+    """The body with each load, as a solid ball, fixed to the link that moves its bone."""
+    links, index = list(body.links), {link.bone: i for i, link in enumerate(body.links)}
+    for load in loads:
+        bone = clip.skeleton.names.index(load.bone)
+        to_frame = to_link_frame(clip, motion, bone)
+        place = motion.heads[:, bone] + quat.rotate(motion.quats[:, bone], to_frame @ load.centre)
+        above = [b for b in motion.skeleton.lineage(bone) if b in index]
+        carrier = (above or [min(index.keys() - {-1}, key=lambda b: _drift(motion, b, place))])[-1]
+        link, centre = links[index[carrier]], motion.local(carrier, place).mean(0)
+        radius = load.radius * float(np.cbrt(abs(np.linalg.det(to_frame))))
+        mass, gap = link.mass + load.mass, centre - link.centre
+        inertia = 0.4 * load.mass * radius**2 * np.eye(3) + link.inertia
+        inertia += link.mass * load.mass / mass * inertia_of(np.outer(gap, gap))
+        links[index[carrier]] = replace(
+            link, mass=mass, centre=link.centre + load.mass / mass * gap, inertia=inertia
+        )
+    return replace(body, links=tuple(links))
+
+
+def _drift(motion: Motion, bone: int, place: np.ndarray) -> float:
+    """How badly `place` (F, 3) keeps to a bone: what it wanders, and a little for its distance."""
+    local = motion.local(bone, place)
+    return float(quat.norm(local.std(0)) + 0.05 * quat.norm(local.mean(0)))
+
+
+def leaning(body: Body, unloaded: Body, poses: Poses) -> Poses:
+    """`poses` with the trunk bent against whatever `body` carries that `unloaded` does not."""
+    spine = [index for index, link in enumerate(body.links) if link.part == "spine"]
+    if not spine or len(body.legs) != 2 or np.array_equal(body.masses, unloaded.masses):
+        return poses
+    shifted = (poses.centre(body) - poses.centre(unloaded)) * [1, 1, 0]
+    upper = body.below(spine[0])
+    heights = poses.centres(body)[:, upper, 2] - poses.places[:, spine[:1], 2]
+    lever = np.maximum(heights @ body.masses[upper] / body.mass, 0.08 * body.size)
+    lean = signals.smooth(_LEAN_SHARE * quat.cross(shifted, quat.UP) / lever[:, None], 0.7, order=2)
+    lean *= np.minimum(1, _MOST_LEAN / (quat.norm(lean) + 1e-9))[:, None]
+    quats = poses.quats.copy()
+    quats[:, spine] = quat.mul(quat.exp(lean)[:, None], quats[:, spine])
+    return assemble(body, poses.places[:, 0], quats)

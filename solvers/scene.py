@@ -1,0 +1,157 @@
+"""What a method is given: actors and their ground, all on the controller's clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import presets
+from ..errors import PoiseError
+from ..rigs import poses, quat, signals
+from ..rigs.body import Body
+from ..rigs.character import Character
+from ..rigs.contacts import GRAVITY
+from ..rigs.ground import Ground
+from ..rigs.inputs import Arrow
+from ..rigs.poses import Poses
+from ..rigs.setup import REGIONS
+from ..rigs.signals import RATE_HZ, STEP_S
+from ..rigs.tweaks import leaning
+from .settings import Push
+
+_STRONGEST_PUSH, _FASTEST_M_PER_S = 50, 30  # the first in body weights
+
+
+@dataclass(frozen=True)
+class Shove:
+    """Forces (N, 3), in newtons, on one link's centre of mass from step `begin` on."""
+
+    begin: int
+    forces: np.ndarray
+    link: int = 0
+
+    @property
+    def rows(self) -> slice:
+        """The steps during which it acts."""
+        return slice(self.begin, self.begin + len(self.forces))
+
+
+@dataclass(frozen=True)
+class Actor:
+    """A body and what it is to do.
+
+    Attributes:
+        source: Its poses on a level floor.
+        strength: (T, L) from 0, where a link's joint is limp, to 1.
+        contacts: As `make_draft` takes them.
+    """
+
+    body: Body
+    source: Poses
+    strength: np.ndarray
+    shoves: tuple[Shove, ...] = ()
+    contacts: tuple[tuple[int, slice, bool], ...] = ()
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Actors on one ground. The first `lead` steps come before the take."""
+
+    actors: tuple[Actor, ...]
+    ground: Ground
+    lead: int = 0
+
+    @property
+    def steps(self) -> int:
+        """Its length."""
+        return len(self.actors[0].source.places)
+
+
+def set_scene(characters: Sequence[Character], pushes: Sequence[Push], settle: bool) -> Scene:
+    """The scene; `pushes` are on the first character. With `settle`, a loop gets its lead."""
+    first = characters[0]
+    lead = int(first.lead * RATE_HZ / first.clip.fps) if settle else 0
+    actors = [_actor(each, () if i else pushes, lead) for i, each in enumerate(characters)]
+    return Scene(tuple(actors), first.ground, lead)
+
+
+def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
+    body, clip, cutoff_hz = character.body, character.clip, presets.load("tracking")["cutoff_hz"]
+    start = character.lead - lead * clip.fps / RATE_HZ
+    source = leaning(body, character.unloaded, poses.follow(body, character.level, cutoff_hz, start))
+    if not lead:
+        source = source.rows(0, signals.steps_for(character.frames, clip.fps))
+    frames = clip.first_frame + (np.arange(len(source.places)) - lead) * clip.fps / RATE_HZ
+    shoves = [shove_of(push, len(frames)) for push in pushes]
+    shoves += [x for arrow in character.extras.arrows for x in _shoves(character, arrow, frames)]
+    for shove in shoves:
+        _check(shove, body.mass)
+    strength = np.ones((len(frames), len(body.links)))
+    for region in REGIONS:
+        keyed = character.extras.strength.get(region)
+        share = keyed.at(frames)[:, None] if keyed else character.setup.strength.get(region, 1.0)
+        strength[:, region_links(body, region)] *= share
+    return Actor(body, source, strength, tuple(shoves), _contacts(character, frames))
+
+
+def region_links(body: Body, region: str) -> list[int]:
+    """The links in one of `setup.REGIONS`. A creature's front legs are its arms."""
+    limbs = (*body.legs, *body.arms)
+    regions = {
+        name: [link for limb in limbs[side::2][rows] for link in body.below(limb.upper)]
+        for kind, rows in (("leg", slice(1)), ("arm", slice(1, None)))
+        for side, name in enumerate((f"{kind}.L", f"{kind}.R"))
+    }
+    regions["head"] = [i for i, link in enumerate(body.links) if link.part in ("neck", "head")]
+    every, taken = range(len(body.links)), {link for links in regions.values() for link in links}
+    return (regions | {"all": [*every], "trunk": [i for i in every if i not in taken]})[region]
+
+
+def shove_of(push: Push, steps: int) -> Shove:
+    """The mean force during each step, so that the push delivers its exact impulse."""
+    start, stop = (round(t * RATE_HZ, 9) for t in (push.time_s, push.time_s + push.duration_s))
+    if start >= steps - 1:
+        raise PoiseError(
+            f"A push starts after the clip's end at {(steps - 1) * STEP_S:.2f} s. Make it earlier."
+        )
+    edges = np.arange(int(start), np.ceil(min(stop, steps)) + 1)
+    return Shove(int(start), np.diff(np.clip(edges, start, stop))[:, None] * push.force_n)
+
+
+def _shoves(character: Character, arrow: Arrow, frames: np.ndarray) -> list[Shove]:
+    """One for each time that the arrow pushes, on the link that it then points at."""
+    body, motion = character.body, character.motion
+    middles = frames + 0.5 * motion.fps / RATE_HZ
+    forces = quat.rotate(motion.stage.turn, arrow.forces.at(middles))
+    links = [index for index, link in enumerate(body.links) if link.bone >= 0]
+    bones, centres = ([getattr(body.links[i], x) for i in links] for x in ("bone", "centre"))
+    shoves = []
+    for start, stop in signals.runs(forces[:-1].any(1)):
+        row = round(start * motion.fps / RATE_HZ)
+        places = motion.heads[row, bones] + quat.rotate(motion.quats[row, bones], np.array(centres))
+        aim = motion.stage.from_scene(arrow.places.at(frames[start : start + 1]))
+        shoves.append(Shove(start, forces[start:stop], links[quat.norm(places - aim).argmin()]))
+    return shoves
+
+
+def _check(shove: Shove, mass: float) -> None:
+    forces, weight = quat.norm(shove.forces), mass * GRAVITY
+    most = np.clip(_FASTEST_M_PER_S * mass * RATE_HZ / len(forces), weight, None)
+    if forces.mean() > most or forces.max() > _STRONGEST_PUSH * weight:
+        most = min(most, _STRONGEST_PUSH * weight)
+        raise PoiseError(f"A push is too strong for this body. Keep it under {most:.0f} N.")
+
+
+def _contacts(character: Character, frames: np.ndarray) -> tuple[tuple[int, slice, bool], ...]:
+    """The user's contacts, in every lap of a cycle."""
+    body, found = character.body, []
+    ends = [body.links[limb.end].name for limb in body.limbs]
+    rows, first = np.round(frames), character.clip.first_frame
+    if character.cycle and (character.lead or character.frames > len(character.clip.matrices)):
+        rows = first + (rows - first) % character.cycle.period
+    for bone, start, last, down in character.setup.contacts:
+        if bone not in ends:
+            raise PoiseError(f"'{bone}' cannot be a contact. Choose from: {', '.join(ends)}.")
+        spans = signals.runs((rows >= start) & (rows <= last))
+        found += [(ends.index(bone), slice(*span), down) for span in spans]
+    return tuple(found)
