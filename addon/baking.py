@@ -51,7 +51,9 @@ def key_character(
                 baked.skeleton.names[bone]: links.get(bone, _between(bone, links, character))
                 for bone in sorted(bones + carried, key=lineage)
             }
-            leg = character.body.size * presets.load("human")["leg_m"] / character.motion.stage.scale
+            leg = (
+                character.body.size * presets.load("human")["leg_m"] / character.motion.stage.scale
+            )
             followers = controls.followers(armature, parts)
             paths += yield from steering.steer(scene, armature, source, baked, followers, leg)
         else:
@@ -99,7 +101,9 @@ def _spliced(owner: bpy.types.Object, margins: Margins) -> Iterator[list[str]]:
     old, still = take.copy(), takes.channel_values(owner)
     try:
         yield paths
-        retiming.splice(owner, actions.curves_in(old, actions.active_slot(owner)), still, paths, margins)
+        retiming.splice(
+            owner, actions.curves_in(old, actions.active_slot(owner)), still, paths, margins
+        )
     finally:
         bpy.data.actions.remove(old)
 

@@ -27,9 +27,12 @@ def furnish(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> s
 
 
 def add_thing(
-    scene: bpy.types.Scene, armature: bpy.types.Object, collection: bpy.types.Collection, table: dict
+    scene: bpy.types.Scene,
+    armature: bpy.types.Object,
+    collection: bpy.types.Collection,
+    table: dict,
 ) -> bpy.types.Object:
-    """A ball of some `radius` or a box of some `size`, placed `at` and turned about X by `tilt_deg`.
+    """A ball of some `radius` or a box of some `size`, placed `at` and tilted by `tilt_deg`.
 
     It may have `keys`, each [seconds, x, y, z]; a `bone` that carries it; and `mass`, `hinge`
     and `bounce`.
@@ -57,6 +60,6 @@ def add_thing(
     for seconds, *place in table.get("keys", ()):
         thing.location = place
         thing.keyframe_insert("location", frame=1 + seconds * scene.render.fps)
-    if actions.active(thing):
-        actions.active(thing).name = table["name"]
+    if action := actions.active(thing):
+        action.name = table["name"]
     return thing

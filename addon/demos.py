@@ -94,5 +94,7 @@ def _three_links(
         for i, (a, b) in enumerate(radii)
     ]
     scenery.add_skin(scene, armature, skeleton, rods)
-    scenery.add_set(scene, stage, 1, np.tile(size * quat.UP, (len(clip.matrices), 1)), 1.1 * size, Ground())
+    scenery.add_set(
+        scene, stage, 1, np.tile(size * quat.UP, (len(clip.matrices), 1)), 1.1 * size, Ground()
+    )
     return report, take.record

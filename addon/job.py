@@ -97,7 +97,9 @@ def run(
         clip = ready.characters[0].clip
         if pushes_from_frame is not None:
             lead = (clip.first_frame - pushes_from_frame) / clip.fps
-            pushes = (Push(max(p.time_s - lead, 0), p.force_n, p.duration_s) for p in settings.pushes)
+            pushes = (
+                Push(max(p.time_s - lead, 0), p.force_n, p.duration_s) for p in settings.pushes
+            )
             settings = replace(settings, pushes=tuple(pushes))
         result = yield from solve(ready.characters, settings)
         yield Progress("Baking", 0.0)
@@ -140,9 +142,11 @@ def read_cast(
     frames: tuple[int, int] | None,
     times: list[float],
 ) -> Steps[Prepared]:
-    """Read and prepare the cast. The time at which the first one has been read is added to `times`."""
+    """Read and prepare the cast. The time at which reading ends is added to `times`."""
     if len(cast.armatures) > MAX_BODIES:
-        raise PoiseError(f"A take holds at most {MAX_BODIES} characters. Take some out of the colliders.")
+        raise PoiseError(
+            f"A take holds at most {MAX_BODIES} characters. Take some out of the colliders."
+        )
     limp = settings.method == "ragdoll"
     setups = [settings, *(stored.read_settings(scene, each)[0] for each in cast.armatures[1:])]
     reading = yield from read.read_clip(scene, cast.armatures[0], frames, still_ok=limp)
@@ -150,7 +154,11 @@ def read_cast(
     count = len(clip.matrices) + round(settings.length * clip.fps)
     read.check_size(count if settings.length else 0, len(clip.skeleton.names), clip.fps)
     things, props, extras = yield from surroundings.read_surroundings(
-        scene, cast, clip.first_frame, clip.first_frame + count, [x.shapes == "mesh" for x in setups]
+        scene,
+        cast,
+        clip.first_frame,
+        clip.first_frame + count,
+        [x.shapes == "mesh" for x in setups],
     )
     times.append(time.perf_counter())
     alone, pushed = len(cast.armatures) == 1, bool(settings.pushes)
@@ -176,7 +184,9 @@ def _bake(
         ready.armatures, ready.readings, ready.characters, result.performances, strict=True
     ):
         beyond = (start - reading.span[0], reading.span[1] - (start + first.frames - 1))
-        lead, tail = (min(x, blend) if ranged and x > 0 and not settings.length else None for x in beyond)
+        lead, tail = (
+            min(x, blend) if ranged and x > 0 and not settings.length else None for x in beyond
+        )
         keyed = yield from baking.key_character(
             scene, armature, character, performance.poses, reading, (lead, tail)
         )

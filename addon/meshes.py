@@ -21,7 +21,11 @@ def evaluated(scene: bpy.types.Scene, objects: list[bpy.types.Object]) -> Iterat
     """Have Blender evaluate the objects even if they are hidden; then put all back."""
     frame, subframe = scene.frame_current, scene.frame_subframe
     hidden = [each for each in objects if each.hide_viewport]
-    absent = [each for each in objects if not each.visible_get() and each.name not in scene.collection.objects]
+    absent = [
+        each
+        for each in objects
+        if not each.visible_get() and each.name not in scene.collection.objects
+    ]
     try:
         for each in hidden:
             each.hide_viewport = False
@@ -84,7 +88,7 @@ def deformed_by(scene: bpy.types.Scene, armature: bpy.types.Object) -> list[bpy.
 
 
 def read_skin(armature: bpy.types.Object, bodies: list[bpy.types.Object]) -> Skin | None:
-    """A sample of the meshes' vertices at rest, each with its strongest bone; None if no vertex has one."""
+    """A sample of the meshes' vertices at rest, each with its strongest bone, if any has one."""
     if not bodies:
         return None
     index = {bone.name: i for i, bone in enumerate(armature.pose.bones) if bone.bone.use_deform}

@@ -10,6 +10,7 @@ from .. import presets
 from ..errors import PoiseError
 from ..progress import Progress, Steps, finish
 from . import stored, takes
+from .properties import item_value
 
 if TYPE_CHECKING:
     from .job import Outcome
@@ -29,9 +30,11 @@ _NAVIGATION = (
 
 
 def chosen_armature(context: bpy.types.Context) -> bpy.types.Object | None:
-    """The active armature, the one that moves the active mesh, or else the scene's only one."""
+    """The active armature, the one that the active object belongs to, or else the only one."""
     active = context.view_layer.objects.active
-    related = (active, active.find_armature(), active.parent) if active else ()
+    related: tuple = ()
+    if active:
+        related = (active, active.find_armature(), active.parent, item_value(active, "target"))
     armatures = [each for each in related if each and each.type == "ARMATURE"][:1]
     armatures = armatures or [
         each for each in context.view_layer.objects if each.type == "ARMATURE"
@@ -39,18 +42,21 @@ def chosen_armature(context: bpy.types.Context) -> bpy.types.Object | None:
     return armatures[0] if len(armatures) == 1 else None
 
 
-class _OnArmature(bpy.types.Operator):
+class OnArmature(bpy.types.Operator):
+    """An operator on the chosen armature"""
+
     bl_options = {"UNDO"}
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
+        """Whether there is one, and no bake is running."""
         if chosen_armature(context) is None:
             cls.poll_message_set("Select an armature")
             return False
         return POISE_OT_bake.progress is None
 
 
-class POISE_OT_bake(_OnArmature):
+class POISE_OT_bake(OnArmature):
     """Simulate the character's body as it performs its animation, and bake a new action"""
 
     bl_idname = "poise.bake"
@@ -67,6 +73,11 @@ class POISE_OT_bake(_OnArmature):
         return job.run(scene, armature, settings, None, stored.frame_range(armature), origin)
 
     def _done(self, outcome: "Outcome") -> set[str]:
+        armature = outcome.cast.armatures[0]
+        if armature.poise.drawing:
+            from . import findings
+
+            findings.note(armature, outcome.cast.characters[0])
         self.report({"INFO" if outcome.report.succeeded else "WARNING"}, outcome.report.verdict)
         return {"FINISHED"}
 
@@ -139,7 +150,7 @@ class POISE_OT_bake(_OnArmature):
                     region.tag_redraw()
 
 
-class POISE_OT_switch(_OnArmature):
+class POISE_OT_switch(OnArmature):
     """Play the source animation or the simulated take"""
 
     bl_idname = "poise.switch"
@@ -154,34 +165,6 @@ class POISE_OT_switch(_OnArmature):
     def execute(self, context: bpy.types.Context) -> set[str]:
         """Switch."""
         takes.switch(context.scene, chosen_armature(context), self.to == "TAKE")
-        return {"FINISHED"}
-
-
-class POISE_OT_add_push(_OnArmature):
-    """Shove the character's pelvis, starting at the current frame"""
-
-    bl_idname = "poise.add_push"
-    bl_label = "Add Push"
-
-    def execute(self, context: bpy.types.Context) -> set[str]:
-        """Add the push."""
-        if armature := chosen_armature(context):
-            armature.poise.pushes.add().frame = context.scene.frame_current
-        return {"FINISHED"}
-
-
-class POISE_OT_remove_push(_OnArmature):
-    """Remove this push"""
-
-    bl_idname = "poise.remove_push"
-    bl_label = "Remove Push"
-
-    __annotations__ = {"index": props.IntProperty(name="Index", min=0)}
-
-    def execute(self, context: bpy.types.Context) -> set[str]:
-        """Remove the push."""
-        if armature := chosen_armature(context):
-            armature.poise.pushes.remove(self.index)
         return {"FINISHED"}
 
 
@@ -214,4 +197,4 @@ class POISE_OT_demo(bpy.types.Operator):
         return {"FINISHED"}
 
 
-CLASSES = (POISE_OT_bake, POISE_OT_switch, POISE_OT_add_push, POISE_OT_remove_push, POISE_OT_demo)
+CLASSES = (POISE_OT_bake, POISE_OT_switch, POISE_OT_demo)

@@ -4,7 +4,8 @@ import textwrap
 
 import bpy
 
-from . import actions, takes
+from ..rigs.setup import REGIONS
+from . import actions, properties, takes
 from .operators import POISE_OT_bake, chosen_armature
 
 
@@ -17,6 +18,24 @@ def _paragraph(
     column.scale_y = 0.8
     for number, line in enumerate(textwrap.wrap(text, max(letters, 12))):
         column.label(text=line, icon="BLANK1" if number else icon, translate=False)
+
+
+def _draw_item(context: bpy.types.Context, layout: bpy.types.UILayout) -> None:
+    """What the active object is to a character, if it is no armature."""
+    active = context.view_layer.objects.active
+    if active is None or active.type == "ARMATURE" or active.find_armature():
+        return
+    item, box = active.poise_item, layout.box().column()
+    box.use_property_split, box.use_property_decorate = True, item.is_push
+    box.label(text=active.name, icon="OBJECT_DATA", translate=False)
+    if item.is_push:
+        names = ["force", "target"]
+    elif active.parent_type == "BONE" or not item.mass:
+        names = ["mass", "is_push"][: 1 + (active.type == "EMPTY")]
+    else:
+        names = ["mass", "hinge", "bounce", "use_release", "release"][: 4 + item.use_release]
+    for name in names:
+        box.prop(item, name)
 
 
 class _Sidebar(bpy.types.Panel):
@@ -35,6 +54,7 @@ class POISE_PT_main(_Sidebar):
         layout, armature = self.layout, chosen_armature(context)
         if armature is None:
             _paragraph(context, layout, "Select an animated armature.", "INFO")
+            _draw_item(context, layout)
             layout.operator_menu_enum("poise.demo", "name")
             return
         layout.label(text=armature.name, icon="ARMATURE_DATA", translate=False)
@@ -51,13 +71,8 @@ class POISE_PT_main(_Sidebar):
         row.operator("poise.switch", text="Source", depress=not playing).to = "SOURCE"
         row.operator("poise.switch", text="Take", depress=playing).to = "TAKE"
         report, box = takes.stored_report(take), layout.box()
-        icon = (
-            "ERROR"
-            if report["fell"]
-            else "MARKER_HLT"
-            if report["assisted_frames"]
-            else "CHECKMARK"
-        )
+        icon = "MARKER_HLT" if report["assisted_frames"] else "CHECKMARK"
+        icon = "ERROR" if report["fell"] and not report["limp"] else icon
         _paragraph(context, box, report["verdict"], icon)
         for note in report["notes"]:
             _paragraph(context, box, note, "INFO")
@@ -65,6 +80,7 @@ class POISE_PT_main(_Sidebar):
 
 class _Section(_Sidebar):
     bl_parent_id = "POISE_PT_main"
+    bl_options = {"DEFAULT_CLOSED"}
     shown: tuple[str, ...] = ()
 
     @classmethod
@@ -72,44 +88,171 @@ class _Section(_Sidebar):
         return chosen_armature(context) is not None
 
     def draw(self, context: bpy.types.Context) -> None:
-        """Draw the settings named in `shown`."""
+        """Draw the settings named in `shown`, and then whatever else the section has."""
         self.layout.use_property_split, self.layout.use_property_decorate = True, False
         if armature := chosen_armature(context):
             for name in self.shown:
                 self.layout.prop(armature.poise, name)
+            self.draw_more(context, armature)
+
+    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        pass
 
 
 class POISE_PT_settings(_Section):
     """The settings that most takes need."""
 
     bl_label = "Settings"
+    bl_options = set()
     shown = ("method", "assist", "quality", "mass", "height")
 
 
-class POISE_PT_pushes(_Section):
-    """The pushes."""
+class POISE_PT_scene(_Section):
+    """What the character meets."""
 
-    bl_label = "Pushes"
+    bl_label = "Scene"
+    bl_options = set()
+    shown = ("slope",)
 
-    def draw(self, context: bpy.types.Context) -> None:
-        """Draw each push, and a button for another."""
-        armature = chosen_armature(context)
-        for index, push in enumerate(armature.poise.pushes if armature else ()):
-            box = self.layout.box().column()
+    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Draw the colliders, the active object, and the pushes that are no arrows."""
+        layout = self.layout
+        layout.prop_search(armature.poise, "colliders", bpy.data, "collections")
+        row = layout.row(align=True)
+        row.operator("poise.add_colliders", icon="MOD_PHYSICS")
+        row.operator("poise.add_push", icon="EMPTY_SINGLE_ARROW")
+        _draw_item(context, layout)
+        for index, push in enumerate(armature.poise.pushes):
+            box = layout.box().column()
             row = box.row()
             row.prop(push, "frame")
             row.operator("poise.remove_push", text="", icon="X", emboss=False).index = index
             box.prop(push, "duration")
             box.prop(push, "force")
-        self.layout.operator("poise.add_push", icon="ADD")
+
+
+class POISE_PT_timing(_Section):
+    """Cycles and frame ranges."""
+
+    bl_label = "Timing"
+    shown = ("length", "travel", "loop", "use_range")
+
+    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Draw the range."""
+        column = self.layout.column(align=True)
+        for name in ("first", "last", "blend") if armature.poise.use_range else ():
+            column.prop(armature.poise, name)
+
+
+class POISE_PT_strength(_Section):
+    """The strength of each part."""
+
+    bl_label = "Strength"
+
+    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Draw the sliders, with buttons to key them; only on the source, where keys count."""
+        column = self.layout.column(align=True)
+        column.use_property_decorate = True
+        column.enabled = not takes.is_take(actions.active(armature))
+        for region in REGIONS:
+            column.prop(armature.poise, properties.strength_name(region))
+        if not column.enabled:
+            self.layout.operator("poise.switch", text="Edit on the Source").to = "SOURCE"
+
+
+class POISE_PT_body(_Section):
+    """What Poise makes of the rig."""
+
+    bl_label = "Body"
+    shown = ("body", "shapes", "power")
+
+    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Draw the buttons."""
+        row = self.layout.row(align=True)
+        row.operator("poise.find_body", icon="VIEWZOOM")
+        row.prop(armature.poise, "show", text="", icon="OVERLAY")
+        row.operator("poise.reset_body", text="", icon="LOOP_BACK")
+        row = self.layout.row(align=True)
+        row.operator("poise.save_preset")
+        row.operator("poise.load_preset")
+
+
+class _Findings(_Section):
+    bl_parent_id = "POISE_PT_body"
+    listed = ""
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        armature = chosen_armature(context)
+        return armature is not None and len(getattr(armature.poise, cls.listed)) > 0
+
+
+class POISE_PT_roles(_Findings):
+    """Which bone plays which part."""
+
+    bl_label, listed = "Roles", "roles"
+
+    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Draw a bone picker for each role."""
+        column = self.layout.column(align=True)
+        for role in armature.poise.roles:
+            label = role.name.replace("_", " ").replace(".", " ").title()
+            column.prop_search(role, "bone", armature.data, "bones", text=label)
+
+
+class POISE_PT_parts(_Findings):
+    """Each part's weight and limit."""
+
+    bl_label, listed = "Weights (kg) and Limits (°)", "parts"
+
+    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Draw a row for each simulated bone."""
+        column = self.layout.column(align=True)
+        column.use_property_split = False
+        for part in armature.poise.parts:
+            split = column.split(factor=0.5, align=True)
+            split.label(text=part.name, translate=False)
+            row = split.row(align=True)
+            row.prop(part, "mass", text="")
+            row.prop(part, "limit", text="") if part.limit else row.label(text="")
+
+
+class POISE_PT_contacts(_Findings):
+    """Corrections of the contacts."""
+
+    bl_label, listed = "Contacts", "roles"
+
+    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Draw each correction, and a button for another."""
+        for index, contact in enumerate(armature.poise.contacts):
+            box = self.layout.box().column(align=True)
+            box.use_property_split = False
+            row = box.row()
+            row.prop_search(contact, "bone", armature.poise, "ends", text="", icon="BONE_DATA")
+            row.prop(contact, "down")
+            row.operator("poise.remove_contact", text="", icon="X", emboss=False).index = index
+            row = box.row(align=True)
+            row.prop(contact, "first")
+            row.prop(contact, "last")
+        self.layout.operator("poise.add_contact", icon="ADD")
 
 
 class POISE_PT_advanced(_Section):
     """The settings that few takes need."""
 
     bl_label = "Advanced"
-    bl_options = {"DEFAULT_CLOSED"}
     shown = ("balance", "seed")
 
 
-CLASSES = (POISE_PT_main, POISE_PT_settings, POISE_PT_pushes, POISE_PT_advanced)
+CLASSES = (
+    POISE_PT_main,
+    POISE_PT_settings,
+    POISE_PT_scene,
+    POISE_PT_timing,
+    POISE_PT_strength,
+    POISE_PT_body,
+    POISE_PT_roles,
+    POISE_PT_parts,
+    POISE_PT_contacts,
+    POISE_PT_advanced,
+)

@@ -21,13 +21,21 @@ def strength_name(region: str) -> str:
     return f"strength_{region.replace('.', '_').lower()}"
 
 
+def item_value(each: bpy.types.Object, name: str) -> Any:
+    """One of `poise_item`'s values, without leaving an empty group on an object that has none."""
+    if each.is_property_set("poise_item"):
+        return getattr(each.poise_item, name)
+    return getattr(PoiseItem.bl_rna.properties[name], "default", None)
+
+
 def _fixed(kind: Any, name: str, tip: str, **more: Any) -> Any:
     """A property that cannot be keyed."""
     return kind(name=name, description=tip, options=set(), **more)
 
 
 def _property(setting: Field) -> Any:
-    rules, default = setting.metadata, setting.default
+    rules = setting.metadata
+    default: Any = setting.default
     common = {"name": rules["label"], "tip": rules["tip"], "default": default}
     if "choices" in rules:  # a .blend stores a choice's position, so new choices go last
         items = [(key, *texts) for key, texts in rules["choices"].items()]
@@ -70,7 +78,9 @@ class PoisePart(bpy.types.PropertyGroup):
     """The simulated bone `name`. A value is the user's choice if it is not the one found."""
 
     __annotations__ = {
-        "mass": _fixed(props.FloatProperty, "Weight (kg)", "Of this part", min=0, max=5000, step=10),
+        "mass": _fixed(
+            props.FloatProperty, "Weight (kg)", "Of this part", min=0, max=5000, step=10
+        ),
         "limit": _fixed(
             props.FloatProperty,
             "Limit (°)",
@@ -92,7 +102,9 @@ class PoiseContact(bpy.types.PropertyGroup):
         "bone": _fixed(props.StringProperty, "Limb", "The foot, hand or other part that touches"),
         "first": _fixed(props.IntProperty, "From", "The first frame"),
         "last": _fixed(props.IntProperty, "To", "The last frame"),
-        "down": _fixed(props.BoolProperty, "Down", "It bears weight; else it is lifted", default=True),
+        "down": _fixed(
+            props.BoolProperty, "Down", "It bears weight; else it is lifted", default=True
+        ),
     }
 
 

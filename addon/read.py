@@ -38,7 +38,8 @@ class Reading:
         """Some of its frames."""
         rows = slice(first - self.clip.first_frame, last - self.clip.first_frame + 1)
         clips = (
-            replace(x, matrices=x.matrices[rows], first_frame=first) for x in (self.clip, self.anatomy)
+            replace(x, matrices=x.matrices[rows], first_frame=first)
+            for x in (self.clip, self.anatomy)
         )
         return Reading(next(clips), next(clips), self.objects[rows], self.span)
 
@@ -106,7 +107,9 @@ def sample_frame(
 def check_size(frames: int, bones: int, fps: float) -> None:
     """Refuse what is too large to work on."""
     if bones > MAX_BONES:
-        raise PoiseError(f"The armature has {bones} bones, and the limit is {MAX_BONES}. Remove some.")
+        raise PoiseError(
+            f"The armature has {bones} bones, and the limit is {MAX_BONES}. Remove some."
+        )
     if frames * bones > MAX_BONE_FRAMES or frames > MAX_SECONDS * fps:
         raise PoiseError(
             f"{frames} frames of {bones} bones are too many to work on at once. "
@@ -158,7 +161,9 @@ def read_clip(
                 objects[row], poses[row] = sample_frame(scene, armature, first + row)
                 if row % _FRAMES_PER_STEP == 0:
                     yield Progress(label, row / count)
-    body = clip = Clip(skeleton, objects[:, None] @ poses, first, fps, scene.unit_settings.scale_length)
+    body = clip = Clip(
+        skeleton, objects[:, None] @ poses, first, fps, scene.unit_settings.scale_length
+    )
     if controls.is_control_rig(armature):
         body = anatomy(clip, np.array([bone.bone.use_deform for bone in armature.pose.bones]))
     return Reading(clip, body, objects, span)

@@ -4,23 +4,25 @@ from typing import Any
 
 import bpy
 
-from . import cli, operators, panel, properties
+from . import body_tools, cli, operators, overlay, panel, properties, scene_tools
 
-_CLASSES = operators.CLASSES + panel.CLASSES
+_CLASSES = operators.CLASSES + body_tools.CLASSES + scene_tools.CLASSES + panel.CLASSES
 _commands: list[Any] = []
 
 
 def register() -> None:
-    """Register the properties, operators, panels and `blender -c poise`."""
+    """Register the properties, operators, panels, overlay and `blender -c poise`."""
     properties.register()
     for each in _CLASSES:
         bpy.utils.register_class(each)
+    overlay.register()
     _commands.append(bpy.utils.register_cli_command("poise", cli.run))
 
 
 def unregister() -> None:
     """Undo `register`."""
     bpy.utils.unregister_cli_command(_commands.pop())
+    overlay.unregister()
     for each in reversed(_CLASSES):
         bpy.utils.unregister_class(each)
     properties.unregister()

@@ -22,7 +22,9 @@ _KEY_FIELDS = {
 _CONSTANT, _LINEAR, _FREE = 0, 1, 0
 
 
-def flatten(scene: bpy.types.Scene, armature: bpy.types.Object, span: tuple[int, int]) -> Steps[None]:
+def flatten(
+    scene: bpy.types.Scene, armature: bpy.types.Object, span: tuple[int, int]
+) -> Steps[None]:
     """Key into the active action what it and the NLA give together, and make it replace them."""
     paths = {curve.data_path for curve in actions.curves(armature)}
     optional = {
@@ -31,7 +33,9 @@ def flatten(scene: bpy.types.Scene, armature: bpy.types.Object, span: tuple[int,
         for name in ("location", actions.rotation_property(bone), "scale")
     } - paths
     frames = np.arange(span[0], span[1] + 1)
-    values: dict[str, list[Any]] = {path: [] for path in sorted(paths | optional) if _resolves(armature, path)}
+    values: dict[str, list[Any]] = {
+        path: [] for path in sorted(paths | optional) if _resolves(armature, path)
+    }
     with read.posed(scene, armature):
         for frame in frames.tolist():
             scene.frame_set(frame)
@@ -90,7 +94,9 @@ def splice(
     lead, tail = (margin or 0 for margin in margins)
     for path in dict.fromkeys(paths):
         count = len(still[path])
-        ours, theirs = ([x.find(path, index=i) if x else None for i in range(count)] for x in (new, old))
+        ours, theirs = (
+            [x.find(path, index=i) if x else None for i in range(count)] for x in (new, old)
+        )
         keyed = np.stack([_keys(curve)["co"] for curve in ours], axis=1)
         frames = np.arange(keyed[0, 0, 0] - lead, keyed[-1, 0, 0] + tail + 1)
         source = np.column_stack(
@@ -101,7 +107,9 @@ def splice(
         )
         mode = None
         if "rotation" in path.rpartition(".")[2]:
-            mode = (owner.path_resolve(path.rpartition(".")[0]) if "." in path else owner).rotation_mode
+            mode = (
+                owner.path_resolve(path.rpartition(".")[0]) if "." in path else owner
+            ).rotation_mode
         values = _eased(source, keyed[..., 1], lead, mode)
         for curve, before, column, was in zip(ours, theirs, values.T, source.T, strict=True):
             actions.fill(curve, frames, column)
@@ -153,7 +161,9 @@ def _surround(
     )
     values = _keys(curve)["co"][:, 1]
     frames = np.concatenate([gaps[0], np.arange(start, stop + 1), gaps[1]])
-    actions.fill(curve, frames, np.concatenate([_sampled(old, gaps[0]), values, _sampled(old, gaps[1])]))
+    actions.fill(
+        curve, frames, np.concatenate([_sampled(old, gaps[0]), values, _sampled(old, gaps[1])])
+    )
     ours = _keys(curve)
     if jumps:  # to the same rotation written another way, which must not show between frames
         ours["interpolation"][frames == stop] = _CONSTANT

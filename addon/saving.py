@@ -78,7 +78,9 @@ def _export_bvh(staged: Path, armature: bpy.types.Object, frames: tuple[int, int
     clip = Clip(plain, matrices, frames[0], reading.clip.fps)
     stand_in = armatures.add_animated(scene, "Poise Export", clip, "Poise Export")
     try:
-        shifted = {x.group.name for x in actions.curves(stand_in) if x.data_path.endswith("location")}
+        shifted = {
+            x.group.name for x in actions.curves(stand_in) if x.data_path.endswith("location")
+        }
         bpy.ops.export_anim.bvh(
             filepath=str(staged),
             frame_start=frames[0],

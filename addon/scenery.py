@@ -9,7 +9,7 @@ from ..rigs.clip import Skeleton
 from ..rigs.ground import Ground
 from ..rigs.skin import Patch, body_skin
 from ..rigs.stage import Stage
-from . import actions, meshes
+from . import actions, meshes, properties
 from .job import Outcome
 
 _TILE_M = 0.5
@@ -67,7 +67,7 @@ def _has_mesh(scene: bpy.types.Scene, armature: bpy.types.Object) -> bool:
         each.type == "MESH"
         and not each.hide_render
         and (
-            (each.parent == armature and not each.poise_item.mass)
+            (each.parent == armature and not properties.item_value(each, "mass"))
             or any(getattr(m, "object", None) == armature for m in each.modifiers)
         )
         for each in scene.objects

@@ -62,8 +62,8 @@ def steer(
     }
     matrices = now.matrices.copy()
     moved = [c for c, miss in misses.items() if quat.norm(miss).max() > _TWEAKED * leg]
-    for control in moved:
-        matrices[:, control, :3, 3] += misses[control]
+    for tweak in moved:
+        matrices[:, tweak, :3, 3] += misses[tweak]
     posed = replace(now, matrices=matrices)
     return paths + keying.key_bones(armature, posed, objects, moved, now, sparing=True)
 

@@ -1,24 +1,38 @@
 """Between `Settings` and the properties that an armature keeps them in."""
 
+import math
 from typing import Any
 
 import bpy
 
 from ..rigs.setup import REGIONS, Contact
 from ..solvers.settings import Push, Settings
+from . import actions
 from .properties import SETTINGS_FORMAT, SIMPLE, strength_name
 
+DEFAULT_COLLIDERS = "Colliders"
 _NOT_FOUND = "?"
 
 
-def read_settings(scene: bpy.types.Scene, armature: bpy.types.Object) -> tuple[Settings, int]:
-    """The armature's settings, and the frame from which their pushes are timed."""
+def start(scene: bpy.types.Scene, armature: bpy.types.Object) -> int:
+    """The frame on which a take of the armature would begin."""
+    action = actions.active(armature)
+    return round(
+        (frame_range(armature) or (action.frame_range if action else [scene.frame_start]))[0]
+    )
+
+
+def read_settings(
+    scene: bpy.types.Scene, armature: bpy.types.Object, origin: int | None = None
+) -> tuple[Settings, int]:
+    """The armature's settings, and the frame, at latest `origin`, from which pushes are timed."""
     kept, fps = armature.poise, scene.render.fps / scene.render.fps_base
-    origin = int(min((push.frame for push in kept.pushes), default=0)) - 1
-    simple = {each.name: getattr(kept, each.name) for each in SIMPLE}
+    origin = math.floor(min([push.frame for push in kept.pushes] + [origin or 0]))
+    simple: dict[str, Any] = {each.name: getattr(kept, each.name) for each in SIMPLE}
+    simple = {name: round(x, 6) if isinstance(x, float) else x for name, x in simple.items()}
     strength = {region: getattr(kept, strength_name(region)) for region in REGIONS}
     return Settings(
-        **{name: round(x, 6) if isinstance(x, float) else x for name, x in simple.items()},
+        **simple,
         pushes=tuple(
             Push((push.frame - origin) / fps, tuple(push.force), push.duration)
             for push in kept.pushes
@@ -49,7 +63,7 @@ def store_settings(
 ) -> None:
     """Keep `settings` on the armature, with their pushes timed from the frame `origin`."""
     kept = armature.poise
-    kept.format = SETTINGS_FORMAT
+    kept.format, kept.drawing = SETTINGS_FORMAT, ""
     for each in SIMPLE:
         setattr(kept, each.name, getattr(settings, each.name))
     for region in REGIONS:

@@ -10,9 +10,8 @@ from ..progress import Progress, Steps
 from ..rigs import quat
 from ..rigs.inputs import Arrow, Extras, Keyed, Load, Thing
 from ..rigs.setup import REGIONS
-from . import actions, meshes, properties
+from . import actions, meshes, properties, stored
 
-DEFAULT_COLLECTION = "Colliders"
 _SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
 
 
@@ -34,10 +33,9 @@ class Cast:
     arrows: list[bpy.types.Object]
 
 
-
 def find_cast(scene: bpy.types.Scene, armature: bpy.types.Object, collection: str) -> Cast:
     """The armature, what is in its collider collection, and the pushes on any of the characters."""
-    found = bpy.data.collections.get(collection or DEFAULT_COLLECTION)
+    found = bpy.data.collections.get(collection or stored.DEFAULT_COLLIDERS)
     if found is None and collection:
         names = ", ".join(bpy.data.collections.keys()) or "there are none"
         raise PoiseError(f"There is no collection '{collection}'. Name one of the file's: {names}.")
@@ -48,7 +46,7 @@ def find_cast(scene: bpy.types.Scene, armature: bpy.types.Object, collection: st
     arrows = [
         each
         for each in scene.objects
-        if each.poise_item.is_push and each.poise_item.target in (None, *armatures)
+        if properties.item_value(each, "is_push") and each.poise_item.target in (None, *armatures)
     ]
     return Cast(armatures, solids, arrows)
 
@@ -74,7 +72,10 @@ def read_surroundings(
     watched = cast.solids + cast.arrows
     keyed = [_keyed_regions(armature) for armature in cast.armatures]
     loads = [_loads(armature) for armature in cast.armatures]
-    bodies = [meshes.deformed_by(scene, x) * skin for x, skin in zip(cast.armatures, with_skin, strict=True)]
+    bodies = [
+        meshes.deformed_by(scene, x) * skin
+        for x, skin in zip(cast.armatures, with_skin, strict=True)
+    ]
     if not (watched or any(keyed) or any(loads) or any(bodies)):
         return (), [], [Extras() for _ in cast.armatures]
     frames = range(first, last + 1 if any(keyed) or any(map(_may_move, watched)) else first + 1)
@@ -121,28 +122,34 @@ def read_surroundings(
 def _keyed_regions(armature: bpy.types.Object) -> list[str]:
     """The regions whose strength has keys or a driver."""
     animation = armature.animation_data
-    paths = {x.data_path for x in (*actions.curves(armature), *(animation.drivers if animation else ()))}
+    paths = {
+        x.data_path for x in (*actions.curves(armature), *(animation.drivers if animation else ()))
+    }
     return [x for x in REGIONS if f"poise.{properties.strength_name(x)}" in paths]
 
 
 def _thing(
-    solid: bpy.types.Object, vertices: np.ndarray, triangles: np.ndarray, worlds: np.ndarray, first: int
+    solid: bpy.types.Object,
+    vertices: np.ndarray,
+    triangles: np.ndarray,
+    worlds: np.ndarray,
+    first: int,
 ) -> Thing:
-    item = solid.poise_item
+    names = ("mass", "hinge", "bounce", "use_release", "release")
+    mass, hinge, bounce, held, release = (properties.item_value(solid, name) for name in names)
     moves = np.ptp(worlds, axis=0).max() > 1e-7 * np.abs(worlds[0, :3]).max()
-    release = float(item.release)
-    if moves and not item.use_release:  # at its fastest, as a throw is
+    if moves and not held:  # at its fastest, as a throw is
         speeds = quat.norm(np.diff(worlds[:, :3, 3], axis=0))
         release = first + float(np.flatnonzero(speeds >= 0.999 * speeds.max())[-1])
     return Thing(
         solid.name,
         vertices,
         triangles,
-        Keyed(worlds if moves else worlds[[0] * (1 + item.use_release)], first),
-        item.mass,
-        "XYZ".find(item.hinge) if item.mass else -1,
+        Keyed(worlds if moves else worlds[[0] * (1 + held)], first),
+        mass,
+        "XYZ".find(hinge) if mass else -1,
         release,
-        item.bounce,
+        bounce,
     )
 
 
@@ -157,7 +164,7 @@ def _loads(armature: bpy.types.Object) -> list[bpy.types.Object]:
     return [
         each
         for each in armature.children
-        if each.poise_item.mass and each.parent_type == "BONE" and each.parent_bone
+        if each.parent_type == "BONE" and each.parent_bone and properties.item_value(each, "mass")
     ]
 
 

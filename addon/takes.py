@@ -113,6 +113,25 @@ def play_source(owner: bpy.types.Object) -> None:
         _set_values(owner, json.loads(take["poise"]["pose"]))
 
 
+@contextmanager
+def playing_source(scene: bpy.types.Scene, owner: bpy.types.Object) -> Iterator[None]:
+    """Play the source for the length of a block."""
+    take = actions.active(owner)
+    play_source(owner)
+    try:
+        yield
+    finally:
+        if is_take(take):
+            _play(owner, take)
+            scene.frame_set(scene.frame_current)
+
+
+def _play(owner: bpy.types.Object, take: bpy.types.Action) -> None:
+    owner["poise_take"] = take
+    actions.assign(owner, take, take["poise"]["slot"])
+    actions.set_blending(owner, actions.PLAIN_BLENDING)
+
+
 def switch(scene: bpy.types.Scene, armature: bpy.types.Object, to_take: bool) -> None:
     """Play the latest take, or its source, on the armature and on all that was baked with it."""
     own = latest(armature)
@@ -120,9 +139,7 @@ def switch(scene: bpy.types.Scene, armature: bpy.types.Object, to_take: bool) ->
         return
     for owner in filter(None, (armature, *own["poise"]["cast"].values())):
         if take := latest(owner):
-            owner["poise_take"] = take
-            actions.assign(owner, take, take["poise"]["slot"])
-            actions.set_blending(owner, actions.PLAIN_BLENDING)
+            _play(owner, take)
             if not to_take:
                 play_source(owner)
     _mark(scene, armature, own)

@@ -43,7 +43,9 @@ def judge(clip: Path, settings: poise.Settings, action: str | None = None) -> Ro
         folder = Path(name)
         report = poise.bake(clip, folder / "out.blend", settings, action=action, record=folder)
         with quiet():
-            row = report.figures | referee().judge(folder / "out.blend", json.loads(report.to_json()), folder)
+            row = report.figures | referee().judge(
+                folder / "out.blend", json.loads(report.to_json()), folder
+            )
     row["upright"] = not row["faults"] and not row["fell"]
     row["tracked"] = row["upright"] and row["coverage_pct"] >= 95 and row["pose_error_mm"] <= 50
     row["total_s_per_s"] = sum(report.seconds.values()) / row["motion_s"]

@@ -21,7 +21,7 @@ DURATION_S = 0.2
 def study(clip: Path) -> tuple[float, float, np.ndarray]:
     """The character's mass, its heading, and the times at which its left foot lands."""
     files.load(clip)
-    character = prepare(finish(read.read_clip(bpy.context.scene, files.find_armature(None)))[0])
+    character = prepare(finish(read.read_clip(bpy.context.scene, files.find_armature(None))).clip)
     moving = poses.follow(character.body, character.motion, 10.0)
     down, _ = find_contacts(character.body, moving)
     x, y, _ = moving.places[-1, 0] - moving.places[0, 0]

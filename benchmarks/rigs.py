@@ -7,13 +7,16 @@ import bpy
 import numpy as np
 import poise
 from common import SHARED, Row, judge, main, meets, print_row
-from poise.addon import actions, armatures, files, read
+from poise.addon import armatures, files, read
 from poise.progress import finish
 from poise.rigs import quat, signals
 from poise.rigs.clip import Clip
 
 COLUMNS = ("pose_error_mm", "assisted_time_pct", "assist_force_pct", "bake_miss_mm", "seam_mm")
-_CALM = re.compile(r"walk|^(fight_)?idle_(root|loop|talking|torch)|(crouch|pistol|simple|sword)_idle|^anim_0|survey", re.I)
+_CALM = re.compile(
+    r"walk|^(fight_)?idle_(root|loop|talking|torch)|(crouch|pistol|simple|sword)_idle|^anim_0|survey",
+    re.I,
+)
 
 
 def every_action(pattern: str) -> dict[str, tuple[bool, Row]]:
@@ -24,16 +27,20 @@ def every_action(pattern: str) -> dict[str, tuple[bool, Row]]:
         if path.suffix == ".bin":
             continue
         files.load(path)
-        for action in bpy.data.actions.keys():
+        for action in [each.name for each in bpy.data.actions]:
             label, calm = f"{path.stem.split('_')[1][:9]} {action}", bool(_CALM.search(action))
             if re.search(pattern, label):
                 row = judge(path, poise.Settings(assist="off" if calm else "auto"), action=action)
                 rows[label] = calm, row
-                print_row(label + " (off)" * calm, [row["tracked"], *(row.get(x, "") for x in COLUMNS)])
+                print_row(
+                    label + " (off)" * calm, [row["tracked"], *(row.get(x, "") for x in COLUMNS)]
+                )
     return rows
 
 
-def variant(clip: Clip, fps: int, scale: float = 1.0, yaw: float = 0.0, shift: float = 0.0) -> np.ndarray:
+def variant(
+    clip: Clip, fps: int, scale: float = 1.0, yaw: float = 0.0, shift: float = 0.0
+) -> np.ndarray:
     """(seconds × 6, B, 3) the joints of a changed clip's take from its pelvis, changed back."""
     files.start_empty()
     scene = bpy.context.scene
@@ -45,7 +52,7 @@ def variant(clip: Clip, fps: int, scale: float = 1.0, yaw: float = 0.0, shift: f
     armature.scale, armature.rotation_euler.z = (scale,) * 3, yaw
     armature.location = shift * np.array([1.0, -0.6, 0.2])
     report = poise.simulate(armature, poise.Settings(assist="off"))
-    assert not report.fell and actions.active(armature).name == report.baked_action
+    assert not report.fell
     heads = finish(read.read_clip(scene, armature)).clip.heads[:: fps // 6]
     return quat.unrotate(quat.about(quat.UP, yaw), heads - heads[:, :1]) / scale
 
@@ -56,7 +63,7 @@ def worst_variant_mm(name: str) -> float:
     clip = finish(read.read_clip(bpy.context.scene, files.find_armature(None))).clip
     thigh, shin, foot = (clip.skeleton.names.index(f"Left{x}") for x in ("UpLeg", "Leg", "Foot"))
     mm = 870 / (clip.distance(thigh, shin) + clip.distance(shin, foot))
-    changes = {f"{fps} fps": (fps,) for fps in (24, 30, 60)}
+    changes: dict[str, tuple] = {f"{fps} fps": (fps,) for fps in (24, 30, 60)}
     changes |= {"scale 0.01": (120, 0.01), "scale 100": (120, 100), "moved": (120, 1, 2.2, 500)}
     plain = variant(clip, 120)
     gaps = [mm * float(quat.norm(variant(clip, *x) - plain).mean()) for x in changes.values()]
@@ -70,10 +77,16 @@ def run() -> bool:
     rows = every_action("".join(sys.argv[1:]))
     humanoid = [row for label, (_, row) in rows.items() if not label.startswith("fox")]
     calm = [row for is_calm, row in rows.values() if is_calm]
-    worst = max(map(worst_variant_mm, ("cmu_16_15_walk", "accad_male1_walk", "cmu_16_05_jump_forward")))
+    worst = max(
+        map(worst_variant_mm, ("cmu_16_15_walk", "accad_male1_walk", "cmu_16_05_jump_forward"))
+    )
     results = [
-        meets("humanoid actions tracked", sum(row["tracked"] for row in humanoid), low=len(humanoid)),
-        meets("walks and idles tracked unassisted", sum(row["tracked"] for row in calm), low=len(calm)),
+        meets(
+            "humanoid actions tracked", sum(row["tracked"] for row in humanoid), low=len(humanoid)
+        ),
+        meets(
+            "walks and idles tracked unassisted", sum(row["tracked"] for row in calm), low=len(calm)
+        ),
         meets("worst variant, mm", worst, high=20),
     ]
     return all(results)

@@ -15,6 +15,7 @@ from poise.progress import Progress, Steps
 from poise.rigs import draft, poses
 from poise.rigs.body import Body
 from poise.solvers import methods, mjcf
+from poise.solvers.scene import Scene
 from poise.solvers.take import Take
 from poise.solvers.track import reference
 from poise.solvers.world import Record, World
@@ -22,13 +23,14 @@ from poise.solvers.world import Record, World
 _PD_STIFFNESS = 3.0  # torque limits per radian
 
 
-def plain_pd(body: Body, source: poses.Poses, settings: poise.Settings) -> Steps[Take]:
+def plain_pd(scene: Scene, settings: poise.Settings) -> Steps[Take]:
     """A spring and damper at each joint, toward the repaired clip; nothing minds the balance."""
+    body, source = scene.actors[0].body, scene.actors[0].source
     ref = reference.make_reference(body, draft.make_draft(body, source))
-    xml = mjcf.body_xml(body, source)
+    xml = mjcf.model_xml([(body, source)])
     world = World(mujoco.MjModel.from_xml_string(xml))
     model, steps = world.model, len(ref.qpos)
-    record = Record.blank(xml, model, np.zeros((steps, 3)))
+    record = Record.blank(xml, model, steps)
     world.reset(ref.qpos[0], ref.qvel[0])
     gap, limits = np.zeros(model.nv), model.actuator_forcerange[:, 1]
     for step in range(steps):

@@ -71,7 +71,9 @@ def rough_ground(collection: bpy.types.Collection) -> bpy.types.Object:
     at = np.arange(x.size).reshape(x.shape)
     faces = np.stack([at[:-1, :-1], at[1:, :-1], at[1:, 1:], at[:-1, 1:]], axis=-1)
     mesh = bpy.data.meshes.new("Rough")
-    mesh.from_pydata(np.stack([x, y, z], -1).reshape(-1, 3).tolist(), [], faces.reshape(-1, 4).tolist())
+    mesh.from_pydata(
+        np.stack([x, y, z], -1).reshape(-1, 3).tolist(), [], faces.reshape(-1, 4).tolist()
+    )
     collection.objects.link(thing := bpy.data.objects.new("Rough", mesh))
     return thing
 

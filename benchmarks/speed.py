@@ -14,7 +14,7 @@ import mujoco
 import numpy as np
 import poise
 from common import clips, main, meets, print_row
-from poise.addon import demos, files, job
+from poise.addon import armatures, files, job
 from poise.progress import finish
 from poise.rigs import mannequin
 from poise.solvers.world import Record
@@ -67,8 +67,10 @@ def timings(clip: Path) -> list[float]:
     """Seconds of the solve, the whole bake, bare MuJoCo, Bake Action (at 120 fps), and motion."""
     files.load(clip)
     outcome = finish(job.run(bpy.context.scene, files.find_armature(None), poise.Settings()))
-    report, bare = outcome.report, bare_seconds(outcome.take.record)
-    blender = bake_action_seconds(clip, report) if outcome.character.clip.fps > 100 else 0.0
+    report, bare = outcome.report, bare_seconds(outcome.result.take.record)
+    blender = (
+        bake_action_seconds(clip, report) if outcome.cast.characters[0].clip.fps > 100 else 0.0
+    )
     seconds = report.seconds
     return [seconds["solve"], sum(seconds.values()), bare, blender, report.figures["motion_s"]]
 
@@ -77,7 +79,7 @@ def in_new_process(folder: Path, seconds: float, bakes: int) -> list[float]:
     """Seconds for each bake of a generated walk, then peak GB. `folder` is the cache."""
     files.start_empty()
     bpy.context.scene.render.fps = 30
-    demos.add_animated(bpy.context.scene, "Walker", mannequin.walk(seconds), "Walk")
+    armatures.add_animated(bpy.context.scene, "Walker", mannequin.walk(seconds), "Walk")
     blend = folder / f"{seconds}.blend"
     with files.quiet():
         bpy.ops.wm.save_as_mainfile(filepath=str(blend), copy=True)

@@ -124,6 +124,12 @@ class Body:
             float(np.linalg.norm(self.links[link].offset)) for link in (limb.middle, limb.end)
         )
 
+    def powered(self, power: float) -> "Body":
+        """The body with every joint that many times as strong."""
+        joints = (replace(x.joint, torque=power * x.joint.torque) for x in self.links)
+        links = (replace(x, joint=joint) for x, joint in zip(self.links, joints, strict=True))
+        return replace(self, links=tuple(links))
+
     def below(self, top: int) -> list[int]:
         """`top` and all the links that it carries."""
         found = [top]

@@ -20,13 +20,19 @@ def _parse(name: str) -> tuple[str, str]:
         words.pop()
     endings = ("".join(words[start:]) for start in range(len(words)))
     word = next((ending for ending in endings if ending in known), "")
-    if word or not words:
-        return _SIDES[sides[0]] if sides else "", word
+    if not words:
+        return "", ""
+    if sides:
+        endings = (words[-1][start:] for start in range(len(words[-1])))
+        return _SIDES[sides[0]], word or next((x for x in endings if x in known), "")
+    if word:  # the side may end the word before, as in "heroleftFoot"
+        before = "".join(words).removesuffix(word) * (word != "head")
+        return next((_SIDES[side] for side in _SIDES if before.endswith(side)), ""), word
     run = words[-1]  # of letters in one case, as in "lfemur" or "HEROLEFTFOOT"
     for start, side in ((i, side) for i in range(len(run)) for side in _SIDES):
         if run[start:] in known and run[:start].endswith(side):
             return ("", "head") if run[start:] == "head" else (_SIDES[side], run[start:])
-    return "", "head" if run.endswith("head") and not sides else ""
+    return "", "head" if run.endswith("head") else ""
 
 
 class Names:

@@ -18,7 +18,7 @@ from .setup import Setup
 from .stage import Motion, Stage
 from .tweaks import loaded, tweaked
 
-_SETTLE_S, _RUN_ON_S = 2.5, 1.0  # of a loop, simulated before and after its take
+_SETTLE_S, _RUN_ON_S = 2.5, 1.5  # of a loop, simulated before and after its take
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,8 @@ def prepare(
         beside: Another character, whose stage, ground and frames this one shares.
     """
     setup, extras = setup or Setup(), extras or Extras()
-    figure = find_figure(source, setup, extras.skin, any_tree, beside and beside.motion.stage)
+    stage = beside.motion.stage if beside else None
+    figure = find_figure(source, setup, extras.skin, any_tree, stage)
     clip, motion, size, notes = figure.clip, figure.motion, figure.size, list(figure.notes)
     count = round(setup.length * clip.fps) + 1 if setup.length else len(motion.heads)
     demanded = count > len(motion.heads) or setup.loop == "on"

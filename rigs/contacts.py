@@ -9,6 +9,7 @@ from .poses import Poses
 
 GRAVITY = 9.81
 _FLOOR_DRIFT_M = 0.1
+_HOVER_M, _OVERLAP = 0.3, 14  # the second in steps
 
 
 def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
@@ -66,7 +67,32 @@ def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
             down[:, other] = _likeliest_alone(evidence, rules["switch_cost"])
     flight = np.clip(6 * (load - rules["flight_load"]), -2, 8) * ~down[:, 2:].any(1)
     down[:, :2] = _likeliest(doubt[:, :2], flight, rules["switch_cost"])
+    if hovers := _hovers(down, heights[:, :2] * rules["height_m"], load):
+        low, near = heights[:, :2] * rules["height_m"], np.zeros(len(down))
+        for rows in hovers:
+            down[rows, :2] = _likeliest(60 * low[rows] + 0.1, np.full(len(load[rows]), 99), 3)
+            near[rows] = 1
+            for foot in range(2):  # a walk needs both feet down as the weight changes over
+                for _, stop in signals.runs(down[rows, foot]):
+                    down[rows.start + stop :, foot][:_OVERLAP] = True
+        gap = signals.envelope(near, 0.4) * low.min(1) * down[:, :2].any(1)
+        floor = floor + body.size * signals.smooth(gap, 2.0, order=2)
     return down, floor
+
+
+def _hovers(down: np.ndarray, low: np.ndarray, load: np.ndarray) -> list[slice]:
+    """Where nothing is down, yet the body does not fall and a foot is `low` (T, 2).
+
+    Feet that were keyed by hand often hover or skate as they bear weight.
+    """
+    return [
+        slice(start, stop)
+        for start, stop in signals.runs(~down.any(1))
+        if 0.15 < (stop - start) * signals.STEP_S < 1.0
+        and stop - start < 0.7 * len(down)
+        and load[start:stop].mean() > 0.65
+        and low[start:stop].min(1).max() < _HOVER_M
+    ]
 
 
 def _likeliest_alone(doubt: np.ndarray, switch_cost: float) -> np.ndarray:

@@ -136,7 +136,7 @@ def build_creature(tree: Tree, mass_kg: float = 0.0) -> Body:
         top = int(np.argmax([min(pair) for pair in pairwise(lengths)]))
         names = ["collar"] * top + ["thigh", "shin"] + ["foot"] * len(leg)
         parts |= zip(leg, names, strict=False)
-        limbs.append(Limb(*(index[bone] for bone in leg[top : top + 3])))
+        limbs.append(Limb(index[leg[top]], index[leg[top + 1]], index[leg[top + 2]]))
     parts[tree.root] = "pelvis"
     links = [_link(tree, bone, parts[bone], index[tree.carrier[bone]]) for bone in tree.bones]
     scale = mass_kg / sum(link.mass for link in links) or 1.0

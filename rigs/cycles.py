@@ -8,8 +8,9 @@ from ..errors import PoiseError
 from . import quat
 from .stage import Motion
 
-_SEAM_M, _WIDEST_SEAM_M = 0.002, 0.12
-_LOW_M = 0.025
+_SEAM_M, _WIDEST_SEAM_M = 0.002, 0.08
+_LOW_M, _SHORTEST_S = 0.025, 0.15
+_RUNNING = 4.0  # m²/s²: an adult walks at up to 2 m/s
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ def find_cycle(motion: Motion, bones: list[int], size: float, demanded: bool) ->
         stride = gap[0] * [1, 1, 0]
         found.append((float(quat.norm(gap - stride).mean()), period, stride))
     seam, period, stride = min(found, key=lambda item: item[0])
-    if seam <= (_WIDEST_SEAM_M * size if demanded else _SEAM_M * size + 0.4 * step):
+    plain = seam <= _SEAM_M * size + 0.4 * step and count > max(4, _SHORTEST_S * motion.fps)
+    if plain or (demanded and seam <= _WIDEST_SEAM_M * size):
         return Cycle(period, stride)
     if demanded:
         raise PoiseError(
@@ -67,11 +69,14 @@ def treadmill(motion: Motion, pelvis: int, feet: list[int], size: float) -> np.n
 
     It is the opposite of the velocity that the `feet` (ankles, toes) have while they are low.
     """
+    if not feet:
+        return np.zeros(3)
     points = motion.heads[:, feet]
     heights = points[..., 2] - points[..., 2].min(0)
     low = np.maximum(heights[1:], heights[:-1]) < _LOW_M * size
     low &= points[..., 2].min(0) < points[..., 2].min() + 0.2 * size
-    velocities = (np.diff(points, axis=0) * motion.fps * [1, 1, 0])[low]
+    every = np.diff(points, axis=0) * motion.fps * [1, 1, 0]
+    velocities = every[low]
     if len(velocities) < 2:
         return np.zeros(3)
     belt = np.median(velocities, axis=0)
@@ -81,7 +86,13 @@ def treadmill(motion: Motion, pelvis: int, feet: list[int], size: float) -> np.n
     steady = quat.norm(belt) > 0.12 * size**0.5 and along.mean() > 0.6
     if not steady or distance < 0.25 * size or quat.norm(drift) > 0.4 * distance:
         return np.zeros(3)
-    return -velocities[along].mean(0)
+    belt = np.median(velocities[along], axis=0)
+    if belt @ belt < _RUNNING * size:  # some foot is always down, even if it was keyed unevenly
+        middles = (heights[1:] + heights[:-1]) / 2
+        lowest = middles < middles.min(1, keepdims=True) + _LOW_M * size
+        share = np.where(lowest, every @ belt, 0).max(1).mean() / (belt @ belt)
+        belt *= (share > 0.5) * (share if share < 0.85 else 1.0)
+    return -belt
 
 
 def travelling(motion: Motion, velocity: np.ndarray, first_row: int) -> Motion:

@@ -56,9 +56,9 @@ class Figure:
             body = build_creature(self.tree, mass_kg)
             return _creature_floor(body, level), body
         assert self.roles
+        skin, below = self.skin, level.skeleton.subtree
         skins = [
-            self.skin
-            and points_on(self.skin, self.clip, self.motion, foot, level.skeleton.subtree(foot))
+            points_on(skin, self.clip, self.motion, foot, below(foot)) if skin else None
             for _, _, foot in self.legs
         ]
         floor, soles = find_soles(level, self.roles, self.size, skins)
@@ -87,7 +87,15 @@ def find_figure(
     legs = tuple((leg[0], leg[1], leg[-1]) for leg in tree.legs)
     notes = [f"The rig was taken for a creature with {len(legs) or 'no'} legs."]
     return Figure(
-        source, motion, skin, tree.size, tree.bones, legs, [x[2] for x in legs], (*notes,), tree=tree
+        source,
+        motion,
+        skin,
+        tree.size,
+        tree.bones,
+        legs,
+        [x[2] for x in legs],
+        (*notes,),
+        tree=tree,
     )
 
 
@@ -96,7 +104,8 @@ def _humanoid(
 ) -> Figure:
     check_scale(source, roles.bones)
     clip = source if stage else drop_lead_in(source, leg_length(source, roles), roles.bones)
-    stage, notes = stage or find_stage(clip, roles, setup.height), []
+    # Whoever can see a mesh has stood it upright; one that lies throughout is meant to.
+    stage, notes = stage or find_stage(clip, roles, setup.height, z_up=skin is not None), []
     if clip.first_frame != source.first_frame:
         notes.append(
             "The clip jumps from a T-pose or another place, "

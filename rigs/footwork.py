@@ -276,9 +276,7 @@ def _lowest(body: Body, limb: Limb, path: Path) -> np.ndarray:
 def _lift_clear(path: Path, lowest: np.ndarray, size: float) -> Path:
     """The path, raised wherever a swing would scuff the ground with its `lowest` point."""
     rules, speed = presets.load("tracking")["feet"], quat.norm(signals.rate(path.place[:, :2]))
-    clearance = size * (
-        rules["clearance_m"] + rules["fast_clearance_m"] * signals.ease(speed / 2)
-    )
+    clearance = size * (rules["clearance_m"] + rules["fast_clearance_m"] * signals.ease(speed / 2))
     place = path.place.copy()
     for start, stop in signals.runs(~path.planted.any(1)):
         rows = slice(start, stop)

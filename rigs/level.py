@@ -60,7 +60,10 @@ def flatten(motion: Motion, legs: Legs, ground: Ground, size: float) -> Motion |
         goal = ankle + (rise - surface[:, 0])[:, None] * quat.UP
         bent = _knee_for(hip, knee, ankle, goal)
         heads[:, leg[1]] = bent
-        for bone, was, now in ((leg[0], knee - hip, bent - hip), (leg[1], ankle - knee, goal - bent)):
+        for bone, was, now in (
+            (leg[0], knee - hip, bent - hip),
+            (leg[1], ankle - knee, goal - bent),
+        ):
             quats[:, bone] = quat.mul(quat.between(was, now), quats[:, bone])
         untilt = quat.between(np.column_stack([-surface[:, 1:], np.ones(len(hip))]), quat.UP)
         foot = motion.skeleton.subtree(leg[2])

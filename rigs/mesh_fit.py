@@ -78,11 +78,8 @@ def fit_to_skin(body: Body, skin: Skin, clip: Clip, motion: Motion, mass_kg: flo
     bulk = sum(links[i].mass for i in fitted) / body.masses[fitted].sum()
     masses = np.clip(masses, body.masses / 4, body.masses * 6)
     masses *= (mass_kg or body.mass * float(np.clip(bulk, 0.5, 3))) / masses.sum()
-    strength = masses.sum() / body.mass
-    for index, (link, mass) in enumerate(zip(links, masses, strict=True)):
-        joint = replace(link.joint, torque=link.joint.torque * strength)
-        links[index] = replace(link.weighing(mass), joint=joint)
-    return replace(body, links=tuple(links))
+    weighed = tuple(link.weighing(mass) for link, mass in zip(links, masses, strict=True))
+    return replace(body, links=weighed).powered(masses.sum() / body.mass)
 
 
 def _shapes(link: Link, centre: np.ndarray, second: np.ndarray) -> tuple[Capsule, ...]:

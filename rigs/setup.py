@@ -68,6 +68,12 @@ class Setup:
         "How tall the character is in life. 0 takes it from the rig",
         bounds=(0.3, 5.0),
     )
+    power: float = setting(
+        1.0,
+        "Power",
+        "How strong the joints are, over those of a fit adult of the same size",
+        bounds=(0.2, 20.0),
+    )
     body: str = setting(
         "auto",
         "Body",
@@ -83,7 +89,10 @@ class Setup:
         "Shapes",
         "Where the body's shapes and masses come from",
         choices={
-            "mesh": ("From the Mesh", "Fit them to the mesh that the armature deforms, if it has one"),
+            "mesh": (
+                "From the Mesh",
+                "Fit them to the mesh that the armature deforms, if it has one",
+            ),
             "average": ("Average", "Use average proportions, as for a character in a wide cloak"),
         },
     )

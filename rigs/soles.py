@@ -61,6 +61,8 @@ def find_soles(
     `skins` are the points (N, 3) of each foot's mesh, if it has one, in the foot's frame.
     """
     lengths = {key: value * size for key, value in presets.load("human")["sole"].items()}
+    if modelled := _modelled_soles(motion, roles, size, skins, lengths):
+        return _floor_under(motion, roles, modelled), modelled
     level = _ankle_level(motion, roles)
     costs = [
         _unlike_standing(motion, leg, toe, level, size)
@@ -106,6 +108,53 @@ def find_soles(
             ball = ball + (lengths["ball_height_m"] - depth) * quat.UP
         soles.append(Sole(frame, depth, ball, size, feet[side][2], own[side]))
     return floor, tuple(soles)
+
+
+def _modelled_soles(
+    motion: Motion,
+    roles: Roles,
+    size: float,
+    skins: list[np.ndarray | None],
+    lengths: dict[str, float],
+) -> tuple[Sole, ...]:
+    """The soles of a mesh that was modelled standing flat; nothing if it was not."""
+    rest, soles = motion.skeleton.rest, []
+    rise = sum(rest[hip, :3, 3] - rest[foot, :3, 3] for hip, _, foot in roles.legs)
+    vertical = np.sign(rise) * (np.abs(rise) == np.abs(rise).max())
+    for leg, toe, skin in zip(roles.legs, roles.toes, skins, strict=True):
+        if skin is None or len(skin) < 8:
+            return ()
+        foot, toes = quat.from_matrix(rest[[leg[2], leg[2] if toe is None else toe], :3, :3])
+        up = quat.unrotate(foot, vertical)
+        frame, ball = _flat_frame(motion, leg, toe, up, lengths["ball_ahead_of_ankle_m"])
+        _, ahead, heights = quat.unrotate(frame, skin).T
+        front, depth = ahead > ahead.min() + 0.45 * np.ptp(ahead), float(-heights.min())
+        if abs(heights[front].min() - heights[~front].min()) > 0.025 * size or depth < 0.02 * size:
+            return ()
+        if toe is None:
+            ball = np.array([0, 0.7 * ahead.max(), lengths["ball_height_m"] - depth])
+        own = _measured(lengths, skin, frame, ball)
+        soles.append(Sole(frame, depth, ball, size, quat.mul(quat.inv(foot), toes), own))
+    return tuple(soles)
+
+
+def _floor_under(motion: Motion, roles: Roles, soles: tuple[Sole, ...]) -> float:
+    """Zero, unless the lower sole's usual height says that the floor is elsewhere."""
+    heights, flat = [], []
+    for (_, _, foot), sole in zip(roles.legs, soles, strict=True):
+        up = quat.unrotate(quat.mul(motion.quats[:, foot], sole.frame), quat.UP)
+        heights.append(motion.heads[:, foot, 2] + (up @ sole.pads[:4].T).min(1) - sole.radius)
+        flat.append(up[:, 2] > 0.85)
+    lowest, size = np.min(heights, axis=0), soles[0].size
+    usual, joints = float(np.quantile(lowest, 0.15)), motion.heads[:, roles.bones, 2].min(1)
+    stands = ((np.abs(np.array(heights) - usual) < 0.02 * size) & flat).any(0) & (lowest < joints)
+    if stands.mean() > 0.4 and abs(usual) > 0.03 * size:
+        return usual
+    if -0.1 * size < joints.min() < 0.1 * size:  # at worst it digs its toes in
+        return 0.0
+    if stands.mean() > 0.1:
+        return usual
+    return min(0.0, float(min(lowest.min(), joints.min())) - 0.15 * size)  # it flies or swims
 
 
 def _measured(

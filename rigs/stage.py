@@ -77,8 +77,8 @@ class Motion:
         return replace(self, stage=stage, heads=self.heads - height_m * quat.UP)
 
 
-def find_stage(clip: Clip, roles: Roles, height_m: float = 0.0) -> Stage:
-    """Find the up axis and the scale. The floor is left at zero.
+def find_stage(clip: Clip, roles: Roles, height_m: float = 0.0, z_up: bool = False) -> Stage:
+    """Find the scale and, unless it is known to be `z_up`, the up axis. The floor is left at zero.
 
     Without `height_m`, the scene's units are believed if they give legs of a human length, and
     centimetres if they give an adult's; any other character is given an average adult's legs.
@@ -94,7 +94,7 @@ def find_stage(clip: Clip, roles: Roles, height_m: float = 0.0) -> Stage:
         scale = 0.01
     else:
         scale = human["leg_m"] / leg
-    return Stage(_upright(clip, roles, leg), scale)
+    return Stage(quat.IDENTITY if z_up else _upright(clip, roles, leg), scale)
 
 
 def creature_stage(clip: Clip, bones: list[int], height_m: float = 0.0) -> Stage:
@@ -113,7 +113,8 @@ def _upright(clip: Clip, roles: Roles, leg: float) -> np.ndarray:
     rises = [clip.heads[:, hip] - clip.heads[:, ankle] for hip, _, ankle in roles.legs]
     rise = np.mean(rises, axis=(0, 1)) / leg
     axis = int(np.abs(rise).argmax())
-    if rise[2] > 0.25 or abs(rise[axis]) < 0.6:
+    ever = np.quantile(np.mean(rises, axis=0)[:, 2], 0.95) > 0.8 * leg
+    if ever or rise[2] > 0.25 or abs(rise[axis]) < 0.6:
         return quat.IDENTITY
     if axis == 2:
         return np.array([0.0, 1.0, 0.0, 0.0])

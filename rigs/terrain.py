@@ -156,9 +156,12 @@ def _step_over(
     heading = quat.unit(signals.rate(place) * [1, 1, 0])[:, None]
     for start, stop in signals.runs(~path.planted.any(1)):
         rows = np.arange(start, stop)
-        probes = pads[rows, None] + (_EDGE_M * size * np.array([-1, 1.6]))[:, None, None] * heading[
-            rows, None
-        ] * signals.from_ends(start, stop, len(place), 0.1)[:, None, None, None]
+        probes = (
+            pads[rows, None]
+            + (_EDGE_M * size * np.array([-1, 1.6]))[:, None, None]
+            * heading[rows, None]
+            * signals.from_ends(start, stop, len(place), 0.1)[:, None, None, None]
+        )
         under = ground.under(probes + 0.6 * STEP_UP_M * size * quat.UP, rows[:, None, None])[0]
         wanted = under.max(1) + np.minimum(level[rows], _CLEARANCE_M * size)
         short = np.maximum((wanted - pads[rows, :, 2]).max(1), 0)

@@ -22,7 +22,8 @@ def link_named(body: Body, name: str, what: str) -> int:
     names = [link.name for link in body.links]
     if name not in names:
         raise PoiseError(
-            f"'{name}' has {what} set, but is not a simulated bone. Choose from: {', '.join(names)}."
+            f"'{name}' has {what} set, but is not a simulated bone. "
+            f"Choose from: {', '.join(names)}."
         )
     return names.index(name)
 
@@ -33,8 +34,8 @@ def limit_deg(link: Link) -> float:
 
 
 def tweaked(body: Body, setup: Setup) -> Body:
-    """The body with the set-up's masses and limits. Its joints stay as strong as they were."""
-    links = list(body.links)
+    """The body with the set-up's masses, limits and power. More mass brings no more strength."""
+    links = list(body.powered(setup.power).links)
     for name, mass in setup.masses.items():
         index = link_named(body, name, "a mass")
         links[index] = links[index].weighing(mass)

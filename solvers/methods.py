@@ -22,6 +22,7 @@ from .world import seats, solid_frames
 METHODS = {"track": track, "ragdoll": ragdoll}
 _FALLEN_M = 0.35
 _WIDEST_SEAM_M = 0.025
+_STRAYED_MM, _SUPERHUMAN = 40.0, 3
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,34 @@ class Result:
 
 
 def solve(characters: Sequence[Character], settings: Settings) -> Steps[Result]:
-    """Simulate the characters together, on the first one's ground and frames."""
+    """Simulate the characters together, on the first one's ground and frames.
+
+    No force on the pelvis can help limbs that are too weak for their clip. So if assist leaves
+    the first character far from it, its joints are made stronger, and a note says so.
+    """
+    result = yield from _attempt(characters, settings)
+    first, ours = characters[0], result.performances[0]
+    if result.take.limp or not ours.helped.any() or len(characters) > 1:
+        return result
+    error = ours.figures["pose_error_mm"]
+    undisturbed = first.ground.is_bare and not result.take.record.pushes.any()
+    if not (ours.fell or (undisturbed and not first.extras.loads and error > _STRAYED_MM)):
+        return result
+    stronger = replace(first, body=first.body.powered(_SUPERHUMAN))
+    second = yield from _attempt([stronger], settings)
+    theirs = second.performances[0]
+    if (theirs.fell, 1.1 * theirs.figures["pose_error_mm"]) >= (ours.fell, error):
+        return result
+    note = (
+        f"The clip is too quick for its joints, so assist made them {_SUPERHUMAN} times as strong."
+    )
+    figures = theirs.figures | {"assist_power": _SUPERHUMAN}
+    return replace(
+        second, performances=(replace(theirs, figures=figures, notes=(*theirs.notes, note)),)
+    )
+
+
+def _attempt(characters: Sequence[Character], settings: Settings) -> Steps[Result]:
     first, method = characters[0], METHODS[settings.method]
     scene = set_scene(characters, settings.pushes, settle=True)
     take = yield from method(scene, settings)
@@ -66,7 +94,9 @@ def solve(characters: Sequence[Character], settings: Settings) -> Steps[Result]:
         assist = record.applied[:, seat.dofs][:, :6]
         performances.append(_measured(character, moving, assist, looped=scene.lead > 0))
     ours = performances[0]
-    performances[0] = replace(ours, fell=ours.fell or take.fell, figures=ours.figures | take.figures)
+    performances[0] = replace(
+        ours, fell=ours.fell or take.fell, figures=ours.figures | take.figures
+    )
     props = {}
     if any(solid.mass for solid in scene.ground.solids):
         model = mujoco.MjModel.from_xml_string(record.xml)
@@ -86,15 +116,19 @@ def _measured(character: Character, moving: Poses, assist: np.ndarray, looped: b
         period = character.cycle.period
         end = character.frames // period * period
         if end and character.frames - end <= 1:
-            stride = character.cycle.stride / period + (character.belt - character.drift) / motion.fps
+            stride = (
+                character.cycle.stride / period + (character.belt - character.drift) / motion.fps
+            )
             closed, seam = close_seam(body, simulated, end, end * stride)
             figures["seam_mm"] = 1000 * seam
-            if seam < _WIDEST_SEAM_M * body.size:
+            if seam < _WIDEST_SEAM_M:
                 simulated = closed
             else:
                 notes.append(f"The take does not loop: its ends are {1000 * seam:.0f} mm apart.")
         else:
-            notes.append(f"To loop, the take has to last whole cycles of {period / motion.fps:.3f} s.")
+            notes.append(
+                f"To loop, the take has to last whole cycles of {period / motion.fps:.3f} s."
+            )
     simulated = simulated.rows(0, character.frames)
     links = [index for index, link in enumerate(body.links) if link.bone >= 0]
     times = np.arange(character.frames)[:, None, None] / motion.fps

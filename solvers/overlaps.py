@@ -45,6 +45,8 @@ def colliding_pairs(body: Body, poses: Poses) -> list[tuple[int, int, float]]:
             if _may_collide(body, owners[i], owners[j])
         ]
     )
+    if not len(pairs):
+        return []
     radii = np.array([shape.radius for shape in shapes])[pairs].sum(1)
     halves = np.array([quat.norm(shape.end - shape.start) / 2 for shape in shapes])[pairs].sum(1)
     sparse = Poses(poses.places[::_STRIDE], poses.quats[::_STRIDE])

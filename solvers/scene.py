@@ -78,7 +78,9 @@ def set_scene(characters: Sequence[Character], pushes: Sequence[Push], settle: b
 def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
     body, clip, cutoff_hz = character.body, character.clip, presets.load("tracking")["cutoff_hz"]
     start = character.lead - lead * clip.fps / RATE_HZ
-    source = leaning(body, character.unloaded, poses.follow(body, character.level, cutoff_hz, start))
+    source = leaning(
+        body, character.unloaded, poses.follow(body, character.level, cutoff_hz, start)
+    )
     if not lead:
         source = source.rows(0, signals.steps_for(character.frames, clip.fps))
     frames = clip.first_frame + (np.arange(len(source.places)) - lead) * clip.fps / RATE_HZ

@@ -10,7 +10,7 @@ if importlib.util.find_spec("poise") is None:
     raise pytest.UsageError("Poise is not installed here. Run scripts/test.")
 
 import poise
-from poise.addon import demos, files
+from poise.addon import armatures, files
 from poise.rigs import mannequin
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -44,7 +44,7 @@ def scene():
 @pytest.fixture
 def walker(scene):
     """An armature that walks for a second and a half."""
-    return demos.add_animated(scene, "Walker", mannequin.walk(1.5), "Walk")
+    return armatures.add_animated(scene, "Walker", mannequin.walk(1.5), "Walk")
 
 
 @pytest.fixture

@@ -5,12 +5,12 @@ from dataclasses import replace
 import bpy
 import mujoco
 import numpy as np
-from poise.addon import actions, read
+from poise.addon import actions, job, read
 from poise.progress import finish
-from poise.rigs import mannequin, poses, quat
+from poise.rigs import mannequin, poses, quat, signals
 from poise.rigs.character import prepare
 from poise.solvers.methods import solve
-from poise.solvers.mjcf import body_xml
+from poise.solvers.mjcf import model_xml
 from poise.solvers.settings import Settings
 
 X, Y, Z = np.eye(3)
@@ -50,17 +50,70 @@ def body_and_poses(clip):
 
 
 def model_of(body, source):
-    model = mujoco.MjModel.from_xml_string(body_xml(body, source))
+    model = mujoco.MjModel.from_xml_string(model_xml([(body, source)]))
     return model, mujoco.MjData(model)
 
 
-def take_of(clip, **settings):
+def take_of(clip, extras=None, things=(), **settings):
     """The take, and its poses on the clip's frames."""
-    return finish(solve(prepare(clip), Settings(**settings)))
+    chosen = Settings(**settings)
+    character = prepare(
+        clip,
+        chosen,
+        extras,
+        things,
+        any_tree=chosen.method == "ragdoll",
+        pushed=bool(chosen.pushes),
+    )
+    result = finish(solve([character], chosen))
+    (ours,) = result.performances
+    return replace(result.take, fell=ours.fell, figures=ours.figures), ours.poses
+
+
+def replay_miss(record):
+    """The largest gap between the record and stock MuJoCo, stepping from each recorded state."""
+    model = mujoco.MjModel.from_xml_string(record.xml)
+    data, arrays, worst = mujoco.MjData(model), record.arrays(), 0.0
+    substeps = int(arrays.pop("substeps"))
+    for row in range(len(record.qpos) - 1):
+        for name, values in arrays.items():
+            getattr(data, name)[:] = values[row]
+        mujoco.mj_step(model, data, substeps)
+        worst = max(worst, np.abs(data.qvel - record.qvel[row + 1]).max())
+    return worst
+
+
+def bake(armature, frames=None, **settings):
+    """The outcome of the whole job."""
+    return finish(job.run(bpy.context.scene, armature, Settings(**settings), None, frames))
+
+
+def bake_miss(outcome, number=0):
+    """The greatest distance, in metres, of a character's posed bone from its body in MuJoCo."""
+    record, character = outcome.result.take.record, outcome.cast.characters[number]
+    model = mujoco.MjModel.from_xml_string(record.xml)
+    baked = sampled(
+        outcome.cast.armatures[number], (outcome.report.frame_start, outcome.report.frame_end)
+    )
+    data, prefix, worst = mujoco.MjData(model), f"{number + 1}/" * bool(number), 0.0
+    links = [link for link in character.body.links if link.bone >= 0]
+    for row, heads in enumerate(character.motion.stage.from_scene(baked.heads)):
+        data.qpos[:] = record.qpos[round(row * signals.RATE_HZ / baked.fps)]
+        mujoco.mj_kinematics(model, data)
+        gaps = [data.body(prefix + link.name).xpos - heads[link.bone] for link in links]
+        worst = max(worst, np.linalg.norm(gaps, axis=1).max())
+    return worst
+
+
+def in_place(clip):
+    """A walk with its steady travel taken out."""
+    matrices, root = clip.matrices.copy(), clip.heads[:, 0] * [1, 1, 0]
+    matrices[..., :3, 3] -= np.linspace(0, 1, len(root))[:, None, None] * (root[-1] - root[0])
+    return replace(clip, matrices=matrices)
 
 
 def sampled(armature, frames=None):
-    return finish(read.read_clip(bpy.context.scene, armature, frames))[0]
+    return finish(read.read_clip(bpy.context.scene, armature, frames)).clip
 
 
 def keys_of(armature):
@@ -80,6 +133,6 @@ def snapshot(armature):
         keys_of(armature),
         scene.frame_current,
         len(scene.timeline_markers),
-        sorted(armature.keys()),
+        sorted(key for key, value in armature.items() if key != "poise" or len(value)),
         [np.round(bone.matrix_basis, 6).tolist() for bone in armature.pose.bones],
     )

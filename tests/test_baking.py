@@ -2,38 +2,21 @@ import json
 from dataclasses import replace
 
 import bpy
-import mujoco
 import numpy as np
 import poise
 import pytest
-from helpers import hovering, keys_of, renamed, sampled, snapshot
+from helpers import bake, bake_miss, hovering, keys_of, renamed, sampled, snapshot
 from poise import PoiseError, Push, Settings
-from poise.addon import actions, demos, job, keying, takes
-from poise.progress import finish
-from poise.rigs import mannequin, signals
+from poise.addon import actions, armatures, job, keying, takes
+from poise.rigs import mannequin
 
 MODES = ["QUATERNION", "AXIS_ANGLE", "XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX"]
-
-
-def bake_miss(armature, outcome):
-    """The greatest distance, in metres, of a posed bone from its body in MuJoCo."""
-    record, character = outcome.take.record, outcome.character
-    model = mujoco.MjModel.from_xml_string(record.xml)
-    data, baked, worst = mujoco.MjData(model), sampled(armature), 0.0
-    links = [link for link in character.body.links if link.bone >= 0]
-    for row, heads in enumerate(character.motion.stage.from_scene(baked.heads)):
-        data.qpos[:] = record.qpos[round(row * signals.RATE_HZ / baked.fps)]
-        mujoco.mj_kinematics(model, data)
-        worst = max(
-            worst, *(np.linalg.norm(data.body(link.name).xpos - heads[link.bone]) for link in links)
-        )
-    return worst
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_keys_are_the_simulation_on_any_set_up(scene, seed):
     rng, clip = np.random.default_rng(seed), mannequin.walk(1.0)
-    armature = demos.add_armature(scene, "Rig", clip.skeleton)
+    armature = armatures.add_armature(scene, "Rig", clip.skeleton)
     bpy.ops.object.mode_set(mode="EDIT")
     for bone in armature.data.edit_bones:
         bone.use_inherit_rotation, bone.use_local_location = (rng.random(2) < 0.8).tolist()
@@ -52,8 +35,8 @@ def test_keys_are_the_simulation_on_any_set_up(scene, seed):
         armature.location.x = 0.002 * size * frame
         armature.keyframe_insert("location", frame=frame)
 
-    outcome = finish(job.run(scene, armature, Settings(method="ragdoll" if seed == 3 else "track")))
-    assert bake_miss(armature, outcome) < 0.001
+    outcome = bake(armature, method="ragdoll" if seed == 3 else "track")
+    assert bake_miss(outcome) < 0.001
     assert [bone.rotation_mode for bone in armature.pose.bones] == modes
     assert not any("ends up" in note for note in outcome.report.notes)
 
@@ -99,8 +82,8 @@ def test_a_second_bake_starts_from_the_source(walker):
 
 def test_odd_bone_names_work(scene):
     clip = renamed(mannequin.walk(1.0), lambda index, _: f'骨 "{index}"]\\<&>\'')
-    armature = demos.add_animated(scene, "<Rig>", clip, 'a"b')
-    assert bake_miss(armature, finish(job.run(scene, armature, Settings()))) < 0.001
+    armature = armatures.add_animated(scene, "<Rig>", clip, 'a"b')
+    assert bake_miss(bake(armature)) < 0.001
 
 
 def test_the_true_frame_rate_is_used(scene, walker):
@@ -140,7 +123,7 @@ def test_a_constraint_that_overrides_the_keys_is_reported(walker):
 
 
 def test_assisted_frames_are_reported_and_marked(scene):
-    armature = demos.add_animated(scene, "Rig", hovering(), "Hover")
+    armature = armatures.add_animated(scene, "Rig", hovering(), "Hover")
     scene.timeline_markers.new("Mine", frame=3)
     for _ in range(2):
         report = poise.simulate(armature, Settings(quality="draft"))
@@ -151,7 +134,7 @@ def test_assisted_frames_are_reported_and_marked(scene):
 
 
 def test_the_button_uses_the_panels_settings_and_one_undo_reverts_it(addon, scene, walker):
-    bpy.ops.poise.add_push()
+    walker.poise.pushes.add()
     walker.poise.mass = 50
     walker.poise.pushes[0].frame = 16
     walker.poise.pushes[0].force = (40, 0, 0)
@@ -198,7 +181,7 @@ def test_a_bad_rig_is_refused_with_its_cause(walker, cause):
 @pytest.mark.parametrize("fps", [24, 240])
 def test_the_shortest_clips_bake(scene, count, fps):
     scene.render.fps, clip = fps, mannequin.walk(1.0, fps)
-    armature = demos.add_animated(
+    armature = armatures.add_animated(
         scene, "Rig", replace(clip, matrices=clip.matrices[:count]), "Walk"
     )
     report = poise.simulate(armature)

@@ -4,6 +4,7 @@ import pytest
 from helpers import X, body_and_poses, model_of, random_quats, renamed
 from poise.rigs import joints, mannequin, poses, quat
 from poise.rigs.character import prepare
+from poise.rigs.setup import Setup
 from poise.solvers.overlaps import segment_distance
 
 WALK = mannequin.walk(2.0)
@@ -12,7 +13,7 @@ WALK = mannequin.walk(2.0)
 def test_masses_and_inertia_are_an_adults():
     body, source = body_and_poses(mannequin.stand(1.0))
     assert body.mass == pytest.approx(72.0)
-    assert prepare(WALK, mass_kg=50).body.mass == pytest.approx(50.0)
+    assert prepare(WALK, Setup(mass=50)).body.mass == pytest.approx(50.0)
     assert 0.53 < source.centre(body)[0, 2] / 1.77 < 0.58  # of a standing adult's height
     arms = source.centres(body)[0] - source.centre(body)[0]
     own = sum(np.trace(link.inertia) / 3 for link in body.links)

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import poise
 import pytest
-from helpers import sampled
+from helpers import keys_of, sampled
 from poise import presets
 from poise.addon import actions, cli, files, takes
 
@@ -52,13 +52,19 @@ def test_the_command_bakes_and_writes_every_extra(folder):
 
 @pytest.mark.parametrize("kind", ["bvh", "fbx", "glb", "gltf"])
 def test_an_exported_take_has_the_same_motion(folder, kind):
+    armature = bpy.data.objects["Walker"]
+    armature.scale, armature.rotation_euler.z = (0.8,) * 3, 1.0
+    for frame in (1, 46):  # root motion on the object
+        armature.location.x = 0.01 * frame
+        armature.keyframe_insert("location", frame=frame)
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "in.blend"), copy=True)
     poise.bake("in.blend", f"out.{kind}", poise.Settings(method="ragdoll"))
     ours = sampled(bpy.data.objects["Walker"])
     files.load(folder / f"out.{kind}")
     theirs = sampled(files.find_armature(None))
     order = [theirs.skeleton.names.index(name) for name in ours.skeleton.names]
-    assert (len(theirs.heads) - 1) / theirs.fps == pytest.approx(1.5, abs=0.05)
-    assert np.abs(theirs.heads[-1, order] - ours.heads[-1]).max() < 0.01
+    assert theirs.fps == pytest.approx(30, abs=0.01)
+    assert np.abs(theirs.heads[:, order] - ours.heads).max() < 0.001
 
 
 def test_a_fall_exits_1_and_is_still_written(folder):
@@ -109,6 +115,15 @@ BAD_COMMANDS = {
     "in.bvh --out o.blend --method fly": "track, ragdoll",
     "in.bvh --out o.blend --set colour=red": "no setting 'colour'",
     "in.bvh --out o.blend --preset junk.glb": "not TOML",
+    "in.bvh --out o.blend --slope 70": "slope cannot be",
+    "in.bvh --out o.blend --set colliders=Nope": "no collection 'Nope'",
+    "in.bvh --out o.blend --set masses.Nope=3": "not a simulated bone",
+    "in.bvh --out o.blend --set strength.tail=0": "Choose one of: all",
+    "in.bvh --out o.blend --set roles=3": "is a table",
+    "in.bvh --out o.blend --set contacts=3": "first and a last frame",
+    "in.bvh --out o.blend --frames 1:16 --set length=9": "no cycle",
+    "in.bvh --out o.blend --frames 1:9000000": "too many",
+    "miscounted.bvh --out o.blend": "promises 99 frames",
     "in.bvh": "--out",
 }
 
@@ -117,6 +132,7 @@ BAD_COMMANDS = {
 def test_bad_input_gets_one_line_and_nothing_is_written(folder, capfd, command):
     text = (folder / "in.bvh").read_text()
     (folder / "empty.bvh").touch()
+    (folder / "miscounted.bvh").write_text(text.replace("Frames: 46", "Frames: 99"))
     (folder / "cut.bvh").write_text(text[: len(text) * 2 // 3])
     (folder / "nan.bvh").write_text(text.rstrip().rpartition(" ")[0] + " nan\n")
     (folder / "cut.blend").write_bytes((folder / "in.blend").read_bytes()[:3000])
@@ -138,6 +154,30 @@ def test_the_input_is_replaced_only_when_named_as_the_output(folder):
     assert contents(folder).keys() == before.keys()
     files.load(folder / "in.blend")
     assert bpy.data.actions.keys() == ["Walk", "Walk Poise"]
+
+
+def test_opening_a_blend_runs_none_of_its_scripts(folder):
+    script = bpy.data.texts.new("start.py")
+    script.write("open('ran', 'w')")
+    script.use_module = True
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "scripted.blend"), copy=True)
+    bpy.context.preferences.filepaths.use_scripts_auto_execute = True
+    try:
+        poise.bake("scripted.blend", "o.blend")
+        assert not (folder / "ran").exists()
+        bpy.ops.wm.open_mainfile(filepath=str(folder / "scripted.blend"), use_scripts=True)
+        assert (folder / "ran").exists()
+    finally:
+        bpy.context.preferences.filepaths.use_scripts_auto_execute = False
+
+
+def test_the_command_line_starts_from_the_settings_in_the_file(folder):
+    poise.bake("in.blend", "a.blend", {"mass": 55, "masses.head": 9, "pushes": ["0.5,40,0,0,0.1"]})
+    first = keys_of(bpy.data.objects["Walker"])
+    poise.bake("a.blend", "b.blend", {"quality": "best"})
+    assert np.allclose(
+        [*keys_of(bpy.data.objects["Walker"]).values()], [*first.values()], atol=1e-4
+    )
 
 
 def test_later_settings_win(folder):
@@ -166,6 +206,8 @@ BVH_FORMS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
     "line ends": lambda text: text.replace("\n", "\r\n\r").encode(),
+    "tabs": lambda text: text.replace(" ", "\t").encode(),
+    "decimal commas": lambda text: text.replace(".", ",").encode(),
     "lower case": lambda text: text.lower().encode(),
     "odd names": lambda text: text.replace("JOINT ", 'JOINT 骨 "<&>"] ').encode(),
 }
@@ -191,7 +233,7 @@ def test_the_demos_are_listed_by_name(capsys):
 @pytest.mark.parametrize("name", presets.load("demos"))
 def test_each_demo_bakes_unassisted(tmp_path, name):
     report = poise.demo(name, tmp_path)
-    assert (report.fell, report.assisted_frames) == (name == "fall", [])
+    assert (report.fell, report.assisted_frames) == (name in ("fall", "go-limp"), [])
     assert {path.name for path in tmp_path.iterdir()} == {f"{name}.blend", "report.json"}
     if name == "three-link-balance":
         assert report.figures["max_lean_deg"] >= 20

@@ -19,11 +19,11 @@ def walk():
 
 def acting(walk, row, jolt=0.0, strength=1.0):
     body, model, ref = walk
-    controller, qvel = Controller(body, model), ref.qvel[row].copy()
+    (controller,), qvel = Controller([body], model).drivers, ref.qvel[row].copy()
     qvel[:2] += jolt
     controller.build.limits[:, 0] *= strength
     controller.world.reset(ref.qpos[row], qvel)
-    controller.act(ref, row, np.zeros((0, model.nv + 2)))
+    controller.act(ref, row, np.zeros((len(body.limbs), 6)), row)
     return controller
 
 
@@ -60,7 +60,7 @@ def test_the_qp_obeys_the_equations_of_motion_friction_and_torque_limits(walk, j
     edges = np.array([[mu, 0, 1], [-mu, 0, 1], [0, mu, 1], [0, -mu, 1]])
     forces = np.concatenate([edges @ jacobian for jacobian in work.jacobians[work.bearing]])
     assert nnls(forces.T, needed - np.pad(torques, (6, 0)))[1] < 0.5
-    assert not world.assist.any()
+    assert not world.applied.any()
 
 
 def test_three_links_conserve_energy_when_passive():

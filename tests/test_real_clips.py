@@ -1,6 +1,8 @@
 import json
 from dataclasses import replace
 
+import bpy
+import numpy as np
 import poise
 import pytest
 from helpers import renamed, sampled
@@ -50,6 +52,26 @@ def test_the_referee_finds_the_clip_tracked_unassisted(shared, referee, tmp_path
 )
 def test_the_referee_finds_the_clip_tracked_with_assist(shared, referee, tmp_path, name):
     assert judged(referee, shared / "data" / name, tmp_path, "auto")["assist_force_pct"] < 5
+
+
+@pytest.mark.parametrize(
+    ("name", "action"),
+    [
+        ("khronos_fox.glb", "Walk"),
+        ("khronos_fox.glb", "Survey"),
+        ("khronos_cesiumman.glb", None),
+        ("quaternius_animation_library.gltf", "Walk_Loop"),
+        ("gdquest_mannequiny.glb", None),
+    ],
+)
+def test_game_cycles_loop_unassisted(shared, referee, tmp_path, name, action):
+    source, out = shared / "data/rigs" / name, tmp_path / "out.blend"
+    report = poise.bake(source, out, {"assist": "off"}, action=action, record=tmp_path)
+    heads = sampled(bpy.data.objects[report.armature], (report.frame_start, report.frame_end)).heads
+    verdict = referee.judge(out, json.loads(report.to_json()), tmp_path)
+    assert (verdict["faults"], verdict["fell"], verdict["coverage_pct"] >= 95) == ([], False, True)
+    assert verdict["pose_error_mm"] <= 50
+    assert np.abs(heads[-1] - heads[0]).mean() < 0.002 * np.ptp(heads[0])
 
 
 @pytest.mark.parametrize("name", CLIPS)

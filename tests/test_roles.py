@@ -15,28 +15,43 @@ SCHEMES = {
     "unreal": ("{}_{s}", "thigh calf foot ball upperarm lowerarm hand"),
     "rigify": ("DEF-{}.{S}", "thigh shin foot toe upper_arm forearm hand"),
     "vrm": ("J_Bip_{S}_{}", "UpperLeg LowerLeg Foot ToeBase UpperArm LowerArm Hand"),
-    "daz": ("{s}{}", "Thigh Shin Foot Toe Shldr ForeArm Hand"),
+    "daz": ("{s}{}", "ThighBend Shin Foot Toe ShldrBend ForearmBend Hand"),
+    "character creator": ("CC_Base_{S}_{}", "Thigh Calf Foot ToeBase Upperarm Forearm Hand"),
+    "rokoko": ("{Side}{}", "Thigh Shin Foot Toe Arm ForeArm Hand"),
     "biped": ("Bip01 {S} {}", "Thigh Calf Foot Toe0 UpperArm Forearm Hand"),
-    "joints": ("{Side}{}", "Hip Knee Ankle Toe Shoulder Elbow Wrist"),
+    "joints": ("{Side}{}_jnt", "Hip Knee Ankle Toe Shoulder Elbow Wrist"),
     "asf": ("{s}{}", "femur tibia foot toes humerus radius wrist"),
 }
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_parts_are_found_by_name(scheme):
+@pytest.mark.parametrize("prefix", ["", "Hero2_", "rig"])
+@pytest.mark.parametrize("case", [str, str.lower, str.upper])
+def test_parts_are_found_by_name(scheme, prefix, case):
     pattern, words = SCHEMES[scheme]
 
     def rename(_, name):
         part, _, side = name.partition(".")
-        if not side:
-            return name
-        word = words.split()[PARTS.index(part)]
-        return pattern.format(word, S=side, s=side.lower(), Side={"L": "Left", "R": "Right"}[side])
+        if side:
+            word, whole = words.split()[PARTS.index(part)], {"L": "Left", "R": "Right"}[side]
+            name = pattern.format(word, S=side, s=side.lower(), Side=whole)
+        return case(prefix + name)
 
     found = find_roles(renamed(WALK, rename))
     assert found == find_roles(WALK)
     assert not found.by_shape
     assert [WALK.skeleton.names[bone] for bone in found.legs[0]] == ["thigh.L", "shin.L", "foot.L"]
+
+
+def test_chosen_roles_overrule_the_names_and_are_checked():
+    assert find_roles(WALK, {"head": "neck"}).head == WALK.skeleton.names.index("neck")
+    assert find_roles(WALK, {"toe.L": ""}).toes[0] is None
+    for chosen, cause in (
+        ({"shin.L": "shin.R"}, "not under"),
+        ({"head": "nose"}, "no bone 'nose'"),
+    ):
+        with pytest.raises(PoiseError, match=cause):
+            find_roles(WALK, chosen)
 
 
 def test_parts_and_sides_are_found_by_shape():
@@ -48,7 +63,7 @@ def test_a_chain_has_no_legs():
     bones = {f"tail{i}": (f"tail{i - 1}" if i else "", i * Z, (i + 1) * Z) for i in range(8)}
     clip = mannequin.pose_clip(mannequin.skeleton_of(bones), np.zeros((9, 3)), {}, 24)
     with pytest.raises(PoiseError, match=r"No legs.*name them"):
-        find_roles(clip)
+        prepare(clip)
 
 
 @pytest.mark.parametrize("turn", [quat.IDENTITY, quat.about(X, np.pi / 2), quat.about(Y, np.pi)])

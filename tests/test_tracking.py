@@ -1,31 +1,17 @@
-import mujoco
 import numpy as np
 import pytest
-from helpers import X, Z, hovering, take_of
+from helpers import X, Z, hovering, replay_miss, take_of
 from poise import PoiseError, Push
 from poise.rigs import mannequin, quat, signals
 from poise.rigs.character import prepare
-from poise.solvers.track import course, tracker
-from poise.solvers.world import push_forces
+from poise.solvers.scene import shove_of
+from poise.solvers.track import keeper, timeline
 
 WALK, STAND = mannequin.walk(4.0), mannequin.stand(6.0)
 
 
 def shove(speed, time_s=1.0):
     return (Push(time_s, tuple(np.multiply(speed, 72 / 0.2)), 0.2),)
-
-
-def replay_miss(record):
-    """The largest gap between the record and stock MuJoCo, stepping from each recorded state."""
-    model = mujoco.MjModel.from_xml_string(record.xml)
-    data, arrays, worst = mujoco.MjData(model), record.arrays(), 0.0
-    substeps = int(arrays.pop("substeps"))
-    for row in range(len(record.qpos) - 1):
-        for name, values in arrays.items():
-            getattr(data, name)[:] = values[row]
-        mujoco.mj_step(model, data, substeps)
-        worst = max(worst, np.abs(data.qvel - record.qvel[row + 1]).max())
-    return worst
 
 
 @pytest.mark.parametrize("balance", ["centroidal", "three-link"])
@@ -39,7 +25,7 @@ def test_a_walk_stays_up_by_its_joints(balance):
 
 def test_a_long_clip_is_planned_in_windows_with_no_seam(monkeypatch):
     whole = take_of(WALK)[1]
-    monkeypatch.setattr(tracker, "WINDOW", 2 * signals.RATE_HZ)
+    monkeypatch.setattr(keeper, "WINDOW", 2 * signals.RATE_HZ)
     assert 0 < np.abs(take_of(WALK)[1].places - whole.places).max() < 0.015
 
 
@@ -71,7 +57,7 @@ def test_a_ragdoll_in_the_air_falls_at_g_and_comes_to_rest():
 
 
 def test_a_push_delivers_its_impulse_wherever_it_falls():
-    forces = push_forces((Push(0.1234, (100, 0, -30), 0.0567),), 120)
+    forces = shove_of(Push(0.1234, (100, 0, -30), 0.0567), 120).forces
     assert forces.sum(0) * signals.STEP_S == pytest.approx([5.67, 0, -1.701])
 
 
@@ -95,7 +81,7 @@ def test_nothing_braces_for_a_push_and_the_cores_do_not_matter(monkeypatch):
     calm = take_of(WALK, assist="off")[0]
     takes = []
     for count in (1, 2):
-        monkeypatch.setattr(course, "cores", lambda count=count: count)
+        monkeypatch.setattr(timeline, "cores", lambda count=count: count)
         takes.append(take_of(WALK, assist="off", pushes=shove((0.9, 0, 0), 1.3))[0])
     assert takes[0].figures["detours"] > 0
     assert not takes[0].fell

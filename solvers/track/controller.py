@@ -82,7 +82,7 @@ class Controller:
         limits: Sequence[float] = (FALLEN,),
         falls: Sequence[Fall | None] = (None,),
     ) -> Trace:
-        """Follow `refs` from the first row of `start`, which is `step` of the take and its `pushes`.
+        """Follow `refs` from the first row of `start`, which is `step` of the clip's `pushes`.
 
         The trace has a row for each of theirs, unless a body's trouble reaches its limit first.
         """

@@ -35,7 +35,9 @@ class Driver:
         self._no_extra = np.zeros((0, len(self.now.qvel) + 2))
         self._ctrl, self._assist = world.ctrl[seat.motors], world.applied[seat.dofs][:6]
         count = world.model.nv
-        self._inertia = self.now.inertia if count == len(self.now.qvel) else np.zeros((count, count))
+        self._inertia = (
+            self.now.inertia if count == len(self.now.qvel) else np.zeros((count, count))
+        )
         pads = range(len(body.pads) * feels)
         self._pads = [world.model.geom(pad_name(number, pad)).id for pad in pads]
         self._limbs = len(body.limbs)

@@ -25,7 +25,9 @@ class _Weight:
         body, count = actor.body, len(actor.body.legs)
         pads, owners = draft.poses.pads(body), np.array([pad.limb for pad in body.pads])
         self.feet = np.stack([pads[:, owners == leg].mean(1) for leg in range(count)], axis=1)
-        shares = draft.down[:, :count] * signals.smooth(1.0 * draft.down[:, :count], 3, order=1) ** 4
+        shares = (
+            draft.down[:, :count] * signals.smooth(1.0 * draft.down[:, :count], 3, order=1) ** 4
+        )
         self.shares = shares / np.maximum(shares.sum(1, keepdims=True), 1e-9)
         self.mass, self.size = body.mass, body.size
         self.stretch = self.speed = self.ground = 0.0
@@ -36,7 +38,9 @@ class _Weight:
         touches, sinking = [], 0.0
         for foot, share in zip(self.feet[step], self.shares[step], strict=True):
             start = np.append(foot[:2], self.ground + STEP_UP_M * self.size)
-            depth = mujoco.mj_ray(model, data, start, -quat.UP, None, True, -1, hit) if share else -1
+            depth = (
+                mujoco.mj_ray(model, data, start, -quat.UP, None, True, -1, hit) if share else -1
+            )
             if depth >= 0:
                 solid, point = model.geom_bodyid[hit[0]], start - depth * quat.UP
                 arm, speed = point - data.subtree_com[solid], data.cvel[solid]

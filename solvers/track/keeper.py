@@ -37,6 +37,7 @@ class Keeper:
             self.effort = self.effort | {"detours": 0}
         self.detours = self.detours_left = self.watch_from = 0
         self.failures: list[int] = []
+        self._rescues: list[int] = []
         self.pushed = -MEMORY  # the last step of the latest push
         self.endure_until = 0  # before this step, only a true fall counts as lost
         body = course.body
@@ -49,7 +50,9 @@ class Keeper:
 
     def weak(self, step: int, since: int) -> bool:
         """Whether the user has taken the strength from its legs or trunk between two steps."""
-        return bool(self.course.actor.strength[max(since, 0) : step + 1, self._bearers].min() < _WEAK)
+        return bool(
+            self.course.actor.strength[max(since, 0) : step + 1, self._bearers].min() < _WEAK
+        )
 
     def limit(self) -> float:
         """The trouble at which to stop and mend; higher for a while after each mending."""
@@ -59,8 +62,9 @@ class Keeper:
         enduring = step < max(self.pushed + 2 * RATE_HZ, self.endure_until)
         return FALLEN if enduring else self.table["lost_m"]
 
-    def extend(self, window: int = WINDOW) -> None:
+    def extend(self, window: int = 0) -> None:
         """Plan on from where the last plan ends. Assist, if allowed, holds what defies physics."""
+        window = window or WINDOW
         course, step = self.course, max(self.course.planned - 1, 0)
         if self.line.falls[course.index]:  # it needs no plan, unless it is never to fall after all
             window = min(window, 2 * MEMORY)
@@ -70,7 +74,9 @@ class Keeper:
         state = course.ref.planned[step] if course.planned else None
         ref = course.plan(step, draft, state)
         costs = assist.where_impossible(course.body, draft, ref)
-        costs[course.actor.strength[step : step + len(draft), self._bearers].min(1) < _WEAK] = np.inf
+        costs[course.actor.strength[step : step + len(draft), self._bearers].min(1) < _WEAK] = (
+            np.inf
+        )
         if self.settings.assist == "auto" and np.isfinite(costs).any():
             ref = course.plan(step, draft, state, costs, presets.load("tracking")["assisted"])
         course.adopt(step, ref)
@@ -91,7 +97,12 @@ class Keeper:
         onset, self.watch_from = self._onset(self.table["calm_m"]), step + RATE_HZ
         tries = sum(abs(step - failure) < 2 * RATE_HZ for failure in self.failures)
         able = not self.weak(step, step - RATE_HZ)
-        affordable = able and line.spent < effort["budget"] * (line.steps + 5 * RATE_HZ)
+        # No search frees a plan that counts on assist, or one that has needed it time and again.
+        rescued = sum(step - rescue < 2 * RATE_HZ for rescue in self._rescues)
+        held = np.isfinite(course.ref.assist[step]) or rescued > 1
+        affordable = (
+            able and not held and line.spent < effort["budget"] * (line.steps + 5 * RATE_HZ)
+        )
         shoved = step < self.pushed + 2 * RATE_HZ and line.steps - step > CHUNK // 2
         helped = able and self.settings.assist == "auto"
         if able and shoved and self.detours_left:
@@ -102,6 +113,7 @@ class Keeper:
             yield from self._search(onset, 1 + tries if lost else 0, rng)
         elif lost and helped and (yield from assist.rescue(course, onset, step)):
             self.watch_from = line.step
+            self._rescues.append(step)
         elif lost and able and not fallen:
             self.endure_until = self.watch_from = step + 2 * RATE_HZ
         elif lost:

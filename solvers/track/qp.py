@@ -180,7 +180,10 @@ def apply(
         assist[i] = torques[i] if helped else 0.0
     grown = equations
     for dof in range(6, dofs):
-        limit, weakness = _most_torque(build, ref, row, dof), 1 - ref.strength[row, build.owners[dof]]
+        limit, weakness = (
+            _most_torque(build, ref, row, dof),
+            1 - ref.strength[row, build.owners[dof]],
+        )
         drag = TONE * weakness * build.damping[dof] * now.qvel[dof]  # which a slack joint keeps
         torques[dof] += drag
         expected = now.qvel[dof] + work.qacc[dof] * STEP_S * (SUBSTEPS + 1) / (2 * SUBSTEPS)
@@ -199,6 +202,8 @@ def apply(
                 work.rows[grown, j] = (
                     now.inertia[dof, j] / build.mass if broken < dofs else 0.01 * (j == dof)
                 )
-            work.rows[grown, dofs] = (now.qfrc_bias[dof] + drag) / build.mass if broken < dofs else 0.0
+            work.rows[grown, dofs] = (
+                (now.qfrc_bias[dof] + drag) / build.mass if broken < dofs else 0.0
+            )
             grown += 1
     return grown

@@ -30,7 +30,7 @@ class _Node:
     @property
     def score(self) -> float:
         foresight = presets.load("tracking")["search"]["foresight"]
-        return float(np.nan_to_num(self.cost + foresight * self.trouble ** 2, nan=np.inf))
+        return float(np.nan_to_num(self.cost + foresight * self.trouble**2, nan=np.inf))
 
 
 def look_ahead(

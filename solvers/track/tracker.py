@@ -13,7 +13,7 @@ from ..scene import Scene, Shove
 from ..settings import Settings
 from ..take import Take
 from ..world import Record
-from .course import WINDOW, Course
+from .course import Course
 from .foresight import foresee
 from .keeper import CHUNK, MEMORY, Keeper
 from .link_balance import LinkBalance
@@ -41,7 +41,7 @@ def track(scene: Scene, settings: Settings) -> Steps[Take]:
         for index, (actor, draft) in enumerate(zip(actors, drafts, strict=True))
     ]
     for keeper in keepers:
-        keeper.extend(scene.steps if by_links else WINDOW)
+        keeper.extend(scene.steps * by_links)
     trace, controller = line.trace, line.controllers[0]
     states = [(ref.qpos[0], ref.qvel[0]) for ref in line.refs]
     trace.qpos[0], trace.qvel[0] = controller.world.opening(states)
