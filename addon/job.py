@@ -150,7 +150,12 @@ def read_cast(
     limp = settings.method == "ragdoll"
     setups = [settings, *(stored.read_settings(scene, each)[0] for each in cast.armatures[1:])]
     reading = yield from read.read_clip(scene, cast.armatures[0], frames, still_ok=limp)
-    clip = reading.anatomy
+    clip, played = reading.anatomy, reading.span[1] - reading.anatomy.first_frame + 1
+    if 1 < played < len(clip.matrices) and not np.ptp(clip.matrices[played - 1 :], axis=0).any():
+        shorter = replace(clip, matrices=clip.matrices[:played])
+        if not settings.length and prepare(shorter, settings, any_tree=limp).cycle:
+            # Frames beyond the end of a cycle ask for more of it.
+            clip, settings = shorter, replace(settings, length=(len(clip.matrices) - 1) / clip.fps)
     count = len(clip.matrices) + round(settings.length * clip.fps)
     read.check_size(count if settings.length else 0, len(clip.skeleton.names), clip.fps)
     things, props, extras = yield from surroundings.read_surroundings(

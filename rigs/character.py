@@ -16,7 +16,7 @@ from .level import dismount, flatten
 from .mesh_fit import fit_to_skin
 from .setup import Setup
 from .stage import Motion, Stage
-from .tweaks import loaded, tweaked
+from .tweaks import loaded, tweaked, unused
 
 _SETTLE_S, _RUN_ON_S = 2.5, 1.5  # of a loop, simulated before and after its take
 
@@ -100,6 +100,7 @@ def prepare(
         unloaded = fit_to_skin(unloaded, extras.skin, clip, motion, setup.mass)
     unloaded = figure.with_rests(unloaded, source_level.on_floor(floor))
     body = loaded(tweaked(unloaded, setup), extras.loads, clip, motion)
+    notes += unused(body, setup, clip.skeleton.names)
 
     level = source_level.on_floor(floor)
     belt = cycles.treadmill(level, figure.joints[0], figure.feet, size)

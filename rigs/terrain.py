@@ -81,7 +81,7 @@ def _footholds(
     landings = np.array([*(start for start, lifted, _, _ in stances if not lifted), count])
     carry = _Carry(np.zeros(count), np.zeros((count, 3)))
     places, turns = np.zeros((*known.shape, 3)), np.tile(quat.IDENTITY, (*known.shape, 1))
-    ceiling = HEADROOM_M * body.size + float(ground.under(pads[0, :1] * [1, 1, 0], 0)[0][0])
+    ceiling = HEADROOM_M * body.size + max(ground.height + pads[0, 0, :2] @ ground.gradient, 0)
     for start, lifted, stop, limb in stances:
         own = pads[start:stop, owners == limb]
         sole = own[own[..., 2].max(1).argmin()] * [1, 1, 0]

@@ -17,15 +17,25 @@ from .stage import Motion
 _LEAN_SHARE, _MOST_LEAN = 0.8, 0.5
 
 
-def link_named(body: Body, name: str, what: str) -> int:
-    """The index of the link of that name, for which the user has set `what`."""
-    names = [link.name for link in body.links]
-    if name not in names:
-        raise PoiseError(
-            f"'{name}' has {what} set, but is not a simulated bone. "
-            f"Choose from: {', '.join(names)}."
-        )
-    return names.index(name)
+def unused(body: Body, setup: Setup, bones: tuple[str, ...]) -> list[str]:
+    """A note on each correction that this clip has no use for. One of no bone at all is refused.
+
+    Which bones are simulated, and which can be contacts, depends on the clip.
+    """
+    links, notes = [link.name for link in body.links], []
+    for what, names, usable in (
+        ("weight", list(setup.masses), links),
+        ("limit", list(setup.limits), links[1:]),
+        ("contact", [x.bone for x in setup.contacts], [links[limb.end] for limb in body.limbs]),
+    ):
+        for name in dict.fromkeys(name for name in names if name not in usable):
+            if name not in bones:
+                raise PoiseError(
+                    f"There is no bone '{name}' to set a {what} on. "
+                    f"Choose from: {', '.join(usable)}."
+                )
+            notes.append(f"The {what} of '{name}' was left out: that bone has none in this clip.")
+    return notes
 
 
 def limit_deg(link: Link) -> float:
@@ -35,17 +45,15 @@ def limit_deg(link: Link) -> float:
 
 def tweaked(body: Body, setup: Setup) -> Body:
     """The body with the set-up's masses, limits and power. More mass brings no more strength."""
+    if setup.power == 1 and not (setup.masses or setup.limits):
+        return body
     links = list(body.powered(setup.power).links)
-    for name, mass in setup.masses.items():
-        index = link_named(body, name, "a mass")
-        links[index] = links[index].weighing(mass)
-    for name, degrees in setup.limits.items():
-        index = link_named(body, name, "a limit")
-        if index == 0:
-            raise PoiseError(f"'{name}' moves freely, so it has no joint to limit. Leave it out.")
-        ranges = links[index].joint.ranges.copy()
-        ranges[0, 1] = max(np.radians(degrees), ranges[0, 0] + 0.1)
-        links[index] = replace(links[index], joint=replace(links[index].joint, ranges=ranges))
+    for index, link in enumerate(links):
+        ranges = link.joint.ranges.copy()
+        if index and link.name in setup.limits:
+            ranges[0, 1] = max(np.radians(setup.limits[link.name]), ranges[0, 0] + 0.1)
+        link = replace(link, joint=replace(link.joint, ranges=ranges))
+        links[index] = link.weighing(setup.masses.get(link.name, link.mass))
     return replace(body, links=tuple(links))
 
 

@@ -152,8 +152,6 @@ def _contacts(character: Character, frames: np.ndarray) -> tuple[tuple[int, slic
     if character.cycle and (character.lead or character.frames > len(character.clip.matrices)):
         rows = first + (rows - first) % character.cycle.period
     for bone, start, last, down in character.setup.contacts:
-        if bone not in ends:
-            raise PoiseError(f"'{bone}' cannot be a contact. Choose from: {', '.join(ends)}.")
-        spans = signals.runs((rows >= start) & (rows <= last))
+        spans = signals.runs((rows >= start) & (rows <= last) & (bone in ends))
         found += [(ends.index(bone), slice(*span), down) for span in spans]
     return tuple(found)

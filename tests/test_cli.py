@@ -117,7 +117,7 @@ BAD_COMMANDS = {
     "in.bvh --out o.blend --preset junk.glb": "not TOML",
     "in.bvh --out o.blend --slope 70": "slope cannot be",
     "in.bvh --out o.blend --set colliders=Nope": "no collection 'Nope'",
-    "in.bvh --out o.blend --set masses.Nope=3": "not a simulated bone",
+    "in.bvh --out o.blend --set masses.Nope=3": "no bone 'Nope'",
     "in.bvh --out o.blend --set strength.tail=0": "Choose one of: all",
     "in.bvh --out o.blend --set roles=3": "is a table",
     "in.bvh --out o.blend --set contacts=3": "first and a last frame",

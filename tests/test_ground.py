@@ -82,6 +82,14 @@ def test_concave_stairs_are_walked(rise):
     assert pads[-1, :, 2].min() == pytest.approx(4 * rise, abs=0.01)
 
 
+def test_a_tilted_sheet_that_starts_just_above_the_floor_is_walked_on_not_under():
+    ramp = still("Ramp", *sheet([6, -9], [0.03 + 6 * 0.2, 0.03 - 9 * 0.2]))
+    take, poses = take_of(WALK, things=(ramp,), assist="off")
+    pads = poses.pads(BODY)
+    assert not take.fell
+    assert np.abs((pads[..., 2] - 0.03 - 0.2 * pads[..., 1]).min(1)).max() < 0.015
+
+
 def test_a_clip_that_was_keyed_on_the_ground_is_not_raised_again():
     ramp = still("Ramp", *sheet([2, -9], [-2 * 0.15, 9 * 0.15]))
     character = prepare(WALK, Setup(), things=(ramp,))

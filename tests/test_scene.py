@@ -168,6 +168,10 @@ def test_corrections_reach_the_model_and_survive_a_file_and_a_preset(scene, walk
     assert stored.read_settings(scene, walker)[0] == wanted
 
 
+def test_a_correction_that_this_clip_cannot_use_is_mentioned(walker):
+    assert "'neck' was left out" in bake(walker, masses={"neck": 2}).report.notes[0]
+
+
 def test_a_corrected_contact_lifts_the_foot(stander):
     def lowest(**settings):
         outcome = bake(stander, assist="off", **settings)

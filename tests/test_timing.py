@@ -55,6 +55,12 @@ def test_a_cycle_is_repeated_with_no_pop_at_its_seam(scene, source, travel):
     assert armature.pose.bones["finger"].scale.x == pytest.approx(2)
 
 
+def test_frames_beyond_the_end_of_a_cycle_repeat_it(scene):
+    armature = armatures.add_animated(scene, "Rig", CYCLE, "Walk")
+    assert poise.simulate(armature, frames=(1, 80)).frame_end == 80
+    assert sampled(armature).heads[-1, 0, 1] == pytest.approx(-SPEED * 79 / 30, abs=0.1)
+
+
 @pytest.mark.parametrize("mode", ["QUATERNION", "ZXY", "AXIS_ANGLE"])
 def test_a_range_is_simulated_alone_and_blends_with_the_source(scene, mode):
     armature = armatures.add_armature(scene, "Rig", CYCLE.skeleton)
