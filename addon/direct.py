@@ -69,5 +69,6 @@ def pose_matrices(
         if parent < 0:
             poses[index] = rest @ local
         else:
-            poses[index] = poses[parent] @ (np.linalg.solve(skeleton.rest[parent], rest) @ local)
+            offset = np.linalg.solve(skeleton.rest[parent], rest)
+            poses[index] = poses[parent] @ (offset @ local).astype(np.float32)
     return poses.swapaxes(0, 1)

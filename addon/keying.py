@@ -30,16 +30,19 @@ def key_bones(
     """
     frames, paths = clip.first_frame + np.arange(len(clip.matrices)), []
     tolerance = 1e-4 * np.ptp(clip.skeleton.rest[:, :3, 3], axis=0).max()
-    for index in bones:
-        bone = armature.pose.bones[clip.skeleton.names[index]]
-        local, old, channels = _basis(bone.bone, clip, objects, index), np.eye(4), {}
-        if before is not None and (sparing or not bone.bone.use_connect):
-            old = _basis(bone.bone, before, objects, index)
+    pose_bones = {index: armature.pose.bones[clip.skeleton.names[index]] for index in bones}
+    compared = [i for i in bones if sparing or not pose_bones[i].bone.use_connect]
+    news = _bases(pose_bones, clip, objects, bones)
+    olds = _bases(pose_bones, before, objects, compared) if before else {}
+    for index, bone in pose_bones.items():
+        local, old, channels = news[index], olds.get(index, np.eye(4)), {}
         if not sparing or np.abs(local - old)[..., :3, :3].max() > 2e-4:
             turns = keys.rotation_channels(local, bone.rotation_mode)
             channels[actions.rotation_property(bone)] = turns
         fixed = bone.bone.use_connect or (sparing and all(bone.lock_location))
-        if not fixed and np.abs(local - old)[..., :3, 3].max() > tolerance * (1 + 2 * sparing):
+        if not fixed and np.abs(local[:, :3, 3] - old[..., :3, 3]).max() > tolerance * (
+            1 + 2 * sparing
+        ):
             channels["location"] = local[:, :3, 3]
         for name, values in channels.items():
             paths.append(bone.path_from_id(name))
@@ -47,9 +50,16 @@ def key_bones(
     return paths
 
 
+def _bases(
+    bones: dict[int, bpy.types.PoseBone], clip: Clip, objects: np.ndarray, chosen: list[int]
+) -> dict[int, np.ndarray]:
+    """The transforms (F, 4, 4) that give the chosen bones their poses in `clip`."""
+    usual = [index for index in chosen if follows_parent(bones[index].bone)]
+    found = dict(zip(usual, keys.basis(clip, objects, usual), strict=True)) if usual else {}
+    return found | {i: _basis(bones[i].bone, clip, objects, i) for i in chosen if i not in found}
+
+
 def _basis(bone: bpy.types.Bone, clip: Clip, objects: np.ndarray, index: int) -> np.ndarray:
-    if follows_parent(bone):
-        return keys.basis(clip, objects, index)
     poses = (
         np.linalg.inv(objects)[:, None] @ clip.matrices[:, [index, clip.skeleton.parents[index]]]
     )

@@ -148,11 +148,11 @@ def switch(scene: bpy.types.Scene, armature: bpy.types.Object, to_take: bool) ->
 
 def _mark(scene: bpy.types.Scene, armature: bpy.types.Object, take: bpy.types.Action) -> None:
     """Replace the armature's assist markers by those of `take`."""
-    start, end = f"Assist: {armature.name}", f"End of assist: {armature.name}"
+    short = armature.name.encode()[:48].decode(errors="ignore")  # or Blender would cut it
+    start, end = f"Assist: {short}", f"End of assist: {short}"
     for marker in list(scene.timeline_markers):
-        if marker.get("poise") == armature.name:
+        if marker.name in (start, end):
             scene.timeline_markers.remove(marker)
     for first, last in stored_report(take)["assisted_frames"]:
         for frame, name in {last: end, first: start}.items():
-            marker = scene.timeline_markers.new(name, frame=frame)
-            marker["poise"], marker.select = armature.name, False
+            scene.timeline_markers.new(name, frame=frame).select = False

@@ -1,6 +1,7 @@
 """Masses, inertias and collision shapes of links, from the proportions in human.toml."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -17,7 +18,7 @@ _TRUNK_HALF_WIDTH_M, _TRUNK_HALF_DEPTH_M = 0.16, 0.11
 
 @dataclass
 class Flesh:
-    """Lumps of mass, as shares of the body's, and shapes on one link, in its frame."""
+    """Lumps of mass, as shares of the body's, and shapes on one link. Add all before any sum."""
 
     lumps: list[tuple[float, np.ndarray, np.ndarray]] = field(default_factory=list)
     shapes: list[Capsule] = field(default_factory=list)
@@ -38,12 +39,12 @@ class Flesh:
         smear = (spread @ spread * np.eye(3) - np.outer(spread, spread)) / 12
         self.lumps.append((share, centre, share * ((axes * gyration**2) @ axes.T + smear)))
 
-    @property
+    @cached_property
     def share(self) -> float:
         """Of the body's mass."""
         return sum(share for share, _, _ in self.lumps)
 
-    @property
+    @cached_property
     def centre(self) -> np.ndarray:
         """Of mass."""
         return np.sum([share * centre for share, centre, _ in self.lumps], axis=0) / self.share

@@ -60,34 +60,29 @@ def bone_matrices(
             )
     bones = list(frames)
     places, quats = (np.stack([frame[i] for frame in frames.values()], axis=1) for i in (0, 1))
-    upright = quat.to_matrix(stage.turn)
-    change = upright.T @ quat.to_matrix(quat.mul(quats, quat.inv(motion.quats[:, bones]))) @ upright
-    matrices[:, bones, :3, :3] = change @ clip.matrices[:, bones, :3, :3]
+    turns = quat.mul(quat.mul(quat.inv(stage.turn), quats), quat.inv(motion.quats[:, bones]))
+    change = quat.to_matrix(quat.mul(turns, stage.turn)).astype(clip.matrices.dtype, order="C")
+    matrices[:, bones, :3, :3] = change @ np.ascontiguousarray(clip.matrices[:, bones, :3, :3])
     matrices[..., :3, 3][:, bones] = stage.to_scene(places)
     keyed = [bone for bone in bones if bone in links or bone in body.held]
     return matrices, keyed, [bone for bone in bones if bone not in keyed]
 
 
-def basis(clip: Clip, objects: np.ndarray, bone: int) -> np.ndarray:
-    """(F, 4, 4) a bone's transform from its rest place, if it inherits all of its parent's pose.
+def basis(clip: Clip, objects: np.ndarray, bones: list[int]) -> np.ndarray:
+    """(N, F, 4, 4) bones' transforms from their rest places, if they inherit their parents' poses.
 
     `objects` (F, 4, 4) is the armature object's world matrix.
     """
-    rest, parent = clip.skeleton.rest, clip.skeleton.parents[bone]
-    above = (
-        objects @ rest[bone]
-        if parent < 0
-        else clip.matrices[:, parent] @ (np.linalg.inv(rest[parent]) @ rest[bone])
-    )
-    x, y, z = above[:, :3, :3].transpose(2, 0, 1)
-    inverse = np.empty((len(above), 3, 3))
-    inverse[:, 0], inverse[:, 1], inverse[:, 2] = (
-        quat.cross(*pair) for pair in ((y, z), (z, x), (x, y))
-    )
-    inverse /= quat.dot(inverse[:, 0], x)[:, None, None]
-    local = clip.matrices[:, bone].astype(float)
-    local[:, :3, 3] -= above[:, :3, 3]
-    local[:, :3] = inverse @ local[:, :3]
+    rest, parents = clip.skeleton.rest, np.array(clip.skeleton.parents)[bones]
+    local, above = (clip.matrices.swapaxes(0, 1)[x].astype(float) for x in (bones, parents))
+    offsets = np.linalg.solve(rest[parents], rest[bones])
+    above[parents < 0], offsets[parents < 0] = objects, rest[bones][parents < 0]
+    above = (above.reshape(len(bones), -1, 4) @ offsets).reshape(local.shape)
+    x, y, z = (above[..., :3, i] for i in range(3))
+    inverse = np.stack([quat.cross(y, z), quat.cross(z, x), quat.cross(x, y)], axis=-2)
+    inverse /= quat.dot(inverse[..., 0, :], x)[..., None, None]
+    local[..., :3, 3] -= above[..., :3, 3]
+    local[..., :3, :] = inverse @ local[..., :3, :]
     return local
 
 

@@ -92,7 +92,8 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
     for region in REGIONS:
         keyed = character.extras.strength.get(region)
         share = keyed.at(frames)[:, None] if keyed else character.setup.strength.get(region, 1.0)
-        strength[:, region_links(body, region)] *= share
+        if keyed or region in character.setup.strength:
+            strength[:, region_links(body, region)] *= share
     return Actor(body, source, strength, tuple(shoves), _contacts(character, frames))
 
 
