@@ -23,6 +23,7 @@ _OPTIONS = {
 _SOURCES = (
     "jit.py",
     "rigs/signals.py",
+    *(f"solvers/oscillator/{name}.py" for name in ("matsuoka", "walker")),
     *(f"solvers/{name}.py" for name in ("dense", "mjcf", "riccati")),
     *(f"solvers/track/{name}.py" for name in ("centroidal", "layout", "objectives", "plan", "qp")),
 )

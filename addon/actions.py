@@ -71,6 +71,12 @@ def curves(owner: bpy.types.Object, create: bool = False) -> Any:
     return () if action is None else curves_in(action, active_slot(owner), create)
 
 
+def animated_paths(owner: bpy.types.Object) -> set[str]:
+    """The paths that the active action keys or that a driver sets."""
+    drivers = owner.animation_data.drivers if owner.animation_data else ()
+    return {curve.data_path for curve in (*curves(owner), *drivers)}
+
+
 def curves_in(action: bpy.types.Action, slot: str, create: bool = False) -> Any:
     """As `curves`, for the slot of an action that has that identifier."""
     holder = _holder(action, slot, create)

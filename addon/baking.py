@@ -14,11 +14,24 @@ from ..rigs.character import Character
 from ..rigs.clip import Clip
 from ..rigs.poses import Poses
 from ..rigs.stage import Stage
+from ..solvers.settings import Settings
 from . import actions, controls, keying, read, retiming, steering, takes
 from .surroundings import Prop
 
 Margins = tuple[int | None, int | None]
 _FAITHFUL_M = 0.005
+
+
+def margins(
+    source: read.Reading, first: int, count: int, settings: Settings, ranged: bool
+) -> Margins:
+    """The frames over which a `ranged` take eases from and to its source, where that goes on."""
+    blend = round(settings.blend * source.clip.fps)
+    lead, tail = (
+        min(beyond, blend) if ranged and beyond > 0 and not settings.length else None
+        for beyond in (first - source.span[0], source.span[1] - (first + count - 1))
+    )
+    return lead, tail
 
 
 def key_character(
@@ -44,7 +57,7 @@ def key_character(
     matrices, bones, carried = keys.bone_matrices(character, poses, source.anatomy)
     baked = replace(source.clip, matrices=matrices)
     links = {link.bone: link.part for link in character.body.links if link.bone >= 0}
-    with _spliced(armature, margins) as paths:
+    with spliced(armature, margins) as paths:
         if controls.is_control_rig(armature):
             lineage = character.clip.skeleton.lineage
             parts = {
@@ -59,7 +72,7 @@ def key_character(
         else:
             bones += [b for b in carried if not keying.follows_parent(armature.pose.bones[b].bone)]
             paths += keying.key_bones(armature, baked, source.objects, bones, source.clip)
-    return _unfaithful(scene, armature, baked, list(links), character.motion.stage.scale)
+    return unfaithful(scene, armature, baked, list(links), character.motion.stage.scale)
 
 
 def _between(bone: int, links: dict[int, str], character: Character) -> str:
@@ -69,9 +82,9 @@ def _between(bone: int, links: dict[int, str], character: Character) -> str:
 
 
 def key_prop(
-    prop: Prop, stage: Stage, places: np.ndarray, quats: np.ndarray, first: int, spliced: bool
+    prop: Prop, stage: Stage, places: np.ndarray, quats: np.ndarray, first: int, ranged: bool
 ) -> None:
-    """Key a prop's simulated frames into its active action; if `spliced`, earlier keys stay."""
+    """Key a prop's simulated frames into its active action; if `ranged`, earlier keys stay."""
     owner, frames = prop.owner, first + np.arange(len(places))
     opening = prop.thing.matrices.at(frames[:1])[0]
     turns = quat.mul(quat.inv(stage.turn), quat.mul(quats, quat.inv(quats[0])))
@@ -84,14 +97,14 @@ def key_prop(
         "location": local[:, :3, 3],
         actions.rotation_property(owner): keys.rotation_channels(turning, owner.rotation_mode),
     }
-    with _spliced(owner, (0 if spliced else None, None)) as paths:
+    with spliced(owner, (0 if ranged else None, None)) as paths:
         for path, values in channels.items():
             actions.write_keys(owner, path, "Object Transforms", frames, values)
             paths.append(path)
 
 
 @contextmanager
-def _spliced(owner: bpy.types.Object, margins: Margins) -> Iterator[list[str]]:
+def spliced(owner: bpy.types.Object, margins: Margins) -> Iterator[list[str]]:
     """Gives a list for the paths that the block keys, around which their old keys then return."""
     paths: list[str] = []
     take = actions.active(owner)
@@ -108,7 +121,7 @@ def _spliced(owner: bpy.types.Object, margins: Margins) -> Iterator[list[str]]:
         bpy.data.actions.remove(old)
 
 
-def _unfaithful(
+def unfaithful(
     scene: bpy.types.Scene, armature: bpy.types.Object, baked: Clip, bones: list[int], scale: float
 ) -> list[str]:
     """A note if, on a few sampled frames, the rig does not take the pose that was keyed."""

@@ -43,7 +43,7 @@ def _parser() -> argparse.ArgumentParser:
     wanted.add_argument("--list", action="store_true", help="name the demos")
     for command in (bake, demo):
         add = command.add_argument
-        add("--method", metavar="NAME", help="track (default) or ragdoll")
+        add("--method", metavar="NAME", help="track (default), ragdoll or oscillator")
         add(
             "--assist",
             metavar="auto|off",

@@ -8,6 +8,7 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ..errors import PoiseError
 from ..progress import Progress, finish
 from ..solvers.settings import Settings
 from ..solvers.world import Record
@@ -39,10 +40,15 @@ class _Extras:
         )
         self.render = None if render is None else outputs.stage(Path(render))
 
-    def write(self, report: Report, record: Record) -> None:
+    def write(self, report: Report, record: Record | None) -> None:
         for path in self.reports:
             path.write_text(report.to_json(), encoding="utf-8")
         if self.record:
+            if record is None:
+                raise PoiseError(
+                    "This take is not simulated in MuJoCo, so it has no record. Leave out --record; "
+                    "or for a walk, set physics=on."
+                )
             self.record[0].write_text(record.xml, encoding="utf-8")
             np.savez(self.record[1], **record.arrays())  # type: ignore[arg-type]
         if self.render:
@@ -104,7 +110,7 @@ def bake(
         saving.save(out, staged, outputs, chosen, outcome.frames)
         if extras.render:
             scenery.dress(scene, outcome)
-        extras.write(outcome.report, outcome.result.take.record)
+        extras.write(outcome.report, outcome.record)
     return outcome.report
 
 

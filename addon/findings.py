@@ -15,7 +15,7 @@ from ..rigs.mesh_fit import to_link_frame
 from ..rigs.setup import ROLES
 from ..rigs.tweaks import limit_deg
 from ..solvers.scene import set_scene
-from . import job, stored, surroundings, takes
+from . import job, performing, stored, surroundings, takes
 
 
 def find(scene: bpy.types.Scene, armature: bpy.types.Object) -> Steps[None]:
@@ -27,7 +27,7 @@ def find(scene: bpy.types.Scene, armature: bpy.types.Object) -> Steps[None]:
     cast = surroundings.find_cast(scene, armature, settings.colliders)
     with takes.playing_source(scene, armature):
         try:
-            ready = yield from job.read_cast(
+            ready = yield from performing.read_cast(
                 scene,
                 replace(cast, armatures=[armature]),
                 settings,

@@ -75,6 +75,30 @@ def read_solids(solids: list[bpy.types.Object]) -> list[tuple[np.ndarray, np.nda
     return found
 
 
+def read_curve(scene: bpy.types.Scene, name: str) -> np.ndarray:
+    """(N, 3) world points along the first spline of the scene's curve of that name."""
+    found = scene.objects.get(name)
+    if found is None or found.type != "CURVE" or not found.data.splines:
+        curves = ", ".join(x.name for x in scene.objects if x.type == "CURVE") or "there are none"
+        raise PoiseError(
+            f"There is no curve '{name}' to walk along. Name one of the scene's: {curves}."
+        )
+    line = bpy.data.objects.new("Poise Path", found.data.copy())
+    try:
+        line.data.bevel_depth, line.data.extrude, line.data.bevel_object = 0, 0, None
+        line.data.dimensions, line.data.resolution_u = "3D", 24
+        for spline in list(line.data.splines)[1:]:
+            line.data.splines.remove(spline)
+        points = np.array([vertex.co for vertex in line.to_mesh().vertices]).reshape(-1, 3)
+        points = np.concatenate([points, points[: line.data.splines[0].use_cyclic_u]])
+    finally:
+        bpy.data.batch_remove([line.data, line])
+    if len(points) < 2:
+        raise PoiseError(f"The curve '{name}' has only one point. Draw it longer.")
+    world = np.array(found.matrix_world)
+    return points @ world[:3, :3].T + world[:3, 3]
+
+
 def deformed_by(scene: bpy.types.Scene, armature: bpy.types.Object) -> list[bpy.types.Object]:
     """The user's meshes that render and that the armature deforms."""
     return [

@@ -13,7 +13,7 @@ from . import stored, takes
 from .properties import item_value
 
 if TYPE_CHECKING:
-    from .job import Outcome
+    from .outcome import Outcome
 
 _SLICE_S = 0.04  # of work between two redraws
 _NAVIGATION = (
@@ -53,33 +53,13 @@ class OnArmature(bpy.types.Operator):
         if chosen_armature(context) is None:
             cls.poll_message_set("Select an armature")
             return False
-        return POISE_OT_bake.progress is None
+        return LongJob.progress is None
 
 
-class POISE_OT_bake(OnArmature):
-    """Simulate the character's body as it performs its animation, and bake a new action"""
-
-    bl_idname = "poise.bake"
-    bl_label = "Simulate and Bake"
+class LongJob(OnArmature):
+    """Runs the job that `_start` makes, with progress and Esc, and hands its result to `_done`"""
 
     progress: ClassVar[Progress | None] = None
-
-    def _start(self, context: bpy.types.Context) -> "Steps[Outcome]":
-        from . import job  # the solvers take a second to import, so not at start-up
-
-        scene, armature = context.scene, chosen_armature(context)
-        assert armature is not None
-        settings, origin = stored.read_settings(scene, armature)
-        return job.run(scene, armature, settings, None, stored.frame_range(armature), origin)
-
-    def _done(self, outcome: "Outcome") -> set[str]:
-        armature = outcome.cast.armatures[0]
-        if armature.poise.drawing:
-            from . import findings
-
-            findings.note(armature, outcome.cast.characters[0])
-        self.report({"INFO" if outcome.report.succeeded else "WARNING"}, outcome.report.verdict)
-        return {"FINISHED"}
 
     def _refuse(self, error: PoiseError) -> set[str]:
         self.report({"ERROR"}, str(error))
@@ -117,7 +97,7 @@ class POISE_OT_bake(OnArmature):
         try:
             progress = next(self._steps)
             while time.perf_counter() < deadline and progress.label == getattr(
-                POISE_OT_bake.progress, "label", ""
+                LongJob.progress, "label", ""
             ):
                 progress = next(self._steps)
         except Exception as ending:
@@ -127,7 +107,7 @@ class POISE_OT_bake(OnArmature):
             if isinstance(ending, PoiseError):
                 return self._refuse(ending)
             raise
-        shown = POISE_OT_bake.progress or progress
+        shown = LongJob.progress or progress
         if shown.label != progress.label or abs(shown.fraction - progress.fraction) >= 0.02:
             self._show(context, progress)  # a redraw can cost more than the work between two
         return {"RUNNING_MODAL"}
@@ -139,7 +119,7 @@ class POISE_OT_bake(OnArmature):
         self._steps.close()
 
     def _show(self, context: bpy.types.Context, progress: Progress | None) -> None:
-        POISE_OT_bake.progress = progress
+        LongJob.progress = progress
         if context.workspace:
             context.workspace.status_text_set(
                 progress and f"Poise: {progress.label} {progress.fraction:.0%}. Esc cancels"
@@ -148,6 +128,30 @@ class POISE_OT_bake(OnArmature):
             for region in area.regions:
                 if region.type == "UI" or progress is None:
                     region.tag_redraw()
+
+
+class POISE_OT_bake(LongJob):
+    """Simulate the character's body as it performs its animation, and bake a new action"""
+
+    bl_idname = "poise.bake"
+    bl_label = "Simulate and Bake"
+
+    def _start(self, context: bpy.types.Context) -> "Steps[Outcome]":
+        from . import job  # the solvers take a second to import, so not at start-up
+
+        scene, armature = context.scene, chosen_armature(context)
+        assert armature is not None
+        settings, origin = stored.read_settings(scene, armature)
+        return job.run(scene, armature, settings, None, stored.frame_range(armature), origin)
+
+    def _done(self, outcome: "Outcome") -> set[str]:
+        armature = outcome.cast.armatures[0]
+        if armature.poise.drawing and outcome.result:
+            from . import findings
+
+            findings.note(armature, outcome.cast.characters[0])
+        self.report({"INFO" if outcome.report.succeeded else "WARNING"}, outcome.report.verdict)
+        return {"FINISHED"}
 
 
 class POISE_OT_switch(OnArmature):

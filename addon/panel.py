@@ -6,7 +6,7 @@ import bpy
 
 from ..rigs.setup import REGIONS
 from . import actions, properties, takes
-from .operators import POISE_OT_bake, chosen_armature
+from .operators import LongJob, chosen_armature
 
 
 def _paragraph(
@@ -60,7 +60,7 @@ class POISE_PT_main(_Sidebar):
         layout.label(text=armature.name, icon="ARMATURE_DATA", translate=False)
         button = layout.row()
         button.scale_y = 1.6
-        if progress := POISE_OT_bake.progress:
+        if progress := LongJob.progress:
             button.progress(factor=progress.fraction, text=f"{progress.label} (Esc cancels)")
             return
         button.operator("poise.bake", icon="PHYSICS")
@@ -78,13 +78,17 @@ class POISE_PT_main(_Sidebar):
             _paragraph(context, box, note, "INFO")
 
 
-class _Section(_Sidebar):
+class Section(_Sidebar):
+    """A part of the tab that shows some of the chosen armature's settings."""
+
     bl_parent_id = "POISE_PT_main"
+    bl_order = 2
     bl_options = {"DEFAULT_CLOSED"}
     shown: tuple[str, ...] = ()
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
+        """Whether there is an armature."""
         return chosen_armature(context) is not None
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -96,18 +100,19 @@ class _Section(_Sidebar):
             self.draw_more(context, armature)
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
-        pass
+        """Draw what is more than a plain setting."""
 
 
-class POISE_PT_settings(_Section):
+class POISE_PT_settings(Section):
     """The settings that most takes need."""
 
     bl_label = "Settings"
+    bl_order = 0
     bl_options = set()
     shown = ("method", "assist", "quality", "mass", "height")
 
 
-class POISE_PT_scene(_Section):
+class POISE_PT_scene(Section):
     """What the character meets."""
 
     bl_label = "Scene"
@@ -131,7 +136,7 @@ class POISE_PT_scene(_Section):
             box.prop(push, "force")
 
 
-class POISE_PT_timing(_Section):
+class POISE_PT_timing(Section):
     """Cycles and frame ranges."""
 
     bl_label = "Timing"
@@ -144,7 +149,7 @@ class POISE_PT_timing(_Section):
             column.prop(armature.poise, name)
 
 
-class POISE_PT_strength(_Section):
+class POISE_PT_strength(Section):
     """The strength of each part."""
 
     bl_label = "Strength"
@@ -160,7 +165,7 @@ class POISE_PT_strength(_Section):
             self.layout.operator("poise.switch", text="Edit on the Source").to = "SOURCE"
 
 
-class POISE_PT_body(_Section):
+class POISE_PT_body(Section):
     """What Poise makes of the rig."""
 
     bl_label = "Body"
@@ -177,7 +182,7 @@ class POISE_PT_body(_Section):
         row.operator("poise.load_preset")
 
 
-class _Findings(_Section):
+class _Findings(Section):
     bl_parent_id = "POISE_PT_body"
     listed = ""
 
@@ -237,7 +242,7 @@ class POISE_PT_contacts(_Findings):
         self.layout.operator("poise.add_contact", icon="ADD")
 
 
-class POISE_PT_advanced(_Section):
+class POISE_PT_advanced(Section):
     """The settings that few takes need."""
 
     bl_label = "Advanced"

@@ -28,9 +28,9 @@ def item_value(each: bpy.types.Object, name: str) -> Any:
     return getattr(PoiseItem.bl_rna.properties[name], "default", None)
 
 
-def _fixed(kind: Any, name: str, tip: str, **more: Any) -> Any:
-    """A property that cannot be keyed."""
-    return kind(name=name, description=tip, options=set(), **more)
+def _fixed(kind: Any, name: str, tip: str, keyable: bool = False, **more: Any) -> Any:
+    """A property that by default cannot be keyed."""
+    return kind(name=name, description=tip, options={"ANIMATABLE"} if keyable else set(), **more)
 
 
 def _property(setting: Field) -> Any:
@@ -43,7 +43,8 @@ def _property(setting: Field) -> Any:
     if "bounds" not in rules:
         return _fixed(props.StringProperty, **common)
     kind = props.IntProperty if isinstance(default, int) else props.FloatProperty
-    return _fixed(kind, min=min(default, rules["bounds"][0]), max=rules["bounds"][1], **common)
+    common |= {"min": min(default, rules["bounds"][0]), "max": rules["bounds"][1]}
+    return _fixed(kind, keyable=rules.get("keyable", False), **common)
 
 
 class PoisePush(bpy.types.PropertyGroup):
@@ -108,6 +109,14 @@ class PoiseContact(bpy.types.PropertyGroup):
     }
 
 
+class PoiseNerve(bpy.types.PropertyGroup):
+    """One of the walker's constants, by its `name`."""
+
+    __annotations__ = {
+        "value": _fixed(props.FloatProperty, "Value", "As Auto-Tune chose it", precision=4)
+    }
+
+
 class PoiseSettings(bpy.types.PropertyGroup):
     """How to simulate one armature."""
 
@@ -131,6 +140,10 @@ class PoiseSettings(bpy.types.PropertyGroup):
         "roles": props.CollectionProperty(type=PoiseRole),
         "parts": props.CollectionProperty(type=PoisePart),
         "contacts": props.CollectionProperty(type=PoiseContact),
+        "nerves": props.CollectionProperty(type=PoiseNerve),
+        "portrait": props.PointerProperty(type=bpy.types.Image),
+        "basin": props.PointerProperty(type=bpy.types.Image),
+        "survivors": props.IntProperty(),
         "ends": props.CollectionProperty(type=bpy.types.PropertyGroup),
         "show": _fixed(
             props.BoolProperty, "Show", "Draw the shapes, the centre of mass and the contacts"
@@ -186,7 +199,7 @@ class PoiseItem(bpy.types.PropertyGroup):
     }
 
 
-_CLASSES = (PoisePush, PoiseRole, PoisePart, PoiseContact, PoiseSettings, PoiseItem)
+_CLASSES = (PoisePush, PoiseRole, PoisePart, PoiseContact, PoiseNerve, PoiseSettings, PoiseItem)
 
 
 def register() -> None:

@@ -67,7 +67,7 @@ def animated_range(armature: bpy.types.Object) -> tuple[int, int] | None:
     """First and last frame of the active action and of the NLA strips that play, if any."""
     action = actions.active(armature)
     spans = [(strip.frame_start, strip.frame_end) for strip in actions.strips(armature)]
-    if action and len(actions.curves(armature)):
+    if action and any(not x.data_path.startswith("poise.") for x in actions.curves(armature)):
         spans.append(tuple(action.frame_range))
     if not spans:
         return None

@@ -4,9 +4,15 @@ from typing import Any
 
 import bpy
 
-from . import body_tools, cli, operators, overlay, panel, properties, scene_tools
+from . import body_tools, cli, operators, oscillator_tools, overlay, panel, properties, scene_tools
 
-_CLASSES = operators.CLASSES + body_tools.CLASSES + scene_tools.CLASSES + panel.CLASSES
+_CLASSES = (
+    operators.CLASSES
+    + body_tools.CLASSES
+    + scene_tools.CLASSES
+    + panel.CLASSES
+    + oscillator_tools.CLASSES
+)
 _commands: list[Any] = []
 
 

@@ -24,6 +24,7 @@ class Report:
     notes: list[str]
     in_place: bool = False
     limp: bool = False
+    posed: bool = False
 
     @property
     def succeeded(self) -> bool:
@@ -33,6 +34,10 @@ class Report:
     @property
     def verdict(self) -> str:
         """The outcome in a few words."""
+        if self.posed:
+            return "Walked; only the footfalls are simulated"
+        if self.method == "oscillator" and "pose_error_mm" not in self.figures:
+            return "Simulated"
         helped = sum(last - first + 1 for first, last in self.assisted_frames)
         outcome = "Fell" if self.fell else "Stayed up"
         if self.limp and (self.fell or self.method == "ragdoll"):

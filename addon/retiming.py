@@ -78,6 +78,13 @@ def repeat(armature: bpy.types.Object, first: int, known: int, period: int, coun
             actions.fill(curve, first + np.arange(count), lap[phases] + laps * gain)
 
 
+def hold(armature: bpy.types.Object, frame: int, first: int) -> None:
+    """Leave each curve of the active action one key, on `first`, with its value on `frame`."""
+    for curve in actions.curves(armature):
+        if not curve.data_path.startswith("poise"):
+            actions.fill(curve, np.array([first]), np.array([curve.evaluate(frame)]))
+
+
 def splice(
     owner: bpy.types.Object,
     old: Any,

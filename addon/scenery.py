@@ -10,7 +10,7 @@ from ..rigs.ground import Ground
 from ..rigs.skin import Patch, body_skin
 from ..rigs.stage import Stage
 from . import actions, meshes, properties
-from .job import Outcome
+from .outcome import Outcome
 
 _TILE_M = 0.5
 _MOST_TILES = 200  # along a side
@@ -21,7 +21,7 @@ def dress(scene: bpy.types.Scene, outcome: Outcome) -> None:
     for armature, character in zip(outcome.cast.armatures, outcome.cast.characters, strict=True):
         if not _has_mesh(scene, armature):
             add_skin(scene, armature, character.clip.skeleton, body_skin(character))
-    character, poses = outcome.cast.characters[0], outcome.result.performances[0].poses
+    character, poses = outcome.cast.characters[0], outcome.poses
     path, size = poses.places[:, 0], character.body.size
     if len(character.body.legs) == 2:  # its legs may be short
         size = max(size, float(np.median(np.ptp(poses.places[..., 2], axis=1))) / 1.5)

@@ -1,6 +1,7 @@
 """Between `Settings` and the properties that an armature keeps them in."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import bpy
@@ -40,6 +41,7 @@ def read_settings(
         roles={role.name: role.bone for role in kept.roles if role.bone != role.found},
         masses={x.name: x.mass for x in kept.parts if x.mass not in (0, x.found_mass)},
         limits={x.name: x.limit for x in kept.parts if x.limit not in (0, x.found_limit)},
+        nerves={nerve.name: nerve.value for nerve in kept.nerves},
         strength={region: share for region, share in strength.items() if share < 1},
         contacts=tuple(Contact(x.bone, x.first, x.last, x.down) for x in kept.contacts if x.bone),
     ), origin
@@ -58,6 +60,13 @@ def entry(collection: Any, name: str) -> Any:
     return collection[name]
 
 
+def store_nerves(armature: bpy.types.Object, nerves: Mapping[str, float]) -> None:
+    """Keep the `nerves` setting."""
+    armature.poise.nerves.clear()
+    for name, value in nerves.items():
+        entry(armature.poise.nerves, name).value = value
+
+
 def store_settings(
     scene: bpy.types.Scene, armature: bpy.types.Object, settings: Settings, origin: int
 ) -> None:
@@ -70,6 +79,7 @@ def store_settings(
         setattr(kept, strength_name(region), settings.strength.get(region, 1.0))
     for collection in (kept.pushes, kept.roles, kept.parts, kept.contacts):
         collection.clear()
+    store_nerves(armature, settings.nerves)
     for push in settings.pushes:
         item = kept.pushes.add()
         item.frame = origin + push.time_s * scene.render.fps / scene.render.fps_base

@@ -121,10 +121,7 @@ def read_surroundings(
 
 def _keyed_regions(armature: bpy.types.Object) -> list[str]:
     """The regions whose strength has keys or a driver."""
-    animation = armature.animation_data
-    paths = {
-        x.data_path for x in (*actions.curves(armature), *(animation.drivers if animation else ()))
-    }
+    paths = actions.animated_paths(armature)
     return [x for x in REGIONS if f"poise.{properties.strength_name(x)}" in paths]
 
 

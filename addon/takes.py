@@ -22,8 +22,11 @@ def is_take(action: bpy.types.Action | None) -> bool:
 
 
 def latest(owner: bpy.types.Object) -> bpy.types.Action | None:
-    """The take that the object plays, or else the last one baked for it."""
-    return next((a for a in (actions.active(owner), owner.get("poise_take")) if is_take(a)), None)
+    """The last take baked for the object, unless it plays one that is not that take's source."""
+    active, last = actions.active(owner), owner.get("poise_take")
+    if is_take(active) and not (is_take(last) and last["poise"].get("source") == active):
+        return active
+    return last if is_take(last) else None
 
 
 def channel_values(owner: bpy.types.Object) -> dict[str, list[float]]:
@@ -63,23 +66,29 @@ def restoring_on_failure(scene: bpy.types.Scene, owner: bpy.types.Object) -> Ite
 
 @contextmanager
 def new_take(
-    owner: bpy.types.Object, cast: Sequence[bpy.types.Object] = ()
+    owner: bpy.types.Object,
+    cast: Sequence[bpy.types.Object] = (),
+    kind: str = "physics",
+    name: str = "",
 ) -> Iterator[bpy.types.Action]:
     """Make the object play a copy of its action, to be keyed. A failure removes the copy.
 
-    `cast` are the objects that are baked together, and so are switched together.
+    `cast` are the objects that are baked together, and so are switched together. A new bake
+    replaces a take of its own `kind`, and builds on any other.
     """
     source, slot = actions.active(owner), actions.active_slot(owner)
     kept = {
         "format": TAKE_FORMAT,
+        "kind": kind,
         "pose": json.dumps(channel_values(owner)),  # the source may not key all that the take does
         "blending": json.dumps(actions.blending(owner)),
         "cast": {str(i): each for i, each in enumerate(cast) if each != owner},
     }
     take = source.copy() if source else bpy.data.actions.new("")
     try:
-        take.name, take.use_fake_user = f"{(source or owner).name} Poise", True
+        take.name, take.use_fake_user = name or f"{(source or owner).name} Poise", True
         take.use_frame_range = False
+        take.pop("poise", None)
         actions.assign(owner, take, slot)
         yield take
     except BaseException:
@@ -95,7 +104,7 @@ def describe(
     scene: bpy.types.Scene, armature: bpy.types.Object, take: bpy.types.Action, report: Report
 ) -> None:
     """Keep the report with the take, and mark its assisted frames."""
-    take["poise"]["report"] = report.to_json()
+    take["poise"]["report"], armature["poise_take"] = report.to_json(), take
     _mark(scene, armature, take)
 
 
@@ -113,11 +122,21 @@ def play_source(owner: bpy.types.Object) -> None:
         _set_values(owner, json.loads(take["poise"]["pose"]))
 
 
+def leave(owner: bpy.types.Object, kind: str | None = None) -> None:
+    """Go back from takes of that kind, or of any kind, to what they were baked from."""
+    while (
+        (take := actions.active(owner)) and is_take(take) and kind in (None, take["poise"]["kind"])
+    ):
+        play_source(owner)
+
+
 @contextmanager
-def playing_source(scene: bpy.types.Scene, owner: bpy.types.Object) -> Iterator[None]:
-    """Play the source for the length of a block."""
+def playing_source(
+    scene: bpy.types.Scene, owner: bpy.types.Object, kind: str | None = "physics"
+) -> Iterator[None]:
+    """`leave` takes for the length of a block."""
     take = actions.active(owner)
-    play_source(owner)
+    leave(owner, kind)
     try:
         yield
     finally:

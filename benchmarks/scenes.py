@@ -9,7 +9,7 @@ import numpy as np
 import poise
 from common import SHARED, judge, main, meets, print_row
 from mathutils import Matrix
-from poise.addon import actions, demo_sets, files, job, properties, surroundings
+from poise.addon import actions, demo_sets, files, performing, properties, surroundings
 from poise.progress import finish
 from poise.rigs import quat
 
@@ -35,7 +35,7 @@ def build(clip: Path, name: str, out: Path) -> None:
     files.load(clip)
     scene, armature = bpy.context.scene, files.find_armature(None)
     cast = surroundings.find_cast(scene, armature, "")
-    character = finish(job.read_cast(scene, cast, poise.Settings(), None, [])).characters[0]
+    character = finish(performing.read_cast(scene, cast, poise.Settings(), None, [])).characters[0]
     stage, path = character.motion.stage, character.motion.heads[:, character.body.links[0].bone]
     x, y, _ = travel = (path[-1] - path[0]) * [1, 1, 0]
     frame = bpy.data.objects.new("Set", None)

@@ -67,7 +67,8 @@ def timings(clip: Path) -> list[float]:
     """Seconds of the solve, the whole bake, bare MuJoCo, Bake Action (at 120 fps), and motion."""
     files.load(clip)
     outcome = finish(job.run(bpy.context.scene, files.find_armature(None), poise.Settings()))
-    report, bare = outcome.report, bare_seconds(outcome.result.take.record)
+    assert outcome.record
+    report, bare = outcome.report, bare_seconds(outcome.record)
     blender = (
         bake_action_seconds(clip, report) if outcome.cast.characters[0].clip.fps > 100 else 0.0
     )

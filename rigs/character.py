@@ -57,6 +57,10 @@ class Character:
         """The take's length."""
         return len(self.motion.heads)
 
+    def ground_along(self, things: tuple[Thing, ...], path: np.ndarray, slope: float) -> Ground:
+        """The ground that it would have if it took `path` (F, 3) among other things."""
+        return _ground_along(things, self.motion.stage, self.figure, path, slope)
+
 
 def prepare(
     source: Clip,
@@ -68,6 +72,7 @@ def prepare(
     pushed: bool = False,
     alone: bool = True,
     beside: Character | None = None,
+    stage: Stage | None = None,
 ) -> Character:
     """Find the parts, scale, up axis, floor and cycle of `source`, and build its body.
 
@@ -80,9 +85,10 @@ def prepare(
         pushed: Whether it will be pushed, other than by its arrows.
         alone: Whether it is the only character.
         beside: Another character, whose stage, ground and frames this one shares.
+        stage: The stage, if it is known.
     """
     setup, extras = setup or Setup(), extras or Extras()
-    stage = beside.motion.stage if beside else None
+    stage = beside.motion.stage if beside else stage
     figure = find_figure(source, setup, extras.skin, any_tree, stage)
     clip, motion, size, notes = figure.clip, figure.motion, figure.size, list(figure.notes)
     count = round(setup.length * clip.fps) + 1 if setup.length else len(motion.heads)
@@ -116,11 +122,7 @@ def prepare(
     path = level.heads[lead : lead + count, figure.joints[0]]
     if not beside:
         motion = motion.on_floor(0.0 if flat else floor)
-        ground = _ground(things, motion.stage, clip, count)
-        if ground.solids:
-            steps = np.arange(count) * signals.RATE_HZ / clip.fps
-            ground = ground.beneath(path, steps.astype(int))
-        ground = _sloping(ground, setup.slope, path, figure.ahead, size)
+        ground = _ground_along(things, motion.stage, figure, path, setup.slope)
 
     drift = np.zeros(3)
     if setup.travel == "off" or (setup.travel == "auto" and bare and belt.any()):
@@ -158,10 +160,14 @@ def _ground(things: tuple[Thing, ...], stage: Stage, clip: Clip, count: int) -> 
     return Ground(tuple(stage_thing(thing, stage, frames) for thing in things))
 
 
-def _sloping(
-    ground: Ground, degrees: float, path: np.ndarray, ahead: np.ndarray, size: float
+def _ground_along(
+    things: tuple[Thing, ...], stage: Stage, figure: Figure, path: np.ndarray, degrees: float
 ) -> Ground:
-    """With its floor rising from the start of `path` (F, 3) toward its farthest point."""
+    """With its floor beneath `path` (F, 3), and rising from its start toward its farthest point."""
+    ground, ahead, size = _ground(things, stage, figure.clip, len(path)), figure.ahead, figure.size
+    if ground.solids:
+        steps = np.arange(len(path)) * signals.RATE_HZ / figure.clip.fps
+        ground = ground.beneath(path, steps.astype(int))
     if not degrees:
         return ground
     away = (path - path[0])[:, :2]

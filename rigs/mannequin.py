@@ -1,11 +1,11 @@
 """A generated character and its keyed motions, for demos and tests that need no outside file."""
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
 from .. import presets
 from . import quat
 from .clip import Clip, Skeleton
+from .stepping import euler, foot_cycle, toe_pitch
 
 _X, _Y, _Z = np.eye(3)
 _SIDES = {"L": 1.0, "R": -1.0}
@@ -61,16 +61,6 @@ def pose_clip(
     return Clip(skeleton, matrices, 1, fps)
 
 
-def _turn(
-    pitch: np.ndarray | float, roll: np.ndarray | float = 0.0, yaw: np.ndarray | float = 0.0
-) -> np.ndarray:
-    """Degrees about X, then Y, then Z."""
-    x, y, z = (
-        quat.about(axis, np.radians(angle)) for axis, angle in ((_X, pitch), (_Y, roll), (_Z, yaw))
-    )
-    return quat.mul(z, quat.mul(y, x))
-
-
 def _head(name: str) -> np.ndarray:
     return np.array(presets.load("mannequin")["bones"][name][1], float)
 
@@ -81,20 +71,9 @@ def _hip(side: float) -> np.ndarray:
 
 def _step(phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An ankle's path (F, 3) and its foot's pitch in degrees; the heel lands at whole phases."""
-    gait = presets.load("mannequin")["walk"]
-    pitch = PchipInterpolator(gait["pitch_at"], gait["pitch_deg"])
-
-    def planted(at: np.ndarray) -> np.ndarray:
-        pivot = np.where(pitch(at)[:, None] > 0, _head("toe.L") - _head("foot.L"), _HEEL)
-        return _head("foot.L")[2] * _Z + pivot - quat.rotate(_turn(pitch(at)), pivot)
-
-    cycle, at = np.divmod(phase, 1)
-    stance, stride, tick = gait["stance"], -gait["stride_m"] * _Y, 1e-3
-    before, leave, land, after = planted(np.array([stance - tick, stance, 0, tick]))
-    speeds = [(leave - before) / tick + 0.5 * stride, (after - land) / tick + 0.2 * stride]
-    swing = CubicHermiteSpline([stance, 1], [leave, land + stride], speeds)(at)
-    swing[:, 2] -= 0.022 * np.sin(np.pi * (at - stance) / (1 - stance)) ** 2
-    return np.where((at < stance)[:, None], planted(at), swing) + cycle[:, None] * stride, pitch(at)
+    ankle, share, pitch = foot_cycle(phase, _HEEL, _head("toe.L") - _head("foot.L"))
+    stride = -presets.load("mannequin")["walk"]["stride_m"] * _Y
+    return ankle + _head("foot.L")[2] * _Z + share[:, None] * stride, pitch
 
 
 def _legs(
@@ -107,7 +86,7 @@ def _legs(
         half_bend = np.degrees(np.arccos(np.minimum(quat.norm(goal) / length, 0.999)))
         aim = quat.between(-_Z, goal)
         turns[f"thigh.{name}"], turns[f"shin.{name}"] = (
-            quat.mul(aim, _turn(x * half_bend)) for x in (-1, 1)
+            quat.mul(aim, euler(x * half_bend)) for x in (-1, 1)
         )
     return turns
 
@@ -117,9 +96,9 @@ def _arms(swing: np.ndarray, chest: np.ndarray) -> dict[str, np.ndarray]:
     turns = {}
     for name, side in _SIDES.items():
         turns[f"upper_arm.{name}"] = upper = quat.mul(
-            chest, _turn(3 + 15 * side * swing, -7 * side)
+            chest, euler(3 + 15 * side * swing, -7 * side)
         )
-        turns[f"forearm.{name}"] = quat.mul(upper, _turn(-24 + 10 * side * swing))
+        turns[f"forearm.{name}"] = quat.mul(upper, euler(-24 + 10 * side * swing))
     return turns
 
 
@@ -131,22 +110,20 @@ def walk(seconds: float, fps: float = 30.0) -> Clip:
     def wave(peak: float, per_cycle: int = 1) -> np.ndarray:
         return np.cos(2 * np.pi * per_cycle * (phase - peak))
 
-    pelvis, chest = _turn(2, -3 * wave(0.15), -5 * wave(0)), _turn(3, wave(0.2), 4 * wave(0))
+    pelvis, chest = euler(2, -3 * wave(0.15), -5 * wave(0)), euler(3, wave(0.2), 4 * wave(0))
     turns = {
         "pelvis": pelvis,
-        "spine": _turn(3, 0, 0 * phase),
+        "spine": euler(3, 0, 0 * phase),
         "chest": chest,
-        "head": _turn(2, 0, wave(0)),
+        "head": euler(2, 0, wave(0)),
     }
     ankles = {}
     for name, side in _SIDES.items():
         lag = 0.0 if side > 0 else 0.5
         ankle, pitch = _step(phase - lag)
         ankles[name] = ankle + [side * gait["half_width_m"], -lag * gait["stride_m"], 0]
-        bend = np.maximum(pitch, 0) * np.clip(
-            (0.8 - (phase - lag) % 1) / (0.8 - gait["stance"]), 0, 1
-        )
-        turns[f"foot.{name}"], turns[f"toe.{name}"] = _turn(pitch), _turn(pitch - bend)
+        turns[f"foot.{name}"] = euler(pitch)
+        turns[f"toe.{name}"] = euler(toe_pitch(phase - lag, pitch))
     ahead = gait["stride_m"] * (phase - 0.19) + 0.01 * wave(0.17, 2)
     root = np.stack([0.018 * wave(0.3), -ahead, 0.953 + 0.02 * wave(0.29, 2)], axis=1)
     return pose_clip(
@@ -158,11 +135,11 @@ def stand(seconds: float, fps: float = 30.0) -> Clip:
     """Standing at ease, breathing and swaying a little."""
     times = np.arange(round(seconds * fps) + 1) / fps
     sway, breath = np.sin(2 * np.pi * times / 5), np.sin(2 * np.pi * times / 3.5)
-    pelvis, chest = _turn(1, -sway), _turn(2 + breath, 0.5 * sway)
+    pelvis, chest = euler(1, -sway), euler(2 + breath, 0.5 * sway)
     root = np.stack([0.012 * sway, -0.035 + 0 * times, 0.972 + 0 * times], axis=1)
     turns = {"pelvis": pelvis, "chest": chest}
     ankles = {name: np.array([0.11 * side, 0, _head("foot.L")[2]]) for name, side in _SIDES.items()}
-    turns |= {f"foot.{name}": _turn(0 * times, 0, 6 * side) for name, side in _SIDES.items()}
+    turns |= {f"foot.{name}": euler(0 * times, 0, 6 * side) for name, side in _SIDES.items()}
     return pose_clip(
         mannequin(), root, turns | _legs(root, pelvis, ankles) | _arms(0.1 * sway, chest), fps
     )

@@ -10,9 +10,14 @@ from typing import Any
 
 from .. import presets
 from ..errors import PoiseError
-from ..rigs.setup import Setup, setting
+from ..rigs.setup import Setup, setting, table
 
 PRESET_FORMAT = 1
+NERVES = (
+    *("rise_s", "tire_s", "drive", "fatigue", "inhibition"),
+    *("torque", "spread", "spreading", "lean", "leaning", "touch", "ankle", "push_off"),
+)
+"""The walker's constants, as `matsuoka.Neurons` and `walker.Coupling` name them."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,10 @@ class Settings(Setup):
                 "Perform the animation with the character's own joints, keeping its balance",
             ),
             "ragdoll": ("Ragdoll", "Go limp from the first frame, keeping the speed it had"),
+            "oscillator": (
+                "Oscillator",
+                "Make a walk from nothing, or set a chain of bones swinging",
+            ),
         },
     )
     assist: str = setting(
@@ -122,6 +131,67 @@ class Settings(Setup):
         "Blend (s)",
         "How long the source takes to ease into and out of a simulated frame range",
         bounds=(0.0, 10.0),
+    )
+    tempo: float = setting(
+        1.0, "Tempo", "How quick the steps are; 1 suits the legs", bounds=(0.6, 1.5)
+    )
+    vigour: float = setting(1.0, "Vigour", "How long the steps are", bounds=(0.4, 1.3))
+    left_leg: float = setting(
+        0.0, "Left Leg (kg)", "Extra weight, which makes it limp", bounds=(0.0, 100.0)
+    )
+    right_leg: float = setting(
+        0.0, "Right Leg (kg)", "Extra weight, which makes it limp", bounds=(0.0, 100.0)
+    )
+    path: str = setting("", "Path", "A curve to walk along, from its start")
+    physics: str = setting(
+        "off",
+        "Physics",
+        "Whether the walk is then performed by the whole body",
+        choices={
+            "off": ("Rhythm Only", "Simulate the footfalls, and pose the body around them"),
+            "on": ("Whole Body", "Pass the walk through the tracker, for full 3D physics"),
+        },
+    )
+    tuning: str = setting(
+        "quick",
+        "Tuning",
+        "How long to search for the oscillator's gains, if none are set",
+        choices={
+            "quick": ("Quick", "A second or two"),
+            "thorough": ("Thorough", "For the widest basin of attraction, with pictures of it"),
+        },
+    )
+    nerves: Mapping[str, float] = table(keys=NERVES, bounds=(-1e7, 1e7))
+    chain: str = setting(
+        "",
+        "Bones",
+        "The bones to set swinging, with commas between; NAME+ takes all under it too. "
+        "With none, the character walks",
+    )
+    axis: str = setting(
+        "Z",
+        "Axis",
+        "The bones' own axis to swing about",
+        choices={axis: (axis, f"Swing about each bone's {axis} axis") for axis in "XYZ"},
+    )
+    frequency: float = setting(
+        1.0, "Tempo (Hz)", "Swings a second", bounds=(0.05, 10.0), keyable=True
+    )
+    amplitude: float = setting(
+        12.0, "Amplitude (°)", "How far each bone swings", bounds=(0.0, 90.0), keyable=True
+    )
+    lag: float = setting(
+        35.0,
+        "Lag (°)",
+        "How far through a swing each bone is behind the one before; a whole swing is 360",
+        bounds=(-180.0, 180.0),
+        keyable=True,
+    )
+    feel: float = setting(
+        1.0,
+        "Entrain",
+        "How readily the rhythm falls in with its parent's motion",
+        bounds=(0.0, 5.0),
     )
     pushes: tuple[Push, ...] = ()
 

@@ -5,9 +5,8 @@ import numpy as np
 
 from ... import presets
 from ...rigs import mannequin, quat, signals
-from ...rigs.clip import Clip
 from .. import riccati
-from ..take import Take
+from ..exhibit import Exhibit
 from ..world import Record
 from .three_links import NAMES, ThreeLinks
 
@@ -113,10 +112,8 @@ def greatest_lean(model: ThreeLinks, regulator: Regulator) -> float:
     return low
 
 
-def recover(
-    seconds: float, fps: float, mass_kg: float = 0.0, height_m: float = 0.0
-) -> tuple[Take, Clip]:
-    """The recovery from the greatest lean, and the same as a clip of three bones."""
+def recover(seconds: float, fps: float, mass_kg: float = 0.0, height_m: float = 0.0) -> Exhibit:
+    """The recovery from the greatest lean, on a rig of three bones."""
     model = standing_model(mass_kg, height_m)
     regulator = Regulator(model)
     lean = greatest_lean(model, regulator)
@@ -145,8 +142,14 @@ def recover(
         "peak_torque_nm": float(np.abs(torques).max()),
     }
     unused = np.zeros((len(states), 9)), np.zeros((len(states), 4, 3))
-    return Take(
-        Record(model.xml, model.substeps, states[:, :12], states[:, 12:], torques, *unused),
-        False,
-        figures,
-    ), clip
+    record = Record(model.xml, model.substeps, states[:, :12], states[:, 12:], torques, *unused)
+    radii = model.leg * np.array([(0.03, 0.07), (0.1, 0.14), (0.07, 0.04)])
+    rods = [
+        (i, [(np.zeros(3), a), (np.array([0, clip.skeleton.lengths[i] - b, 0]), b)])
+        for i, (a, b) in enumerate(radii)
+    ]
+    note = "The model stands on a ball joint that is fixed to the ground, and its torques have no limit."
+    focus = np.tile(hip, (len(rows), 1))
+    return Exhibit(
+        "Three Links", clip, rods, figures, focus, 1.1 * model.leg, (note,), record=record
+    )

@@ -1,0 +1,183 @@
+"""Dress a rhythm of footfalls as a whole-body walk, on any humanoid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import quat, signals
+from .body import Body, Limb
+from .contacts import GRAVITY
+from .footwork import Path
+from .poses import Poses, assemble
+from .reach import reach
+from .stepping import euler, foot_cycle, toe_pitch
+
+_X, _Y, _Z = np.eye(3)
+_FACING = np.array([0.0, 0.0, 0.0, 1.0])  # turns a sole's frame to face -Y
+_TOES_OUT_DEG, _STRAIGHT = 5.0, 0.985
+
+
+@dataclass(frozen=True)
+class Footfalls:
+    """A walk along a line, at RATE_HZ. Its strikes alternate, left first, and outlast it.
+
+    Attributes:
+        times, places: (N,) of each heel strike: seconds, and metres to where the ankle then rests.
+        hip: (T,) metres.
+        spread: (T,) the left leg's angle ahead of the right one, radians.
+    """
+
+    times: np.ndarray
+    places: np.ndarray
+    hip: np.ndarray
+    spread: np.ndarray
+
+
+@dataclass(frozen=True)
+class Way:
+    """A line on the floor, as points (N, 3) that are `spacing` apart. It runs on at both ends."""
+
+    points: np.ndarray
+    spacing: float
+
+    @classmethod
+    def through(cls, points: np.ndarray, size: float) -> "Way":
+        """The way along a polyline, with its corners rounded."""
+        flat = points * [1, 1, 0]
+        along = np.concatenate([[0], np.cumsum(quat.norm(np.diff(flat, axis=0)))])
+        even = np.linspace(0, along[-1], max(round(along[-1] / (0.02 * size)), 4) + 1)
+        dense = np.column_stack([np.interp(even, along, column) for column in flat.T])
+        return cls(signals.smooth(dense, 2.5, order=2), even[1])
+
+    @property
+    def length(self) -> float:
+        """Metres."""
+        return (len(self.points) - 1) * self.spacing
+
+    def at(self, metres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Places (..., 3), and the turns that face a figure along the way from facing -Y."""
+        rows, index = metres / self.spacing, np.arange(len(self.points))
+        steps = np.gradient(self.points, axis=0)
+        yaw = np.interp(rows, index, np.unwrap(np.arctan2(steps[:, 0], -steps[:, 1])))
+        turns = quat.about(_Z, yaw)
+        places = np.stack([np.interp(rows, index, column) for column in self.points.T], axis=-1)
+        beyond = metres - np.clip(metres, 0, self.length)
+        return places + beyond[..., None] * quat.rotate(turns, -_Y), turns
+
+
+def facing_front(body: Body, pose: Poses) -> Poses:
+    """One pose, turned so that its hips face -Y."""
+    x, y, _ = np.subtract(*(pose.places[0, leg.upper] for leg in body.legs))
+    return assemble(
+        body, 0 * pose.places[:, 0], quat.mul(quat.about(_Z, -np.arctan2(y, x)), pose.quats)
+    )
+
+
+def dress(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
+    """The walk on a level floor. Trunk, head and hands keep the bearing they have in `neutral`."""
+    neutral, size = facing_front(body, neutral), body.size
+    clock = np.arange(len(falls.hip)) * signals.STEP_S
+    phase = np.interp(clock, falls.times, np.arange(len(falls.times)) / 2)
+    vigour = float(np.median(np.diff(falls.places))) / (0.66 * size)
+
+    def wave(peak: float) -> np.ndarray:
+        return np.cos(2 * np.pi * (phase - peak))
+
+    shin = max((x.radius for leg in body.legs for x in body.links[leg.middle].shapes), default=0)
+    half_width = max(0.065 * size, shin + 0.015 * size)
+    # A pendulum over each foot in turn sways as this filter does.
+    natural_hz = np.sqrt(GRAVITY / size) / (2 * np.pi)
+    sway = signals.smooth(half_width * np.clip(3 * wave(0.3), -1, 1), natural_hz, order=1)
+    centre, heading = way.at(signals.smooth(falls.hip, 2.0) + 0.025 * size)
+    swing = signals.smooth(falls.spread, 2.0)
+    swing = (swing - swing.mean()) / max(float(swing.std()) * 2**0.5, 1e-6) * min(vigour, 1.3)
+
+    quats = np.tile(neutral.quats, (len(clock), 1, 1))
+    spine = [i for i, link in enumerate(body.links) if link.part == "spine"]
+    pelvis, chest = (
+        np.array([2 + 0 * swing, -3 * wave(0.15), -5 * swing]),
+        np.array([2 + vigour + 0 * swing, wave(0.2), 4 * swing]),
+    )
+    turns = [euler(*pelvis)]
+    for index, link in enumerate(body.links[1:], 1):
+        if index in spine:
+            turns.append(
+                euler(*(pelvis + (spine.index(index) + 1) / len(spine) * (chest - pelvis)))
+            )
+        else:
+            steady = link.part in ("neck", "head")
+            turns.append(euler(2.0, 0.0, swing) if steady else turns[link.parent])
+    quats = quat.mul(np.stack(turns, axis=1), quats)
+    for arm, side in zip(body.arms, (1, -1), strict=False):
+        _swing_arm(body, neutral, arm, side, swing, turns[body.links[arm.upper].parent], quats)
+    poses = assemble(body, 0 * centre, quat.mul(heading[:, None], quats))
+
+    paths = [
+        _foot_path(
+            leg, side, phase - (side < 0) / 2, falls.places[side < 0 :: 2], half_width, way, vigour
+        )
+        for leg, side in zip(body.legs, (1, -1), strict=True)
+    ]
+    hips = poses.places[:, [leg.upper for leg in body.legs]]
+    root = centre + sway[:, None] * quat.rotate(heading, _X) - hips.mean(1) * [1, 1, 0]
+    highest = np.full(len(clock), np.inf)
+    for index, (leg, path) in enumerate(zip(body.legs, paths, strict=True)):
+        gap = path.place - root - hips[:, index]
+        room = np.maximum(
+            (_STRAIGHT * body.span(leg)) ** 2 - (gap[:, :2] ** 2).sum(1), 0.1 * size**2
+        )
+        highest = np.minimum(highest, gap[:, 2] + np.sqrt(room))
+    root[:, 2] = signals.smooth(-signals.envelope(-highest, 0.07), 3.0)
+    still = Path(*(0 * array for array in paths[0].arrays()))
+    paths += [still] * (len(body.limbs) - 2)
+    return reach(body, Poses(poses.places + root[:, None], poses.quats), tuple(paths))
+
+
+def _foot_path(
+    leg: Limb,
+    side: int,
+    phase: np.ndarray,
+    prints: np.ndarray,
+    half_width: float,
+    way: Way,
+    vigour: float,
+) -> Path:
+    """`prints` are the metres at which this foot lands, at each whole phase."""
+    sole = leg.sole
+    assert sole is not None
+    heel, ball = (quat.rotate(_FACING, x * [0, 1, 1]) for x in (sole.pads[0], sole.ball))
+    offset, strides, pitch = foot_cycle(
+        phase, heel, ball, sole.size, float(np.clip(vigour, 0.3, 1.1))
+    )
+    places, heading = way.at(np.interp(strides, np.arange(len(prints)), prints))
+    facing = quat.mul(heading, euler(0.0, 0.0, side * _TOES_OUT_DEG))
+    place = places + quat.rotate(heading, side * half_width * _X) + quat.rotate(facing, offset)
+    turn = quat.mul(quat.mul(facing, euler(pitch)), quat.mul(_FACING, quat.inv(sole.frame)))
+    bend, never = np.radians(pitch - toe_pitch(phase, pitch)), np.zeros((len(phase), 6), bool)
+    return Path(place + sole.depth * _Z, turn, bend, never, never[:, 0], 1 + 0 * bend, 0 * place)
+
+
+def _swing_arm(
+    body: Body,
+    neutral: Poses,
+    arm: Limb,
+    side: int,
+    swing: np.ndarray,
+    chest: np.ndarray,
+    quats: np.ndarray,
+) -> None:
+    """Hang the arm clear of the hips, and swing it against its leg, in `quats`."""
+    shoulder, elbow, wrist = neutral.places[0, [arm.upper, arm.middle, arm.end]]
+    upper, lower = quat.unit(elbow - shoulder), quat.unit(wrist - elbow)
+    hinge = quat.cross(upper, lower)  # an elbow that is straight bends forward
+    hinge = hinge if quat.norm(hinge) > 0.2 else quat.cross(upper, -_Y + 0.1 * _Z)
+    hip = body.legs[side < 0]
+    thick = sum(x.radius for link in (hip.upper, arm.end) for x in body.links[link].shapes[:1])
+    clear = abs(neutral.places[0, hip.upper, 0]) + thick + 0.05 * body.size - abs(shoulder[0])
+    out = np.degrees(np.arcsin(np.clip(clear / quat.norm(wrist - shoulder), 0.12, 0.7)))
+    turn = quat.mul(chest, euler(3 + 15 * side * swing, -out * side))
+    bent = quat.mul(turn, euler(-24 + 10 * side * swing))
+    hanging = quat.from_axes(-_X, -_Z)
+    for links, aim, along in (([arm.upper], turn, upper), ([arm.middle, arm.end], bent, lower)):
+        change = quat.mul(quat.mul(aim, hanging), quat.inv(quat.from_axes(hinge, along)))
+        quats[:, links] = quat.mul(change[:, None], neutral.quats[0, links])

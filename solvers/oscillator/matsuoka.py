@@ -1,0 +1,58 @@
+"""Matsuoka's oscillator: two neurons that tire, and inhibit each other (Liu 2010, §3.3.3).
+
+Its state is (x₁, v₁, x₂, v₂). With [z]⁺ = max(z, 0) and inputs gⱼ:
+
+    τ₁ẋ₁ = c − x₁ − βv₁ − γ[x₂]⁺ − Σ[gⱼ]⁺        τ₂v̇₁ = [x₁]⁺ − v₁
+    τ₁ẋ₂ = c − x₂ − βv₂ − γ[x₁]⁺ − Σ[−gⱼ]⁺       τ₂v̇₂ = [x₂]⁺ − v₂
+
+and its output is y = [x₁]⁺ − [x₂]⁺. The thesis prints [x₁]⁻ in the second line, which never
+oscillates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import PoiseError
+from ...jit import helper
+
+
+class Neurons(NamedTuple):
+    """τ₁ and τ₂ in seconds, then c, β and γ."""
+
+    rise_s: float = 0.1
+    tire_s: float = 0.2
+    drive: float = 1.0
+    fatigue: float = 2.5
+    inhibition: float = 2.5
+
+
+def check(neurons: Neurons) -> None:
+    """Refuse neurons that settle instead of oscillating."""
+    low, high = 1 + neurons.rise_s / neurons.tire_s, 1 + neurons.fatigue
+    if not low < neurons.inhibition < high:
+        remedy = f"Give an inhibition between {low:.3g} and {high:.3g}"
+        raise PoiseError(
+            f"With a fatigue of {neurons.fatigue:.3g} and an inhibition of {neurons.inhibition:.3g}"
+            f", the neurons cannot oscillate. {remedy if low < high else f'Give a fatigue above {low - 1:.3g}'}."
+        )
+
+
+@helper
+def output(state: np.ndarray, at: int) -> float:
+    """The output of the oscillator whose state starts at index `at`."""
+    return max(state[at], 0.0) - max(state[at + 2], 0.0)
+
+
+@helper
+def set_rates(
+    neurons: Neurons, state: np.ndarray, at: int, inputs: tuple[float, ...], rates: np.ndarray
+) -> None:
+    """Fill in the rates of the oscillator whose state starts at index `at`."""
+    for side in range(2):
+        own, other, held = at + 2 * side, at + 2 - 2 * side, 0.0
+        for signal in inputs:
+            held += max(signal * (1 - 2 * side), 0.0)
+        held += neurons.fatigue * state[own + 1] + neurons.inhibition * max(state[other], 0.0)
+        rates[own] = (neurons.drive - state[own] - held) / neurons.rise_s
+        rates[own + 1] = (max(state[own], 0.0) - state[own + 1]) / neurons.tire_s

@@ -1,0 +1,210 @@
+"""Bone chains on springs whose rest angles a row of coupled oscillators swings (Liu 2010, §5.1).
+
+The oscillators feel how the bones give way, and how the chains' parents move.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from xml.etree import ElementTree as xml
+
+import mujoco
+import numpy as np
+
+from ... import presets
+from ...jit import kernel
+from ...progress import Progress, Steps
+from ...rigs import quat, signals
+from ...rigs.ground import Ground, Solid
+from ...rigs.poses import spins
+from ...rigs.signals import STEP_S
+from ..elements import add, to_text
+from ..mjcf import SUBSTEPS
+from ..solids import body_name
+from ..world import Record, World
+from . import matsuoka
+from .matsuoka import Neurons
+
+_PERIOD_S, _PEAK = 0.8921, 0.4804  # of the usual neurons, left to themselves
+_PULL = 0.6  # of each oscillator on the next
+
+
+@dataclass(frozen=True)
+class Chains:
+    """N bones at RATE_HZ, each after its parent. A chain's first bone has the parent -1.
+
+    Attributes:
+        places, quats: (T, N, 3) and (T, N, 4) as they are animated, in metres.
+        lengths: (N,) metres.
+    """
+
+    names: tuple[str, ...]
+    parents: np.ndarray
+    places: np.ndarray
+    quats: np.ndarray
+    lengths: np.ndarray
+
+    @property
+    def depths(self) -> np.ndarray:
+        """(N,) how many bones of its chain are above each."""
+        depths = np.zeros(len(self.parents), int)
+        for bone, parent in enumerate(self.parents):
+            depths[bone] = depths[parent] + 1 if parent >= 0 else 0
+        return depths
+
+
+@dataclass(frozen=True)
+class Beat:
+    """What the user asks for, each (T,): cycles a second, and radians of swing and lag per bone.
+
+    Attributes:
+        axis: The bones' own axis to swing about.
+        feel: How strongly the parents' motion draws the rhythm to its own.
+        paced: Whether a pacemaker holds it to the exact frequency, as a loop needs.
+    """
+
+    frequency: np.ndarray
+    amplitude: np.ndarray
+    lag: np.ndarray
+    axis: int
+    feel: float
+    paced: bool
+
+
+@kernel
+def _advance(states: np.ndarray, inputs: np.ndarray, frequency: float, lag: float) -> np.ndarray:
+    """Step a row of oscillators (D, 4), each drawn to the one before; return their outputs."""
+    usual, seconds = Neurons(0.1, 0.2, 1.0, 2.5, 2.5), STEP_S * frequency * _PERIOD_S
+    rates, outputs = np.zeros(4), np.zeros(len(states))
+    # A neuron's fatigue is its output, delayed by this angle; the two together give any phase.
+    delay = np.arctan(2 * np.pi / _PERIOD_S * usual.tire_s)
+    count = int(seconds / 0.002) + 1
+    for _ in range(count):
+        lead = 0.0
+        for i in range(len(states)):
+            matsuoka.set_rates(usual, states[i], 0, (inputs[i] - _PULL * lead,), rates)
+            for j in range(4):
+                states[i, j] += rates[j] * seconds / count
+            outputs[i] = matsuoka.output(states[i], 0)
+            late = (states[i, 1] - states[i, 3]) / np.cos(delay)
+            lead = (np.sin(delay - lag) * outputs[i] + np.sin(lag) * late) / np.sin(delay)
+    return outputs
+
+
+@cache
+def _followers() -> tuple[float, float]:
+    """The lag and the peak of an oscillator that follows another with no lag asked for."""
+    states = np.tile([0.1, 0, 0, 0], (6, 1))
+    outputs = np.array([_advance(states, np.zeros(6), 1.0, 0.0) for _ in range(16 * 120)])[-960:]
+    first, second = np.exp(-2j * np.pi * np.arange(960) * STEP_S) @ outputs[:, -2:]
+    return float(np.angle(first / second)), float(outputs[:, -1].max())
+
+
+def _model(chains: Chains, frequency: float) -> tuple[str, np.ndarray]:
+    """The chains on heavy, guided bases; and each bone's stiffness."""
+    table, count = presets.load("oscillator")["chain"], len(chains.parents)
+    root = xml.Element("mujoco", model="Poise")
+    add(root, "option", timestep=STEP_S / SUBSTEPS, gravity=(0, 0, 0), integrator="implicitfast")
+    world, depths = add(root, "worldbody"), chains.depths
+    masses = 1000 * np.pi * (0.14 * chains.lengths) ** 2 * chains.lengths
+    middles = chains.places[0] + quat.rotate(
+        chains.quats[0], np.outer(chains.lengths / 2, [0, 1, 0])
+    )
+    rate = 2 * np.pi * max(table["natural"] * frequency, table["least_hz"])
+    inertias, spans = np.zeros(count), depths + 1
+    for bone in range(count - 1, -1, -1):
+        above = bone
+        while above >= 0:
+            lever = quat.norm(middles[bone] - chains.places[0, above])
+            inertias[above] += masses[bone] * (lever**2 + chains.lengths[bone] ** 2 / 12)
+            spans[above], above = max(spans[above], spans[bone]), chains.parents[above]
+    stiffness = inertias * rate**2 * (1 + spans / 2)
+    elements: list[xml.Element] = []
+    for bone, parent in enumerate(chains.parents):
+        offset = np.zeros(3)
+        if parent < 0:
+            frame = {"pos": chains.places[0, bone], "quat": chains.quats[0, bone]}
+            holder = add(world, "body", name=body_name(bone), **frame)
+            add(
+                holder,
+                "inertial",
+                pos=offset,
+                mass=1e5 * masses.sum(),
+                diaginertia=[1e5 * inertias[bone]] * 3,
+            )
+            add(holder, "freejoint")
+        else:
+            holder, gap = elements[parent], chains.places[:, bone] - chains.places[:, parent]
+            offset = quat.unrotate(chains.quats[:, parent], gap).mean(0)
+        name, length = chains.names[bone], chains.lengths[bone]
+        elements.append(add(holder, "body", name="world " if name == "world" else name, pos=offset))
+        moments = masses[bone] * length**2 * np.array([0.09, 0.03, 0.09])
+        add(
+            elements[-1], "inertial", pos=(0, length / 2, 0), mass=masses[bone], diaginertia=moments
+        )
+        damping = stiffness[bone] * max(2 * table["damping"] / rate, 1.5 * STEP_S)
+        add(elements[-1], "joint", name=f"joint{bone}", type="ball", damping=damping)
+    return to_text(root), stiffness
+
+
+def sway(chains: Chains, beat: Beat, lead: int) -> Steps[tuple[np.ndarray, Record]]:
+    """Each bone's turn (T, N, 4) from its animated pose, in its own frame; and the record.
+
+    The first `lead` steps are for settling, and are left out of both.
+    """
+    text, stiffness = _model(chains, float(beat.frequency.max()))
+    model, (steps, count) = mujoco.MjModel.from_xml_string(text), chains.quats.shape[:2]
+    tops, none, depths = chains.parents < 0, np.zeros((0, 3)), chains.depths
+    guides = [
+        Solid(
+            "", none, none, *(x[: steps if top else 1, bone] for x in (chains.places, chains.quats))
+        )
+        for bone, top in enumerate(tops)
+    ]
+    world, record = World(model, Ground(tuple(guides))), Record.blank(text, model, steps)
+    joints = [model.joint(f"joint{bone}") for bone in range(count)]
+    where = np.array([joint.qposadr[0] + np.arange(4) for joint in joints])
+    dofs = np.array([joint.dofadr[0] + np.arange(3) for joint in joints])
+    above = np.where(tops[:, None], chains.quats, chains.quats[:, chains.parents])
+    animated = quat.continuous(quat.mul(quat.inv(above), chains.quats))
+    keeping_up = model.dof_damping[dofs] * spins(animated)
+    felt, axis = _felt(chains, beat), np.eye(3)[beat.axis]
+    (own_lag, peak), gain = _followers(), presets.load("oscillator")["chain"]["give"]
+    states, peaks = np.tile([0.1, 0, 0, 0], (depths.max() + 1, 1)), np.where(depths, peak, _PEAK)
+    members = (depths == np.arange(len(states))[:, None]) / np.bincount(depths)[:, None]
+    qpos, qvel = world.opening([])
+    qpos[where] = animated[0]
+    world.reset(qpos, qvel)
+    give = np.zeros(count)
+    for step in range(steps):
+        inputs = gain * members @ give / max(beat.amplitude[step], 0.05)
+        inputs[0] += felt[step]
+        outputs = _advance(states, inputs, beat.frequency[step], beat.lag[step] - own_lag)
+        angles = beat.amplitude[step] * np.clip(outputs[depths] / peaks, -1.3, 1.3)
+        rest = quat.mul(animated[step], quat.about(axis, angles))
+        gaps = quat.log(quat.mul(quat.inv(world.qpos[where]), rest))
+        give = gaps[:, beat.axis]
+        world.guide(step)
+        world.applied[dofs] = stiffness[:, None] * gaps + keeping_up[step]
+        record.qpos[step], record.qvel[step] = world.qpos, world.qvel
+        record.applied[step] = world.applied
+        world.advance()
+        if step % 60 == 0:
+            yield Progress("Simulating", step / steps)
+    world.check()
+    turns = quat.mul(quat.inv(animated), record.qpos[:, where])
+    return quat.continuous(turns[lead:]), record.rows(lead, steps)
+
+
+def _felt(chains: Chains, beat: Beat) -> np.ndarray:
+    """(T,) the first oscillator's input: the parents' sway about the axis, and any pacemaker."""
+    tops, rate = chains.parents < 0, 2 * np.pi * beat.frequency[:, None]
+    quats, reach = chains.quats[:, tops], chains.lengths.sum() / tops.sum()
+    pushed = quat.unrotate(
+        quats, signals.rate(signals.rate(signals.smooth(chains.places[:, tops], 8)))
+    )
+    aside = quat.cross(np.array([0.0, 1.0, 0.0]), pushed)[..., beat.axis] / (reach * rate**2)
+    swayed = (spins(quats)[..., beat.axis] / rate + aside).mean(1)
+    swayed = swayed - signals.smooth(swayed, 0.2 * float(beat.frequency.min()), order=1)
+    felt = 0.4 * np.tanh(beat.feel * presets.load("oscillator")["chain"]["feel"] * swayed)
+    pace = np.sin(np.cumsum(rate[:, 0]) * STEP_S)
+    return 0.3 * felt + 0.25 * pace if beat.paced else felt
