@@ -46,8 +46,8 @@ class _Extras:
         if self.record:
             if record is None:
                 raise PoiseError(
-                    "This take is not simulated in MuJoCo, so it has no record. Leave out --record; "
-                    "or for a walk, set physics=on."
+                    "This take is not simulated in MuJoCo, so it has no record. "
+                    "Leave out --record; or for a walk, set physics=on."
                 )
             self.record[0].write_text(record.xml, encoding="utf-8")
             np.savez(self.record[1], **record.arrays())  # type: ignore[arg-type]

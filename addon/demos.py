@@ -50,7 +50,11 @@ def build(
     scene.render.fps, scene.render.fps_base = _FPS, 1.0
     if demo["scene"] in _CLIPS:
         label, make = _CLIPS[demo["scene"]]
-        armature = add_animated(scene, label, make(demo["seconds"], _FPS), demo["scene"].title())
+        clip = make(demo["seconds"], _FPS)
+        armature = add_animated(scene, label, clip, demo["scene"].title())
+        if make is fish.glide:
+            patches = [skin.hull(*shape) for shape in fish.flesh(clip.skeleton)]
+            scenery.add_skin(scene, armature, clip.skeleton, patches)
         colliders = demo_sets.furnish(scene, armature, demo)
         settings = settings.changed({"colliders": settings.colliders or colliders})
         outcome = yield from job.run(scene, armature, settings)

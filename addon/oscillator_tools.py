@@ -11,7 +11,7 @@ from .panel import Section
 
 
 class POISE_OT_auto_tune(LongJob):
-    """Choose the oscillator's gains that keep this body walking, on this slope, from the most starts"""
+    """Choose the gains that keep this body walking, on this slope, from the most starts"""
 
     bl_idname = "poise.auto_tune"
     bl_label = "Auto-Tune"
@@ -87,9 +87,8 @@ class POISE_PT_oscillator(Section):
         if kept.chain:
             column, take = layout.column(align=True), actions.active(armature)
             # Keys on a take would be lost when it is baked again.
-            column.use_property_decorate = (
-                not takes.is_take(take) or "walk" in take["poise"]["kind"]
-            )
+            kind = take["poise"]["kind"] if take and takes.is_take(take) else ""
+            column.use_property_decorate = not kind.startswith("rhythm")
             for name in ("frequency", "amplitude", "lag"):
                 column.prop(kept, name)
             for name in ("axis", "feel", "loop"):

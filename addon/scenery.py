@@ -26,7 +26,7 @@ def dress(scene: bpy.types.Scene, outcome: Outcome) -> None:
     if len(character.body.legs) == 2:  # its legs may be short
         size = max(size, float(np.median(np.ptp(poses.places[..., 2], axis=1))) / 1.5)
     else:
-        path, size = poses.centre(character.body), 0.7 * quat.norm(np.ptp(poses.places[0], axis=0))
+        path, size = poses.centre(character.body), 0.85 * quat.norm(np.ptp(poses.places[0], axis=0))
     add_set(scene, character.motion.stage, character.clip.first_frame, path, size, character.ground)
 
 

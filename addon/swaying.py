@@ -161,7 +161,8 @@ def run(
 
 def _turned(clip: Clip, bones: list[int], turns: np.ndarray) -> Clip:
     """The clip with each of `bones` turned by `turns` (F, N, 4) in its own frame."""
-    matrices, skeleton, changes = clip.matrices.astype(float), clip.skeleton, {}
+    matrices, skeleton = clip.matrices.astype(float), clip.skeleton
+    changes: dict[int, np.ndarray] = {}
     for bone in sorted({b for top in bones for b in skeleton.lineage(top)}, key=skeleton.lineage):
         old = matrices[:, bone].copy()
         if skeleton.parents[bone] in changes:

@@ -135,8 +135,10 @@ def run(
     frames: tuple[int, int] | None,
     undo: ExitStack,
 ) -> Steps[Outcome]:
-    """Bake the walk as a take, which `undo` removes on a failure. It is on a level floor if the
-    tracker is to follow, and otherwise on the scene's ground."""
+    """Bake the walk as a take, which `undo` removes on a failure.
+
+    It is on a level floor if the tracker is to follow, and otherwise on the scene's ground.
+    """
     times, walk, source = (
         [time.perf_counter()],
         _Walk(scene, armature, settings),

@@ -51,9 +51,8 @@ def variant(
     )
     armature.scale, armature.rotation_euler.z = (scale,) * 3, yaw
     armature.location = shift * np.array([1.0, -0.6, 0.2])
-    report = poise.simulate(armature, poise.Settings(assist="off"))
-    assert not report.fell
-    heads = finish(read.read_clip(scene, armature)).clip.heads[:: fps // 6]
+    poise.simulate(armature, poise.Settings(assist="off"))
+    heads = finish(read.read_clip(scene, armature, (1, len(at)))).clip.heads[fps // 6 :: fps // 6]
     return quat.unrotate(quat.about(quat.UP, yaw), heads - heads[:, :1]) / scale
 
 

@@ -125,13 +125,16 @@ def drop_lead_in(clip: Clip, leg_length: float, joints: list[int]) -> Clip:
     """The clip without leading frames from which it jumps, such as a calibration T-pose.
 
     A jump moves the `joints` faster than 3.5 `leg_length`s (scene units) a second, and four times
-    as far as the frames after it do. Only the first twentieth of a second is suspected.
+    as far as the frames after it do; or it is a kink five times as sharp as those that follow.
+    Only the first twentieth of a second is suspected.
     """
     suspects, witnesses = max(2, round(clip.fps / 20)), max(2, round(clip.fps / 10))
-    steps = quat.norm(np.diff(clip.heads[: suspects + witnesses + 1, joints], axis=0)).mean(1)
+    opening = clip.heads[: suspects + witnesses + 3, joints]
+    steps, kinks = (quat.norm(np.diff(opening, order, axis=0)).mean(1) for order in (1, 2))
     least = min(3.5 / clip.fps, 0.08) * leg_length
     for count in range(min(suspects, len(steps) - 2), 0, -1):
-        if steps[count - 1] > max(least, 4 * np.median(steps[count : count + witnesses])):
+        leaps = steps[count - 1] > max(least, 4 * np.median(steps[count : count + witnesses]))
+        if leaps or kinks[count - 1] > max(0.045 * leg_length, 5 * kinks[count:][:3].max()):
             return replace(
                 clip, matrices=clip.matrices[count:], first_frame=clip.first_frame + count
             )

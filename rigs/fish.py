@@ -3,12 +3,34 @@
 import numpy as np
 
 from . import quat
-from .clip import Clip
+from .clip import Clip, Skeleton
 from .mannequin import pose_clip, skeleton_of
 
 
+def flesh(skeleton: Skeleton) -> list[tuple[int, list[tuple[np.ndarray, float]]]]:
+    """For each of the fish's bones, the spheres whose hull it carries."""
+    radii = {
+        "body": (0.15, 0.13),
+        "head": (0.135, 0.05),
+        "fin.L": (0.03, 0.01),
+        "fin.R": (0.03, 0.01),
+    }
+    radii |= {f"tail.{i + 1}": (0.15 - 0.0195 * i, 0.15 - 0.0195 * (i + 1)) for i in range(7)}
+    shapes = []
+    for bone, (name, length) in enumerate(zip(skeleton.names, skeleton.lengths, strict=True)):
+        spheres = [(np.array([0, at, 0]), radii[name][i]) for i, at in enumerate((0, length))]
+        if name == "tail.7":
+            spheres += [(np.array([0, 2.2 * length, z]), 0.006) for z in (-0.17, 0.17)]
+        if name.startswith("fin"):
+            spheres.append(
+                (np.array([0, 0.4 * length, 0]) + skeleton.rest[bone, 1, :3] * 0.14, 0.006)
+            )
+        shapes.append((bone, spheres))
+    return shapes
+
+
 def glide(seconds: float, fps: float = 30.0) -> Clip:
-    """A stiff fish, 1.5 m long, that weaves along -Y half a metre up. Its tail starts at "tail.1"."""
+    """A stiff fish, 1.5 m long, that weaves along -Y in the air. Its tail starts at "tail.1"."""
     x, y, z = np.eye(3)
     joints = np.outer(np.cumsum([0, *np.geomspace(0.26, 0.1, 7)]), y)
     bones = {"body": ("", 0 * y, -0.4 * y), "head": ("body", -0.3 * y, -0.55 * y)}

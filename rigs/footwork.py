@@ -178,7 +178,7 @@ def _foot_path(body: Body, limb: Limb, poses: Poses, down: np.ndarray, flatten: 
         np.ones(len(down)),
         np.zeros_like(ankle),
     )
-    return _lift_clear(path, _lowest(body, limb, path), body.size)
+    return clear_of_floor(body, limb, path)
 
 
 def leg_room(body: Body, limb: Limb, poses: Poses) -> np.ndarray:
@@ -259,8 +259,8 @@ def _pin(
     return travel + np.average(prints - travel, axis=0, weights=weights), heading
 
 
-def _lowest(body: Body, limb: Limb, path: Path) -> np.ndarray:
-    """(T,) the height of the lowest pad of a foot on `path`."""
+def clear_of_floor(body: Body, limb: Limb, path: Path) -> Path:
+    """A foot's path, raised wherever a swing would scuff the ground."""
     toe = body.links[limb.toe]
     bend = joints.to_rotation(toe.joint, path.toe[:, None])
     up = quat.unrotate(path.turn, quat.UP)
@@ -270,7 +270,7 @@ def _lowest(body: Body, limb: Limb, path: Path) -> np.ndarray:
         for p in body.pads
         if body.limbs[p.limb] is limb
     ]
-    return path.place[:, 2] + np.min(heights, axis=0)
+    return _lift_clear(path, path.place[:, 2] + np.min(heights, axis=0), body.size)
 
 
 def _lift_clear(path: Path, lowest: np.ndarray, size: float) -> Path:

@@ -7,14 +7,15 @@ import numpy as np
 from . import quat, signals
 from .body import Body, Limb
 from .contacts import GRAVITY
-from .footwork import Path
+from .footwork import Path, clear_of_floor
 from .poses import Poses, assemble
 from .reach import reach
 from .stepping import euler, foot_cycle, toe_pitch
 
 _X, _Y, _Z = np.eye(3)
 _FACING = np.array([0.0, 0.0, 0.0, 1.0])  # turns a sole's frame to face -Y
-_TOES_OUT_DEG, _STRAIGHT = 5.0, 0.985
+_COLUMN = ("spine", "neck", "head")
+_TOES_OUT_DEG, _STRAIGHT = 5.0, 0.996
 
 
 @dataclass(frozen=True)
@@ -65,17 +66,34 @@ class Way:
         return places + beyond[..., None] * quat.rotate(turns, -_Y), turns
 
 
-def facing_front(body: Body, pose: Poses) -> Poses:
-    """One pose, turned so that its hips face -Y."""
+def standing(body: Body, pose: Poses) -> Poses:
+    """One pose with its hips facing -Y, and its upper body put right where that is far askew."""
     x, y, _ = np.subtract(*(pose.places[0, leg.upper] for leg in body.legs))
-    return assemble(
-        body, 0 * pose.places[:, 0], quat.mul(quat.about(_Z, -np.arctan2(y, x)), pose.quats)
-    )
+    quats, root = quat.mul(quat.about(_Z, -np.arctan2(y, x)), pose.quats), 0 * pose.places[:, 0]
+
+    def put_right(links: list[int], way: np.ndarray, wanted: np.ndarray, most_deg: float) -> None:
+        if quat.unit(way) @ wanted < np.cos(np.radians(most_deg)):
+            quats[:, links] = quat.mul(quat.between(way + 1e-6, wanted), quats[:, links])
+
+    for index, link in enumerate(body.links):
+        above = [x.offset for x in body.links if x.parent == index and x.part in _COLUMN]
+        if link.part in _COLUMN:
+            way = quat.rotate(quats[0, index], above[0] if above else link.centre)
+            put_right(body.below(index), way, _Z, 35)
+        if link.part == "collar":
+            places = assemble(body, root, quats).places[0]
+            way = places[body.below(index)[1]] - places[index]
+            put_right(body.below(index), way, np.sign(way[0]) * _X, 50)
+    if body.arms:
+        left, right = assemble(body, root, quats).places[0, [arm.upper for arm in body.arms]]
+        spine = [i for i, link in enumerate(body.links) if link.part == "spine"]
+        put_right(body.below(spine[0]) if spine else [], (left - right) * [1, 1, 0], _X, 12)
+    return assemble(body, root, quats)
 
 
 def dress(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
     """The walk on a level floor. Trunk, head and hands keep the bearing they have in `neutral`."""
-    neutral, size = facing_front(body, neutral), body.size
+    neutral, size = standing(body, neutral), body.size
     clock = np.arange(len(falls.hip)) * signals.STEP_S
     phase = np.interp(clock, falls.times, np.arange(len(falls.times)) / 2)
     vigour = float(np.median(np.diff(falls.places))) / (0.66 * size)
@@ -118,6 +136,7 @@ def dress(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
         )
         for leg, side in zip(body.legs, (1, -1), strict=True)
     ]
+    paths = [clear_of_floor(body, *pair) for pair in zip(body.legs, paths, strict=True)]
     hips = poses.places[:, [leg.upper for leg in body.legs]]
     root = centre + sway[:, None] * quat.rotate(heading, _X) - hips.mean(1) * [1, 1, 0]
     highest = np.full(len(clock), np.inf)
@@ -127,7 +146,7 @@ def dress(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
             (_STRAIGHT * body.span(leg)) ** 2 - (gap[:, :2] ** 2).sum(1), 0.1 * size**2
         )
         highest = np.minimum(highest, gap[:, 2] + np.sqrt(room))
-    root[:, 2] = signals.smooth(-signals.envelope(-highest, 0.07), 3.0)
+    root[:, 2] = signals.smooth(-signals.envelope(-highest, 0.05), 3.0)
     still = Path(*(0 * array for array in paths[0].arrays()))
     paths += [still] * (len(body.limbs) - 2)
     return reach(body, Poses(poses.places + root[:, None], poses.quats), tuple(paths))
@@ -153,8 +172,8 @@ def _foot_path(
     facing = quat.mul(heading, euler(0.0, 0.0, side * _TOES_OUT_DEG))
     place = places + quat.rotate(heading, side * half_width * _X) + quat.rotate(facing, offset)
     turn = quat.mul(quat.mul(facing, euler(pitch)), quat.mul(_FACING, quat.inv(sole.frame)))
-    bend, never = np.radians(pitch - toe_pitch(phase, pitch)), np.zeros((len(phase), 6), bool)
-    return Path(place + sole.depth * _Z, turn, bend, never, never[:, 0], 1 + 0 * bend, 0 * place)
+    bend, down = np.radians(pitch - toe_pitch(phase, pitch)), strides[:, None] % 1 == 0
+    return Path(place + sole.depth * _Z, turn, bend, down, bend < -1, 1 + 0 * bend, 0 * place)
 
 
 def _swing_arm(

@@ -8,6 +8,7 @@ from .body import Joint
 MARGIN = np.radians(20)
 """Room beyond the clip's own range, for repairs and for balancing."""
 _UNUSED = np.radians(3)  # a side axis that turns less than this is left out
+_OVERSTRETCH = 0.3  # radians; a joint that never bends further than this may be bent backward
 _NO_AXES = np.zeros((0, 3))
 
 
@@ -38,6 +39,8 @@ def fit_hinge(
     """
     normals = quat.cross(upper, quat.rotate(relative, lower))
     axis = quat.unit((normals * quat.norm(normals)[:, None]).mean(0) + 1e-3 * guess)
+    if axis @ guess < 0 and quat.norm(normals).max() < _OVERSTRETCH:
+        axis = guess
     outer = quat.from_axes(axis, upper)
     inner = quat.from_axes(quat.unrotate(relative, axis).mean(0), lower)
     axes = quat.to_matrix(inner).T

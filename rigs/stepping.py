@@ -18,7 +18,7 @@ def euler(
 def foot_cycle(
     phase: np.ndarray, heel: np.ndarray, ball: np.ndarray, size: float = 1.0, roll: float = 1.0
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ankle's offset (F, 3) from where it is when flat; the strides taken; the pitch in degrees.
+    """The ankle's offset (F, 3) from where it is when flat; strides taken; the pitch in degrees.
 
     The foot rolls about `heel` and `ball`, from the ankle. `roll` scales its pitch.
     """

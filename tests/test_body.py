@@ -76,6 +76,11 @@ def test_hinge_coordinates_round_trip(side_deg):
     assert np.allclose(np.abs(quat.dot(back, relative)), 1)
 
 
+def test_a_knee_that_is_only_ever_overstretched_still_bends_forward():
+    relative, down, ahead = quat.about(np.eye(3)[0], [-0.1, -0.12]), -quat.UP, np.eye(3)[0]
+    assert joints.fit_hinge(relative, down, down, ahead, [0, 150], 1.0).axes[0] @ ahead > 0.99
+
+
 def test_segment_distance_agrees_with_brute_force():
     a, b, c, d = np.random.default_rng(0).standard_normal((4, 50, 3))
     along = np.linspace(0, 1, 200)[:, None, None]

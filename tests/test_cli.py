@@ -112,7 +112,7 @@ BAD_COMMANDS = {
     "in.bvh --out o.blend --mass nan": "mass cannot be",
     "in.bvh --out o.blend --push 1,2": "five numbers",
     "in.bvh --out o.blend --push 1,1e9,0,0,1": "too strong",
-    "in.bvh --out o.blend --method fly": "track, ragdoll",
+    "in.bvh --out o.blend --method fly": "track, ragdoll, oscillator",
     "in.bvh --out o.blend --set colour=red": "no setting 'colour'",
     "in.bvh --out o.blend --preset junk.glb": "not TOML",
     "in.bvh --out o.blend --slope 70": "slope cannot be",
@@ -124,6 +124,10 @@ BAD_COMMANDS = {
     "in.bvh --out o.blend --frames 1:16 --set length=9": "no cycle",
     "in.bvh --out o.blend --frames 1:9000000": "too many",
     "miscounted.bvh --out o.blend": "promises 99 frames",
+    "in.bvh --out o.blend --method oscillator --set chain=Nope": "no bone 'Nope'",
+    "in.bvh --out o.blend --method oscillator --set path=Nope": "no curve 'Nope'",
+    "in.bvh --out o.blend --method oscillator --set nerves.inhibition=9": "between 1.5 and 3.5",
+    "in.bvh --out o.blend --method oscillator --record r": "no record",
     "in.bvh": "--out",
 }
 
@@ -230,11 +234,21 @@ def test_the_demos_are_listed_by_name(capsys):
     )
 
 
+THESIS_FIGURES = {
+    "oscillator-spring": {"period_s": 0.9191, "amplitude": 0.1043},
+    "oscillator-ball": {"period_s": 0.409, "apex_m": 0.278},
+    "passive-walker": {"step_time_s": 0.45027, "step_length_m": 0.16042},
+    "oscillator-walker": {"step_time_s": 0.4310},
+}
+
+
 @pytest.mark.parametrize("name", presets.load("demos"))
 def test_each_demo_bakes_unassisted(tmp_path, name):
     report = poise.demo(name, tmp_path)
     assert (report.fell, report.assisted_frames) == (name in ("fall", "go-limp"), [])
     assert {path.name for path in tmp_path.iterdir()} == {f"{name}.blend", "report.json"}
+    for figure, expected in THESIS_FIGURES.get(name, {}).items():
+        assert report.figures[figure] == pytest.approx(expected, rel=0.002)
     if name == "three-link-balance":
         assert report.figures["max_lean_deg"] >= 20
 

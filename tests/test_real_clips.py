@@ -74,6 +74,17 @@ def test_game_cycles_loop_unassisted(shared, referee, tmp_path, name, action):
     assert np.abs(heads[-1] - heads[0]).mean() < 0.002 * np.ptp(heads[0])
 
 
+@pytest.mark.parametrize(
+    "name", ["mocap/accad_male1_stand.bvh", "rigs/quaternius_animation_library.gltf"]
+)
+def test_an_oscillators_walk_is_tracked_unassisted(shared, referee, tmp_path, name):
+    changes, out = {"method": "oscillator", "physics": "on", "assist": "off"}, tmp_path / "o.blend"
+    report = poise.bake(shared / "data" / name, out, changes, record=tmp_path)
+    verdict = referee.judge(out, json.loads(report.to_json()), tmp_path)
+    assert (verdict["faults"], verdict["fell"], verdict["coverage_pct"]) == ([], False, 100)
+    assert verdict["pose_error_mm"] < 25
+
+
 @pytest.mark.parametrize("name", CLIPS)
 def test_shape_alone_finds_the_parts_that_names_do(shared, name):
     files.load(shared / f"data/mocap/{name}.bvh")

@@ -78,6 +78,12 @@ def test_a_floor_at_zero_stays_there():
     assert prepare(lifted(WALK, np.full(len(WALK.matrices), 0.02))).motion.stage.floor_m == 0
 
 
+def test_a_small_leading_jump_is_dropped_even_at_a_low_frame_rate():
+    matrices = WALK.matrices.copy()
+    matrices[0, :, 0, 3] += 0.07
+    assert prepare(replace(WALK, matrices=matrices)).clip.first_frame == 2
+
+
 def test_a_leading_t_pose_is_dropped_and_mentioned():
     matrices = WALK.matrices.copy()
     matrices[0] = WALK.skeleton.rest + np.pad([[2.0]], ((0, 3), (3, 0)))

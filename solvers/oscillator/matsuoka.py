@@ -32,9 +32,10 @@ def check(neurons: Neurons) -> None:
     low, high = 1 + neurons.rise_s / neurons.tire_s, 1 + neurons.fatigue
     if not low < neurons.inhibition < high:
         remedy = f"Give an inhibition between {low:.3g} and {high:.3g}"
+        remedy = remedy if low < high else f"Give a fatigue above {low - 1:.3g}"
         raise PoiseError(
-            f"With a fatigue of {neurons.fatigue:.3g} and an inhibition of {neurons.inhibition:.3g}"
-            f", the neurons cannot oscillate. {remedy if low < high else f'Give a fatigue above {low - 1:.3g}'}."
+            f"With a fatigue of {neurons.fatigue:.3g} and an inhibition of "
+            f"{neurons.inhibition:.3g}, the neurons cannot oscillate. {remedy}."
         )
 
 

@@ -104,20 +104,22 @@ def _model(chains: Chains, frequency: float) -> tuple[str, np.ndarray]:
     table, count = presets.load("oscillator")["chain"], len(chains.parents)
     root = xml.Element("mujoco", model="Poise")
     add(root, "option", timestep=STEP_S / SUBSTEPS, gravity=(0, 0, 0), integrator="implicitfast")
-    world, depths = add(root, "worldbody"), chains.depths
+    world = add(root, "worldbody")
     masses = 1000 * np.pi * (0.14 * chains.lengths) ** 2 * chains.lengths
     middles = chains.places[0] + quat.rotate(
         chains.quats[0], np.outer(chains.lengths / 2, [0, 1, 0])
     )
     rate = 2 * np.pi * max(table["natural"] * frequency, table["least_hz"])
-    inertias, spans = np.zeros(count), depths + 1
-    for bone in range(count - 1, -1, -1):
-        above = bone
-        while above >= 0:
-            lever = quat.norm(middles[bone] - chains.places[0, above])
-            inertias[above] += masses[bone] * (lever**2 + chains.lengths[bone] ** 2 / 12)
-            spans[above], above = max(spans[above], spans[bone]), chains.parents[above]
-    stiffness = inertias * rate**2 * (1 + spans / 2)
+    # Each joint is as stiff as its load when the whole chain swings, so that all bend alike.
+    lines: list[list[int]] = []
+    inertias = np.zeros(count)
+    for bone, parent in enumerate(chains.parents):
+        lines.append([*(lines[parent] if parent >= 0 else ()), bone])
+        levers = quat.norm(middles[bone] - chains.places[0, lines[bone]])
+        inertias[lines[bone]] += masses[bone] * (
+            levers * levers.sum() + chains.lengths[bone] ** 2 / 12
+        )
+    stiffness = inertias * rate**2
     elements: list[xml.Element] = []
     for bone, parent in enumerate(chains.parents):
         offset = np.zeros(3)
@@ -155,10 +157,8 @@ def sway(chains: Chains, beat: Beat, lead: int) -> Steps[tuple[np.ndarray, Recor
     model, (steps, count) = mujoco.MjModel.from_xml_string(text), chains.quats.shape[:2]
     tops, none, depths = chains.parents < 0, np.zeros((0, 3)), chains.depths
     guides = [
-        Solid(
-            "", none, none, *(x[: steps if top else 1, bone] for x in (chains.places, chains.quats))
-        )
-        for bone, top in enumerate(tops)
+        Solid("", none, none, chains.places[:rows, bone], chains.quats[:rows, bone])
+        for bone, rows in enumerate(np.where(tops, steps, 1))
     ]
     world, record = World(model, Ground(tuple(guides))), Record.blank(text, model, steps)
     joints = [model.joint(f"joint{bone}") for bone in range(count)]

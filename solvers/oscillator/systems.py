@@ -1,6 +1,7 @@
 """The small systems of Liu (2010): the free oscillator, the ship, the spring and the ball."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -16,7 +17,7 @@ _APART = (0.1, 0.0, 0.0, 0.0)  # neurons that start alike stay so, and give no o
 _RESTING_M_PER_S = 0.02
 
 
-def _solved(rates: Callable, start: np.ndarray, begin: float, end: float, **more: object):  # noqa: ANN202
+def _solved(rates: Callable, start: np.ndarray, begin: float, end: float, **more: Any) -> Any:
     times = np.arange(np.ceil(begin / STEP_S - 1e-9), end / STEP_S + 1e-9) * STEP_S
     return solve_ivp(
         rates, (begin, end), start, t_eval=times.clip(begin, end), rtol=1e-7, atol=1e-9, **more

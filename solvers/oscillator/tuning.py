@@ -1,6 +1,6 @@
 """Choose a walker's nerves by the size of its basin of attraction (Liu 2010, §4.2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .walker import Coupling, Legs, Walker, incline, survey
 THESIS_START = np.array([0.20154, -0.20154, -1.40516, -1.12046, 0, 0, 0.1, 0])
 """The passive walker's fixed point on a slope of 0.01, with the neurons set apart."""
 BASIN_SCALES = np.linspace(0.5, 1.5, 21)
-_STEPS = 16
+_STEPS, _EASY = 16, 0.03  # the second is a slope, in radians
 
 
 @dataclass(frozen=True)
@@ -117,14 +117,17 @@ def tune(goal: Goal, effort: str, seed: int = 0) -> Steps[Walker]:
     """The best walker that the cross-entropy method finds; `effort` is "quick" or "thorough"."""
     table = presets.load("oscillator")
     rules, rng = table["tuning"][effort], np.random.default_rng(seed)
-    starts = np.vstack([goal.start, grid(goal.start, np.array(rules["scales"]))])
     mean = np.array(table["genes"]["ankles" if goal.ankles else "hips"])
     best, spread = (np.inf, mean), rules["spread"] ** 2 * np.eye(len(mean))
     for generation in range(rules["generations"]):
         tried = rng.multivariate_normal(mean, spread, rules["population"], method="cholesky")
         tried[0], costs = best[1], []
+        # A steep slope is approached by degrees, since nerves that fall at once tell nothing.
+        steepest = _EASY + generation * max(map(abs, goal.slopes)) / (0.6 * rules["generations"])
+        eased = replace(goal, slopes=tuple(np.clip(goal.slopes, -steepest, steepest)))
+        starts = np.vstack([eased.start, grid(eased.start, np.array(rules["scales"]))])
         for genes in tried:
-            costs.append(_cost(goal, _walker(goal, genes), starts))
+            costs.append(_cost(eased, _walker(goal, genes), starts))
             yield Progress("Tuning", (generation + len(costs) / len(tried)) / rules["generations"])
         elite = tried[np.argsort(costs)[: len(tried) // 6]]
         best = min(costs), elite[0]

@@ -159,7 +159,7 @@ def _advance(
 
 @helper
 def _strike(legs: Legs, stance: int, x: np.ndarray, impulse: float) -> None:
-    """Set the rates in `x` to those after an `impulse` along the stance leg and the other's landing."""
+    """Give `x` its rates after an `impulse` along the stance leg, and the other's landing."""
     swing = 1 - stance
     _, _, _, hx, hy, sx, sy, wx, wy = _inertia(legs, stance, x)
     rate, swung = x[2 + stance], x[2 + swing]
@@ -242,7 +242,7 @@ def _walk_from_each(
 def survey(
     walker: Walker, route: Route, starts: np.ndarray, steps: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From each of `starts` (N, 8): how many of `steps` it takes, and (N, steps, 10) its strikes."""
+    """From each of `starts` (N, 8): how many of `steps` it takes, and its strikes (steps, 10)."""
     return _walk_from_each(walker, route, np.ascontiguousarray(starts, float), steps, 0)[:2]
 
 

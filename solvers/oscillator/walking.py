@@ -133,7 +133,7 @@ def _what_works(chosen: Walker, goal: Goal, settings: Settings) -> Steps[str]:
 
 @dataclass(frozen=True)
 class Stroll:
-    """A walk from MARGIN_S before a take to as long after it. Places count from its first strike."""
+    """A walk from MARGIN_S before a take to as long after. Places count from its first strike."""
 
     falls: Footfalls
     figures: dict[str, float]

@@ -148,7 +148,7 @@ def recover(seconds: float, fps: float, mass_kg: float = 0.0, height_m: float = 
         (i, [(np.zeros(3), a), (np.array([0, clip.skeleton.lengths[i] - b, 0]), b)])
         for i, (a, b) in enumerate(radii)
     ]
-    note = "The model stands on a ball joint that is fixed to the ground, and its torques have no limit."
+    note = "Its ankle is a ball joint fixed to the ground, and its torques have no limit."
     focus = np.tile(hip, (len(rows), 1))
     return Exhibit(
         "Three Links", clip, rods, figures, focus, 1.1 * model.leg, (note,), record=record
