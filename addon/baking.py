@@ -101,6 +101,8 @@ def key_prop(
         for path, values in channels.items():
             actions.write_keys(owner, path, "Object Transforms", frames, values)
             paths.append(path)
+    if owner.rigid_body:  # or Blender's own simulation would override the keys
+        actions.write_keys(owner, "rigid_body.kinematic", "Rigid Body", frames[:1], np.ones((1, 1)))
 
 
 @contextmanager

@@ -79,7 +79,7 @@ def _exhibit(
     if demo["scene"] == "three-link":
         shown = standing_links.recover(demo["seconds"], _FPS, settings.mass, settings.height)
     else:
-        shown = _EXHIBITS[demo["scene"]](demo["seconds"], _FPS)
+        shown = _EXHIBITS[demo["scene"]](demo["seconds"], _FPS, settings.seed)
     times.append(time.perf_counter())
     skeleton = shown.clip.skeleton
     armature = add_armature(scene, shown.name, skeleton)

@@ -1,5 +1,7 @@
 """Read what a character meets: colliders, props, other characters, pushes, loads and strength."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import bpy
@@ -61,6 +63,29 @@ def _ancestors(each: bpy.types.Object) -> list[bpy.types.Object]:
     return [each.parent, *_ancestors(each.parent)] if each.parent else []
 
 
+def prop_mass(solid: bpy.types.Object) -> float:
+    """Its weight, or its mass as one of Blender's active rigid bodies; zero if it is no prop."""
+    body = solid.rigid_body
+    active = body and body.type == "ACTIVE" and body.enabled and not body.kinematic
+    mass = properties.item_value(solid, "mass") or (body.mass if active else 0.0)
+    if mass and solid.library:
+        raise PoiseError(f"The prop '{solid.name}' is linked from another file. Make it local.")
+    return mass
+
+
+@contextmanager
+def _unsimulated(props: list[bpy.types.Object]) -> Iterator[None]:
+    """Keep Blender's rigid-body simulation off the props for the length of a block."""
+    bodies = [x.rigid_body for x in props if x.rigid_body and not x.rigid_body.kinematic]
+    try:
+        for body in bodies:
+            body.kinematic = True
+        yield
+    finally:
+        for body in bodies:
+            body.kinematic = False
+
+
 def _may_move(each: bpy.types.Object) -> bool:
     return any(x.animation_data or x.constraints or x.rigid_body for x in (each, *_ancestors(each)))
 
@@ -82,7 +107,9 @@ def read_surroundings(
     worlds, bases = np.empty((2, len(watched), len(frames), 4, 4))
     forces = np.empty((len(cast.arrows), len(frames)))
     strengths = [{region: np.empty(len(frames)) for region in regions} for regions in keyed]
-    with meshes.evaluated(scene, watched + cast.armatures):
+    masses = [prop_mass(solid) for solid in cast.solids]
+    free = [solid for solid, mass in zip(cast.solids, masses, strict=True) if mass]
+    with _unsimulated(free), meshes.evaluated(scene, watched + cast.armatures):
         for row, frame in enumerate(frames):
             scene.frame_set(frame)
             if row == 0:
@@ -103,7 +130,7 @@ def read_surroundings(
     things, props = [], []
     for index, (solid, shape) in enumerate(zip(cast.solids, shapes, strict=True)):
         if len(shape[1]) and abs(np.linalg.det(worlds[index, 0])) > 0:
-            things.append(_thing(solid, *shape, worlds[index], first))
+            things.append(_thing(solid, masses[index], *shape, worlds[index], first))
             if things[-1].mass:
                 parents = Keyed(worlds[index] @ np.linalg.pinv(bases[index]), first)
                 props.append(Prop(solid, things[-1], parents))
@@ -127,13 +154,14 @@ def _keyed_regions(armature: bpy.types.Object) -> list[str]:
 
 def _thing(
     solid: bpy.types.Object,
+    mass: float,
     vertices: np.ndarray,
     triangles: np.ndarray,
     worlds: np.ndarray,
     first: int,
 ) -> Thing:
-    names = ("mass", "hinge", "bounce", "use_release", "release")
-    mass, hinge, bounce, held, release = (properties.item_value(solid, name) for name in names)
+    names = ("hinge", "bounce", "use_release", "release")
+    hinge, bounce, held, release = (properties.item_value(solid, name) for name in names)
     moves = np.ptp(worlds, axis=0).max() > 1e-7 * np.abs(worlds[0, :3]).max()
     if moves and not held:  # at its fastest, as a throw is
         speeds = quat.norm(np.diff(worlds[:, :3, 3], axis=0))

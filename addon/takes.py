@@ -14,6 +14,7 @@ from . import actions
 from .report import Report
 
 TAKE_FORMAT = 1
+_ANIMATED = "rigid_body.kinematic"
 
 
 def is_take(action: bpy.types.Action | None) -> bool:
@@ -31,17 +32,21 @@ def latest(owner: bpy.types.Object) -> bpy.types.Action | None:
 
 def channel_values(owner: bpy.types.Object) -> dict[str, list[float]]:
     """By path, the present value of each channel that a take may key."""
-    return {
+    values = {
         each.path_from_id(name): list(getattr(each, name))
         for each in (owner.pose.bones if owner.pose else [owner])
         for name in ("location", actions.rotation_property(each), "scale")
     }
+    return values | ({_ANIMATED: [owner.rigid_body.kinematic]} if owner.rigid_body else {})
 
 
 def _set_values(owner: bpy.types.Object, values: dict[str, list[float]]) -> None:
     for path, value in values.items():
         with suppress(ValueError):  # the bone may be gone
-            owner.path_resolve(path)[:] = value
+            if path != _ANIMATED:
+                owner.path_resolve(path)[:] = value
+            elif owner.rigid_body:
+                owner.rigid_body.kinematic = value[0]
 
 
 @contextmanager

@@ -67,7 +67,7 @@ class Way:
 
 
 def standing(body: Body, pose: Poses) -> Poses:
-    """One pose with its hips facing -Y, and its upper body put right where that is far askew."""
+    """One pose with its hips and knees facing -Y, and its upper body put right if far askew."""
     x, y, _ = np.subtract(*(pose.places[0, leg.upper] for leg in body.legs))
     quats, root = quat.mul(quat.about(_Z, -np.arctan2(y, x)), pose.quats), 0 * pose.places[:, 0]
 
@@ -79,11 +79,18 @@ def standing(body: Body, pose: Poses) -> Poses:
         above = [x.offset for x in body.links if x.parent == index and x.part in _COLUMN]
         if link.part in _COLUMN:
             way = quat.rotate(quats[0, index], above[0] if above else link.centre)
-            put_right(body.below(index), way, _Z, 35)
+            put_right(body.below(index), way, _Z, 28)
         if link.part == "collar":
             places = assemble(body, root, quats).places[0]
             way = places[body.below(index)[1]] - places[index]
             put_right(body.below(index), way, np.sign(way[0]) * _X, 50)
+    for leg in body.legs:  # hanging, with its knee to the front
+        knee, links = body.links[leg.middle], body.below(leg.upper)
+        hinge = quat.from_axes(quat.rotate(knee.joint.neutral, knee.joint.axes[0]), knee.offset)
+        now = quat.mul(quats[0, leg.upper], hinge)
+        quats[:, links] = quat.mul(quat.mul(quat.from_axes(_X, -_Z), quat.inv(now)), quats[:, links])
+        assert leg.sole is not None
+        quats[:, leg.end] = quat.mul(_FACING, quat.inv(leg.sole.frame))
     if body.arms:
         left, right = assemble(body, root, quats).places[0, [arm.upper for arm in body.arms]]
         spine = [i for i, link in enumerate(body.links) if link.part == "spine"]

@@ -45,6 +45,17 @@ def test_a_parented_prop_is_held_then_falls_at_g_and_is_switched_with_the_take(s
     assert path_of(ball, [91])[0, 2] == heights[-1]
 
 
+def test_an_active_rigid_body_is_a_prop_until_the_source_is_played(scene, stander):
+    (crate,) = furnish(stander, {"name": "Crate", "size": [0.4] * 3, "at": [2, 0, 1]})
+    with bpy.context.temp_override(object=crate, active_object=crate, selected_objects=[crate]):
+        bpy.ops.rigidbody.object_add(type="ACTIVE")
+    for _ in range(2):
+        poise.simulate(stander)
+        assert path_of(crate, range(1, 61))[-1] == pytest.approx([2, 0, 0.2], abs=0.01)
+    takes.switch(scene, stander, to_take=False)
+    assert not crate.rigid_body.kinematic
+
+
 def test_a_walker_kicks_a_crate_and_a_cancel_restores_both(scene, walker):
     (crate,) = furnish(
         walker, {"name": "Crate", "size": [0.3] * 3, "at": [0.1, -0.9, 0.15], "mass": 1}

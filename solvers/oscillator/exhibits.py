@@ -17,6 +17,11 @@ def _on_frames(values: np.ndarray, step_s: float, seconds: float, fps: float) ->
     return signals.sample(values, np.arange(round(seconds * fps) + 1) / fps / step_s)
 
 
+def _start(seed: int, usual: float, least: float) -> float:
+    """The usual start for seed 0, and a random one down to `least` for any other."""
+    return float(np.random.default_rng(seed).uniform(least, usual)) if seed else usual
+
+
 def _sliders(places: dict[str, np.ndarray], fps: float) -> Clip:
     """A clip of upright bones, each at its own places (F, 3)."""
     count = len(next(iter(places.values())))
@@ -30,9 +35,9 @@ def _slab(half: float) -> list[tuple[np.ndarray, float]]:
     return [(np.array([x, -0.015, z]), 0.015) for x in (-half, half) for z in (-half, half)]
 
 
-def ship_roll(seconds: float, fps: float) -> Exhibit:
+def ship_roll(seconds: float, fps: float, seed: int) -> Exhibit:
     """Two ships take the same blow; the one with more inertia swings less."""
-    rolls = [systems.ship(inertia, 0.0, _SETTLED_S, spin=2.2) for inertia in (1.0, 4.0)]
+    rolls = [systems.ship(inertia, 0.0, _SETTLED_S, spin=_start(seed, 2.2, 1.0)) for inertia in (1.0, 4.0)]
     names, count = ("Light Ship", "Heavy Ship"), round(seconds * fps) + 1
     clip = _sliders(
         {
@@ -66,9 +71,9 @@ def ship_roll(seconds: float, fps: float) -> Exhibit:
     return Exhibit("Ships", clip, shapes, figures, np.tile(0.4 * _Z, (count, 1)), 1.1)
 
 
-def spring(seconds: float, fps: float) -> Exhibit:
+def spring(seconds: float, fps: float, seed: int) -> Exhibit:
     """A mass hangs from an anchor that the oscillator moves."""
-    states = systems.spring(0.5, _SETTLED_S)
+    states = systems.spring(_start(seed, 0.5, -0.5), _SETTLED_S)
     period, amplitude = systems.cycle(states[:, 0])
     both = np.column_stack([1.5 + 0.2 * systems.outputs(states), 0.7 + states[:, 0]])
     anchor, mass = _on_frames(both, systems.STEP_S, seconds, fps).T
@@ -79,9 +84,9 @@ def spring(seconds: float, fps: float) -> Exhibit:
     return Exhibit("Spring", clip, shapes, figures, np.tile(0.9 * _Z, (len(mass), 1)), 0.9)
 
 
-def ball(seconds: float, fps: float) -> Exhibit:
+def ball(seconds: float, fps: float, seed: int) -> Exhibit:
     """A dropped ball settles into a steady bounce on a floor that the oscillator moves."""
-    states = systems.ball(1.0, _SETTLED_S)
+    states = systems.ball(_start(seed, 1.0, 0.5), _SETTLED_S)
     period, apex = systems.cycle(states[:, 0])
     both = 0.2 + np.column_stack([states[:, 0], systems.ball_floor(states)])
     height, floor = _on_frames(both, systems.STEP_S, seconds, fps).T
@@ -91,8 +96,10 @@ def ball(seconds: float, fps: float) -> Exhibit:
     return Exhibit("Ball", clip, shapes, figures, np.tile(0.65 * _Z, (len(floor), 1)), 0.7)
 
 
-def _walker(chosen: Walker, slope: float, seconds: float, fps: float) -> Exhibit:
-    walk, legs = walker.walk(chosen, walker.incline(slope), THESIS_START, _SETTLED_S), chosen.legs
+def _walker(chosen: Walker, slope: float, seconds: float, fps: float, seed: int) -> Exhibit:
+    start, legs = THESIS_START.copy(), chosen.legs
+    start[2:4] *= _start(seed, 1.0, 0.98)
+    walk = walker.walk(chosen, walker.incline(slope), start, _SETTLED_S)
     states = _on_frames(walk.states, walker.STEP_S, seconds, fps)
     tilt = quat.about(_X, slope)
     hip = quat.rotate(tilt, np.outer(states[:, 0], -_Y) + np.outer(states[:, 1], _Z))
@@ -117,11 +124,11 @@ def _walker(chosen: Walker, slope: float, seconds: float, fps: float) -> Exhibit
     return Exhibit("Walker", clip, shapes, figures, hip - 0.15 * _Z, 0.35, (note,), np.tan(slope))
 
 
-def passive_walker(seconds: float, fps: float) -> Exhibit:
+def passive_walker(seconds: float, fps: float, seed: int) -> Exhibit:
     """With no motor, it walks down a slope of 0.01."""
-    return _walker(Walker(), 0.01, seconds, fps)
+    return _walker(Walker(), 0.01, seconds, fps, seed)
 
 
-def coupled_walker(seconds: float, fps: float) -> Exhibit:
+def coupled_walker(seconds: float, fps: float, seed: int) -> Exhibit:
     """With the oscillator, it walks on level ground."""
-    return _walker(Walker(coupling=Coupling(torque=0.4, spread=2.0)), 0.0, seconds, fps)
+    return _walker(Walker(coupling=Coupling(torque=0.4, spread=2.0)), 0.0, seconds, fps, seed)

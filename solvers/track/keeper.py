@@ -92,7 +92,9 @@ class Keeper:
         course, line, step, effort = self.course, self.line, self.line.step, self.effort
         fallen = not course.troubles[step] < FALLEN
         lost = limit > self.table["off_course_m"] or fallen  # then it must not stand
-        self._notice_blow()
+        # Each body's steps cost more among others, and each of those has its own trouble to mend.
+        budget = effort["budget"] * (line.steps + 5 * RATE_HZ) / len(line.refs) ** 2
+        self._notice_blow(affordable=line.spent <= budget)
         rng = np.random.default_rng([self.settings.seed, step, len(self.failures)])
         onset, self.watch_from = self._onset(self.table["calm_m"]), step + RATE_HZ
         tries = sum(abs(step - failure) < 2 * RATE_HZ for failure in self.failures)
@@ -101,7 +103,7 @@ class Keeper:
         rescued = sum(step - rescue < 2 * RATE_HZ for rescue in self._rescues)
         held = np.isfinite(course.ref.assist[step]) or rescued > 1
         affordable = (
-            able and not held and line.spent < effort["budget"] * (line.steps + 5 * RATE_HZ)
+            able and not held and line.spent < budget
         )
         shoved = step < self.pushed + 2 * RATE_HZ and line.steps - step > CHUNK // 2
         helped = able and self.settings.assist == "auto"
@@ -121,7 +123,7 @@ class Keeper:
             pose = line.trace.qpos[line.step, course.seat.qpos]
             line.falls[course.index] = Fall(course.body, line.step, pose)
 
-    def _notice_blow(self) -> None:
+    def _notice_blow(self, affordable: bool) -> None:
         """Treat a recent blow from a prop or another body as a push, and never brace for it."""
         line = self.line
         since = max(line.floor, self.pushed + RATE_HZ // 2, line.step - RATE_HZ)
@@ -129,6 +131,8 @@ class Keeper:
         if len(blows):
             line.floor = int(blows[0])
             self.expect(int(blows[-1]))
+            self.detours_left *= affordable  # unlike pushes, blows may come without end
+            line.spent += self.detours_left * self.effort["footworks"] * recovery.TRIAL
 
     def _search(self, onset: int, boost: int, rng: np.random.Generator) -> Steps[None]:
         """Look ahead from before `onset`; each `boost` starts earlier and tries more."""
