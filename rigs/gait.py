@@ -88,7 +88,9 @@ def standing(body: Body, pose: Poses) -> Poses:
         knee, links = body.links[leg.middle], body.below(leg.upper)
         hinge = quat.from_axes(quat.rotate(knee.joint.neutral, knee.joint.axes[0]), knee.offset)
         now = quat.mul(quats[0, leg.upper], hinge)
-        quats[:, links] = quat.mul(quat.mul(quat.from_axes(_X, -_Z), quat.inv(now)), quats[:, links])
+        quats[:, links] = quat.mul(
+            quat.mul(quat.from_axes(_X, -_Z), quat.inv(now)), quats[:, links]
+        )
         assert leg.sole is not None
         quats[:, leg.end] = quat.mul(_FACING, quat.inv(leg.sole.frame))
     if body.arms:

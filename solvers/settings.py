@@ -95,7 +95,10 @@ class Settings(Setup):
         "How hard to search for a way to stay up where the take goes off course",
         choices={
             "draft": ("Draft", "Hardly search: quickest, with more assist or falls"),
-            "normal": ("Normal", "Search for up to about two seconds for each second of animation"),
+            "normal": (
+                "Normal",
+                "Search for a few seconds; a hard shove or a collision takes longer",
+            ),
             "best": ("Best", "Search several times longer, for the least assist"),
         },
     )

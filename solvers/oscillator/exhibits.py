@@ -37,7 +37,10 @@ def _slab(half: float) -> list[tuple[np.ndarray, float]]:
 
 def ship_roll(seconds: float, fps: float, seed: int) -> Exhibit:
     """Two ships take the same blow; the one with more inertia swings less."""
-    rolls = [systems.ship(inertia, 0.0, _SETTLED_S, spin=_start(seed, 2.2, 1.0)) for inertia in (1.0, 4.0)]
+    rolls = [
+        systems.ship(inertia, 0.0, _SETTLED_S, spin=_start(seed, 2.2, 1.0))
+        for inertia in (1.0, 4.0)
+    ]
     names, count = ("Light Ship", "Heavy Ship"), round(seconds * fps) + 1
     clip = _sliders(
         {

@@ -92,8 +92,8 @@ class Keeper:
         course, line, step, effort = self.course, self.line, self.line.step, self.effort
         fallen = not course.troubles[step] < FALLEN
         lost = limit > self.table["off_course_m"] or fallen  # then it must not stand
-        # Each body's steps cost more among others, and each of those has its own trouble to mend.
-        budget = effort["budget"] * (line.steps + 5 * RATE_HZ) / len(line.refs) ** 2
+        # A step costs about as much for each body that it holds.
+        budget = effort["budget"] * (line.steps + 5 * RATE_HZ) / len(line.refs)
         self._notice_blow(affordable=line.spent <= budget)
         rng = np.random.default_rng([self.settings.seed, step, len(self.failures)])
         onset, self.watch_from = self._onset(self.table["calm_m"]), step + RATE_HZ
@@ -102,9 +102,7 @@ class Keeper:
         # No search frees a plan that counts on assist, or one that has needed it time and again.
         rescued = sum(step - rescue < 2 * RATE_HZ for rescue in self._rescues)
         held = np.isfinite(course.ref.assist[step]) or rescued > 1
-        affordable = (
-            able and not held and line.spent < budget
-        )
+        affordable = able and not held and line.spent < budget
         shoved = step < self.pushed + 2 * RATE_HZ and line.steps - step > CHUNK // 2
         helped = able and self.settings.assist == "auto"
         if able and shoved and self.detours_left:
