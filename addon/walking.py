@@ -15,7 +15,8 @@ from ..rigs.character import prepare
 from ..rigs.clip import Clip
 from ..rigs.draft import make_draft
 from ..rigs.gait import Way
-from ..rigs.inputs import Extras
+from ..rigs.ground import HEADROOM_M, STEP_UP_M
+from ..rigs.inputs import Extras, Thing
 from ..rigs.terrain import lay
 from ..solvers.oscillator import walking
 from ..solvers.oscillator.tuning import Goal
@@ -48,11 +49,8 @@ class _Walk:
         """Find the body, its most upright pose, and its way."""
         scene, settings = self.scene, self.settings
         moving = read.animated_range(self.armature)
-        frames = (
-            None
-            if moving and moving[0] < moving[1]
-            else (scene.frame_current, scene.frame_current + 1)
-        )
+        now = scene.frame_current
+        frames = None if moving and moving[0] < moving[1] else (now, now + 1)
         clip = (yield from read.read_clip(scene, self.armature, frames, still_ok=True)).anatomy
         alone = replace(self.cast, armatures=[self.armature], solids=[], arrows=[])
         skin = [settings.shapes == "mesh"]
@@ -81,7 +79,7 @@ class _Walk:
                 )
         self.way = Way.through(points, body.size)
 
-    def slopes(self, things: tuple, metres: float) -> np.ndarray:
+    def slopes(self, things: tuple[Thing, ...], metres: float) -> np.ndarray:
         """The ground's fall along the way at every SPACING_M, smoothed over a stride or so."""
         model, along = self.model, np.arange(0, metres, SPACING_M)
         places = self.way.at(along)[0]
@@ -89,10 +87,10 @@ class _Walk:
         ground = model.ground_along(
             things, places[np.linspace(0, len(along) - 1, count).astype(int)], self.settings.slope
         )
-        heights, ceiling = [], 1.7 * model.body.size
+        heights, ceiling = [], HEADROOM_M * model.body.size
         for part in np.array_split(places, max(len(places) // 8, 1)):
             heights.append(ground.under(part + ceiling * quat.UP, 0)[0])
-            ceiling = heights[-1][-1] + 0.5 * model.body.size
+            ceiling = heights[-1][-1] + STEP_UP_M * model.body.size
         even = signals.smooth(np.concatenate(heights), 1.5 / model.body.size, order=2)
         return -np.arctan(np.gradient(even, SPACING_M))
 
@@ -123,9 +121,8 @@ def tuned(
     walk = _Walk(scene, armature, settings)
     yield from walk.read()
     goal = walking.goal_of(walk.model.body, settings, np.radians([-settings.slope]))
-    return (
-        yield from walking.choose_walker(goal, replace(settings, nerves={}, tuning="thorough"))
-    ), goal
+    afresh = replace(settings, nerves={}, tuning="thorough")
+    return (yield from walking.choose_walker(goal, afresh)), goal
 
 
 def run(
@@ -139,11 +136,9 @@ def run(
 
     It is on a level floor if the tracker is to follow, and otherwise on the scene's ground.
     """
-    times, walk, source = (
-        [time.perf_counter()],
-        _Walk(scene, armature, settings),
-        actions.active(armature),
-    )
+    times = [time.perf_counter()]
+    walk = _Walk(scene, armature, settings)
+    source = actions.active(armature)
     yield from walk.read()
     model, fps, tracked = walk.model, walk.model.clip.fps, settings.physics == "on"
     level = walking.goal_of(model.body, settings, np.zeros(1))

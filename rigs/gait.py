@@ -121,10 +121,8 @@ def dress(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
 
     quats = np.tile(neutral.quats, (len(clock), 1, 1))
     spine = [i for i, link in enumerate(body.links) if link.part == "spine"]
-    pelvis, chest = (
-        np.array([2 + 0 * swing, -3 * wave(0.15), -5 * swing]),
-        np.array([2 + vigour + 0 * swing, wave(0.2), 4 * swing]),
-    )
+    pelvis = np.array([2 + 0 * swing, -3 * wave(0.15), -5 * swing])
+    chest = np.array([2 + vigour + 0 * swing, wave(0.2), 4 * swing])
     turns = [euler(*pelvis)]
     for index, link in enumerate(body.links[1:], 1):
         if index in spine:

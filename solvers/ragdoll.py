@@ -18,10 +18,8 @@ def ragdoll(scene: Scene, settings: Settings) -> Steps[Take]:
     """Drop each body from its source's first pose, with the velocity it has there."""
     xml = model_xml([(actor.body, actor.source) for actor in scene.actors], scene.ground)
     world = World(mujoco.MjModel.from_xml_string(xml), scene.ground)
-    record, places = (
-        Record.blank(xml, world.model, scene.steps),
-        seats([actor.body for actor in scene.actors]),
-    )
+    record = Record.blank(xml, world.model, scene.steps)
+    places = seats([actor.body for actor in scene.actors])
     for actor, seat in zip(scene.actors, places, strict=True):
         for shove in actor.shoves:
             record.pushes[shove.rows, seat.links.start + shove.link] += shove.forces

@@ -18,12 +18,10 @@ WALK = mannequin.walk(2.0)
 def rebuilt(clip, bones):
     """The clip with more bones, each (name, parent, the child it adopts, how far along)."""
     skeleton = clip.skeleton
-    names, parents, rest, matrices = (
-        [*skeleton.names],
-        [*skeleton.parents],
-        skeleton.rest,
-        clip.matrices,
-    )
+    names = [*skeleton.names]
+    parents = [*skeleton.parents]
+    rest = skeleton.rest
+    matrices = clip.matrices
     for name, parent, child, along in bones:
         offset = np.array(Matrix.Translation((0, along, 0)))
         above = names.index(parent) if parent else -1
@@ -144,16 +142,12 @@ def test_any_tree_of_bones_is_a_ragdoll_even_with_no_animation(scene, count):
 def test_legs_on_ik_are_baked_onto_their_targets(scene, walker):
     bpy.ops.object.mode_set(mode="EDIT")
     for side in "LR":
-        control, foot = (
-            walker.data.edit_bones.new(f"step.{side}"),
-            walker.data.edit_bones[f"foot.{side}"],
-        )
-        control.head, control.tail, control.roll, control.use_deform = (
-            foot.head,
-            foot.tail,
-            foot.roll,
-            False,
-        )
+        control = walker.data.edit_bones.new(f"step.{side}")
+        foot = walker.data.edit_bones[f"foot.{side}"]
+        control.head = foot.head
+        control.tail = foot.tail
+        control.roll = foot.roll
+        control.use_deform = False
     bpy.ops.object.mode_set(mode="OBJECT")
     clip = sampled(walker)
     index = clip.skeleton.names.index
