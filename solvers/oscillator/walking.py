@@ -1,5 +1,6 @@
 """A character's walk from the coupled walker: its legs, its nerves, and its footfalls."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -142,7 +143,20 @@ class Stroll:
 def stroll(
     chosen: Walker, goal: Goal, seconds: float, slopes: np.ndarray, pushes: np.ndarray
 ) -> Stroll:
-    """Walk for `seconds` on `slopes`, given every SPACING_M, under `pushes` (N at RATE_HZ)."""
+    """Walk for `seconds` on `slopes`, given every SPACING_M, under `pushes` (N at RATE_HZ).
+
+    If the ground's changes fell the walker, it is made to feel less of them.
+    """
+    usual = goal.slopes[0]
+    for share in (1.0, 0.5):
+        with suppress(PoiseError):
+            return _stroll(chosen, goal, seconds, usual + share * (slopes - usual), pushes)
+    return _stroll(chosen, goal, seconds, np.array([usual]), pushes)
+
+
+def _stroll(
+    chosen: Walker, goal: Goal, seconds: float, slopes: np.ndarray, pushes: np.ndarray
+) -> Stroll:
     level = Route(slopes[:1], SPACING_M)
     count, settling = walker.survey(chosen, level, goal.start[None], _SETTLE)
     begin, origin = settling[0, -1, :2]
@@ -162,7 +176,7 @@ def stroll(
     if count[0] < _SETTLE or times[-1] < seconds + MARGIN_S:
         raise PoiseError(
             f"The walker falls {max(times[-1], 0) if len(times) else 0:.1f} s into the take. Use "
-            "gentler pushes or evener ground there, or turn Physics on to let it catch itself."
+            "a gentler push there, or set Physics to Whole Body to let it catch itself."
         )
     clock = np.arange(round((seconds + 2 * MARGIN_S) * signals.RATE_HZ) + 1) * signals.STEP_S
     states = signals.sample(walk.states, (clock + begin - MARGIN_S) / walker.STEP_S)
