@@ -12,7 +12,7 @@ from ..errors import PoiseError
 from ..progress import Progress, finish
 from ..solvers.settings import Settings
 from ..solvers.world import Record
-from . import demos, files, job, properties, saving, scenery, stored
+from . import files, job, properties, saving, scenery, stored
 from . import render as rendering
 from .outputs import Outputs
 from .report import Report
@@ -138,6 +138,8 @@ def demo(
     Raises:
         PoiseError: Bad input. Nothing is written.
     """
+    from . import demos  # not for a plain bake: it brings in much of scipy
+
     settings = demos.settings_of(name).changed(changes or {})
     blend = Path(out, f"{name}.blend")
     reports = [Path(out, "report.json"), *([] if report is None else [Path(report)])]

@@ -8,7 +8,7 @@ import bpy
 from ..errors import PoiseError
 from ..progress import Steps, finish
 from ..solvers.settings import Settings
-from . import actions, performing, properties, stored, surroundings, swaying, takes, walking
+from . import actions, performing, properties, stored, surroundings, takes
 from .outcome import Outcome
 from .report import Report
 
@@ -59,7 +59,8 @@ def run(
         cast = surroundings.find_cast(scene, armature, settings.colliders)
         for each in cast.armatures:
             check(scene, each)
-        oscillates = settings.method == "oscillator"
+        if oscillates := settings.method == "oscillator":
+            from . import swaying, walking  # only now: they are slow to import
         for each in cast.armatures + cast.solids:
             undo.enter_context(takes.restoring_on_failure(scene, each))
         if action is not None:

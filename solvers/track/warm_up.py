@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import jit
 from ...progress import COMPILING, Progress, Steps
-from ...rigs import mannequin, poses
+from ...rigs import poses
 from ...rigs.body import Body
 from ...rigs.character import prepare
 from ...rigs.draft import make_draft
@@ -81,6 +81,8 @@ def warm_up() -> Steps[None]:
 
 
 def _sample() -> tuple[Body, poses.Poses]:
+    from ...rigs import mannequin  # only in the children: it is slow to import
+
     character = prepare(mannequin.stand(0.2))
     return character.body, poses.follow(character.body, character.motion, 10.0)
 
