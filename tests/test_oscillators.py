@@ -117,6 +117,17 @@ def test_a_gradual_descent_favours_the_passive_walker(chosen, steepest):
     assert slope - 0.001 == pytest.approx(steepest, abs=0.0021)
 
 
+@pytest.mark.parametrize(
+    ("chosen", "change", "limit"),
+    [(PASSIVE, -0.02, 0.74), (PASSIVE, 0.02, 1.34), (COUPLED, -0.02, 0.36), (COUPLED, 0.02, 1.66)],
+)
+def test_how_far_one_legs_mass_can_be_ramped(chosen, change, limit):
+    kg, start = 1.0, THESIS_START
+    while len(found := strikes(heavier(chosen, kg), 0.01, 60, start)) == 60:
+        kg, start = kg + change, found[-1, 2:]
+    assert kg - change == pytest.approx(limit, abs=0.021)
+
+
 def test_a_heavy_leg_fells_the_passive_walker_and_makes_the_coupled_one_limp():
     assert len(strikes(heavier(PASSIVE, 1.5), 0.01)) == 3
     times = np.diff(strikes(heavier(COUPLED, 1.5), 0.01)[-3:, 0])
