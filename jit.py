@@ -24,7 +24,8 @@ _SOURCES = (
     "jit.py",
     "rigs/signals.py",
     *(f"solvers/oscillator/{name}.py" for name in ("matsuoka", "walker")),
-    *(f"solvers/{name}.py" for name in ("dense", "mjcf", "riccati")),
+    *(f"solvers/{name}.py" for name in ("dense", "mjcf", "motion", "native", "riccati")),
+    "solvers/optimise/inverse.py",
     *(f"solvers/track/{name}.py" for name in ("centroidal", "layout", "objectives", "plan", "qp")),
 )
 

@@ -17,16 +17,41 @@ class Progress(NamedTuple):
 Steps = Generator[Progress, None, T]
 
 
+class Improving(Progress):
+    """The progress of a job that already has a result, which `Enough` makes it settle for."""
+
+
+class Enough(Exception):
+    """Thrown into a job while it is `Improving`."""
+
+
 COMPILING = "Compiling, this once"
 
 
+def improving(cost: float, fraction: float, label: str = "Cost") -> Steps[bool]:
+    """Show a falling cost, and return whether to go on."""
+    try:
+        yield Improving(f"{label} {cost:.4g}", fraction)
+    except Enough:
+        return False
+    return True
+
+
 def finish(steps: Steps[T], show: Callable[[Progress], object] | None = None) -> T:
-    """Run a job to its end, passing its progress to `show`, and return its result."""
+    """Run a job to its end, passing its progress to `show`, and return its result.
+
+    `show` may raise `Enough` on seeing `Improving`.
+    """
     with closing(steps):
-        while True:
-            try:
-                progress = next(steps)
-            except StopIteration as stop:
-                return stop.value
-            if show:
-                show(progress)
+        try:
+            progress = next(steps)
+            while True:
+                try:
+                    if show:
+                        show(progress)
+                except Enough as enough:
+                    progress = steps.throw(enough)
+                else:
+                    progress = next(steps)
+        except StopIteration as stop:
+            return stop.value

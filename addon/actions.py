@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 
 _SLOTTED = bpy.app.version >= (4, 4, 0)
-_LINEAR = 1  # of Keyframe.interpolation
+LINEAR = 1  # of Keyframe.interpolation
 PLAIN_BLENDING = ("REPLACE", 1.0, "HOLD")
 _BLENDING = ("action_blend_type", "action_influence", "action_extrapolation")
 _ROTATIONS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
@@ -65,10 +65,10 @@ def is_stacked(owner: bpy.types.Object) -> bool:
     return bool(strips(owner)) or blending(owner)[:2] != PLAIN_BLENDING[:2]
 
 
-def curves(owner: bpy.types.Object, create: bool = False) -> Any:
+def curves(owner: bpy.types.Object) -> Any:
     """The collection of F-curves that the object plays; an empty tuple if it has none."""
     action = active(owner)
-    return () if action is None else curves_in(action, active_slot(owner), create)
+    return () if action is None else curves_in(action, active_slot(owner))
 
 
 def animated_paths(owner: bpy.types.Object) -> set[str]:
@@ -77,9 +77,9 @@ def animated_paths(owner: bpy.types.Object) -> set[str]:
     return {curve.data_path for curve in (*curves(owner), *drivers)}
 
 
-def curves_in(action: bpy.types.Action, slot: str, create: bool = False) -> Any:
+def curves_in(action: bpy.types.Action, slot: str) -> Any:
     """As `curves`, for the slot of an action that has that identifier."""
-    holder = _holder(action, slot, create)
+    holder = _holder(action, slot, create=False)
     return holder.fcurves if holder else ()
 
 
@@ -94,6 +94,22 @@ def _holder(action: bpy.types.Action, slot: str, create: bool) -> Any:
     if slot not in action.slots or not action.layers or not action.layers[0].strips:
         return None
     return action.layers[0].strips[0].channelbag(action.slots[slot], ensure=create)
+
+
+def points(curve: bpy.types.FCurve) -> np.ndarray:
+    """(N, 2) the frame and value of each key."""
+    found = np.empty((len(curve.keyframe_points), 2), np.float32)
+    curve.keyframe_points.foreach_get("co", found.ravel())
+    return found
+
+
+def sampled(curve: bpy.types.FCurve, frames: np.ndarray) -> np.ndarray:
+    """The curve's values on consecutive frames."""
+    keys = points(curve)
+    keys = keys[np.searchsorted(keys[:, 0], frames[:1].sum()) :][: len(frames)]
+    if not curve.modifiers and np.array_equal(keys[:, 0], frames):
+        return keys[:, 1].astype(float)
+    return np.array([curve.evaluate(frame) for frame in frames.tolist()])
 
 
 def write_keys(
@@ -113,10 +129,10 @@ def fill(curve: bpy.types.FCurve, frames: np.ndarray, values: np.ndarray) -> Non
     """Replace all that shapes a curve by linear keys."""
     for modifier in list(curve.modifiers):
         curve.modifiers.remove(modifier)
-    points, keys = np.empty((len(frames), 2), np.float32), curve.keyframe_points
-    points[:, 0], points[:, 1] = frames, values
+    pairs, keys = np.empty((len(frames), 2), np.float32), curve.keyframe_points
+    pairs[:, 0], pairs[:, 1] = frames, values
     keys.clear()
     keys.add(len(frames))
-    keys.foreach_set("co", points.ravel())
-    keys.foreach_set("interpolation", np.full(len(frames), _LINEAR, np.int32))
+    keys.foreach_set("co", pairs.ravel())
+    keys.foreach_set("interpolation", np.full(len(frames), LINEAR, np.int32))
     curve.update()

@@ -1,12 +1,14 @@
 """The command line, alike as `poise …` and as `blender -c poise …`."""
 
 import argparse
+import signal
 import sys
-from typing import Any, NoReturn
+import threading
+from typing import Any, NoReturn, Self
 
 from .. import presets
 from ..errors import PoiseError
-from ..progress import COMPILING, Progress
+from ..progress import COMPILING, Enough, Improving, Progress
 from ..solvers.settings import Settings, read_preset
 
 DONE, FELL, BAD_INPUT = 0, 1, 2
@@ -41,9 +43,10 @@ def _parser() -> argparse.ArgumentParser:
     wanted = demo.add_mutually_exclusive_group(required=True)
     wanted.add_argument("--out", metavar="DIR", help="gets NAME.blend and report.json")
     wanted.add_argument("--list", action="store_true", help="name the demos")
+    methods = Settings.__dataclass_fields__["method"].metadata["choices"]
     for command in (bake, demo):
         add = command.add_argument
-        add("--method", metavar="NAME", help="track (default), ragdoll or oscillator")
+        add("--method", metavar="NAME", help=f"{', '.join(methods)}; default: track")
         add(
             "--assist",
             metavar="auto|off",
@@ -92,12 +95,39 @@ def _changes(options: argparse.Namespace) -> dict[str, Any]:
     return changes | {key: value for key, value in named.items() if value is not None}
 
 
-def _show(progress: Progress) -> None:
-    """Progress on one line of a terminal; in a log, only that compiling takes a while."""
-    if sys.stdout.isatty():
-        print(f"{progress.label} {progress.fraction:.0%}".ljust(48), end="\r", flush=True)
-    elif progress == (COMPILING, 0.0):
-        print(f"{progress.label}; it takes about a quarter of a minute.", flush=True)
+class _Display:
+    """Progress on one line of a terminal; in a log, only that compiling takes a while.
+
+    While it is entered, Ctrl+C makes a job that is improving a result settle for that.
+    """
+
+    def __enter__(self) -> Self:
+        self._improving = self._enough = False
+        self._before = None
+        if threading.current_thread() is threading.main_thread():
+            self._before = signal.signal(signal.SIGINT, self._interrupt)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._before is not None:
+            signal.signal(signal.SIGINT, self._before)
+        if sys.stdout.isatty():
+            print(" " * 48, end="\r")
+
+    def _interrupt(self, *_: object) -> None:
+        if self._enough or not self._improving:
+            raise KeyboardInterrupt
+        self._enough = True
+        print("\nKeeping the best result so far. Interrupt again to drop it.", flush=True)
+
+    def __call__(self, progress: Progress) -> None:
+        self._improving = isinstance(progress, Improving)
+        if self._improving and self._enough:
+            raise Enough
+        if sys.stdout.isatty():
+            print(f"{progress.label}, {progress.fraction:.0%}".ljust(48), end="\r", flush=True)
+        elif progress == (COMPILING, 0.0):
+            print(f"{progress.label}; it takes about a quarter of a minute.", flush=True)
 
 
 def _run(options: argparse.Namespace) -> int:
@@ -113,19 +143,14 @@ def _run(options: argparse.Namespace) -> int:
         raise PoiseError(
             f"Cannot load Blender or a solver ({error}). Follow 'Install' in the README."
         ) from None
-    extras = {
-        "report": options.report,
-        "record": options.record,
-        "render": options.render,
-        "progress": _show,
-    }
-    if options.command == "demo":
-        report = commands.demo(options.name, options.out, changes, **extras)
-    else:
-        choice = {"armature": options.armature, "action": options.action, "frames": options.frames}
-        report = commands.bake(options.input, options.out, changes, **choice, **extras)
-    if sys.stdout.isatty():
-        print(" " * 48, end="\r")
+    with _Display() as display:
+        extras = {key: getattr(options, key) for key in ("report", "record", "render")}
+        extras["progress"] = display
+        if options.command == "demo":
+            report = commands.demo(options.name, options.out, changes, **extras)
+        else:
+            extras |= {key: getattr(options, key) for key in ("armature", "action", "frames")}
+            report = commands.bake(options.input, options.out, changes, **extras)
     print(
         *report.notes,
         f"{report.verdict}. Frames {report.frame_start} to {report.frame_end} are in "

@@ -47,7 +47,7 @@ class _Extras:
             if record is None:
                 raise PoiseError(
                     "This take is not simulated in MuJoCo, so it has no record. "
-                    "Leave out --record; or for a walk, set physics=on."
+                    "Leave out --record; or for a walk or gait, set physics=on or perform=on."
                 )
             self.record[0].write_text(record.xml, encoding="utf-8")
             np.savez(self.record[1], **record.arrays())  # type: ignore[arg-type]

@@ -35,7 +35,7 @@ def add_thing(
     """A ball of some `radius` or a box of some `size`, placed `at` and tilted by `tilt_deg`.
 
     It may have `keys`, each [seconds, x, y, z]; a `bone` that carries it; and `mass`, `hinge`
-    and `bounce`.
+    and `bounce`. One that is `loose` is no collider.
     """
     shape, mesh = bmesh.new(), bpy.data.meshes.new(table["name"])
     if "radius" in table:
@@ -44,10 +44,10 @@ def add_thing(
         bmesh.ops.create_cube(shape, size=1, matrix=Matrix.Diagonal((*table["size"], 1)))
     shape.to_mesh(mesh)
     shape.free()
-    colour = (0.2, 0.42, 0.7) if "mass" in table else (0.62, 0.56, 0.42)
+    colour = (0.2, 0.42, 0.7) if table.keys() & {"mass", "loose"} else (0.62, 0.56, 0.42)
     mesh.materials.append(scenery.material(table["name"], colour))
     thing = bpy.data.objects.new(table["name"], mesh)
-    (scene.collection if "bone" in table else collection).objects.link(thing)
+    (scene.collection if table.keys() & {"bone", "loose"} else collection).objects.link(thing)
     thing.location, thing.rotation_euler.x = table["at"], math.radians(table.get("tilt_deg", 0))
     for name in table.keys() & {"mass", "hinge", "bounce"}:
         setattr(thing.poise_item, name, table[name])

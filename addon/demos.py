@@ -1,6 +1,8 @@
 """The demos: each builds an ordinary scene and bakes it in the ordinary way."""
 
 import time
+from importlib import import_module
+from inspect import isgenerator
 
 import bpy
 
@@ -10,11 +12,9 @@ from ..progress import Steps
 from ..rigs import fish, mannequin, quat, skin
 from ..rigs.ground import Ground
 from ..rigs.stage import Stage
-from ..solvers.oscillator import exhibits
 from ..solvers.settings import Settings
-from ..solvers.track import standing_links
 from ..solvers.world import Record
-from . import demo_sets, job, scenery, stored, takes
+from . import demo_sets, job, retiming, scenery, stored, takes
 from .armatures import add_animated, add_armature, key_all
 from .outcome import laps
 from .report import Report
@@ -23,14 +23,9 @@ _FPS = 30
 _CLIPS = {
     "walk": ("Mannequin", mannequin.walk),
     "stand": ("Mannequin", mannequin.stand),
+    "jump": ("Mannequin", mannequin.jump_poses),
     "glide": ("Fish", fish.glide),
-}
-_EXHIBITS = {
-    "ships": exhibits.ship_roll,
-    "spring": exhibits.spring,
-    "ball": exhibits.ball,
-    "passive-walker": exhibits.passive_walker,
-    "coupled-walker": exhibits.coupled_walker,
+    "snake": ("Snake", fish.snake),
 }
 
 
@@ -48,11 +43,13 @@ def build(
     """Add the demo's character, take, ground and camera to `scene`."""
     demo = presets.load("demos")[name]
     scene.render.fps, scene.render.fps_base = _FPS, 1.0
-    if demo["scene"] in _CLIPS:
+    if "scene" in demo:
         label, make = _CLIPS[demo["scene"]]
         clip = make(demo["seconds"], _FPS)
         armature = add_animated(scene, label, clip, demo["scene"].title())
-        if make is fish.glide:
+        if "keyed" in demo:
+            retiming.spread(armature, [1 + round(x * _FPS) for x in demo["keyed"]])
+        if make in (fish.glide, fish.snake):
             patches = [skin.hull(*shape) for shape in fish.flesh(clip.skeleton)]
             scenery.add_skin(scene, armature, clip.skeleton, patches)
         colliders = demo_sets.furnish(scene, armature, demo)
@@ -66,20 +63,22 @@ def build(
             raise PoiseError(
                 "This demo has no pushes and no other method. Leave out --push and --method."
             )
-        report, record = _exhibit(scene, demo, settings)
+        report, record = yield from _exhibit(scene, demo, settings)
     scene.frame_start, scene.frame_end = report.frame_start, report.frame_end
     return report, record
 
 
 def _exhibit(
     scene: bpy.types.Scene, demo: dict, settings: Settings
-) -> tuple[Report, Record | None]:
+) -> Steps[tuple[Report, Record | None]]:
     """Simulate one of the theses' systems, and bake it onto a rig made for it."""
     times = [time.perf_counter()] * 2
-    if demo["scene"] == "three-link":
-        shown = standing_links.recover(demo["seconds"], _FPS, settings.mass, settings.height)
-    else:
-        shown = _EXHIBITS[demo["scene"]](demo["seconds"], _FPS, settings.seed)
+    module, _, name = demo["exhibit"].rpartition(".")
+    make = getattr(import_module(f"..solvers.{module}", __package__), name)
+    given = [getattr(settings, key) for key in demo.get("takes", ["seed"])]
+    shown = make(*demo.get("given", ()), demo["seconds"], _FPS, *given)
+    if isgenerator(shown):
+        shown = yield from shown
     times.append(time.perf_counter())
     skeleton = shown.clip.skeleton
     armature = add_armature(scene, shown.name, skeleton)
@@ -98,9 +97,12 @@ def _exhibit(
         seconds=laps([*times, time.perf_counter()]),
         figures={name: round(float(value), 5) for name, value in shown.figures.items()},
         notes=list(shown.notes),
+        posed=shown.posed,
     )
     takes.describe(scene, armature, action, report)
     scenery.add_skin(scene, armature, skeleton, [skin.hull(*shape) for shape in shown.shapes])
     ground = Ground(gradient=(0.0, shown.rise))
-    scenery.add_set(scene, Stage(quat.IDENTITY, 1.0), 1, shown.focus, shown.size, ground)
+    scenery.add_set(
+        scene, Stage(quat.IDENTITY, 1.0), 1, shown.focus, shown.size, ground, shown.view
+    )
     return report, shown.record

@@ -25,15 +25,6 @@ def _is_plain(armature: bpy.types.Object) -> bool:
     )
 
 
-def _values(curve: bpy.types.FCurve, frames: np.ndarray) -> np.ndarray:
-    points = np.empty((len(curve.keyframe_points), 2), np.float32)
-    curve.keyframe_points.foreach_get("co", points.ravel())
-    keyed = points[np.searchsorted(points[:, 0], frames[0]) :][: len(frames)]
-    if not curve.modifiers and np.array_equal(keyed[:, 0], frames):
-        return keyed[:, 1]
-    return np.array([curve.evaluate(frame) for frame in frames.tolist()])
-
-
 def pose_matrices(
     armature: bpy.types.Object, skeleton: Skeleton, frames: np.ndarray
 ) -> np.ndarray | None:
@@ -58,7 +49,7 @@ def pose_matrices(
         values = np.tile(getattr(bone, name)[:], (len(frames) if path in curves else 1, 1))
         for curve in curves.get(path, ()):
             if curve.array_index < values.shape[1]:
-                values[:, curve.array_index] = _values(curve, frames)
+                values[:, curve.array_index] = actions.sampled(curve, frames)
         return values
 
     poses = np.empty((len(bones), len(frames), 4, 4), np.float32)

@@ -64,7 +64,7 @@ def note(armature: bpy.types.Object, character: Character) -> None:
 def _drawing(character: Character) -> dict:
     """As `overlay.figures` takes it: all in the own space of some bone."""
     body, clip, motion = character.body, character.clip, character.motion
-    bones = [x.bone if x.bone >= 0 else body.links[x.parent].bone for x in body.links]
+    bones = body.bones
     to_bone = [np.linalg.inv(to_link_frame(clip, motion, bone)) for bone in bones]
 
     def placed(index: int, *points: np.ndarray) -> list:

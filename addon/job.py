@@ -2,6 +2,8 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
+from importlib import import_module
+from typing import Any
 
 import bpy
 
@@ -9,8 +11,17 @@ from ..errors import PoiseError
 from ..progress import Steps, finish
 from ..solvers.settings import Settings
 from . import actions, performing, properties, stored, surroundings, takes
+from .making import Making
 from .outcome import Outcome
 from .report import Report
+
+# Each is imported only when it is used, since they are slow to import.
+_MAKERS = {
+    "oscillator": "walking.run",
+    "chase": "optimising.chase",
+    "gait": "optimising.gait",
+    "inbetween": "optimising.inbetween",
+}
 
 
 def simulate(
@@ -59,53 +70,61 @@ def run(
         cast = surroundings.find_cast(scene, armature, settings.colliders)
         for each in cast.armatures:
             check(scene, each)
-        if oscillates := settings.method == "oscillator":
-            from . import swaying, walking  # only now: they are slow to import
         for each in cast.armatures + cast.solids:
             undo.enter_context(takes.restoring_on_failure(scene, each))
         if action is not None:
             takes.play_source(armature)
             actions.assign(armature, action)
-        if oscillates and settings.chain:
+        if settings.method == "oscillator" and settings.chain:
+            from . import swaying
+
             takes.leave(armature, f"rhythm {settings.chain}")
             outcomes = [(yield from swaying.run(scene, armature, settings, frames, undo))]
         else:
             for each in cast.armatures + cast.solids:
                 takes.leave(each, "physics")
-            outcomes = []
-            if oscillates:
-                takes.leave(armature)
-                if pushes_from_frame is not None:
-                    lead = (frames[0] if frames else scene.frame_start) - pushes_from_frame
-                    settings, pushes_from_frame = performing.later(scene, settings, lead), None
-                outcomes.append((yield from walking.run(scene, armature, settings, frames, undo)))
-                physics = walking.for_tracking(settings, outcomes[0].cast.characters[0].body)
-            if not oscillates or settings.physics == "on":
-                chosen, rows = (physics, None) if oscillates else (settings, frames)
-                steps = performing.run(scene, cast, chosen, rows, pushes_from_frame, undo)
-                outcomes.append((yield from steps))
-    if len(outcomes) > 1:
-        outcomes[1] = _after(*outcomes)
+            work = _make if settings.method in _MAKERS else _perform
+            outcomes = yield from work(scene, cast, settings, frames, pushes_from_frame, undo)
     for outcome in outcomes:
         for each, take, report in zip(
             outcome.cast.armatures, outcome.takes, outcome.reports, strict=True
         ):
             takes.describe(scene, each, take, report)
-    if settings.length or oscillates:
+    if settings.length or settings.method in _MAKERS:
         scene.frame_end = max(scene.frame_end, outcome.report.frame_end)
     return outcome
 
 
-def _after(walk: Outcome, tracked: Outcome) -> Outcome:
-    """The tracked walk, with the walker's figures and time as well as its own."""
-    first, report = walk.report, tracked.report
+def _perform(*job: Any) -> Steps[list[Outcome]]:
+    return [(yield from performing.run(*job))]
+
+
+def _make(
+    scene: bpy.types.Scene,
+    cast: surroundings.Cast,
+    settings: Settings,
+    frames: tuple[int, int] | None,
+    pushes_from_frame: int | None,
+    undo: ExitStack,
+) -> Steps[list[Outcome]]:
+    """Make a take from something other than a clip; and then, maybe, perform it."""
+    module, function = _MAKERS[settings.method].split(".")
+    maker = getattr(import_module(f".{module}", __package__), function)
+    takes.leave(cast.armatures[0])
+    made = yield from maker(Making(scene, cast, settings, frames, pushes_from_frame, undo))
+    if made.onward is None:
+        return [made]
+    first, span = made.report, (made.report.frame_start, made.report.frame_end)
+    origin = first.frame_start if pushes_from_frame is None else pushes_from_frame
+    tracked = yield from performing.run(scene, cast, made.onward, frames and span, origin, undo)
     report = replace(
-        report,
+        tracked.report,
         method=first.method,
-        figures=first.figures | report.figures,
-        seconds={part: round(x + first.seconds[part], 4) for part, x in report.seconds.items()},
+        figures=first.figures | tracked.report.figures,
+        notes=list(dict.fromkeys([*made.lasting_notes, *tracked.report.notes])),
+        seconds={k: round(x + first.seconds[k], 4) for k, x in tracked.report.seconds.items()},
     )
-    return replace(tracked, report=report, reports=[report, *tracked.reports[1:]])
+    return [made, replace(tracked, reports=[report, *tracked.reports[1:]])]
 
 
 def check(scene: bpy.types.Scene, armature: bpy.types.Object) -> None:

@@ -8,13 +8,14 @@ from bpy import props
 
 from .. import presets
 from ..errors import PoiseError
-from ..progress import Progress, Steps, finish
+from ..progress import Enough, Improving, Progress, Steps, finish
 from . import stored, takes
 from .properties import item_value
 
 if TYPE_CHECKING:
     from .outcome import Outcome
 
+OFFER = "Enter keeps the best result so far, Space goes on, and Esc drops it"
 _SLICE_S = 0.04  # of work between two redraws
 _NAVIGATION = (
     "MOUSEMOVE",
@@ -60,6 +61,7 @@ class LongJob(OnArmature):
     """Runs the job that `_start` makes, with progress and Esc, and hands its result to `_done`"""
 
     progress: ClassVar[Progress | None] = None
+    paused: ClassVar[bool] = False
 
     def _refuse(self, error: PoiseError) -> set[str]:
         self.report({"ERROR"}, str(error))
@@ -82,22 +84,29 @@ class LongJob(OnArmature):
             bpy.ops.screen.animation_cancel(restore_frame=False)
         self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
         context.window_manager.modal_handler_add(self)
-        self._show(context, Progress("Reading", 0.0))
+        self._latest = Progress("Reading", 0.0)
+        self._show(context, self._latest)
         return {"RUNNING_MODAL"}
 
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         """Work on each tick. The view can be moved meanwhile, but the file cannot be edited."""
-        if event.type == "ESC":
+        key = event.type if event.value == "PRESS" else ""
+        if key == ("SPACE" if LongJob.paused else "ESC") and isinstance(self._latest, Improving):
+            LongJob.paused = not LongJob.paused
+            self._show(context, self._latest)
+            return {"RUNNING_MODAL"}
+        if key == "ESC":
             self.cancel(context)
             self.report({"INFO"}, "Cancelled; nothing was changed")
             return {"CANCELLED"}
-        if event.type != "TIMER":
+        settled = LongJob.paused and key in ("RET", "NUMPAD_ENTER")
+        if not settled and (event.type != "TIMER" or LongJob.paused):
             return {"PASS_THROUGH"} if event.type.startswith(_NAVIGATION) else {"RUNNING_MODAL"}
-        deadline = time.perf_counter() + _SLICE_S
+        deadline, LongJob.paused = time.perf_counter() + _SLICE_S, False
         try:
-            progress = next(self._steps)
-            while time.perf_counter() < deadline and progress.label == getattr(
-                LongJob.progress, "label", ""
+            progress = self._steps.throw(Enough()) if settled else next(self._steps)
+            while time.perf_counter() < deadline and (
+                isinstance(progress, Improving) or progress.label == self._latest.label
             ):
                 progress = next(self._steps)
         except Exception as ending:
@@ -107,7 +116,7 @@ class LongJob(OnArmature):
             if isinstance(ending, PoiseError):
                 return self._refuse(ending)
             raise
-        shown = LongJob.progress or progress
+        shown, self._latest = LongJob.progress or progress, progress
         if shown.label != progress.label or abs(shown.fraction - progress.fraction) >= 0.02:
             self._show(context, progress)  # a redraw can cost more than the work between two
         return {"RUNNING_MODAL"}
@@ -115,14 +124,16 @@ class LongJob(OnArmature):
     def cancel(self, context: bpy.types.Context) -> None:
         """Drop the job, which puts back whatever it had touched."""
         context.window_manager.event_timer_remove(self._timer)
+        LongJob.paused = False
         self._show(context, None)
         self._steps.close()
 
     def _show(self, context: bpy.types.Context, progress: Progress | None) -> None:
         LongJob.progress = progress
         if context.workspace:
+            keys = OFFER if LongJob.paused else "Esc cancels"
             context.workspace.status_text_set(
-                progress and f"Poise: {progress.label} {progress.fraction:.0%}. Esc cancels"
+                progress and f"Poise: {progress.label}, {progress.fraction:.0%}. {keys}"
             )
         for area in context.screen.areas if context.screen else ():
             for region in area.regions:

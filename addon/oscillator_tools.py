@@ -71,12 +71,7 @@ class POISE_PT_oscillator(Section):
     bl_label = "Oscillator"
     bl_order = 1
     bl_options = set()
-
-    @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        """Whether the method is the oscillator."""
-        armature = chosen_armature(context)
-        return armature is not None and armature.poise.method == "oscillator"
+    methods = ("oscillator",)
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Draw the controls."""

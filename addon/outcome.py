@@ -8,6 +8,7 @@ import numpy as np
 from ..rigs.character import Character
 from ..rigs.poses import Poses
 from ..solvers.methods import Result
+from ..solvers.settings import Settings
 from ..solvers.world import Record
 from .read import Reading
 from .report import Report
@@ -34,9 +35,10 @@ class Outcome:
         takes, reports: One for each armature.
         record: The physics, if MuJoCo did it.
         result: All that the tracker or the ragdoll returned.
+        onward: The settings with which the tracker is now to perform the take, if it is.
+        lasting_notes: Those of the report's notes that would still hold for that performance.
     """
 
-    report: Report
     cast: Prepared
     poses: Poses
     frames: tuple[int, int]
@@ -44,6 +46,13 @@ class Outcome:
     reports: list[Report]
     record: Record | None = None
     result: Result | None = None
+    onward: Settings | None = None
+    lasting_notes: tuple[str, ...] = ()
+
+    @property
+    def report(self) -> Report:
+        """The first character's."""
+        return self.reports[0]
 
 
 def laps(times: list[float]) -> dict[str, float]:

@@ -6,7 +6,7 @@ import bpy
 
 from ..rigs.setup import REGIONS
 from . import actions, properties, takes
-from .operators import LongJob, chosen_armature
+from .operators import OFFER, LongJob, chosen_armature
 
 
 def _paragraph(
@@ -61,7 +61,10 @@ class POISE_PT_main(_Sidebar):
         button = layout.row()
         button.scale_y = 1.6
         if progress := LongJob.progress:
-            button.progress(factor=progress.fraction, text=f"{progress.label} (Esc cancels)")
+            text = progress.label + " (Esc cancels)" * (not LongJob.paused)
+            button.progress(factor=progress.fraction, text=text)
+            if LongJob.paused:
+                _paragraph(context, layout, OFFER, "QUESTION")
             return
         button.operator("poise.bake", icon="PHYSICS")
         take = takes.latest(armature)
@@ -72,7 +75,7 @@ class POISE_PT_main(_Sidebar):
         row.operator("poise.switch", text="Take", depress=playing).to = "TAKE"
         report, box = takes.stored_report(take), layout.box()
         icon = "MARKER_HLT" if report["assisted_frames"] else "CHECKMARK"
-        icon = "ERROR" if report["fell"] and not report["limp"] else icon
+        icon = "ERROR" if (report["fell"] and not report["limp"]) or report.get("missed") else icon
         _paragraph(context, box, report["verdict"], icon)
         for note in report["notes"]:
             _paragraph(context, box, note, "INFO")
@@ -85,11 +88,13 @@ class Section(_Sidebar):
     bl_order = 2
     bl_options = {"DEFAULT_CLOSED"}
     shown: tuple[str, ...] = ()
+    methods: tuple[str, ...] = ()
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        """Whether there is an armature."""
-        return chosen_armature(context) is not None
+        """Whether there is an armature, and it uses one of `methods` if any are named."""
+        armature = chosen_armature(context)
+        return armature is not None and (not cls.methods or armature.poise.method in cls.methods)
 
     def draw(self, context: bpy.types.Context) -> None:
         """Draw the settings named in `shown`, and then whatever else the section has."""

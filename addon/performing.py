@@ -47,7 +47,7 @@ def run(
             source_action=source.name if source else None,
             baked_action=new[i].name,
             method=settings.method,
-            limp=result.take.limp and not i,
+            limp=result.take.limp and (not i or settings.method == "ragdoll"),
             seconds=laps(times),
             notes=notes[i],
             **_measures(ready.characters[i], result.performances[i]),
@@ -60,7 +60,7 @@ def run(
         span = ready.readings[0].span
         whole = min(whole[0], span[0]), max(whole[1], span[1])
     poses, record = result.performances[0].poses, result.take.record
-    return Outcome(reports[0], ready, poses, whole, new[: len(reports)], reports, record, result)
+    return Outcome(ready, poses, whole, new[: len(reports)], reports, record, result)
 
 
 def later(scene: bpy.types.Scene, settings: Settings, frames: int) -> Settings:

@@ -72,9 +72,7 @@ def animated_range(armature: bpy.types.Object) -> tuple[int, int] | None:
     if not spans:
         return None
     for curve in actions.curves(armature):
-        keys = np.empty(2 * len(curve.keyframe_points), np.float32)
-        curve.keyframe_points.foreach_get("co", keys)
-        if not np.isfinite(keys).all():
+        if not np.isfinite(actions.points(curve)).all():
             raise PoiseError(
                 f"A key of {curve.data_path} is not a number (NaN). Delete or correct that key."
             )

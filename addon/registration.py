@@ -4,7 +4,17 @@ from typing import Any
 
 import bpy
 
-from . import body_tools, cli, operators, oscillator_tools, overlay, panel, properties, scene_tools
+from . import (
+    body_tools,
+    cli,
+    operators,
+    optimiser_tools,
+    oscillator_tools,
+    overlay,
+    panel,
+    properties,
+    scene_tools,
+)
 
 _CLASSES = (
     operators.CLASSES
@@ -12,6 +22,7 @@ _CLASSES = (
     + scene_tools.CLASSES
     + panel.CLASSES
     + oscillator_tools.CLASSES
+    + optimiser_tools.CLASSES
 )
 _commands: list[Any] = []
 

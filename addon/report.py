@@ -25,19 +25,24 @@ class Report:
     in_place: bool = False
     limp: bool = False
     posed: bool = False
+    missed: bool = False
 
     @property
     def succeeded(self) -> bool:
         """Whether the take did what was asked: only a limp body is meant to fall."""
-        return not self.fell or self.limp
+        return (not self.fell or self.limp) and not self.missed
 
     @property
     def verdict(self) -> str:
         """The outcome in a few words."""
-        if self.posed:
+        if self.posed and self.method == "oscillator":
             return "Walked; only the footfalls are simulated"
-        if self.method == "oscillator" and "pose_error_mm" not in self.figures:
-            return "Simulated"
+        if self.posed:
+            return "Optimised, " + (
+                "but it is not physics" if self.missed else "and keyed as found"
+            )
+        if self.method not in ("track", "ragdoll") and "pose_error_mm" not in self.figures:
+            return "Simulated" + ", but it missed its goal" * self.missed
         helped = sum(last - first + 1 for first, last in self.assisted_frames)
         outcome = "Fell" if self.fell else "Stayed up"
         if self.limp and (self.fell or self.method == "ragdoll"):

@@ -19,7 +19,7 @@ _KEY_FIELDS = {
     "easing": (1, np.int32),
     "type": (1, np.int32),
 }
-_CONSTANT, _LINEAR, _FREE = 0, 1, 0
+_CONSTANT, _FREE = 0, 0
 
 
 def flatten(
@@ -62,15 +62,11 @@ def _group(owner: bpy.types.Object, path: str) -> str:
     return owner.path_resolve(head).name if head.endswith('"]') else "Object Transforms"
 
 
-def _sampled(curve: bpy.types.FCurve, frames: np.ndarray) -> np.ndarray:
-    return np.array([curve.evaluate(frame) for frame in frames.tolist()])
-
-
 def repeat(armature: bpy.types.Object, first: int, known: int, period: int, count: int) -> None:
     """Repeat each curve's `known` frames from `first`, every `period`, until there are `count`."""
     laps, phases = np.divmod(np.arange(count), period)
     for curve in actions.curves(armature):
-        lap = _sampled(curve, first + np.arange(known))
+        lap = actions.sampled(curve, first + np.arange(known))
         if np.ptp(lap) and not curve.data_path.startswith("poise"):
             gain = cycles.one_on(lap, period) - lap[0]
             if not curve.data_path.endswith("location") or abs(gain) < 0.5 * np.ptp(lap):
@@ -83,6 +79,12 @@ def hold(armature: bpy.types.Object, frame: int, first: int) -> None:
     for curve in actions.curves(armature):
         if not curve.data_path.startswith("poise"):
             actions.fill(curve, np.array([first]), np.array([curve.evaluate(frame)]))
+
+
+def spread(armature: bpy.types.Object, frames: list[int]) -> None:
+    """Move the keys of each curve, of which there are as many, to these frames."""
+    for curve in actions.curves(armature):
+        actions.fill(curve, np.array(frames), actions.points(curve)[:, 1])
 
 
 def splice(
@@ -104,11 +106,11 @@ def splice(
         ours, theirs = (
             [x.find(path, index=i) if x else None for i in range(count)] for x in (new, old)
         )
-        keyed = np.stack([_keys(curve)["co"] for curve in ours], axis=1)
+        keyed = np.stack([actions.points(curve) for curve in ours], axis=1)
         frames = np.arange(keyed[0, 0, 0] - lead, keyed[-1, 0, 0] + tail + 1)
         source = np.column_stack(
             [
-                _sampled(curve, frames) if curve else np.full(len(frames), value)
+                actions.sampled(curve, frames) if curve else np.full(len(frames), value)
                 for curve, value in zip(theirs, still[path], strict=True)
             ]
         )
@@ -166,17 +168,19 @@ def _surround(
         np.arange(start if margins[0] is None else np.floor(first), start),
         np.arange(stop + 1, stop if margins[1] is None else np.ceil(last) + 1),
     )
-    values = _keys(curve)["co"][:, 1]
+    values = actions.points(curve)[:, 1]
     frames = np.concatenate([gaps[0], np.arange(start, stop + 1), gaps[1]])
     actions.fill(
-        curve, frames, np.concatenate([_sampled(old, gaps[0]), values, _sampled(old, gaps[1])])
+        curve,
+        frames,
+        np.concatenate([actions.sampled(old, gaps[0]), values, actions.sampled(old, gaps[1])]),
     )
     ours = _keys(curve)
     if jumps:  # to the same rotation written another way, which must not show between frames
         ours["interpolation"][frames == stop] = _CONSTANT
     for edge in (*np.flatnonzero(before)[-1:], *np.flatnonzero(after)[:1]):
         theirs["handle_left_type"][edge] = theirs["handle_right_type"][edge] = _FREE
-    theirs["interpolation"][np.flatnonzero(before)[-1:]] = _LINEAR
+    theirs["interpolation"][np.flatnonzero(before)[-1:]] = actions.LINEAR
     curve.keyframe_points.add(int(before.sum() + after.sum()))
     for name in _KEY_FIELDS:
         joined = np.concatenate([theirs[name][before], ours[name], theirs[name][after]])

@@ -9,6 +9,7 @@ from ..rigs.clip import Skeleton
 from ..rigs.ground import Ground
 from ..rigs.skin import Patch, body_skin
 from ..rigs.stage import Stage
+from ..solvers.exhibit import HIGH_VIEW, VIEW
 from . import actions, meshes, properties
 from .outcome import Outcome
 
@@ -27,7 +28,8 @@ def dress(scene: bpy.types.Scene, outcome: Outcome) -> None:
         size = max(size, float(np.median(np.ptp(poses.places[..., 2], axis=1))) / 1.5)
     else:
         path, size = poses.centre(character.body), 0.85 * quat.norm(np.ptp(poses.places[0], axis=0))
-    add_set(scene, character.motion.stage, character.clip.first_frame, path, size, character.ground)
+    stage, view = character.motion.stage, HIGH_VIEW if outcome.report.method == "chase" else VIEW
+    add_set(scene, stage, character.clip.first_frame, path, size, character.ground, view)
 
 
 def add_set(
@@ -37,12 +39,13 @@ def add_set(
     path: np.ndarray,
     size: float,
     ground: Ground,
+    view: tuple[float, float],
 ) -> None:
     """Add floor, camera and light for a character whose middle takes `path` (F, 3)."""
     _add_ground(scene, stage, path, ground)
     under = ground.under(path, np.zeros(len(path), int))[0]
     aim = np.column_stack([path[:, :2], np.maximum(path[:, 2], under + 0.6 * size)])
-    _add_camera(scene, stage, first_frame + np.arange(len(path)), aim, size)
+    _add_camera(scene, stage, first_frame + np.arange(len(path)), aim, size, view)
 
 
 def material(name: str, colour: tuple[float, float, float]) -> bpy.types.Material:
@@ -121,13 +124,19 @@ def _add_ground(scene: bpy.types.Scene, stage: Stage, path: np.ndarray, ground: 
 
 
 def _add_camera(
-    scene: bpy.types.Scene, stage: Stage, frames: np.ndarray, path: np.ndarray, size: float
+    scene: bpy.types.Scene,
+    stage: Stage,
+    frames: np.ndarray,
+    path: np.ndarray,
+    size: float,
+    view: tuple[float, float],
 ) -> None:
-    """A camera that glides beside `path`, seeing it from ahead and to one side; and a sun."""
+    """A camera that glides beside `path`, seeing it as `Exhibit.view` says; and a sun."""
     travel = path[-1, :2] - path[0, :2]
     heading = np.arctan2(travel[1], travel[0]) if quat.norm(travel) > size else -np.pi / 2
+    aside, above = np.radians(view)
     back = quat.rotate(
-        quat.about(quat.UP, heading + np.radians(55)), quat.unit(np.array([1.0, 0.0, 0.2]))
+        quat.about(quat.UP, heading + aside), np.array([np.cos(above), 0, np.sin(above)])
     )
     half = max(1, round(0.5 * scene.render.fps / scene.render.fps_base))
     padded = np.pad(path, ((half, half), (0, 0)), "reflect", reflect_type="odd")

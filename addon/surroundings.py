@@ -86,7 +86,8 @@ def _unsimulated(props: list[bpy.types.Object]) -> Iterator[None]:
             body.kinematic = False
 
 
-def _may_move(each: bpy.types.Object) -> bool:
+def may_move(each: bpy.types.Object) -> bool:
+    """Whether anything could move the object."""
     return any(x.animation_data or x.constraints or x.rigid_body for x in (each, *_ancestors(each)))
 
 
@@ -103,7 +104,7 @@ def read_surroundings(
     ]
     if not (watched or any(keyed) or any(loads) or any(bodies)):
         return (), [], [Extras() for _ in cast.armatures]
-    frames = range(first, last + 1 if any(keyed) or any(map(_may_move, watched)) else first + 1)
+    frames = range(first, last + 1 if any(keyed) or any(map(may_move, watched)) else first + 1)
     worlds, bases = np.empty((2, len(watched), len(frames), 4, 4))
     forces = np.empty((len(cast.arrows), len(frames)))
     strengths = [{region: np.empty(len(frames)) for region in regions} for regions in keyed]

@@ -156,7 +156,7 @@ def run(
     )
     cast, span = Prepared([armature], [reading], [character], []), reading.span
     whole = min(first, span[0]), max(report.frame_end, span[1])
-    return Outcome(report, cast, shown, whole, [take], [report], record=record)
+    return Outcome(cast, shown, whole, [take], [report], record=record)
 
 
 def _turned(clip: Clip, bones: list[int], turns: np.ndarray) -> Clip:

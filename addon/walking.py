@@ -1,6 +1,5 @@
 """The oscillator's walk on an armature: read its build, synthesize, and key."""
 
-import time
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..errors import PoiseError
 from ..progress import Progress, Steps
-from ..rigs import gait, keys, poses, quat, signals
+from ..rigs import gait, keys, quat, signals
 from ..rigs.body import Body
 from ..rigs.character import prepare
 from ..rigs.clip import Clip
@@ -24,9 +23,9 @@ from ..solvers.oscillator.walker import Walker
 from ..solvers.oscillator.walking import MARGIN_S, SPACING_M, Stroll
 from ..solvers.scene import set_scene, shove_of
 from ..solvers.settings import Settings
-from . import actions, baking, meshes, nerves, read, retiming, surroundings, takes
-from .outcome import Outcome, Prepared, laps
-from .report import Report
+from . import baking, meshes, nerves, read, retiming, surroundings, takes
+from .making import Making, body_notes, upright
+from .outcome import Outcome, Prepared
 
 _USUAL_S = 6.0
 _POSED = (
@@ -38,38 +37,20 @@ _POSED = (
 class _Walk:
     """One armature's walk in the making. Its build and bearing are those of its source."""
 
-    def __init__(
-        self, scene: bpy.types.Scene, armature: bpy.types.Object, settings: Settings
-    ) -> None:
-        self.scene, self.armature, self.settings = scene, armature, settings
-        self.cast = surroundings.find_cast(scene, armature, settings.colliders)
-        self.setup = replace(settings, length=0.0, loop="off", travel="on", contacts=())
+    def __init__(self, making: Making) -> None:
+        self.making, self.settings = making, making.settings
 
     def read(self) -> Steps[None]:
         """Find the body, its most upright pose, and its way."""
-        scene, settings = self.scene, self.settings
-        moving = read.animated_range(self.armature)
-        now = scene.frame_current
-        frames = None if moving and moving[0] < moving[1] else (now, now + 1)
-        clip = (yield from read.read_clip(scene, self.armature, frames, still_ok=True)).anatomy
-        alone = replace(self.cast, armatures=[self.armature], solids=[], arrows=[])
-        skin = [settings.shapes == "mesh"]
-        _, _, (own,) = yield from surroundings.read_surroundings(scene, alone, 0, 0, skin)
-        self.model = model = prepare(
-            clip, replace(self.setup, slope=0.0), replace(own, strength={})
-        )
+        scene, settings = self.making.scene, self.settings
+        self.model = model = yield from self.making.read_model()
         if not model.figure.roles:
             raise PoiseError(
                 "Only a biped can be made to walk. For a creature, name the bones to set swinging."
             )
         body, motion = model.body, model.motion
-        moves = poses.follow(body, motion, 10.0)
-        rises = [moves.places[:, x.upper] - moves.places[:, x.end] for x in body.legs]
-        upright = np.minimum(*rises)[:, 2] + moves.centre(body)[:, 2] - moves.places[:, 0, 2]
-        row = min(round(upright.argmax() * motion.fps / signals.RATE_HZ), model.frames - 1)
-        step = min(round(row * signals.RATE_HZ / motion.fps), len(upright) - 1)
-        self.neutral, self.neutral_frame = moves.rows(step, step + 1), model.clip.first_frame + row
-        start = moves.places[0, 0]
+        self.neutral, self.neutral_frame = upright(model)
+        start = motion.heads[0, body.links[0].bone]
         points = np.array([start, start + model.figure.ahead])
         if settings.path:
             points = motion.stage.from_scene(meshes.read_curve(scene, settings.path))
@@ -97,7 +78,7 @@ class _Walk:
     def pushes(self, extras: Extras, first: int, steps: int, speed: float) -> np.ndarray:
         """(steps,) newtons along the way."""
         fps, forces = self.model.clip.fps, np.zeros((steps, 3))
-        for push in self.settings.pushes:
+        for push in self.making.pushes(first):
             shove = shove_of(push, steps)
             forces[shove.rows] += shove.forces
         frames = first + np.arange(steps) * fps / signals.RATE_HZ
@@ -118,27 +99,24 @@ def tuned(
     scene: bpy.types.Scene, armature: bpy.types.Object, settings: Settings
 ) -> Steps[tuple[Walker, Goal]]:
     """The walker that suits the armature on the settings' slope, whatever nerves they have."""
-    walk = _Walk(scene, armature, settings)
+    walk = _Walk(
+        Making(scene, surroundings.Cast([armature], [], []), settings, None, None, ExitStack())
+    )
     yield from walk.read()
     goal = walking.goal_of(walk.model.body, settings, np.radians([-settings.slope]))
     afresh = replace(settings, nerves={}, tuning="thorough")
     return (yield from walking.choose_walker(goal, afresh)), goal
 
 
-def run(
-    scene: bpy.types.Scene,
-    armature: bpy.types.Object,
-    settings: Settings,
-    frames: tuple[int, int] | None,
-    undo: ExitStack,
-) -> Steps[Outcome]:
-    """Bake the walk as a take, which `undo` removes on a failure.
-
-    It is on a level floor if the tracker is to follow, and otherwise on the scene's ground.
-    """
-    times = [time.perf_counter()]
-    walk = _Walk(scene, armature, settings)
-    source = actions.active(armature)
+def run(making: Making) -> Steps[Outcome]:
+    """Bake the walk: on the scene's ground; or on a level floor, if the tracker is to follow."""
+    scene, armature, settings, frames = (
+        making.scene,
+        making.armature,
+        making.settings,
+        making.frames,
+    )
+    walk = _Walk(making)
     yield from walk.read()
     model, fps, tracked = walk.model, walk.model.clip.fps, settings.physics == "on"
     level = walking.goal_of(model.body, settings, np.zeros(1))
@@ -149,16 +127,13 @@ def run(
     if count < 2:
         raise PoiseError("The range has only one frame, or none. Choose a longer one.")
     read.check_size(count, len(model.clip.skeleton.names), fps)
-    cast = replace(walk.cast, armatures=[armature])
-    things, _, (extras,) = yield from surroundings.read_surroundings(
-        scene, cast, first, first + count, [False]
-    )
+    things, extras = yield from making.read_things(first, count)
     extras = replace(extras, skin=model.extras.skin)
-    times.append(time.perf_counter())
+    making.lap()
 
     seconds = (count - 1) / fps
     slopes = walk.slopes(things, walk.way.length + 1 if open_ended else 1.2 * speed * seconds + 1)
-    notes = [note for note in model.notes if "T-pose" not in note and "in place" not in note]
+    notes = body_notes(model)
     if things:  # steps and bumps are the feet's to deal with; the rhythm feels only so much of them
         slopes = np.clip(
             slopes, *np.radians([-max(settings.slope, 0) - 4, 8 - min(settings.slope, 0)])
@@ -172,13 +147,13 @@ def run(
         arrival = np.searchsorted(stroll.falls.hip, walk.way.length) * signals.STEP_S - MARGIN_S
         count = min(count, round(arrival * fps) + 1)
     yield Progress("Baking", 0.0)
-    times.append(time.perf_counter())
+    making.lap()
 
-    take = undo.enter_context(takes.new_take(armature, kind="walk", name="Oscillator Walk"))
+    take = making.undo.enter_context(takes.new_take(armature, kind="walk", name="Oscillator Walk"))
     retiming.hold(armature, walk.neutral_frame, first)
     span = first, first + count - 1
     held = yield from read.read_clip(scene, armature, span, "Baking", still_ok=True)
-    clip, setup = walk.clip(stroll, held.anatomy), walk.setup
+    clip, setup = walk.clip(stroll, held.anatomy), making.setup
     if tracked:
         setup, things = replace(setup, slope=0.0), ()
     walker = prepare(clip, setup, replace(extras, arrows=()), things, stage=model.motion.stage)
@@ -194,29 +169,13 @@ def run(
     notes += yield from baking.key_character(scene, armature, walker, posed, held, (None, None))
     if settings.tuning == "thorough" and not settings.nerves:
         nerves.show(armature, chosen, goal)
-    times.append(time.perf_counter())
-    report = Report(
-        armature=armature.name,
-        source_action=source.name if source else None,
-        baked_action=take.name,
-        root_bone=walker.body.links[0].name,
-        frame_start=first,
-        frame_end=span[1],
-        in_place=bool(walker.drift.any()),
-        method=settings.method,
-        posed=True,
-        fell=False,
-        assisted_frames=[],
-        seconds=laps(times),
-        figures={name: round(float(value), 4) for name, value in stroll.figures.items()},
-        notes=[*notes, _POSED],
-    )
-    return Outcome(
-        report, Prepared([armature], [held], [walker], []), posed, span, [take], [report]
-    )
+    report = making.report(take, walker, stroll.figures, [*notes, _POSED], posed=True)
+    onward = _for_tracking(settings, walker.body) if tracked else None
+    cast = Prepared([armature], [held], [walker], [])
+    return Outcome(cast, posed, span, [take], [report], onward=onward)
 
 
-def for_tracking(settings: Settings, body: Body) -> Settings:
+def _for_tracking(settings: Settings, body: Body) -> Settings:
     """The settings with which the tracker performs the walk: a heavy leg is a heavy shin."""
     masses = dict(settings.masses)
     for leg, extra in zip(body.legs, (settings.left_leg, settings.right_leg), strict=True):

@@ -150,6 +150,11 @@ class Body:
         return tuple(limb for limb in self.limbs if self.links[limb.end].part == "hand")
 
     @cached_property
+    def bones(self) -> list[int]:
+        """Each link's bone; for toes that have none, their foot's."""
+        return [x.bone if x.bone >= 0 else self.links[x.parent].bone for x in self.links]
+
+    @cached_property
     def masses(self) -> np.ndarray:
         """(L,) kilograms."""
         return np.array([link.mass for link in self.links])

@@ -1,4 +1,4 @@
-"""A generated creature with a long tail, for demos and tests that need no outside file."""
+"""Generated creatures with long tails, for demos and tests that need no outside file."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .mannequin import pose_clip, skeleton_of
 
 
 def flesh(skeleton: Skeleton) -> list[tuple[int, list[tuple[np.ndarray, float]]]]:
-    """For each of the fish's bones, the spheres whose hull it carries."""
+    """For each bone of the fish or the snake, the spheres whose hull it carries."""
     radii = {
         "body": (0.15, 0.13),
         "head": (0.135, 0.05),
@@ -16,6 +16,8 @@ def flesh(skeleton: Skeleton) -> list[tuple[int, list[tuple[np.ndarray, float]]]
         "fin.R": (0.03, 0.01),
     }
     radii |= {f"tail.{i + 1}": (0.15 - 0.0195 * i, 0.15 - 0.0195 * (i + 1)) for i in range(7)}
+    taper = np.linspace(0.07, 0.025, len(skeleton.names) + 1)
+    radii |= {f"link.{i + 1}": (taper[i], taper[i + 1]) for i in range(len(skeleton.names))}
     shapes = []
     for bone, (name, length) in enumerate(zip(skeleton.names, skeleton.lengths, strict=True)):
         spheres = [(np.array([0, at, 0]), radii[name][i]) for i, at in enumerate((0, length))]
@@ -27,6 +29,15 @@ def flesh(skeleton: Skeleton) -> list[tuple[int, list[tuple[np.ndarray, float]]]
             )
         shapes.append((bone, spheres))
     return shapes
+
+
+def snake(seconds: float, fps: float = 30.0, links: int = 5) -> Clip:
+    """A straight chain, 1.5 m long, that lies in the air. Its first bone's head leads along -Y."""
+    joints = [np.array([0, y, 0.6]) for y in np.linspace(0, 1.5, links + 1)]
+    bones = {
+        f"link.{i + 1}": (f"link.{i}" * bool(i), joints[i], joints[i + 1]) for i in range(links)
+    }
+    return pose_clip(skeleton_of(bones), np.tile(joints[0], (round(seconds * fps) + 1, 1)), {}, fps)
 
 
 def glide(seconds: float, fps: float = 30.0) -> Clip:

@@ -100,6 +100,15 @@ def standing(body: Body, pose: Poses) -> Poses:
     return assemble(body, root, quats)
 
 
+def at_ease(body: Body, pose: Poses, elbow_deg: float) -> Poses:
+    """`standing`, with its arms hanging and its elbows bent by that much."""
+    neutral = standing(body, pose)
+    quats = neutral.quats.copy()
+    for arm, side in zip(body.arms, (1, -1), strict=False):
+        _swing_arm(body, neutral, arm, side, np.zeros(1), quat.IDENTITY, quats, elbow_deg)
+    return assemble(body, neutral.places[:, 0], quats)
+
+
 def dress(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
     """The walk on a level floor. Trunk, head and hands keep the bearing they have in `neutral`."""
     neutral, size = standing(body, neutral), body.size
@@ -191,6 +200,7 @@ def _swing_arm(
     swing: np.ndarray,
     chest: np.ndarray,
     quats: np.ndarray,
+    elbow_deg: float = 24,
 ) -> None:
     """Hang the arm clear of the hips, and swing it against its leg, in `quats`."""
     shoulder, elbow, wrist = neutral.places[0, [arm.upper, arm.middle, arm.end]]
@@ -202,7 +212,7 @@ def _swing_arm(
     clear = abs(neutral.places[0, hip.upper, 0]) + thick + 0.05 * body.size - abs(shoulder[0])
     out = np.degrees(np.arcsin(np.clip(clear / quat.norm(wrist - shoulder), 0.12, 0.7)))
     turn = quat.mul(chest, euler(3 + 15 * side * swing, -out * side))
-    bent = quat.mul(turn, euler(-24 + 10 * side * swing))
+    bent = quat.mul(turn, euler(-elbow_deg + 10 * side * swing))
     hanging = quat.from_axes(-_X, -_Z)
     for links, aim, along in (([arm.upper], turn, upper), ([arm.middle, arm.end], bent, lower)):
         change = quat.mul(quat.mul(aim, hanging), quat.inv(quat.from_axes(hinge, along)))

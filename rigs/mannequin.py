@@ -143,3 +143,17 @@ def stand(seconds: float, fps: float = 30.0) -> Clip:
     return pose_clip(
         mannequin(), root, turns | _legs(root, pelvis, ankles) | _arms(0.1 * sway, chest), fps
     )
+
+
+def jump_poses(seconds: float, fps: float = 30.0) -> Clip:
+    """Three frames: standing, at the top of a tucked leap, and standing a metre further on."""
+    root = np.array([[0, -0.03, 0.972], [0, -0.53, 1.27], [0, -1.03, 0.972]])
+    pelvis, chest = euler(np.array([1.0, 10, 1])), euler(np.array([2.0, 18, 2]))
+    ankle = np.array([[0, 0, 0], [0, -0.53, 0.5], [0, -1, 0]]) + _head("foot.L")[2] * _Z
+    ankles = {name: ankle + 0.11 * side * _X for name, side in _SIDES.items()}
+    turns = {"pelvis": pelvis, "chest": chest, "head": euler(np.array([2.0, 8, 2]))}
+    for name, side in _SIDES.items():
+        turns[f"foot.{name}"] = euler(np.array([0.0, 25, 0]), 0, 6 * side)
+        turns[f"upper_arm.{name}"] = euler(np.array([3.0, -70, 3]), -9 * side)
+        turns[f"forearm.{name}"] = euler(np.array([-20.0, -115, -20]), -9 * side)
+    return pose_clip(mannequin(), root, turns | _legs(root, pelvis, ankles), fps)

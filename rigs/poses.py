@@ -97,11 +97,17 @@ def momentum(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     return centre, total / body.mass
 
 
+def on_bones(body: Body, motion: Motion, rows: np.ndarray) -> Poses:
+    """The links turned as their bones are on some of the motion's rows."""
+    bones = body.bones
+    return assemble(body, motion.heads[rows, bones[0]], motion.quats[rows][:, bones])
+
+
 def follow(body: Body, motion: Motion, cutoff_hz: float, start: float = 0.0) -> Poses:
     """The body's poses at RATE_HZ as it copies `motion`, low-passed, from the row `start` on."""
     count = signals.steps_for(len(motion.heads), motion.fps)
     at = start + np.arange(count) * motion.fps / signals.RATE_HZ
-    bones = [link.bone if link.bone >= 0 else body.links[link.parent].bone for link in body.links]
+    bones = body.bones
     root, quats = (
         signals.smooth(signals.sample(x, at), cutoff_hz)
         for x in (motion.heads[:, bones[0]], motion.quats[:, bones])

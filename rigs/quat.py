@@ -84,6 +84,19 @@ def log(q: np.ndarray) -> np.ndarray:
     return q[..., 1:] * np.copysign(angle / sine, q[..., 0])[..., None]
 
 
+def jacobian(v: np.ndarray, inverse: bool = False) -> np.ndarray:
+    """(..., 3, 3) J, such that exp(v + δ) is exp(v) followed, in its own frame, by exp(J·δ)."""
+    angle = norm(v)[..., None, None] + 1e-4
+    skew = cross(_AXES, v[..., None, :])
+    if inverse:
+        return _AXES + skew / 2 + skew @ skew * ((1 - angle / 2 / np.tan(angle / 2)) / angle**2)
+    return (
+        _AXES
+        - skew * ((1 - np.cos(angle)) / angle**2)
+        + skew @ skew * ((angle - np.sin(angle)) / angle**3)
+    )
+
+
 def about(axis: np.ndarray, angle: ArrayLike) -> np.ndarray:
     """The rotation by `angle` radians about the unit vector `axis`."""
     return exp(axis * np.asarray(angle)[..., None])

@@ -67,7 +67,7 @@ def body_skin(character: Character) -> list[Patch]:
                 groups.append([(link.centre, 1.3 * joint), (child.offset, 1.2 * joint)])
             else:
                 spheres.append((child.offset, 0.85 * joint))
-        bone = link.bone if link.bone >= 0 else body.links[link.parent].bone
+        bone = body.bones[index]
         shift = np.zeros(3) if link.bone >= 0 else link.offset
         to_bone = np.linalg.inv(to_link_frame(character.clip, motion, bone))
         for patch in (hull(bone, group) for group in groups):

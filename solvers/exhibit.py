@@ -1,11 +1,16 @@
 """A small system from a thesis, simulated and ready to be shown on a rig of its own."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..rigs import mannequin
 from ..rigs.clip import Clip
 from .world import Record
+
+VIEW, SIDE_VIEW, HIGH_VIEW = (55.0, 11.3), (85.0, 6.0), (70.0, 50.0)
 
 
 @dataclass(frozen=True)
@@ -17,6 +22,8 @@ class Exhibit:
         focus: (F, 3) where the camera looks.
         size: About half the height that it has to see, metres.
         rise: The floor's gradient along Y.
+        view: The camera's angle from straight ahead of it, and above the level, in degrees.
+        posed: As in a report.
     """
 
     name: str
@@ -28,3 +35,29 @@ class Exhibit:
     notes: tuple[str, ...] = ()
     rise: float = 0.0
     record: Record | None = None
+    view: tuple[float, float] = VIEW
+    posed: bool = False
+
+
+def beads(
+    name: str,
+    paths: Mapping[str, np.ndarray],
+    marks: np.ndarray,
+    size: float,
+    fps: float,
+    **more: Any,
+) -> Exhibit:
+    """Beads on named `paths` (F, 3), each a bone, among smaller `marks` (N, 3) that keep still."""
+    ends = np.zeros(3), np.array([0, 0.1 * size, 0])
+    skeleton = mannequin.skeleton_of(
+        {"marks": ("", *ends)} | dict.fromkeys(paths, ("marks", *ends))
+    )
+    places = np.stack(list(paths.values()), axis=1)
+    matrices = np.tile(skeleton.rest, (len(places), 1, 1, 1))
+    matrices[:, 1:, :3, 3] = places
+    shapes = [(0, [(mark, 0.015 * size)]) for mark in marks]
+    shapes += [(bone + 1, [(ends[0], 0.06 * size)]) for bone in range(len(paths))]
+    every = np.vstack([marks, *places])
+    focus = np.tile((every.min(0) + every.max(0)) / 2, (len(places), 1))
+    more.setdefault("view", SIDE_VIEW)
+    return Exhibit(name, Clip(skeleton, matrices, 1, fps), shapes, focus=focus, size=size, **more)

@@ -65,7 +65,7 @@ def _add_body(
     elements: list[xml.Element] = []
     shapes = 0
     for index, link in enumerate(body.links):
-        name = "world " if prefix + link.name == "world" else prefix + link.name  # MuJoCo's own
+        name = link_name(prefix + link.name)
         parent = elements[link.parent] if index else world
         elements.append(add(parent, "body", name=name, pos=link.offset, quat=link.joint.neutral))
         add(
@@ -90,6 +90,11 @@ def _add_body(
     for *pair, depth in colliding_pairs(body, source):
         first, second = (f"{prefix}shape{shape}" for shape in pair)
         add(contact, "pair", geom1=first, geom2=second, margin=-depth)
+
+
+def link_name(bone: str) -> str:
+    """The name of a bone's body: its own, unless MuJoCo has taken that."""
+    return "world " if bone == "world" else bone
 
 
 def pad_name(body: int, pad: int) -> str:

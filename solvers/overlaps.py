@@ -12,15 +12,20 @@ _TRUNK = {"pelvis", "spine", "neck", "collar"}
 _STRIDE = 3  # frames between looks
 
 
-def segment_distance(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> np.ndarray:
-    """The least distance between the segments a–b and c–d, each (..., 3)."""
+def nearest(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> tuple[np.ndarray, ...]:
+    """How far along a–b and c–d, each (..., 3), they come nearest; and the gap from the second."""
     u, v, w = b - a, d - c, a - c
     uu, vv, uv = quat.dot(u, u) + 1e-12, quat.dot(v, v) + 1e-12, quat.dot(u, v)
     uw, vw = quat.dot(u, w), quat.dot(v, w)
     s = np.clip((uv * vw - vv * uw) / (uu * vv - uv * uv + 1e-18), 0, 1)
     t = np.clip((uv * s + vw) / vv, 0, 1)
     s = np.clip((uv * t - uw) / uu, 0, 1)
-    return quat.norm(w + s[..., None] * u - t[..., None] * v)
+    return s, t, w + s[..., None] * u - t[..., None] * v
+
+
+def segment_distance(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> np.ndarray:
+    """The least distance between the segments a–b and c–d, each (..., 3)."""
+    return quat.norm(nearest(a, b, c, d)[2])
 
 
 def _may_collide(body: Body, first: int, second: int) -> bool:

@@ -75,6 +75,9 @@ class Settings(Setup):
                 "Oscillator",
                 "Make a walk from nothing, or set a chain of bones swinging",
             ),
+            "chase": ("Chase", "Swim after a target, and round the colliders"),
+            "gait": ("Gait", "Find the walk, run or hop that suits this body, as a loop"),
+            "inbetween": ("In-between", "Find motion that obeys physics through a few key poses"),
         },
     )
     assist: str = setting(
@@ -195,6 +198,70 @@ class Settings(Setup):
         "Entrain",
         "How readily the rhythm falls in with its parent's motion",
         bounds=(0.0, 5.0),
+    )
+    target: str = setting("", "Target", "The object to go to. By default, the one called Target")
+    nose: str = setting(
+        "", "Nose", "The bone that leads. By default the head, or else the end nearer to the root"
+    )
+    space: str = setting(
+        "auto",
+        "Space",
+        "Where it may swim",
+        choices={
+            "auto": ("Automatic", "In 3D if the target leaves its level"),
+            "2d": ("Level (2D)", "Keep to its own level; several times quicker"),
+            "3d": ("Free (3D)", "Climb, dive and roll as well"),
+        },
+    )
+    steering: str = setting(
+        "plan",
+        "Steering",
+        "How it chooses each stroke",
+        choices={
+            "plan": ("Plan Ahead", "Look a second or two ahead, all the time"),
+            "library": ("From Practice", "Practise first, then recall: quick for long takes; 2D"),
+        },
+    )
+    gait: str = setting(
+        "auto",
+        "Gait",
+        "How the feet take turns",
+        choices={
+            "auto": ("Automatic", "Walk or run, as legs of this length would at this speed"),
+            "walk": ("Walk", "Some foot is always down"),
+            "run": ("Run", "With flight between the steps; on four legs, a trot"),
+            "hop": ("Hop", "All feet together"),
+        },
+    )
+    speed: float = setting(
+        0.0, "Speed (m/s)", "0 chooses one that suits the legs and the gait", bounds=(0.05, 15.0)
+    )
+    cadence: float = setting(
+        0.0, "Cadence", "Steps a minute. 0 chooses what suits the speed", bounds=(30.0, 600.0)
+    )
+    poses: str = setting(
+        "",
+        "Key Frames",
+        "The frames of the poses to pass through, as in 1,20,40. By default, all that have keys",
+    )
+    perform: str = setting(
+        "on",
+        "Perform",
+        "What is baked once the motion is found",
+        choices={
+            "on": ("Simulate It", "The character performs it, and meets pushes and colliders"),
+            "off": ("As Found", "Key it as it is, on a level floor"),
+        },
+    )
+    effort: float = setting(1.0, "Laziness", "How much it saves its strength", bounds=(0.05, 20.0))
+    posture: float = setting(
+        1.0, "Composure", "How closely it holds its pose where it is free to", bounds=(0.05, 20.0)
+    )
+    smoothness: float = setting(
+        1.0, "Smoothness", "How much it avoids sudden moves", bounds=(0.05, 20.0)
+    )
+    caution: float = setting(
+        1.0, "Caution", "How wide a berth it gives to obstacles", bounds=(0.2, 5.0)
     )
     pushes: tuple[Push, ...] = ()
 

@@ -58,10 +58,12 @@ class Record:
     pushes: np.ndarray
 
     @classmethod
-    def blank(cls, xml: str, model: mujoco.MjModel, steps: int) -> "Record":
+    def blank(
+        cls, xml: str, model: mujoco.MjModel, steps: int, substeps: int = SUBSTEPS
+    ) -> "Record":
         """A record of zeros."""
         shapes = ((model.nq,), (model.nv,), (model.nu,), (model.nv,), (model.nbody, 3))
-        return cls(xml, SUBSTEPS, *(np.zeros((steps, *shape)) for shape in shapes))
+        return cls(xml, substeps, *(np.zeros((steps, *shape)) for shape in shapes))
 
     @property
     def assist(self) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Motion from a goal, by the methods of Erez (2011)."""

@@ -1,0 +1,146 @@
+"""A MuJoCo model as a system for DDP: its rollouts and their derivatives."""
+
+import copy
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import mujoco
+import numpy as np
+
+from . import motion
+from .ddp import Linear, Path
+from .native import handle, runnable
+from .tangent import Tangent
+
+_THREADS = min(os.cpu_count() or 1, 4)
+_WORTH_A_THREAD = 2500  # steps × degrees of freedom²
+
+
+class Drag(NamedTuple):
+    """A fluid that slows each body in proportion to its momentum (Erez 2011, §3.6.2).
+
+    Attributes:
+        across, along: Rates, per second.
+        axes: (nbody, 3) the unit vector in each body's frame along which it glides.
+    """
+
+    across: float
+    along: float
+    axes: np.ndarray
+
+
+def engine(model: mujoco.MjModel, data: mujoco.MjData, drag: Drag | None = None) -> motion.Engine:
+    """What the kernels need of a model and its data, which the caller must keep alive."""
+    gears, lasts = np.zeros((model.nu, model.nv)), np.full(model.nbody, -1)
+    mujoco.mj_forward(model, data)
+    mujoco.mju_sparse2dense(
+        gears, data.actuator_moment, data.moment_rownnz, data.moment_rowadr, data.moment_colind
+    )
+    for body in range(1, model.nbody):
+        own = model.body_dofadr[body] + model.body_dofnum[body] - 1
+        lasts[body] = own if model.body_dofnum[body] else lasts[model.body_parentid[body]]
+    drag = drag or Drag(0.0, 0.0, np.zeros((model.nbody, 3)))
+    springs = (model.jnt_stiffness, model.dof_damping, model.opt.density, model.opt.viscosity)
+    return motion.Engine(
+        handle(model),
+        handle(data),
+        *(data.qpos, data.qvel, data.qacc, data.ctrl, data.qacc_warmstart, data.sensordata),
+        *(data.qfrc_passive, data.xpos, data.xmat, data.xipos),
+        *(data.subtree_com, data.cdof, data.cvel),
+        model.opt.timestep,
+        gears,
+        model.dof_armature,
+        model.opt.timestep * model.dof_damping,
+        Tangent(model).turns[:, 0].astype(np.int64),
+        float(drag.across),
+        drag.axes * np.sqrt(model.body_mass * (drag.across - drag.along))[:, None],
+        any(np.any(x) for x in springs),
+        model.dof_parentid.astype(np.int64),
+        lasts,
+    )
+
+
+def _is_smooth(model: mujoco.MjModel) -> bool:
+    """Whether a step is Euler's with plain motors and no constraint, and only places are sensed."""
+    touches = np.bitwise_or.reduce(model.geom_contype) & np.bitwise_or.reduce(
+        model.geom_conaffinity
+    )
+    return not (
+        touches
+        or model.npair + model.neq + model.ntendon
+        or model.opt.integrator != mujoco.mjtIntegrator.mjINT_EULER
+        or any(x.any() for x in (model.jnt_limited, model.dof_frictionloss, model.body_gravcomp))
+        or any(x.any() for x in (model.actuator_trntype, model.actuator_biastype))
+        or (model.actuator_gainprm[:, 0] != 1).any()
+        or (model.sensor_needstage > int(mujoco.mjtStage.mjSTAGE_POS)).any()
+    )
+
+
+class Plant:
+    """Takes one of MuJoCo's steps for each control. A path's senses are the model's sensors.
+
+    Only a smooth model can have a `drag`. The motors must have no state of their own.
+    """
+
+    def __init__(self, model: mujoco.MjModel, drag: Drag | None = None) -> None:
+        self.smooth = _is_smooth(model)
+        assert model.na == 0 and (self.smooth or drag is None)
+        self.limits = np.where(model.actuator_ctrllimited, model.actuator_ctrlrange[:, 1], np.inf)
+        self.model = model = copy.copy(model)
+        model.actuator_ctrllimited[:] = False  # or a motor at its limit would seem to do nothing
+        self._data = [mujoco.MjData(model) for _ in range(_THREADS)]
+        self.engines = [engine(model, data, drag) for data in self._data]
+        self.dimension = 2 * model.nv
+        self._pool = ThreadPoolExecutor(max(_THREADS - 1, 1))
+
+    def roll(
+        self,
+        start: np.ndarray,
+        controls: np.ndarray,
+        usual: np.ndarray | None = None,
+        gains: np.ndarray | None = None,
+        share: float = 0.0,
+    ) -> Path | None:
+        """As `ddp.System.roll`."""
+        steps, ours = len(controls), self.engines[0]
+        states = np.empty((steps + 1, len(start)))
+        path = Path(states, controls.copy(), np.empty((steps + 1, self.model.nsensordata)))
+        states[0] = start
+        if usual is None or gains is None:
+            usual, gains = states, np.zeros((*controls.shape, self.dimension + 1))
+        ours.guess.fill(0.0)
+        fine = runnable(motion.roll)(ours, self.smooth, *path, usual, gains, share, self.limits)
+        return path if fine else None
+
+    def step_each(self, states: np.ndarray, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The state after each of `states`, and what is sensed in each."""
+        senses = np.empty((len(states), self.model.nsensordata))
+        return runnable(motion.step_each)(self.engines[0], states, controls, senses), senses
+
+    def linearise(self, path: Path) -> Linear:
+        """As `ddp.System.linearise`."""
+        steps, n = len(path.controls), self.dimension
+        linear = Linear.blank(path, n)
+        work = runnable(motion.differentiate_smooth if self.smooth else motion.differentiate_steps)
+        load = steps * self.model.nv**2 * (1 if self.smooth else 8)
+        count, given = _THREADS if load > _WORTH_A_THREAD else 1, (path.states, path.controls)
+        rows = [
+            np.arange(i, len(path.states) if path.senses.size else steps, count)
+            for i in range(count)
+        ]
+        others = [
+            self._pool.submit(work, self.engines[i], *given, *linear, rows[i])
+            for i in range(1, count)
+        ]
+        work(self.engines[0], *given, *linear, rows[0])
+        for other in others:
+            other.result()
+        return linear
+
+    def gaps(self, states: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """As `ddp.System.gaps`."""
+        if self.model.nq == self.model.nv:
+            return states - origins
+        given = (np.ascontiguousarray(x) for x in (states, origins))
+        return runnable(motion.gaps)(self.engines[0], *given)
