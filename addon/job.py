@@ -120,6 +120,7 @@ def _make(
     report = replace(
         tracked.report,
         method=first.method,
+        missed=first.missed,
         figures=first.figures | tracked.report.figures,
         notes=list(dict.fromkeys([*made.lasting_notes, *tracked.report.notes])),
         seconds={k: round(x + first.seconds[k], 4) for k, x in tracked.report.seconds.items()},

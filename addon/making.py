@@ -4,7 +4,6 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
 
 import bpy
 import numpy as np
@@ -117,7 +116,8 @@ class Making:
         character: Character,
         figures: Mapping[str, float],
         notes: Sequence[str],
-        **more: Any,
+        posed: bool = False,
+        missed: bool = False,
     ) -> Report:
         """Of a take that has just been keyed on the character's frames."""
         return Report(
@@ -132,7 +132,10 @@ class Making:
             seconds=laps([*self._times, time.perf_counter()]),
             figures={name: round(float(value), 4) for name, value in figures.items()},
             notes=list(notes),
-            **{"fell": False, "assisted_frames": []} | more,
+            fell=False,
+            assisted_frames=[],
+            posed=posed,
+            missed=missed,
         )
 
     def key(
@@ -146,9 +149,9 @@ class Making:
         *,
         record: Record | None = None,
         onward: Settings | None = None,
-        **more: Any,
+        missed: bool = False,
     ) -> Steps[Outcome]:
-        """Key poses that are at RATE_HZ into a new take. `more` is for its report.
+        """Key poses that are at RATE_HZ into a new take. With no record, it is `posed`.
 
         Args:
             model: Its `drift` is taken out of the keys.
@@ -157,9 +160,9 @@ class Making:
             still: The frame whose values the other channels keep; None leaves them their keys.
             figures: For the report.
             notes: Likewise.
+            missed: Likewise.
             record: As in `Outcome`.
             onward: Likewise.
-            **more: Fields of the report.
         """
         yield Progress("Baking", 0.0)
         self.lap()
@@ -177,9 +180,8 @@ class Making:
         posed = keys.on_frames(character, moving, count)
         margins = baking.margins(held, first, count, self.setup, still is None)
         astray = yield from baking.key_character(scene, armature, character, posed, held, margins)
-        report = self.report(
-            take, character, figures, [*body_notes(model), *notes, *astray], **more
-        )
+        every = [*body_notes(model), *notes, *astray]
+        report = self.report(take, character, figures, every, record is None, missed)
         cast = Prepared([armature], [held], [character], [])
         return Outcome(cast, posed, frames, [take], [report], record, None, onward, tuple(notes))
 

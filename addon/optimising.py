@@ -1,6 +1,7 @@
 """The optimiser's methods on an armature: chase, gait and in-between."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from . import actions, read
 from .making import HELD, Making, upright
 from .outcome import Outcome
 
-_USUAL_GAIT_S = 4.0
+_USUAL_GAIT_S, _ASTRAY_M = 4.0, 0.05
 _REACHED, _LEVEL = 0.25, 0.1  # of a swimmer's length
 _MOST_POSES_A_SECOND = 12
 
@@ -60,14 +61,17 @@ def chase(making: Making) -> Steps[Outcome]:
         )
     if figures.get("clearance_m", 0) < 0:
         notes.append(
-            f"It goes {-1000 * figures['clearance_m']:.0f} mm into an obstacle, which it avoids but cannot "
-            "feel. Raise the caution, or give it more room."
+            f"It goes {-1000 * figures['clearance_m']:.0f} mm into an obstacle, which it avoids "
+            "but cannot feel. Raise the caution, or give it more room."
         )
     if settings.pushes or extras.arrows:
         notes.append("Pushes do not act on a swimmer.")
     span = first, max(done, 2)
-    more = {"record": swum.record, "missed": missed}
-    return (yield from making.key(model, swum.poses, span, first, figures, notes, **more))
+    return (
+        yield from making.key(
+            model, swum.poses, span, first, figures, notes, record=swum.record, missed=missed
+        )
+    )
 
 
 def _nose(model: Character, name: str) -> int | None:
@@ -82,10 +86,10 @@ def _nose(model: Character, name: str) -> int | None:
     return links[-1]
 
 
-def _onward(settings: Settings, **changes: str) -> Settings | None:
+def _onward(settings: Settings, **changes: Any) -> Settings | None:
     if settings.perform == "off":
         return None
-    return replace(settings, method="track", length=0.0, contacts=(), **changes)  # type: ignore[arg-type]
+    return replace(settings, method="track", length=0.0, contacts=(), **changes)
 
 
 def gait(making: Making) -> Steps[Outcome]:
@@ -113,8 +117,12 @@ def gait(making: Making) -> Steps[Outcome]:
         "cycle_frames": period,
     }
     notes = manner.doubts(cycle.found, "Change the speed or the cadence, or raise Power.")
-    more = {"onward": onward, "posed": True, "missed": not manner.credible(cycle.found)}
-    return (yield from making.key(model, moving, (first, count), still, figures, notes, **more))
+    span, missed = (first, count), not (onward or manner.credible(cycle.found))
+    return (
+        yield from making.key(
+            model, moving, span, still, figures, notes, onward=onward, missed=missed
+        )
+    )
 
 
 def _key_frames(making: Making) -> np.ndarray:
@@ -160,10 +168,14 @@ def inbetween(making: Making) -> Steps[Outcome]:
     misses = quat.norm(passage.poses(rows / making.fps).places - keyed.places).mean(1)
     figures = passage.found.figures | {"key_poses": len(rows), "key_miss_mm": 1000 * misses.max()}
     notes = manner.doubts(passage.found, "Give the poses more time, or bring them closer.")
-    if misses.max() > 0.05 * body.size:
+    if astray := bool(misses.max() > _ASTRAY_M * body.size):
         notes.append(
             f"It misses the pose on frame {frames[misses.argmax()]} by {misses.max():.2f} m."
         )
     onward = _onward(making.settings, loop="off", travel="on")
-    more = {"onward": onward, "posed": True, "missed": not manner.credible(passage.found)}
-    return (yield from making.key(model, moving, (first, count), None, figures, notes, **more))
+    span, missed = (first, count), astray or not (onward or manner.credible(passage.found))
+    return (
+        yield from making.key(
+            model, moving, span, None, figures, notes, onward=onward, missed=missed
+        )
+    )

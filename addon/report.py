@@ -35,14 +35,14 @@ class Report:
     @property
     def verdict(self) -> str:
         """The outcome in a few words."""
-        if self.posed and self.method == "oscillator":
-            return "Walked; only the footfalls are simulated"
+        return self._outcome() + ", but it missed its goal" * self.missed
+
+    def _outcome(self) -> str:
         if self.posed:
-            return "Optimised, " + (
-                "but it is not physics" if self.missed else "and keyed as found"
-            )
+            walked = self.method == "oscillator"
+            return "Walked; only the footfalls are simulated" if walked else "Optimised"
         if self.method not in ("track", "ragdoll") and "pose_error_mm" not in self.figures:
-            return "Simulated" + ", but it missed its goal" * self.missed
+            return "Simulated"
         helped = sum(last - first + 1 for first, last in self.assisted_frames)
         outcome = "Fell" if self.fell else "Stayed up"
         if self.limp and (self.fell or self.method == "ragdoll"):

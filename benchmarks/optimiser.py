@@ -16,8 +16,8 @@ RIGS = (
     "rigs/khronos_fox.glb",
 )
 PASSAGES = {
-    "cmu_16_01_jump_vertical": "20,{apex},300",
-    "cmu_16_05_jump_forward": "20,{apex},280",
+    "cmu_16_01_jump_vertical": "20,151,300",
+    "cmu_16_05_jump_forward": "20,160,280",
     "accad_male1_sidestep_left": "5,60,110",
 }
 COLUMNS = ("tracked", "pose_error_mm", "fictitious_force_pct", "slide_mm_per_s")
@@ -27,7 +27,7 @@ def on_rigs() -> list[bool]:
     """With assist off, so that what is tracked is physics."""
     results = []
     print_row("", ["tracked", "pose", "fiction", "slide", "solve s"])
-    cases = [
+    cases: list[tuple[str, str, dict]] = [
         (f"{rig.split('/')[1].split('.')[0]} {kind}", rig, {"method": "gait", "gait": kind})
         for rig in RIGS
         for kind in ("walk", "run", "hop")

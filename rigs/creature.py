@@ -110,6 +110,9 @@ class Tree:
                 chains.append(chain)
         forks = [self.carrier[chain[0]] for chain in chains]
         legs = [chain for chain, fork in zip(chains, forks, strict=True) if forks.count(fork) > 1]
+        if len(legs) > 3 and len(legs) % 2:  # the odd one out is a tail that reaches the floor
+            spans = np.array([sum(quat.norm(self.tips[bone]) for bone in leg) for leg in legs])
+            del legs[int(np.sort(np.abs(spans[:, None] - spans))[:, 1].argmax())]
         if len(legs) < 3:
             return legs
         tops = heads[0, [leg[0] for leg in legs]] - heads[0, self.root]

@@ -34,7 +34,8 @@ class Obstacles:
             for points in hulls + [prisms[:, :3].reshape(-1, 3)] * bool(len(prisms)):
                 box, radius = convex.simplest(points), 0.0
                 if isinstance(box, convex.Ball):
-                    box, radius = convex.Box(box.centre, quat.IDENTITY, np.zeros(3)), box.radius
+                    radius = box.radius
+                    box = convex.Box(box.centre, quat.IDENTITY, np.zeros(3))
                 elif not isinstance(box, convex.Box):
                     halves = np.ptp(points, axis=0) / 2
                     box = convex.Box(points.min(0) + halves, quat.IDENTITY, halves)

@@ -234,25 +234,6 @@ def test_the_demos_are_listed_by_name(capsys):
     )
 
 
-THESIS_FIGURES = {
-    "oscillator-spring": {"period_s": 0.9191, "amplitude": 0.1043},
-    "oscillator-ball": {"period_s": 0.409, "apex_m": 0.278},
-    "passive-walker": {"step_time_s": 0.45027, "step_length_m": 0.16042},
-    "oscillator-walker": {"step_time_s": 0.4310},
-}
-
-
-@pytest.mark.parametrize("name", presets.load("demos"))
-def test_each_demo_bakes_unassisted(tmp_path, name):
-    report = poise.demo(name, tmp_path)
-    assert (report.fell, report.assisted_frames) == (name in ("fall", "go-limp"), [])
-    assert {path.name for path in tmp_path.iterdir()} == {f"{name}.blend", "report.json"}
-    for figure, expected in THESIS_FIGURES.get(name, {}).items():
-        assert report.figures[figure] == pytest.approx(expected, rel=0.002)
-    if name == "three-link-balance":
-        assert report.figures["max_lean_deg"] >= 20
-
-
 def test_the_contact_sheet_shows_the_character_in_every_tile(folder):
     poise.bake("in.bvh", "o.blend", render="sheet.png")
     image = bpy.data.images.load(str(folder / "sheet.png"))

@@ -1,6 +1,7 @@
 """The `gait` method: the cycle that costs a body least, at a given speed and cadence."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -113,7 +114,7 @@ def _stance(body: Body, neutral: Poses, elbow_deg: float) -> Poses:
 
 def _footwork(
     body: Body, puppet: Puppet, pose: np.ndarray, rhythm: Rhythm, times: np.ndarray
-) -> dict[str, np.ndarray]:
+) -> dict[str, Any]:
     """A brief's `bearing`, `lift`, `marks` and `keenness`: flat feet that take turns."""
     own, (limbs, kinds) = presets.load("optimise")["gait"][rhythm.kind], manner.pad_limbs(body)
     feet, places = limbs < len(body.legs), puppet.points(pose)[: puppet.pads]

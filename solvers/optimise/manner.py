@@ -48,7 +48,7 @@ def stages(settings: Settings) -> list[Stage]:
     """From a pose that only meets its marks, to hard contact and next to no fictitious force."""
     table = presets.load("optimise")["manner"]
     patience = table["patience"][settings.quality]
-    return [Stage(*weights, max(round(patience * most), 3)) for *weights, most in table["stages"]]
+    return [Stage(a, b, c, max(round(patience * most), 3)) for a, b, c, most in table["stages"]]
 
 
 def pad_limbs(body: Body) -> tuple[np.ndarray, np.ndarray]:

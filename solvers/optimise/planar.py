@@ -109,7 +109,7 @@ def perform(gait: Gait, world: Plant, start: np.ndarray, steps: int) -> Steps[Pa
     values = fit_values(gait.plant, problem.cost, cycle, problem.precision > 0)[0]
     scale = np.repeat([1, 0.1], gait.plant.model.nv) * (problem.precision > 0)
     ending = Ending(cycle.states, values, scale, table["trust"])
-    planner = Receding(gait.plant, cycle.controls[: table["horizon"]])
+    planner = Receding(gait.plant, np.resize(cycle.controls, (table["horizon"], world.model.nu)))
     state, rows, turn = start, [], 2 * np.pi * np.eye(len(start))[2]
     for step in range(steps):
         knots = (step + np.arange(table["horizon"] + 1)) % len(cycle.states)

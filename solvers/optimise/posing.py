@@ -210,7 +210,7 @@ class Posing:
     def _force_slopes(self, seen: _Seen) -> np.ndarray:
         puppet = self.puppet
         loads = seen.amounts.reshape(-1, puppet.pads, 4) @ footing.edges(puppet.friction).T
-        motion = (x[1:-1] for x in (seen.poses, seen.speeds, seen.paces))
+        motion = seen.poses[1:-1], seen.speeds[1:-1], seen.paces[1:-1]
         return runnable(inverse.slopes)(
             puppet.engine, *motion, puppet.bodies, puppet.local, puppet.weight * loads
         )

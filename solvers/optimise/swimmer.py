@@ -128,11 +128,15 @@ def build(body: Body, pose: Poses, nose: int | None, flat: bool, tempo: float) -
     step_s, spans = beat * STEP_S, _spans(body, table["most_joints"][flat]) / length
     across, along = table["across"] / step_s, table["along"] / step_s
 
+    leader = probes[0][0]
+    necks = [i for i, x in enumerate(body.links) if leader in (i, x.parent) and (leader or i == 1)]
+
     root = xml.Element("mujoco", model="Poise swimmer")
     option = add(root, "option", timestep=step_s, gravity=(0, 0, 0))
     add(option, "flag", contact="disable")
     world, motors, sensors = (add(root, x) for x in ("worldbody", "actuator", "sensor"))
-    elements, shares, girths, dampers = [], [], [], []
+    elements: list[xml.Element] = []
+    shares, girths, dampers = [], [], []
     for index, (link, tip) in enumerate(zip(body.links, tips, strict=True)):
         turn = quat.mul(quat.inv(quats[link.parent]), quats[index]) if index else quat.IDENTITY
         if index:
@@ -157,10 +161,11 @@ def build(body: Body, pose: Poses, nose: int | None, flat: bool, tempo: float) -
                 add(element, "freejoint")
         elif spans[index]:
             spring = _bent_inertia(body, pose, index) * table["spring"] / step_s**2 / spans[index]
-            kind = {"axis": z} if flat else {"type": "ball"}
-            passive = {"stiffness": spring, "damping": table["damping"] * spring * step_s}
-            add(element, "joint", name=f"joint{index}", **kind, **passive)
             torque = spring * min(table["curl"] * spans[index], table["most_bend"])
+            spring *= table["stiff_neck"] if index in necks else 1
+            form: dict = {"axis": z} if flat else {"type": "ball"}
+            passive = {"stiffness": spring, "damping": table["damping"] * spring * step_s}
+            add(element, "joint", name=f"joint{index}", **form, **passive)
             axes = quat.to_matrix(quat.from_axes(z + 1e-6, tip)).T
             for gear in np.eye(3)[:1] if flat else np.diag(table["strengths"]) @ axes:
                 add(motors, "motor", joint=f"joint{index}", gear=torque * gear, ctrlrange=(-1, 1))

@@ -1,0 +1,114 @@
+import mujoco
+import numpy as np
+import pytest
+from poise.progress import Enough, Improving, finish
+from poise.rigs import fish, poses
+from poise.rigs.character import prepare
+from poise.solvers import ddp, native, riccati
+from poise.solvers.costs import Near, evaluate
+from poise.solvers.optimise import chains, horizon, ring, swimmer
+from poise.solvers.plant import Plant
+from poise.solvers.settings import Settings
+from poise.solvers.tangent import Tangent
+from scipy.linalg import solve_discrete_are
+from scipy.optimize import lsq_linear
+
+SPRINGS = """<mujoco><option timestep="0.05" gravity="0 0 0"/><worldbody><body>
+<joint name="a" type="slide" stiffness="3" damping="0.2"/><geom size=".1" mass="1" contype="0"/>
+<body><joint type="slide" stiffness="5"/><geom size=".1" mass="2" contype="0"/></body></body>
+</worldbody><actuator><motor joint="a"/></actuator></mujoco>"""
+
+
+def springs():
+    plant = Plant(mujoco.MjModel.from_xml_string(SPRINGS))
+    cost = ddp.Cost(np.array([0.1]), (Near(plant, np.zeros((1, 4)), np.ones((1, 4))),))
+    path = plant.roll(np.array([1.0, -0.5, 0, 0.3]), np.zeros((400, 1)))
+    a, b = np.zeros((4, 4)), np.zeros((4, 1))
+    mujoco.mjd_transitionFD(plant.model, mujoco.MjData(plant.model), 1e-6, True, a, b, None, None)
+    value = solve_discrete_are(a, b, np.eye(4), 0.1)
+    return plant, cost, path, value, -np.linalg.solve(0.1 + b.T @ value @ b, b.T @ value @ a)
+
+
+def test_on_a_linear_system_one_iteration_is_the_riccati_solution():
+    plant, cost, path, value, gain = springs()
+    solution, start = finish(ddp.optimise(plant, cost, path, iterations=1)), path.states[0]
+    assert solution.gains[0, :, :4] == pytest.approx(gain, abs=1e-4)
+    assert solution.values[0, :4, :4] == pytest.approx(value, rel=1e-4)
+    assert solution.cost == pytest.approx(start @ value @ start / 2, rel=1e-5)
+    assert evaluate(solution.values[0], -start) == pytest.approx(0, abs=1e-3)
+    assert finish(ddp.optimise(plant, cost, solution.path)).iterations == 0
+
+
+def test_a_ring_about_rest_has_the_regulators_gain_and_value():
+    plant, cost, _, value, gain = springs()
+    rest = ddp.Path(np.zeros((150, 4)), np.zeros((150, 1)), np.zeros((150, 0)))
+    problem = ring.Ring(plant, cost, np.full(4, 1e8), np.arange(4))
+    assert ring.feedback(problem, rest)[7] == pytest.approx(gain, abs=2e-3)
+    values, change = horizon.fit_values(plant, cost, rest, np.ones(4, bool))
+    assert change < 1e-8 and values[7, :4, :4] == pytest.approx(value, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_limited_step_is_the_least_within_its_box(seed):
+    rng = np.random.default_rng(seed)
+    root, wanted, now = (
+        rng.standard_normal((8, 6)),
+        3 * rng.standard_normal(8),
+        rng.uniform(-1, 1, 6),
+    )
+    given = np.ones((1, 1, 1)), np.zeros((1, 1, 6)), np.zeros((2, 1, 1)), root.T @ root
+    gains = riccati.sweep(*given, -(wanted @ root)[None], np.ones(6), now[None], 0.0)[0]
+    best = lsq_linear(root, wanted, (-1 - now, 1 - now), method="bvls").x
+    assert gains[0, :, 0] == pytest.approx(best, abs=1e-8)
+
+
+def test_the_cart_pole_swings_up_within_its_limit_and_can_be_cut_short():
+    swing, seen = chains.cart_pole(), []
+    whole = finish(ddp.optimise(swing.plant, swing.cost, swing.path, 500), seen.append)
+    assert whole.converged and np.abs(whole.path.states[-1]).max() < 0.01
+    assert np.abs(whole.path.controls).max() == 12
+    costs = [float(x.label.split()[1]) for x in seen if isinstance(x, Improving)]
+    assert len(costs) > 5 and costs == sorted(costs, reverse=True)
+
+    def impatient(progress):
+        raise Enough
+
+    cut = finish(ddp.optimise(swing.plant, swing.cost, swing.path, 500), impatient)
+    assert (cut.iterations, cut.converged) == (1, False)
+    assert whole.cost < cut.cost < swing.cost.total(swing.path)
+
+
+def fish_in_3d():
+    character = prepare(fish.glide(0.1), Settings(body="creature"), any_tree=True)
+    pose = poses.follow(character.body, character.motion, 10.0).rows(0, 1)
+    return swimmer.build(character.body, pose, None, False, 1.0)
+
+
+def test_the_quick_steps_and_derivatives_are_mujocos_own_with_ball_joints_and_drag():
+    made, rng = fish_in_3d(), np.random.default_rng(0)
+    stock = mujoco.MjModel.from_xml_string(made.xml)
+    stock.opt.timestep = made.plant.model.opt.timestep
+    slow, muscles = Plant(stock), len(made.spans)
+    assert made.plant.smooth and not slow.smooth
+    pose = Tangent(stock).moved(stock.qpos0[None], 0.2 * rng.standard_normal((1, stock.nv)))[0]
+    start, controls = (
+        np.append(pose, rng.standard_normal(stock.nv)),
+        rng.uniform(-1, 1, (4, muscles)),
+    )
+    ours = made.plant.roll(start, controls)
+    theirs = slow.roll(start, np.pad(controls, ((0, 0), (0, stock.nu - muscles))))
+    assert ours.states == pytest.approx(theirs.states, abs=1e-8)
+    assert ours.senses == pytest.approx(theirs.senses, abs=1e-8)
+    for a, b in zip(made.plant.linearise(ours), slow.linearise(theirs), strict=True):
+        assert a == pytest.approx(b[..., : a.shape[-1]], abs=2e-3, rel=1e-3)
+
+
+def test_without_mujocos_library_the_plain_path_gives_the_same(monkeypatch):
+    def solved():
+        swing = chains.chain(2, 10)
+        return finish(ddp.optimise(swing.plant, swing.cost, swing.path, 2)).path.states
+
+    assert native.LIBRARY
+    compiled = solved()
+    monkeypatch.setattr(native, "LIBRARY", None)
+    assert solved() == pytest.approx(compiled, abs=1e-4)

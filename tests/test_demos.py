@@ -1,0 +1,67 @@
+"""Every demo is baked, and held to what its thesis or its description says."""
+
+import poise
+import pytest
+from poise import presets
+
+INF = float("inf")
+
+
+def about(value, share):
+    return value * (1 - share), value * (1 + share)
+
+
+SWIMS = {"closest_m": (0, 0.15), "clearance_m": (0, INF)}
+RANGES = {
+    "three-link-balance": {"max_lean_deg": (20, INF)},
+    "oscillator-spring": {"period_s": about(0.9191, 0.002), "amplitude": about(0.1043, 0.002)},
+    "oscillator-ball": {"period_s": about(0.409, 0.002), "apex_m": about(0.278, 0.002)},
+    "passive-walker": {
+        "step_time_s": about(0.45027, 0.002),
+        "step_length_m": about(0.16042, 0.002),
+    },
+    "oscillator-walker": {"step_time_s": about(0.4310, 0.002)},
+    "cart-pole": {"end_angle_deg": (0, 1), "peak_force_n": (0, 12)},
+    "swimmer": SWIMS,
+    "swimmer-3d": SWIMS,
+    "swimmer-library": SWIMS,
+    "limit-cycle": {
+        "starts_converged": (15, 15),
+        "horizon_12_agrees_pct": (90, 100),
+        "end_distance": (0, 1),
+    },
+    "planar-walker": {
+        "speed_m_per_s": about(2, 0.15),
+        "flight_pct": (0, 2),
+        "lowest_centre_m": (1, INF),
+    },
+    "planar-runner": {
+        "speed_m_per_s": about(4, 0.15),
+        "flight_pct": (10, 99),
+        "lowest_centre_m": (1, INF),
+    },
+    "hopper": {
+        "speed_m_per_s": about(1, 0.15),
+        "flight_pct": (30, 99),
+        "taller_speed_m_per_s": (0.4, INF),
+        "taller_flight_pct": (30, 99),
+    },
+    "runner": {
+        "dofs": (31, 31),
+        "speed_m_per_s": (5.1, INF),
+        "fictitious_force_pct": (0, 1),
+        "flight_pct": (20, 99),
+        "arm_swing_deg": (20, INF),
+        "arm_leg_correlation": (-1, -0.5),
+    },
+}
+
+
+@pytest.mark.parametrize("name", presets.load("demos"))
+def test_each_demo_bakes_unassisted(tmp_path, name):
+    report = poise.demo(name, tmp_path)
+    assert (report.fell, report.assisted_frames) == (name in ("fall", "go-limp"), [])
+    assert not report.missed
+    assert {path.name for path in tmp_path.iterdir()} == {f"{name}.blend", "report.json"}
+    for figure, (low, high) in RANGES.get(name, {}).items():
+        assert low <= report.figures[figure] <= high, figure
