@@ -4,7 +4,7 @@ import os
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -24,7 +24,7 @@ _SOURCES = (
     "jit.py",
     "rigs/signals.py",
     *(f"solvers/oscillator/{name}.py" for name in ("matsuoka", "walker")),
-    *(f"solvers/{name}.py" for name in ("dense", "mjcf", "motion", "native", "riccati")),
+    *(f"solvers/{name}.py" for name in ("dense", "grid", "mjcf", "motion", "native", "riccati")),
     "solvers/optimise/inverse.py",
     *(f"solvers/track/{name}.py" for name in ("centroidal", "layout", "objectives", "plan", "qp")),
 )
@@ -76,11 +76,30 @@ def helper(function: F) -> F:
     return cast(F, numba.extending.register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
+@contextmanager
+def _alone() -> Iterator[None]:
+    """Keep other processes out of the cache for a block.
+
+    numba caches such a function and its wrapper apart, and a pair from two processes crashes.
+    """
+    with open(folder / "lock" if (folder := cache_folder()) else os.devnull, "w") as file:
+        with suppress(OSError):  # not every file system has locks
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_LOCK, 1)
+            elif folder:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
 def broadcasting(layout: str) -> Callable[[Callable[..., None]], Callable[..., Any]]:
     """Turn a function of two vectors and an output into one that broadcasts over leading axes."""
 
     def compile_now(function: Callable[..., None]) -> Callable[..., Any]:
-        with _caching() as cached:
+        with _caching() as cached, _alone():
             return numba.guvectorize(["void(f8[:], f8[:], f8[:])"], layout, cache=cached)(
                 function
             ).ufunc

@@ -93,7 +93,9 @@ def bake(
     with properties.available(), Outputs(inputs) as outputs:
         staged = outputs.stage(out, may_be_input=True)
         extras = _Extras(outputs, [] if report is None else [Path(report)], record, render)
-        scene, chosen = bpy.context.scene, files.find_armature(armature)
+        given = vars(settings) if isinstance(settings, Settings) else settings or {}
+        scene = bpy.context.scene
+        chosen = files.find_armature(armature, any_object=given.get("method") == "navigate")
         origin = None
         if not isinstance(settings, Settings):
             kept, origin = stored.read_settings(scene, chosen)

@@ -1,12 +1,16 @@
 """Furnish a demo's scene from its table in demos.toml, as a user would by hand."""
 
 import math
+from collections.abc import Callable
 
 import bmesh
 import bpy
 from mathutils import Matrix
 
-from . import actions, properties, scenery
+from ..rigs import mannequin, moves
+from . import actions, armatures, properties, scenery
+
+_MOVES: dict[str, Callable] = {"walk": mannequin.walk, "step": moves.step, "leap": moves.leap}
 
 
 def furnish(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> str:
@@ -24,6 +28,20 @@ def furnish(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> s
             setattr(armature.poise, name, share)
             armature.keyframe_insert(f"poise.{name}", frame=1 + seconds * scene.render.fps)
     return collection.name
+
+
+def add_actions(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> None:
+    """Add its `actions`, each a `move` with its arguments; and its `markers`, [seconds, name]."""
+    playing = actions.active(armature)
+    for name, table in demo.get("actions", {}).items():
+        given = dict(table)
+        clip = _MOVES[given.pop("move")](fps=scene.render.fps, **given)
+        actions.assign(armature, action := bpy.data.actions.new(name))
+        action.use_fake_user = True
+        armatures.key_all(armature, clip)
+    actions.assign(armature, playing)
+    for seconds, name in demo.get("markers", ()):
+        scene.timeline_markers.new(name, frame=1 + round(seconds * scene.render.fps))
 
 
 def add_thing(

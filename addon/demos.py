@@ -1,10 +1,12 @@
 """The demos: each builds an ordinary scene and bakes it in the ordinary way."""
 
 import time
+from dataclasses import replace
 from importlib import import_module
 from inspect import isgenerator
 
 import bpy
+import numpy as np
 
 from .. import presets
 from ..errors import PoiseError
@@ -16,7 +18,7 @@ from ..solvers.settings import Settings
 from ..solvers.world import Record
 from . import demo_sets, job, retiming, scenery, stored, takes
 from .armatures import add_animated, add_armature, key_all
-from .outcome import laps
+from .outcome import Outcome, laps
 from .report import Report
 
 _FPS = 30
@@ -47,6 +49,7 @@ def build(
         label, make = _CLIPS[demo["scene"]]
         clip = make(demo["seconds"], _FPS)
         armature = add_animated(scene, label, clip, demo["scene"].title())
+        demo_sets.add_actions(scene, armature, demo)
         if "keyed" in demo:
             retiming.spread(armature, [1 + round(x * _FPS) for x in demo["keyed"]])
         if make in (fish.glide, fish.snake):
@@ -54,7 +57,10 @@ def build(
             scenery.add_skin(scene, armature, clip.skeleton, patches)
         colliders = demo_sets.furnish(scene, armature, demo)
         settings = settings.changed({"colliders": settings.colliders or colliders})
-        outcome = yield from job.run(scene, armature, settings)
+        if "sweep" in demo:
+            outcome = yield from _sweep(scene, armature, settings, demo["sweep"])
+        else:
+            outcome = yield from job.run(scene, armature, settings)
         stored.store_settings(scene, armature, settings, outcome.report.frame_start)
         scenery.dress(scene, outcome)
         report, record = outcome.report, outcome.record
@@ -66,6 +72,21 @@ def build(
         report, record = yield from _exhibit(scene, demo, settings)
     scene.frame_start, scene.frame_end = report.frame_start, report.frame_end
     return report, record
+
+
+def _sweep(
+    scene: bpy.types.Scene, armature: bpy.types.Object, settings: Settings, mixes: list[float]
+) -> Steps[Outcome]:
+    """Bake each mix, and then the settings' own, whose report gives the worst miss of them all."""
+    misses = []
+    for mix in [*mixes, settings.mix]:
+        outcome = yield from job.run(scene, armature, replace(settings, mix=mix))
+        report = outcome.report
+        misses.append(
+            np.inf if report.fell or report.assisted_frames else report.figures["goal_miss"]
+        )
+    report.figures["worst_miss_m"] = min(max(misses), 1e3)
+    return outcome
 
 
 def _exhibit(

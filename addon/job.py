@@ -21,6 +21,8 @@ _MAKERS = {
     "chase": "optimising.chase",
     "gait": "optimising.gait",
     "inbetween": "optimising.inbetween",
+    "combine": "combining.run",
+    "navigate": "navigating.run",
 }
 
 
@@ -36,7 +38,7 @@ def simulate(
     Props and other characters in the collider collection get new actions too.
 
     Args:
-        armature: The object.
+        armature: The object. To navigate, it need not be an armature.
         settings: By default, those stored on the armature.
         action: The animation to follow. By default what it plays, or the source of that take.
         frames: The first and last frame. By default, all of the animation.
@@ -46,7 +48,7 @@ def simulate(
     """
     with properties.available():
         scene, origin = bpy.context.scene, None
-        check(scene, armature)
+        check(scene, armature, any_object=isinstance(armature, bpy.types.Object))
         if settings is None:
             settings, origin = stored.read_settings(scene, armature)
             frames = frames or stored.frame_range(armature)
@@ -69,7 +71,7 @@ def run(
         undo.enter_context(properties.available())
         cast = surroundings.find_cast(scene, armature, settings.colliders)
         for each in cast.armatures:
-            check(scene, each)
+            check(scene, each, any_object=settings.method == "navigate")
         for each in cast.armatures + cast.solids:
             undo.enter_context(takes.restoring_on_failure(scene, each))
         if action is not None:
@@ -113,7 +115,7 @@ def _make(
     takes.leave(cast.armatures[0])
     made = yield from maker(Making(scene, cast, settings, frames, pushes_from_frame, undo))
     if made.onward is None:
-        return [made]
+        return [made.before, made] if made.before else [made]
     first, span = made.report, (made.report.frame_start, made.report.frame_end)
     origin = first.frame_start if pushes_from_frame is None else pushes_from_frame
     tracked = yield from performing.run(scene, cast, made.onward, frames and span, origin, undo)
@@ -128,9 +130,9 @@ def _make(
     return [made, replace(tracked, reports=[report, *tracked.reports[1:]])]
 
 
-def check(scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
+def check(scene: bpy.types.Scene, armature: bpy.types.Object, any_object: bool = False) -> None:
     """Refuse an object that cannot be baked as it is."""
-    if getattr(armature, "type", None) != "ARMATURE":
+    if getattr(armature, "type", None) != "ARMATURE" and not any_object:
         raise PoiseError("The object is not an armature. Select the character's armature.")
     if armature.library:
         raise PoiseError(

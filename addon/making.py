@@ -83,10 +83,14 @@ class Making:
             clip = replace(
                 clip, matrices=clip.matrices[poses_on - clip.first_frame].repeat(HELD, 0)
             )
-        alone, skin = replace(self.cast, solids=[], arrows=[]), [self.settings.shapes == "mesh"]
-        _, _, (own,) = yield from surroundings.read_surroundings(scene, alone, 0, 0, skin)
         setup = replace(self.setup, slope=0.0, body="creature" if creature else self.setup.body)
-        return prepare(clip, setup, replace(own, strength={}), any_tree=creature)
+        return prepare(clip, setup, (yield from self.read_extras()), any_tree=creature)
+
+    def read_extras(self) -> Steps[Extras]:
+        """The character's skin and loads."""
+        alone, skin = replace(self.cast, solids=[], arrows=[]), [self.settings.shapes == "mesh"]
+        _, _, (own,) = yield from surroundings.read_surroundings(self.scene, alone, 0, 0, skin)
+        return replace(own, strength={})
 
     def read_things(self, first: int, count: int) -> Steps[tuple[tuple[Thing, ...], Extras]]:
         """The colliders, and the character's arrows and strength, on those frames."""
@@ -113,29 +117,31 @@ class Making:
     def report(
         self,
         take: bpy.types.Action,
-        character: Character,
+        span: tuple[int, int],
+        root: str,
         figures: Mapping[str, float],
         notes: Sequence[str],
+        in_place: bool = False,
         posed: bool = False,
         missed: bool = False,
     ) -> Report:
-        """Of a take that has just been keyed on the character's frames."""
+        """Of a take that has just been keyed. `span` is its first frame and their number."""
         return Report(
             armature=self.armature.name,
             source_action=self._source.name if self._source else None,
             baked_action=take.name,
-            root_bone=character.body.links[0].name,
-            frame_start=character.clip.first_frame,
-            frame_end=character.clip.first_frame + character.frames - 1,
-            in_place=bool(character.drift.any()),
+            root_bone=root,
+            frame_start=span[0],
+            frame_end=span[0] + span[1] - 1,
+            in_place=in_place,
             method=self.settings.method,
-            seconds=laps([*self._times, time.perf_counter()]),
+            seconds=laps([*self._times[:3], time.perf_counter()]),
             figures={name: round(float(value), 4) for name, value in figures.items()},
             notes=list(notes),
             fell=False,
             assisted_frames=[],
             posed=posed,
-            missed=missed,
+            missed=bool(missed),
         )
 
     def key(
@@ -168,8 +174,9 @@ class Making:
         self.lap()
         (first, count), scene, armature = span, self.scene, self.armature
         name = f"{(self._source if still is None and self._source else armature).name} {self.label}"
+        name = "" if takes.is_take(actions.active(armature)) else name
         take = self.undo.enter_context(
-            takes.new_take(armature, kind=self.settings.method, name=name)
+            takes.new_take(armature, kind=self.settings.method if name else "physics", name=name)
         )
         if still is not None:
             retiming.hold(armature, still, first)
@@ -181,7 +188,8 @@ class Making:
         margins = baking.margins(held, first, count, self.setup, still is None)
         astray = yield from baking.key_character(scene, armature, character, posed, held, margins)
         every = [*body_notes(model), *notes, *astray]
-        report = self.report(take, character, figures, every, record is None, missed)
+        root, in_place = model.body.links[0].name, bool(model.drift.any())
+        report = self.report(take, span, root, figures, every, in_place, record is None, missed)
         cast = Prepared([armature], [held], [character], [])
         return Outcome(cast, posed, frames, [take], [report], record, None, onward, tuple(notes))
 

@@ -31,10 +31,16 @@ _NAVIGATION = (
 
 
 def chosen_armature(context: bpy.types.Context) -> bpy.types.Object | None:
-    """The active armature, the one that the active object belongs to, or else the only one."""
+    """The active armature, the one that the active object belongs to, or else the only one.
+
+    An object that is set to navigate counts as one.
+    """
     active = context.view_layer.objects.active
     related: tuple = ()
     if active:
+        for each in (active, item_value(active, "target")):
+            if each and each.is_property_set("poise") and each.poise.method == "navigate":
+                return each
         related = (active, active.find_armature(), active.parent, item_value(active, "target"))
     armatures = [each for each in related if each and each.type == "ARMATURE"][:1]
     armatures = armatures or [

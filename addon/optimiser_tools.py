@@ -19,7 +19,8 @@ class POISE_OT_add_target(OnArmature):
         assert armature is not None
         if context.mode != "OBJECT":
             bpy.ops.object.mode_set(mode="OBJECT")
-        heads = [armature.matrix_world @ bone.head for bone in armature.pose.bones] or [Vector()]
+        heads = [x.head for x in armature.pose.bones] if armature.pose else armature.bound_box
+        heads = [armature.matrix_world @ Vector(head) for head in heads or [(0, 0, 0)]]
         size = max(max((head - heads[0]).length for head in heads), 0.1)
         target.empty_display_type, target.empty_display_size = "SPHERE", 0.08 * size
         target.location, target.poise_item.target = heads[0] - Vector((0, 2 * size, 0)), armature

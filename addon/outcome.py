@@ -30,17 +30,18 @@ class Outcome:
     """A finished job.
 
     Attributes:
-        poses: The first character's, on the take's frames.
+        poses: The first character's, on the take's frames; None if it has no body.
         frames: The take's first and last, with any source around it.
         takes, reports: One for each armature.
         record: The physics, if MuJoCo did it.
         result: All that the tracker or the ragdoll returned.
         onward: The settings with which the tracker is now to perform the take, if it is.
+        before: A take that this one was made from.
         lasting_notes: Those of the report's notes that would still hold for that performance.
     """
 
     cast: Prepared
-    poses: Poses
+    poses: Poses | None
     frames: tuple[int, int]
     takes: list[bpy.types.Action]
     reports: list[Report]
@@ -48,6 +49,7 @@ class Outcome:
     result: Result | None = None
     onward: Settings | None = None
     lasting_notes: tuple[str, ...] = ()
+    before: "Outcome | None" = None
 
     @property
     def report(self) -> Report:

@@ -23,7 +23,12 @@ def _paragraph(
 def _draw_item(context: bpy.types.Context, layout: bpy.types.UILayout) -> None:
     """What the active object is to a character, if it is no armature."""
     active = context.view_layer.objects.active
-    if active is None or active.type == "ARMATURE" or active.find_armature():
+    if (
+        active is None
+        or active.type == "ARMATURE"
+        or active.find_armature()
+        or active == chosen_armature(context)
+    ):
         return
     item, box = active.poise_item, layout.box().column()
     box.use_property_split, box.use_property_decorate = True, item.is_push
@@ -36,6 +41,8 @@ def _draw_item(context: bpy.types.Context, layout: bpy.types.UILayout) -> None:
         names = ["mass", "hinge", "bounce", "use_release", "release"][: 4 + item.use_release]
     for name in names:
         box.prop(item, name)
+    if not item.is_push and item.target is None:
+        box.operator("poise.make_navigator", icon="TRACKING")
 
 
 class _Sidebar(bpy.types.Panel):

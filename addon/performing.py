@@ -50,7 +50,7 @@ def run(
             limp=result.take.limp and (not i or settings.method == "ragdoll"),
             seconds=laps(times),
             notes=notes[i],
-            **_measures(ready.characters[i], result.performances[i]),
+            **measures(ready.characters[i], result.performances[i]),
         )
         for i, source in enumerate(sources)
     ]
@@ -133,7 +133,7 @@ def _bake(
     return notes
 
 
-def _measures(character: Character, performance: Performance) -> dict:
+def measures(character: Character, performance: Performance) -> dict:
     """The fields of a report that describe one character's performance."""
     first, count, fps = character.clip.first_frame, character.frames, character.clip.fps
     helped = np.zeros(count, bool)  # the frames that are nearest to a step with assist

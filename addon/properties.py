@@ -193,7 +193,7 @@ class PoiseItem(bpy.types.PropertyGroup):
             "Pushes",
             "The character; if empty, whichever is being baked",
             type=bpy.types.Object,
-            poll=lambda _, each: each.type == "ARMATURE",
+            poll=lambda _, each: each.type == "ARMATURE" or each.is_property_set("poise"),
         ),
         "format": props.IntProperty(default=SETTINGS_FORMAT, options={"HIDDEN"}),
     }

@@ -7,6 +7,7 @@ import bpy
 from . import (
     body_tools,
     cli,
+    combiner_tools,
     operators,
     optimiser_tools,
     oscillator_tools,
@@ -23,6 +24,7 @@ _CLASSES = (
     + panel.CLASSES
     + oscillator_tools.CLASSES
     + optimiser_tools.CLASSES
+    + combiner_tools.CLASSES
 )
 _commands: list[Any] = []
 

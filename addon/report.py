@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict, dataclass
 
 REPORT_FORMAT = 1
+_POSED = {"oscillator": "Walked; only the footfalls are simulated", "navigate": "Found a way"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +40,7 @@ class Report:
 
     def _outcome(self) -> str:
         if self.posed:
-            walked = self.method == "oscillator"
-            return "Walked; only the footfalls are simulated" if walked else "Optimised"
+            return _POSED.get(self.method, "Optimised")
         if self.method not in ("track", "ragdoll") and "pose_error_mm" not in self.figures:
             return "Simulated"
         helped = sum(last - first + 1 for first, last in self.assisted_frames)

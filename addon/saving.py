@@ -63,6 +63,10 @@ def save(
 def _export_bvh(staged: Path, armature: bpy.types.Object, frames: tuple[int, int]) -> None:
     """The exporter knows nothing of objects, so it gets a stand-in that is Y up, in world space."""
     scene = bpy.context.scene
+    if not armature.pose:
+        raise PoiseError(
+            f"A BVH file holds an armature, and '{armature.name}' is none. Write another kind."
+        )
     reading = finish(read.read_clip(scene, armature, frames))
     skeleton, every = reading.anatomy.skeleton, armature.pose.bones
     rigged = controls.is_control_rig(armature)

@@ -19,6 +19,8 @@ _MOST_TILES = 200  # along a side
 
 def dress(scene: bpy.types.Scene, outcome: Outcome) -> None:
     """Add a set around the take, and limbs to each armature that has no mesh."""
+    if outcome.poses is None:
+        return _overlook(scene, outcome)
     for armature, character in zip(outcome.cast.armatures, outcome.cast.characters, strict=True):
         if not _has_mesh(scene, armature):
             add_skin(scene, armature, character.clip.skeleton, body_skin(character))
@@ -30,6 +32,18 @@ def dress(scene: bpy.types.Scene, outcome: Outcome) -> None:
         path, size = poses.centre(character.body), 0.85 * quat.norm(np.ptp(poses.places[0], axis=0))
     stage, view = character.motion.stage, HIGH_VIEW if outcome.report.method == "chase" else VIEW
     add_set(scene, stage, character.clip.first_frame, path, size, character.ground, view)
+
+
+def _overlook(scene: bpy.types.Scene, outcome: Outcome) -> None:
+    """Add a set that shows, from above, all the way that an object goes."""
+    owner, (first, last), places = outcome.cast.armatures[0], outcome.frames, []
+    with meshes.evaluated(scene, [owner]):
+        for frame in np.linspace(first, last, 20).astype(int).tolist():
+            scene.frame_set(frame)
+            places.append(tuple(owner.matrix_world.translation))
+    middle, size = (np.min(places, 0) + np.max(places, 0)) / 2, np.ptp(places, axis=0).max()
+    focus = np.tile(middle, (last - first + 1, 1))
+    add_set(scene, Stage(quat.IDENTITY, 1.0), first, focus, 0.6 * size + 1, Ground(), HIGH_VIEW)
 
 
 def add_set(

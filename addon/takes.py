@@ -150,6 +150,26 @@ def playing_source(
             scene.frame_set(scene.frame_current)
 
 
+@contextmanager
+def trying(
+    scene: bpy.types.Scene, owner: bpy.types.Object, action: bpy.types.Action
+) -> Iterator[None]:
+    """Play only that action for the length of a block."""
+    before, values = (actions.active(owner), actions.active_slot(owner)), channel_values(owner)
+    animation, blending = owner.animation_data_create(), actions.blending(owner)
+    stacked, animation.use_nla = animation.use_nla, False
+    try:
+        actions.assign(owner, action)
+        actions.set_blending(owner, actions.PLAIN_BLENDING)
+        yield
+    finally:
+        animation.use_nla = stacked
+        actions.assign(owner, *before)
+        actions.set_blending(owner, blending)
+        _set_values(owner, values)
+        scene.frame_set(scene.frame_current)
+
+
 def _play(owner: bpy.types.Object, take: bpy.types.Action) -> None:
     owner["poise_take"] = take
     actions.assign(owner, take, take["poise"]["slot"])

@@ -169,7 +169,8 @@ def run(making: Making) -> Steps[Outcome]:
     notes += yield from baking.key_character(scene, armature, walker, posed, held, (None, None))
     if settings.tuning == "thorough" and not settings.nerves:
         nerves.show(armature, chosen, goal)
-    report = making.report(take, walker, stroll.figures, [*notes, _POSED], posed=True)
+    root, notes, in_place = walker.body.links[0].name, [*notes, _POSED], bool(walker.drift.any())
+    report = making.report(take, (first, count), root, stroll.figures, notes, in_place, posed=True)
     onward = _for_tracking(settings, walker.body) if tracked else None
     cast = Prepared([armature], [held], [walker], [])
     return Outcome(cast, posed, span, [take], [report], onward=onward)

@@ -120,19 +120,20 @@ class Ground:
         for solid in self.solids:
             if solid.walkable and not solid.mass:
                 drops = solid.drop(above, steps)
-                if ((drops > STEP_UP_M - 0.02) & (drops < np.inf)).any():
+                level = (drops > STEP_UP_M - 0.02) & (drops < np.inf)
+                # A ramp that only rises from the floor leaves it where it is.
+                if level[0] or level.mean() > 0.2 or (drops[level] > STEP_UP_M + 0.02).any():
                     place, turn = solid.frame(steps[:: max(1, len(steps) // 20)])
                     lowest = solid.vertices @ quat.unrotate(turn, quat.UP).T + place[:, 2]
-                    if lowest.min() < -0.02 and _is_top(solid, above, steps, drops):
+                    if lowest.min() < -0.02 and _is_top(solid, above[level], steps[level]):
                         height = min(height, float(lowest.min()))
         return replace(self, height=height)
 
 
-def _is_top(solid: Solid, above: np.ndarray, steps: np.ndarray, drops: np.ndarray) -> bool:
+def _is_top(solid: Solid, above: np.ndarray, steps: np.ndarray) -> bool:
     """Whether a low hit is the solid's top somewhere, and not the underside of something tall."""
     overhead = solid.drop(above + (HEADROOM_M - STEP_UP_M) * quat.UP, steps)
-    low = (drops > STEP_UP_M - 0.02) & (drops < np.inf)
-    return bool((overhead[low] > HEADROOM_M - 0.02).any())
+    return bool((overhead > HEADROOM_M - 0.02).any())
 
 
 def stage_thing(thing: Thing, stage: Stage, frames: np.ndarray) -> Solid:

@@ -36,12 +36,28 @@ def dismount(motion: Motion, legs: Legs, ground: Ground) -> Motion:
     return motion
 
 
+def _still(feet: np.ndarray, fps: float, size: float) -> np.ndarray:
+    """(F, N) where `feet` (F, N, 3) stand."""
+    speeds, least = _slowest(feet, fps)
+    return (speeds < 0.25 * size + least[:, None]) & (speeds < np.median(speeds, axis=0) + 1e-6)
+
+
+def off_its_slope(motion: Motion, legs: Legs, size: float) -> tuple[Motion, float]:
+    """The motion made level, if it was keyed on an even slope; and the rise for each metre."""
+    feet = motion.heads[:, [leg[2] for leg in legs]]
+    prints, travel = feet[_still(feet, motion.fps, size)], (feet[-1] - feet[0]).mean(0)[:2]
+    if quat.norm(travel) < 1.5 * size:
+        return motion, 0.0
+    slope, height = np.polyfit(prints[:, :2] @ quat.unit(travel), prints[:, 2], 1)
+    ground = Ground(height=height - 0.07 * size, gradient=tuple(slope * quat.unit(travel)))
+    level = flatten(motion, legs, ground, size) if abs(slope) > 0.04 else None
+    return (level, float(slope)) if level else (motion, 0.0)
+
+
 def flatten(motion: Motion, legs: Legs, ground: Ground, size: float) -> Motion | None:
     """The motion on a floor at zero, if its feet already follow the ground's height; else None."""
     feet, steps = motion.heads[:, [leg[2] for leg in legs]], _steps(motion)[:, None]
-    speeds, least = _slowest(feet, motion.fps)
-    still = (speeds < 0.25 * size + least[:, None]) & (speeds < np.median(speeds, axis=0) + 1e-6)
-    under = ground.under(feet, steps)[0]
+    still, under = _still(feet, motion.fps, size), ground.under(feet, steps)[0]
     spread = feet[still, 2].std()
     if spread < 0.025 * size or (feet[..., 2] - under)[still].std() > 0.5 * spread:
         return None

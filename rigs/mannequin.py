@@ -8,7 +8,7 @@ from .clip import Clip, Skeleton
 from .stepping import euler, foot_cycle, toe_pitch
 
 _X, _Y, _Z = np.eye(3)
-_SIDES = {"L": 1.0, "R": -1.0}
+SIDES = {"L": 1.0, "R": -1.0}
 _HEEL = np.array([0.0, 0.055, -0.063])  # the point that the heel rolls about, from the ankle
 
 
@@ -65,23 +65,31 @@ def _head(name: str) -> np.ndarray:
     return np.array(presets.load("mannequin")["bones"][name][1], float)
 
 
+def ankle_height() -> float:
+    """Metres, when it stands."""
+    return float(_head("foot.L")[2])
+
+
 def _hip(side: float) -> np.ndarray:
     return (_head("thigh.L") - _head("pelvis")) * [side, 1, 1]
 
 
-def _step(phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _step(phase: np.ndarray, stride_m: float, lift: float) -> tuple[np.ndarray, np.ndarray]:
     """An ankle's path (F, 3) and its foot's pitch in degrees; the heel lands at whole phases."""
-    ankle, share, pitch = foot_cycle(phase, _HEEL, _head("toe.L") - _head("foot.L"))
-    stride = -presets.load("mannequin")["walk"]["stride_m"] * _Y
-    return ankle + _head("foot.L")[2] * _Z + share[:, None] * stride, pitch
+    gait = presets.load("mannequin")["walk"]
+    ball, stride = _head("toe.L") - _head("foot.L"), -stride_m * _Y
+    ankle, share, pitch = foot_cycle(phase, _HEEL, ball, roll=stride_m / gait["stride_m"])
+    swing = np.maximum(phase % 1 - gait["stance"], 0) / (1 - gait["stance"])
+    ankle[:, 2] += lift * np.sin(np.pi * swing) ** 2
+    return ankle + ankle_height() * _Z + share[:, None] * stride, pitch
 
 
-def _legs(
+def leg_turns(
     root: np.ndarray, pelvis: np.ndarray, ankles: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """The turns of thighs and shins, which are equally long, that put the ankles in place."""
     turns, length = {}, _head("thigh.L")[2] - _head("foot.L")[2]
-    for name, side in _SIDES.items():
+    for name, side in SIDES.items():
         goal = ankles[name] - root - quat.rotate(pelvis, _hip(side))
         half_bend = np.degrees(np.arccos(np.minimum(quat.norm(goal) / length, 0.999)))
         aim = quat.between(-_Z, goal)
@@ -91,10 +99,10 @@ def _legs(
     return turns
 
 
-def _arms(swing: np.ndarray, chest: np.ndarray) -> dict[str, np.ndarray]:
+def arm_turns(swing: np.ndarray, chest: np.ndarray) -> dict[str, np.ndarray]:
     """The arms' turns; `swing` runs from -1 to 1, where the left arm is back."""
     turns = {}
-    for name, side in _SIDES.items():
+    for name, side in SIDES.items():
         turns[f"upper_arm.{name}"] = upper = quat.mul(
             chest, euler(3 + 15 * side * swing, -7 * side)
         )
@@ -102,32 +110,44 @@ def _arms(swing: np.ndarray, chest: np.ndarray) -> dict[str, np.ndarray]:
     return turns
 
 
-def walk(seconds: float, fps: float = 30.0) -> Clip:
-    """A steady walk along -Y: heel strike, roll and toe-off, a swaying pelvis and swinging arms."""
-    gait = presets.load("mannequin")["walk"]
+def walk(seconds: float, fps: float = 30.0, **style: float) -> Clip:
+    """A steady walk along -Y: heel strike, roll and toe-off, a swaying pelvis and swinging arms.
+
+    `style` changes entries of mannequin.toml's `[walk]`.
+    """
+    gait = presets.load("mannequin")["walk"] | style
     phase = 0.25 + np.arange(round(seconds * fps) + 1) / fps / gait["cycle_s"]
 
     def wave(peak: float, per_cycle: int = 1) -> np.ndarray:
         return np.cos(2 * np.pi * per_cycle * (phase - peak))
 
-    pelvis, chest = euler(2, -3 * wave(0.15), -5 * wave(0)), euler(3, wave(0.2), 4 * wave(0))
+    bow = gait["bow_deg"]
+    pelvis = euler(2 + bow / 2, -3 * wave(0.15), -5 * wave(0))
+    chest = euler(3 + bow, wave(0.2), 4 * wave(0))
     turns = {
         "pelvis": pelvis,
-        "spine": euler(3, 0, 0 * phase),
+        "spine": euler(3 + bow, 0, 0 * phase),
         "chest": chest,
         "head": euler(2, 0, wave(0)),
     }
     ankles = {}
-    for name, side in _SIDES.items():
+    for name, side in SIDES.items():
         lag = 0.0 if side > 0 else 0.5
-        ankle, pitch = _step(phase - lag)
+        ankle, pitch = _step(phase - lag, gait["stride_m"], gait["lift_m"])
         ankles[name] = ankle + [side * gait["half_width_m"], -lag * gait["stride_m"], 0]
         turns[f"foot.{name}"] = euler(pitch)
         turns[f"toe.{name}"] = euler(toe_pitch(phase - lag, pitch))
     ahead = gait["stride_m"] * (phase - 0.19) + 0.01 * wave(0.17, 2)
-    root = np.stack([0.018 * wave(0.3), -ahead, 0.953 + 0.02 * wave(0.29, 2)], axis=1)
+    root = np.stack([0.018 * wave(0.3), -ahead, gait["hip_m"] + 0.02 * wave(0.29, 2)], axis=1)
+    for point in (root, *ankles.values()):
+        point[:, 2] -= gait["rise"] * point[:, 1]
+    for name in ("foot.L", "foot.R", "toe.L", "toe.R"):
+        turns[name] = quat.mul(euler(-np.degrees(np.arctan(gait["rise"]))), turns[name])
     return pose_clip(
-        mannequin(), root, turns | _legs(root, pelvis, ankles) | _arms(wave(0.02), chest), fps
+        mannequin(),
+        root,
+        turns | leg_turns(root, pelvis, ankles) | arm_turns(wave(0.02), chest),
+        fps,
     )
 
 
@@ -138,10 +158,13 @@ def stand(seconds: float, fps: float = 30.0) -> Clip:
     pelvis, chest = euler(1, -sway), euler(2 + breath, 0.5 * sway)
     root = np.stack([0.012 * sway, -0.035 + 0 * times, 0.972 + 0 * times], axis=1)
     turns = {"pelvis": pelvis, "chest": chest}
-    ankles = {name: np.array([0.11 * side, 0, _head("foot.L")[2]]) for name, side in _SIDES.items()}
-    turns |= {f"foot.{name}": euler(0 * times, 0, 6 * side) for name, side in _SIDES.items()}
+    ankles = {name: np.array([0.11 * side, 0, _head("foot.L")[2]]) for name, side in SIDES.items()}
+    turns |= {f"foot.{name}": euler(0 * times, 0, 6 * side) for name, side in SIDES.items()}
     return pose_clip(
-        mannequin(), root, turns | _legs(root, pelvis, ankles) | _arms(0.1 * sway, chest), fps
+        mannequin(),
+        root,
+        turns | leg_turns(root, pelvis, ankles) | arm_turns(0.1 * sway, chest),
+        fps,
     )
 
 
@@ -149,11 +172,11 @@ def jump_poses(seconds: float, fps: float = 30.0) -> Clip:
     """Three frames: standing, at the top of a tucked leap, and standing a metre further on."""
     root = np.array([[0, -0.03, 0.972], [0, -0.53, 1.27], [0, -1.03, 0.972]])
     pelvis, chest = euler(np.array([1.0, 10, 1])), euler(np.array([2.0, 18, 2]))
-    ankle = np.array([[0, 0, 0], [0, -0.53, 0.5], [0, -1, 0]]) + _head("foot.L")[2] * _Z
-    ankles = {name: ankle + 0.11 * side * _X for name, side in _SIDES.items()}
+    ankle = np.array([[0, 0, 0], [0, -0.53, 0.5], [0, -1, 0]]) + ankle_height() * _Z
+    ankles = {name: ankle + 0.11 * side * _X for name, side in SIDES.items()}
     turns = {"pelvis": pelvis, "chest": chest, "head": euler(np.array([2.0, 8, 2]))}
-    for name, side in _SIDES.items():
+    for name, side in SIDES.items():
         turns[f"foot.{name}"] = euler(np.array([0.0, 25, 0]), 0, 6 * side)
         turns[f"upper_arm.{name}"] = euler(np.array([3.0, -70, 3]), -9 * side)
         turns[f"forearm.{name}"] = euler(np.array([-20.0, -115, -20]), -9 * side)
-    return pose_clip(mannequin(), root, turns | _legs(root, pelvis, ankles), fps)
+    return pose_clip(mannequin(), root, turns | leg_turns(root, pelvis, ankles), fps)

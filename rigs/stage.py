@@ -71,6 +71,17 @@ class Motion:
         """Its first frames."""
         return replace(self, heads=self.heads[:count], quats=self.quats[:count])
 
+    def as_clip(self, like: Clip) -> Clip:
+        """The motion back in the scene, with the bones' scales of the first frame of `like`."""
+        matrices, turn = np.tile(like.matrices[0], (len(self.heads), 1, 1, 1)), self.stage.turn
+        change = quat.mul(
+            quat.mul(quat.inv(turn), self.quats),
+            quat.inv(quat.from_matrix(like.matrices[0, :, :3, :3])),
+        )
+        matrices[..., :3, :3] = quat.to_matrix(change) @ matrices[..., :3, :3]
+        matrices[..., :3, 3] = self.stage.to_scene(self.heads)
+        return replace(like, matrices=matrices)
+
     def on_floor(self, height_m: float) -> "Motion":
         """The same motion on a stage whose floor is at what is now `height_m`."""
         stage = replace(self.stage, floor_m=self.stage.floor_m + height_m)

@@ -1,5 +1,6 @@
 """The theses' small bodies: written as MJCF from a table, and shown on rigs of their own."""
 
+from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree as xml
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from .. import presets
 from ..rigs import mannequin, quat, signals
+from ..rigs.clip import Skeleton
 from ..rigs.contacts import GRAVITY
 from .elements import add, to_text
 from .exhibit import SIDE_VIEW, VIEW, Exhibit
@@ -58,6 +60,8 @@ def _add_part(body: xml.Element, motors: xml.Element, part: dict, flip: np.ndarr
         size=part["radius"],
         **solid,
     )
+    if part.get("lumped"):
+        add(body, "inertial", pos=ends[1], mass=part["mass"], diaginertia=[1e-9] * 3)
     for index, end in enumerate(ends if part.get("feels") else ()):
         add(body, "site", name=f"{body.get('name')} {index}", pos=end)
     for *centre, radius in part.get("pads", ()):
@@ -122,6 +126,25 @@ def exhibit(
     more.setdefault("focus", clip.heads.mean(1) * [1, 1, 0] + 0.8 * size * quat.UP)
     more.setdefault("view", VIEW if model.nq > model.nv else SIDE_VIEW)
     return Exhibit(name, clip, shapes, size=size, **more)
+
+
+def abreast(shown: dict[str, Exhibit], gap: float) -> Exhibit:
+    """The first exhibit with the others beside it along Y, and each one's name on its bones."""
+    names: list[str] = []
+    parents, rests, matrices, shapes = [], [], [], []
+    for index, (label, each) in enumerate(shown.items()):
+        skeleton, shift = each.clip.skeleton, np.eye(4)
+        shift[1, 3], count = gap * (index - (len(shown) - 1) / 2), len(names)
+        names += [f"{label} {name}" if index else name for name in skeleton.names]
+        parents += [x + count * (x >= 0) for x in skeleton.parents]
+        rests.append(shift @ skeleton.rest)
+        matrices.append(shift @ each.clip.matrices)
+        shapes += [(bone + count, spheres) for bone, spheres in each.shapes]
+    first = next(iter(shown.values()))
+    lengths = np.tile(first.clip.skeleton.lengths, len(shown))
+    skeleton = Skeleton(tuple(names), tuple(parents), np.concatenate(rests), lengths)
+    clip = replace(first.clip, skeleton=skeleton, matrices=np.concatenate(matrices, axis=1))
+    return replace(first, clip=clip, shapes=shapes)
 
 
 def record_of(text: str, model: mujoco.MjModel, states: np.ndarray, controls: np.ndarray) -> Record:

@@ -92,7 +92,7 @@ def _attempt(characters: Sequence[Character], settings: Settings) -> Steps[Resul
     for character, seat in zip(characters, seats([x.body for x in characters]), strict=True):
         moving = poses.from_qpos(character.body, run_on.qpos[:, seat.qpos])
         assist = record.applied[:, seat.dofs][:, :6]
-        performances.append(_measured(character, moving, assist, looped=scene.lead > 0))
+        performances.append(measured(character, moving, assist, looped=scene.lead > 0))
     ours = performances[0]
     performances[0] = replace(
         ours, fell=ours.fell or take.fell, figures=ours.figures | take.figures
@@ -109,7 +109,8 @@ def _attempt(characters: Sequence[Character], settings: Settings) -> Steps[Resul
     return Result(replace(take, record=record), tuple(performances), props)
 
 
-def _measured(character: Character, moving: Poses, assist: np.ndarray, looped: bool) -> Performance:
+def measured(character: Character, moving: Poses, assist: np.ndarray, looped: bool) -> Performance:
+    """The performance of a character that moved so at RATE_HZ, with that `assist` (T, 6)."""
     body, motion, figures, notes = character.body, character.motion, {}, []
     simulated = on_frames(character, moving, character.frames + looped)
     if looped and character.cycle:

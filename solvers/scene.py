@@ -84,17 +84,25 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
     if not lead:
         source = source.rows(0, signals.steps_for(character.frames, clip.fps))
     frames = clip.first_frame + (np.arange(len(source.places)) - lead) * clip.fps / RATE_HZ
-    shoves = [shove_of(push, len(frames)) for push in pushes]
-    shoves += [x for arrow in character.extras.arrows for x in _shoves(character, arrow, frames)]
-    for shove in shoves:
-        _check(shove, body.mass)
+    shoves = all_shoves(character, pushes, frames)
     strength = np.ones((len(frames), len(body.links)))
     for region in REGIONS:
         keyed = character.extras.strength.get(region)
         share = keyed.at(frames)[:, None] if keyed else character.setup.strength.get(region, 1.0)
         if keyed or region in character.setup.strength:
             strength[:, region_links(body, region)] *= share
-    return Actor(body, source, strength, tuple(shoves), _contacts(character, frames))
+    return Actor(body, source, strength, shoves, _contacts(character, frames))
+
+
+def all_shoves(
+    character: Character, pushes: Sequence[Push], frames: np.ndarray
+) -> tuple[Shove, ...]:
+    """Those of the pushes and of the character's arrows; `frames` are those of the steps."""
+    shoves = [shove_of(push, len(frames)) for push in pushes]
+    shoves += [x for arrow in character.extras.arrows for x in _shoves(character, arrow, frames)]
+    for shove in shoves:
+        _check(shove, character.body.mass)
+    return tuple(shoves)
 
 
 def region_links(body: Body, region: str) -> list[int]:
@@ -130,7 +138,7 @@ def _shoves(character: Character, arrow: Arrow, frames: np.ndarray) -> list[Shov
     bones, centres = ([getattr(body.links[i], x) for i in links] for x in ("bone", "centre"))
     shoves = []
     for start, stop in signals.runs(forces[:-1].any(1)):
-        row = round(start * motion.fps / RATE_HZ)
+        row = min(round(start * motion.fps / RATE_HZ), len(motion.heads) - 1)
         places = motion.heads[row, bones] + quat.rotate(motion.quats[row, bones], np.array(centres))
         aim = motion.stage.from_scene(arrow.places.at(frames[start : start + 1]))
         shoves.append(Shove(start, forces[start:stop], links[quat.norm(places - aim).argmin()]))

@@ -78,6 +78,8 @@ class Settings(Setup):
             "chase": ("Chase", "Swim after a target, and round the colliders"),
             "gait": ("Gait", "Find the walk, run or hop that suits this body, as a loop"),
             "inbetween": ("In-between", "Find motion that obeys physics through a few key poses"),
+            "combine": ("Combine", "Make new motion from several actions, by their controllers"),
+            "navigate": ("Navigate", "Move the whole object to a target, round the colliders"),
         },
     )
     assist: str = setting(
@@ -262,6 +264,25 @@ class Settings(Setup):
     )
     caution: float = setting(
         1.0, "Caution", "How wide a berth it gives to obstacles", bounds=(0.2, 5.0)
+    )
+    use: str = setting(
+        "interpolate",
+        "Use",
+        "What to do with the actions",
+        choices={
+            "interpolate": ("Interpolate", "Make a motion between them, for a slider or a goal"),
+            "coordinate": ("Coordinate", "Let the body's state and the ground choose among them"),
+            "sequence": ("Sequence", "Go from one to the next at markers that bear their names"),
+        },
+    )
+    examples: str = setting(
+        "", "Actions", "The actions or BVH files to combine, with commas between"
+    )
+    mix: float = setting(
+        0.5,
+        "Mix",
+        "From 0, the first action, to 1, the last. A speed or a target overrules it",
+        bounds=(0.0, 1.0),
     )
     pushes: tuple[Push, ...] = ()
 

@@ -9,9 +9,13 @@ from poise.addon import actions, job, read
 from poise.progress import finish
 from poise.rigs import mannequin, poses, quat, signals
 from poise.rigs.character import prepare
+from poise.solvers import ddp
+from poise.solvers.costs import Near
 from poise.solvers.methods import solve
 from poise.solvers.mjcf import model_xml
+from poise.solvers.plant import Plant
 from poise.solvers.settings import Settings
+from scipy.linalg import solve_discrete_are
 
 X, Y, Z = np.eye(3)
 
@@ -136,3 +140,20 @@ def snapshot(armature):
         sorted(key for key, value in armature.items() if key != "poise" or len(value)),
         [np.round(bone.matrix_basis, 6).tolist() for bone in armature.pose.bones],
     )
+
+
+SPRINGS = """<mujoco><option timestep="0.05" gravity="0 0 0"/><worldbody><body>
+<joint name="a" type="slide" stiffness="3" damping="0.2"/><geom size=".1" mass="1" contype="0"/>
+<body><joint type="slide" stiffness="5"/><geom size=".1" mass="2" contype="0"/></body></body>
+</worldbody><actuator><motor joint="a"/></actuator></mujoco>"""
+
+
+def springs():
+    """A linear plant, a cost, a path; and the value and gain of its infinite-horizon LQR."""
+    plant = Plant(mujoco.MjModel.from_xml_string(SPRINGS))
+    cost = ddp.Cost(np.array([0.1]), (Near(plant, np.zeros((1, 4)), np.ones((1, 4))),))
+    path = plant.roll(np.array([1.0, -0.5, 0, 0.3]), np.zeros((400, 1)))
+    a, b = np.zeros((4, 4)), np.zeros((4, 1))
+    mujoco.mjd_transitionFD(plant.model, mujoco.MjData(plant.model), 1e-6, True, a, b, None, None)
+    value = solve_discrete_are(a, b, np.eye(4), 0.1)
+    return plant, cost, path, value, -np.linalg.solve(0.1 + b.T @ value @ b, b.T @ value @ a)

@@ -1,32 +1,17 @@
 import mujoco
 import numpy as np
 import pytest
+from helpers import springs
 from poise.progress import Enough, Improving, finish
 from poise.rigs import fish, poses
 from poise.rigs.character import prepare
 from poise.solvers import ddp, native, riccati
-from poise.solvers.costs import Near, evaluate
+from poise.solvers.costs import evaluate
 from poise.solvers.optimise import chains, horizon, ring, swimmer
 from poise.solvers.plant import Plant
 from poise.solvers.settings import Settings
 from poise.solvers.tangent import Tangent
-from scipy.linalg import solve_discrete_are
 from scipy.optimize import lsq_linear
-
-SPRINGS = """<mujoco><option timestep="0.05" gravity="0 0 0"/><worldbody><body>
-<joint name="a" type="slide" stiffness="3" damping="0.2"/><geom size=".1" mass="1" contype="0"/>
-<body><joint type="slide" stiffness="5"/><geom size=".1" mass="2" contype="0"/></body></body>
-</worldbody><actuator><motor joint="a"/></actuator></mujoco>"""
-
-
-def springs():
-    plant = Plant(mujoco.MjModel.from_xml_string(SPRINGS))
-    cost = ddp.Cost(np.array([0.1]), (Near(plant, np.zeros((1, 4)), np.ones((1, 4))),))
-    path = plant.roll(np.array([1.0, -0.5, 0, 0.3]), np.zeros((400, 1)))
-    a, b = np.zeros((4, 4)), np.zeros((4, 1))
-    mujoco.mjd_transitionFD(plant.model, mujoco.MjData(plant.model), 1e-6, True, a, b, None, None)
-    value = solve_discrete_are(a, b, np.eye(4), 0.1)
-    return plant, cost, path, value, -np.linalg.solve(0.1 + b.T @ value @ b, b.T @ value @ a)
 
 
 def test_on_a_linear_system_one_iteration_is_the_riccati_solution():

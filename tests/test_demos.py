@@ -54,6 +54,31 @@ RANGES = {
         "arm_swing_deg": (20, INF),
         "arm_leg_correlation": (-1, -0.5),
     },
+    "particle": {"value_error": (0, 1e-4)},
+    "omni-robot": {"end_distance": (0, 0.1), "clearance": (0, INF)},
+    "sine-particle": {"end": (1.15, 1.25)},
+    "diver": {
+        "entry_error_deg": (0, 5),
+        "coordination_wins": (8, 8),
+        "under_entry_error_deg": (10, 90),
+    },
+    "step-length": {"worst_miss_m": (0, 0.03)},
+    "jump-height": {"worst_miss_m": (0, 0.03)},
+    "catch-fall": {
+        "peak_weight_Forward": (0.9, 1),
+        "peak_weight_Backward": (0.9, 1),
+        "detours": (0, 0),
+    },
+    "hill-walk": {"peak_weight_Climb": (0.9, 1)},
+    "action-graph": {"peak_weight_Walk": (0.9, 1), "peak_weight_March": (0.9, 1)},
+}
+
+LESS_THAN = {
+    "limit-cycle": ("horizon_2_agrees_pct", "horizon_12_agrees_pct"),
+    "brick-on-ice": ("cost", "value_iteration_cost"),
+    "sine-particle": ("cost", "blend_cost", "single_cost"),
+    "gymnast": ("miss_deg", "first_miss_deg", "second_miss_deg", "blend_miss_deg"),
+    "diver": ("entry_error_deg", "blend_entry_error_deg"),
 }
 
 
@@ -65,3 +90,5 @@ def test_each_demo_bakes_unassisted(tmp_path, name):
     assert {path.name for path in tmp_path.iterdir()} == {f"{name}.blend", "report.json"}
     for figure, (low, high) in RANGES.get(name, {}).items():
         assert low <= report.figures[figure] <= high, figure
+    for other in LESS_THAN.get(name, ())[1:]:
+        assert report.figures[LESS_THAN[name][0]] < report.figures[other], other

@@ -90,13 +90,13 @@ def state_cost(costs: dict[str, float]) -> np.ndarray:
     return np.diag(diagonal + [costs["foot"]] * 4 + [0.0]) + costs["stride"] * stride.T @ stride
 
 
-def feedback_gains(support: Support, loads: np.ndarray) -> np.ndarray:
-    """The time-varying LQR's gains (T, 10, 16) about a plan whose limbs bear `loads`.
+def _regulator(support: Support, loads: np.ndarray, freedom: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The LQR's A, B, Q and R about a plan whose limbs bear `loads`.
 
     A pad's force is the cheaper to change the more its limb bears. The feet's rows give the
     velocity of their offsets, so one regulator both balances and steps back to the path.
     """
-    costs, freedom = presets.load("tracking")["lqr"], support.freedom()
+    costs = presets.load("tracking")["lqr"]
     a, b = dynamics(freedom)
     set_loads(a, loads)
     share = support.planted * (0.05 + loads[:, np.minimum(support.owners, 2), 2] / 9.81)
@@ -111,7 +111,23 @@ def feedback_gains(support: Support, loads: np.ndarray) -> np.ndarray:
     r = np.zeros((len(a), INPUTS, INPUTS))
     r[:, :6, :6] = np.linalg.inv(spread + 1e-7 * np.eye(6))
     r[:, 6:, 6:] = costs["foot_speed"] * np.eye(4)
-    q = state_cost(costs)
+    return a, b, state_cost(costs), r
+
+
+def value_forms(support: Support, loads: np.ndarray) -> np.ndarray:
+    """(T, 16, 16) the P of that LQR's cost to go, ½·xᵀPx."""
+    a, b, q, r = _regulator(support, loads, support.freedom())
+    value, pull, forms = 30 * q, np.zeros((1, INPUTS)), np.empty_like(a)
+    for t in range(len(a) - 1, -1, -1):
+        riccati.backward(a[t : t + 1], b[t : t + 1], q[None], r[t : t + 1], pull, value)
+        forms[t] = value
+    return forms[:, :-1, :-1]
+
+
+def feedback_gains(support: Support, loads: np.ndarray) -> np.ndarray:
+    """(T, 10, 16) of that LQR."""
+    freedom = support.freedom()
+    a, b, q, r = _regulator(support, loads, freedom)
     gains = riccati.backward(a, b, q[None], r, np.zeros((len(a), INPUTS)), 30 * q)
     gains[:, 6:] *= np.repeat(freedom, 2, axis=1)[..., None]
     return np.ascontiguousarray(gains[..., :-1])

@@ -1,0 +1,63 @@
+"""Keyed moves of the mannequin that end standing: examples for demos and tests to combine."""
+
+import numpy as np
+
+from . import signals
+from .clip import Clip
+from .contacts import GRAVITY
+from .mannequin import SIDES, ankle_height, arm_turns, leg_turns, mannequin, pose_clip
+from .stepping import euler
+
+_X, _Y, _Z = np.eye(3)
+_HIP_M = 0.965
+
+
+def _clip(
+    root: np.ndarray, feet: dict[str, np.ndarray], bow: np.ndarray, swing: np.ndarray, fps: float
+) -> Clip:
+    """`feet` are from where each stands at first; `bow` is in degrees."""
+    pelvis, chest = euler(1 + 0.6 * bow), euler(2 + bow)
+    ankles = {x: feet[x] + 0.11 * side * _X + ankle_height() * _Z for x, side in SIDES.items()}
+    turns = {"pelvis": pelvis, "chest": chest, "head": euler(2 + 0.4 * bow)}
+    turns |= {f"foot.{x}": euler(0 * bow, 0, 6 * side) for x, side in SIDES.items()}
+    root = root + [0, -0.035, _HIP_M]
+    return pose_clip(
+        mannequin(), root, turns | leg_turns(root, pelvis, ankles) | arm_turns(swing, chest), fps
+    )
+
+
+def step(seconds: float, fps: float = 30.0, length: float = 0.5, swing_s: float = 0.45) -> Clip:
+    """A step ahead, or back if the length is negative, and one that brings the feet together."""
+    times = np.arange(round(seconds * fps) + 1) / fps
+    first, second = (np.clip((times - 0.6 - lag * swing_s) / swing_s, 0, 1) for lag in (0, 1.35))
+    feet = {
+        name: np.outer(signals.ease(share), -length * _Y)
+        + np.outer(np.sin(np.pi * share) ** 2, 0.07 * _Z)
+        for name, share in (("L", first), ("R", second))
+    }
+    gone = signals.ease((times - 0.6 + 0.25 * swing_s) / (2.6 * swing_s))
+    sway = (
+        -0.12
+        * swing_s
+        * np.sin(2 * np.pi * np.clip((times - 0.6 + 0.3 * swing_s) / (3 * swing_s), 0, 1))
+    )
+    middle = np.sin(np.pi * gone) ** 2
+    root = np.column_stack([sway, -length * gone, -(0.01 + 0.16 * length**2) * middle])
+    return _clip(root, feet, 8 * length * middle, 1.5 * length * middle, fps)
+
+
+def leap(seconds: float, fps: float = 30.0, height: float = 0.2) -> Clip:
+    """A jump on the spot, in which the body rises that far after its feet have left the floor."""
+    times, speed = np.arange(round(seconds * fps) + 1) / fps, np.sqrt(2 * GRAVITY * height)
+    beyond = np.abs(times - seconds / 2) - speed / GRAVITY
+    depth = 0.12 + 0.5 * height
+    push_s = 2 * depth / speed
+    crouch = np.where(
+        beyond < push_s, 1 - (1 - beyond / push_s) ** 2, 1 - signals.ease((beyond - push_s) / 0.5)
+    )
+    crouch = depth * np.maximum(crouch, 0)
+    aloft = np.maximum(height - GRAVITY / 2 * (times - seconds / 2) ** 2, 0)
+    root = np.column_stack([0 * times, 0.35 * crouch, aloft - crouch])
+    return _clip(
+        root, dict.fromkeys(SIDES, np.outer(1.2 * aloft, _Z)), 130 * crouch, 0 * times, fps
+    )
