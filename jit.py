@@ -25,7 +25,7 @@ _SOURCES = (
     "rigs/signals.py",
     *(f"solvers/oscillator/{name}.py" for name in ("matsuoka", "walker")),
     *(f"solvers/{name}.py" for name in ("dense", "grid", "mjcf", "motion", "native", "riccati")),
-    "solvers/optimise/inverse.py",
+    *(f"solvers/{name}.py" for name in ("hjb/sweeps", "optimise/inverse", "search/edges")),
     *(f"solvers/track/{name}.py" for name in ("centroidal", "layout", "objectives", "plan", "qp")),
 )
 

@@ -11,7 +11,7 @@ import numpy as np
 from .. import presets
 from ..errors import PoiseError
 from ..progress import Steps
-from ..rigs import fish, mannequin, quat, skin
+from ..rigs import fish, mannequin, props, quat, skin
 from ..rigs.ground import Ground
 from ..rigs.stage import Stage
 from ..solvers.settings import Settings
@@ -27,6 +27,9 @@ _CLIPS = {
     "stand": ("Mannequin", mannequin.stand),
     "jump": ("Mannequin", mannequin.jump_poses),
     "glide": ("Fish", fish.glide),
+    "lamp": ("Lamp", props.lamp),
+    "broom": ("Broom", props.broom),
+    "rods": ("Acrobot", props.rods),
     "snake": ("Snake", fish.snake),
 }
 
@@ -52,8 +55,8 @@ def build(
         demo_sets.add_actions(scene, armature, demo)
         if "keyed" in demo:
             retiming.spread(armature, [1 + round(x * _FPS) for x in demo["keyed"]])
-        if make in (fish.glide, fish.snake):
-            patches = [skin.hull(*shape) for shape in fish.flesh(clip.skeleton)]
+        if flesh := getattr(import_module(make.__module__), "flesh", None):
+            patches = [skin.hull(*shape) for shape in flesh(clip.skeleton)]
             scenery.add_skin(scene, armature, clip.skeleton, patches)
         colliders = demo_sets.furnish(scene, armature, demo)
         settings = settings.changed({"colliders": settings.colliders or colliders})
@@ -121,7 +124,9 @@ def _exhibit(
         posed=shown.posed,
     )
     takes.describe(scene, armature, action, report)
-    scenery.add_skin(scene, armature, skeleton, [skin.hull(*shape) for shape in shown.shapes])
+    for muted in (False, True):
+        if patches := [skin.hull(*x) for x in shown.shapes if (x[0] in shown.muted) == muted]:
+            scenery.add_skin(scene, armature, skeleton, patches, muted)
     ground = Ground(gradient=(0.0, shown.rise))
     scenery.add_set(
         scene, Stage(quat.IDENTITY, 1.0), 1, shown.focus, shown.size, ground, shown.view

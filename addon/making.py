@@ -70,6 +70,7 @@ class Making:
         frames: tuple[int, int] | None = None,
         creature: bool = False,
         poses_on: np.ndarray | None = None,
+        any_tree: bool = False,
     ) -> Steps[Character]:
         """The character as it is on those frames, or in all its animation, on a level floor.
 
@@ -84,7 +85,7 @@ class Making:
                 clip, matrices=clip.matrices[poses_on - clip.first_frame].repeat(HELD, 0)
             )
         setup = replace(self.setup, slope=0.0, body="creature" if creature else self.setup.body)
-        return prepare(clip, setup, (yield from self.read_extras()), any_tree=creature)
+        return prepare(clip, setup, (yield from self.read_extras()), any_tree=creature or any_tree)
 
     def read_extras(self) -> Steps[Extras]:
         """The character's skin and loads."""

@@ -91,7 +91,7 @@ def run(making: Making) -> Steps[Outcome]:
         (actions.rotation_property(owner), turning),
     ):
         actions.write_keys(owner, path, "Object Transforms", frames, values)
-    notes, tight = [_NOTE], route.clearance < 0.7 * radius / settings.caution
+    notes, tight = [_NOTE], bool(route.clearance < 0.7 * radius / settings.caution)
     notes += [
         "It has to squeeze past a collider. Widen the gap, or move an end of its way."
     ] * tight

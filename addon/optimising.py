@@ -8,7 +8,6 @@ import numpy as np
 from ..errors import PoiseError
 from ..progress import Steps
 from ..rigs import poses, quat, signals
-from ..rigs.character import Character
 from ..rigs.ground import stage_thing
 from ..rigs.obstacles import Obstacles
 from ..solvers.optimise import manner, swimmer, warm_up
@@ -39,7 +38,7 @@ def chase(making: Making) -> Steps[Outcome]:
     solids = tuple(stage_thing(thing, stage, frames) for thing in things)
     hunt = Hunt(stage.from_scene(target.at(frames)), Obstacles.of(solids))
     pose = poses.follow(body, model.motion, 10.0).rows(0, 1)
-    nose = _nose(model, settings.nose)
+    nose = model.link_of(settings.nose, "to lead with") if settings.nose else None
     rise = np.abs(hunt.target[:, 2] - pose.points(*swimmer.find_nose(body, pose, nose))[0, 2]).max()
     level = (
         rise < _LEVEL * quat.norm(np.ptp(pose.places[0], axis=0)) or settings.steering == "library"
@@ -72,18 +71,6 @@ def chase(making: Making) -> Steps[Outcome]:
             model, swum.poses, span, first, figures, notes, record=swum.record, missed=missed
         )
     )
-
-
-def _nose(model: Character, name: str) -> int | None:
-    """The link that carries the named bone."""
-    skeleton, bones = model.clip.skeleton, [link.bone for link in model.body.links]
-    if not name:
-        return None
-    line = skeleton.lineage(skeleton.names.index(name)) if name in skeleton.names else []
-    if not (links := [bones.index(bone) for bone in line if bone in bones]):
-        some = ", ".join(link.name for link in model.body.links)
-        raise PoiseError(f"The body has no bone '{name}' to lead with. Choose from: {some}.")
-    return links[-1]
 
 
 def _onward(settings: Settings, **changes: Any) -> Settings | None:

@@ -73,7 +73,10 @@ class POISE_PT_main(_Sidebar):
             if LongJob.paused:
                 _paragraph(context, layout, OFFER, "QUESTION")
             return
-        button.operator("poise.bake", icon="PHYSICS")
+        planned = armature.poise.method in ("search", "navigate")
+        button.operator(
+            "poise.bake", text="Plan" if planned else "Simulate and Bake", icon="PHYSICS"
+        )
         take = takes.latest(armature)
         if take is None:
             return

@@ -143,6 +143,8 @@ class PoiseSettings(bpy.types.PropertyGroup):
         "nerves": props.CollectionProperty(type=PoiseNerve),
         "portrait": props.PointerProperty(type=bpy.types.Image),
         "basin": props.PointerProperty(type=bpy.types.Image),
+        "values_image": props.PointerProperty(type=bpy.types.Image),
+        "policy_image": props.PointerProperty(type=bpy.types.Image),
         "survivors": props.IntProperty(),
         "ends": props.CollectionProperty(type=bpy.types.PropertyGroup),
         "show": _fixed(

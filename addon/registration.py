@@ -13,6 +13,7 @@ from . import (
     oscillator_tools,
     overlay,
     panel,
+    planner_tools,
     properties,
     scene_tools,
 )
@@ -25,6 +26,7 @@ _CLASSES = (
     + oscillator_tools.CLASSES
     + optimiser_tools.CLASSES
     + combiner_tools.CLASSES
+    + planner_tools.CLASSES
 )
 _commands: list[Any] = []
 

@@ -13,6 +13,7 @@ from ..solvers.exhibit import HIGH_VIEW, VIEW
 from . import actions, meshes, properties
 from .outcome import Outcome
 
+_VIEWS = {"chase": HIGH_VIEW, "search": (70.0, 15.0), "hjb": (65.0, 8.0)}
 _TILE_M = 0.5
 _MOST_TILES = 200  # along a side
 
@@ -30,7 +31,14 @@ def dress(scene: bpy.types.Scene, outcome: Outcome) -> None:
         size = max(size, float(np.median(np.ptp(poses.places[..., 2], axis=1))) / 1.5)
     else:
         path, size = poses.centre(character.body), 0.85 * quat.norm(np.ptp(poses.places[0], axis=0))
-    stage, view = character.motion.stage, HIGH_VIEW if outcome.report.method == "chase" else VIEW
+    stage, view = character.motion.stage, _VIEWS.get(outcome.report.method, VIEW)
+    if outcome.report.method == "hjb":  # it swings about one place, so the camera keeps still
+        ends = poses.ends(character.body).reshape(-1, 3)
+        path, size = (
+            np.tile((ends.min(0) + ends.max(0)) / 2, (len(path), 1)),
+            0.6 * np.ptp(ends, axis=0).max(),
+        )
+    size *= 2 if outcome.report.method == "search" else 1
     add_set(scene, stage, character.clip.first_frame, path, size, character.ground, view)
 
 
@@ -92,7 +100,11 @@ def _has_mesh(scene: bpy.types.Scene, armature: bpy.types.Object) -> bool:
 
 
 def add_skin(
-    scene: bpy.types.Scene, armature: bpy.types.Object, skeleton: Skeleton, patches: list[Patch]
+    scene: bpy.types.Scene,
+    armature: bpy.types.Object,
+    skeleton: Skeleton,
+    patches: list[Patch],
+    muted: bool = False,
 ) -> None:
     """A mesh in which each patch follows its bone."""
     starts = np.cumsum([0, *(len(patch.vertices) for patch in patches)]).tolist()
@@ -103,7 +115,9 @@ def add_skin(
     mesh = bpy.data.meshes.new("Poise Limbs")
     mesh.from_pydata(np.concatenate(vertices).tolist(), [], np.concatenate(triangles).tolist())
     mesh.shade_smooth()
-    mesh.materials.append(material("Poise Limbs", (0.85, 0.42, 0.16)))
+    mesh.materials.append(
+        material("Poise Limbs", (0.2, 0.3, 0.45) if muted else (0.85, 0.42, 0.16))
+    )
     limbs = add_object(scene, "Poise Limbs", mesh)
     limbs[meshes.MADE_BY_POISE] = True
     limbs.parent = limbs.modifiers.new("Armature", "ARMATURE").object = armature

@@ -12,7 +12,7 @@ CLIPS = SHARED / "data" / "mocap"
 
 
 def combined(first: str, second: str, **goal: float) -> tuple[poise.Report, np.ndarray, float]:
-    """The report; and the pelvis's travel (2,) and speed, which are NaN unless the take is sound."""
+    """The report; and the pelvis's travel (2,) and speed, or NaN if the take is unsound."""
     changes = {"method": "combine", "assist": "off", "examples": str(CLIPS / f"{second}.bvh")}
     with tempfile.TemporaryDirectory() as name:
         out = Path(name, "out.blend")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import presets
+from ..errors import PoiseError
 from . import cycles, quat, signals
 from .body import Body
 from .clip import Clip
@@ -56,6 +57,15 @@ class Character:
     def frames(self) -> int:
         """The take's length."""
         return len(self.motion.heads)
+
+    def link_of(self, name: str, purpose: str) -> int:
+        """The link that carries the named bone, which the user chose for that purpose."""
+        skeleton, bones = self.clip.skeleton, [link.bone for link in self.body.links]
+        line = skeleton.lineage(skeleton.names.index(name)) if name in skeleton.names else []
+        if not (links := [bones.index(bone) for bone in line if bone in bones]):
+            some = ", ".join(link.name for link in self.body.links)
+            raise PoiseError(f"The body has no bone '{name}' {purpose}. Choose from: {some}.")
+        return links[-1]
 
     def ground_along(self, things: tuple[Thing, ...], path: np.ndarray, slope: float) -> Ground:
         """The ground that it would have if it took `path` (F, 3) among other things."""

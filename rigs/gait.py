@@ -109,6 +109,21 @@ def at_ease(body: Body, pose: Poses, elbow_deg: float) -> Poses:
     return assemble(body, neutral.places[:, 0], quats)
 
 
+def on_a_bar(body: Body, pose: Poses) -> Poses:
+    """Hanging straight by its hands, with its toes pointed, above where it stood."""
+    neutral = at_ease(body, pose, 3)
+    quats = neutral.quats.copy()
+    for arm in body.arms:
+        way = neutral.places[0, arm.end] - neutral.places[0, arm.upper]
+        lift = quat.mul(euler(180.0), quat.between(way, -_Z))
+        quats[:, body.below(arm.upper)] = quat.mul(lift, quats[:, body.below(arm.upper)])
+    for leg in body.legs:
+        quats[:, body.below(leg.end)] = quat.mul(euler(50.0), quats[:, body.below(leg.end)])
+    x, y, _ = np.subtract(*(pose.places[0, leg.upper] for leg in body.legs))
+    turned = quat.mul(quat.about(_Z, np.arctan2(y, x)), quats)
+    return assemble(body, pose.places[:, 0] + 0.5 * body.size * _Z, turned)
+
+
 def dress(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
     """The walk on a level floor. Trunk, head and hands keep the bearing they have in `neutral`."""
     neutral, size = standing(body, neutral), body.size

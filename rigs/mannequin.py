@@ -53,7 +53,7 @@ def pose_clip(
                 matrices[:, parent] @ np.linalg.inv(skeleton.rest[parent]) @ skeleton.rest[bone]
             )
         else:
-            matrices[:, bone, :3, 3] = root
+            matrices[:, bone, :3, :3], matrices[:, bone, :3, 3] = skeleton.rest[bone, :3, :3], root
         if skeleton.names[bone] in turns:
             matrices[:, bone, :3, :3] = (
                 quat.to_matrix(turns[skeleton.names[bone]]) @ skeleton.rest[bone, :3, :3]

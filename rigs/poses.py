@@ -35,6 +35,10 @@ class Poses:
         """(T, L, 3) each link's centre of mass."""
         return self.places + quat.rotate(self.quats, np.array([link.centre for link in body.links]))
 
+    def ends(self, body: Body) -> np.ndarray:
+        """(T, L, 2, 3) where each link of a creature with no mesh begins and ends."""
+        return np.stack([self.places, 2 * self.centres(body) - self.places], axis=2)
+
     def centre(self, body: Body) -> np.ndarray:
         """(T, 3) the body's centre of mass."""
         return body.masses @ self.centres(body) / body.mass

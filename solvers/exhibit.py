@@ -1,6 +1,6 @@
 """A small system from a thesis, simulated and ready to be shown on a rig of its own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +24,7 @@ class Exhibit:
         rise: The floor's gradient along Y.
         view: The camera's angle from straight ahead of it, and above the level, in degrees.
         posed: As in a report.
+        muted: The bones that are only there for comparison, and so are grey.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Exhibit:
     record: Record | None = None
     view: tuple[float, float] = VIEW
     posed: bool = False
+    muted: Sequence[int] = ()
 
 
 def beads(
@@ -59,5 +61,5 @@ def beads(
     shapes += [(bone + 1, [(ends[0], 0.06 * size)]) for bone in range(len(paths))]
     every = np.vstack([marks, *places])
     focus = np.tile((every.min(0) + every.max(0)) / 2, (len(places), 1))
-    more.setdefault("view", SIDE_VIEW)
+    more = {"view": SIDE_VIEW, "muted": [0]} | more
     return Exhibit(name, Clip(skeleton, matrices, 1, fps), shapes, focus=focus, size=size, **more)

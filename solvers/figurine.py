@@ -41,10 +41,11 @@ def figurine_xml(name: str, **changes: dict[str, Any]) -> str:
         add(contact, "pair", geom1=first, geom2=second)
     top = next(iter(table["parts"]))
     for kind in table.get("sensors", ()):
-        add(sensors, kind, body=top)
+        add(sensors, kind, name=kind, body=top)
     for site in world.iter("site"):
         for kind in ("framepos", "framelinvel"):
-            add(sensors, kind, objtype="site", objname=site.attrib["name"])
+            name = site.attrib["name"]
+            add(sensors, kind, name=f"{name} {kind}", objtype="site", objname=name)
     return to_text(root)
 
 
@@ -72,10 +73,15 @@ def _add_part(body: xml.Element, motors: xml.Element, part: dict, flip: np.ndarr
         loose = {"armature": 0, "damping": 0}
         for kind, axis in (("slide", "y"), ("slide", "z"), ("hinge", "x")):
             add(body, "joint", type=kind, axis=_AXES[axis], **loose)
+    if part.get("root") == "cart":
+        add(body, "joint", name="cart", type="slide", axis=_AXES["y"])
+        add(motors, "motor", joint="cart")
     for axis, bounds in part.get("joints", {}).items():
         label, way = f"{body.get('name')} {axis}", _AXES[axis] * (1 if axis == "x" else flip[0])
         add(body, "joint", name=label, axis=way, **({"range": bounds} if bounds else {}))
-        if torque := part.get("torque"):
+        if servo := part.get("servo"):
+            add(motors, "position", joint=label, kp=servo[0], kv=servo[1])
+        elif torque := part.get("torque"):
             limits = dict.fromkeys(("ctrlrange", "forcerange"), (-1, 1))
             add(motors, "motor", joint=label, gear=torque, **limits)
 
@@ -144,12 +150,14 @@ def abreast(shown: dict[str, Exhibit], gap: float) -> Exhibit:
     lengths = np.tile(first.clip.skeleton.lengths, len(shown))
     skeleton = Skeleton(tuple(names), tuple(parents), np.concatenate(rests), lengths)
     clip = replace(first.clip, skeleton=skeleton, matrices=np.concatenate(matrices, axis=1))
-    return replace(first, clip=clip, shapes=shapes)
+    return replace(first, clip=clip, shapes=shapes, muted=range(len(first.shapes), len(names)))
 
 
-def record_of(text: str, model: mujoco.MjModel, states: np.ndarray, controls: np.ndarray) -> Record:
-    """Of one MuJoCo step for each of the controls, which leads from each state to the next."""
-    record = Record.blank(text, model, len(states), substeps=1)
+def record_of(
+    text: str, model: mujoco.MjModel, states: np.ndarray, controls: np.ndarray, substeps: int = 1
+) -> Record:
+    """Of the controls, each of which leads from a state to the next in some of MuJoCo's steps."""
+    record = Record.blank(text, model, len(states), substeps)
     record.qpos[:], record.qvel[:] = np.hsplit(states, [model.nq])
     record.ctrl[: len(controls)] = controls
     return record

@@ -184,7 +184,8 @@ def _control(
 
 
 @helper
-def _tame(state: np.ndarray) -> bool:
+def tame(state: np.ndarray) -> bool:
+    """Whether speeds are those of a simulation that has not diverged."""
     total = 0.0
     for value in state:
         total += value * value
@@ -232,7 +233,7 @@ def roll(
             copy(senses[t], e.senses)
         copy(states[t + 1, :nq], e.qpos)
         copy(states[t + 1, nq:], e.qvel)
-        if not _tame(e.qvel):
+        if not tame(e.qvel):
             return False
     if len(e.senses) and not smooth:
         native.forward(e.model, e.data)

@@ -1,7 +1,6 @@
 """A MuJoCo model as a system for DDP: its rollouts and their derivatives."""
 
 import copy
-import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -12,8 +11,8 @@ from . import motion
 from .ddp import Linear, Path
 from .native import handle, runnable
 from .tangent import Tangent
+from .threads import workers
 
-_THREADS = min(os.cpu_count() or 1, 4)
 _WORTH_A_THREAD = 2500  # steps × degrees of freedom²
 
 
@@ -89,10 +88,10 @@ class Plant:
         self.limits = np.where(model.actuator_ctrllimited, model.actuator_ctrlrange[:, 1], np.inf)
         self.model = model = copy.copy(model)
         model.actuator_ctrllimited[:] = False  # or a motor at its limit would seem to do nothing
-        self._data = [mujoco.MjData(model) for _ in range(_THREADS)]
+        self._data = [mujoco.MjData(model) for _ in range(workers())]
         self.engines = [engine(model, data, drag) for data in self._data]
         self.dimension = 2 * model.nv
-        self._pool = ThreadPoolExecutor(max(_THREADS - 1, 1))
+        self._pool = ThreadPoolExecutor(max(workers() - 1, 1))
 
     def roll(
         self,
@@ -124,7 +123,10 @@ class Plant:
         linear = Linear.blank(path, n)
         work = runnable(motion.differentiate_smooth if self.smooth else motion.differentiate_steps)
         load = steps * self.model.nv**2 * (1 if self.smooth else 8)
-        count, given = _THREADS if load > _WORTH_A_THREAD else 1, (path.states, path.controls)
+        count, given = (
+            len(self.engines) if load > _WORTH_A_THREAD else 1,
+            (path.states, path.controls),
+        )
         rows = [
             np.arange(i, len(path.states) if path.senses.size else steps, count)
             for i in range(count)

@@ -80,6 +80,8 @@ class Settings(Setup):
             "inbetween": ("In-between", "Find motion that obeys physics through a few key poses"),
             "combine": ("Combine", "Make new motion from several actions, by their controllers"),
             "navigate": ("Navigate", "Move the whole object to a target, round the colliders"),
+            "search": ("Hop", "Search for the jumps that take a chain of bones to a target"),
+            "hjb": ("Feedback Table", "Balance, swing up or arrive, from any start and any push"),
         },
     )
     assist: str = setting(
@@ -283,6 +285,55 @@ class Settings(Setup):
         "Mix",
         "From 0, the first action, to 1, the last. A speed or a target overrules it",
         bounds=(0.0, 1.0),
+    )
+    moves: str = setting(
+        "jumps",
+        "Moves",
+        "What the search is made of",
+        choices={
+            "jumps": ("Jumps", "Whole jumps from a flat base, as of a lamp"),
+            "free": ("Free", "One pose after another, on a pointed foot, as of an acrobat"),
+        },
+    )
+    touching: str = setting(
+        "",
+        "May Touch",
+        "Bones that may touch the ground, with commas between. No other does, but for the foot",
+    )
+    turn: str = setting(
+        "any",
+        "Turn",
+        "The way that it must be turning in the air",
+        choices={
+            "any": ("Any Way", "As it likes"),
+            "forward": ("Forward", "Head first"),
+            "backward": ("Backward", "Feet first"),
+        },
+    )
+    task: str = setting(
+        "balance",
+        "Task",
+        "What the table is for",
+        choices={
+            "balance": ("Balance", "Stay upright on a hand that moves under the first bone"),
+            "swing": ("Swing Up", "Swing up to a handstand, from a bar or the first bone's head"),
+            "arrive": ("Arrive and Stop", "Get to the target as soon as its power allows"),
+        },
+    )
+    cells: int = setting(
+        0,
+        "Cells",
+        "The table's nodes along a side. 0 chooses what suits the task",
+        bounds=(9, 100_000),
+    )
+    mesh: str = setting(
+        "regular",
+        "Mesh",
+        "Where the table's nodes are",
+        choices={
+            "regular": ("Regular", "On a grid that is densest near the goal"),
+            "adaptive": ("Adaptive", "Added where they are needed; only to arrive and stop"),
+        },
     )
     pushes: tuple[Push, ...] = ()
 

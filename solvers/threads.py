@@ -1,10 +1,31 @@
-"""Keep NumPy's and SciPy's linear algebra to one thread."""
+"""How work is spread over the cores. Threads live only while the caller waits for them."""
 
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (so that its library is among those found)
 from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+_MOST_WORKERS = 4
+
+
+def workers() -> int:
+    """How many threads to use: $POISE_THREADS, or else the cores that this process may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    asked = os.environ.get("POISE_THREADS", "")
+    return min(max(int(asked), 1) if asked.isdecimal() else cores or 1, _MOST_WORKERS)
+
+
+def in_parallel(work: Callable[[T], R], shares: Iterable[T]) -> list[R]:
+    """The results in order. It is quicker only if the work is compiled code or NumPy's."""
+    with ThreadPoolExecutor(workers()) as pool:
+        return list(pool.map(work, shares))
 
 
 @cache
@@ -13,8 +34,9 @@ def _libraries() -> ThreadpoolController:
 
 
 def one_thread() -> AbstractContextManager:
-    """For a block that calls both in turn: each one's idle threads would spin against the other's.
+    """Keep NumPy's and SciPy's linear algebra to one thread, for a block that calls both in turn.
 
-    It also makes the results the same on any number of cores.
+    Otherwise each one's idle threads spin against the other's. It also makes the results
+    the same on any number of cores.
     """
     return _libraries().limit(limits=1, user_api="blas")

@@ -81,7 +81,7 @@ def test_nothing_braces_for_a_push_and_the_cores_do_not_matter(monkeypatch):
     calm = take_of(WALK, assist="off")[0]
     takes = []
     for count in (1, 2):
-        monkeypatch.setattr(timeline, "cores", lambda count=count: count)
+        monkeypatch.setattr(timeline, "workers", lambda count=count: count)
         takes.append(take_of(WALK, assist="off", pushes=shove((0.9, 0, 0), 1.3))[0])
     assert takes[0].figures["detours"] > 0
     assert not takes[0].fell

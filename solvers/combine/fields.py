@@ -98,7 +98,7 @@ def sine_particle(seconds: float, fps: float, seed: int) -> Exhibit:
         )
     line = np.linspace(-0.2, 1.6, 120)
     marks = np.vstack([_upright(line, _hills(line)), _upright(goal, np.linspace(0.6, 1, 10))])
-    return beads("Sine Particle", paths, marks, 0.95, fps, figures=figures)
+    return beads("Sine Particle", paths, marks, 0.95, fps, figures=figures, muted=(0, 2, 3, 4))
 
 
 def _hills(x: np.ndarray) -> np.ndarray:
@@ -146,7 +146,9 @@ def brick(seconds: float, fps: float, seed: int) -> Exhibit:
         along = _framed(states[:, 0, 0], seconds, fps)
         paths[name.strip("_") or "spectral"] = _upright(along, 0.036, -0.15 * len(paths))
     marks = _upright(np.zeros(12), np.linspace(0, 0.4, 12))
-    return beads("Brick on Ice", paths, marks, 0.6, fps, figures=figures, view=HIGH_VIEW)
+    return beads(
+        "Brick on Ice", paths, marks, 0.6, fps, figures=figures, muted=(0, 2, 3), view=HIGH_VIEW
+    )
 
 
 def _wheels(heading: np.ndarray) -> np.ndarray:

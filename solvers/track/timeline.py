@@ -1,6 +1,5 @@
 """A take in the making: the steps that all its bodies have been simulated through so far."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -11,18 +10,12 @@ import numpy as np
 from ...progress import Progress, Steps
 from ..limp import Fall
 from ..scene import Scene
+from ..threads import workers
 from .controller import Controller, Trace
 from .layout import Reference
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-_MOST_WORKERS = 4
-
-
-def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Timeline:
@@ -39,8 +32,7 @@ class Timeline:
 
     def __init__(self, scene: Scene, model: mujoco.MjModel) -> None:
         bodies, self.steps = [actor.body for actor in scene.actors], scene.steps
-        workers = range(min(cores(), _MOST_WORKERS))
-        self.controllers = [Controller(bodies, model, scene.ground) for _ in workers]
+        self.controllers = [Controller(bodies, model, scene.ground) for _ in range(workers())]
         self.refs = [Reference.blank(body, self.steps) for body in bodies]
         self.falls: list[Fall | None] = [None] * len(bodies)
         self.trace = self.controllers[0].blank(self.steps)

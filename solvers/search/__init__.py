@@ -1,0 +1,1 @@
+"""Motion from rules alone, by the search trees of Huang (1996)."""

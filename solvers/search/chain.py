@@ -1,0 +1,164 @@
+"""A user's bones as a planar hopper: hinges under servos, in the upright plane toward its goal."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from xml.etree import ElementTree as xml
+
+import mujoco
+import numpy as np
+
+from ... import presets
+from ...rigs import quat
+from ...rigs.body import Body
+from ...rigs.contacts import GRAVITY
+from ...rigs.ground import Ground
+from ...rigs.poses import Poses
+from ...rigs.signals import STEP_S
+from ..elements import add, moments, to_text
+from ..mjcf import link_name
+from ..solids import FIXED, add_ground
+from .edges import Edges, Rule
+
+_SUBSTEPS = 2
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A body at rest in `pose`, which is to go along the level unit vector `way`.
+
+    Attributes:
+        foot: The link that it stands on; with a `base`, flat, and else on one point.
+        touching: The other links that may touch the ground.
+    """
+
+    body: Body
+    pose: Poses
+    way: np.ndarray
+    foot: int
+    base: bool
+    touching: Collection[int] = ()
+
+    @property
+    def ends(self) -> np.ndarray:
+        """(L, 2, 3) where each link begins and ends."""
+        return self.pose.ends(self.body)[0]
+
+    @property
+    def height(self) -> float:
+        """Metres, from end to end."""
+        return float(quat.norm(self.ends.reshape(-1, 3) - self.sole).max())
+
+    @property
+    def sole(self) -> np.ndarray:
+        """(3,) the point that it stands on."""
+        ends, flat = self.ends[self.foot], self.base and np.ptp(self.ends[self.foot, :, 2]) < 1e-3
+        return ends.mean(0) if flat else ends[ends[:, 2].argmin()]
+
+    def weighted(self) -> "Chain":
+        """With a base as heavy and as wide as a lamp's, which its bone's length does not show."""
+        table, links = presets.load("search"), list(self.body.links)
+        foot = links[self.foot]
+        mass = max(foot.mass, table["base_weight"] * (self.body.mass - foot.mass))
+        disc = mass * (table["base"] * self.height) ** 2 / 4 * np.eye(3)
+        links[self.foot] = replace(foot, mass=mass, inertia=foot.inertia + disc)
+        return replace(self, body=replace(self.body, links=tuple(links)))
+
+    def edges(self, ground: Ground, reach: float, power: float) -> Edges:
+        """On a ground that matters for `reach` metres. An input is each hinge's turn from rest."""
+        table, root = presets.load("search"), xml.Element("mujoco", model="Poise hopper")
+        add(root, "compiler", angle="radian")
+        add(root, "option", timestep=STEP_S / _SUBSTEPS, integrator="implicitfast")
+        add(
+            add(root, "default"),
+            "geom",
+            friction=1.2,
+            solref=(0.01, 1),
+            contype=4,
+            conaffinity=FIXED,
+        )
+        world, motors, sensors = (add(root, tag) for tag in ("worldbody", "actuator", "sensor"))
+        body, quats, elements = self.body, self.pose.quats[0], [world]
+        across, centres = quat.cross(quat.UP, self.way), self.pose.centres(body)[0]
+        for index, link in enumerate(body.links):
+            turn = quat.mul(quat.inv(quats[link.parent]), quats[index]) if index else quats[0]
+            place = link.offset if index else self.pose.places[0, 0]
+            elements.append(
+                element := add(
+                    elements[link.parent + 1],
+                    "body",
+                    name=link_name(link.name),
+                    pos=place,
+                    quat=turn,
+                )
+            )
+            add(
+                element,
+                "inertial",
+                pos=link.centre,
+                mass=link.mass,
+                fullinertia=moments(link.inertia),
+            )
+            way, up, axis = quat.unrotate(quats[index], np.array([self.way, quat.UP, across]))
+            if index:
+                carried = body.below(index)
+                carried = [
+                    i for i in range(len(body.links)) if (i in carried) != (self.foot in carried)
+                ]
+                arms = quat.norm(centres[carried] - self.pose.places[0, index]) + 0.1 * self.height
+                load, inertia = (
+                    GRAVITY * body.masses[carried] @ arms,
+                    body.masses[carried] @ arms**2,
+                )
+                spring, most = table["stiffness"] * load, table["strength"] * load * power
+                add(element, "joint", name=f"joint{index}", axis=axis, armature=0.01 * inertia)
+                gains = {"kp": spring, "kv": table["damping"] * np.sqrt(spring * inertia)}
+                add(motors, "position", joint=f"joint{index}", forcerange=(-most, most), **gains)
+            else:
+                for kind, along in (("slide", way), ("slide", up), ("hinge", axis)):
+                    add(element, "joint", type=kind, axis=along)
+            self._add_shapes(element, index, way, up)
+            add(sensors, "contact", name=f"touch{index}", body1=link_name(link.name), data="found")
+        top = link_name(body.links[0].name)
+        for kind in ("subtreecom", "subtreeangmom"):
+            add(sensors, kind, name=kind, body=top)
+        add(sensors, "framepos", name="sole", objtype="site", objname="sole")
+        add(sensors, "framezaxis", name="upright", objtype="site", objname="sole")
+        add(sensors, "contact", name="floor", geom1="ground", subtree2=top, data="found")
+        add(root, "contact")
+        add_ground(root, world, ground, self.sole + np.arange(-1, reach + 1)[:, None] * self.way)
+        return Edges(to_text(root), _SUBSTEPS)
+
+    def _add_shapes(
+        self, element: xml.Element, index: int, way: np.ndarray, up: np.ndarray
+    ) -> None:
+        """The foot is two balls, or one; every other link is a rod."""
+        table, radius = presets.load("search"), 0.02 * self.height
+        ends = quat.unrotate(
+            self.pose.quats[0, index], self.ends[index] - self.pose.places[0, index]
+        )
+        if index != self.foot:
+            add(element, "geom", type="capsule", fromto=ends, size=radius)
+            return
+        sole = quat.unrotate(self.pose.quats[0, index], self.sole - self.pose.places[0, index])
+        add(element, "site", name="sole", pos=sole, quat=quat.from_axes(way, up))
+        half = max(table["base"] * self.height, abs((ends[1] - ends[0]) @ way) / 2)
+        for along in (-half, half) if self.base else (0,):
+            add(element, "geom", pos=sole + along * way + radius * up, size=radius)
+
+    def rules(self, edges: Edges) -> list[Rule]:
+        """That no link touches anything, but for the foot and those that may."""
+        links = set(range(len(self.body.links))) - {self.foot, *self.touching}
+        return [(edges.sensor(f"touch{index}")[0],) for index in sorted(links)]
+
+    def poses(self, edges: Edges, qpos: np.ndarray) -> Poses:
+        """Of its links, for each row."""
+        data, links = mujoco.MjData(edges.model), slice(1, 1 + len(self.body.links))
+        places, quats = (
+            np.empty((len(qpos), links.stop - 1, 3)),
+            np.empty((len(qpos), links.stop - 1, 4)),
+        )
+        for row, pose in enumerate(qpos):
+            data.qpos[:] = pose
+            mujoco.mj_kinematics(edges.model, data)
+            places[row], quats[row] = data.xpos[links], data.xquat[links]
+        return Poses(places, quats)
