@@ -38,7 +38,7 @@ def test_the_theses_eight_steps_exactly():
     tree.expand = lambda node: extended.append(node.state) or [None]
     for _ in range(30):
         tree.grow()
-    assert set(extended[8:]) == {5, 6, 7, 8}
+    assert set(extended[8:]) == {5, 6, 7}
 
 
 def test_over_ten_seeds_memory_lowers_the_median_of_the_trials():

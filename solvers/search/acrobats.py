@@ -124,7 +124,7 @@ def _shown(
 
 
 def tumbler(move: str, seconds: float, fps: float, seed: int) -> Steps[Exhibit]:
-    """What the search commits to: with all its trials if it balances, or else until it has enough."""
+    """What the search commits to: in all its trials if it balances, and else until it is long."""
     tumble = problem(move)
     tree, interval = tumble.tree(seed), tumble.rows * tumble.edges.step_s
     whole = move in ("balance", "spinner")

@@ -7,6 +7,7 @@ import numpy as np
 from ... import presets
 from ...progress import Steps
 from ...rigs import quat
+from ...rigs.contacts import GRAVITY
 from ...rigs.ground import Ground
 from ...rigs.poses import Poses
 from ...rigs.signals import RATE_HZ
@@ -39,7 +40,7 @@ def _free_tree(chain: Chain, edges: Edges, goal: float, settings: Settings) -> T
         return -(20 * abs(lean @ x) + 4 * abs(goal - along @ (x - start))) / chain.height
 
     rows = round(table["free_s"] * np.sqrt(chain.height) * RATE_HZ)
-    return Tumble(edges, start, rows, table["free_reach"], promise, {"patience": 3000}).tree(
+    return Tumble(edges, start, rows, table["free_reach"], promise, {"patience": 1000}).tree(
         settings.seed
     )
 
@@ -52,10 +53,13 @@ def cross(
     rules, start, one = chain.rules(edges), edges.reading(edges.model.qpos0), edges.one
     if ground.under(chain.sole + 0.05 * chain.height * quat.UP, 0)[1] >= 0:
         rules.append((edges.sensor("floor")[0],))  # it starts on a collider, so the floor is a pit
+    tall = edges.sensor("subtreecom")[2] - edges.sensor("sole")[2]
+    rules += [(table["stooped"] * (tall @ start) * one - tall, edges.sensor(f"touch{chain.foot}")[0])]
     if settings.turn != "any":
         spin = quat.cross(quat.UP, chain.way) @ edges.sensor("subtreeangmom")
         aloft = 0.5 * one - sum(edges.sensor(f"touch{i}")[0] for i in range(len(chain.body.links)))
-        rules.append((aloft, -spin if settings.turn == "forward" else spin))
+        least = table["whirling"] * chain.body.mass * np.sqrt(GRAVITY * chain.height**3) * one
+        rules.append((aloft, (-spin if settings.turn == "forward" else spin) - least))
     edges.forbid(rules)
     if chain.base:
         jumps = jumps or (yield from find_jumps(chain, settings.power))
