@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import PoiseError
 
 if TYPE_CHECKING:
+    from .addon.batch.running import batch
     from .addon.commands import bake, demo
     from .addon.job import simulate
     from .addon.report import Report
@@ -21,13 +22,16 @@ __all__ = [
     "Report",
     "Settings",
     "bake",
+    "batch",
     "demo",
     "register",
     "simulate",
     "unregister",
 ]
 
+VERSION = "0.2.0"
 _HOMES = {
+    "batch": ".addon.batch.running",
     "bake": ".addon.commands",
     "demo": ".addon.commands",
     "simulate": ".addon.job",

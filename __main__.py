@@ -1,6 +1,7 @@
 """The `poise` command."""
 
 import os
+import shutil
 import sys
 
 
@@ -11,6 +12,8 @@ def main() -> None:
     status = run(sys.argv[1:])
     sys.stdout.flush()
     sys.stderr.flush()
+    if bpy := sys.modules.get("bpy"):
+        shutil.rmtree(bpy.app.tempdir, ignore_errors=True)
     os._exit(status)
 
 

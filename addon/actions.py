@@ -83,6 +83,12 @@ def curves_in(action: bpy.types.Action, slot: str) -> Any:
     return holder.fcurves if holder else ()
 
 
+def all_curves(action: bpy.types.Action) -> list[bpy.types.FCurve]:
+    """Those of all its slots."""
+    slots = [slot.identifier for slot in action.slots] if _SLOTTED else [""]
+    return [curve for slot in slots for curve in curves_in(action, slot)]
+
+
 def _holder(action: bpy.types.Action, slot: str, create: bool) -> Any:
     """What has the curves and their groups: a slot's channelbag, or before 4.4 the action."""
     if not _SLOTTED:

@@ -4,6 +4,7 @@ import argparse
 import signal
 import sys
 import threading
+from pathlib import Path
 from typing import Any, NoReturn, Self
 
 from .. import presets
@@ -11,7 +12,7 @@ from ..errors import PoiseError
 from ..progress import COMPILING, Enough, Improving, Progress
 from ..solvers.settings import Settings, read_preset
 
-DONE, FELL, BAD_INPUT = 0, 1, 2
+DONE, FELL, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 class _Parser(argparse.ArgumentParser):
@@ -27,6 +28,19 @@ def _frames(text: str) -> tuple[int, int]:
     return first, last
 
 
+def _add_batch_options(batch: argparse.ArgumentParser) -> None:
+    add = batch.add_argument
+    add("inputs", metavar="INPUT", nargs="+", help="files, folders and TOML job lists")
+    add("--out", metavar="DIR", required=True, help="gets a folder for each take, and a summary")
+    add("--jobs", metavar="N", type=int, help="worker processes; default: one for each core")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    add("--all-actions", action="store_true", help="bake every action of each file")
+    add("--kind", metavar="EXT", default="blend", help="of each take's file; default: blend")
+    add("--no-strip", dest="strip", action="store_false", help="render no frames for the page")
+    add("--timeout", metavar="S", dest="timeout_s", type=float, default=3600.0, help="for one job")
+    add("--force", action="store_true", help="bake again what is finished and unchanged")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="poise", description="Give an animated character a body, and bake what it does."
@@ -35,16 +49,22 @@ def _parser() -> argparse.ArgumentParser:
     bake = commands.add_parser("bake", help="simulate the character in a file")
     bake.add_argument("input", metavar="INPUT", help="a .blend, .bvh, .fbx, .glb or .gltf file")
     bake.add_argument("--out", required=True, help="a file of one of the same kinds")
-    bake.add_argument("--armature", metavar="NAME", help="default: the only one")
-    bake.add_argument("--action", metavar="NAME", help="default: what the armature plays")
-    bake.add_argument("--frames", metavar="A:B", type=_frames, help="default: all of the animation")
+    batch = commands.add_parser("batch", help="bake many takes, in parallel")
+    _add_batch_options(batch)
+    for command, camera in ((bake, "follow"), (batch, "scene")):
+        add = command.add_argument
+        add("--armature", metavar="NAME", help="default: the only one")
+        add("--action", metavar="NAME", help="default: what the armature plays")
+        add("--frames", metavar="A:B", type=_frames, help="default: all of the animation")
+        about = f"render on a plain set, or by the file's own camera and engine; default: {camera}"
+        add("--camera", choices=("follow", "scene"), default=camera, help=about)
     demo = commands.add_parser("demo", help="build and bake a demo")
     demo.add_argument("name", metavar="NAME", nargs="?", default="walk", help="default: walk")
     wanted = demo.add_mutually_exclusive_group(required=True)
     wanted.add_argument("--out", metavar="DIR", help="gets NAME.blend and report.json")
     wanted.add_argument("--list", action="store_true", help="name the demos")
     methods = Settings.__dataclass_fields__["method"].metadata["choices"]
-    for command in (bake, demo):
+    for command in (bake, demo, batch):
         add = command.add_argument
         add("--method", metavar="NAME", help=f"{', '.join(methods)}; default: track")
         add(
@@ -130,6 +150,36 @@ class _Display:
             print(f"{progress.label}; it takes about a quarter of a minute.", flush=True)
 
 
+def _bar(progress: Progress) -> None:
+    """A line for each job; and on a terminal, a bar under them."""
+    live, filled = sys.stdout.isatty(), round(30 * progress.fraction)
+    print(
+        "\r" * live + progress.label.encode(errors="replace").decode().ljust(40 * live), flush=True
+    )
+    if live and progress.fraction < 1:
+        print(f"[{'#' * filled:.<30}] {progress.fraction:.0%}", end="", flush=True)
+
+
+def _batch(options: argparse.Namespace, changes: dict[str, Any]) -> int:
+    from .batch.running import batch
+    from .batch.summary import tally
+
+    keys = ["armature", "action", "all_actions", "frames", "kind", "report", "record", "render"]
+    keys += ["strip", "camera", "jobs", "scheduler", "timeout_s", "force"]
+    given = {key: getattr(options, key) for key in keys}
+    try:
+        summary = batch(options.inputs, options.out, changes, progress=_bar, **given)
+    except KeyboardInterrupt:
+        print(
+            "\npoise: Interrupted. What is finished is kept; run it again to go on.",
+            file=sys.stderr,
+        )
+        return INTERRUPTED
+    counts, skipped = summary["counts"], sum(take["skipped"] for take in summary["takes"])
+    print(f"{tally(counts)}; {skipped} were up to date. See '{Path(options.out, 'index.html')}'.")
+    return FELL if counts["missed"] + counts["failed"] else DONE
+
+
 def _run(options: argparse.Namespace) -> int:
     if options.command == "demo" and options.list:
         for name, demo in presets.load("demos").items():
@@ -137,6 +187,8 @@ def _run(options: argparse.Namespace) -> int:
         return DONE
     changes = _changes(options)
     Settings().changed(changes)  # so that a mistake shows before Blender has loaded
+    if options.command == "batch":
+        return _batch(options, changes)
     try:
         from . import commands
     except ImportError as error:
@@ -149,7 +201,9 @@ def _run(options: argparse.Namespace) -> int:
         if options.command == "demo":
             report = commands.demo(options.name, options.out, changes, **extras)
         else:
-            extras |= {key: getattr(options, key) for key in ("armature", "action", "frames")}
+            extras |= {
+                key: getattr(options, key) for key in ("armature", "action", "frames", "camera")
+            }
             report = commands.bake(options.input, options.out, changes, **extras)
     print(
         *report.notes,
@@ -162,6 +216,10 @@ def _run(options: argparse.Namespace) -> int:
 
 def run(arguments: list[str]) -> int:
     """Carry out a command line, and return its exit status."""
+    if arguments == ["serve"]:  # how a batch starts its workers in Blender itself
+        from .batch.serving import serve
+
+        serve()
     try:
         return _run(_parser().parse_args(arguments))
     except PoiseError as error:
@@ -171,4 +229,4 @@ def run(arguments: list[str]) -> int:
         return DONE
     except KeyboardInterrupt:
         print("poise: Interrupted; nothing was written.", file=sys.stderr)
-        return 130
+        return INTERRUPTED

@@ -12,7 +12,7 @@ from ..errors import PoiseError
 from ..progress import Progress, finish
 from ..solvers.settings import Settings
 from ..solvers.world import Record
-from . import files, job, properties, saving, scenery, stored
+from . import files, job, kinds, properties, saving, scenery, stored
 from . import render as rendering
 from .outputs import Outputs
 from .report import Report
@@ -29,9 +29,10 @@ class _Extras:
         reports: list[Path],
         record: PathLike | None,
         render: PathLike | None,
+        strip: PathLike | None = None,
     ) -> None:
         if render is not None:
-            rendering.check_kind(Path(render))
+            kinds.check_render(Path(render))
         self.reports = [outputs.stage(path) for path in reports]
         self.record = (
             []
@@ -39,8 +40,9 @@ class _Extras:
             else [outputs.stage(Path(record, x)) for x in ("model.xml", "run.npz")]
         )
         self.render = None if render is None else outputs.stage(Path(render))
+        self.strip = None if strip is None else outputs.stage(Path(strip))
 
-    def write(self, report: Report, record: Record | None) -> None:
+    def write(self, report: Report, record: Record | None, own_camera: bool = False) -> None:
         for path in self.reports:
             path.write_text(report.to_json(), encoding="utf-8")
         if self.record:
@@ -51,8 +53,11 @@ class _Extras:
                 )
             self.record[0].write_text(record.xml, encoding="utf-8")
             np.savez(self.record[1], **record.arrays())  # type: ignore[arg-type]
+        frames = bpy.context.scene, report.frame_start, report.frame_end
+        if self.strip:
+            rendering.render(*frames, self.strip, own_camera, rows=1)
         if self.render:
-            rendering.render(bpy.context.scene, report.frame_start, report.frame_end, self.render)
+            rendering.render(*frames, self.render, own_camera)
 
 
 def bake(
@@ -66,6 +71,8 @@ def bake(
     report: PathLike | None = None,
     record: PathLike | None = None,
     render: PathLike | None = None,
+    strip: PathLike | None = None,
+    camera: str = "follow",
     progress: Callable[[Progress], object] | None = None,
 ) -> Report:
     """Simulate the character in the file `source`, and write it with its take to `out`.
@@ -80,19 +87,23 @@ def bake(
         report: Where to write the report as JSON.
         record: A folder for the physics record.
         render: An .mp4 movie or a .png contact sheet.
+        strip: A .png of one row of frames.
+        camera: "follow" renders on a plain set. "scene" uses the file's camera and engine, if any.
         progress: Called now and then with a label and the fraction done.
 
     Raises:
         PoiseError: Bad input. Nothing is written.
     """
     source, out = Path(source), Path(out)
-    files.kind_of(out)
+    if camera not in ("follow", "scene") or Path(strip or "x.png").suffix.lower() != ".png":
+        raise PoiseError("The camera is 'follow' or 'scene', and a strip is a .png.")
+    kinds.kind_of(out)
     files.load(source)
     in_place = out.exists() and out.samefile(source)
-    inputs = [source] if in_place else files.parts_of(source)
+    inputs = [source] if in_place else kinds.parts_of(source)
     with properties.available(), Outputs(inputs) as outputs:
         staged = outputs.stage(out, may_be_input=True)
-        extras = _Extras(outputs, [] if report is None else [Path(report)], record, render)
+        extras = _Extras(outputs, [] if report is None else [Path(report)], record, render, strip)
         given = vars(settings) if isinstance(settings, Settings) else settings or {}
         scene = bpy.context.scene
         chosen = files.find_armature(armature, any_object=given.get("method") == "navigate")
@@ -103,16 +114,17 @@ def bake(
             settings, frames = kept.changed(settings or {}), frames or stored.frame_range(chosen)
         steps = job.run(scene, chosen, settings, files.find_action(action), frames, origin)
         outcome = finish(steps, progress)
-        if files.kind_of(source) != ".blend":
+        if kinds.kind_of(source) != ".blend":
             scene.frame_start, scene.frame_end = outcome.frames
         origin = outcome.report.frame_start if origin is None else origin
         stored.store_settings(scene, chosen, settings, origin)
         if frames:
             chosen.poise.use_range, (chosen.poise.first, chosen.poise.last) = True, frames
         saving.save(out, staged, outputs, chosen, outcome.frames)
-        if extras.render:
-            scenery.dress(scene, outcome)
-        extras.write(outcome.report, outcome.record)
+        own_camera = camera == "scene" and scene.camera is not None
+        if extras.render or extras.strip:
+            (scenery.add_limbs if own_camera else scenery.dress)(scene, outcome)
+        extras.write(outcome.report, outcome.record, own_camera)
     return outcome.report
 
 

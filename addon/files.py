@@ -1,14 +1,12 @@
 """Open the kinds of file that Poise takes, with Blender's importers."""
 
 import ctypes
-import json
 import os
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from urllib.parse import unquote
 
 import bpy
 import numpy as np
@@ -16,23 +14,7 @@ import numpy as np
 from ..errors import PoiseError
 from ..rigs.bvh_text import clean_bvh
 from . import actions
-
-_ADDONS = {
-    ".blend": "",
-    ".bvh": "io_anim_bvh",
-    ".fbx": "io_scene_fbx",
-    ".glb": "io_scene_gltf2",
-    ".gltf": "io_scene_gltf2",
-}
-
-
-def kind_of(path: Path) -> str:
-    """The file's extension in lower case, which must be one that Poise reads and writes."""
-    if path.suffix.lower() not in _ADDONS:
-        raise PoiseError(
-            f"'{path}' is not a kind of file that Poise knows. Use one of: {', '.join(_ADDONS)}."
-        )
-    return path.suffix.lower()
+from .kinds import KINDS, kind_of
 
 
 @contextmanager
@@ -73,8 +55,8 @@ def enable(kind: str) -> None:
     """Enable the add-on that reads and writes a kind of file."""
     import addon_utils  # on the path only once bpy is loaded
 
-    if _ADDONS[kind] and not addon_utils.check(_ADDONS[kind])[1]:
-        addon_utils.enable(_ADDONS[kind])
+    if KINDS[kind] and not addon_utils.check(KINDS[kind])[1]:
+        addon_utils.enable(KINDS[kind])
 
 
 def start_empty() -> None:
@@ -174,24 +156,6 @@ def import_action(path: Path, armature: bpy.types.Object) -> bpy.types.Action:
             f"'{path}' has another skeleton than '{armature.name}'. Retarget it first."
         )
     return action
-
-
-def parts_of(path: Path) -> list[Path]:
-    """`path`, and the buffers and images that it refers to if it is a .gltf."""
-    if kind_of(path) != ".gltf":
-        return [path]
-    document = json.loads(path.read_bytes())
-    uris = [
-        item.get("uri", "data:") for key in ("buffers", "images") for item in document.get(key, [])
-    ]
-    return [
-        path,
-        *(
-            x
-            for uri in uris
-            if not uri.startswith("data:") and (x := path.parent / unquote(uri)).exists()
-        ),
-    ]
 
 
 def find_armature(name: str | None, any_object: bool = False) -> bpy.types.Object:

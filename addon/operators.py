@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, ClassVar
 import bpy
 from bpy import props
 
-from .. import presets
 from ..errors import PoiseError
 from ..progress import Enough, Improving, Progress, Steps, finish
 from . import stored, takes
@@ -189,33 +188,4 @@ class POISE_OT_switch(OnArmature):
         return {"FINISHED"}
 
 
-class POISE_OT_demo(bpy.types.Operator):
-    """Build and bake a demo in a new scene"""
-
-    bl_idname = "poise.demo"
-    bl_label = "Open a Demo"
-    bl_options = {"UNDO"}
-
-    __annotations__ = {
-        "name": props.EnumProperty(
-            name="Demo",
-            items=[
-                (name, name.replace("-", " ").title(), demo["about"])
-                for name, demo in presets.load("demos").items()
-            ],
-        )
-    }
-
-    def execute(self, context: bpy.types.Context) -> set[str]:
-        """Build the demo."""
-        from . import demos
-
-        if context.mode != "OBJECT":
-            bpy.ops.object.mode_set(mode="OBJECT")
-        context.window.scene = scene = bpy.data.scenes.new(f"Poise {self.name}")
-        report, _ = finish(demos.build(scene, self.name, demos.settings_of(self.name)))
-        self.report({"INFO"}, report.verdict)
-        return {"FINISHED"}
-
-
-CLASSES = (POISE_OT_bake, POISE_OT_switch, POISE_OT_demo)
+CLASSES = (POISE_OT_bake, POISE_OT_switch)

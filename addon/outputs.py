@@ -51,6 +51,14 @@ class Outputs:
         self._staged[target] = temporary
         return temporary
 
+    def discard(self) -> None:
+        """Remove all that has been staged."""
+        while self._staged:
+            self._staged.popitem()[1].unlink(missing_ok=True)
+        while self._folders:
+            with suppress(OSError):
+                self._folders.pop().rmdir()
+
     def __enter__(self) -> "Outputs":
         return self
 
@@ -61,11 +69,7 @@ class Outputs:
             for target, temporary in self._staged.items():
                 temporary.replace(target)
             return
-        for temporary in self._staged.values():
-            temporary.unlink(missing_ok=True)
-        for folder in reversed(self._folders):
-            with suppress(OSError):
-                folder.rmdir()
+        self.discard()
         if isinstance(error, OSError):
             raise PoiseError(
                 f"Cannot write the outputs: {error.strerror}. "

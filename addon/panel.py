@@ -62,7 +62,7 @@ class POISE_PT_main(_Sidebar):
         if armature is None:
             _paragraph(context, layout, "Select an animated armature.", "INFO")
             _draw_item(context, layout)
-            layout.operator_menu_enum("poise.demo", "name")
+            layout.menu("POISE_MT_demos", text="Open a Demo")
             return
         layout.label(text=armature.name, icon="ARMATURE_DATA", translate=False)
         button = layout.row()

@@ -8,6 +8,7 @@ from . import (
     body_tools,
     cli,
     combiner_tools,
+    demo_tools,
     operators,
     optimiser_tools,
     oscillator_tools,
@@ -20,6 +21,7 @@ from . import (
 
 _CLASSES = (
     operators.CLASSES
+    + demo_tools.CLASSES
     + body_tools.CLASSES
     + scene_tools.CLASSES
     + panel.CLASSES
@@ -37,12 +39,14 @@ def register() -> None:
     for each in _CLASSES:
         bpy.utils.register_class(each)
     overlay.register()
+    bpy.types.VIEW3D_MT_add.append(demo_tools.add_menu)
     _commands.append(bpy.utils.register_cli_command("poise", cli.run))
 
 
 def unregister() -> None:
     """Undo `register`."""
     bpy.utils.unregister_cli_command(_commands.pop())
+    bpy.types.VIEW3D_MT_add.remove(demo_tools.add_menu)
     overlay.unregister()
     for each in reversed(_CLASSES):
         bpy.utils.unregister_class(each)

@@ -13,7 +13,8 @@ from ..errors import PoiseError
 from ..progress import finish
 from ..rigs.clip import Clip, Skeleton
 from . import actions, armatures, controls, read
-from .files import cause_of, enable, kind_of, quiet
+from .files import cause_of, enable, quiet
+from .kinds import kind_of
 from .outputs import Outputs
 from .steering import rigid
 

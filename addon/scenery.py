@@ -18,13 +18,18 @@ _TILE_M = 0.5
 _MOST_TILES = 200  # along a side
 
 
+def add_limbs(scene: bpy.types.Scene, outcome: Outcome) -> None:
+    """Add a mesh to each armature that has none."""
+    for armature, character in zip(outcome.cast.armatures, outcome.cast.characters, strict=False):
+        if not _has_mesh(scene, armature):
+            add_skin(scene, armature, character.clip.skeleton, body_skin(character))
+
+
 def dress(scene: bpy.types.Scene, outcome: Outcome) -> None:
     """Add a set around the take, and limbs to each armature that has no mesh."""
     if outcome.poses is None:
         return _overlook(scene, outcome)
-    for armature, character in zip(outcome.cast.armatures, outcome.cast.characters, strict=True):
-        if not _has_mesh(scene, armature):
-            add_skin(scene, armature, character.clip.skeleton, body_skin(character))
+    add_limbs(scene, outcome)
     character, poses = outcome.cast.characters[0], outcome.poses
     path, size = poses.places[:, 0], character.body.size
     if len(character.body.legs) == 2:  # its legs may be short

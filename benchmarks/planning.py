@@ -19,7 +19,8 @@ from scipy.spatial import ConvexHull
 
 def terrain(seed: int, length: float) -> tuple[Ground, float]:
     """Blocks along -Y, with gaps up to 0.35 m, steps up to 0.15 m and slopes up to 10°; its end."""
-    rng, solids, y, z = np.random.default_rng(seed), [], 0.5, 0.0
+    rng, y, z = np.random.default_rng(seed), 0.5, 0.0
+    solids: list = []
     while True:
         kind, last = rng.choice(["gap", "step", "slope"]) if solids else "", y < -length
         y -= rng.uniform(0.15, 0.35) * (kind == "gap")

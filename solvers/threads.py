@@ -15,11 +15,15 @@ R = TypeVar("R")
 _MOST_WORKERS = 4
 
 
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def workers() -> int:
-    """How many threads to use: $POISE_THREADS, or else the cores that this process may use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    """How many threads to use: $POISE_THREADS, or else one for each core."""
     asked = os.environ.get("POISE_THREADS", "")
-    return min(max(int(asked), 1) if asked.isdecimal() else cores or 1, _MOST_WORKERS)
+    return min(max(int(asked), 1) if asked.isdecimal() else cores(), _MOST_WORKERS)
 
 
 def in_parallel(work: Callable[[T], R], shares: Iterable[T]) -> list[R]:

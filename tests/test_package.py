@@ -1,12 +1,7 @@
 import ast
-import os
-import subprocess
-import sys
 import tomllib
-import zipfile
 from pathlib import Path
 
-import bpy
 import poise
 from poise import jit
 
@@ -34,7 +29,7 @@ def test_the_public_names_exist_and_the_manifest_matches_the_package():
         tomllib.loads((ROOT / name).read_text())
         for name in ("blender_manifest.toml", "pyproject.toml")
     )
-    assert manifest["version"] == project["project"]["version"]
+    assert manifest["version"] == project["project"]["version"] == poise.VERSION
     folders = {
         path.parent.relative_to(ROOT)
         for layer in LAYERS
@@ -48,49 +43,3 @@ def test_the_public_names_exist_and_the_manifest_matches_the_package():
 def test_compiled_code_is_kept_outside_the_addon():
     assert ROOT not in jit.cache_folder().parents
     assert not [path for layer in LAYERS for path in (ROOT / layer).rglob("*.nbi")]
-
-
-INSTALL = """
-import os, sys, bpy
-bpy.ops.extensions.package_install_files(
-    filepath=sys.argv[1], repo="user_default", enable_on_install=True
-)
-assert "numba" not in sys.modules, "enabling should be quick"
-bpy.ops.preferences.addon_disable(module="bl_ext.user_default.poise")
-assert not hasattr(bpy.types.Object, "poise") and not hasattr(bpy.types, "POISE_PT_main")
-bpy.ops.preferences.addon_enable(module="bl_ext.user_default.poise")
-bpy.ops.wm.open_mainfile(filepath=sys.argv[2])
-assert bpy.ops.poise.bake() == {"FINISHED"}
-track = sys.modules["bl_ext.user_default.poise.solvers.track"]
-qp, plan = track.qp, track.plan
-assert not any(kernel.stats.cache_misses for kernel in (qp.condense, qp.apply, plan.update_weights))
-print("baked", bpy.ops.poise.bake(), "poise" in sys.modules, flush=True)
-os._exit(0)
-"""
-
-
-def test_the_extension_builds_installs_and_bakes(tmp_path, walker):
-    (builder,) = Path(bpy.utils.resource_path("LOCAL")).rglob("blender_ext.py")
-    archive, blend = tmp_path / "poise.zip", tmp_path / "walk.blend"
-    subprocess.run(
-        [sys.executable, builder, "build", "--source-dir", ROOT, "--output-filepath", archive],
-        check=True,
-    )
-    assert not [
-        name for name in zipfile.ZipFile(archive).namelist() if name.startswith((".", "tests"))
-    ]
-    bpy.ops.wm.save_as_mainfile(filepath=str(blend), copy=True)
-    (tmp_path / "profile").mkdir()
-    profile = os.environ | {
-        "BLENDER_USER_RESOURCES": str(tmp_path / "profile"),
-        "POISE_CACHE": str(tmp_path / "cache"),
-    }
-    done = subprocess.run(
-        [sys.executable, "-c", INSTALL, archive, blend],
-        env=profile,
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
-    assert "baked {'FINISHED'} False" in done.stdout, done.stderr

@@ -228,12 +228,9 @@ def swing(
     whole = GRAVITY * (quat.norm(moment) + m2 * quat.norm(c2))
     torque = (_HIP_TORQUE if human else _SWING_TORQUE) * whole * scene.settings.power
     first = (quat.norm(moment) - m2 * length) / m1
-    numbers = [float(f"{x:.4g}") for x in (m1, m2, first, quat.norm(c2), i1, i2, length, torque)]
-    model = Acrobot(
-        *map(tuple, np.reshape(numbers[:6], (3, 2)).tolist()),
-        *numbers[6:],
-        _HIP_BENDS if human else None,
-    )  # type: ignore[arg-type]
+    exact = (m1, m2, first, quat.norm(c2), i1, i2, length, torque)
+    m1, m2, r1, r2, i1, i2, span, torque = (float(f"{x:.4g}") for x in exact)  # for the cache
+    model = Acrobot((m1, m2), (r1, r2), (i1, i2), span, torque, _HIP_BENDS if human else None)
     problem = model.swing_up(scene.settings.cells or 41)
     solved = yield from store.solved(problem, Regular(problem.grid, kuhn=True))
     offset, seen, pace = np.array([angle(moment), angle(c2) - angle(moment), 0, 0]), [], np.zeros(1)

@@ -45,7 +45,7 @@ def _read(path: Path, mesh: Regular) -> Table | None:
     ):
         return None
     whole = all(x.shape == (mesh.grid.counts.prod(),) and np.isfinite(x).all() for x in arrays)
-    return Table(mesh, *arrays) if whole else None
+    return Table(mesh, arrays[0], arrays[1]) if whole else None
 
 
 def solved(problem: Problem, mesh: Regular) -> Steps[Table]:

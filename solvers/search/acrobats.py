@@ -6,6 +6,7 @@ They face -Y, so the thesis's x is -Y here, and a positive angle about X is its 
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import mujoco
 import numpy as np
@@ -179,13 +180,14 @@ def _cart(levels: int, giant: bool) -> tuple[Tumble, Callable[[Node], bool]]:
     return Tumble(edges, start, 5, 40.0, promise, shape, levels), done
 
 
-def _wrapped(angle: float) -> float:
+def _wrapped(angle: Any) -> Any:
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
 def double_pendulum(seconds: float, fps: float, seed: int) -> Steps[Exhibit]:
     """Swing-ups by any force and by three levels of it, and a giant swing, one after another."""
-    shown, figures = [], {}
+    shown = []
+    figures: dict[str, float] = {}
     for name, levels, giant in (
         ("continuous", 0, False),
         ("discrete", 3, False),

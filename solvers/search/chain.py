@@ -109,7 +109,10 @@ class Chain:
                     GRAVITY * body.masses[carried] @ arms,
                     body.masses[carried] @ arms**2,
                 )
-                spring, most = table["stiffness" if self.base else "free_stiffness"] * load, table["strength"] * load * power
+                spring, most = (
+                    table["stiffness" if self.base else "free_stiffness"] * load,
+                    table["strength"] * load * power,
+                )
                 add(element, "joint", name=f"joint{index}", axis=axis, armature=0.01 * inertia)
                 gains = {"kp": spring, "kv": table["damping"] * np.sqrt(spring * inertia)}
                 add(motors, "position", joint=f"joint{index}", forcerange=(-most, most), **gains)

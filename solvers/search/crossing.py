@@ -54,7 +54,9 @@ def cross(
     if ground.under(chain.sole + 0.05 * chain.height * quat.UP, 0)[1] >= 0:
         rules.append((edges.sensor("floor")[0],))  # it starts on a collider, so the floor is a pit
     tall = edges.sensor("subtreecom")[2] - edges.sensor("sole")[2]
-    rules += [(table["stooped"] * (tall @ start) * one - tall, edges.sensor(f"touch{chain.foot}")[0])]
+    rules += [
+        (table["stooped"] * (tall @ start) * one - tall, edges.sensor(f"touch{chain.foot}")[0])
+    ]
     if settings.turn != "any":
         spin = quat.cross(quat.UP, chain.way) @ edges.sensor("subtreeangmom")
         aloft = 0.5 * one - sum(edges.sensor(f"touch{i}")[0] for i in range(len(chain.body.links)))

@@ -40,7 +40,8 @@ def hop(gains: Gains, rise: float, seconds: float) -> tuple[mujoco.MjModel, np.n
         figurine_xml("acrobot", body={"servo": None, "torque": gains.torque})
     )
     model.opt.timestep, model.geom_contype[:] = 0.001, 0
-    data, poses, jumping, anchor = mujoco.MjData(model), [], False, None
+    data, jumping, anchor = mujoco.MjData(model), False, None
+    poses: list[np.ndarray] = []
     data.qpos[2:] = -np.angle(3 + np.exp(1j * gains.bend)), gains.bend
     names = ("subtreecom", "subtreelinvel", "leg 0 framepos", "body 1 framepos")
     centre, speed, foot, head = (data.sensor(name).data for name in names)

@@ -1,0 +1,1 @@
+"""Many bakes, in worker processes or on a cluster. Only the workers load Blender."""

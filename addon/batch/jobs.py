@@ -1,0 +1,169 @@
+"""What a batch is to do: its jobs, from files, folders and job lists."""
+
+import hashlib
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from ...errors import PoiseError
+from ...solvers.settings import Settings, read_preset
+from ..kinds import KINDS, parts_of
+
+LIST_FORMAT, MAX_JOBS = 1, 100_000
+_LIST_KEYS = {"format", "preset", "settings", "jobs"}
+_JOB_KEYS = {"input", "armature", "action", "all_actions", "frames", "preset", "settings", "vary"}
+
+
+@dataclass(frozen=True)
+class Job:
+    """One bake. All its values are JSON's.
+
+    Attributes:
+        changes: To the settings that the file has.
+        variation: Those of the changes that tell it from other jobs on the same action.
+        outputs: By `bake`'s keywords, the names of what it writes into its own folder.
+    """
+
+    source: str
+    armature: str | None = None
+    action: str | None = None
+    all_actions: bool = False
+    frames: Sequence[int] | None = None
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    variation: Mapping[str, Any] = field(default_factory=dict)
+    outputs: Mapping[str, str] = field(default_factory=dict)
+    camera: str = "scene"
+
+    @property
+    def name(self) -> str:
+        """Its folder's: readable, safe on any system, and another for any other input."""
+        words = [Path(self.source).stem, self.action or ""]
+        words += [
+            f"{key}{x if isinstance(x, int | float | str) else ''}"
+            for key, x in self.variation.items()
+        ]
+        slug = re.sub(r"[^A-Za-z0-9_-]+", "_", "-".join(filter(None, words)))[:60].lstrip("-")
+        identity = [self.source, self.armature, self.action, self.frames, self.variation]
+        return f"{slug}-{_digest(identity)[:8]}"
+
+    def fingerprint(self, version: str) -> str:
+        """A hash of all that its outputs depend on. A file that cannot be read counts as empty."""
+        examples = [Path(x.strip()) for x in str(self.changes.get("examples", "")).split(",")]
+        contents = []
+        for path in (*parts_of(Path(self.source)), *examples):
+            try:
+                with path.open("rb") as file:
+                    contents.append(hashlib.file_digest(file, "sha256").hexdigest())
+            except (OSError, ValueError):
+                contents.append("")
+        return _digest([version, vars(self), contents])
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _files(path: Path, out: Path) -> list[Path]:
+    """The file; or the clips under a folder, but for hidden ones and the batch's own outputs."""
+    path = Path(os.path.realpath(path))
+    if not os.path.isdir(path):
+        return [path]
+    found = []
+    for folder, folders, names in os.walk(path):
+        baked = os.path.exists(os.path.join(folder, "job.json"))
+        folders[:] = sorted(x for x in folders if not x.startswith(".") and Path(folder, x) != out)
+        found += [
+            Path(folder, x)
+            for x in sorted(names)
+            if Path(x).suffix.lower() in KINDS and x[0] != "." and not baked
+        ]
+    return found
+
+
+def _checked(table: Any, keys: set[str], where: str) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise PoiseError(f"{where} is not a table. See docs/batch.md for an example.")
+    if keys and (unknown := sorted(table.keys() - keys)):
+        raise PoiseError(
+            f"{where} has no key '{unknown[0]}'. Choose from: {', '.join(sorted(keys))}."
+        )
+    return table
+
+
+def _settings(table: dict[str, Any], folder: Path, where: str) -> dict[str, Any]:
+    preset = str(table.get("preset", "default"))
+    changes = read_preset(str(folder / preset) if (folder / preset).is_file() else preset)
+    return changes | _checked(table.get("settings", {}), set(), f"'settings' in {where}")
+
+
+def _listed(path: Path, usual: Job, out: Path) -> Iterator[Job]:
+    """A job list's. The command line overrides its settings, and its variations override both."""
+    try:
+        top = _checked(tomllib.loads(path.read_text(encoding="utf-8-sig")), set(), f"'{path}'")
+    except (OSError, ValueError) as error:
+        raise PoiseError(
+            f"Cannot read the job list '{path}' ({error}). Give TOML in UTF-8."
+        ) from None
+    if top.get("format", LIST_FORMAT) != LIST_FORMAT:
+        raise PoiseError(f"The job list '{path}' is in a newer format. Update Poise to read it.")
+    entries = _checked(top, _LIST_KEYS, f"The job list '{path}'").get("jobs", [])
+    for number, entry in enumerate(entries if isinstance(entries, list) else [None], 1):
+        where = f"job {number} of '{path}'"
+        own = _checked(entry, _JOB_KEYS, f"The {where}")
+        varied = _checked(own.get("vary", {}), set(), f"'vary' in {where}")
+        frames = own.get("frames", [0, 0])
+        if not (
+            all(isinstance(own.get(key, ""), str) for key in ("armature", "action"))
+            and isinstance(own.get("input"), str)
+            and isinstance(own.get("all_actions", False), bool)
+            and isinstance(frames, list)
+            and [type(x) for x in frames] == [int, int]
+            and all(isinstance(x, list) and x for x in varied.values())
+            and prod(map(len, varied.values())) <= MAX_JOBS
+        ):
+            raise PoiseError(
+                f"The {where} needs an 'input' as text, any 'frames' as [first, last], "
+                "any 'all_actions' as true or false, and under any 'vary', lists of values that "
+                f"give at most {MAX_JOBS} takes."
+            )
+        settings = _settings(top, path.parent, f"'{path}'") | _settings(own, path.parent, where)
+        chosen = {
+            key: own[key] for key in ("armature", "action", "all_actions", "frames") if key in own
+        }
+        for values in product(*varied.values()):
+            variation = dict(zip(varied, values, strict=True))
+            changes = settings | dict(usual.changes) | variation
+            Settings().changed(changes)
+            for file in _files(path.parent / own["input"], out):
+                label = variation | (
+                    {"settings": _digest(own["settings"])[:4]} if "settings" in own else {}
+                )
+                yield replace(usual, source=str(file), changes=changes, variation=label, **chosen)
+
+
+def find_jobs(inputs: Sequence[Path], usual: Job, out: Path) -> list[Job]:
+    """A job like `usual` for each clip among the inputs, and those of any job lists."""
+    found: dict[str, Job] = {}
+    for path in inputs:
+        if path.suffix.lower() == ".toml":
+            jobs = list(_listed(path, usual, out))
+        else:
+            jobs = [replace(usual, source=str(file)) for file in _files(path, out)]
+        for job in jobs:
+            while found.get(job.name, job) != job:  # two entries that differ only in their settings
+                job = replace(
+                    job, variation={**job.variation, "take": job.variation.get("take", 1) + 1}
+                )
+            found[job.name] = job
+    if not found:
+        raise PoiseError(
+            f"The inputs hold nothing to bake. Give files of these kinds: {', '.join(KINDS)}."
+        )
+    return list(found.values())
