@@ -5,14 +5,14 @@ import numpy as np
 from mathutils import Matrix
 
 from ..rigs.clip import Clip, Skeleton
-from . import actions, keying, scenery
+from . import actions, keying, objects
 
 
 def add_armature(scene: bpy.types.Scene, name: str, skeleton: Skeleton) -> bpy.types.Object:
     """A new, active armature object with the skeleton's bones."""
     if bpy.context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
-    armature = scenery.add_object(scene, name, bpy.data.armatures.new(name))
+    armature = objects.add_object(scene, name, bpy.data.armatures.new(name))
     for each in bpy.context.view_layer.objects:
         each.select_set(each == armature)
     bpy.context.view_layer.objects.active = armature

@@ -8,7 +8,8 @@ from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ..errors import PoiseError
 from ..progress import finish
-from ..solvers.settings import Settings, preset_text, read_preset
+from ..solvers.preset_files import preset_text, read_preset
+from ..solvers.settings import Settings
 from . import stored
 from .operators import OnArmature, chosen_armature
 from .outputs import Outputs

@@ -1,16 +1,15 @@
 """The command line, alike as `poise …` and as `blender -c poise …`."""
 
 import argparse
-import signal
 import sys
-import threading
 from pathlib import Path
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn
 
 from .. import presets
 from ..errors import PoiseError
-from ..progress import COMPILING, Enough, Improving, Progress
-from ..solvers.settings import Settings, read_preset
+from ..solvers.preset_files import read_preset
+from ..solvers.settings import Settings
+from . import terminal
 
 DONE, FELL, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -115,51 +114,6 @@ def _changes(options: argparse.Namespace) -> dict[str, Any]:
     return changes | {key: value for key, value in named.items() if value is not None}
 
 
-class _Display:
-    """Progress on one line of a terminal; in a log, only that compiling takes a while.
-
-    While it is entered, Ctrl+C makes a job that is improving a result settle for that.
-    """
-
-    def __enter__(self) -> Self:
-        self._improving = self._enough = False
-        self._before = None
-        if threading.current_thread() is threading.main_thread():
-            self._before = signal.signal(signal.SIGINT, self._interrupt)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._before is not None:
-            signal.signal(signal.SIGINT, self._before)
-        if sys.stdout.isatty():
-            print(" " * 48, end="\r")
-
-    def _interrupt(self, *_: object) -> None:
-        if self._enough or not self._improving:
-            raise KeyboardInterrupt
-        self._enough = True
-        print("\nKeeping the best result so far. Interrupt again to drop it.", flush=True)
-
-    def __call__(self, progress: Progress) -> None:
-        self._improving = isinstance(progress, Improving)
-        if self._improving and self._enough:
-            raise Enough
-        if sys.stdout.isatty():
-            print(f"{progress.label}, {progress.fraction:.0%}".ljust(48), end="\r", flush=True)
-        elif progress == (COMPILING, 0.0):
-            print(f"{progress.label}; it takes about a quarter of a minute.", flush=True)
-
-
-def _bar(progress: Progress) -> None:
-    """A line for each job; and on a terminal, a bar under them."""
-    live, filled = sys.stdout.isatty(), round(30 * progress.fraction)
-    print(
-        "\r" * live + progress.label.encode(errors="replace").decode().ljust(40 * live), flush=True
-    )
-    if live and progress.fraction < 1:
-        print(f"[{'#' * filled:.<30}] {progress.fraction:.0%}", end="", flush=True)
-
-
 def _batch(options: argparse.Namespace, changes: dict[str, Any]) -> int:
     from .batch.running import batch
     from .batch.summary import tally
@@ -168,7 +122,7 @@ def _batch(options: argparse.Namespace, changes: dict[str, Any]) -> int:
     keys += ["strip", "camera", "jobs", "scheduler", "timeout_s", "force"]
     given = {key: getattr(options, key) for key in keys}
     try:
-        summary = batch(options.inputs, options.out, changes, progress=_bar, **given)
+        summary = batch(options.inputs, options.out, changes, progress=terminal.bar, **given)
     except KeyboardInterrupt:
         print(
             "\npoise: Interrupted. What is finished is kept; run it again to go on.",
@@ -195,7 +149,7 @@ def _run(options: argparse.Namespace) -> int:
         raise PoiseError(
             f"Cannot load Blender or a solver ({error}). Follow 'Install' in the README."
         ) from None
-    with _Display() as display:
+    with terminal.Display() as display:
         extras = {key: getattr(options, key) for key in ("report", "record", "render")}
         extras["progress"] = display
         if options.command == "demo":

@@ -200,7 +200,7 @@ def run(making: Making) -> Steps[Outcome]:
     )
     done = yield from _solve(making, model, examples, first)
     solve_s, record = time.perf_counter() - started, done.take.record
-    count = int((len(record.qpos) - 1) * making.fps / signals.RATE_HZ + 1e-6) + 1
+    count = making.frames_in(record)
     asked = yield from making.key(model, done.asked, (first, count), first, {}, ())
     moving, span = poses.from_qpos(model.body, record.qpos), (first, count)
     outcome = yield from making.key(

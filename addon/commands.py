@@ -12,7 +12,7 @@ from ..errors import PoiseError
 from ..progress import Progress, finish
 from ..solvers.settings import Settings
 from ..solvers.world import Record
-from . import files, job, kinds, properties, saving, scenery, stored
+from . import files, job, kinds, limbs, properties, saving, scenery, stored
 from . import render as rendering
 from .outputs import Outputs
 from .report import Report
@@ -123,7 +123,7 @@ def bake(
         saving.save(out, staged, outputs, chosen, outcome.frames)
         own_camera = camera == "scene" and scene.camera is not None
         if extras.render or extras.strip:
-            (scenery.add_limbs if own_camera else scenery.dress)(scene, outcome)
+            (limbs.add_limbs if own_camera else scenery.dress)(scene, outcome)
         extras.write(outcome.report, outcome.record, own_camera)
     return outcome.report
 

@@ -8,7 +8,7 @@ import bpy
 from mathutils import Matrix
 
 from ..rigs import mannequin, moves
-from . import actions, armatures, properties, scenery
+from . import actions, armatures, objects, properties
 
 _MOVES: dict[str, Callable] = {"walk": mannequin.walk, "step": moves.step, "leap": moves.leap}
 
@@ -63,7 +63,7 @@ def add_thing(
     shape.to_mesh(mesh)
     shape.free()
     colour = (0.2, 0.42, 0.7) if table.keys() & {"mass", "loose"} else (0.62, 0.56, 0.42)
-    mesh.materials.append(scenery.material(table["name"], colour))
+    mesh.materials.append(objects.material(table["name"], colour))
     thing = bpy.data.objects.new(table["name"], mesh)
     (scene.collection if table.keys() & {"bone", "loose"} else collection).objects.link(thing)
     thing.location, thing.rotation_euler.x = table["at"], math.radians(table.get("tilt_deg", 0))

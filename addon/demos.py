@@ -16,7 +16,7 @@ from ..rigs.ground import Ground
 from ..rigs.stage import Stage
 from ..solvers.settings import Settings
 from ..solvers.world import Record
-from . import demo_sets, job, retiming, scenery, stored, takes
+from . import demo_sets, job, limbs, retiming, scenery, stored, takes
 from .armatures import add_animated, add_armature, key_all
 from .outcome import Outcome, laps
 from .report import Report
@@ -57,7 +57,7 @@ def build(
             retiming.spread(armature, [1 + round(x * _FPS) for x in demo["keyed"]])
         if flesh := getattr(import_module(make.__module__), "flesh", None):
             patches = [skin.hull(*shape) for shape in flesh(clip.skeleton)]
-            scenery.add_skin(scene, armature, clip.skeleton, patches)
+            limbs.add_skin(scene, armature, clip.skeleton, patches)
         colliders = demo_sets.furnish(scene, armature, demo)
         settings = settings.changed({"colliders": settings.colliders or colliders})
         if "sweep" in demo:
@@ -126,7 +126,7 @@ def _exhibit(
     takes.describe(scene, armature, action, report)
     for muted in (False, True):
         if patches := [skin.hull(*x) for x in shown.shapes if (x[0] in shown.muted) == muted]:
-            scenery.add_skin(scene, armature, skeleton, patches, muted)
+            limbs.add_skin(scene, armature, skeleton, patches, muted)
     ground = Ground(gradient=(0.0, shown.rise))
     scenery.add_set(
         scene, Stage(quat.IDENTITY, 1.0), 1, shown.focus, shown.size, ground, shown.view

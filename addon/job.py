@@ -23,8 +23,8 @@ _MAKERS = {
     "inbetween": "optimising.inbetween",
     "combine": "combining.run",
     "navigate": "navigating.run",
-    "search": "planning.search",
-    "hjb": "planning.feedback",
+    "search": "searching.run",
+    "hjb": "feedback.run",
 }
 
 

@@ -65,6 +65,14 @@ class Making:
         read.check_size(count, len(self.armature.pose.bones), self.fps)
         return first, count
 
+    def step_frames(self, first: int, count: int) -> np.ndarray:
+        """The fractional frame of each control step in those frames."""
+        return first + np.arange(signals.steps_for(count, self.fps)) * self.fps / signals.RATE_HZ
+
+    def frames_in(self, record: Record) -> int:
+        """How many whole frames it covers."""
+        return int((len(record.qpos) - 1) * self.fps / signals.RATE_HZ + 1e-6) + 1
+
     def read_model(
         self,
         frames: tuple[int, int] | None = None,
@@ -188,7 +196,7 @@ class Making:
         posed = keys.on_frames(character, moving, count)
         margins = baking.margins(held, first, count, self.setup, still is None)
         astray = yield from baking.key_character(scene, armature, character, posed, held, margins)
-        every = [*body_notes(model), *notes, *astray]
+        every = [*model.body_notes, *notes, *astray]
         root, in_place = model.body.links[0].name, bool(model.drift.any())
         report = self.report(take, span, root, figures, every, in_place, record is None, missed)
         cast = Prepared([armature], [held], [character], [])
@@ -213,9 +221,9 @@ def _point(text: str) -> np.ndarray:
     return point
 
 
-def body_notes(model: Character) -> list[str]:
-    """Those of its notes that are about its body, and not about how its source moves."""
-    return [note for note in model.notes if "T-pose" not in note and "in place" not in note]
+def first_pose(model: Character) -> Poses:
+    """Its links as its bones are on its first frame."""
+    return poses.on_bones(model.body, model.motion, np.zeros(1, int))
 
 
 def upright(model: Character) -> tuple[Poses, int]:

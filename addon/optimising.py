@@ -34,7 +34,7 @@ def chase(making: Making) -> Steps[Outcome]:
     making.lap()
 
     stage, body = model.motion.stage, model.body
-    frames = first + np.arange(signals.steps_for(count, making.fps)) * making.fps / signals.RATE_HZ
+    frames = making.step_frames(first, count)
     solids = tuple(stage_thing(thing, stage, frames) for thing in things)
     hunt = Hunt(stage.from_scene(target.at(frames)), Obstacles.of(solids))
     pose = poses.follow(body, model.motion, 10.0).rows(0, 1)
@@ -50,7 +50,7 @@ def chase(making: Making) -> Steps[Outcome]:
     swum = yield from swim(swimmer.build(body, pose, nose, flat, settings.tempo), hunt, settings)
 
     figures, notes = swum.figures, []
-    done = min(count, int((len(swum.record.qpos) - 1) * making.fps / signals.RATE_HZ + 1e-6) + 1)
+    done = min(count, making.frames_in(swum.record))
     if done < count:
         notes.append(f"The chase was stopped on frame {first + done - 1}.")
     if missed := bool(figures["closest_m"] > _REACHED * figures["length_m"]):

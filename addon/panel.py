@@ -8,6 +8,15 @@ from ..rigs.setup import REGIONS
 from . import actions, properties, takes
 from .operators import OFFER, LongJob, chosen_armature
 
+_TRACKED = ("track", "oscillator", "gait", "inbetween", "combine")
+_BODIED = (*_TRACKED, "ragdoll", "chase", "search", "hjb")
+_HEEDED_BY = {
+    "assist": _TRACKED,
+    "quality": (*_TRACKED, "chase", "search"),
+    "mass": _BODIED,
+    "height": _BODIED,
+}
+
 
 def _paragraph(
     context: bpy.types.Context, layout: bpy.types.UILayout, text: str, icon: str
@@ -64,7 +73,8 @@ class POISE_PT_main(_Sidebar):
             _draw_item(context, layout)
             layout.menu("POISE_MT_demos", text="Open a Demo")
             return
-        layout.label(text=armature.name, icon="ARMATURE_DATA", translate=False)
+        icon = "ARMATURE_DATA" if armature.pose else "OBJECT_DATA"
+        layout.label(text=armature.name, icon=icon, translate=False)
         button = layout.row()
         button.scale_y = 1.6
         if progress := LongJob.progress:
@@ -124,7 +134,13 @@ class POISE_PT_settings(Section):
     bl_label = "Settings"
     bl_order = 0
     bl_options = set()
-    shown = ("method", "assist", "quality", "mass", "height")
+    shown = ("method",)
+
+    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Draw those that the method heeds."""
+        for name, methods in _HEEDED_BY.items():
+            if armature.poise.method in methods:
+                self.layout.prop(armature.poise, name)
 
 
 class POISE_PT_scene(Section):
@@ -132,15 +148,17 @@ class POISE_PT_scene(Section):
 
     bl_label = "Scene"
     bl_options = set()
-    shown = ("slope",)
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Draw the colliders, the active object, and the pushes that are no arrows."""
-        layout = self.layout
+        layout, method = self.layout, armature.poise.method
+        if method in (*_TRACKED, "ragdoll", "search"):
+            layout.prop(armature.poise, "slope")
         layout.prop_search(armature.poise, "colliders", bpy.data, "collections")
         row = layout.row(align=True)
         row.operator("poise.add_colliders", icon="MOD_PHYSICS")
-        row.operator("poise.add_push", icon="EMPTY_SINGLE_ARROW")
+        if method in (*_TRACKED, "ragdoll", "hjb"):
+            row.operator("poise.add_push", icon="EMPTY_SINGLE_ARROW")
         _draw_item(context, layout)
         for index, push in enumerate(armature.poise.pushes):
             box = layout.box().column()
@@ -154,7 +172,7 @@ class POISE_PT_scene(Section):
 class POISE_PT_timing(Section):
     """Cycles and frame ranges."""
 
-    bl_label = "Timing"
+    bl_label, methods = "Timing", _BODIED
     shown = ("length", "travel", "loop", "use_range")
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
@@ -167,7 +185,7 @@ class POISE_PT_timing(Section):
 class POISE_PT_strength(Section):
     """The strength of each part."""
 
-    bl_label = "Strength"
+    bl_label, methods = "Strength", _TRACKED
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Draw the sliders, with buttons to key them; only on the source, where keys count."""
@@ -183,7 +201,7 @@ class POISE_PT_strength(Section):
 class POISE_PT_body(Section):
     """What Poise makes of the rig."""
 
-    bl_label = "Body"
+    bl_label, methods = "Body", _BODIED
     shown = ("body", "shapes", "power")
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
@@ -260,7 +278,7 @@ class POISE_PT_contacts(_Findings):
 class POISE_PT_advanced(Section):
     """The settings that few takes need."""
 
-    bl_label = "Advanced"
+    bl_label, methods = "Advanced", _BODIED
     shown = ("balance", "seed")
 
 

@@ -47,7 +47,7 @@ def run(
             source_action=source.name if source else None,
             baked_action=new[i].name,
             method=settings.method,
-            limp=result.take.limp and (not i or settings.method == "ragdoll"),
+            limp=i in result.take.limp,
             seconds=laps(times),
             notes=notes[i],
             **measures(ready.characters[i], result.performances[i]),

@@ -46,7 +46,7 @@ class POISE_OT_add_push(OnArmature):
         """Add an empty that points along X at the middle of the pose, and key its force."""
         scene, armature = context.scene, chosen_armature(context)
         assert armature is not None
-        bones = [bone for bone in armature.pose.bones if bone.bone.use_deform]
+        bones = [bone for bone in getattr(armature.pose, "bones", ()) if bone.bone.use_deform]
         heads = [armature.matrix_world @ bone.head for bone in bones] or [armature.location]
         middle = Vector([(min(axis) + max(axis)) / 2 for axis in zip(*heads, strict=True)])
         size = max((head - middle).length for head in heads) or 1.0

@@ -1,28 +1,21 @@
-"""What makes a take visible: limbs for a bare rig, a ground, light and a following camera."""
+"""A plain set for a take: a ground, light and a following camera."""
 
 import bpy
 import numpy as np
 from mathutils import Quaternion
 
 from ..rigs import quat
-from ..rigs.clip import Skeleton
 from ..rigs.ground import Ground
-from ..rigs.skin import Patch, body_skin
 from ..rigs.stage import Stage
 from ..solvers.exhibit import HIGH_VIEW, VIEW
-from . import actions, meshes, properties
+from . import actions, meshes
+from .limbs import add_limbs
+from .objects import add_object, material
 from .outcome import Outcome
 
 _VIEWS = {"chase": HIGH_VIEW, "search": (70.0, 15.0), "hjb": (65.0, 8.0)}
 _TILE_M = 0.5
 _MOST_TILES = 200  # along a side
-
-
-def add_limbs(scene: bpy.types.Scene, outcome: Outcome) -> None:
-    """Add a mesh to each armature that has none."""
-    for armature, character in zip(outcome.cast.armatures, outcome.cast.characters, strict=False):
-        if not _has_mesh(scene, armature):
-            add_skin(scene, armature, character.clip.skeleton, body_skin(character))
 
 
 def dress(scene: bpy.types.Scene, outcome: Outcome) -> None:
@@ -73,64 +66,6 @@ def add_set(
     under = ground.under(path, np.zeros(len(path), int))[0]
     aim = np.column_stack([path[:, :2], np.maximum(path[:, 2], under + 0.6 * size)])
     _add_camera(scene, stage, first_frame + np.arange(len(path)), aim, size, view)
-
-
-def material(name: str, colour: tuple[float, float, float]) -> bpy.types.Material:
-    """A new, plain material."""
-    made = bpy.data.materials.new(name)
-    made.diffuse_color = rgba = (*colour, 1)
-    if made.node_tree:
-        made.node_tree.nodes["Principled BSDF"].inputs["Base Color"].default_value = rgba
-    return made
-
-
-def add_object(scene: bpy.types.Scene, name: str, data: bpy.types.ID) -> bpy.types.Object:
-    """A new object in the scene."""
-    created = bpy.data.objects.new(name, data)
-    scene.collection.objects.link(created)
-    return created
-
-
-def _has_mesh(scene: bpy.types.Scene, armature: bpy.types.Object) -> bool:
-    """Whether the armature carries or deforms a mesh that renders."""
-    return any(
-        each.type == "MESH"
-        and not each.hide_render
-        and (
-            (each.parent == armature and not properties.item_value(each, "mass"))
-            or any(getattr(m, "object", None) == armature for m in each.modifiers)
-        )
-        for each in scene.objects
-    )
-
-
-def add_skin(
-    scene: bpy.types.Scene,
-    armature: bpy.types.Object,
-    skeleton: Skeleton,
-    patches: list[Patch],
-    muted: bool = False,
-) -> None:
-    """A mesh in which each patch follows its bone."""
-    starts = np.cumsum([0, *(len(patch.vertices) for patch in patches)]).tolist()
-    vertices = [
-        p.vertices @ skeleton.rest[p.bone, :3, :3].T + skeleton.rest[p.bone, :3, 3] for p in patches
-    ]
-    triangles = [patch.triangles + start for patch, start in zip(patches, starts, strict=False)]
-    mesh = bpy.data.meshes.new("Poise Limbs")
-    mesh.from_pydata(np.concatenate(vertices).tolist(), [], np.concatenate(triangles).tolist())
-    mesh.shade_smooth()
-    mesh.materials.append(
-        material("Poise Limbs", (0.2, 0.3, 0.45) if muted else (0.85, 0.42, 0.16))
-    )
-    limbs = add_object(scene, "Poise Limbs", mesh)
-    limbs[meshes.MADE_BY_POISE] = True
-    limbs.parent = limbs.modifiers.new("Armature", "ARMATURE").object = armature
-    for patch, start in zip(patches, starts, strict=False):
-        name = skeleton.names[patch.bone]
-        armature.data.bones[name].use_deform = True
-        group = limbs.vertex_groups.get(name) or limbs.vertex_groups.new(name=name)
-        group.add(range(start, start + len(patch.vertices)), 1.0, "REPLACE")
 
 
 def _add_ground(scene: bpy.types.Scene, stage: Stage, path: np.ndarray, ground: Ground) -> None:

@@ -24,7 +24,7 @@ from ..solvers.oscillator.walking import MARGIN_S, SPACING_M, Stroll
 from ..solvers.scene import set_scene, shove_of
 from ..solvers.settings import Settings
 from . import baking, meshes, nerves, read, retiming, surroundings, takes
-from .making import Making, body_notes, upright
+from .making import Making, upright
 from .outcome import Outcome, Prepared
 
 _USUAL_S = 6.0
@@ -133,7 +133,7 @@ def run(making: Making) -> Steps[Outcome]:
 
     seconds = (count - 1) / fps
     slopes = walk.slopes(things, walk.way.length + 1 if open_ended else 1.2 * speed * seconds + 1)
-    notes = body_notes(model)
+    notes = model.body_notes
     if things:  # steps and bumps are the feet's to deal with; the rhythm feels only so much of them
         slopes = np.clip(
             slopes, *np.radians([-max(settings.slope, 0) - 4, 8 - min(settings.slope, 0)])

@@ -8,7 +8,7 @@ from .. import presets
 from ..errors import PoiseError
 from . import cycles, quat, signals
 from .body import Body
-from .clip import Clip
+from .clip import Clip, ClipNote
 from .cycles import Cycle
 from .figure import Figure, find_figure
 from .ground import Ground, stage_thing
@@ -57,6 +57,11 @@ class Character:
     def frames(self) -> int:
         """The take's length."""
         return len(self.motion.heads)
+
+    @property
+    def body_notes(self) -> list[str]:
+        """Those of its notes that are about its body, and not about how its source moves."""
+        return [note for note in self.notes if not isinstance(note, ClipNote)]
 
     def link_of(self, name: str, purpose: str) -> int:
         """The link that carries the named bone, which the user chose for that purpose."""
@@ -139,7 +144,8 @@ def prepare(
         own = cycle.stride / cycle.period if cycle else (path[-1] - path[0]) / (count - 1)
         drift = belt if belt.any() else own * clip.fps * [1, 1, 0]
     if belt.any():
-        notes.append(f"The clip stays in place; its feet imply {quat.norm(belt):.2f} m/s.")
+        speed = quat.norm(belt)
+        notes.append(ClipNote(f"The clip stays in place; its feet imply {speed:.2f} m/s."))
     if not setup.height and motion.stage.scale != clip.unit_m and not beside:
         tall = size * presets.load("human")["stature_m"] if figure.roles else path[:, 2].mean()
         notes.append(

@@ -89,6 +89,10 @@ class Clip:
         return float(np.median(quat.norm(self.heads[:, a] - self.heads[:, b])))
 
 
+class ClipNote(str):
+    """A note on how a clip moves, which does not hold for other motion of the same body."""
+
+
 def check_numbers(clip: Clip) -> None:
     """Refuse a clip that is too short or holds a pose that is not a number."""
     if len(clip.matrices) < 2:

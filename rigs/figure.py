@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import PoiseError
 from . import quat
 from .body import Body
-from .clip import Clip, check_numbers, check_scale, drop_lead_in
+from .clip import Clip, ClipNote, check_numbers, check_scale, drop_lead_in
 from .creature import Tree, build_creature, trunk_root
 from .humanoid import build_body
 from .inputs import Skin
@@ -105,11 +105,14 @@ def _humanoid(
     check_scale(source, roles.bones)
     clip = source if stage else drop_lead_in(source, leg_length(source, roles), roles.bones)
     # Whoever can see a mesh has stood it upright; one that lies throughout is meant to.
-    stage, notes = stage or find_stage(clip, roles, setup.height, z_up=skin is not None), []
+    stage = stage or find_stage(clip, roles, setup.height, z_up=skin is not None)
+    notes: list[str] = []
     if clip.first_frame != source.first_frame:
         notes.append(
-            "The clip jumps from a T-pose or another place, "
-            f"so the take starts at frame {clip.first_frame}."
+            ClipNote(
+                "The clip jumps from a T-pose or another place, "
+                f"so the take starts at frame {clip.first_frame}."
+            )
         )
     if roles.by_shape:
         notes.append("Some body parts were found from the skeleton's shape, not from bone names.")

@@ -161,6 +161,11 @@ def from_axes(x: np.ndarray, z: np.ndarray) -> np.ndarray:
     return from_matrix(np.stack([x, y, z], axis=-1))
 
 
+def wrapped(angle: np.ndarray) -> np.ndarray:
+    """The same angles, from -π to π."""
+    return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
 def to_euler(q: np.ndarray, order: str) -> np.ndarray:
     """Angles (N, 3) about X, Y and Z for a sequence of rotations, with no flips between them.
 
@@ -176,10 +181,6 @@ def to_euler(q: np.ndarray, order: str) -> np.ndarray:
     angles[:, i], angles[:, j], angles[:, k] = total - gap, middle, sign * (total + gap)
     twin = angles + np.pi
     twin[:, j] = np.pi - middle
-
-    def wrapped(x: np.ndarray) -> np.ndarray:
-        return (x + np.pi) % (2 * np.pi) - np.pi
-
     swaps = norm(wrapped(twin[1:] - angles[:-1])) < norm(wrapped(angles[1:] - angles[:-1]))
     swapped = np.concatenate([[0], np.cumsum(swaps)]) % 2 == 1
     return np.unwrap(wrapped(np.where(swapped[:, None], twin, angles)), axis=0)

@@ -13,6 +13,7 @@ from ..rigs.clip import Skeleton
 from ..rigs.contacts import GRAVITY
 from .elements import add, to_text
 from .exhibit import SIDE_VIEW, VIEW, Exhibit
+from .tangent import body_frames
 from .world import Record
 
 _AXES = dict(zip("xyz", np.eye(3), strict=True))
@@ -96,15 +97,10 @@ def exhibit(
     **more: Any,
 ) -> Exhibit:
     """The model in `poses` (T, nq), `step_s` apart, as a clip with a bone for each body."""
-    data, bodies = mujoco.MjData(model), range(1, model.nbody)
-    places, quats = (
-        np.empty((len(poses) + 1, len(bodies), 3)),
-        np.empty((len(poses) + 1, len(bodies), 4)),
+    bodies, (places, quats) = (
+        range(1, model.nbody),
+        body_frames(model, np.vstack([model.qpos0, poses])),
     )
-    for row, pose in enumerate([model.qpos0, *poses]):
-        data.qpos[:] = pose
-        mujoco.mj_kinematics(model, data)
-        places[row], quats[row] = data.xpos[1:], data.xquat[1:]
     spheres: list[list[tuple[np.ndarray, float]]] = [[] for _ in bodies]
     for geom in np.flatnonzero(model.geom_bodyid):
         radius, half = model.geom_size[geom, :2]

@@ -59,7 +59,7 @@ def solve(characters: Sequence[Character], settings: Settings) -> Steps[Result]:
     """
     result = yield from _attempt(characters, settings)
     first, ours = characters[0], result.performances[0]
-    if result.take.limp or not ours.helped.any() or len(characters) > 1:
+    if 0 in result.take.limp or not ours.helped.any() or len(characters) > 1:
         return result
     error = ours.figures["pose_error_mm"]
     undisturbed = first.ground.is_bare and not result.take.record.pushes.any()

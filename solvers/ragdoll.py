@@ -36,7 +36,7 @@ def ragdoll(scene: Scene, settings: Settings) -> Steps[Take]:
             yield Progress("Simulating", step / scene.steps)
     world.check()
     fell = bool(record.qpos[:, 2].min() < 0.5 * record.qpos[0, 2])
-    return Take(record, fell, limp=True)
+    return Take(record, fell, limp=tuple(range(len(places))))
 
 
 def _first_state(actor: Actor, ground: Ground) -> tuple[np.ndarray, np.ndarray]:

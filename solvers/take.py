@@ -13,10 +13,10 @@ class Take:
         record: The physics, step by step.
         fell: Whether the character ended up off its feet.
         figures: The method's own measurements, with the unit in each name.
-        limp: Whether it was meant to fall.
+        limp: The numbers of the characters that were meant to fall.
     """
 
     record: Record
     fell: bool
     figures: dict[str, float] = field(default_factory=dict)
-    limp: bool = False
+    limp: tuple[int, ...] = ()

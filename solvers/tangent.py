@@ -6,6 +6,17 @@ import numpy as np
 from ..rigs import quat
 
 
+def body_frames(model: mujoco.MjModel, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Places (T, B, 3) and orientations (T, B, 4) of the bodies, but for the world, in `poses`."""
+    data = mujoco.MjData(model)
+    places, quats = (np.empty((len(poses), model.nbody - 1, size)) for size in (3, 4))
+    for row, pose in enumerate(poses):
+        data.qpos[:] = pose
+        mujoco.mj_kinematics(model, data)
+        places[row], quats[row] = data.xpos[1:], data.xquat[1:]
+    return places, quats
+
+
 class Tangent:
     """Its `turns` (B, 3) index the rotations in a tangent vector, and `quats` (B, 4) in a pose."""
 

@@ -19,7 +19,10 @@ def test_the_full_solver_needs_a_twentieth_of_the_iterations_for_the_same_values
     mesh = Regular(problem.grid, kuhn=True)
     basic, limit, full = (finish(table.solve(problem, mesh, x)) for x in ("basic", "limit", "full"))
     assert 20 * full.iterations <= basic.iterations and 5 * limit.iterations < basic.iterations
-    assert full.values == pytest.approx(np.minimum(limit.values, problem.outside), abs=0.02)
+    # Only the full solver caps its values at the price of leaving, which lowers those next to it.
+    clear = limit.values < 0.9 * problem.outside
+    assert full.values[clear] == pytest.approx(limit.values[clear], abs=0.02)
+    assert full.values == pytest.approx(np.minimum(limit.values, problem.outside), rel=0.02)
     assert np.median(np.abs(full.values - basic.values)) < 0.05
 
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import X, Y, Z, bake, bake_miss, keys_of, sampled, take_of
 from mathutils import Matrix
 from poise import Settings
-from poise.addon import actions, armatures, direct, files, meshes, read, scenery
+from poise.addon import actions, armatures, direct, files, limbs, meshes, read
 from poise.rigs import mannequin, quat, skin
 from poise.rigs.character import prepare
 from poise.rigs.clip import Clip
@@ -83,7 +83,7 @@ def test_masses_and_shapes_fit_a_cartoon_mesh(scene, walker):
     patches = skin.body_skin(prepare(sampled(walker)))
     head = walker.pose.bones.find("head")
     patches = [skin.hull(head, [(0.2 * Y, 0.2)]) if x.bone == head else x for x in patches]
-    scenery.add_skin(scene, walker, read.read_skeleton(walker), patches)
+    limbs.add_skin(scene, walker, read.read_skeleton(walker), patches)
     del bpy.data.objects["Poise Limbs"][meshes.MADE_BY_POISE]
     outcome = bake(walker, assist="off")
     link = next(x for x in outcome.cast.characters[0].body.links if x.name == "head")

@@ -102,6 +102,17 @@ def test_two_characters_collide_and_both_are_baked(scene, stander):
     assert replay_miss(outcome.result.take.record) < 0.01
 
 
+def test_a_second_character_that_is_weakened_goes_limp_and_does_not_fall(scene, stander):
+    other = armatures.add_animated(scene, "Other", mannequin.stand(3.0), "Slump")
+    other.location.x, other.poise.strength_all = 3, 0
+    furnish(stander)
+    bpy.data.collections["Colliders"].objects.link(other)
+    assert [x.verdict for x in bake(stander, quality="draft").reports] == [
+        "Stayed up, no assist",
+        "Went limp, no assist",
+    ]
+
+
 def test_an_arrow_pushes_the_part_it_points_at_with_its_keyed_impulse(scene, stander):
     scene.frame_set(20)
     bpy.ops.poise.add_push()

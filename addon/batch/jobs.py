@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import PoiseError
-from ...solvers.settings import Settings, read_preset
+from ...solvers.preset_files import read_preset
+from ...solvers.settings import Settings
 from ..kinds import KINDS, parts_of
 
 LIST_FORMAT, MAX_JOBS = 1, 100_000

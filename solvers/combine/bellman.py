@@ -13,7 +13,6 @@ from scipy.sparse.linalg import splu
 
 from ..grid import Grid, interpolate
 
-SPACES = ("upwind", "central", "spectral")
 SCHEMES = ("explicit", "implicit", "crank-nicolson", "rk3")
 
 

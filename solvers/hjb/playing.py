@@ -234,7 +234,7 @@ def swing(
     problem = model.swing_up(scene.settings.cells or 41)
     solved = yield from store.solved(problem, Regular(problem.grid, kuhn=True))
     offset, seen, pace = np.array([angle(moment), angle(c2) - angle(moment), 0, 0]), [], np.zeros(1)
-    offset[1] = (offset[1] + np.pi) % (2 * np.pi) - np.pi
+    offset[1] = quat.wrapped(offset[1])
 
     def joints(frame: xml.Element) -> dict[int, xml.Element]:
         add(frame, "joint", axis=axis)

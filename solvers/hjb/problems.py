@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...rigs import quat
 from ..grid import Grid
 from .table import Problem
 
@@ -112,7 +113,7 @@ class Stretch:
 
     def of(self, states: np.ndarray) -> np.ndarray:
         """The coordinates of states; angles that wrap are first brought within a half turn."""
-        turned = np.where(self.wraps, (states + np.pi) % (2 * np.pi) - np.pi, states)
+        turned = np.where(self.wraps, quat.wrapped(states), states)
         return np.arcsinh(turned / self.fine)
 
     def states(self, coordinates: np.ndarray) -> np.ndarray:

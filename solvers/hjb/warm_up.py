@@ -1,9 +1,8 @@
-"""Small jobs that make the kernels of the tables, and of the search, compile."""
+"""Small jobs that make the tables' kernels compile."""
 
 from ...progress import Steps, finish
 from .. import riccati
 from ..compiling import compile_apart
-from ..search import acrobats, edges
 from . import problems, sweeps, table
 from .acrobot import Acrobot
 
@@ -13,11 +12,6 @@ def for_tables() -> Steps[None]:
     return compile_apart((sweeps.evaluate, _solve), (riccati.backward, _regulate))
 
 
-def for_search() -> Steps[None]:
-    """Fill the cache for a tree's edges."""
-    return compile_apart((edges.advance, _grow))
-
-
 def _solve() -> None:
     problem = problems.bush(5)
     finish(table.solve(problem, table.Regular(problem.grid)))
@@ -25,7 +19,3 @@ def _solve() -> None:
 
 def _regulate() -> None:
     Acrobot().caught(problems.BROOM.fine[None])
-
-
-def _grow() -> None:
-    acrobats.problem("hop").tree(0).grow()

@@ -6,12 +6,12 @@ They face -Y, so the thesis's x is -Y here, and a positive angle about X is its 
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import mujoco
 import numpy as np
 
 from ...progress import Steps, finish
+from ...rigs import quat
 from ..exhibit import VIEW, Exhibit
 from ..figurine import exhibit, figurine_xml
 from ..regulator import regulator
@@ -152,7 +152,7 @@ def _cart(levels: int, giant: bool) -> tuple[Tumble, Callable[[Node], bool]]:
     inertia, visits = np.zeros((3, 3)), Counter[tuple]()
 
     def promise(x: np.ndarray) -> float:
-        cell = tuple(np.round(np.append(_wrapped(x[1:3]) / 0.3, x[4:6] / 1.5)))
+        cell = tuple(np.round(np.append(quat.wrapped(x[1:3]) / 0.3, x[4:6] / 1.5)))
         visits[cell] += 1
         data.qpos[:] = x[:3]
         mujoco.mj_forward(model, data)
@@ -161,7 +161,7 @@ def _cart(levels: int, giant: bool) -> tuple[Tumble, Callable[[Node], bool]]:
         excess = x[4:6] @ inertia[1:, 1:] @ x[4:6] / 2 - 9.81 * model.body_subtreemass[2] * (
             1 - height
         )
-        bent = abs(_wrapped(x[2])) + 0.3 * abs(x[5])
+        bent = abs(quat.wrapped(x[2])) + 0.3 * abs(x[5])
         if giant:
             return 5 * height - bent
         # Without a price on states like those already seen, it stays at its first good one.
@@ -171,17 +171,16 @@ def _cart(levels: int, giant: bool) -> tuple[Tumble, Callable[[Node], bool]]:
         x = node.state
         if giant:
             return abs(x[1]) > 6 * np.pi
-        return max(abs(_wrapped(x[1])), abs(_wrapped(x[2]))) < 0.25 and np.abs(x[4:6]).max() < 2
+        return bool(
+            max(abs(quat.wrapped(x[1])), abs(quat.wrapped(x[2]))) < 0.25
+            and np.abs(x[4:6]).max() < 2
+        )
 
     shape = (
         {} if giant else {"per_depth": 0, "retry": 1, "most_tries": levels or 30, "look_ahead": 999}
     )
     start = edges.reading(np.array([0, 0.3 if giant else np.pi, 0]))
     return Tumble(edges, start, 5, 40.0, promise, shape, levels), done
-
-
-def _wrapped(angle: Any) -> Any:
-    return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
 def double_pendulum(seconds: float, fps: float, seed: int) -> Steps[Exhibit]:

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from xml.etree import ElementTree as xml
 
-import mujoco
 import numpy as np
 
 from ... import presets
@@ -17,6 +16,7 @@ from ...rigs.signals import STEP_S
 from ..elements import add, moments, to_text
 from ..mjcf import link_name
 from ..solids import FIXED, add_ground
+from ..tangent import body_frames
 from .edges import Edges, Rule
 
 _SUBSTEPS = 2
@@ -155,13 +155,4 @@ class Chain:
 
     def poses(self, edges: Edges, qpos: np.ndarray) -> Poses:
         """Of its links, for each row."""
-        data, links = mujoco.MjData(edges.model), slice(1, 1 + len(self.body.links))
-        places, quats = (
-            np.empty((len(qpos), links.stop - 1, 3)),
-            np.empty((len(qpos), links.stop - 1, 4)),
-        )
-        for row, pose in enumerate(qpos):
-            data.qpos[:] = pose
-            mujoco.mj_kinematics(edges.model, data)
-            places[row], quats[row] = data.xpos[links], data.xquat[links]
-        return Poses(places, quats)
+        return Poses(*(x[:, : len(self.body.links)] for x in body_frames(edges.model, qpos)))

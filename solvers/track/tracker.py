@@ -77,9 +77,9 @@ def track(scene: Scene, settings: Settings, conductor: Conductor | None = None) 
     yield from _run(line, keepers, line.steps - 1)
     record = Record(xml, SUBSTEPS, trace.qpos, trace.qvel, trace.ctrl, trace.applied, line.pushes)
     figures = {"searched_s": line.spent / RATE_HZ, "detours": keepers[0].detours}
-    fall = line.falls[0]
-    limp = keepers[0].weak(fall.step + RATE_HZ if fall else line.steps, since=0)
-    return Take(record, fall is not None, figures, limp)
+    ends = [fall.step + RATE_HZ if fall else line.steps for fall in line.falls]
+    limp = tuple(i for i, keeper in enumerate(keepers) if keeper.weak(ends[i], since=0))
+    return Take(record, line.falls[0] is not None, figures, limp)
 
 
 def _drafts(scene: Scene) -> list[Draft]:

@@ -1,4 +1,4 @@
-"""The `search` and `hjb` methods on an armature."""
+"""The `hjb` method on an armature."""
 
 from dataclasses import replace
 
@@ -6,88 +6,16 @@ import numpy as np
 
 from ..errors import PoiseError
 from ..progress import Steps
-from ..rigs import poses, quat, signals
+from ..rigs import quat
 from ..rigs.character import Character
 from ..rigs.gait import on_a_bar
-from ..rigs.poses import Poses
 from ..solvers.hjb import pictures, playing, warm_up
 from ..solvers.scene import all_shoves
-from ..solvers.search.chain import Chain
-from ..solvers.search.crossing import cross
 from . import images
-from .making import DEFAULT_TARGET, Making
+from .making import DEFAULT_TARGET, Making, first_pose
 from .outcome import Outcome
 
-_MOST_LINKS, _FARTHEST = 12, 300  # of a hopper; the second in its heights
 _USUAL_S = {"arrive": 5.0, "balance": 8.0, "swing": 14.0}
-
-
-def _first_pose(model: Character) -> Poses:
-    return poses.on_bones(model.body, model.motion, np.zeros(1, int))
-
-
-def search(making: Making) -> Steps[Outcome]:
-    """From where it stands on the first frame to the target, for as long as that takes."""
-    settings, first = making.settings, making.span(1.0)[0]
-    model = yield from making.read_model((first, first + 1), creature=True)
-    target = model.motion.stage.from_scene(making.read_target(first, 1).values[0])
-    things = (yield from making.read_things(first, 0))[0]
-    making.lap()
-
-    body, pose = model.body, _first_pose(model)
-    if not 2 <= len(body.links) <= _MOST_LINKS:
-        raise PoiseError(
-            f"A hopper has from 2 to {_MOST_LINKS} bones, not {len(body.links)}. Use another rig."
-        )
-    touching = [
-        model.link_of(name.strip(), "to touch the ground with")
-        for name in settings.touching.split(",")
-        if name.strip()
-    ]
-    foot = int(pose.ends(body)[0, ..., 2].min(1).argmin())
-    chain = Chain(body, pose, quat.UP, foot, settings.moves == "jumps", touching)
-    away = (target - chain.sole) * [1, 1, 0]
-    if not 0.5 < quat.norm(away) / chain.height < _FARTHEST:
-        raise PoiseError(
-            f"Put the target from half a height to {_FARTHEST} heights from the hopper."
-        )
-    chain = replace(chain, way=quat.unit(away))
-    way = chain.sole + np.linspace(0, 1, 200)[:, None] * away
-    ground = model.ground_along(tuple(replace(x, mass=0.0) for x in things), way, settings.slope)
-    under, owner = ground.under(chain.sole + 0.1 * chain.height * quat.UP, 0)
-    if owner < 0:  # the floor is wherever it stands
-        ground = replace(ground, height=ground.height + chain.sole[2] - float(under))
-    else:
-        ground = replace(ground, height=min(ground.height, float(under) - 0.05 * chain.height))
-        chain = replace(
-            chain, pose=Poses(pose.places + (under - chain.sole[2]) * quat.UP, pose.quats)
-        )
-    yield from warm_up.for_search()
-    done = yield from cross(
-        chain.weighted() if chain.base else chain, ground, float(quat.norm(away)), settings
-    )
-
-    count = int((len(done.record.qpos) - 1) * making.fps / signals.RATE_HZ + 1e-6) + 1
-    notes = ["Pushes do not act on a hopper."] * bool(settings.pushes)
-    if done.left:
-        x, y, z = model.motion.stage.to_scene(done.poses.places[-1, foot])
-        notes.append(
-            f"The search stuck at ({x:.2f}, {y:.2f}, {z:.2f}), on frame {first + count - 1}, "
-            f"{done.left:.2f} m from the target. Ease the ground there, or raise Power or Quality."
-        )
-    model, span = replace(model, ground=ground), (first, count)
-    return (
-        yield from making.key(
-            model,
-            done.poses,
-            span,
-            first,
-            done.figures,
-            notes,
-            record=done.record,
-            missed=done.left > 0,
-        )
-    )
 
 
 def _swung(scene: playing.Scene, model: Character) -> Steps[playing.Played]:
@@ -118,7 +46,7 @@ def _swung(scene: playing.Scene, model: Character) -> Steps[playing.Played]:
     return (yield from playing.swing(scene, pivot, pose.places[0, middle], axis, [middle]))
 
 
-def feedback(making: Making) -> Steps[Outcome]:
+def run(making: Making) -> Steps[Outcome]:
     """From the pose on the first frame. With no target, it is to stay where it is."""
     settings, (first, count) = making.settings, making.span(_USUAL_S[making.settings.task])
     if settings.mesh == "adaptive" and settings.task != "arrive":
@@ -126,8 +54,8 @@ def feedback(making: Making) -> Steps[Outcome]:
     model = yield from making.read_model(
         (first, first + 1), creature=settings.task != "swing", any_tree=True
     )
-    frames = first + np.arange(signals.steps_for(count, making.fps)) * making.fps / signals.RATE_HZ
-    pose = _first_pose(model)
+    frames = making.step_frames(first, count)
+    pose = first_pose(model)
     target = np.tile(pose.places[0, 0], (len(frames), 1))
     if settings.task == "arrive" or settings.target or DEFAULT_TARGET in making.scene.objects:
         target = model.motion.stage.from_scene(making.read_target(first, count).at(frames))
