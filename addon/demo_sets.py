@@ -30,18 +30,23 @@ def furnish(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> s
     return collection.name
 
 
-def add_actions(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> None:
-    """Add its `actions`, each a `move` with its arguments; and its `markers`, [seconds, name]."""
+def add_actions(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> dict[str, str]:
+    """Add its `actions`, each a `move` with its arguments; and its `markers`, [seconds, name].
+
+    Returns the name that each action got, which differs if the file had one of that name.
+    """
     playing = actions.active(armature)
+    names = {playing.name.partition(".")[0]: playing.name}
     for name, table in demo.get("actions", {}).items():
         given = dict(table)
         clip = _MOVES[given.pop("move")](fps=scene.render.fps, **given)
         actions.assign(armature, action := bpy.data.actions.new(name))
-        action.use_fake_user = True
+        action.use_fake_user, names[name] = True, action.name
         armatures.key_all(armature, clip)
     actions.assign(armature, playing)
     for seconds, name in demo.get("markers", ()):
-        scene.timeline_markers.new(name, frame=1 + round(seconds * scene.render.fps))
+        scene.timeline_markers.new(names[name], frame=1 + round(seconds * scene.render.fps))
+    return names
 
 
 def add_thing(

@@ -52,14 +52,20 @@ def build(
         label, make = _CLIPS[demo["scene"]]
         clip = make(demo["seconds"], _FPS)
         armature = add_animated(scene, label, clip, demo["scene"].title())
-        demo_sets.add_actions(scene, armature, demo)
+        names = demo_sets.add_actions(scene, armature, demo)
         if "keyed" in demo:
             retiming.spread(armature, [1 + round(x * _FPS) for x in demo["keyed"]])
         if flesh := getattr(import_module(make.__module__), "flesh", None):
             patches = [skin.hull(*shape) for shape in flesh(clip.skeleton)]
             limbs.add_skin(scene, armature, clip.skeleton, patches)
         colliders = demo_sets.furnish(scene, armature, demo)
-        settings = settings.changed({"colliders": settings.colliders or colliders})
+        targets = (x.name for x in scene.objects if x.name.partition(".")[0] == "Target")
+        settings = replace(
+            settings,
+            colliders=settings.colliders or colliders,
+            target=settings.target or next(targets, ""),
+            examples=",".join(names.get(x, x) for x in settings.examples.split(",")),
+        )
         if "sweep" in demo:
             outcome = yield from _sweep(scene, armature, settings, demo["sweep"])
         else:

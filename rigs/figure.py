@@ -86,6 +86,7 @@ def find_figure(
     check_scale(source, tree.bones)
     legs = tuple((leg[0], leg[1], leg[-1]) for leg in tree.legs)
     notes = [f"The rig was taken for a creature with {len(legs) or 'no'} legs."]
+    notes *= setup.body != "creature"  # or else it was no guess
     return Figure(
         source,
         motion,

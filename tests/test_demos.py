@@ -1,5 +1,8 @@
 """Every demo is baked, and held to what its thesis or its description says."""
 
+import json
+
+import bpy
 import poise
 import pytest
 from poise import presets
@@ -104,3 +107,14 @@ def test_each_demo_bakes_unassisted(tmp_path, name):
         assert low <= report.figures[figure] <= high, figure
     for other in LESS_THAN.get(name, ())[1:]:
         assert report.figures[LESS_THAN[name][0]] < report.figures[other], other
+
+
+@pytest.mark.parametrize("name", ["arrive-and-stop", "step-length", "action-graph"])
+def test_a_demo_from_the_menu_is_not_confused_by_the_names_in_the_file(addon, walker, name):
+    bpy.context.scene.collection.objects.link(bpy.data.objects.new("Target", None))
+    for taken in ("Stand", "Short"):
+        bpy.data.actions.new(taken)
+    assert bpy.ops.poise.demo(name=name) == {"FINISHED"}
+    report = json.loads(bpy.context.object.animation_data.action["poise"]["report"])
+    assert not (report["fell"] or report["missed"])
+    assert walker.name not in bpy.context.scene.objects

@@ -75,7 +75,7 @@ def doubts(found: Found, remedy: str) -> list[str]:
     notes.append(
         f"The motion that was found keeps a mean fictitious force of {force:.2f}% of the body's "
         f"weight, and a torque of that weight at {torque:.2f} cm."
-        + f" That is too much to be physics. {remedy}"
+        + f" That is too much to be physics. {'Let it run on.' if found.stopped else remedy}"
         * (not credible(found))
     )
     if figures["peak_strength_pct"] > 100:
