@@ -8,6 +8,7 @@ import bpy
 from mathutils import Matrix
 
 from ..rigs import mannequin, moves
+from ..rigs.clip import Clip
 from . import actions, armatures, objects, properties
 
 _MOVES: dict[str, Callable] = {"walk": mannequin.walk, "step": moves.step, "leap": moves.leap}
@@ -30,6 +31,14 @@ def furnish(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> s
     return collection.name
 
 
+def move(table: dict, fps: float, walk_s: float = 0.0) -> Clip:
+    """The clip of one of a demo's `actions`. A walk goes on for at least `walk_s`."""
+    given = dict(table)
+    if table["move"] == "walk":
+        given["seconds"] = max(table["seconds"], walk_s)
+    return _MOVES[given.pop("move")](fps=fps, **given)
+
+
 def add_actions(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> dict[str, str]:
     """Add its `actions`, each a `move` with its arguments; and its `markers`, [seconds, name].
 
@@ -38,8 +47,7 @@ def add_actions(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) 
     playing = actions.active(armature)
     names = {playing.name.partition(".")[0]: playing.name}
     for name, table in demo.get("actions", {}).items():
-        given = dict(table)
-        clip = _MOVES[given.pop("move")](fps=scene.render.fps, **given)
+        clip = move(table, scene.render.fps)
         actions.assign(armature, action := bpy.data.actions.new(name))
         action.use_fake_user, names[name] = True, action.name
         armatures.key_all(armature, clip)
@@ -57,8 +65,8 @@ def add_thing(
 ) -> bpy.types.Object:
     """A ball of some `radius` or a box of some `size`, placed `at` and tilted by `tilt_deg`.
 
-    It may have `keys`, each [seconds, x, y, z]; a `bone` that carries it; and `mass`, `hinge`
-    and `bounce`. One that is `loose` is no collider.
+    It may have `keys`, each [seconds, x, y, z]; a `bone` that carries it, or whose head it
+    `follows` without turning; and `mass`, `hinge` and `bounce`. One that is `loose` is no collider.
     """
     shape, mesh = bmesh.new(), bpy.data.meshes.new(table["name"])
     if "radius" in table:
@@ -80,6 +88,9 @@ def add_thing(
         thing.matrix_parent_inverse = (
             bone.matrix_local @ Matrix.Translation((0, bone.length, 0))
         ).inverted()
+    if "follows" in table:
+        tie = thing.constraints.new("COPY_LOCATION")
+        tie.target, tie.subtarget, tie.use_offset = armature, table["follows"], True
     for seconds, *place in table.get("keys", ()):
         thing.location = place
         thing.keyframe_insert("location", frame=1 + seconds * scene.render.fps)

@@ -16,7 +16,7 @@ from ..rigs.ground import Ground
 from ..rigs.stage import Stage
 from ..solvers.settings import Settings
 from ..solvers.world import Record
-from . import demo_sets, job, limbs, retiming, scenery, stored, takes
+from . import demo_sets, job, limbs, retiming, rivals, scenery, stored, takes
 from .armatures import add_animated, add_armature, key_all
 from .outcome import Outcome, laps
 from .report import Report
@@ -73,6 +73,8 @@ def build(
         stored.store_settings(scene, armature, settings, outcome.report.frame_start)
         scenery.dress(scene, outcome)
         report, record = outcome.report, outcome.record
+        if "rivals_m" in demo and settings.method == "combine":
+            report = yield from _compared(scene, demo, settings, outcome)
     else:
         if settings.pushes or settings.method != settings_of(name).method:
             raise PoiseError(
@@ -96,6 +98,28 @@ def _sweep(
         )
     report.figures["worst_miss_m"] = min(max(misses), 1e3)
     return outcome
+
+
+def _level(move: dict) -> dict:
+    """Without its slope, which the combination takes off too."""
+    return {key: value for key, value in move.items() if key != "rise"}
+
+
+def _compared(
+    scene: bpy.types.Scene, demo: dict, settings: Settings, outcome: Outcome
+) -> Steps[Report]:
+    """Put its rivals beside a combination, and their figures in its report."""
+    report, seconds = outcome.report, outcome.report.figures["motion_s"]
+    examples = [demo_sets.move(_level(x), _FPS, seconds) for x in demo["actions"].values()]
+    if settings.use != "interpolate":
+        examples.insert(0, _CLIPS[demo["scene"]][1](seconds, _FPS))
+    count = report.frame_end - report.frame_start + 1
+    theirs = yield from rivals.add_rivals(scene, examples, settings, count, demo["rivals_m"])
+    figures = rivals.figures_of(outcome) | report.figures | theirs
+    report = replace(report, figures=figures, notes=[*report.notes, rivals.NOTE])
+    takes.describe(scene, outcome.cast.armatures[0], outcome.takes[0], report)
+    scene.camera.data.angle_y *= 1.25
+    return report
 
 
 def _exhibit(
@@ -133,6 +157,8 @@ def _exhibit(
     for muted in (False, True):
         if patches := [skin.hull(*x) for x in shown.shapes if (x[0] in shown.muted) == muted]:
             limbs.add_skin(scene, armature, skeleton, patches, muted)
+    for table in demo.get("things", ()):
+        demo_sets.add_thing(scene, armature, scene.collection, table)
     ground = Ground(gradient=(0.0, shown.rise))
     scenery.add_set(
         scene, Stage(quat.IDENTITY, 1.0), 1, shown.focus, shown.size, ground, shown.view

@@ -1,8 +1,10 @@
 """Keyed moves of the mannequin that end standing: examples for demos and tests to combine."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from . import signals
+from . import quat, signals
 from .clip import Clip
 from .contacts import GRAVITY
 from .mannequin import SIDES, ankle_height, arm_turns, leg_turns, mannequin, pose_clip
@@ -61,3 +63,16 @@ def leap(seconds: float, fps: float = 30.0, height: float = 0.2) -> Clip:
     return _clip(
         root, dict.fromkeys(SIDES, np.outer(1.2 * aloft, _Z)), 130 * crouch, 0 * times, fps
     )
+
+
+def blend(clips: list[Clip], count: int) -> Clip:
+    """Their plain mean, frame by frame, for `count` frames. One that ends holds its last pose."""
+    every = np.array([x.matrices[np.minimum(np.arange(count), len(x.matrices) - 1)] for x in clips])
+    turns, skeleton, mean = quat.from_matrix(every[..., :3, :3]), clips[0].skeleton, every.mean(0)
+    turns *= np.sign(quat.dot(turns, turns[0]))[..., None]
+    mean[..., :3, :3] = quat.to_matrix(quat.unit(turns.sum(0)))
+    for bone, parent in enumerate(skeleton.parents):
+        if parent >= 0:
+            offset = np.linalg.solve(skeleton.rest[parent], skeleton.rest[bone, :, 3])
+            mean[:, bone, :, 3] = mean[:, parent] @ offset
+    return replace(clips[0], matrices=mean)

@@ -94,6 +94,8 @@ LESS_THAN = {
     "sine-particle": ("cost", "blend_cost", "single_cost"),
     "gymnast": ("miss_deg", "first_miss_deg", "second_miss_deg", "blend_miss_deg"),
     "diver": ("entry_error_deg", "blend_entry_error_deg"),
+    "step-length": ("single_travel_m", "travel_m", "blend_travel_m"),
+    "catch-fall": ("detours", "single_detours", "blend_detours"),
 }
 
 

@@ -1,0 +1,55 @@
+"""What a combining demo is shown beside: one example's tracker, and that of their equal blend."""
+
+from dataclasses import replace
+
+import bpy
+import numpy as np
+
+from ..progress import Steps
+from ..rigs import moves
+from ..rigs.clip import Clip
+from ..rigs.skin import body_skin
+from ..solvers.settings import Settings
+from . import job, limbs
+from .armatures import add_animated
+from .outcome import Outcome
+
+NOTE = "For comparison, the grey figures track the first example alone, and an equal blend of all."
+
+
+def figures_of(outcome: Outcome) -> dict[str, float]:
+    """How far the pelvis went, and how far it rose at most."""
+    assert outcome.poses is not None
+    path = outcome.poses.places[:, 0] - outcome.poses.places[0, 0]
+    figures = {"travel_m": np.hypot(*path[-1, :2]), "rise_m": path[:, 2].max()}
+    return {name: round(float(x), 4) for name, x in figures.items()}
+
+
+def add_rivals(
+    scene: bpy.types.Scene, examples: list[Clip], settings: Settings, count: int, gap_m: float
+) -> Steps[dict[str, float]]:
+    """Bake both for `count` frames, under the same pushes, and return their figures.
+
+    Each is shown aside as an instance, with the colliders, so the scene still has one armature.
+    """
+    figures, hero = {}, bpy.context.view_layer.objects.active
+    tracking = replace(settings, method="track", length=0.0, loop="off", quality="draft")
+    for name, clips, side in (("single", examples[:1], -1), ("blend", examples, -2)):
+        rival = add_animated(scene, name.title(), moves.blend(clips, count), name.title())
+        outcome = yield from job.run(scene, rival, tracking)
+        character, report = outcome.cast.characters[0], outcome.report
+        own = figures_of(outcome) | {"fell": report.fell, "detours": report.figures["detours"]}
+        figures |= {f"{name}_{key}": float(x) for key, x in own.items()}
+        limbs.add_skin(scene, rival, character.clip.skeleton, body_skin(character), muted=True)
+        shown = bpy.data.collections.new(name.title())
+        shown.children.link(bpy.data.collections[settings.colliders])
+        for each in (rival, *rival.children):
+            shown.objects.link(each)
+            scene.collection.objects.unlink(each)
+        instance = bpy.data.objects.new(f"{name.title()} Controller", None)
+        instance.instance_type, instance.instance_collection = "COLLECTION", shown
+        instance.location.x, instance.empty_display_size = side * gap_m, 0.1
+        scene.collection.objects.link(instance)
+    bpy.context.view_layer.objects.active = hero
+    hero.select_set(True)
+    return figures
