@@ -45,7 +45,7 @@ def add_actions(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) 
     Returns the name that each action got, which differs if the file had one of that name.
     """
     playing = actions.active(armature)
-    names = {playing.name.partition(".")[0]: playing.name}
+    names = {playing.name.partition(".")[0]: playing.name} if playing else {}
     for name, table in demo.get("actions", {}).items():
         clip = move(table, scene.render.fps)
         actions.assign(armature, action := bpy.data.actions.new(name))

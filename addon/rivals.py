@@ -32,7 +32,8 @@ def add_rivals(
 
     Each is shown aside as an instance, with the colliders, so the scene still has one armature.
     """
-    figures, hero = {}, bpy.context.view_layer.objects.active
+    figures: dict[str, float] = {}
+    hero = bpy.context.view_layer.objects.active
     tracking = replace(settings, method="track", length=0.0, loop="off", quality="draft")
     for name, clips, side in (("single", examples[:1], -1), ("blend", examples, -2)):
         rival = add_animated(scene, name.title(), moves.blend(clips, count), name.title())
