@@ -18,6 +18,7 @@ from poise.solvers.costs import Near
 from poise.solvers.optimise import chains
 
 CLOSE = 1.001  # to the higher of the two least costs
+ROUNDS = 8  # in which the solvers take turns, so that a slow spell hits them all
 
 
 def theirs(swing: chains.Swing, solver: str, iterations: int, log: bool) -> dict:
@@ -56,16 +57,23 @@ def run() -> bool:
         ("cart-pole", chains.cart_pole(force_n=np.inf)),
         ("7-link chain", chains.chain(7)),
     ):
-        least, times = ours(swing, 500)[1].cost, []
+        least = ours(swing, 500)[1].cost
         logs = {x: theirs(swing, x, 500, True)["costs"] for x in ("SolverDDP", "SolverFDDP")}
         goal = CLOSE * max(least, min(map(min, logs.values())))
-        for solver, costs in logs.items():
-            if min(costs) <= goal:
-                count = int(np.argmax(np.array(costs) <= goal)) + 1
-                times.append(theirs(swing, solver, count, False)["seconds"])
-                print_row(f"{name}: {solver}", [f"{min(costs):.6g}", count, 1000 * times[-1]])
+        counts = {
+            solver: int(np.argmax(np.array(costs) <= goal)) + 1
+            for solver, costs in logs.items()
+            if min(costs) <= goal
+        }
         count = next(i for i in range(1, 501) if ours(swing, i)[1].cost <= goal)
-        seconds = min(ours(swing, count)[0] for _ in range(7))
+        rounds = [
+            [theirs(swing, *each, False)["seconds"] for each in counts.items()]
+            + [min(ours(swing, count)[0] for _ in range(7))]
+            for _ in range(ROUNDS)
+        ]
+        *times, seconds = np.min(rounds, axis=0).tolist()
+        for (solver, needed), best in zip(counts.items(), times, strict=True):
+            print_row(f"{name}: {solver}", [f"{min(logs[solver]):.6g}", needed, 1000 * best])
         print_row(f"{name}: Poise", [f"{least:.6g}", count, 1000 * seconds])
         results.append(meets(f"{name}: our time over theirs", seconds / min(times), high=1))
     return all(results)

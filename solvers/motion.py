@@ -29,6 +29,7 @@ class Engine(NamedTuple):
             square root of the lessening (kg/s) as its length.
         sprung: Whether the model has springs, dampers or a fluid of MuJoCo's.
         parents: (nv,) each degree of freedom's parent; `lasts` (nbody,) has each body's last.
+        adrift: How many of the first degrees of freedom are slides whose place changes nothing.
     """
 
     model: Any
@@ -56,6 +57,7 @@ class Engine(NamedTuple):
     sprung: bool
     parents: np.ndarray
     lasts: np.ndarray
+    adrift: int
 
 
 @helper
@@ -307,7 +309,8 @@ def differentiate_smooth(
         _sense(e, felt)
         _factor(e, inertia)
         needed(e, pace, base)
-        for j in range(n - 1, -1, -1):
+        slopes[:, : e.adrift] = 0.0
+        for j in range(n - 1, e.adrift - 1, -1):
             if j >= nv:
                 e.qvel[j - nv] += NUDGE
             else:

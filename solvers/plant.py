@@ -41,6 +41,7 @@ def engine(model: mujoco.MjModel, data: mujoco.MjData, drag: Drag | None = None)
         lasts[body] = own if model.body_dofnum[body] else lasts[model.body_parentid[body]]
     drag = drag or Drag(0.0, 0.0, np.zeros((model.nbody, 3)))
     springs = (model.jnt_stiffness, model.dof_damping, model.opt.density, model.opt.viscosity)
+    sprung, slides = any(np.any(x) for x in springs), model.jnt_type == mujoco.mjtJoint.mjJNT_SLIDE
     return motion.Engine(
         handle(model),
         handle(data),
@@ -54,9 +55,10 @@ def engine(model: mujoco.MjModel, data: mujoco.MjData, drag: Drag | None = None)
         Tangent(model).turns[:, 0].astype(np.int64),
         float(drag.across),
         drag.axes * np.sqrt(model.body_mass * (drag.across - drag.along))[:, None],
-        any(np.any(x) for x in springs),
+        sprung,
         model.dof_parentid.astype(np.int64),
         lasts,
+        0 if sprung or model.nsensor else int(np.cumprod(slides).sum()),
     )
 
 

@@ -97,3 +97,12 @@ def test_without_mujocos_library_the_plain_path_gives_the_same(monkeypatch):
     compiled = solved()
     monkeypatch.setattr(native, "LIBRARY", None)
     assert solved() == pytest.approx(compiled, abs=1e-4)
+
+
+def test_a_carts_place_is_skipped_without_changing_its_derivatives():
+    swing = chains.cart_pole(force_n=np.inf)
+    plant, start = swing.plant, np.array([0.7, 1.0, -0.5, 2.0])
+    path = plant.roll(start, np.random.default_rng(0).normal(size=(20, 1)))
+    assert plant.engines[0].adrift == 1
+    quick, plant.smooth = plant.linearise(path), False
+    assert quick.a == pytest.approx(plant.linearise(path).a, abs=1e-5)
