@@ -66,7 +66,7 @@ def build(
             target=settings.target or next(targets, ""),
             examples=",".join(names.get(x, x) for x in settings.examples.split(",")),
         )
-        if "sweep" in demo:
+        if "sweep" in demo and (settings.method, settings.use) == ("combine", "interpolate"):
             outcome = yield from _sweep(scene, armature, settings, demo["sweep"])
         else:
             outcome = yield from job.run(scene, armature, settings)

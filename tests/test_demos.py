@@ -120,3 +120,7 @@ def test_a_demo_from_the_menu_is_not_confused_by_the_names_in_the_file(addon, wa
     report = json.loads(bpy.context.object.animation_data.action["poise"]["report"])
     assert not (report["fell"] or report["missed"])
     assert walker.name not in bpy.context.scene.objects
+
+
+def test_a_combining_demo_takes_another_method(tmp_path):
+    assert poise.demo("step-length", tmp_path, {"method": "track"}).method == "track"

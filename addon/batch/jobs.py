@@ -73,7 +73,12 @@ def _digest(value: Any) -> str:
 
 def _files(path: Path, out: Path) -> list[Path]:
     """The file; or the clips under a folder, but for hidden ones and the batch's own outputs."""
-    path = Path(os.path.realpath(path))
+    try:
+        path = Path(os.path.realpath(path))
+    except ValueError:
+        raise PoiseError(
+            f"This system cannot name the file {str(path)!a}. Rename it, or use a UTF-8 locale."
+        ) from None
     if not os.path.isdir(path):
         return [path]
     found = []
@@ -112,6 +117,10 @@ def _listed(path: Path, usual: Job, out: Path) -> Iterator[Job]:
         raise PoiseError(
             f"Cannot read the job list '{path}' ({error}). Give TOML in UTF-8."
         ) from None
+    if not isinstance(top.get("format", LIST_FORMAT), int):
+        raise PoiseError(
+            f"The format of '{path}' is no whole number. Write format = {LIST_FORMAT}."
+        )
     if top.get("format", LIST_FORMAT) != LIST_FORMAT:
         raise PoiseError(f"The job list '{path}' is in a newer format. Update Poise to read it.")
     entries = _checked(top, _LIST_KEYS, f"The job list '{path}'").get("jobs", [])
