@@ -123,8 +123,9 @@ class Plant:
         """As `ddp.System.linearise`."""
         steps, n = len(path.controls), self.dimension
         linear = Linear.blank(path, n)
-        work = runnable(motion.differentiate_smooth if self.smooth else motion.differentiate_steps)
-        load = steps * self.model.nv**2 * (1 if self.smooth else 8)
+        quick = self.smooth and len(path.states) > steps  # a ring's last state has no next one
+        work = runnable(motion.differentiate_smooth if quick else motion.differentiate_steps)
+        load = steps * self.model.nv**2 * (1 if quick else 8)
         count, given = (
             len(self.engines) if load > _WORTH_A_THREAD else 1,
             (path.states, path.controls),

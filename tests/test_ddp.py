@@ -106,3 +106,11 @@ def test_a_carts_place_is_skipped_without_changing_its_derivatives():
     assert plant.engines[0].adrift == 1
     quick, plant.smooth = plant.linearise(path), False
     assert quick.a == pytest.approx(plant.linearise(path).a, abs=1e-5)
+
+
+def test_a_rings_derivatives_do_not_depend_on_what_lies_past_its_last_state():
+    plant, states = chains.cart_pole().plant, np.random.default_rng(0).normal(size=(6, 4))
+    knots = ddp.Path(states[:5], np.ones((5, 1)), np.zeros((5, 0)))
+    before = plant.linearise(knots).a
+    states[5] = 100
+    assert plant.linearise(knots).a == pytest.approx(before, abs=1e-9)
