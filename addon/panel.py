@@ -172,7 +172,7 @@ class POISE_PT_scene(Section):
 class POISE_PT_timing(Section):
     """Cycles and frame ranges."""
 
-    bl_label, methods = "Timing", _BODIED
+    bl_label = "Timing"
     shown = ("length", "travel", "loop", "use_range")
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:

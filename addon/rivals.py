@@ -34,7 +34,7 @@ def add_rivals(
     """
     figures: dict[str, float] = {}
     hero = bpy.context.view_layer.objects.active
-    tracking = replace(settings, method="track", length=0.0, loop="off", quality="draft")
+    tracking = replace(settings, method="track", length=0.0, loop="off")
     for name, clips, side in (("single", examples[:1], -1), ("blend", examples, -2)):
         rival = add_animated(scene, name.title(), moves.blend(clips, count), name.title())
         outcome = yield from job.run(scene, rival, tracking)
