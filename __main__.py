@@ -1,6 +1,5 @@
 """The `poise` command."""
 
-import io
 import os
 import shutil
 import sys
@@ -10,8 +9,6 @@ def main() -> None:
     """Run the command line, then leave at once: bpy can hang or crash as it shuts down."""
     from .addon.cli import run
 
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a log's encoding may lack a name's letters
-        sys.stdout.reconfigure(errors="backslashreplace")
     status = run(sys.argv[1:])
     sys.stdout.flush()
     sys.stderr.flush()

@@ -1,6 +1,7 @@
 """The command line, alike as `poise …` and as `blender -c poise …`."""
 
 import argparse
+import io
 import sys
 from pathlib import Path
 from typing import Any, NoReturn
@@ -174,6 +175,8 @@ def run(arguments: list[str]) -> int:
         from .batch.serving import serve
 
         serve()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a log's encoding may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return _run(_parser().parse_args(arguments))
     except PoiseError as error:

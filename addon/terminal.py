@@ -47,8 +47,6 @@ class Display:
 def bar(progress: Progress) -> None:
     """A line for each job; and on a terminal, a bar under them."""
     live, filled = sys.stdout.isatty(), round(30 * progress.fraction)
-    print(
-        "\r" * live + progress.label.encode(errors="replace").decode().ljust(40 * live), flush=True
-    )
+    print("\r" * live + progress.label.ljust(40 * live), flush=True)
     if live and progress.fraction < 1:
         print(f"[{'#' * filled:.<30}] {progress.fraction:.0%}", end="", flush=True)

@@ -73,9 +73,9 @@ def _capture(path: Path, box: Box, *effects: str) -> None:
     _run("mogrify", *effects, path)
 
 
-def shoot(name: str, box: Box = SCREEN) -> None:
+def shoot(name: str) -> None:
     """Save a screenshot for the manual."""
-    _capture(IMAGES / f"{name}.png", box, "+dither", "-colors", "128", "-strip")
+    _capture(IMAGES / f"{name}.png", SCREEN, "+dither", "-colors", "128", "-strip")
 
 
 def find(text: str, box: Box) -> tuple[int, int]:
@@ -247,8 +247,7 @@ def each_method() -> Waits:
         yield from add_demo(title)
         _capture(SCRATCH / f"{method}.png", _sidebar(), "-strip")
         before = _playing()
-        yield from click("Plan" if method == "search" else "Simulate and Bake", _sidebar(), 0.0)
-        yield 1.0
+        yield from click("Plan" if method == "search" else "Simulate and Bake", _sidebar())
         if method == "gait":
             yield from until(lambda: type(_job().progress).__name__ == "Improving", 20)
             yield from press("Escape")

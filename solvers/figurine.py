@@ -97,10 +97,8 @@ def exhibit(
     **more: Any,
 ) -> Exhibit:
     """The model in `poses` (T, nq), `step_s` apart, as a clip with a bone for each body."""
-    bodies, (places, quats) = (
-        range(1, model.nbody),
-        body_frames(model, np.vstack([model.qpos0, poses])),
-    )
+    bodies = range(1, model.nbody)
+    places, quats = body_frames(model, np.vstack([model.qpos0, poses]))
     spheres: list[list[tuple[np.ndarray, float]]] = [[] for _ in bodies]
     for geom in np.flatnonzero(model.geom_bodyid):
         radius, half = model.geom_size[geom, :2]
