@@ -49,13 +49,13 @@ def __getattr__(name: str) -> Any:
 
 def register() -> None:
     """Add the panel, the operators and the `poise` command to Blender."""
-    from .addon import registration
+    from .addon.ui import registration
 
     registration.register()
 
 
 def unregister() -> None:
     """Remove all that `register` added."""
-    from .addon import registration
+    from .addon.ui import registration
 
     registration.unregister()

@@ -7,7 +7,7 @@ import sys
 
 def main() -> None:
     """Run the command line, then leave at once: bpy can hang or crash as it shuts down."""
-    from .addon.cli import run
+    from .addon.cli.main import run
 
     status = run(sys.argv[1:])
     sys.stdout.flush()

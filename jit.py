@@ -19,15 +19,22 @@ _OPTIONS = {
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
 }
-# numba watches only the file that a kernel is in, not those whose code and constants it takes in.
-_SOURCES = (
+_INLINED = (
     "jit.py",
-    "rigs/signals.py",
-    *(f"solvers/oscillator/{name}.py" for name in ("matsuoka", "walker")),
-    *(f"solvers/{name}.py" for name in ("dense", "grid", "mjcf", "motion", "native", "riccati")),
-    *(f"solvers/{name}.py" for name in ("hjb/sweeps", "optimise/inverse", "search/edges")),
-    *(f"solvers/track/{name}.py" for name in ("centroidal", "layout", "objectives", "plan", "qp")),
+    "rigs/math/constants.py",
+    "rigs/math/signals.py",
+    "solvers/physics/mjcf.py",
+    "solvers/runtime/native.py",
+    "solvers/tracking/layout.py",
 )
+"""Files that have no kernel, but whose constants or types are compiled into some."""
+
+
+def _sources() -> list[Path]:
+    """All that machine code depends on. numba itself watches only the file that a kernel is in."""
+    root = Path(__file__).parent
+    solvers = sorted((root / "solvers").rglob("*.py"))
+    return [root / x for x in _INLINED] + [x for x in solvers if b".jit import" in x.read_bytes()]
 
 
 @cache
@@ -37,7 +44,7 @@ def cache_folder() -> Path | None:
     base = os.environ.get("POISE_CACHE") or Path(
         home or os.environ.get("XDG_CACHE_HOME") or "~/.cache", "poise"
     )
-    stamps = [(Path(__file__).parent / name).stat().st_mtime_ns for name in _SOURCES]
+    stamps = [path.stat().st_mtime_ns for path in _sources()]
     version = zlib.crc32(repr((stamps, __name__, sys.version, numba.__version__)).encode())
     try:
         folder = Path(base).expanduser() / f"kernels-{version:08x}"

@@ -10,11 +10,14 @@ import numpy as np
 
 from ..errors import PoiseError
 from ..progress import Progress, finish
+from ..solvers import registry
+from ..solvers.physics.world import Record
 from ..solvers.settings import Settings
-from ..solvers.world import Record
-from . import files, job, kinds, limbs, properties, saving, scenery, stored
-from . import render as rendering
-from .outputs import Outputs
+from . import job, saving
+from .blender import properties, stored
+from .io import files, kinds
+from .io.outputs import Outputs
+from .render import limbs, rendering, scenery
 from .report import Report
 
 PathLike = str | os.PathLike[str]
@@ -106,7 +109,8 @@ def bake(
         extras = _Extras(outputs, [] if report is None else [Path(report)], record, render, strip)
         given = vars(settings) if isinstance(settings, Settings) else settings or {}
         scene = bpy.context.scene
-        chosen = files.find_armature(armature, any_object=given.get("method") == "navigate")
+        method = registry.find(Settings(method=given.get("method", "track")).method)
+        chosen = files.find_armature(armature, any_object=method.any_object)
         origin = None
         if not isinstance(settings, Settings):
             kept, origin = stored.read_settings(scene, chosen)
@@ -115,12 +119,12 @@ def bake(
         steps = job.run(scene, chosen, settings, files.find_action(action), frames, origin)
         outcome = finish(steps, progress)
         if kinds.kind_of(source) != ".blend":
-            scene.frame_start, scene.frame_end = outcome.frames
+            scene.frame_start, scene.frame_end = outcome.baked[0].frames
         origin = outcome.report.frame_start if origin is None else origin
         stored.store_settings(scene, chosen, settings, origin)
         if frames:
             chosen.poise.use_range, (chosen.poise.first, chosen.poise.last) = True, frames
-        saving.save(out, staged, outputs, chosen, outcome.frames)
+        saving.save(out, staged, outputs, chosen, outcome.baked[0].frames)
         own_camera = camera == "scene" and scene.camera is not None
         if extras.render or extras.strip:
             (limbs.add_limbs if own_camera else scenery.dress)(scene, outcome)
@@ -152,9 +156,9 @@ def demo(
     Raises:
         PoiseError: Bad input. Nothing is written.
     """
-    from . import demos  # not for a plain bake: it brings in much of scipy
+    from .demos import building  # not for a plain bake: it brings in much of scipy
 
-    settings = demos.settings_of(name).changed(changes or {})
+    settings = building.settings_of(name).changed(changes or {})
     blend = Path(out, f"{name}.blend")
     reports = [Path(out, "report.json"), *([] if report is None else [Path(report)])]
     with properties.available(), Outputs() as outputs:
@@ -163,7 +167,7 @@ def demo(
             outputs, list({path.resolve(): path for path in reports}.values()), record, render
         )
         files.start_empty()
-        made, physics = finish(demos.build(bpy.context.scene, name, settings), progress)
+        made, physics = finish(building.build(bpy.context.scene, name, settings), progress)
         saving.save_blend(blend, staged)
         extras.write(made, physics)
     return made

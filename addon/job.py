@@ -1,31 +1,24 @@
-"""The whole job on one armature and what it meets, by any method, undone if it fails."""
+"""The whole job on one armature, by any method: read, solve, bake; undone if it fails."""
 
+import time
 from contextlib import ExitStack
 from dataclasses import replace
-from importlib import import_module
-from typing import Any
 
 import bpy
+import numpy as np
 
 from ..errors import PoiseError
 from ..progress import Steps, finish
+from ..solvers import registry, unused
+from ..solvers.request import Request
 from ..solvers.settings import Settings
-from . import actions, performing, properties, stored, surroundings, takes
-from .making import Making
-from .outcome import Outcome
+from ..solvers.take import PHYSICS, Take
+from .bake import writer
+from .bake.outcome import Outcome, outcome_of
+from .blender import actions, properties, stored, takes
+from .read import surroundings
+from .read.reader import BlenderReader
 from .report import Report
-
-# Each is imported only when it is used, since they are slow to import.
-_MAKERS = {
-    "oscillator": "walking.run",
-    "chase": "optimising.chase",
-    "gait": "optimising.gait",
-    "inbetween": "optimising.inbetween",
-    "combine": "combining.run",
-    "navigate": "navigating.run",
-    "search": "searching.run",
-    "hjb": "feedback.run",
-}
 
 
 def simulate(
@@ -69,67 +62,73 @@ def run(
 
     The settings' pushes are timed from `pushes_from_frame`, or else from the first baked frame.
     """
+    method = registry.find(settings.method)
     with ExitStack() as undo:
         undo.enter_context(properties.available())
         cast = surroundings.find_cast(scene, armature, settings.colliders)
         for each in cast.armatures:
-            check(scene, each, any_object=settings.method == "navigate")
+            check(scene, each, method.any_object)
         for each in cast.armatures + cast.solids:
             undo.enter_context(takes.restoring_on_failure(scene, each))
         if action is not None:
             takes.play_source(armature)
             actions.assign(armature, action)
-        if settings.method == "oscillator" and settings.chain:
-            from . import swaying
-
-            takes.leave(armature, f"rhythm {settings.chain}")
-            outcomes = [(yield from swaying.run(scene, armature, settings, frames, undo))]
-        else:
-            for each in cast.armatures + cast.solids:
-                takes.leave(each, "physics")
-            work = _make if settings.method in _MAKERS else _perform
-            outcomes = yield from work(scene, cast, settings, frames, pushes_from_frame, undo)
+        kind = method.code.replaces(settings) if hasattr(method.code, "replaces") else ""
+        for each in cast.armatures + cast.solids if kind in ("", PHYSICS) else ():
+            takes.leave(each, PHYSICS)
+        takes.leave(armature, kind or None)
+        reader = BlenderReader(scene, cast, settings, frames, pushes_from_frame)
+        outcomes = yield from _layers(reader, undo)
     for outcome in outcomes:
-        for each, take, report in zip(
-            outcome.cast.armatures, outcome.takes, outcome.reports, strict=True
-        ):
-            takes.describe(scene, each, take, report)
-    if settings.length or settings.method in _MAKERS:
+        outcome.keep(scene)
+    if settings.length or not method.follows_source:
         scene.frame_end = max(scene.frame_end, outcome.report.frame_end)
     return outcome
 
 
-def _perform(*job: Any) -> Steps[list[Outcome]]:
-    return [(yield from performing.run(*job))]
+def _layers(reader: BlenderReader, undo: ExitStack) -> Steps[list[Outcome]]:
+    """The method's take; or the motion that it made, and over that the performance of it."""
+    settings, method, seconds = reader.settings, registry.find(reader.settings.method), np.zeros(3)
+    remarks = unused.unused_settings(settings, reader.keyed_settings())
+    request, made, layers = yield from _read_solve_bake(reader, undo, seconds)
+    take, pushed = layers[-1][0].take, request
+    if made.then_track:
+        pushed, _, (last,) = yield from _read_solve_bake(reader.for_tracking(made), undo, seconds)
+        take = _performed(made, last[0].take)
+        layers.append(last)
+    if hasattr(method.code, "measure"):
+        take = method.code.measure(request, settings, take)
+    if "pushes" in method.used(settings):
+        remarks += unused.pushes_outside(pushed, take)
+    layers[-1][0] = replace(layers[-1][0], take=replace(take, notes=[*take.notes, *remarks]))
+    return [outcome_of(baked, settings.method, seconds) for baked in layers]
 
 
-def _make(
-    scene: bpy.types.Scene,
-    cast: surroundings.Cast,
-    settings: Settings,
-    frames: tuple[int, int] | None,
-    pushes_from_frame: int | None,
-    undo: ExitStack,
-) -> Steps[list[Outcome]]:
-    """Make a take from something other than a clip; and then, maybe, perform it."""
-    module, function = _MAKERS[settings.method].split(".")
-    maker = getattr(import_module(f".{module}", __package__), function)
-    takes.leave(cast.armatures[0])
-    made = yield from maker(Making(scene, cast, settings, frames, pushes_from_frame, undo))
-    if made.onward is None:
-        return [made.before, made] if made.before else [made]
-    first, span = made.report, (made.report.frame_start, made.report.frame_end)
-    origin = first.frame_start if pushes_from_frame is None else pushes_from_frame
-    tracked = yield from performing.run(scene, cast, made.onward, frames and span, origin, undo)
-    report = replace(
-        tracked.report,
-        method=first.method,
-        missed=first.missed,
-        figures=first.figures | tracked.report.figures,
-        notes=list(dict.fromkeys([*made.lasting_notes, *tracked.report.notes])),
-        seconds={k: round(x + first.seconds[k], 4) for k, x in tracked.report.seconds.items()},
+def _performed(made: Take, tracked: Take) -> Take:
+    """The tracker's take, with what still holds of the motion that it performs."""
+    return replace(
+        tracked,
+        figures={**made.figures, **tracked.figures},
+        notes=[*made.notes, *tracked.notes],
+        status=tracked.status if tracked.fell else made.status or tracked.status,
+        missed=made.missed,
     )
-    return [made, replace(tracked, reports=[report, *tracked.reports[1:]])]
+
+
+def _read_solve_bake(
+    reader: BlenderReader, undo: ExitStack, seconds: np.ndarray
+) -> Steps[tuple[Request, Take, list[list[writer.Baked]]]]:
+    """Run the reader's method, and add the wall time of each of the three parts to `seconds`."""
+    code, times = registry.find(reader.settings.method).code, [time.perf_counter()]
+    request = yield from code.read(reader, reader.settings)
+    times.append(time.perf_counter())
+    take = yield from code.solve(request, reader.settings)
+    times.append(time.perf_counter())
+    layers = []
+    for each in filter(None, (take.reference, take)):
+        layers.append((yield from writer.write(reader, each, undo)))
+    seconds += np.diff([*times, time.perf_counter()])
+    return request, take, layers
 
 
 def check(scene: bpy.types.Scene, armature: bpy.types.Object, any_object: bool = False) -> None:

@@ -3,8 +3,22 @@
 import json
 from dataclasses import asdict, dataclass
 
+from ..solvers.status import Status
+
 REPORT_FORMAT = 1
+_WORDS = {
+    Status.FOLLOWED: "Followed the clip",
+    Status.RECOVERED: "Staggered and recovered",
+    Status.STRAYED: "Strayed from the clip",
+    Status.LOST: "Lost the clip",
+    Status.FELL: "Fell",
+    Status.UNPHYSICAL: "Not physical as found",
+    Status.LIMP: "Went limp",
+    Status.SIMULATED: "Simulated",
+    Status.POSED: "Posed, not simulated",
+}
 _POSED = {"oscillator": "Walked; only the footfalls are simulated", "navigate": "Found a way"}
+_POSED |= dict.fromkeys(("gait", "inbetween", "inverse-dynamics"), "Optimised, not simulated")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +41,15 @@ class Report:
     limp: bool = False
     posed: bool = False
     missed: bool = False
+    went_down: bool = False
+    status: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.status:  # as in a report of 0.2.0 or earlier
+            tracked = Status.FOLLOWED if "pose_error_mm" in self.figures else Status.SIMULATED
+            status = Status.LIMP if self.limp else Status.FELL
+            status = status if self.fell else Status.POSED if self.posed else tracked
+            object.__setattr__(self, "status", status.value)
 
     @property
     def succeeded(self) -> bool:
@@ -36,22 +59,20 @@ class Report:
     @property
     def verdict(self) -> str:
         """The outcome in a few words."""
-        return self._outcome() + ", but it missed its goal" * self.missed
+        words = _WORDS[Status(self.status)]
+        if self.status == Status.POSED:
+            words = _POSED.get(self.method, words)
+        elif "assisted_time_pct" in self.figures:
+            words += f", {self._help()}"
+        explained = self.status in (Status.FELL, Status.UNPHYSICAL)
+        return words + ", but it missed its goal" * (self.missed and not explained)
 
-    def _outcome(self) -> str:
-        if self.posed:
-            return _POSED.get(self.method, "Optimised")
-        if self.method not in ("track", "ragdoll") and "pose_error_mm" not in self.figures:
-            return "Simulated"
+    def _help(self) -> str:
         helped = sum(last - first + 1 for first, last in self.assisted_frames)
-        outcome = "Fell" if self.fell else "Stayed up"
-        if self.limp and (self.fell or self.method == "ragdoll"):
-            outcome = "Went limp"
-        return (
-            f"{outcome}, assisted on {helped} of {self.frame_end - self.frame_start + 1} frames"
-            if helped
-            else f"{outcome}, no assist"
-        )
+        kinds = [f"on {helped} of {self.frame_end - self.frame_start + 1} frames"] * bool(helped)
+        if power := self.figures.get("assist_power"):
+            kinds.append(f"by joints {power:g} times as strong")
+        return f"assisted {' and '.join(kinds)}" if kinds else "no assist"
 
     def to_json(self) -> str:
         """The report file's text."""

@@ -11,12 +11,14 @@ import numpy as np
 
 from ..errors import PoiseError
 from ..progress import finish
-from ..rigs.clip import Clip, Skeleton
-from . import actions, armatures, controls, read
-from .files import cause_of, enable, quiet
-from .kinds import kind_of
-from .outputs import Outputs
-from .steering import rigid
+from ..rigs.skeleton.clip import Clip, Skeleton
+from .bake import armatures
+from .bake.control_rig import rigid
+from .blender import actions
+from .io.files import cause_of, enable, quiet
+from .io.kinds import kind_of
+from .io.outputs import Outputs
+from .read import controls, sampling
 
 _Y_UP = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1.0]])
 
@@ -68,7 +70,7 @@ def _export_bvh(staged: Path, armature: bpy.types.Object, frames: tuple[int, int
         raise PoiseError(
             f"A BVH file holds an armature, and '{armature.name}' is none. Write another kind."
         )
-    reading = finish(read.read_clip(scene, armature, frames))
+    reading = finish(sampling.read_clip(scene, armature, frames))
     skeleton, every = reading.anatomy.skeleton, armature.pose.bones
     rigged = controls.is_control_rig(armature)
     kept = [i for i, bone in enumerate(every) if bone.bone.use_deform or not rigged]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import poise
 from common import SHARED, main, meets, print_row, referee
-from poise.addon.files import quiet
+from poise.addon.io.files import quiet
 
 CLIPS = SHARED / "data" / "mocap"
 

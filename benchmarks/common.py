@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 import poise
-from poise.addon.files import quiet
+from poise.addon.io.files import quiet
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 Row = dict[str, Any]

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from common import main, meets, print_row
 from poise.progress import finish
-from poise.rigs import quat
-from poise.solvers import ddp
-from poise.solvers.costs import Near
-from poise.solvers.optimise import chains
+from poise.rigs.math import quat
+from poise.solvers.examples.erez import chains
+from poise.solvers.trajopt import ddp
+from poise.solvers.trajopt.costs import StateCost
 
 CLOSE = 1.001  # to the higher of the two least costs
 ROUNDS = 8  # in which the solvers take turns, so that a slow spell hits them all
@@ -24,7 +24,7 @@ ROUNDS = 8  # in which the solvers take turns, so that a slow spell hits them al
 def theirs(swing: chains.Swing, solver: str, iterations: int, log: bool) -> dict:
     """Crocoddyl's best time of seven; or if `log`, its cost after each iteration."""
     model, (near,) = swing.plant.model, swing.cost.terms
-    assert isinstance(near, Near)
+    assert isinstance(near, StateCost)
     axes = quat.to_matrix(model.body_iquat)
     inertias = axes * model.body_inertia[:, None] @ axes.swapaxes(1, 2)
     columns = model.body_pos, model.body_mass, model.body_ipos, inertias

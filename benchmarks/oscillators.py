@@ -8,12 +8,13 @@ import bpy
 import numpy as np
 import poise
 from common import SHARED, judge, main, meets, print_row
-from poise.addon import armatures, files
+from poise.addon.bake import armatures
+from poise.addon.io import files
 from poise.progress import finish
-from poise.rigs import mannequin
-from poise.solvers.oscillator import tuning, walker
-from poise.solvers.oscillator.tuning import THESIS_START, Goal
-from poise.solvers.oscillator.walker import Coupling, Legs, Walker
+from poise.rigs.samples import mannequin
+from poise.solvers.methods.oscillator import tuning, walker
+from poise.solvers.methods.oscillator.tuning import THESIS_START, Goal
+from poise.solvers.methods.oscillator.walker import Coupling, Legs, Walker
 
 RIGS = ("mocap/accad_male1_stand.bvh", "rigs/quaternius_animation_library.gltf")
 

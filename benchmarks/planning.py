@@ -6,13 +6,18 @@ import time
 import numpy as np
 from common import main, meets, print_row
 from poise.progress import finish
-from poise.rigs import poses, props, quat
+from poise.rigs.body import poses
 from poise.rigs.character import prepare
-from poise.rigs.ground import Ground, Solid
-from poise.solvers.hjb import adaptive, problems, table
-from poise.solvers.hjb.acrobot import Acrobot
-from poise.solvers.search import acrobats, crossing, jumps
-from poise.solvers.search.chain import Chain
+from poise.rigs.math import quat
+from poise.rigs.samples import props
+from poise.rigs.scene.ground import Ground, Solid
+from poise.solvers.examples.amos import scoring
+from poise.solvers.examples.amos.problems import acrobot_balance, bush, modified_bush
+from poise.solvers.examples.huang import acrobats
+from poise.solvers.methods.hjb import adaptive, table
+from poise.solvers.methods.hjb.acrobot import Acrobot
+from poise.solvers.methods.search import crossing, jumps
+from poise.solvers.methods.search.chain import Chain
 from poise.solvers.settings import Settings
 from scipy.spatial import ConvexHull
 
@@ -51,7 +56,8 @@ def lamp() -> list[bool]:
             time.perf_counter(),
         )
         done = finish(crossing.cross(chain, ground, goal, Settings(), known))
-        times.append(np.inf if done.left else time.perf_counter() - start)
+        stuck = abs(goal - done.figures["travel_m"]) > 0.3 * chain.height
+        times.append(np.inf if stuck else time.perf_counter() - start)
         print_row(
             f"terrain {seed}: m, jumps, trials, s",
             [goal, done.figures["moves"], done.figures["trials"], times[-1]],
@@ -61,7 +67,7 @@ def lamp() -> list[bool]:
 
 def tables() -> list[bool]:
     """Each is solved afresh."""
-    problem, results = problems.bush(), []
+    problem, results = bush(), []
     for kuhn in (False, True):
         mesh = table.Regular(problem.grid, kuhn)
         counts = [
@@ -69,19 +75,22 @@ def tables() -> list[bool]:
         ]
         print_row(f"{'Kuhn' if kuhn else 'multilinear'}: basic, limit, full", counts)
     results.append(meets("basic over full, Kuhn", counts[0] / counts[2], low=20))
-    problem, starts = problems.modified_bush(), np.random.default_rng(7).uniform(-1, 1, (1000, 2))
+    problem, starts = modified_bush(), np.random.default_rng(7).uniform(-1, 1, (1000, 2))
     solved = (
         finish(table.solve(problem, table.Regular(problem.grid))),
         finish(adaptive.refine(problem, 422)),
     )
     scores = np.array(
-        [table.score(problem, table.extrapolated(problem, x).control, starts, 20) for x in solved]
+        [
+            scoring.score(problem, scoring.extrapolated(problem, x).control, starts, 20)
+            for x in solved
+        ]
     )
     fine, ours = scores[:, np.isfinite(scores).all(0)].sum(1)
     print_row("scores of 65² and of 422 nodes", [f"{fine:.1f}", f"{ours:.1f}"])
     results.append(meets("adaptive's excess, %", 100 * (ours / fine - 1), high=2))
     for label, problem, limit in (
-        ("17⁴ acrobot", Acrobot().balance(), 10),
+        ("17⁴ acrobot", acrobot_balance(Acrobot()), 10),
         ("swing-up", Acrobot().swing_up(), 120),
     ):
         start = time.perf_counter()

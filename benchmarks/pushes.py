@@ -7,11 +7,13 @@ import bpy
 import numpy as np
 import poise
 from common import SHARED, Row, judge, main, meets, print_row
-from poise.addon import files, read
+from poise.addon.io import files
+from poise.addon.read import sampling
 from poise.progress import finish
-from poise.rigs import poses, quat, signals
+from poise.rigs.body import poses
 from poise.rigs.character import prepare
-from poise.rigs.contacts import find_contacts
+from poise.rigs.math import quat, signals
+from poise.rigs.motion.contacts import find_contacts
 
 WALKS = ("cmu_16_15_walk", "cmu_12_01_walk", "accad_male1_walk")
 STAND = "accad_male1_sway"
@@ -21,7 +23,9 @@ DURATION_S = 0.2
 def study(clip: Path) -> tuple[float, float, np.ndarray]:
     """The character's mass, its heading, and the times at which its left foot lands."""
     files.load(clip)
-    character = prepare(finish(read.read_clip(bpy.context.scene, files.find_armature(None))).clip)
+    character = prepare(
+        finish(sampling.read_clip(bpy.context.scene, files.find_armature(None))).clip
+    )
     moving = poses.follow(character.body, character.motion, 10.0)
     down, _ = find_contacts(character.body, moving)
     x, y, _ = moving.places[-1, 0] - moving.places[0, 0]

@@ -7,10 +7,12 @@ import bpy
 import numpy as np
 import poise
 from common import SHARED, Row, judge, main, meets, print_row
-from poise.addon import armatures, files, read
+from poise.addon.bake import armatures
+from poise.addon.io import files
+from poise.addon.read import sampling
 from poise.progress import finish
-from poise.rigs import quat, signals
-from poise.rigs.clip import Clip
+from poise.rigs.math import quat, signals
+from poise.rigs.skeleton.clip import Clip
 
 COLUMNS = ("pose_error_mm", "assisted_time_pct", "assist_force_pct", "bake_miss_mm", "seam_mm")
 _CALM = re.compile(
@@ -52,14 +54,16 @@ def variant(
     armature.scale, armature.rotation_euler.z = (scale,) * 3, yaw
     armature.location = shift * np.array([1.0, -0.6, 0.2])
     poise.simulate(armature, poise.Settings(assist="off"))
-    heads = finish(read.read_clip(scene, armature, (1, len(at)))).clip.heads[fps // 6 :: fps // 6]
+    heads = finish(sampling.read_clip(scene, armature, (1, len(at)))).clip.heads[
+        fps // 6 :: fps // 6
+    ]
     return quat.unrotate(quat.about(quat.UP, yaw), heads - heads[:, :1]) / scale
 
 
 def worst_variant_mm(name: str) -> float:
     """The largest mean distance of any variant's joints from those of the clip at 120 fps."""
     files.load(SHARED / "data" / "mocap" / f"{name}.bvh")
-    clip = finish(read.read_clip(bpy.context.scene, files.find_armature(None))).clip
+    clip = finish(sampling.read_clip(bpy.context.scene, files.find_armature(None))).clip
     thigh, shin, foot = (clip.skeleton.names.index(f"Left{x}") for x in ("UpLeg", "Leg", "Foot"))
     mm = 870 / (clip.distance(thigh, shin) + clip.distance(shin, foot))
     changes: dict[str, tuple] = {f"{fps} fps": (fps,) for fps in (24, 30, 60)}

@@ -9,9 +9,14 @@ import numpy as np
 import poise
 from common import SHARED, judge, main, meets, print_row
 from mathutils import Matrix
-from poise.addon import actions, demo_sets, files, performing, properties, surroundings
+from poise.addon.blender import actions, properties
+from poise.addon.demos import demo_sets
+from poise.addon.io import files
+from poise.addon.read import surroundings
+from poise.addon.read.reader import BlenderReader
 from poise.progress import finish
-from poise.rigs import quat
+from poise.rigs.math import quat
+from poise.solvers.tracking.performance import fit_cast
 
 WALKS = ("cmu_16_15_walk", "accad_male1_walk")
 COLUMNS = ("pose_error_mm", "slide_mm_per_s", "penetration_mm", "replay_miss", "solve_s_per_s")
@@ -35,14 +40,17 @@ def build(clip: Path, name: str, out: Path) -> None:
     files.load(clip)
     scene, armature = bpy.context.scene, files.find_armature(None)
     cast = surroundings.find_cast(scene, armature, "")
-    character = finish(performing.read_cast(scene, cast, poise.Settings(), None, [])).characters[0]
-    stage, path = character.motion.stage, character.motion.heads[:, character.body.links[0].bone]
+    character = fit_cast(finish(BlenderReader(scene, cast, poise.Settings()).performers(False)))[0]
+    sim_frame, path = (
+        character.motion.sim_frame,
+        character.motion.heads[:, character.body.links[0].bone],
+    )
     x, y, _ = travel = (path[-1] - path[0]) * [1, 1, 0]
     frame = bpy.data.objects.new("Set", None)
     frame.matrix_world = (
-        Matrix.Translation(stage.to_scene(path[0] * [1, 1, 0]))
+        Matrix.Translation(sim_frame.to_scene(path[0] * [1, 1, 0]))
         @ Matrix.Rotation(np.arctan2(-x, y), 4, "Z")
-        @ Matrix.Scale(1 / stage.scale, 4)
+        @ Matrix.Scale(1 / sim_frame.scale, 4)
     )
     collection = bpy.data.collections.new("Colliders")
     scene.collection.children.link(collection)

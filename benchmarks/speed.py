@@ -14,10 +14,12 @@ import mujoco
 import numpy as np
 import poise
 from common import clips, main, meets, print_row
-from poise.addon import armatures, files, job
+from poise.addon import job
+from poise.addon.bake import armatures
+from poise.addon.io import files
 from poise.progress import finish
-from poise.rigs import mannequin
-from poise.solvers.world import Record
+from poise.rigs.samples import mannequin
+from poise.solvers.physics.world import Record
 
 # Bakes a file several times in a new process, and prints the times and the peak memory.
 _FRESH = """
@@ -69,9 +71,7 @@ def timings(clip: Path) -> list[float]:
     outcome = finish(job.run(bpy.context.scene, files.find_armature(None), poise.Settings()))
     assert outcome.record
     report, bare = outcome.report, bare_seconds(outcome.record)
-    blender = (
-        bake_action_seconds(clip, report) if outcome.cast.characters[0].clip.fps > 100 else 0.0
-    )
+    blender = bake_action_seconds(clip, report) if outcome.characters[0].clip.fps > 100 else 0.0
     seconds = report.seconds
     return [seconds["solve"], sum(seconds.values()), bare, blender, report.figures["motion_s"]]
 

@@ -8,5 +8,5 @@ from typing import Any
 
 @cache
 def load(name: str) -> dict[str, Any]:
-    """The contents of `name`.toml. The result is shared: do not change it."""
-    return tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8"))
+    """The contents of a file, such as "methods/gait". The result is shared: do not change it."""
+    return tomllib.loads((Path(__file__).parent / f"{name}.toml").read_text(encoding="utf-8"))

@@ -6,18 +6,19 @@ import numpy as np
 
 from .. import presets
 from ..errors import PoiseError
-from . import cycles, quat, signals
-from .body import Body
-from .clip import Clip, ClipNote
-from .cycles import Cycle
-from .figure import Figure, find_figure
-from .ground import Ground, stage_thing
-from .inputs import Extras, Thing
-from .level import dismount, flatten
-from .mesh_fit import fit_to_skin
-from .setup import Setup
-from .stage import Motion, Stage
-from .tweaks import loaded, tweaked, unused
+from .body.figure import Figure, find_figure
+from .body.mesh_fit import fit_to_skin
+from .body.model import Body
+from .body.overrides import loaded, unused, with_overrides
+from .math import quat, signals
+from .motion import cycles
+from .motion.cycles import Cycle
+from .scene.ground import Ground, place_collider
+from .scene.inputs import Collider, Extras
+from .scene.level import dismount, flatten
+from .skeleton.clip import Clip, ClipNote
+from .skeleton.setup import Setup
+from .skeleton.sim_frame import Motion, SimFrame
 
 _SETTLE_S, _RUN_ON_S = 2.5, 1.5  # of a loop, simulated before and after its take
 
@@ -33,8 +34,8 @@ class Character:
         lead: How many of `level`'s frames come before the take, for a loop to settle in.
         unloaded: The body without what it carries.
         cycle: How the source repeats, if it does.
-        belt: (3,) the velocity that the feet of a source that stays in place imply.
-        drift: (3,) the velocity to take out of the keys; zero unless they are to stay in place.
+        belt: (3,) the velocity that the feet imply if the source stays in place, m/s.
+        drift: (3,) the velocity to take out of the keys, m/s; zero unless they stay in place.
         notes: What was assumed or changed on the way, as sentences for the user.
     """
 
@@ -72,22 +73,24 @@ class Character:
             raise PoiseError(f"The body has no bone '{name}' {purpose}. Choose from: {some}.")
         return links[-1]
 
-    def ground_along(self, things: tuple[Thing, ...], path: np.ndarray, slope: float) -> Ground:
-        """The ground that it would have if it took `path` (F, 3) among other things."""
-        return _ground_along(things, self.motion.stage, self.figure, path, slope)
+    def ground_along(
+        self, colliders: tuple[Collider, ...], path: np.ndarray, slope: float
+    ) -> Ground:
+        """The ground that it would have if it took `path` (F, 3) among other colliders."""
+        return _ground_along(colliders, self.motion.sim_frame, self.figure, path, slope)
 
 
 def prepare(
     source: Clip,
     setup: Setup | None = None,
     extras: Extras | None = None,
-    things: tuple[Thing, ...] = (),
+    colliders: tuple[Collider, ...] = (),
     *,
     any_tree: bool = False,
     pushed: bool = False,
     alone: bool = True,
     beside: Character | None = None,
-    stage: Stage | None = None,
+    sim_frame: SimFrame | None = None,
 ) -> Character:
     """Find the parts, scale, up axis, floor and cycle of `source`, and build its body.
 
@@ -95,24 +98,24 @@ def prepare(
         source: The clip.
         setup: By default, `Setup()`.
         extras: Its mesh, loads, pushes and strength.
-        things: The scene's colliders and props.
+        colliders: The scene's colliders and props.
         any_tree: Whether a skeleton without legs will do.
         pushed: Whether it will be pushed, other than by its arrows.
         alone: Whether it is the only character.
-        beside: Another character, whose stage, ground and frames this one shares.
-        stage: The stage, if it is known.
+        beside: Another character, whose simulation frame, ground and frames this one shares.
+        sim_frame: The simulation's frame, if it is known.
     """
     setup, extras = setup or Setup(), extras or Extras()
-    stage = beside.motion.stage if beside else stage
-    figure = find_figure(source, setup, extras.skin, any_tree, stage)
+    sim_frame = beside.motion.sim_frame if beside else sim_frame
+    figure = find_figure(source, setup, extras.skin, any_tree, sim_frame)
     clip, motion, size, notes = figure.clip, figure.motion, figure.size, list(figure.notes)
     count = round(setup.length * clip.fps) + 1 if setup.length else len(motion.heads)
     demanded = count > len(motion.heads) or setup.loop == "on"
     cycle = None
     if demanded or setup.loop == "auto":
         cycle = cycles.find_cycle(motion, figure.joints, size, demanded)
-    bare = alone and not (things or setup.slope)
-    ground = beside.ground if beside else _ground(things, motion.stage, clip, count)
+    bare = alone and not (colliders or setup.slope)
+    ground = beside.ground if beside else _ground(colliders, motion.sim_frame, clip, count)
     source_level = dismount(motion, figure.legs, ground) if figure.legs else motion
     flat = flatten(source_level, figure.legs, ground, size) if ground.solids else None
     source_level = flat or source_level
@@ -120,7 +123,7 @@ def prepare(
     if extras.skin:
         unloaded = fit_to_skin(unloaded, extras.skin, clip, motion, setup.mass)
     unloaded = figure.with_rests(unloaded, source_level.on_floor(floor))
-    body = loaded(tweaked(unloaded, setup), extras.loads, clip, motion)
+    body = loaded(with_overrides(unloaded, setup), extras.loads, clip, motion)
     notes += unused(body, setup, clip.skeleton.names)
 
     level = source_level.on_floor(floor)
@@ -137,16 +140,16 @@ def prepare(
     path = level.heads[lead : lead + count, figure.joints[0]]
     if not beside:
         motion = motion.on_floor(0.0 if flat else floor)
-        ground = _ground_along(things, motion.stage, figure, path, setup.slope)
+        ground = _ground_along(colliders, motion.sim_frame, figure, path, setup.slope)
 
     drift = np.zeros(3)
     if setup.travel == "off" or (setup.travel == "auto" and bare and belt.any()):
         own = cycle.stride / cycle.period if cycle else (path[-1] - path[0]) / (count - 1)
         drift = belt if belt.any() else own * clip.fps * [1, 1, 0]
-    if belt.any():
+    if belt.any() and not clip.generated:
         speed = quat.norm(belt)
         notes.append(ClipNote(f"The clip stays in place; its feet imply {speed:.2f} m/s."))
-    if not setup.height and motion.stage.scale != clip.unit_m and not beside:
+    if not setup.height and motion.sim_frame.scale != clip.unit_m and not beside:
         tall = size * presets.load("human")["stature_m"] if figure.roles else path[:, 2].mean()
         notes.append(
             f"The rig is not life-size in metres; it was taken to be {tall:.2f} m tall"
@@ -170,17 +173,26 @@ def prepare(
     )
 
 
-def _ground(things: tuple[Thing, ...], stage: Stage, clip: Clip, count: int) -> Ground:
+def _ground(colliders: tuple[Collider, ...], sim_frame: SimFrame, clip: Clip, count: int) -> Ground:
     steps = np.arange(signals.steps_for(count, clip.fps))
     frames = clip.first_frame + steps * clip.fps / signals.RATE_HZ
-    return Ground(tuple(stage_thing(thing, stage, frames) for thing in things))
+    return Ground(tuple(place_collider(collider, sim_frame, frames) for collider in colliders))
 
 
 def _ground_along(
-    things: tuple[Thing, ...], stage: Stage, figure: Figure, path: np.ndarray, degrees: float
+    colliders: tuple[Collider, ...],
+    sim_frame: SimFrame,
+    figure: Figure,
+    path: np.ndarray,
+    degrees: float,
 ) -> Ground:
-    """With its floor beneath `path` (F, 3), and rising from its start toward its farthest point."""
-    ground, ahead, size = _ground(things, stage, figure.clip, len(path)), figure.ahead, figure.size
+    """The ground, with its floor beneath `path` (F, 3) and sloping by `degrees`.
+
+    The floor rises from the path's start toward its farthest point, or the way the figure faces
+    if the path stays near its start.
+    """
+    ground = _ground(colliders, sim_frame, figure.clip, len(path))
+    ahead, size = figure.ahead, figure.size
     if ground.solids:
         steps = np.arange(len(path)) * signals.RATE_HZ / figure.clip.fps
         ground = ground.beneath(path, steps.astype(int))
@@ -188,6 +200,6 @@ def _ground_along(
         return ground
     away = (path - path[0])[:, :2]
     farthest = away[quat.norm(away).argmax()]
-    way = quat.unit(farthest if quat.norm(farthest) > 0.4 * size else ahead[:2])
-    x, y = gradient = np.tan(np.radians(degrees)) * way
+    uphill = quat.unit(farthest if quat.norm(farthest) > 0.4 * size else ahead[:2])
+    x, y = gradient = np.tan(np.radians(degrees)) * uphill
     return replace(ground, height=ground.height - float(gradient @ path[0, :2]), gradient=(x, y))

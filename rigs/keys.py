@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from . import quat, signals
-from .body import Body
+from .body.model import Body
+from .body.poses import Poses, assemble
 from .character import Character
-from .clip import Clip
-from .poses import Poses, assemble
-from .stage import put_on_stage
+from .math import quat, signals
+from .skeleton.clip import Clip
+from .skeleton.sim_frame import to_sim_frame
 
 
 def on_frames(character: Character, poses: Poses, count: int) -> Poses:
@@ -19,9 +19,19 @@ def on_frames(character: Character, poses: Poses, count: int) -> Poses:
 
 
 def close_seam(body: Body, poses: Poses, end: int, stride: np.ndarray) -> tuple[Poses, float]:
-    """`poses` with row `end` the same as row 0, `stride` (3,) on; and how far apart they were.
+    """Make poses loop, by spreading the difference between rows `end` and 0 over the rows.
 
-    The difference is spread evenly over the rows between.
+    Row i gets the share s = i / end of it. The root moves by s (p₀ + stride − p_end), and each
+    link's orientation is multiplied on the right by exp(s log(q_end⁻¹ q₀)).
+
+    Args:
+        body: Whose poses they are.
+        poses: At least `end` + 1 rows.
+        end: The row that is to repeat row 0.
+        stride: The travel from row 0 to row `end` in metres, shape (3,).
+
+    Returns:
+        The closed poses, and the links' mean gap before closing, in metres.
     """
     share = np.arange(len(poses.places))[:, None] / end
     gaps = poses.places[0] + stride - poses.places[end]
@@ -33,13 +43,22 @@ def close_seam(body: Body, poses: Poses, end: int, stride: np.ndarray) -> tuple[
 def bone_matrices(
     character: Character, poses: Poses, clip: Clip
 ) -> tuple[np.ndarray, list[int], list[int]]:
-    """World matrices (F, B, 4, 4); of the bones down to each link, those to key and the rest.
+    """Put a skeleton's bones where a body's links are.
 
-    `poses` has a row for each frame of `clip`, which is the source. Each bone keeps the scale that
-    it has there, and one that is neither simulated nor held keeps its animation in its parent.
+    Each bone keeps the scale that it has in the source. One that lies between links, and is
+    neither simulated nor held, keeps its animation in its parent.
+
+    Args:
+        character: Whose body it is.
+        poses: One row for each frame of `clip`.
+        clip: The source.
+
+    Returns:
+        Bone-to-world matrices in the scene's units and axes, shape (F, B, 4, 4); the simulated
+        and held bones, which are to be keyed; and the other bones between the pelvis and a link.
     """
-    body, skeleton, stage = character.body, character.clip.skeleton, character.motion.stage
-    motion = put_on_stage(clip, stage)
+    body, skeleton, sim_frame = character.body, character.clip.skeleton, character.motion.sim_frame
+    motion = to_sim_frame(clip, sim_frame)
     links = {link.bone: index for index, link in enumerate(body.links) if link.bone >= 0}
     pelvis = body.links[0].bone
     order = dict.fromkeys([pelvis, *(b for bone in links for b in skeleton.below(pelvis, bone))])
@@ -60,18 +79,27 @@ def bone_matrices(
             )
     bones = list(frames)
     places, quats = (np.stack([frame[i] for frame in frames.values()], axis=1) for i in (0, 1))
-    turns = quat.mul(quat.mul(quat.inv(stage.turn), quats), quat.inv(motion.quats[:, bones]))
-    change = quat.to_matrix(quat.mul(turns, stage.turn)).astype(clip.matrices.dtype, order="C")
+    turns = quat.mul(quat.mul(quat.inv(sim_frame.turn), quats), quat.inv(motion.quats[:, bones]))
+    change = quat.to_matrix(quat.mul(turns, sim_frame.turn)).astype(clip.matrices.dtype, order="C")
     matrices[:, bones, :3, :3] = change @ np.ascontiguousarray(clip.matrices[:, bones, :3, :3])
-    matrices[..., :3, 3][:, bones] = stage.to_scene(places)
+    matrices[..., :3, 3][:, bones] = sim_frame.to_scene(places)
     keyed = [bone for bone in bones if bone in links or bone in body.held]
     return matrices, keyed, [bone for bone in bones if bone not in keyed]
 
 
 def basis(clip: Clip, objects: np.ndarray, bones: list[int]) -> np.ndarray:
-    """(N, F, 4, 4) bones' transforms from their rest places, if they inherit their parents' poses.
+    """The bones' transforms from their rest poses, which Blender calls `matrix_basis`.
 
-    `objects` (F, 4, 4) is the armature object's world matrix.
+    For a bone that inherits its parent's pose, this is (M_parent R_parent⁻¹ R)⁻¹ M, where M is
+    a world matrix and R a rest matrix. For a root bone it is (O R)⁻¹ M.
+
+    Args:
+        clip: Holds M and R.
+        objects: O, the armature object's world matrix, shape (F, 4, 4).
+        bones: The N bones to convert.
+
+    Returns:
+        The transforms, shape (N, F, 4, 4).
     """
     rest, parents = clip.skeleton.rest, np.array(clip.skeleton.parents)[bones]
     local, above = (clip.matrices.swapaxes(0, 1)[x].astype(float) for x in (bones, parents))
@@ -87,7 +115,7 @@ def basis(clip: Clip, objects: np.ndarray, bones: list[int]) -> np.ndarray:
 
 
 def compose(place: np.ndarray, turn: np.ndarray, scale: np.ndarray, mode: str) -> np.ndarray:
-    """(F, 4, 4) from location, rotation and scale channels, each with F rows or one."""
+    """The matrices T R S (F, 4, 4) of location, rotation and scale channels of F rows or one."""
     matrices = np.zeros((max(len(place), len(turn), len(scale)), 4, 4))
     matrices[:, :3, :3] = quat.to_matrix(to_quats(turn, mode)) * scale[:, None]
     matrices[:, :3, 3], matrices[:, 3, 3] = place, 1
@@ -125,7 +153,7 @@ def aligned(channels: np.ndarray, opening: np.ndarray, mode: str) -> np.ndarray:
 
 
 def to_channels(quats: np.ndarray, mode: str) -> np.ndarray:
-    """The opposite of `to_quats`, with no flips from row to row."""
+    """The inverse of `to_quats`, with no flips from row to row."""
     quats = quat.continuous(quats)
     quats *= 1 if quats[0, 0] >= 0 else -1
     if mode == "QUATERNION":

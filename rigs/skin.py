@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from . import quat
+from .body.mesh_fit import to_link_frame
 from .character import Character
-from .mesh_fit import to_link_frame
+from .math import quat
 
 _TAPER = {"thigh": 1.2, "shin": 1.15, "upper_arm": 1.15}
 
@@ -20,8 +20,8 @@ class Patch(NamedTuple):
     triangles: np.ndarray
 
 
-def hull(bone: int, spheres: list[tuple[np.ndarray, float]]) -> Patch:
-    """The convex hull of spheres, each a centre and a radius."""
+def hull(bone: int, balls: list[tuple[np.ndarray, float]]) -> Patch:
+    """The convex hull of spheres (centre, radius), each sampled on a Fibonacci lattice."""
     heights = np.linspace(-1, 1, 160)
     angles = np.arange(160) * np.pi * (3 - np.sqrt(5))
     ball = np.column_stack(
@@ -31,7 +31,7 @@ def hull(bone: int, spheres: list[tuple[np.ndarray, float]]) -> Patch:
             heights,
         ]
     )
-    shape = ConvexHull(np.concatenate([centre + radius * ball for centre, radius in spheres]))
+    shape = ConvexHull(np.concatenate([centre + radius * ball for centre, radius in balls]))
     a, b, c = shape.points[shape.simplices.T]
     inward = quat.dot(quat.cross(b - a, c - a), shape.equations[:, :3]) < 0
     used, triangles = np.unique(
@@ -46,27 +46,27 @@ def body_skin(character: Character) -> list[Patch]:
     patches = []
     for index, link in enumerate(body.links):
         joint = 0.032 * body.size
-        spheres = [(end, shape.radius) for shape in link.shapes for end in (shape.start, shape.end)]
+        balls = [(end, shape.radius) for shape in link.shapes for end in (shape.start, shape.end)]
         if link.part in _TAPER:
-            spheres = [
-                (spheres[0][0], spheres[0][1] * _TAPER[link.part]),
-                (spheres[1][0], spheres[1][1] * 0.85),
+            balls = [
+                (balls[0][0], balls[0][1] * _TAPER[link.part]),
+                (balls[1][0], balls[1][1] * 0.85),
             ]
-        spheres += [(pad.centre, pad.radius) for pad in body.pads if pad.link == index]
+        balls += [(sphere.centre, sphere.radius) for sphere in body.spheres if sphere.link == index]
         if link.part not in ("toe", "hand"):
-            spheres.append((np.zeros(3), joint))
-        groups = [spheres]
+            balls.append((np.zeros(3), joint))
+        groups = [balls]
         for child in (child for child in body.links if child.parent == index):
             if child.part == "toe":
-                balls = [pad for pad in body.pads if body.links[pad.link] is child][:2]
-                spheres += [
-                    (child.offset + quat.rotate(child.joint.neutral, pad.centre), pad.radius)
-                    for pad in balls
+                fronts = [sphere for sphere in body.spheres if body.links[sphere.link] is child][:2]
+                balls += [
+                    (child.offset + quat.rotate(child.joint.neutral, sphere.centre), sphere.radius)
+                    for sphere in fronts
                 ]
             elif child.part in ("head", "neck") and link.part != "neck":
                 groups.append([(link.centre, 1.3 * joint), (child.offset, 1.2 * joint)])
             else:
-                spheres.append((child.offset, 0.85 * joint))
+                balls.append((child.offset, 0.85 * joint))
         bone = body.bones[index]
         shift = np.zeros(3) if link.bone >= 0 else link.offset
         to_bone = np.linalg.inv(to_link_frame(character.clip, motion, bone))

@@ -37,7 +37,7 @@ SOURCES = (
     "rigs/**/*.py",
     "solvers/**/*.py",
     "presets/*.py",
-    "presets/*.toml",
+    "presets/**/*.toml",
     "LICENSE",
     "README.md",
 )

@@ -7,7 +7,8 @@ from pathlib import Path
 import bpy
 import numpy as np
 import poise
-from poise.addon import render, takes
+from poise.addon.blender import takes
+from poise.addon.render import rendering
 
 DEMO, FRAMES = "steps", (40, 165)
 COLOURS = {"take": (0.85, 0.42, 0.16, 1), "source": (0.2, 0.3, 0.45, 1)}
@@ -23,7 +24,7 @@ def main(out: Path) -> None:
         for name, colour in COLOURS.items():  # an image's rows run upward
             takes.switch(scene, scene.objects[report.armature], name == "take")
             bpy.data.materials["Poise Limbs"].diffuse_color = colour
-            render.render(scene, *FRAMES, Path(folder, f"{name}.png"), own=False, rows=1)
+            rendering.render(scene, *FRAMES, Path(folder, f"{name}.png"), own=False, rows=1)
             rows.append(bpy.data.images.load(str(Path(folder, f"{name}.png"))))
         both = bpy.data.images.new("Both", rows[0].size[0], 2 * rows[0].size[1])
         both.pixels = np.concatenate([row.pixels[:] for row in rows])

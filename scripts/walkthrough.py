@@ -65,7 +65,7 @@ def _playing() -> str:
 
 
 def _job() -> Any:
-    return sys.modules[f"{PACKAGE}.addon.operators"].LongJob
+    return sys.modules[f"{PACKAGE}.addon.ui.operators"].LongJob
 
 
 def _capture(path: Path, box: Box, *effects: str) -> None:
@@ -221,7 +221,9 @@ def own_clip() -> Waits:
     yield from press("ctrl+z")
     assert list(bpy.data.actions.keys()) == [source]
     _window().scene.frame_set(45)
+    yield 1.0  # the undo shortens the panel, which moves the button
     yield from click("Add Push", _sidebar())
+    assert "Push" in bpy.data.objects
     yield from click("Simulate and Bake", _sidebar())
     yield from finished()
     _window().scene.frame_set(56)

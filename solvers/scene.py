@@ -7,23 +7,24 @@ import numpy as np
 
 from .. import presets
 from ..errors import PoiseError
-from ..rigs import poses, quat, signals
-from ..rigs.body import Body
+from ..rigs.body import poses
+from ..rigs.body.model import Body
+from ..rigs.body.overrides import leaning
+from ..rigs.body.poses import Poses
 from ..rigs.character import Character
-from ..rigs.contacts import GRAVITY
-from ..rigs.ground import Ground
-from ..rigs.inputs import Arrow
-from ..rigs.poses import Poses
-from ..rigs.setup import REGIONS
-from ..rigs.signals import RATE_HZ, STEP_S
-from ..rigs.tweaks import leaning
+from ..rigs.math import quat, signals
+from ..rigs.math.constants import GRAVITY
+from ..rigs.math.signals import RATE_HZ
+from ..rigs.scene.ground import Ground
+from ..rigs.scene.inputs import Arrow
+from ..rigs.skeleton.setup import REGIONS
 from .settings import Push
 
 _STRONGEST_PUSH, _FASTEST_M_PER_S = 50, 30  # the first in body weights
 
 
 @dataclass(frozen=True)
-class Shove:
+class ExternalForce:
     """Forces (N, 3), in newtons, on one link's centre of mass from step `begin` on."""
 
     begin: int
@@ -43,13 +44,13 @@ class Actor:
     Attributes:
         source: Its poses on a level floor.
         strength: (T, L) from 0, where a link's joint is limp, to 1.
-        contacts: As `make_draft` takes them.
+        contacts: As `make_kinematic_reference` takes them.
     """
 
     body: Body
     source: Poses
     strength: np.ndarray
-    shoves: tuple[Shove, ...] = ()
+    external_forces: tuple[ExternalForce, ...] = ()
     contacts: tuple[tuple[int, slice, bool], ...] = ()
 
 
@@ -84,25 +85,27 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
     if not lead:
         source = source.rows(0, signals.steps_for(character.frames, clip.fps))
     frames = clip.first_frame + (np.arange(len(source.places)) - lead) * clip.fps / RATE_HZ
-    shoves = all_shoves(character, pushes, frames)
+    external_forces = external_forces_of(character, pushes, frames)
     strength = np.ones((len(frames), len(body.links)))
     for region in REGIONS:
         keyed = character.extras.strength.get(region)
         share = keyed.at(frames)[:, None] if keyed else character.setup.strength.get(region, 1.0)
         if keyed or region in character.setup.strength:
             strength[:, region_links(body, region)] *= share
-    return Actor(body, source, strength, shoves, _contacts(character, frames))
+    return Actor(body, source, strength, external_forces, _contacts(character, frames))
 
 
-def all_shoves(
+def external_forces_of(
     character: Character, pushes: Sequence[Push], frames: np.ndarray
-) -> tuple[Shove, ...]:
+) -> tuple[ExternalForce, ...]:
     """Those of the pushes and of the character's arrows; `frames` are those of the steps."""
-    shoves = [shove_of(push, len(frames)) for push in pushes]
-    shoves += [x for arrow in character.extras.arrows for x in _shoves(character, arrow, frames)]
-    for shove in shoves:
-        _check(shove, character.body.mass)
-    return tuple(shoves)
+    external_forces = [x for push in pushes if len((x := force_of(push, len(frames))).forces)]
+    external_forces += [
+        x for arrow in character.extras.arrows for x in _arrow_forces(character, arrow, frames)
+    ]
+    for external in external_forces:
+        _check(external, character.body.mass)
+    return tuple(external_forces)
 
 
 def region_links(body: Body, region: str) -> list[int]:
@@ -118,35 +121,38 @@ def region_links(body: Body, region: str) -> list[int]:
     return (regions | {"all": [*every], "trunk": [i for i in every if i not in taken]})[region]
 
 
-def shove_of(push: Push, steps: int) -> Shove:
-    """The mean force during each step, so that the push delivers its exact impulse."""
+def force_of(push: Push, steps: int) -> ExternalForce:
+    """The mean force during each step, so that the push delivers its exact impulse.
+
+    One that starts after the last step has no rows.
+    """
     start, stop = (round(t * RATE_HZ, 9) for t in (push.time_s, push.time_s + push.duration_s))
     if start >= steps - 1:
-        raise PoiseError(
-            f"A push starts after the clip's end at {(steps - 1) * STEP_S:.2f} s. Make it earlier."
-        )
+        return ExternalForce(0, np.zeros((0, 3)))
     edges = np.arange(int(start), np.ceil(min(stop, steps)) + 1)
-    return Shove(int(start), np.diff(np.clip(edges, start, stop))[:, None] * push.force_n)
+    return ExternalForce(int(start), np.diff(np.clip(edges, start, stop))[:, None] * push.force_n)
 
 
-def _shoves(character: Character, arrow: Arrow, frames: np.ndarray) -> list[Shove]:
+def _arrow_forces(character: Character, arrow: Arrow, frames: np.ndarray) -> list[ExternalForce]:
     """One for each time that the arrow pushes, on the link that it then points at."""
     body, motion = character.body, character.motion
     middles = frames + 0.5 * motion.fps / RATE_HZ
-    forces = quat.rotate(motion.stage.turn, arrow.forces.at(middles))
+    forces = quat.rotate(motion.sim_frame.turn, arrow.forces.at(middles))
     links = [index for index, link in enumerate(body.links) if link.bone >= 0]
     bones, centres = ([getattr(body.links[i], x) for i in links] for x in ("bone", "centre"))
-    shoves = []
+    external_forces = []
     for start, stop in signals.runs(forces[:-1].any(1)):
         row = min(round(start * motion.fps / RATE_HZ), len(motion.heads) - 1)
         places = motion.heads[row, bones] + quat.rotate(motion.quats[row, bones], np.array(centres))
-        aim = motion.stage.from_scene(arrow.places.at(frames[start : start + 1]))
-        shoves.append(Shove(start, forces[start:stop], links[quat.norm(places - aim).argmin()]))
-    return shoves
+        aim = motion.sim_frame.from_scene(arrow.places.at(frames[start : start + 1]))
+        external_forces.append(
+            ExternalForce(start, forces[start:stop], links[quat.norm(places - aim).argmin()])
+        )
+    return external_forces
 
 
-def _check(shove: Shove, mass: float) -> None:
-    forces, weight = quat.norm(shove.forces), mass * GRAVITY
+def _check(external: ExternalForce, mass: float) -> None:
+    forces, weight = quat.norm(external.forces), mass * GRAVITY
     most = np.clip(_FASTEST_M_PER_S * mass * RATE_HZ / len(forces), weight, None)
     if forces.mean() > most or forces.max() > _STRONGEST_PUSH * weight:
         most = min(most, _STRONGEST_PUSH * weight)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import PoiseError
-from ..rigs.setup import Setup, setting, table
+from ..rigs.skeleton.setup import Setup, setting, table
+from . import registry
 
 NERVES = (
     *("rise_s", "tire_s", "drive", "fatigue", "inhibition"),
@@ -60,24 +61,7 @@ class Settings(Setup):
         "track",
         "Method",
         "What moves the character",
-        choices={
-            "track": (
-                "Follow the Animation",
-                "Perform the animation with the character's own joints, keeping its balance",
-            ),
-            "ragdoll": ("Ragdoll", "Go limp from the first frame, keeping the speed it had"),
-            "oscillator": (
-                "Oscillator",
-                "Make a walk from nothing, or set a chain of bones swinging",
-            ),
-            "chase": ("Chase", "Swim after a target, and round the colliders"),
-            "gait": ("Gait", "Find the walk, run or hop that suits this body, as a loop"),
-            "inbetween": ("In-between", "Find motion that obeys physics through a few key poses"),
-            "combine": ("Combine", "Make new motion from several actions, by their controllers"),
-            "navigate": ("Navigate", "Move the whole object to a target, round the colliders"),
-            "search": ("Hop", "Search for the jumps that take a chain of bones to a target"),
-            "hjb": ("Feedback Table", "Balance, swing up or arrive, from any start and any push"),
-        },
+        choices={x.name: (x.label, x.tip) for x in map(registry.find, registry.NAMES)},
     )
     assist: str = setting(
         "auto",

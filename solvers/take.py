@@ -1,22 +1,143 @@
-"""What every method returns."""
+"""What every method returns: a motion to key, and the account of it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from .world import Record
+import numpy as np
+
+from ..rigs import keys
+from ..rigs.body.poses import Poses
+from ..rigs.character import Character
+from ..rigs.skeleton.clip import Clip
+from .physics.world import Record
+from .settings import Settings
+from .status import Status
+
+PHYSICS = "physics"
+"""The kind of a take that performs the animation under it."""
+AFTER_SOURCE = "{source} Poise"
 
 
 @dataclass(frozen=True)
-class Take:
-    """A simulated motion.
+class BodyMotion:
+    """A character's links on each frame, in the simulation's frame.
 
     Attributes:
-        record: The physics, step by step.
-        fell: Whether the character ended up off its feet.
-        figures: The method's own measurements, with the unit in each name.
-        limp: The numbers of the characters that were meant to fall.
+        character: Its `drift` has been taken out of the poses.
+        hold_frame: The frame whose values all other channels keep; None leaves them their keys.
+        as_read: Whether the character's clip is the armature's own on these frames.
     """
 
-    record: Record
-    fell: bool
-    figures: dict[str, float] = field(default_factory=dict)
-    limp: tuple[int, ...] = ()
+    character: Character
+    poses: Poses
+    hold_frame: int | None = None
+    as_read: bool = False
+
+    @classmethod
+    def of(
+        cls, character: Character, moving: Poses, frames: int, hold_frame: int | None
+    ) -> "BodyMotion":
+        """From poses at RATE_HZ."""
+        return cls(character, keys.on_frames(character, moving, frames), hold_frame)
+
+    def __len__(self) -> int:
+        return len(self.poses.places)
+
+
+@dataclass(frozen=True)
+class BoneMotion:
+    """Some `bones`, parents first, posed as in `clip`; and any `body` that they are part of."""
+
+    clip: Clip
+    bones: Sequence[int]
+    body: BodyMotion | None = None
+
+    def __len__(self) -> int:
+        return len(self.clip.matrices)
+
+
+@dataclass(frozen=True)
+class ObjectMotion:
+    """An object's world `matrices` (F, 4, 4). With `after_keys`, its earlier keys stay."""
+
+    name: str
+    matrices: np.ndarray
+    after_keys: bool = False
+
+    def __len__(self) -> int:
+        return len(self.matrices)
+
+
+class Plot(NamedTuple):
+    """A picture for the panel: square RGBA `pixels` (N, N, 4), from the bottom row up."""
+
+    title: str
+    pixels: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Take:
+    """One armature's or object's motion from `first_frame` on.
+
+    Attributes:
+        record: The physics, if MuJoCo did it.
+        posed: Whether the motion is no forward simulation.
+        figures: With the unit in each name.
+        notes: Sentences for the user, beyond those of the motion's character.
+        status: By default, `POSED` or `SIMULATED`.
+        went_down, limp, missed: As in a report.
+        assisted: (T,) whether it had assist on each control step.
+        others, props: The other characters and the props that were simulated with it.
+        reference: A take to key first, which this one performs.
+        then_track: The settings with which the tracker is to perform this take, once it is keyed.
+        curves: By name, values (F,) from 0 to 1, to key as custom properties.
+        plots: For the panel, by the names of its properties.
+        kind: What a later bake replaces; by default, the method's name.
+        name: Of the new action. It may hold the names of the {owner}, the {source} action and
+            the {method}.
+        eased: Whether the source goes on around the take, and eases into it.
+    """
+
+    motion: BodyMotion | BoneMotion | ObjectMotion
+    first_frame: int
+    record: Record | None = None
+    posed: bool = False
+    figures: Mapping[str, float] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    status: Status | None = None
+    went_down: bool = False
+    limp: bool = False
+    missed: bool = False
+    assisted: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+    others: Sequence["Take"] = ()
+    props: Sequence[ObjectMotion] = ()
+    reference: "Take | None" = None
+    then_track: Settings | None = None
+    curves: Mapping[str, np.ndarray] = field(default_factory=dict)
+    plots: Mapping[str, Plot | int] = field(default_factory=dict)
+    kind: str = ""
+    name: str = "{owner} {method}"
+    eased: bool = False
+
+    @property
+    def fell(self) -> bool:
+        """Whether it went down, or lost its clip for good."""
+        return self.went_down or self.status in (Status.LOST, Status.FELL)
+
+    @property
+    def last_frame(self) -> int:
+        """The last one that it has."""
+        return self.first_frame + len(self.motion) - 1
+
+    @property
+    def body(self) -> BodyMotion:
+        """The motion of its character's links. Only for a take that `has_body`."""
+        body = self.motion.body if isinstance(self.motion, BoneMotion) else self.motion
+        assert isinstance(body, BodyMotion)
+        return body
+
+    @property
+    def has_body(self) -> bool:
+        """Whether a character was fitted."""
+        return isinstance(getattr(self.motion, "body", self.motion), BodyMotion)

@@ -10,8 +10,9 @@ if importlib.util.find_spec("poise") is None:
     raise pytest.UsageError("Poise is not installed here. Run scripts/test.")
 
 import poise
-from poise.addon import armatures, files
-from poise.rigs import mannequin
+from poise.addon.bake import armatures
+from poise.addon.io import files
+from poise.rigs.samples import mannequin
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -60,3 +61,10 @@ def pytest_runtest_makereport(item, call):
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"A skip fails in CI: {report.longrepr}"
     return report
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if not item.get_closest_marker("slow"):
+            item.add_marker("quick")

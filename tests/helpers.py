@@ -5,16 +5,22 @@ from dataclasses import replace
 import bpy
 import mujoco
 import numpy as np
-from poise.addon import actions, job, read
+from poise.addon import job
+from poise.addon.blender import actions
+from poise.addon.read import sampling
 from poise.progress import finish
-from poise.rigs import mannequin, poses, quat, signals
+from poise.rigs.body import poses
 from poise.rigs.character import prepare
-from poise.solvers import ddp
-from poise.solvers.costs import Near
-from poise.solvers.methods import solve
-from poise.solvers.mjcf import model_xml
-from poise.solvers.plant import Plant
+from poise.rigs.math import quat, signals
+from poise.rigs.samples import mannequin
+from poise.rigs.scene.inputs import Extras
+from poise.solvers import registry
+from poise.solvers.physics.mjcf import model_xml
+from poise.solvers.request import Performer, Request
 from poise.solvers.settings import Settings
+from poise.solvers.trajopt import ddp
+from poise.solvers.trajopt.costs import StateCost
+from poise.solvers.trajopt.plant import Plant
 from scipy.linalg import solve_discrete_are
 
 X, Y, Z = np.eye(3)
@@ -58,20 +64,19 @@ def model_of(body, source):
     return model, mujoco.MjData(model)
 
 
-def take_of(clip, extras=None, things=(), **settings):
+def take_of(clip, extras=None, colliders=(), **settings):
     """The take, and its poses on the clip's frames."""
     chosen = Settings(**settings)
-    character = prepare(
-        clip,
-        chosen,
-        extras,
-        things,
-        any_tree=chosen.method == "ragdoll",
-        pushed=bool(chosen.pushes),
+    request = Request(
+        first_frame=clip.first_frame,
+        frames=0,
+        fps=clip.fps,
+        performers=(Performer(clip, chosen, extras or Extras()),),
+        colliders=colliders,
+        pushes=chosen.pushes,
     )
-    result = finish(solve([character], chosen))
-    (ours,) = result.performances
-    return replace(result.take, fell=ours.fell, figures=ours.figures), ours.poses
+    take = finish(registry.find(chosen.method).code.solve(request, chosen))
+    return take, take.body.poses
 
 
 def replay_miss(record):
@@ -94,14 +99,14 @@ def bake(armature, frames=None, **settings):
 
 def bake_miss(outcome, number=0):
     """The greatest distance, in metres, of a character's posed bone from its body in MuJoCo."""
-    record, character = outcome.result.take.record, outcome.cast.characters[number]
+    record, character = outcome.record, outcome.characters[number]
     model = mujoco.MjModel.from_xml_string(record.xml)
     baked = sampled(
-        outcome.cast.armatures[number], (outcome.report.frame_start, outcome.report.frame_end)
+        outcome.baked[number].owner, (outcome.report.frame_start, outcome.report.frame_end)
     )
     data, prefix, worst = mujoco.MjData(model), f"{number + 1}/" * bool(number), 0.0
     links = [link for link in character.body.links if link.bone >= 0]
-    for row, heads in enumerate(character.motion.stage.from_scene(baked.heads)):
+    for row, heads in enumerate(character.motion.sim_frame.from_scene(baked.heads)):
         data.qpos[:] = record.qpos[round(row * signals.RATE_HZ / baked.fps)]
         mujoco.mj_kinematics(model, data)
         gaps = [data.body(prefix + link.name).xpos - heads[link.bone] for link in links]
@@ -117,7 +122,7 @@ def in_place(clip):
 
 
 def sampled(armature, frames=None):
-    return finish(read.read_clip(bpy.context.scene, armature, frames)).clip
+    return finish(sampling.read_clip(bpy.context.scene, armature, frames)).clip
 
 
 def keys_of(armature):
@@ -151,7 +156,7 @@ SPRINGS = """<mujoco><option timestep="0.05" gravity="0 0 0"/><worldbody><body>
 def springs():
     """A linear plant, a cost, a path; and the value and gain of its infinite-horizon LQR."""
     plant = Plant(mujoco.MjModel.from_xml_string(SPRINGS))
-    cost = ddp.Cost(np.array([0.1]), (Near(plant, np.zeros((1, 4)), np.ones((1, 4))),))
+    cost = ddp.Cost(np.array([0.1]), (StateCost(plant, np.zeros((1, 4)), np.ones((1, 4))),))
     path = plant.roll(np.array([1.0, -0.5, 0, 0.3]), np.zeros((400, 1)))
     a, b = np.zeros((4, 4)), np.zeros((4, 1))
     mujoco.mjd_transitionFD(plant.model, mujoco.MjData(plant.model), 1e-6, True, a, b, None, None)

@@ -17,6 +17,8 @@ from packaging.requirements import Requirement
 ROOT = Path(__file__).resolve().parents[1]
 PYTHON = "{}.{}".format(*sys.version_info)
 
+pytestmark = pytest.mark.slow
+
 
 def run(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
@@ -72,7 +74,7 @@ bpy.ops.preferences.addon_enable(module=NAME)
 assert [len(x) for x in traces()] == [len(x) for x in enabled]
 files, path = contents(), list(sys.path)
 assert bpy.ops.poise.bake() == {"FINISHED"}
-track = sys.modules[NAME + ".solvers.track"]
+track = sys.modules[NAME + ".solvers.tracking"]
 kernels = track.qp.condense, track.qp.apply, track.plan.update_weights
 assert not any(kernel.stats.cache_misses for kernel in kernels), "it compiles in the background"
 assert sys.modules["numba"].__file__.startswith(os.environ["BLENDER_USER_RESOURCES"])

@@ -9,11 +9,16 @@ from pathlib import Path
 import bpy
 import poise
 import pytest
-from poise.addon import armatures, cli, demo_sets, files
-from poise.rigs import fish, mannequin, props
+from poise.addon.bake import armatures
+from poise.addon.cli import main
+from poise.addon.demos import demo_sets
+from poise.addon.io import files
+from poise.rigs.samples import fish, mannequin, props
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+pytestmark = pytest.mark.slow
 
 
 def blocks(language, pages=PAGES):
@@ -74,14 +79,14 @@ def studio(tmp_path_factory, shared):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_command_succeeds(studio, monkeypatch, capsys, command):
     monkeypatch.chdir(studio)
-    assert cli.run(shlex.split(command, comments=True)[1:]) == 0, capsys.readouterr()
+    assert main.run(shlex.split(command, comments=True)[1:]) == 0, capsys.readouterr()
 
 
 def test_the_apis_example_runs(studio, monkeypatch, capsys):
     monkeypatch.chdir(studio)
     Path("example.py").write_text(*blocks("python", [ROOT / "docs" / "api.md"]))
     assert runpy.run_path("example.py")["summary"]["counts"]["done"] == 1
-    assert "Stayed up, no assist" in capsys.readouterr().out
+    assert "Followed the clip, no assist" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

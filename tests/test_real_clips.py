@@ -6,8 +6,8 @@ import numpy as np
 import poise
 import pytest
 from helpers import renamed, sampled
-from poise.addon import files
-from poise.rigs.roles import find_roles
+from poise.addon.io import files
+from poise.rigs.skeleton.roles import find_roles
 
 # One clip of each skeleton and frame rate, and of each kind of motion.
 CLIPS = [
@@ -20,6 +20,8 @@ CLIPS = [
     "cmu_16_05_jump_forward",
     "cmu_09_01_run",
 ]
+
+pytestmark = pytest.mark.slow
 
 
 def judged(referee, source, folder, assist):

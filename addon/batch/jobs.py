@@ -15,7 +15,7 @@ from typing import Any
 from ...errors import PoiseError
 from ...solvers.preset_files import read_preset
 from ...solvers.settings import Settings
-from ..kinds import KINDS, parts_of
+from ..io.kinds import KINDS, parts_of
 
 LIST_FORMAT, MAX_JOBS = 1, 100_000
 _LIST_KEYS = {"format", "preset", "settings", "jobs"}

@@ -10,10 +10,10 @@ from typing import Any
 from ... import VERSION
 from ...errors import PoiseError
 from ...progress import Progress
+from ...solvers.runtime.threads import cores
 from ...solvers.settings import Settings
-from ...solvers.threads import cores
-from ..kinds import check_render, kind_of
-from ..outputs import Outputs
+from ..io.kinds import check_render, kind_of
+from ..io.outputs import Outputs
 from . import pools, summary
 from .jobs import Job, find_jobs
 

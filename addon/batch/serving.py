@@ -10,7 +10,9 @@ from typing import Any
 import bpy
 
 from ...errors import PoiseError
-from .. import actions, commands, files, properties, takes
+from .. import commands
+from ..blender import actions, properties, takes
+from ..io import files
 from .worker import ANSWER
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from ..outputs import Outputs
+from ..io.outputs import Outputs
 from .jobs import Job
 
 SUMMARY_FORMAT = 1

@@ -1,0 +1,104 @@
+"""A finished job, and the one function that makes a report of a take."""
+
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+
+from ...rigs.body.poses import Poses
+from ...rigs.character import Character
+from ...rigs.math import signals
+from ...solvers.physics.world import Record
+from ...solvers.status import Status
+from ...solvers.take import BoneMotion, Take
+from ..blender import takes
+from ..report import Report
+from .writer import Baked
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What was baked on each character, and its report. The first is the one that was asked for."""
+
+    baked: list[Baked]
+    reports: list[Report]
+
+    @property
+    def report(self) -> Report:
+        """The first character's."""
+        return self.reports[0]
+
+    @property
+    def take(self) -> Take:
+        """The first character's."""
+        return self.baked[0].take
+
+    @property
+    def record(self) -> Record | None:
+        """The physics, if MuJoCo did it."""
+        return self.take.record
+
+    @property
+    def poses(self) -> Poses:
+        """The first character's links on the take's frames."""
+        return self.take.body.poses
+
+    @property
+    def characters(self) -> list[Character]:
+        """Each one that has a body."""
+        return [x.take.body.character for x in self.baked if x.take.has_body]
+
+    def keep(self, scene: bpy.types.Scene) -> None:
+        """Store each report with its action, and mark the assisted frames."""
+        for baked, report in zip(self.baked, self.reports, strict=True):
+            takes.describe(scene, baked.owner, baked.action, report)
+
+
+def outcome_of(baked: list[Baked], method: str, seconds: np.ndarray) -> Outcome:
+    """`seconds` (3,) are the wall times of reading, solving and baking."""
+    laps = dict(zip(("read", "solve", "bake"), seconds.round(4).tolist(), strict=True))
+    first, *others = (_report(each, method, laps) for each in baked)
+    first.notes.extend(f"'{x.armature}': {x.verdict}." for x in others)
+    return Outcome(baked, [first, *others])
+
+
+def _report(baked: Baked, method: str, seconds: dict[str, float]) -> Report:
+    take, motion = baked.take, baked.take.motion
+    if isinstance(motion, BoneMotion):
+        root = motion.clip.skeleton.names[motion.bones[0]]
+    else:
+        root = take.body.character.body.links[0].name if take.has_body else ""
+    status = take.status or (Status.POSED if take.posed else Status.SIMULATED)
+    status = Status.LIMP if take.limp and take.fell else status
+    return Report(
+        armature=baked.owner.name,
+        source_action=baked.source,
+        baked_action=baked.action.name,
+        root_bone=root,
+        frame_start=take.first_frame,
+        frame_end=take.last_frame,
+        in_place=take.has_body and bool(take.body.character.drift.any()),
+        method=method,
+        status=status.value,
+        fell=take.fell,
+        went_down=take.went_down,
+        limp=take.limp,
+        posed=take.posed,
+        missed=bool(take.missed),
+        assisted_frames=_assisted_frames(take),
+        seconds=seconds,
+        figures={name: round(float(value), 5) for name, value in take.figures.items()},
+        notes=list(dict.fromkeys(take.notes)),
+    )
+
+
+def _assisted_frames(take: Take) -> list[tuple[int, int]]:
+    """Each run of the frames that are nearest to a control step with assist."""
+    if not take.assisted.any():
+        return []
+    first, count, fps = take.first_frame, len(take.motion), take.body.character.clip.fps
+    within = np.linspace(0, 1, int(fps / signals.RATE_HZ) + 1, endpoint=False)
+    rows = (np.flatnonzero(take.assisted)[:, None] + within) * fps / signals.RATE_HZ
+    helped = np.zeros(count, bool)
+    helped[np.minimum(np.round(rows).astype(int), count - 1)] = True
+    return [(first + start, first + stop - 1) for start, stop in signals.runs(helped)]

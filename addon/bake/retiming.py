@@ -1,0 +1,191 @@
+"""Work on a take's curves in time: flatten a stack, repeat a cycle, splice in a frame range."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...progress import Progress, Steps
+from ...rigs import keys
+from ...rigs.math import quat, signals
+from ...rigs.motion import cycles
+from ..blender import actions
+from ..read import sampling
+
+_KEY_FIELDS = {
+    "co": (2, np.float32),
+    "handle_left_type": (1, np.int32),
+    "handle_right_type": (1, np.int32),
+    "handle_left": (2, np.float32),
+    "handle_right": (2, np.float32),
+    "interpolation": (1, np.int32),
+    "easing": (1, np.int32),
+    "type": (1, np.int32),
+}
+_CONSTANT, _FREE = 0, 0
+
+
+def flatten(
+    scene: bpy.types.Scene, armature: bpy.types.Object, span: tuple[int, int]
+) -> Steps[None]:
+    """Key into the active action what it and the NLA give together, and make it replace them."""
+    paths = {curve.data_path for curve in actions.curves(armature)}
+    optional = {
+        bone.path_from_id(name)
+        for bone in armature.pose.bones
+        for name in ("location", actions.rotation_property(bone), "scale")
+    } - paths
+    frames = np.arange(span[0], span[1] + 1)
+    values: dict[str, list[Any]] = {
+        path: [] for path in sorted(paths | optional) if _resolves(armature, path)
+    }
+    with sampling.posed(scene, armature):
+        for frame in frames.tolist():
+            scene.frame_set(frame)
+            for path, rows in values.items():
+                rows.append(np.array(armature.path_resolve(path), float).ravel())
+            if frame % 10 == 0:
+                yield Progress("Baking", 0.0)
+    for path, rows in values.items():
+        if path in paths or np.ptp(rows, axis=0).any():
+            actions.write_keys(armature, path, _group(armature, path), frames, np.array(rows))
+    actions.set_blending(armature, actions.PLAIN_BLENDING)
+
+
+def _resolves(owner: bpy.types.Object, path: str) -> bool:
+    try:
+        return not isinstance(owner.path_resolve(path), str)
+    except ValueError:
+        return False
+
+
+def _group(owner: bpy.types.Object, path: str) -> str:
+    """The name of the bone that a path leads to, or of the object's own group."""
+    head = path.rpartition(".")[0]
+    return owner.path_resolve(head).name if head.endswith('"]') else "Object Transforms"
+
+
+def repeat(armature: bpy.types.Object, first: int, known: int, period: int, count: int) -> None:
+    """Repeat each curve's `known` frames from `first`, every `period`, until there are `count`."""
+    laps, phases = np.divmod(np.arange(count), period)
+    for curve in actions.curves(armature):
+        lap = actions.sampled(curve, first + np.arange(known))
+        if np.ptp(lap) and not curve.data_path.startswith("poise"):
+            gain = cycles.one_on(lap, period) - lap[0]
+            if not curve.data_path.endswith("location") or abs(gain) < 0.5 * np.ptp(lap):
+                gain = 0.0
+            actions.fill(curve, first + np.arange(count), lap[phases] + laps * gain)
+
+
+def hold(armature: bpy.types.Object, frame: int, first: int) -> None:
+    """Leave each curve of the active action one key, on `first`, with its value on `frame`."""
+    for curve in actions.curves(armature):
+        if not curve.data_path.startswith("poise"):
+            actions.fill(curve, np.array([first]), np.array([curve.evaluate(frame)]))
+
+
+def spread(armature: bpy.types.Object, frames: list[int]) -> None:
+    """Move the keys of each curve, of which there are as many, to these frames."""
+    for curve in actions.curves(armature):
+        actions.fill(curve, np.array(frames), actions.points(curve)[:, 1])
+
+
+def splice(
+    owner: bpy.types.Object,
+    old: Any,
+    still: dict[str, list[float]],
+    paths: list[str],
+    margins: tuple[int | None, int | None],
+) -> None:
+    """Put the `old` curves back around the keys of `paths`, easing between them over `margins`.
+
+    A margin is the number of frames to add before or after; None leaves that side as it is.
+    `still` has the value of each path on which there is no old curve.
+    """
+    new = actions.curves(owner)
+    lead, tail = (margin or 0 for margin in margins)
+    for path in dict.fromkeys(paths):
+        count = len(still[path])
+        ours, theirs = (
+            [x.find(path, index=i) if x else None for i in range(count)] for x in (new, old)
+        )
+        keyed = np.stack([actions.points(curve) for curve in ours], axis=1)
+        frames = np.arange(keyed[0, 0, 0] - lead, keyed[-1, 0, 0] + tail + 1)
+        source = np.column_stack(
+            [
+                actions.sampled(curve, frames) if curve else np.full(len(frames), value)
+                for curve, value in zip(theirs, still[path], strict=True)
+            ]
+        )
+        mode = None
+        if "rotation" in path.rpartition(".")[2]:
+            mode = (
+                owner.path_resolve(path.rpartition(".")[0]) if "." in path else owner
+            ).rotation_mode
+        values = _eased(source, keyed[..., 1], lead, mode)
+        for curve, before, column, was in zip(ours, theirs, values.T, source.T, strict=True):
+            actions.fill(curve, frames, column)
+            if before:
+                _surround(curve, before, margins, jumps=abs(column[-1] - was[-1]) > 1e-3)
+
+
+def _eased(source: np.ndarray, take: np.ndarray, lead: int, mode: str | None) -> np.ndarray:
+    """`take` from row `lead` of `source`; around it, the source with a difference that fades."""
+    rows, last = np.arange(len(source)), lead + len(take) - 1
+    nearest = np.clip(rows, lead, last)
+    spans = np.where(rows < lead, lead, max(len(source) - 1 - last, 1))
+    weights = signals.ease(1 - np.abs(rows - nearest) / np.maximum(spans, 1))[:, None]
+    if mode is None:
+        return source + weights * (take[nearest - lead] - source[nearest])
+    theirs, ours = keys.to_quats(source, mode), keys.to_quats(take, mode)
+    twists = quat.log(quat.mul(quat.inv(theirs[nearest]), ours[nearest - lead]))
+    turned = quat.mul(theirs, quat.exp(weights * twists))
+    return keys.aligned(keys.to_channels(turned, mode), source[0], mode)
+
+
+def _keys(curve: bpy.types.FCurve) -> dict[str, np.ndarray]:
+    found = {}
+    for name, (width, kind) in _KEY_FIELDS.items():
+        found[name] = np.empty((len(curve.keyframe_points), width), kind)
+        curve.keyframe_points.foreach_get(name, found[name].ravel())
+    return found
+
+
+def _surround(
+    curve: bpy.types.FCurve,
+    old: bpy.types.FCurve,
+    margins: tuple[int | None, int | None],
+    jumps: bool,
+) -> None:
+    """Add the old curve's own keys on either side, and samples of it up to the nearest of them."""
+    start, stop = (round(x) for x in curve.range())
+    theirs, (first, last) = _keys(old), old.id_data.frame_range
+    at = theirs["co"][:, 0]
+    if old.modifiers:  # they would act on the take as well, so all of it is sampled
+        at = np.full(len(at), np.nan)
+    before, after = (at < start) & (margins[0] is not None), (at > stop) & (margins[1] is not None)
+    if not old.modifiers:
+        first = np.floor(at[before].max()) + 1 if before.any() else start
+        last = np.ceil(at[after].min()) - 1 if after.any() else stop
+    gaps = (
+        np.arange(start if margins[0] is None else np.floor(first), start),
+        np.arange(stop + 1, stop if margins[1] is None else np.ceil(last) + 1),
+    )
+    values = actions.points(curve)[:, 1]
+    frames = np.concatenate([gaps[0], np.arange(start, stop + 1), gaps[1]])
+    actions.fill(
+        curve,
+        frames,
+        np.concatenate([actions.sampled(old, gaps[0]), values, actions.sampled(old, gaps[1])]),
+    )
+    ours = _keys(curve)
+    if jumps:  # to the same rotation written another way, which must not show between frames
+        ours["interpolation"][frames == stop] = _CONSTANT
+    for edge in (*np.flatnonzero(before)[-1:], *np.flatnonzero(after)[:1]):
+        theirs["handle_left_type"][edge] = theirs["handle_right_type"][edge] = _FREE
+    theirs["interpolation"][np.flatnonzero(before)[-1:]] = actions.LINEAR
+    curve.keyframe_points.add(int(before.sum() + after.sum()))
+    for name in _KEY_FIELDS:
+        joined = np.concatenate([theirs[name][before], ours[name], theirs[name][after]])
+        curve.keyframe_points.foreach_set(name, joined.ravel())
+    curve.update()

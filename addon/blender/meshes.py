@@ -1,0 +1,137 @@
+"""Read meshes, with their modifiers applied: colliders' triangles, and a character's skin."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import bpy
+import numpy as np
+
+from ...errors import PoiseError
+from ...rigs.scene.inputs import Skin
+
+MAX_TRIANGLES = 2_000_000
+"""Of all colliders together."""
+MADE_BY_POISE = "poise_limbs"
+"""The custom property that marks a mesh which only shows a body, and so is not fitted to."""
+_SKIN_POINTS = 8000
+
+
+@contextmanager
+def evaluated(scene: bpy.types.Scene, objects: list[bpy.types.Object]) -> Iterator[None]:
+    """Have Blender evaluate the objects even if they are hidden; then put all back."""
+    frame, subframe = scene.frame_current, scene.frame_subframe
+    hidden = [each for each in objects if each.hide_viewport]
+    absent = [
+        each
+        for each in objects
+        if not each.visible_get() and each.name not in scene.collection.objects
+    ]
+    try:
+        for each in hidden:
+            each.hide_viewport = False
+        for each in absent:  # its collection may be hidden or excluded
+            scene.collection.objects.link(each)
+        yield
+    finally:
+        for each in absent:
+            scene.collection.objects.unlink(each)
+        for each in hidden:
+            each.hide_viewport = True
+        scene.frame_set(frame, subframe=subframe)
+
+
+@contextmanager
+def _mesh_of(each: bpy.types.Object) -> Iterator[tuple[bpy.types.Mesh, np.ndarray]]:
+    """The evaluated mesh, and its vertices (V, 3)."""
+    result = each.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    mesh = result.to_mesh()
+    try:
+        vertices = np.empty((len(mesh.vertices) if mesh else 0, 3), np.float32)
+        if mesh:
+            mesh.vertices.foreach_get("co", vertices.ravel())
+        if not np.isfinite(vertices).all():
+            raise PoiseError(f"A vertex of '{each.name}' is not a number (NaN). Delete it.")
+        yield mesh, vertices.astype(float)
+    finally:
+        result.to_mesh_clear()
+
+
+def read_solids(solids: list[bpy.types.Object]) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each object's vertices (V, 3), in its own space, and triangles (M, 3)."""
+    found, total = [], 0
+    for each in solids:
+        with _mesh_of(each) as (mesh, vertices):
+            count = len(mesh.loops) - 2 * len(mesh.polygons) if mesh else 0
+            total += count
+            if total > MAX_TRIANGLES:
+                raise PoiseError(
+                    f"With '{each.name}', the colliders have more than {MAX_TRIANGLES} triangles. "
+                    "Give them a Decimate modifier, or collide with a simpler copy."
+                )
+            triangles = np.empty((count, 3), np.int32)
+            if count:
+                mesh.loop_triangles.foreach_get("vertices", triangles.ravel())
+            found.append((vertices, triangles))
+    return found
+
+
+def read_curve(scene: bpy.types.Scene, name: str) -> np.ndarray:
+    """(N, 3) world points along the first spline of the scene's curve of that name."""
+    found = scene.objects.get(name)
+    if found is None or found.type != "CURVE" or not found.data.splines:
+        curves = ", ".join(x.name for x in scene.objects if x.type == "CURVE") or "there are none"
+        raise PoiseError(
+            f"There is no curve '{name}' to walk along. Name one of the scene's: {curves}."
+        )
+    line = bpy.data.objects.new("Poise Path", found.data.copy())
+    try:
+        line.data.bevel_depth, line.data.extrude, line.data.bevel_object = 0, 0, None
+        line.data.dimensions, line.data.resolution_u = "3D", 24
+        for spline in list(line.data.splines)[1:]:
+            line.data.splines.remove(spline)
+        points = np.array([vertex.co for vertex in line.to_mesh().vertices]).reshape(-1, 3)
+        points = np.concatenate([points, points[: line.data.splines[0].use_cyclic_u]])
+    finally:
+        bpy.data.batch_remove([line.data, line])
+    if len(points) < 2:
+        raise PoiseError(f"The curve '{name}' has only one point. Draw it longer.")
+    world = np.array(found.matrix_world)
+    return points @ world[:3, :3].T + world[:3, 3]
+
+
+def deformed_by(scene: bpy.types.Scene, armature: bpy.types.Object) -> list[bpy.types.Object]:
+    """The user's meshes that render and that the armature deforms."""
+    return [
+        each
+        for each in scene.objects
+        if each.type == "MESH"
+        and not each.hide_render
+        and MADE_BY_POISE not in each
+        and any(m.type == "ARMATURE" and m.object == armature for m in each.modifiers)
+    ]
+
+
+def read_skin(armature: bpy.types.Object, bodies: list[bpy.types.Object]) -> Skin | None:
+    """A sample of the meshes' vertices at rest, each with its strongest bone, if any has one."""
+    if not bodies:
+        return None
+    index = {bone.name: i for i, bone in enumerate(armature.pose.bones) if bone.bone.use_deform}
+    position, points, bones = armature.data.pose_position, [], []
+    armature.data.pose_position = "REST"
+    try:
+        for each in bodies:
+            owners = [index.get(group.name, -1) for group in each.vertex_groups]
+            with _mesh_of(each) as (mesh, vertices):
+                local = np.array(armature.matrix_world.inverted_safe() @ each.matrix_world)
+                for row in range(0, len(vertices), len(vertices) // _SKIN_POINTS + 1):
+                    weights = [
+                        (x.weight, owners[x.group])
+                        for x in mesh.vertices[row].groups
+                        if x.group < len(owners) and owners[x.group] >= 0 and x.weight > 0
+                    ]
+                    if weights:
+                        points.append(local[:3, :3] @ vertices[row] + local[:3, 3])
+                        bones.append(max(weights)[1])
+    finally:
+        armature.data.pose_position = position
+    return Skin(np.array(points), np.array(bones)) if bones else None

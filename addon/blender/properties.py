@@ -1,0 +1,232 @@
+"""What Poise keeps on objects: `Object.poise` on armatures, `Object.poise_item` on all else."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import Field, fields
+from typing import Any
+
+import bpy
+from bpy import props
+
+from ...rigs.skeleton.setup import REGIONS
+from ...solvers.settings import Settings
+
+SETTINGS_FORMAT = 1
+SIMPLE = [setting for setting in fields(Settings) if "label" in setting.metadata]
+_REGION_LABELS = ("Whole Body", "Trunk", "Head", "Left Arm", "Right Arm", "Left Leg", "Right Leg")
+
+
+def strength_name(region: str) -> str:
+    """The name of the property for one of `setup.REGIONS`."""
+    return f"strength_{region.replace('.', '_').lower()}"
+
+
+def item_value(each: bpy.types.Object, name: str) -> Any:
+    """One of `poise_item`'s values, without leaving an empty group on an object that has none."""
+    if each.is_property_set("poise_item"):
+        return getattr(each.poise_item, name)
+    return getattr(PoiseItem.bl_rna.properties[name], "default", None)
+
+
+def _fixed(kind: Any, name: str, tip: str, keyable: bool = False, **more: Any) -> Any:
+    """A property that by default cannot be keyed."""
+    return kind(name=name, description=tip, options={"ANIMATABLE"} if keyable else set(), **more)
+
+
+def _property(setting: Field) -> Any:
+    rules = setting.metadata
+    default: Any = setting.default
+    common = {"name": rules["label"], "tip": rules["tip"], "default": default}
+    if "choices" in rules:  # a .blend stores a choice's position, so new choices go last
+        items = [(key, *texts) for key, texts in rules["choices"].items()]
+        return _fixed(props.EnumProperty, items=items, **common)
+    if "bounds" not in rules:
+        return _fixed(props.StringProperty, **common)
+    kind = props.IntProperty if isinstance(default, int) else props.FloatProperty
+    common |= {"min": min(default, rules["bounds"][0]), "max": rules["bounds"][1]}
+    return _fixed(kind, keyable=rules.get("keyable", False), **common)
+
+
+class PoisePush(bpy.types.PropertyGroup):
+    """One push on the pelvis, as --push gives it."""
+
+    __annotations__ = {
+        "frame": _fixed(props.FloatProperty, "Frame", "When it begins", precision=0, step=100),
+        "force": _fixed(
+            props.FloatVectorProperty,
+            "Force (N)",
+            "On the pelvis, along the world's axes. 150 N for 0.2 s is a firm shove",
+            subtype="XYZ",
+            precision=0,
+            step=1000,
+        ),
+        "duration": _fixed(
+            props.FloatProperty, "Lasts (s)", "How long it goes on", default=0.2, min=0.01
+        ),
+    }
+
+
+class PoiseRole(bpy.types.PropertyGroup):
+    """The bone that plays the role `name`. It is the user's choice if it is not the one `found`."""
+
+    __annotations__ = {
+        "bone": _fixed(props.StringProperty, "Bone", "The bone that plays this part"),
+        "found": props.StringProperty(),
+    }
+
+
+class PoisePart(bpy.types.PropertyGroup):
+    """The simulated bone `name`. A value is the user's choice if it is not the one found."""
+
+    __annotations__ = {
+        "mass": _fixed(
+            props.FloatProperty, "Weight (kg)", "Of this part", min=0, max=5000, step=10
+        ),
+        "limit": _fixed(
+            props.FloatProperty,
+            "Limit (°)",
+            "How far its joint turns from the middle of its range, or bends from straight",
+            min=0,
+            max=180,
+            precision=0,
+            step=100,
+        ),
+        "found_mass": props.FloatProperty(),
+        "found_limit": props.FloatProperty(),
+    }
+
+
+class PoiseContact(bpy.types.PropertyGroup):
+    """The user's word on whether a limb is down."""
+
+    __annotations__ = {
+        "bone": _fixed(props.StringProperty, "Limb", "The foot, hand or other part that touches"),
+        "first": _fixed(props.IntProperty, "From", "The first frame"),
+        "last": _fixed(props.IntProperty, "To", "The last frame"),
+        "down": _fixed(
+            props.BoolProperty, "Down", "It bears weight; else it is lifted", default=True
+        ),
+    }
+
+
+class PoiseNerve(bpy.types.PropertyGroup):
+    """One of the walker's constants, by its `name`."""
+
+    __annotations__ = {
+        "value": _fixed(props.FloatProperty, "Value", "As Auto-Tune chose it", precision=4)
+    }
+
+
+class PoiseSettings(bpy.types.PropertyGroup):
+    """How to simulate one armature."""
+
+    __annotations__ = {
+        **{setting.name: _property(setting) for setting in SIMPLE},
+        **{
+            strength_name(region): props.FloatProperty(
+                name=label,
+                description="1 follows the animation and 0 is limp. It can be keyed",
+                default=1,
+                min=0,
+                max=1,
+                subtype="FACTOR",
+            )
+            for region, label in zip(REGIONS, _REGION_LABELS, strict=True)
+        },
+        "use_range": _fixed(props.BoolProperty, "Frame Range", "Simulate only some frames"),
+        "first": _fixed(props.IntProperty, "From", "The first frame to simulate", default=1),
+        "last": _fixed(props.IntProperty, "To", "The last frame to simulate", default=100),
+        "pushes": props.CollectionProperty(type=PoisePush),
+        "roles": props.CollectionProperty(type=PoiseRole),
+        "parts": props.CollectionProperty(type=PoisePart),
+        "contacts": props.CollectionProperty(type=PoiseContact),
+        "nerves": props.CollectionProperty(type=PoiseNerve),
+        "portrait": props.PointerProperty(type=bpy.types.Image),
+        "basin": props.PointerProperty(type=bpy.types.Image),
+        "values_image": props.PointerProperty(type=bpy.types.Image),
+        "policy_image": props.PointerProperty(type=bpy.types.Image),
+        "survivors": props.IntProperty(),
+        "ends": props.CollectionProperty(type=bpy.types.PropertyGroup),
+        "show": _fixed(
+            props.BoolProperty, "Show", "Draw the shapes, the centre of mass and the contacts"
+        ),
+        "drawing": props.StringProperty(options={"HIDDEN"}),
+        "format": props.IntProperty(default=SETTINGS_FORMAT, options={"HIDDEN"}),
+    }
+
+
+class PoiseItem(bpy.types.PropertyGroup):
+    """What an object is to a character: a prop, a load or a push."""
+
+    __annotations__ = {
+        "mass": _fixed(
+            props.FloatProperty,
+            "Weight (kg)",
+            "With a weight, a collider is a prop that moves freely, "
+            "and an object that is parented to a bone is carried",
+            min=0,
+            max=1e5,
+            step=100,
+        ),
+        "hinge": _fixed(
+            props.EnumProperty,
+            "Hinge",
+            "The prop's own axis, through its origin, about which alone it turns",
+            items=[("NONE", "None", ""), *((axis, axis, "") for axis in "XYZ")],
+        ),
+        "bounce": _fixed(
+            props.FloatProperty, "Bounce", "The share of its speed that it keeps", min=0, max=0.9
+        ),
+        "use_release": _fixed(
+            props.BoolProperty,
+            "Hold",
+            "Hold the prop to its keys until a given frame. Otherwise it is let go at its fastest",
+        ),
+        "release": _fixed(props.IntProperty, "Until", "The frame on which the prop is let go"),
+        "is_push": _fixed(props.BoolProperty, "Push", "This empty pushes along its Z axis"),
+        "force": props.FloatProperty(
+            name="Force (N)",
+            description="On the body part nearest the arrow's tip. Key it to time the push",
+            precision=0,
+            step=1000,
+        ),
+        "target": _fixed(
+            props.PointerProperty,
+            "Pushes",
+            "The character; if empty, whichever is being baked",
+            type=bpy.types.Object,
+            poll=lambda _, each: each.type == "ARMATURE" or each.is_property_set("poise"),
+        ),
+        "format": props.IntProperty(default=SETTINGS_FORMAT, options={"HIDDEN"}),
+    }
+
+
+_CLASSES = (PoisePush, PoiseRole, PoisePart, PoiseContact, PoiseNerve, PoiseSettings, PoiseItem)
+
+
+def register() -> None:
+    """Add the properties."""
+    for each in _CLASSES:
+        bpy.utils.register_class(each)
+    bpy.types.Object.poise = props.PointerProperty(type=PoiseSettings)
+    bpy.types.Object.poise_item = props.PointerProperty(type=PoiseItem)
+
+
+def unregister() -> None:
+    """Remove them; stored values stay in the file."""
+    del bpy.types.Object.poise, bpy.types.Object.poise_item
+    for each in reversed(_CLASSES):
+        bpy.utils.unregister_class(each)
+
+
+@contextmanager
+def available() -> Iterator[None]:
+    """Have the properties for the length of a block, even if the add-on is not enabled."""
+    missing = not hasattr(bpy.types.Object, "poise")
+    if missing:
+        register()
+    try:
+        yield
+    finally:
+        if missing:
+            unregister()

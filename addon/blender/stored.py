@@ -1,0 +1,96 @@
+"""Between `Settings` and the properties that an armature keeps them in."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import bpy
+
+from ...rigs.skeleton.setup import REGIONS, Contact
+from ...solvers.settings import Push, Settings
+from . import actions
+from .properties import SETTINGS_FORMAT, SIMPLE, strength_name
+
+DEFAULT_COLLIDERS = "Colliders"
+_NOT_FOUND = "?"
+
+
+def start(scene: bpy.types.Scene, armature: bpy.types.Object) -> int:
+    """The frame on which a take of the armature would begin."""
+    action = actions.active(armature)
+    return round(
+        (frame_range(armature) or (action.frame_range if action else [scene.frame_start]))[0]
+    )
+
+
+def read_settings(
+    scene: bpy.types.Scene, armature: bpy.types.Object, origin: int | None = None
+) -> tuple[Settings, int]:
+    """The armature's settings, and the frame, at latest `origin`, from which pushes are timed."""
+    kept, fps = armature.poise, scene.render.fps / scene.render.fps_base
+    origin = math.floor(min([push.frame for push in kept.pushes] + [origin or 0]))
+    simple: dict[str, Any] = {each.name: getattr(kept, each.name) for each in SIMPLE}
+    simple = {name: round(x, 6) if isinstance(x, float) else x for name, x in simple.items()}
+    strength = {region: getattr(kept, strength_name(region)) for region in REGIONS}
+    return Settings(
+        **simple,
+        pushes=tuple(
+            Push((push.frame - origin) / fps, tuple(push.force), push.duration)
+            for push in kept.pushes
+        ),
+        roles={role.name: role.bone for role in kept.roles if role.bone != role.found},
+        masses={x.name: x.mass for x in kept.parts if x.mass not in (0, x.found_mass)},
+        limits={x.name: x.limit for x in kept.parts if x.limit not in (0, x.found_limit)},
+        nerves={nerve.name: nerve.value for nerve in kept.nerves},
+        strength={region: share for region, share in strength.items() if share < 1},
+        contacts=tuple(Contact(x.bone, x.first, x.last, x.down) for x in kept.contacts if x.bone),
+    ), origin
+
+
+def frame_range(armature: bpy.types.Object) -> tuple[int, int] | None:
+    """The frames that the panel is set to simulate; None for all."""
+    kept = armature.poise
+    return (kept.first, kept.last) if kept.use_range else None
+
+
+def entry(collection: Any, name: str) -> Any:
+    """The collection's item of that name, which is added if need be."""
+    if name not in collection:
+        collection.add().name = name
+    return collection[name]
+
+
+def store_nerves(armature: bpy.types.Object, nerves: Mapping[str, float]) -> None:
+    """Keep the `nerves` setting."""
+    armature.poise.nerves.clear()
+    for name, value in nerves.items():
+        entry(armature.poise.nerves, name).value = value
+
+
+def store_settings(
+    scene: bpy.types.Scene, armature: bpy.types.Object, settings: Settings, origin: int
+) -> None:
+    """Keep `settings` on the armature, with their pushes timed from the frame `origin`."""
+    kept = armature.poise
+    kept.format, kept.drawing = SETTINGS_FORMAT, ""
+    for each in SIMPLE:
+        setattr(kept, each.name, getattr(settings, each.name))
+    for region in REGIONS:
+        setattr(kept, strength_name(region), settings.strength.get(region, 1.0))
+    for collection in (kept.pushes, kept.roles, kept.parts, kept.contacts):
+        collection.clear()
+    store_nerves(armature, settings.nerves)
+    for push in settings.pushes:
+        item = kept.pushes.add()
+        item.frame = origin + push.time_s * scene.render.fps / scene.render.fps_base
+        item.force, item.duration = push.force_n, push.duration_s
+    for role, bone in settings.roles.items():
+        item = entry(kept.roles, role)
+        item.bone, item.found = bone, _NOT_FOUND
+    for bone, mass in settings.masses.items():
+        entry(kept.parts, bone).mass = mass
+    for bone, limit in settings.limits.items():
+        entry(kept.parts, bone).limit = limit
+    for contact in settings.contacts:
+        item = kept.contacts.add()
+        item.bone, item.first, item.last, item.down = contact

@@ -1,0 +1,189 @@
+"""The command line, alike as `poise …` and as `blender -c poise …`."""
+
+import argparse
+import io
+import sys
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ... import presets
+from ...errors import PoiseError
+from ...solvers.preset_files import read_preset
+from ...solvers.settings import Settings
+from . import terminal
+
+DONE, FELL, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise PoiseError(f"{message[0].upper()}{message[1:]}. See '{self.prog} --help'.")
+
+
+def _frames(text: str) -> tuple[int, int]:
+    try:
+        first, last = map(int, text.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not FIRST:LAST, as in 1:120") from None
+    return first, last
+
+
+def _add_batch_options(batch: argparse.ArgumentParser) -> None:
+    add = batch.add_argument
+    add("inputs", metavar="INPUT", nargs="+", help="files, folders and TOML job lists")
+    add("--out", metavar="DIR", required=True, help="gets a folder for each take, and a summary")
+    add("--jobs", metavar="N", type=int, help="worker processes; default: one for each core")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    add("--all-actions", action="store_true", help="bake every action of each file")
+    add("--kind", metavar="EXT", default="blend", help="of each take's file; default: blend")
+    add("--no-strip", dest="strip", action="store_false", help="render no frames for the page")
+    add("--timeout", metavar="S", dest="timeout_s", type=float, default=3600.0, help="for one job")
+    add("--force", action="store_true", help="bake again what is finished and unchanged")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="poise", description="Give an animated character a body, and bake what it does."
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    bake = commands.add_parser("bake", help="simulate the character in a file")
+    bake.add_argument("input", metavar="INPUT", help="a .blend, .bvh, .fbx, .glb or .gltf file")
+    bake.add_argument("--out", required=True, help="a file of one of the same kinds")
+    batch = commands.add_parser("batch", help="bake many takes, in parallel")
+    _add_batch_options(batch)
+    for command, camera in ((bake, "follow"), (batch, "scene")):
+        add = command.add_argument
+        add("--armature", metavar="NAME", help="default: the only one")
+        add("--action", metavar="NAME", help="default: what the armature plays")
+        add("--frames", metavar="A:B", type=_frames, help="default: all of the animation")
+        about = f"render on a plain set, or by the file's own camera and engine; default: {camera}"
+        add("--camera", choices=("follow", "scene"), default=camera, help=about)
+    demo = commands.add_parser("demo", help="build and bake a demo")
+    demo.add_argument("name", metavar="NAME", nargs="?", default="walk", help="default: walk")
+    wanted = demo.add_mutually_exclusive_group(required=True)
+    wanted.add_argument("--out", metavar="DIR", help="gets NAME.blend and report.json")
+    wanted.add_argument("--list", action="store_true", help="name the demos")
+    methods = Settings.__dataclass_fields__["method"].metadata["choices"]
+    for command in (bake, demo, batch):
+        add = command.add_argument
+        add("--method", metavar="NAME", help=f"{', '.join(methods)}; default: track")
+        add(
+            "--assist",
+            metavar="auto|off",
+            help="whether an outside force may save a fall; default: auto",
+        )
+        add(
+            "--quality",
+            metavar="draft|normal|best",
+            help="how hard to search where the take goes off course",
+        )
+        add("--mass", metavar="KG", help="default: estimated from the height")
+        add("--slope", metavar="DEG", help="a floor that rises along the travel; below 0 it falls")
+        push = "a force on the pelvis in newtons, Z up, from T s for D s; repeatable"
+        add("--push", metavar="T,FX,FY,FZ,D", action="append", dest="pushes", help=push)
+        add(
+            "--preset",
+            metavar="NAME|FILE",
+            help=f"settings from a TOML file, or: {', '.join(presets.load('settings'))}",
+        )
+        add(
+            "--set",
+            metavar="KEY=VALUE",
+            action="append",
+            default=[],
+            help="any setting; repeatable",
+        )
+        add("--seed", metavar="N", help="for whatever is searched at random")
+        add("--report", metavar="FILE", help="write the report, as JSON")
+        add("--record", metavar="DIR", help="write the physics, for replay in MuJoCo")
+        add("--render", metavar="FILE", help="write an .mp4 movie or a .png contact sheet")
+    return parser
+
+
+def _changes(options: argparse.Namespace) -> dict[str, Any]:
+    """The settings given: the preset's, then --set's, then those with an option of their own."""
+    changes = read_preset(options.preset) if options.preset else {}
+    for text in options.set:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise PoiseError(f"'--set {text}' gives no value. Write KEY=VALUE, as in height=1.6.")
+        changes[key.strip()] = value.strip()
+    named = {
+        key: getattr(options, key)
+        for key in ("method", "assist", "quality", "mass", "slope", "seed", "pushes")
+    }
+    return changes | {key: value for key, value in named.items() if value is not None}
+
+
+def _batch(options: argparse.Namespace, changes: dict[str, Any]) -> int:
+    from ..batch.running import batch
+    from ..batch.summary import tally
+
+    keys = ["armature", "action", "all_actions", "frames", "kind", "report", "record", "render"]
+    keys += ["strip", "camera", "jobs", "scheduler", "timeout_s", "force"]
+    given = {key: getattr(options, key) for key in keys}
+    try:
+        summary = batch(options.inputs, options.out, changes, progress=terminal.bar, **given)
+    except KeyboardInterrupt:
+        print(
+            "\npoise: Interrupted. What is finished is kept; run it again to go on.",
+            file=sys.stderr,
+        )
+        return INTERRUPTED
+    counts, skipped = summary["counts"], sum(take["skipped"] for take in summary["takes"])
+    print(f"{tally(counts)}; {skipped} were up to date. See '{Path(options.out, 'index.html')}'.")
+    return FELL if counts["missed"] + counts["failed"] else DONE
+
+
+def _run(options: argparse.Namespace) -> int:
+    if options.command == "demo" and options.list:
+        for name, demo in presets.load("demos").items():
+            print(f"{name:20} {demo['about']}")
+        return DONE
+    changes = _changes(options)
+    Settings().changed(changes)  # so that a mistake shows before Blender has loaded
+    if options.command == "batch":
+        return _batch(options, changes)
+    try:
+        from .. import commands
+    except ImportError as error:
+        raise PoiseError(
+            f"Cannot load Blender or a solver ({error}). Follow 'Install' in the README."
+        ) from None
+    with terminal.Display() as display:
+        extras = {key: getattr(options, key) for key in ("report", "record", "render")}
+        extras["progress"] = display
+        if options.command == "demo":
+            report = commands.demo(options.name, options.out, changes, **extras)
+        else:
+            extras |= {
+                key: getattr(options, key) for key in ("armature", "action", "frames", "camera")
+            }
+            report = commands.bake(options.input, options.out, changes, **extras)
+    print(
+        *report.notes,
+        f"{report.verdict}. Frames {report.frame_start} to {report.frame_end} are in "
+        f"'{options.out}'.",
+        sep="\n",
+    )
+    return DONE if report.succeeded else FELL
+
+
+def run(arguments: list[str]) -> int:
+    """Carry out a command line, and return its exit status."""
+    if arguments == ["serve"]:  # how a batch starts its workers in Blender itself
+        from ..batch.serving import serve
+
+        serve()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a log's encoding may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return _run(_parser().parse_args(arguments))
+    except PoiseError as error:
+        print(f"poise: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except SystemExit:  # --help
+        return DONE
+    except KeyboardInterrupt:
+        print("poise: Interrupted; nothing was written.", file=sys.stderr)
+        return INTERRUPTED

@@ -1,0 +1,56 @@
+"""What a combining demo is shown beside: one example's tracker, and that of their equal blend."""
+
+from dataclasses import replace
+
+import bpy
+import numpy as np
+
+from ...progress import Steps
+from ...rigs.samples import moves
+from ...rigs.skeleton.clip import Clip
+from ...rigs.skin import body_skin
+from ...solvers.settings import Settings
+from .. import job
+from ..bake.armatures import add_animated
+from ..bake.outcome import Outcome
+from ..render import limbs
+
+NOTE = "For comparison, the grey figures track the first example alone, and an equal blend of all."
+
+
+def figures_of(outcome: Outcome) -> dict[str, float]:
+    """How far the pelvis went, and how far it rose at most."""
+    path = outcome.poses.places[:, 0] - outcome.poses.places[0, 0]
+    figures = {"travel_m": np.hypot(*path[-1, :2]), "rise_m": path[:, 2].max()}
+    return {name: round(float(x), 4) for name, x in figures.items()}
+
+
+def add_baselines(
+    scene: bpy.types.Scene, examples: list[Clip], settings: Settings, count: int, gap_m: float
+) -> Steps[dict[str, float]]:
+    """Bake both for `count` frames, under the same pushes, and return their figures.
+
+    Each is shown aside as an instance, with the colliders, so the scene still has one armature.
+    """
+    figures: dict[str, float] = {}
+    hero = bpy.context.view_layer.objects.active
+    tracking = replace(settings, method="track", length=0.0, loop="off")
+    for name, clips, side in (("single", examples[:1], -1), ("blend", examples, -2)):
+        baseline = add_animated(scene, name.title(), moves.blend(clips, count), name.title())
+        outcome = yield from job.run(scene, baseline, tracking)
+        character, report = outcome.characters[0], outcome.report
+        own = figures_of(outcome) | {"fell": report.fell, "detours": report.figures["detours"]}
+        figures |= {f"{name}_{key}": float(x) for key, x in own.items()}
+        limbs.add_skin(scene, baseline, character.clip.skeleton, body_skin(character), muted=True)
+        shown = bpy.data.collections.new(name.title())
+        shown.children.link(bpy.data.collections[settings.colliders])
+        for each in (baseline, *baseline.children):
+            shown.objects.link(each)
+            scene.collection.objects.unlink(each)
+        instance = bpy.data.objects.new(f"{name.title()} Controller", None)
+        instance.instance_type, instance.instance_collection = "COLLECTION", shown
+        instance.location.x, instance.empty_display_size = side * gap_m, 0.1
+        scene.collection.objects.link(instance)
+    bpy.context.view_layer.objects.active = hero
+    hero.select_set(True)
+    return figures

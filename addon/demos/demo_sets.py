@@ -1,0 +1,100 @@
+"""Furnish a demo's scene from its table in demos.toml, as a user would by hand."""
+
+import math
+from collections.abc import Callable
+
+import bmesh
+import bpy
+from mathutils import Matrix
+
+from ...rigs.samples import mannequin, moves
+from ...rigs.skeleton.clip import Clip
+from ..bake import armatures
+from ..blender import actions, objects, properties
+
+_MOVES: dict[str, Callable] = {"walk": mannequin.walk, "step": moves.step, "leap": moves.leap}
+
+
+def furnish(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> str:
+    """Add the demo's `things`, and key its `strength`; return the collider collection's name.
+
+    `strength` has for each region a list of [seconds, strength].
+    """
+    collection = bpy.data.collections.new("Colliders")
+    scene.collection.children.link(collection)
+    for table in demo.get("things", ()):
+        add_thing(scene, armature, collection, table)
+    for region, keys in demo.get("strength", {}).items():
+        name = properties.strength_name(region)
+        for seconds, share in keys:
+            setattr(armature.poise, name, share)
+            armature.keyframe_insert(f"poise.{name}", frame=1 + seconds * scene.render.fps)
+    return collection.name
+
+
+def move(table: dict, fps: float, walk_s: float = 0.0) -> Clip:
+    """The clip of one of a demo's `actions`. A walk goes on for at least `walk_s`."""
+    given = dict(table)
+    if table["move"] == "walk":
+        given["seconds"] = max(table["seconds"], walk_s)
+    return _MOVES[given.pop("move")](fps=fps, **given)
+
+
+def add_actions(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> dict[str, str]:
+    """Add its `actions`, each a `move` with its arguments; and its `markers`, [seconds, name].
+
+    Returns the name that each action got, which differs if the file had one of that name.
+    """
+    playing = actions.active(armature)
+    names = {playing.name.partition(".")[0]: playing.name} if playing else {}
+    for name, table in demo.get("actions", {}).items():
+        clip = move(table, scene.render.fps)
+        actions.assign(armature, action := bpy.data.actions.new(name))
+        action.use_fake_user, names[name] = True, action.name
+        armatures.key_all(armature, clip)
+    actions.assign(armature, playing)
+    for seconds, name in demo.get("markers", ()):
+        scene.timeline_markers.new(names[name], frame=1 + round(seconds * scene.render.fps))
+    return names
+
+
+def add_thing(
+    scene: bpy.types.Scene,
+    armature: bpy.types.Object,
+    collection: bpy.types.Collection,
+    table: dict,
+) -> bpy.types.Object:
+    """A ball of some `radius` or a box of some `size`, placed `at` and tilted by `tilt_deg`.
+
+    It may have `keys`, each [seconds, x, y, z]; a `bone` that carries it, or whose head it
+    `follows` without turning; and `mass`, `hinge` and `bounce`. One that is `loose` is no collider.
+    """
+    shape, mesh = bmesh.new(), bpy.data.meshes.new(table["name"])
+    if "radius" in table:
+        bmesh.ops.create_icosphere(shape, subdivisions=3, radius=table["radius"])
+    else:
+        bmesh.ops.create_cube(shape, size=1, matrix=Matrix.Diagonal((*table["size"], 1)))
+    shape.to_mesh(mesh)
+    shape.free()
+    colour = (0.2, 0.42, 0.7) if table.keys() & {"mass", "loose"} else (0.62, 0.56, 0.42)
+    mesh.materials.append(objects.material(table["name"], colour))
+    thing = bpy.data.objects.new(table["name"], mesh)
+    (scene.collection if table.keys() & {"bone", "loose"} else collection).objects.link(thing)
+    thing.location, thing.rotation_euler.x = table["at"], math.radians(table.get("tilt_deg", 0))
+    for name in table.keys() & {"mass", "hinge", "bounce"}:
+        setattr(thing.poise_item, name, table[name])
+    if "bone" in table:
+        bone = armature.data.bones[table["bone"]]
+        thing.parent, thing.parent_type, thing.parent_bone = armature, "BONE", bone.name
+        thing.matrix_parent_inverse = (
+            bone.matrix_local @ Matrix.Translation((0, bone.length, 0))
+        ).inverted()
+    if "follows" in table:
+        tie = thing.constraints.new("COPY_LOCATION")
+        tie.target, tie.subtarget, tie.use_offset = armature, table["follows"], True
+    for seconds, *place in table.get("keys", ()):
+        thing.location = place
+        thing.keyframe_insert("location", frame=1 + seconds * scene.render.fps)
+    if action := actions.active(thing):
+        action.name = table["name"]
+    return thing

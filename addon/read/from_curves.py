@@ -1,0 +1,65 @@
+"""Pose a plain armature straight from its F-curves, which is far quicker than changing frames."""
+
+import bpy
+import numpy as np
+
+from ...rigs import keys
+from ...rigs.skeleton.clip import Skeleton
+from ..blender import actions
+from ..blender.actions import follows_parent
+
+
+def _is_plain(armature: bpy.types.Object) -> bool:
+    """Whether nothing but the bones' curves in the active action moves the armature."""
+    animation, above = armature.animation_data, armature.parent
+    while above and not (above.animation_data or above.constraints or above.rigid_body):
+        above = above.parent
+    return not (
+        above
+        or armature.constraints
+        or armature.data.animation_data
+        or animation is None
+        or animation.drivers
+        or actions.is_stacked(armature)
+        or any(bone.constraints or not follows_parent(bone.bone) for bone in armature.pose.bones)
+    )
+
+
+def pose_matrices(
+    armature: bpy.types.Object, skeleton: Skeleton, frames: np.ndarray
+) -> np.ndarray | None:
+    """(F, B, 4, 4) the bones in the armature's space; None unless their curves alone say so."""
+    if not _is_plain(armature):
+        return None
+    bones = armature.pose.bones
+    paths = [
+        {name: bone.path_from_id(name) for name in ("location", rotation, "scale")}
+        for bone, rotation in zip(bones, map(actions.rotation_property, bones), strict=True)
+    ]
+    curves: dict[str, list[bpy.types.FCurve]] = {}
+    for curve in actions.curves(armature):
+        if curve.mute or curve.is_empty or (curve.group and curve.group.mute):
+            return None
+        if not curve.data_path.startswith("poise."):
+            curves.setdefault(curve.data_path, []).append(curve)
+    if not curves.keys() <= {path for own in paths for path in own.values()}:
+        return None
+
+    def channel(bone: bpy.types.PoseBone, name: str, path: str) -> np.ndarray:
+        values = np.tile(getattr(bone, name)[:], (len(frames) if path in curves else 1, 1))
+        for curve in curves.get(path, ()):
+            if curve.array_index < values.shape[1]:
+                values[:, curve.array_index] = actions.sampled(curve, frames)
+        return values
+
+    poses = np.empty((len(bones), len(frames), 4, 4), np.float32)
+    for index, (bone, own) in enumerate(zip(bones, paths, strict=True)):  # parents come first
+        place, turn, scale = (channel(bone, *item) for item in own.items())
+        local = keys.compose(place * (not bone.bone.use_connect), turn, scale, bone.rotation_mode)
+        parent, rest = skeleton.parents[index], skeleton.rest[index]
+        if parent < 0:
+            poses[index] = rest @ local
+        else:
+            offset = np.linalg.solve(skeleton.rest[parent], rest)
+            poses[index] = poses[parent] @ (offset @ local).astype(np.float32)
+    return poses.swapaxes(0, 1)

@@ -1,0 +1,233 @@
+"""Answer a method's questions about the scene from Blender's data."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+from ...errors import PoiseError
+from ...progress import Steps
+from ...rigs.character import prepare
+from ...rigs.scene.inputs import Collider, Extras, Keyed
+from ...rigs.skeleton.clip import Clip
+from ...solvers.physics.mjcf import MAX_BODIES
+from ...solvers.request import Performer, Placement, Request
+from ...solvers.scene_reader import Frames, SceneReader, check_size
+from ...solvers.settings import Settings
+from ...solvers.take import Take
+from ..blender import actions, meshes, stored, takes
+from ..io import files
+from . import sampling, surroundings
+from .sampling import Reading
+from .surroundings import Cast
+
+DEFAULT_TARGET = "Target"
+
+
+class BlenderReader(SceneReader):
+    """A `SceneReader` that also keeps what is needed to key the result.
+
+    Attributes:
+        source: The action that the armature played before the job.
+        readings: Each armature as it was last read.
+        moved: By name, each object that may be moved whole, and the matrices (4, 4) that take its
+            own transform to the world.
+    """
+
+    def __init__(
+        self,
+        scene: bpy.types.Scene,
+        cast: Cast,
+        settings: Settings,
+        frames: Frames | None = None,
+        pushes_from: int | None = None,
+    ) -> None:
+        self.scene, self.cast, self.armature = scene, cast, cast.armatures[0]
+        self.settings, self.chosen_frames, self.pushes_from = settings, frames, pushes_from
+        self.fps = scene.render.fps / scene.render.fps_base
+        self.unit_m, self.current_frame = scene.unit_settings.scale_length, scene.frame_current
+        self.scene_frames = scene.frame_start, scene.frame_end
+        self.source = actions.active(self.armature)
+        self.readings: dict[bpy.types.Object, Reading] = {}
+        self.moved: dict[str, tuple[bpy.types.Object, Keyed]] = {}
+        self._generated_from = np.inf
+        self._alone = replace(cast, armatures=cast.armatures[:1])
+
+    def for_tracking(self, made: Take) -> "BlenderReader":
+        """The reader for the tracker, once the armature plays a motion that a method has made."""
+        assert made.then_track is not None
+        whole = self.chosen_frames is None and made.body.hold_frame is None
+        frames = None if whole else (made.first_frame, made.last_frame)
+        origin = made.first_frame if self.pushes_from is None else self.pushes_from
+        reader = BlenderReader(self.scene, self.cast, made.then_track, frames, origin)
+        reader._generated_from = made.first_frame
+        return reader
+
+    def keyed_settings(self) -> list[str]:
+        """The names of the settings that the scene's arrows or the armature's keys stand for."""
+        paths = actions.animated_paths(self.armature)
+        names = [x.removeprefix("poise.") for x in sorted(paths) if x.startswith("poise.")]
+        return ["pushes"] * bool(self.cast.arrows) + [x.partition("_")[0] for x in names]
+
+    def animated_frames(self) -> Frames | None:
+        """As `SceneReader.animated_frames`."""
+        return sampling.animated_range(self.armature)
+
+    def key_frames(self) -> np.ndarray:
+        """As `SceneReader.key_frames`."""
+        self.animated_frames()  # refuses keys that are not numbers
+        curves = [x for x in actions.curves(self.armature) if not x.data_path.startswith("poise")]
+        return np.concatenate([np.zeros(0), *(actions.points(curve)[:, 0] for curve in curves)])
+
+    def check_length(self, frames: int) -> None:
+        """As `SceneReader.check_length`."""
+        check_size(frames, len(self.armature.pose.bones), self.fps)
+
+    def _read(
+        self, armature: bpy.types.Object, frames: Frames | None, still_ok: bool = True
+    ) -> Steps[Reading]:
+        reading = yield from sampling.read_clip(self.scene, armature, frames, still_ok=still_ok)
+        self.readings[armature] = reading
+        return reading
+
+    def clips(self, frames: Frames | None) -> Steps[tuple[Clip, Clip]]:
+        """As `SceneReader.clips`."""
+        reading = yield from self._read(self.armature, frames)
+        return reading.clip, reading.anatomy
+
+    def action_clip(self, name: str) -> Steps[tuple[str, Clip]]:
+        """As `SceneReader.action_clip`."""
+        is_file = name not in bpy.data.actions and Path(name).is_file()
+        armature = self.armature
+        action = files.import_action(Path(name), armature) if is_file else files.find_action(name)
+        try:
+            with takes.trying(self.scene, armature, action):
+                clip = (yield from sampling.read_clip(self.scene, armature)).anatomy
+        finally:
+            if is_file:
+                bpy.data.actions.remove(action)
+        return Path(name).stem if is_file else name, clip
+
+    def action_names(self) -> tuple[list[str], str | None]:
+        """As `SceneReader.action_names`."""
+        return bpy.data.actions.keys(), getattr(actions.active(self.armature), "name", None)
+
+    def markers(self) -> list[tuple[int, str]]:
+        """As `SceneReader.markers`."""
+        return [(marker.frame, marker.name) for marker in self.scene.timeline_markers]
+
+    def performers(self, any_tree: bool) -> Steps[Request]:
+        """As `SceneReader.performers`."""
+        settings, others = self.settings, self.cast.armatures[1:]
+        if len(self.cast.armatures) > MAX_BODIES:
+            raise PoiseError(
+                f"A take holds at most {MAX_BODIES} characters. Take some out of the colliders."
+            )
+        setups = [stored.read_settings(self.scene, each)[0] for each in others]
+        reading = yield from self._read(self.armature, self.chosen_frames, still_ok=any_tree)
+        clip, settings = _as_a_cycle(reading, settings, any_tree)
+        clip = replace(clip, generated=bool(clip.first_frame >= self._generated_from))
+        first, count = clip.first_frame, len(clip.matrices) + round(settings.length * clip.fps)
+        self.check_length(count if settings.length else 0)
+        with_skin = [x.shapes == "mesh" for x in (settings, *setups)]
+        colliders, props, extras = yield from surroundings.read_surroundings(
+            self.scene, self.cast, first, first + count, with_skin
+        )
+        self.moved = {x.collider.name: (x.owner, x.parents) for x in props}
+        performers = [Performer(clip, settings, extras[0])]
+        for armature, setup, own in zip(others, setups, extras[1:], strict=True):
+            other = yield from self._read(armature, (first, first + count - 1))
+            performers.append(Performer(other.anatomy, setup, own))
+        return self.request(0, first, performers=tuple(performers), colliders=colliders)
+
+    def extras(self) -> Steps[Extras]:
+        """As `SceneReader.extras`."""
+        alone, skin = Cast([self.armature], [], []), [self.settings.shapes == "mesh"]
+        _, _, (own,) = yield from surroundings.read_surroundings(self.scene, alone, 0, 0, skin)
+        return replace(own, strength={})
+
+    def surroundings(self, first: int, frames: int) -> Steps[tuple[tuple[Collider, ...], Extras]]:
+        """As `SceneReader.surroundings`."""
+        colliders, _, (extras,) = yield from surroundings.read_surroundings(
+            self.scene, self._alone, first, first + frames, [False]
+        )
+        return colliders, extras
+
+    def has_target(self) -> bool:
+        """As `SceneReader.has_target`."""
+        return bool(self.settings.target) or DEFAULT_TARGET in self.scene.objects
+
+    def target(self, first: int, frames: int) -> Keyed:
+        """As `SceneReader.target`."""
+        name = self.settings.target or DEFAULT_TARGET
+        if (target := self.scene.objects.get(name)) is None:
+            return Keyed(_point(name)[None])
+        self._alone = replace(self._alone, solids=[x for x in self._alone.solids if x != target])
+        places = np.empty((frames if surroundings.may_move(target) else 1, 3))
+        with meshes.evaluated(self.scene, [target]):
+            for row, place in enumerate(places):
+                self.scene.frame_set(first + row)
+                place[:] = target.matrix_world.translation
+        if not np.isfinite(places).all():
+            raise PoiseError(f"The place of '{name}' is not a number (NaN). Correct its keys.")
+        return Keyed(places, first)
+
+    def curve(self, name: str) -> np.ndarray:
+        """As `SceneReader.curve`."""
+        return meshes.read_curve(self.scene, name)
+
+    def setting_curve(self, name: str, first: int, frames: int) -> Keyed:
+        """As `SceneReader.setting_curve`."""
+        values = np.full(frames, getattr(self.settings, name))
+        if f"poise.{name}" in actions.animated_paths(self.armature):
+            with sampling.posed(self.scene, self.armature):
+                for row in range(frames):
+                    self.scene.frame_set(first + row)
+                    values[row] = getattr(self.armature.poise, name)
+        return Keyed(values)
+
+    def placement(self, frame: int) -> Placement:
+        """As `SceneReader.placement`."""
+        owner = self.armature
+        with meshes.evaluated(self.scene, [owner]):
+            self.scene.frame_set(frame)
+            world, outline = np.array(owner.matrix_world), _outline(owner)
+            above = world @ np.linalg.pinv(np.array(owner.matrix_basis))
+        self.moved[owner.name] = owner, Keyed(above[None])
+        return Placement(owner.name, world, outline)
+
+
+def _as_a_cycle(reading: Reading, settings: Settings, any_tree: bool) -> tuple[Clip, Settings]:
+    """The clip and its settings. Frames beyond the end of a cycle ask for more of it."""
+    clip, played = reading.anatomy, reading.span[1] - reading.anatomy.first_frame + 1
+    if 1 < played < len(clip.matrices) and not np.ptp(clip.matrices[played - 1 :], axis=0).any():
+        shorter = replace(clip, matrices=clip.matrices[:played])
+        if not settings.length and prepare(shorter, settings, any_tree=any_tree).cycle:
+            return shorter, replace(settings, length=(len(clip.matrices) - 1) / clip.fps)
+    return clip, settings
+
+
+def _point(text: str) -> np.ndarray:
+    try:
+        point = np.array(text.split(","), float).reshape(3)
+    except ValueError:
+        point = np.full(3, np.nan)
+    if not (np.abs(point) < 1e9).all():
+        raise PoiseError(
+            f"There is no object '{text}' to go to. Press Add Target, or set the target to an "
+            "object's name or to X,Y,Z."
+        )
+    return point
+
+
+def _outline(owner: bpy.types.Object) -> np.ndarray:
+    """(N, 3) points in the scene that show how much room the object takes."""
+    local = [tuple(x) for x in owner.bound_box] if owner.type != "EMPTY" else np.eye(3).tolist()
+    if owner.pose:
+        local = [tuple(end) for bone in owner.pose.bones for end in (bone.head, bone.tail)] or local
+    scale = 0.3 * owner.empty_display_size if owner.type == "EMPTY" else 1
+    return (
+        scale * np.array(local) @ np.array(owner.matrix_world)[:3, :3].T
+        + owner.matrix_world.translation
+    )

@@ -1,0 +1,154 @@
+"""Sample an armature's evaluated pose into a Clip."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import bpy
+import numpy as np
+
+from ...errors import PoiseError
+from ...progress import Progress, Steps
+from ...rigs.skeleton.anatomy import anatomy
+from ...rigs.skeleton.clip import Clip, Skeleton
+from ...solvers.scene_reader import check_size
+from ..blender import actions
+from . import controls, from_curves
+
+_FRAMES_PER_STEP = 30
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An armature on some frames.
+
+    Attributes:
+        clip: Its bones as they are.
+        anatomy: The same bones as a body has them; that differs only on a control rig.
+        objects: (F, 4, 4) the object's world matrix.
+        span: The first and last frame of all its animation.
+    """
+
+    clip: Clip
+    anatomy: Clip
+    objects: np.ndarray
+    span: tuple[int, int]
+
+    def frames(self, first: int, last: int) -> "Reading":
+        """Some of its frames."""
+        rows = slice(first - self.clip.first_frame, last - self.clip.first_frame + 1)
+        clips = (
+            replace(x, matrices=x.matrices[rows], first_frame=first)
+            for x in (self.clip, self.anatomy)
+        )
+        return Reading(next(clips), next(clips), self.objects[rows], self.span)
+
+
+def matrices(collection: bpy.types.bpy_prop_collection, name: str) -> np.ndarray:
+    """(N, 4, 4) values of one matrix property of every item."""
+    flat = np.empty(len(collection) * 16, np.float32)
+    collection.foreach_get(name, flat)
+    return flat.reshape(-1, 4, 4).transpose(0, 2, 1)
+
+
+def read_skeleton(armature: bpy.types.Object) -> Skeleton:
+    """The armature's bones, in the order of its pose bones."""
+    bones = [pose_bone.bone for pose_bone in armature.pose.bones]
+    index = {bone.name: i for i, bone in enumerate(bones)}
+    return Skeleton(
+        tuple(index),
+        tuple(index[bone.parent.name] if bone.parent else -1 for bone in bones),
+        np.array([bone.matrix_local for bone in bones]).reshape(-1, 4, 4),
+        np.array([bone.length for bone in bones]),
+    )
+
+
+def animated_range(armature: bpy.types.Object) -> tuple[int, int] | None:
+    """First and last frame of the active action and of the NLA strips that play, if any."""
+    action = actions.active(armature)
+    spans = [(strip.frame_start, strip.frame_end) for strip in actions.strips(armature)]
+    if action and any(not x.data_path.startswith("poise.") for x in actions.curves(armature)):
+        spans.append(tuple(action.frame_range))
+    if not spans:
+        return None
+    for curve in actions.curves(armature):
+        if not np.isfinite(actions.points(curve)).all():
+            raise PoiseError(
+                f"A key of {curve.data_path} is not a number (NaN). Delete or correct that key."
+            )
+    return round(min(a for a, _ in spans)), round(max(b for _, b in spans))
+
+
+@contextmanager
+def posed(scene: bpy.types.Scene, armature: bpy.types.Object) -> Iterator[None]:
+    """Let frame changes pose the armature even if it is hidden or at rest; then put all back."""
+    frame, subframe = scene.frame_current, scene.frame_subframe
+    hidden, position = armature.hide_viewport, armature.data.pose_position
+    if hidden or position != "POSE":
+        armature.hide_viewport, armature.data.pose_position = False, "POSE"
+    try:
+        yield
+    finally:
+        if hidden or position != "POSE":
+            armature.hide_viewport, armature.data.pose_position = hidden, position
+        scene.frame_set(frame, subframe=subframe)
+
+
+def sample_frame(
+    scene: bpy.types.Scene, armature: bpy.types.Object, frame: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Go to `frame`; return the object's world matrix and its bones' (B, 4, 4) pose matrices."""
+    scene.frame_set(frame)
+    return np.array(armature.matrix_world, np.float32), matrices(armature.pose.bones, "matrix")
+
+
+def read_clip(
+    scene: bpy.types.Scene,
+    armature: bpy.types.Object,
+    frames: tuple[int, int] | None = None,
+    label: str = "Reading",
+    still_ok: bool = False,
+) -> Steps[Reading]:
+    """The evaluated armature on `frames`, or on all of its animation.
+
+    With `still_ok`, one that has no animation there is read as it stands.
+    """
+    span = animated_range(armature)
+    if still_ok and (span is None or span[0] == span[1]):
+        span = frames or (scene.frame_start, scene.frame_end)
+    if span is None:
+        raise PoiseError(
+            f"Armature '{armature.name}' has no animation. Give it an action with keys, "
+            "or name one."
+        )
+    first, last = frames or span
+    if last < first:
+        raise PoiseError(f"The last frame, {last}, is before the first, {first}. Swap them.")
+    if (last < span[0] or first > span[1]) and not still_ok:
+        raise PoiseError(
+            f"Frames {first} to {last} lie outside the animation. "
+            f"Choose frames between {span[0]} and {span[1]}."
+        )
+    count, bones = last - first + 1, len(armature.pose.bones)
+    fps = scene.render.fps / scene.render.fps_base
+    check_size(count, bones, fps)
+    if not bones:
+        raise PoiseError(f"Armature '{armature.name}' has no bones. Choose a character's armature.")
+    skeleton = read_skeleton(armature)
+    with posed(scene, armature):
+        yield Progress(label, 0.0)
+        placed, pose = sample_frame(scene, armature, last)
+        objects = np.tile(placed, (count, 1, 1))
+        poses = from_curves.pose_matrices(armature, skeleton, first + np.arange(count))
+        if poses is None or not np.abs(poses[-1] - pose).max() < 1e-4 * np.abs(pose).max():
+            poses = np.empty((count, bones, 4, 4), np.float32)
+            for row in range(count):
+                objects[row], poses[row] = sample_frame(scene, armature, first + row)
+                if row % _FRAMES_PER_STEP == 0:
+                    yield Progress(label, row / count)
+    body = clip = Clip(
+        skeleton, objects[:, None] @ poses, first, fps, scene.unit_settings.scale_length
+    )
+    if controls.is_control_rig(armature):
+        body = anatomy(clip, np.array([bone.bone.use_deform for bone in armature.pose.bones]))
+    return Reading(clip, body, objects, span)

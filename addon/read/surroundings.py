@@ -1,0 +1,202 @@
+"""Read what a character meets: colliders, props, other characters, pushes, loads and strength."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+
+from ...errors import PoiseError
+from ...progress import Progress, Steps
+from ...rigs.math import quat
+from ...rigs.scene.inputs import Arrow, Collider, Extras, Keyed, Load
+from ...rigs.skeleton.setup import REGIONS
+from ..blender import actions, meshes, properties, stored
+
+_SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
+
+
+@dataclass(frozen=True)
+class Prop:
+    """An object that is to be baked; `parents` (4, 4) take its own transform to the world."""
+
+    owner: bpy.types.Object
+    collider: Collider
+    parents: Keyed
+
+
+@dataclass(frozen=True)
+class Cast:
+    """The objects of one take. The first armature is the one that was asked for."""
+
+    armatures: list[bpy.types.Object]
+    solids: list[bpy.types.Object]
+    arrows: list[bpy.types.Object]
+
+
+def find_cast(scene: bpy.types.Scene, armature: bpy.types.Object, collection: str) -> Cast:
+    """The armature, what is in its collider collection, and the pushes on any of the characters."""
+    found = bpy.data.collections.get(collection or stored.DEFAULT_COLLIDERS)
+    if found is None and collection:
+        names = ", ".join(bpy.data.collections.keys()) or "there are none"
+        raise PoiseError(f"There is no collection '{collection}'. Name one of the file's: {names}.")
+    inside = [each for each in found.all_objects if each.name in scene.objects] if found else []
+    inside.sort(key=lambda each: each.name)
+    armatures = [armature, *(x for x in inside if x.type == "ARMATURE" and x != armature)]
+    solids = [x for x in inside if x.type in _SOLID_TYPES and not _owner(x, armatures)]
+    arrows = [
+        each
+        for each in scene.objects
+        if properties.item_value(each, "is_push") and each.poise_item.target in (None, *armatures)
+    ]
+    return Cast(armatures, solids, arrows)
+
+
+def _owner(each: bpy.types.Object, armatures: list[bpy.types.Object]) -> bool:
+    """Whether one of the armatures deforms or carries the object."""
+    deformers = [getattr(modifier, "object", None) for modifier in each.modifiers]
+    return any(x in armatures for x in (*_ancestors(each), *deformers))
+
+
+def _ancestors(each: bpy.types.Object) -> list[bpy.types.Object]:
+    return [each.parent, *_ancestors(each.parent)] if each.parent else []
+
+
+def prop_mass(solid: bpy.types.Object) -> float:
+    """Its weight, or its mass as one of Blender's active rigid bodies; zero if it is no prop."""
+    body = solid.rigid_body
+    active = body and body.type == "ACTIVE" and body.enabled and not body.kinematic
+    mass = properties.item_value(solid, "mass") or (body.mass if active else 0.0)
+    if mass and solid.library:
+        raise PoiseError(f"The prop '{solid.name}' is linked from another file. Make it local.")
+    return mass
+
+
+@contextmanager
+def _unsimulated(props: list[bpy.types.Object]) -> Iterator[None]:
+    """Keep Blender's rigid-body simulation off the props for the length of a block."""
+    bodies = [x.rigid_body for x in props if x.rigid_body and not x.rigid_body.kinematic]
+    try:
+        for body in bodies:
+            body.kinematic = True
+        yield
+    finally:
+        for body in bodies:
+            body.kinematic = False
+
+
+def may_move(each: bpy.types.Object) -> bool:
+    """Whether anything could move the object."""
+    return any(x.animation_data or x.constraints or x.rigid_body for x in (each, *_ancestors(each)))
+
+
+def read_surroundings(
+    scene: bpy.types.Scene, cast: Cast, first: int, last: int, with_skin: list[bool]
+) -> Steps[tuple[tuple[Collider, ...], list[Prop], list[Extras]]]:
+    """The solids, those of them that are props, and each armature's extras, on the given frames."""
+    watched = cast.solids + cast.arrows
+    keyed = [_keyed_regions(armature) for armature in cast.armatures]
+    loads = [_loads(armature) for armature in cast.armatures]
+    bodies = [
+        meshes.deformed_by(scene, x) * skin
+        for x, skin in zip(cast.armatures, with_skin, strict=True)
+    ]
+    if not (watched or any(keyed) or any(loads) or any(bodies)):
+        return (), [], [Extras() for _ in cast.armatures]
+    frames = range(first, last + 1 if any(keyed) or any(map(may_move, watched)) else first + 1)
+    worlds, bases = np.empty((2, len(watched), len(frames), 4, 4))
+    forces = np.empty((len(cast.arrows), len(frames)))
+    strengths = [{region: np.empty(len(frames)) for region in regions} for regions in keyed]
+    masses = [prop_mass(solid) for solid in cast.solids]
+    free = [solid for solid, mass in zip(cast.solids, masses, strict=True) if mass]
+    with _unsimulated(free), meshes.evaluated(scene, watched + cast.armatures):
+        for row, frame in enumerate(frames):
+            scene.frame_set(frame)
+            if row == 0:
+                shapes = meshes.read_solids(cast.solids)
+                carried = [tuple(map(_load, each)) for each in loads]
+            for index, each in enumerate(watched):
+                worlds[index, row], bases[index, row] = each.matrix_world, each.matrix_basis
+            forces[:, row] = [arrow.poise_item.force for arrow in cast.arrows]
+            for armature, curves in zip(cast.armatures, strengths, strict=True):
+                for region, values in curves.items():
+                    values[row] = getattr(armature.poise, properties.strength_name(region))
+            if row % 30 == 0:
+                yield Progress("Reading the scene", row / len(frames))
+        skins = [meshes.read_skin(*pair) for pair in zip(cast.armatures, bodies, strict=True)]
+    for each, matrices in zip(watched, worlds, strict=True):
+        if not np.isfinite(matrices).all():
+            raise PoiseError(f"The place of '{each.name}' is not a number (NaN). Correct its keys.")
+    colliders, props = [], []
+    for index, (solid, shape) in enumerate(zip(cast.solids, shapes, strict=True)):
+        if len(shape[1]) and abs(np.linalg.det(worlds[index, 0])) > 0:
+            colliders.append(_collider(solid, masses[index], *shape, worlds[index], first))
+            if colliders[-1].mass:
+                parents = Keyed(worlds[index] @ np.linalg.pinv(bases[index]), first)
+                props.append(Prop(solid, colliders[-1], parents))
+    extras = []
+    for number, armature in enumerate(cast.armatures):
+        arrows = tuple(
+            _arrow(arrow, worlds[len(cast.solids) + index], forces[index], first)
+            for index, arrow in enumerate(cast.arrows)
+            if (arrow.poise_item.target or cast.armatures[0]) == armature
+        )
+        strength = {region: Keyed(values, first) for region, values in strengths[number].items()}
+        extras.append(Extras(skins[number], carried[number], arrows, strength))
+    return tuple(colliders), props, extras
+
+
+def _keyed_regions(armature: bpy.types.Object) -> list[str]:
+    """The regions whose strength has keys or a driver."""
+    paths = actions.animated_paths(armature)
+    return [x for x in REGIONS if f"poise.{properties.strength_name(x)}" in paths]
+
+
+def _collider(
+    solid: bpy.types.Object,
+    mass: float,
+    vertices: np.ndarray,
+    triangles: np.ndarray,
+    worlds: np.ndarray,
+    first: int,
+) -> Collider:
+    names = ("hinge", "bounce", "use_release", "release")
+    hinge, bounce, held, release = (properties.item_value(solid, name) for name in names)
+    moves = np.ptp(worlds, axis=0).max() > 1e-7 * np.abs(worlds[0, :3]).max()
+    if moves and not held:  # at its fastest, as a throw is
+        speeds = quat.norm(np.diff(worlds[:, :3, 3], axis=0))
+        release = first + float(np.flatnonzero(speeds >= 0.999 * speeds.max())[-1])
+    return Collider(
+        solid.name,
+        vertices,
+        triangles,
+        Keyed(worlds if moves else worlds[[0] * (1 + held)], first),
+        mass,
+        "XYZ".find(hinge) if mass else -1,
+        release,
+        bounce,
+    )
+
+
+def _arrow(arrow: bpy.types.Object, worlds: np.ndarray, forces: np.ndarray, first: int) -> Arrow:
+    ways = worlds[:, :3, 2]
+    tips = worlds[:, :3, 3] + arrow.empty_display_size * ways
+    return Arrow(arrow.name, Keyed(forces[:, None] * quat.unit(ways), first), Keyed(tips, first))
+
+
+def _loads(armature: bpy.types.Object) -> list[bpy.types.Object]:
+    """The objects with a weight that are parented to its bones."""
+    return [
+        each
+        for each in armature.children
+        if each.parent_type == "BONE" and each.parent_bone and properties.item_value(each, "mass")
+    ]
+
+
+def _load(each: bpy.types.Object) -> Load:
+    bone = each.parent.matrix_world @ each.parent.pose.bones[each.parent_bone].matrix
+    local = np.array(bone.inverted_safe() @ each.matrix_world)
+    corners = np.array(each.bound_box) @ local[:3, :3].T + local[:3, 3]
+    radius = float(quat.norm(corners - corners.mean(0)).mean()) * 0.75
+    return Load(each.parent_bone, each.poise_item.mass, corners.mean(0), radius)

@@ -1,0 +1,1 @@
+"""Sets, movies and contact sheets."""

@@ -1,0 +1,133 @@
+"""Operators that show a character's body in the panel, correct it, and share it as a preset."""
+
+from pathlib import Path
+
+import bpy
+from bpy import props
+from bpy_extras.io_utils import ExportHelper, ImportHelper
+
+from ...errors import PoiseError
+from ...progress import finish
+from ...solvers.preset_files import preset_text, read_preset
+from ...solvers.settings import Settings
+from ..blender import stored
+from ..io.outputs import Outputs
+from .operators import OnArmature, chosen_armature
+
+
+class _Tool(OnArmature):
+    """Does `work` on the chosen armature, and shows a refusal as an error."""
+
+    def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
+        raise NotImplementedError
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        try:
+            self.work(context.scene, chosen_armature(context))
+        except PoiseError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        for area in context.screen.areas if context.screen else ():
+            area.tag_redraw()
+        return {"FINISHED"}
+
+
+class POISE_OT_find_body(_Tool):
+    """List the bones' roles, weights and limits for you to correct, and draw the body"""
+
+    bl_idname = "poise.find_body"
+    bl_label = "Find Body"
+
+    def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
+        """Read the rig, without simulating it."""
+        from . import findings
+
+        finish(findings.find(scene, armature))
+        armature.poise.show = True
+
+
+class POISE_OT_reset_body(_Tool):
+    """Forget all corrections of roles, weights, limits and contacts"""
+
+    bl_idname = "poise.reset_body"
+    bl_label = "Reset Body"
+
+    def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
+        """Clear the lists."""
+        kept = armature.poise
+        for collection in (kept.roles, kept.parts, kept.contacts, kept.ends):
+            collection.clear()
+        kept.drawing = ""
+
+
+class POISE_OT_add_contact(_Tool):
+    """Say that a foot, hand or knee is down, or is lifted, from the current frame"""
+
+    bl_idname = "poise.add_contact"
+    bl_label = "Correct a Contact"
+
+    def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
+        """Add a row."""
+        kept = armature.poise
+        item = kept.contacts.add()
+        item.first, item.last = scene.frame_current, scene.frame_current + scene.render.fps // 3
+        item.bone = kept.ends[0].name if kept.ends else ""
+
+
+class POISE_OT_remove_contact(_Tool):
+    """Remove this correction"""
+
+    bl_idname = "poise.remove_contact"
+    bl_label = "Remove Correction"
+
+    __annotations__ = {"index": props.IntProperty(name="Index", min=0)}
+
+    def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
+        """Remove the row."""
+        armature.poise.contacts.remove(self.index)
+
+
+_PRESET_FILE = {
+    "filepath": props.StringProperty(name="File", subtype="FILE_PATH"),
+    "filter_glob": props.StringProperty(default="*.toml", options={"HIDDEN"}),
+}
+
+
+class POISE_OT_save_preset(_Tool, ExportHelper):
+    """Write the settings and corrections to a file, for another rig or for --preset"""
+
+    bl_idname = "poise.save_preset"
+    bl_label = "Save Preset"
+    filename_ext = ".toml"
+
+    __annotations__ = dict(_PRESET_FILE)
+
+    def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
+        """Write the file."""
+        text = preset_text(stored.read_settings(scene, armature, stored.start(scene, armature))[0])
+        with Outputs() as outputs:
+            outputs.stage(Path(bpy.path.abspath(self.filepath))).write_text(text, encoding="utf-8")
+
+
+class POISE_OT_load_preset(_Tool, ImportHelper):
+    """Replace the settings and corrections by those in a file"""
+
+    bl_idname = "poise.load_preset"
+    bl_label = "Load Preset"
+
+    __annotations__ = dict(_PRESET_FILE)
+
+    def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
+        """Read the file."""
+        settings = Settings().changed(read_preset(bpy.path.abspath(self.filepath)))
+        stored.store_settings(scene, armature, settings, stored.start(scene, armature))
+
+
+CLASSES = (
+    POISE_OT_find_body,
+    POISE_OT_reset_body,
+    POISE_OT_add_contact,
+    POISE_OT_remove_contact,
+    POISE_OT_save_preset,
+    POISE_OT_load_preset,
+)

@@ -1,0 +1,66 @@
+"""Operators that say where a character or object is to go, and what it may touch on the way."""
+
+import bpy
+from mathutils import Vector
+
+from .operators import OnArmature, chosen_armature
+
+
+class POISE_OT_add_target(OnArmature):
+    """Add an empty for the character to go to. Move it, or key it"""
+
+    bl_idname = "poise.add_target"
+    bl_label = "Add Target"
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Add it ahead of the armature, and select it."""
+        armature, target = chosen_armature(context), bpy.data.objects.new("Target", None)
+        assert armature is not None
+        if context.mode != "OBJECT":
+            bpy.ops.object.mode_set(mode="OBJECT")
+        heads = [x.head for x in armature.pose.bones] if armature.pose else armature.bound_box
+        heads = [armature.matrix_world @ Vector(head) for head in heads or [(0, 0, 0)]]
+        size = max(max((head - heads[0]).length for head in heads), 0.1)
+        target.empty_display_type, target.empty_display_size = "SPHERE", 0.08 * size
+        target.location, target.poise_item.target = heads[0] - Vector((0, 2 * size, 0)), armature
+        context.scene.collection.objects.link(target)
+        for each in context.selected_objects:
+            each.select_set(False)
+        target.select_set(True)
+        context.view_layer.objects.active, armature.poise.target = target, target.name
+        return {"FINISHED"}
+
+
+class POISE_OT_touching_bones(OnArmature):
+    """Let the bones that are selected in Pose Mode touch the ground, and no others"""
+
+    bl_idname = "poise.touching_bones"
+    bl_label = "Use Selected Bones"
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Name them in the `touching` setting."""
+        if armature := chosen_armature(context):
+            bones = context.selected_pose_bones or ()
+            armature.poise.touching = ",".join(x.name for x in bones if x.id_data == armature)
+        return {"FINISHED"}
+
+
+class POISE_OT_make_navigator(bpy.types.Operator):
+    """Have this object find its way to a target, round the colliders"""
+
+    bl_idname = "poise.make_navigator"
+    bl_label = "Navigate with This"
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        """Whether an object is active."""
+        return context.view_layer.objects.active is not None
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Set its method."""
+        context.view_layer.objects.active.poise.method = "navigate"
+        return {"FINISHED"}
+
+
+CLASSES = (POISE_OT_add_target, POISE_OT_touching_bones, POISE_OT_make_navigator)

@@ -1,0 +1,137 @@
+"""The chosen method's own section of the panel, as its preset lists it."""
+
+from collections.abc import Callable
+
+import bpy
+
+from ...solvers import registry
+from ..blender import actions, takes
+from .combiner_tools import listed
+from .operators import chosen_armature
+from .panel import Section, used
+
+
+def _target(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
+    row = layout.row(align=True)
+    row.prop_search(armature.poise, "target", bpy.context.scene, "objects")
+    row.operator("poise.add_target", text="", icon="ADD")
+
+
+def _path(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
+    layout.prop_search(armature.poise, "path", bpy.context.scene, "objects", icon="CURVE_DATA")
+
+
+def _nose(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
+    layout.prop_search(armature.poise, "nose", armature.data, "bones")
+
+
+def _bones(name: str, placeholder: str, operator: str) -> Callable[..., None]:
+    """A field of bones' names, with a button that fills it from the selection."""
+
+    def draw(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
+        row = layout.row(align=True)
+        row.prop(armature.poise, name, placeholder=placeholder)
+        row.operator(operator, text="", icon="RESTRICT_SELECT_OFF")
+
+    return draw
+
+
+def _examples(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
+    column, marked = layout.column(align=True), armature.poise.use == "sequence"
+    for name in () if marked else listed(armature):
+        row = column.box().row()
+        row.label(text=name, icon="ACTION", translate=False)
+        row.operator("poise.remove_example", text="", icon="X", emboss=False).action = name
+    text = "Add Marker" if marked else "Add Action"
+    column.operator_menu_enum("poise.add_example", "action", text=text, icon="ADD")
+
+
+def _use(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
+    """With the examples or markers under it, and the weights of the take on this frame."""
+    layout.prop(armature.poise, "use")
+    _examples(layout, armature)
+    column = layout.column(align=True)
+    column.enabled = False
+    for name in armature.keys() if takes.latest(armature) else ():
+        if name.startswith("weight "):
+            path = f'["{bpy.utils.escape_identifier(name)}"]'
+            column.prop(armature, path, text=name.removeprefix("weight "), slider=True)
+
+
+def _plot(
+    layout: bpy.types.UILayout, image: bpy.types.Image | None, caption: str, scale: int
+) -> None:
+    if image:
+        layout.template_icon(image.preview_ensure().icon_id, scale=scale)
+        layout.label(text=caption)
+
+
+def _nerves(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
+    """The buttons that tune the walker, and what they found."""
+    kept, row = armature.poise, layout.row(align=True)
+    row.operator("poise.auto_tune", icon="FCURVE")
+    row.operator("poise.clear_nerves", text="", icon="LOOP_BACK")
+    _plot(layout, kept.portrait, "A leg's rate against its angle", 8)
+    _plot(layout, kept.basin, f"Green: {kept.survivors} of 441 starts walk on", 8)
+    column = layout.column(align=True)
+    for gain in kept.nerves:
+        column.prop(gain, "value", text=gain.name.removesuffix("_s").replace("_", " ").title())
+
+
+def _cells(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
+    """With slices of the latest table."""
+    layout.prop(armature.poise, "cells")
+    _plot(layout, armature.poise.values_image, "Value, by place and speed", 6)
+    _plot(layout, armature.poise.policy_image, "Policy, by place and speed", 6)
+
+
+def _plain(layout: bpy.types.UILayout, armature: bpy.types.Object, name: str) -> None:
+    row, take = layout.row(), actions.active(armature)
+    if armature.poise.bl_rna.properties[name].is_animatable:
+        # Keys on a take would be lost when it is baked again.
+        kind = take["poise"]["kind"] if take and takes.is_take(take) else ""
+        row.use_property_decorate = not kind.startswith("rhythm")
+    row.prop(armature.poise, name, slider=name == "mix")
+
+
+_WIDGETS: dict[str, Callable[..., None]] = {
+    "target": _target,
+    "path": _path,
+    "nose": _nose,
+    "chain": _bones("chain", "None: walk", "poise.use_bones"),
+    "touching": _bones("touching", "Only the foot", "poise.touching_bones"),
+    "use": _use,
+    "nerves": _nerves,
+    "cells": _cells,
+}
+"""For the settings that need more than a plain field."""
+
+
+class POISE_PT_method(Section):
+    """Those of the method's own settings that it uses, given the others."""
+
+    bl_label, bl_order = "", 1
+    bl_options: set[str] = set()
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        """Whether there is an armature, and its method has any."""
+        armature = chosen_armature(context)
+        return armature is not None and bool(registry.find(armature.poise.method).panel)
+
+    def draw_header(self, context: bpy.types.Context) -> None:
+        """Draw the method's name."""
+        if armature := chosen_armature(context):
+            self.layout.label(text=registry.find(armature.poise.method).label)
+
+    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Draw each setting."""
+        names = used(armature)
+        for name in (x for x in registry.find(armature.poise.method).panel if x in names):
+            if name in _WIDGETS:
+                _WIDGETS[name](self.layout, armature)
+            else:
+                _plain(self.layout, armature, name)
+
+
+CLASSES = (POISE_PT_method,)

@@ -1,0 +1,196 @@
+"""The operators behind the panel's buttons."""
+
+import time
+from typing import TYPE_CHECKING, ClassVar
+
+import bpy
+from bpy import props
+
+from ...errors import PoiseError
+from ...progress import Enough, Improving, Progress, Steps, finish
+from ...solvers import registry
+from ..blender import stored, takes
+from ..blender.properties import item_value
+
+if TYPE_CHECKING:
+    from ..bake.outcome import Outcome
+
+OFFER = "Enter keeps the best result so far, Space goes on, and Esc drops it"
+_SLICE_S = 0.04  # of work between two redraws
+_NAVIGATION = (
+    "MOUSEMOVE",
+    "INBETWEEN_MOUSEMOVE",
+    "MIDDLEMOUSE",
+    "WHEEL",
+    "TRACKPAD",
+    "NDOF",
+    "NUMPAD",
+    "TIMER",
+    "WINDOW",
+)
+
+
+def chosen_armature(context: bpy.types.Context) -> bpy.types.Object | None:
+    """The active armature, the one that the active object belongs to, or else the only one.
+
+    An object that is set to a method for any object counts as one.
+    """
+    active = context.view_layer.objects.active
+    related: tuple = ()
+    if active:
+        for each in (active, item_value(active, "target")):
+            if (
+                each
+                and each.is_property_set("poise")
+                and registry.find(each.poise.method).any_object
+            ):
+                return each
+        related = (active, active.find_armature(), active.parent, item_value(active, "target"))
+    armatures = [each for each in related if each and each.type == "ARMATURE"][:1]
+    armatures = armatures or [
+        each for each in context.view_layer.objects if each.type == "ARMATURE"
+    ]
+    return armatures[0] if len(armatures) == 1 else None
+
+
+class OnArmature(bpy.types.Operator):
+    """An operator on the chosen armature"""
+
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        """Whether there is one, and no bake is running."""
+        if chosen_armature(context) is None:
+            cls.poll_message_set("Select an armature")
+            return False
+        return LongJob.progress is None
+
+
+class LongJob(OnArmature):
+    """Runs the job that `_start` makes, with progress and Esc, and hands its result to `_done`"""
+
+    progress: ClassVar[Progress | None] = None
+    paused: ClassVar[bool] = False
+
+    def _refuse(self, error: PoiseError) -> set[str]:
+        self.report({"ERROR"}, str(error))
+        return {"CANCELLED"}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Run to the end without returning to the interface, as scripts do."""
+        try:
+            return self._done(finish(self._start(context)))
+        except PoiseError as error:
+            return self._refuse(error)
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        """Run in slices, between which Blender redraws."""
+        try:
+            self._steps = self._start(context)
+        except PoiseError as error:
+            return self._refuse(error)
+        if context.screen.is_animation_playing:
+            bpy.ops.screen.animation_cancel(restore_frame=False)
+        self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
+        context.window_manager.modal_handler_add(self)
+        self._latest = Progress("Reading", 0.0)
+        self._show(context, self._latest)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        """Work on each tick. The view can be moved meanwhile, but the file cannot be edited."""
+        key = event.type if event.value == "PRESS" else ""
+        if key == ("SPACE" if LongJob.paused else "ESC") and isinstance(self._latest, Improving):
+            LongJob.paused = not LongJob.paused
+            self._show(context, self._latest)
+            return {"RUNNING_MODAL"}
+        if key == "ESC":
+            self.cancel(context)
+            self.report({"INFO"}, "Cancelled; nothing was changed")
+            return {"CANCELLED"}
+        settled = LongJob.paused and key in ("RET", "NUMPAD_ENTER")
+        if not settled and (event.type != "TIMER" or LongJob.paused):
+            return {"PASS_THROUGH"} if event.type.startswith(_NAVIGATION) else {"RUNNING_MODAL"}
+        deadline, LongJob.paused = time.perf_counter() + _SLICE_S, False
+        try:
+            progress = self._steps.throw(Enough()) if settled else next(self._steps)
+            while time.perf_counter() < deadline and (
+                isinstance(progress, Improving) or progress.label == self._latest.label
+            ):
+                progress = next(self._steps)
+        except Exception as ending:
+            self.cancel(context)
+            if isinstance(ending, StopIteration):
+                return self._done(ending.value)
+            if isinstance(ending, PoiseError):
+                return self._refuse(ending)
+            raise
+        shown, self._latest = LongJob.progress or progress, progress
+        if shown.label != progress.label or abs(shown.fraction - progress.fraction) >= 0.02:
+            self._show(context, progress)  # a redraw can cost more than the work between two
+        return {"RUNNING_MODAL"}
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        """Drop the job, which puts back whatever it had touched."""
+        context.window_manager.event_timer_remove(self._timer)
+        LongJob.paused = False
+        self._show(context, None)
+        self._steps.close()
+
+    def _show(self, context: bpy.types.Context, progress: Progress | None) -> None:
+        LongJob.progress = progress
+        if context.workspace:
+            keys = OFFER if LongJob.paused else "Esc cancels"
+            context.workspace.status_text_set(
+                progress and f"Poise: {progress.label}, {progress.fraction:.0%}. {keys}"
+            )
+        for area in context.screen.areas if context.screen else ():
+            for region in area.regions:
+                if region.type == "UI" or progress is None:
+                    region.tag_redraw()
+
+
+class POISE_OT_bake(LongJob):
+    """Simulate the character's body as it performs its animation, and bake a new action"""
+
+    bl_idname = "poise.bake"
+    bl_label = "Simulate and Bake"
+
+    def _start(self, context: bpy.types.Context) -> "Steps[Outcome]":
+        from .. import job  # the solvers take a second to import, so not at start-up
+
+        scene, armature = context.scene, chosen_armature(context)
+        assert armature is not None
+        settings, origin = stored.read_settings(scene, armature)
+        return job.run(scene, armature, settings, None, stored.frame_range(armature), origin)
+
+    def _done(self, outcome: "Outcome") -> set[str]:
+        armature = outcome.baked[0].owner
+        if armature.poise.drawing and getattr(outcome.take.motion, "as_read", False):
+            from . import findings
+
+            findings.note(armature, outcome.characters[0])
+        self.report({"INFO" if outcome.report.succeeded else "WARNING"}, outcome.report.verdict)
+        return {"FINISHED"}
+
+
+class POISE_OT_switch(OnArmature):
+    """Play the source animation or the simulated take"""
+
+    bl_idname = "poise.switch"
+    bl_label = "Switch Source and Take"
+
+    __annotations__ = {
+        "to": props.EnumProperty(
+            name="Play", items=[("SOURCE", "Source", ""), ("TAKE", "Take", "")]
+        )
+    }
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Switch."""
+        takes.switch(context.scene, chosen_armature(context), self.to == "TAKE")
+        return {"FINISHED"}
+
+
+CLASSES = (POISE_OT_bake, POISE_OT_switch)

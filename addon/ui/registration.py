@@ -1,0 +1,53 @@
+"""Add Poise to Blender, and take it out again."""
+
+from typing import Any
+
+import bpy
+
+from ..blender import properties
+from ..cli import main
+from . import (
+    body_tools,
+    combiner_tools,
+    demo_tools,
+    goal_tools,
+    method_panel,
+    operators,
+    oscillator_tools,
+    overlay,
+    panel,
+    scene_tools,
+)
+
+_CLASSES = (
+    operators.CLASSES
+    + demo_tools.CLASSES
+    + body_tools.CLASSES
+    + scene_tools.CLASSES
+    + panel.CLASSES
+    + oscillator_tools.CLASSES
+    + goal_tools.CLASSES
+    + combiner_tools.CLASSES
+    + method_panel.CLASSES
+)
+_commands: list[Any] = []
+
+
+def register() -> None:
+    """Register the properties, operators, panels, overlay and `blender -c poise`."""
+    properties.register()
+    for each in _CLASSES:
+        bpy.utils.register_class(each)
+    overlay.register()
+    bpy.types.VIEW3D_MT_add.append(demo_tools.add_menu)
+    _commands.append(bpy.utils.register_cli_command("poise", main.run))
+
+
+def unregister() -> None:
+    """Undo `register`."""
+    bpy.utils.unregister_cli_command(_commands.pop())
+    bpy.types.VIEW3D_MT_add.remove(demo_tools.add_menu)
+    overlay.unregister()
+    for each in reversed(_CLASSES):
+        bpy.utils.unregister_class(each)
+    properties.unregister()

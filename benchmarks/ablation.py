@@ -1,0 +1,105 @@
+"""What each stage buys: the real clips with one part of the tracker left out, and with plain PD."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import replace
+from statistics import median
+from typing import Any
+from unittest.mock import patch
+
+import mujoco
+import numpy as np
+import poise
+from common import clips, judge, main, print_row
+from poise.progress import Progress, Steps
+from poise.rigs.body import poses
+from poise.rigs.body.model import Body
+from poise.rigs.motion import kinematic_reference
+from poise.solvers.methods.track import method
+from poise.solvers.physics import mjcf
+from poise.solvers.physics.rollout import Rollout
+from poise.solvers.physics.world import Record, World
+from poise.solvers.scene import Scene
+from poise.solvers.tracking import reference
+
+_PD_STIFFNESS = 3.0  # torque limits per radian
+
+
+def plain_pd(scene: Scene, settings: poise.Settings) -> Steps[Rollout]:
+    """A spring and damper at each joint, toward the repaired clip; nothing minds the balance."""
+    body, source = scene.actors[0].body, scene.actors[0].source
+    ref = reference.make_reference(body, kinematic_reference.make_kinematic_reference(body, source))
+    xml = mjcf.model_xml([(body, source)])
+    world = World(mujoco.MjModel.from_xml_string(xml))
+    model, steps = world.model, len(ref.qpos)
+    record = Record.blank(xml, model, steps)
+    world.reset(ref.qpos[0], ref.qvel[0])
+    gap, limits = np.zeros(model.nv), model.actuator_forcerange[:, 1]
+    for step in range(steps):
+        mujoco.mj_differentiatePos(model, gap, 1.0, world.qpos, ref.qpos[step])
+        world.ctrl[:] = limits * (_PD_STIFFNESS * gap[6:] + mjcf.DAMPING_S * ref.qvel[step, 6:])
+        record.qpos[step], record.qvel[step], record.ctrl[step] = world.qpos, world.qvel, world.ctrl
+        world.advance()
+    yield Progress("Simulating", 1.0)
+    return Rollout(record, fell=False)
+
+
+def changed(module: object, name: str, change: Callable[..., Any]) -> AbstractContextManager:
+    """Pass what a function returns, and its arguments, through `change`."""
+    original = getattr(module, name)
+    return patch.object(module, name, lambda *args: change(original(*args), *args))
+
+
+def unrepaired() -> AbstractContextManager:
+    """Contacts are still found, but the feet and the centre of mass keep the source's paths."""
+
+    def raw_paths(paths: list, body: Body, source: poses.Poses, _: np.ndarray) -> list:
+        ends = (limb.end for limb in body.limbs)
+        return [
+            replace(x, place=source.places[:, end], turn=source.quats[:, end])
+            for x, end in zip(paths, ends, strict=True)
+        ]
+
+    stack = ExitStack()
+    stack.enter_context(changed(kinematic_reference, "clean_paths", raw_paths))
+    stack.enter_context(
+        changed(reference, "make_plan", lambda plan, *_: replace(plan, states=0 * plan.states))
+    )
+    return stack
+
+
+PURE = poise.Settings(assist="off", quality="draft")
+VARIANTS: dict[str, tuple[poise.Settings, Callable[[], AbstractContextManager]]] = {
+    "plain PD": (PURE, lambda: patch.object(method, "track", plain_pd)),
+    "QP and LQR, no repair (stage 2)": (PURE, unrepaired),
+    "repair and QP, no LQR": (
+        PURE,
+        lambda: changed(reference, "feedback_gains", lambda gains, *_: 0 * gains),
+    ),
+    "stages 1 and 2, three-link balance": (replace(PURE, balance="three-link"), nullcontext),
+    "stages 1 and 2": (PURE, nullcontext),
+    "stages 1, 2 and 3": (poise.Settings(assist="off"), nullcontext),
+    "stages 1, 2 and 4": (poise.Settings(quality="draft"), nullcontext),
+    "all four": (poise.Settings(), nullcontext),
+}
+
+
+def run() -> bool:
+    """Print the table; there is no target."""
+    print_row("everyday, then athletic", ["tracked", "pose mm", "assist %"] * 2)
+    for label, (settings, switch) in VARIANTS.items():
+        cells: list[object] = []
+        for name in ("everyday", "athletic"):
+            with switch():
+                rows = [judge(clip, settings) for clip in clips(name)]
+            cells += [
+                f"{sum(row['tracked'] for row in rows)}/{len(rows)}",
+                median(row["pose_error_mm"] for row in rows),
+            ]
+            cells.append(sum(row["assist_force_pct"] for row in rows) / len(rows))
+        print_row(label, cells)
+    return True
+
+
+if __name__ == "__main__":
+    main(run)

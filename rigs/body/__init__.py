@@ -1,0 +1,1 @@
+"""Fit a tree of rigid links to a skeleton, and pose it."""

@@ -1,0 +1,181 @@
+"""Build a humanoid Body that fits a motion."""
+
+import numpy as np
+
+from ... import presets
+from ..math import quat
+from ..skeleton.clip import ANKLE, HIP
+from ..skeleton.roles import Roles
+from ..skeleton.sim_frame import Motion
+from . import joints, link_geometry
+from .links import carrier_of, choose_parts, hold_between, offset_of
+from .model import Body, ContactSphere, Joint, Limb, Link
+from .soles import BALL, HEEL, TIP, Sole
+
+_ORIGIN = np.zeros(3)
+_HIP_CENTRE = np.radians(40)  # the middle of a hip's range, ahead of straight down
+
+
+def build_body(motion: Motion, roles: Roles, soles: tuple[Sole, ...], mass_kg: float = 0.0) -> Body:
+    """The body for `motion`. With no `mass_kg`, it has the build of an average adult."""
+    return _Builder(motion, roles, soles, mass_kg).body()
+
+
+class _Builder:
+    def __init__(
+        self, motion: Motion, roles: Roles, soles: tuple[Sole, ...], mass_kg: float
+    ) -> None:
+        self.motion, self.roles, self.size = motion, roles, soles[0].size
+        self.mass = mass_kg or presets.load("human")["mass_kg"] * self.size**2
+        self.soles = {leg[ANKLE]: sole for leg, sole in zip(roles.legs, soles, strict=True)}
+        self.parts = choose_parts(motion, roles, self.size)
+        self.held = hold_between(motion, self.parts)
+        self.bones = sorted(self.parts, key=motion.skeleton.lineage)
+        self.carrier = {bone: carrier_of(motion, self.parts, bone) for bone in self.bones}
+        self.offsets = {b: offset_of(motion, self.held, self.carrier[b], b) for b in self.bones[1:]}
+        self.right = quat.unit(
+            motion.heads[:, roles.legs[1][HIP]] - motion.heads[:, roles.legs[0][HIP]]
+        )
+        spine = [b for b in motion.skeleton.lineage(roles.chest) if b in self.parts]
+        self.trunk_geometry = link_geometry.trunk(motion, roles, spine, self.size)
+
+    def body(self) -> Body:
+        links: list[Link] = []
+        index: dict[int, int] = {-1: -1}
+        for bone in self.bones:
+            if self.parts[bone] != "toe":
+                index[bone] = len(links)
+                links.append(self._link(bone, index[self.carrier[bone]]))
+            if bone in self.soles:
+                links.append(self._toe(bone, index[bone]))
+        scale = self.mass / sum(link.mass for link in links)
+        links = [link.weighing(link.mass * scale) for link in links]
+        limbs = [
+            Limb(index[a], index[b], index[c], index[c] + 1, self.soles[c])
+            for a, b, c in self.roles.legs
+        ]
+        limbs += [Limb(index[a], index[b], index[c]) for a, b, c in self.roles.arms]
+        spheres = [
+            sphere for number, limb in enumerate(limbs) for sphere in _spheres(links, number, limb)
+        ]
+        return Body(tuple(links), tuple(limbs), tuple(spheres), self.held, self.size)
+
+    def _profile(self, part: str) -> dict:
+        return presets.load("human")["parts"][part]
+
+    def _torque(self, part: str) -> float:
+        """The torque limit in N·m: the part's N·m/kg, times the body's mass, times a lever ratio.
+
+        The ratio follows `size`, but is 1 for sizes from 1 to 1.15: a tall adult is no stronger
+        per kilogram.
+        """
+        lever = max(min(self.size, 1.0), self.size / 1.15)
+        return self._profile(part).get("torque", 0.0) * self.mass * lever
+
+    def _tip(self, bone: int) -> np.ndarray:
+        """Where the part ends, in its own frame: at the next link, or else straight on."""
+        children = [child for child in self.bones if self.carrier[child] == bone]
+        if children:
+            return self.offsets[children[0]]
+        motion, carrier = self.motion, self.carrier[bone]
+        onward = quat.unit(motion.heads[:, bone] - motion.heads[:, carrier])
+        onward = quat.unit(quat.unrotate(motion.quats[:, bone], onward).mean(0))
+        along = np.array([0.0, 1.0, 0.0])  # the bone's own axis, unless an importer guessed it
+        direction = along if along @ onward > 0.6 else onward
+        return direction * self._profile(self.parts[bone])["length_m"] * self.size
+
+    def _link(self, bone: int, parent: int) -> Link:
+        part = self.parts[bone]
+        if bone in self.trunk_geometry:
+            geometry = self.trunk_geometry[bone]
+        elif part == "foot":
+            sole = self.soles[bone]
+            radius = self._profile(part)["radius_m"] * self.size
+            lift = (radius + sole.radius - sole.depth) * quat.UP
+            heel, ball = (
+                quat.rotate(sole.frame, sole.spheres[i] * [0, 1, 0] + lift) for i in (HEEL, BALL)
+            )
+            geometry = link_geometry.rod(part, heel, ball, self.size)
+        else:
+            geometry = link_geometry.rod(part, _ORIGIN, self._tip(bone), self.size)
+        name, offset = self.motion.skeleton.names[bone], self.offsets.get(bone, _ORIGIN)
+        joint = self._joint(bone)
+        return Link(
+            name,
+            part,
+            bone,
+            parent,
+            offset,
+            joint,
+            geometry.share,
+            geometry.centre,
+            geometry.inertia,
+            tuple(geometry.shapes),
+        )
+
+    def _joint(self, bone: int) -> Joint:
+        motion, part, carrier = self.motion, self.parts[bone], self.carrier[bone]
+        if carrier < 0:
+            return Joint(quat.IDENTITY, np.zeros((0, 3)), np.zeros((0, 2)), 0.0)
+        profile, relative = self._profile(part), motion.relative(carrier, bone)
+        right = quat.unit(quat.unrotate(motion.quats[:, carrier], self.right).mean(0))
+        lower = quat.unit(self._tip(bone)) if part in ("shin", "forearm", "thigh") else _ORIGIN
+        if "bend_deg" in profile:
+            upper, guess = quat.unit(self.offsets[bone]), -right if part == "shin" else right
+            return joints.fit_hinge(
+                relative, upper, lower, guess, profile["bend_deg"], self._torque(part)
+            )
+        neutral = quat.mean(relative)
+        if part == "thigh":
+            hanging = quat.across(quat.unrotate(motion.quats[:, carrier], -quat.UP).mean(0), right)
+            middle = quat.rotate(quat.about(right, _HIP_CENTRE), hanging)
+            neutral = quat.mul(quat.between(quat.rotate(neutral, lower), middle), neutral)
+        return joints.fit_ball(relative, neutral, profile["cone_deg"], self._torque(part))
+
+    def _toe(self, foot: int, parent: int) -> Link:
+        """The toes, on a hinge across the ball of the foot that reads zero when it is flat."""
+        motion, sole = self.motion, self.soles[foot]
+        bone = next((b for b in self.bones if self.carrier[b] == foot), -1)
+        name = motion.skeleton.names[foot]
+        neutral = sole.toes
+        offset = quat.rotate(sole.frame, sole.ball)
+        if bone >= 0:
+            name, offset = motion.skeleton.names[bone], self.offsets[bone]
+        else:
+            while name in motion.skeleton.names:
+                name += " toes"
+        frame = quat.mul(quat.inv(neutral), sole.frame)
+        axis, tip = quat.rotate(
+            frame, np.array([[1.0, 0, 0], sole.spheres[TIP] * [0, 1, 1] - sole.ball])
+        )
+        joint = Joint(
+            neutral, axis[None], np.radians([self._profile("toe")["bend_deg"]]), self._torque("toe")
+        )
+        geometry = link_geometry.rod("toe", _ORIGIN, tip, self.size)
+        return Link(
+            name,
+            "toe",
+            bone,
+            parent,
+            offset,
+            joint,
+            geometry.share,
+            geometry.centre,
+            geometry.inertia,
+            (),
+        )
+
+
+def _spheres(links: list[Link], number: int, limb: Limb) -> list[ContactSphere]:
+    """Two spheres under the heel and four under the toes, or two along the hand."""
+    if limb.sole is None:
+        shape = links[limb.end].shapes[0]
+        return [
+            ContactSphere(number, limb.end, end, 1.15 * shape.radius)
+            for end in (shape.start, shape.end)
+        ]
+    toe, radius = links[limb.toe], limb.sole.radius
+    places = quat.rotate(limb.sole.frame, limb.sole.spheres)
+    front = quat.unrotate(toe.joint.neutral, places[BALL:] - toe.offset)
+    heel = [ContactSphere(number, limb.end, x, radius) for x in places[:BALL]]
+    return heel + [ContactSphere(number, limb.toe, x, radius) for x in front]

@@ -1,0 +1,113 @@
+"""Fit joints to a clip, and convert between a joint's coordinates and its rotation."""
+
+import numpy as np
+
+from ..math import quat
+from .model import BEND, Joint
+
+MARGIN = np.radians(20)
+"""Room beyond the clip's own range, for repairs and for balancing."""
+_UNUSED = np.radians(3)  # a side axis that turns less than this is left out
+_OVERSTRETCH = 0.3  # radians; a joint that never bends further than this may be bent backward
+_NO_AXES = np.zeros((0, 3))
+
+
+def fit_ball(relative: np.ndarray, neutral: np.ndarray, cone_deg: float, torque: float) -> Joint:
+    """A ball joint about `neutral` whose range holds the rotations `relative` (F, 4).
+
+    Its limit is the largest |log(neutral⁻¹ relative)| plus MARGIN, at least `cone_deg` and at
+    most π. `torque` is in N·m.
+    """
+    used = quat.norm(quat.log(quat.mul(quat.inv(neutral), relative))).max()
+    cone = min(max(np.radians(cone_deg), used + MARGIN), np.pi)
+    return Joint(neutral, _NO_AXES, np.array([[0.0, cone]]), torque)
+
+
+def fit_hinge(
+    relative: np.ndarray,
+    upper: np.ndarray,
+    lower: np.ndarray,
+    guess: np.ndarray,
+    bend_deg: list[float],
+    torque: float,
+) -> Joint:
+    """A knee or an elbow: zero when straight, with side and twist axes only if the clip uses them.
+
+    The bending axis is the mean of the normals n = upper × (relative·lower), each weighted by
+    |n|. Another axis is kept if the 95th percentile of its angle's magnitude is above 3°.
+
+    Args:
+        relative: The lower link's orientation in the upper link's frame, shape (F, 4).
+        upper: The unit direction of the upper segment in its own frame.
+        lower: The unit direction of the lower segment in its own frame.
+        guess: The bending axis in the upper frame, for a clip that never bends the joint.
+        bend_deg: The least range of bending.
+        torque: The limit about each axis, N·m.
+    """
+    normals = quat.cross(upper, quat.rotate(relative, lower))
+    axis = quat.unit((normals * quat.norm(normals)[:, None]).mean(0) + 1e-3 * guess)
+    if axis @ guess < 0 and quat.norm(normals).max() < _OVERSTRETCH:
+        axis = guess
+    outer = quat.from_axes(axis, upper)
+    inner = quat.from_axes(quat.unrotate(relative, axis).mean(0), lower)
+    axes = quat.to_matrix(inner).T
+    joint = Joint(quat.mul(outer, quat.inv(inner)), axes, np.zeros((3, 2)), torque)
+    angles = to_coordinates(joint, relative)
+    low, high = angles.min(0), angles.max(0)
+    ranges = np.stack([low - MARGIN / 2, high + MARGIN / 2], axis=1)
+    ranges[BEND] = (
+        min(np.radians(bend_deg[0]), low[BEND]) - _UNUSED,
+        max(np.radians(bend_deg[1]), high[BEND] + _UNUSED),
+    )
+    used = np.quantile(np.abs(angles), 0.95, axis=0) > _UNUSED
+    used[BEND] = True
+    return Joint(joint.neutral, axes[used], ranges[used], torque)
+
+
+def to_coordinates(joint: Joint, relative: np.ndarray) -> np.ndarray:
+    """Invert `to_rotation`, dropping any rotation about axes that the joint lacks.
+
+    With r = neutral⁻¹ relative, a ball's coordinates are r, and a lone hinge's angle is the twist
+    of r about its axis. Two or three hinges take intrinsic XYZ Euler angles of r, unwrapped in
+    time, with X along the first axis and Z along the last.
+
+    Args:
+        joint: The joint.
+        relative: The link's orientation in its parent's frame, shape (N, 4).
+
+    Returns:
+        A ball's quaternions, shape (N, 4), or the hinges' angles in radians, shape (N, H).
+    """
+    turn = quat.mul(quat.inv(joint.neutral), relative)
+    if not len(joint.axes):
+        return turn
+    first = joint.axes[0]
+    if len(joint.axes) == 1:
+        return quat.wrapped(2 * np.arctan2(turn[:, 1:] @ first, turn[:, 0]))[:, None]
+    last = joint.axes[-1]
+    frame = quat.from_axes(first, last)
+    m = quat.to_matrix(quat.mul(quat.inv(frame), quat.mul(turn, frame)))
+    angles = np.stack(
+        [
+            np.arctan2(-m[:, 1, 2], m[:, 2, 2]),
+            np.arcsin(np.clip(m[:, 0, 2], -1, 1)),
+            np.arctan2(-m[:, 0, 1], m[:, 0, 0]),
+        ],
+        axis=1,
+    )
+    angles = np.unwrap(angles, axis=0)
+    return angles if len(joint.axes) == 3 else angles[:, [0, 2]]
+
+
+def to_rotation(joint: Joint, coordinates: np.ndarray) -> np.ndarray:
+    """The link's orientation (N, 4) in its parent's frame, given the joint's coordinates.
+
+    It is neutral q for a ball's quaternions q (N, 4), and neutral exp(θ₁a₁) ⋯ exp(θ_H a_H) for
+    angles θ (N, H) in radians about the hinge axes a.
+    """
+    if not len(joint.axes):
+        return quat.mul(joint.neutral, coordinates)
+    turn = joint.neutral
+    for axis, angle in zip(joint.axes, coordinates.T, strict=True):
+        turn = quat.mul(turn, quat.about(axis, angle))
+    return turn

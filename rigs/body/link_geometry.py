@@ -1,0 +1,131 @@
+"""Masses, inertias and collision shapes of links, from the proportions in human.toml."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ... import presets
+from ..math import quat
+from ..skeleton.clip import HIP, SHOULDER
+from ..skeleton.roles import Roles
+from ..skeleton.sim_frame import Motion
+from .model import Capsule
+
+_NO_SPREAD = np.zeros(3)
+_TRUNK_HALF_WIDTH_M, _TRUNK_HALF_DEPTH_M = 0.16, 0.11
+
+
+@dataclass
+class LinkGeometry:
+    """The lumped masses and collision shapes of one link, in its frame.
+
+    Add every mass before reading a total, since totals are cached.
+
+    Attributes:
+        lumps: Each mass's share of the body's, its centre, and its inertia about that centre
+            per kilogram of the body.
+        shapes: The collision capsules.
+    """
+
+    lumps: list[tuple[float, np.ndarray, np.ndarray]] = field(default_factory=list)
+    shapes: list[Capsule] = field(default_factory=list)
+
+    def add(
+        self,
+        share: float,
+        centre: np.ndarray,
+        frame: np.ndarray,
+        gyration: np.ndarray,
+        spread: np.ndarray = _NO_SPREAD,
+    ) -> None:
+        """Add a lumped mass whose inertia is m (R diag(k²) Rᵀ + (|d|² I − d dᵀ) / 12).
+
+        Args:
+            share: m, as a share of the body's mass.
+            centre: Its centre of mass in metres, shape (3,).
+            frame: R, the quaternion of its principal axes.
+            gyration: k, the radii of gyration about those axes in metres, shape (3,).
+            spread: d, a segment along which it is spread evenly, in metres, shape (3,).
+        """
+        axes = quat.to_matrix(frame)
+        rod_inertia = (spread @ spread * np.eye(3) - np.outer(spread, spread)) / 12
+        self.lumps.append((share, centre, share * ((axes * gyration**2) @ axes.T + rod_inertia)))
+
+    @cached_property
+    def share(self) -> float:
+        """The link's share of the body's mass."""
+        return sum(share for share, _, _ in self.lumps)
+
+    @cached_property
+    def centre(self) -> np.ndarray:
+        """The link's centre of mass, in metres."""
+        return np.sum([share * centre for share, centre, _ in self.lumps], axis=0) / self.share
+
+    @property
+    def inertia(self) -> np.ndarray:
+        """The inertia (3, 3) about `centre` per kilogram of the body, m², by parallel axes."""
+        total, centre = np.zeros((3, 3)), self.centre
+        for share, place, own in self.lumps:
+            offset = place - centre
+            total += own + share * (offset @ offset * np.eye(3) - np.outer(offset, offset))
+        return total
+
+
+def rod(part: str, start: np.ndarray, end: np.ndarray, size: float) -> LinkGeometry:
+    """The mass and capsule of a part that runs from `start` to `end` in its link's frame.
+
+    The capsule lies within those ends, unless they are less than 2.1 radii apart.
+    """
+    profile = presets.load("human")["parts"][part]
+    along, radius = quat.unit(end - start + 1e-9), profile["radius_m"] * size
+    length = max(float(quat.norm(end - start)), 2.1 * radius)
+    frame = quat.from_axes(np.eye(3)[np.abs(along).argmin()], along)
+    crosswise, lengthwise = profile["gyration"]
+    geometry = LinkGeometry()
+    centre = start + profile["centre"] * (end - start)
+    geometry.add(
+        profile["share"], centre, frame, length * np.array([crosswise, crosswise, lengthwise])
+    )
+    geometry.shapes.append(
+        Capsule(start + radius * along, start + (length - radius) * along, radius)
+    )
+    return geometry
+
+
+def trunk(motion: Motion, roles: Roles, spine: list[int], size: float) -> dict[int, LinkGeometry]:
+    """The masses and capsules of the simulated `spine` bones (pelvis first), by bone.
+
+    The trunk runs from between the hips, through the spine's joints, to between the shoulders.
+    Its mass is spread evenly along that line.
+    """
+    parts, heads = presets.load("human")["parts"], motion.heads
+    hips = [heads[:, leg[HIP]] for leg in roles.legs]
+    shoulders = [heads[:, arm[SHOULDER]] for arm in roles.arms] or hips
+    bottom = (hips[0] + hips[1]) / 2
+    top = (shoulders[0] + shoulders[1]) / 2
+    if not roles.arms:
+        top = bottom + 0.45 * size * quat.UP if roles.head is None else heads[:, roles.head]
+    ends = [bottom, *(heads[:, bone] for bone in spine[1:]), top]
+    lengths = [max(float(quat.norm(b - a).mean()), 1e-3) for a, b in pairwise(ends)]
+    total, share = sum(lengths), parts["pelvis"]["share"] + parts["spine"]["share"]
+    width, depth = _TRUNK_HALF_WIDTH_M * size, _TRUNK_HALF_DEPTH_M * size
+    found = {}
+    for index, bone in enumerate(spine):
+        start, end = (motion.local(bone, x).mean(0) for x in ends[index : index + 2])
+        left, right = hips if index < len(spine) / 2 else shoulders
+        side, up = (
+            quat.unrotate(motion.quats[:, bone], x).mean(0) for x in (left - right, top - bottom)
+        )
+        frame = quat.from_axes(side, up)
+        found[bone] = geometry = LinkGeometry()
+        across = np.array([depth, width, np.hypot(width, depth)]) / 2
+        geometry.add(share * lengths[index] / total, (start + end) / 2, frame, across, end - start)
+        radius = parts["spine" if index else "pelvis"]["radius_m"] * size
+        spread = quat.unit(side) * (0.85 * width - radius)
+        count = max(1, round(lengths[index] / (1.4 * radius)))
+        for at in (np.arange(count) + 0.5) / count:
+            middle = start + at * (end - start)
+            geometry.shapes.append(Capsule(middle - spread, middle + spread, radius))
+    return found

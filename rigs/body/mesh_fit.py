@@ -1,0 +1,115 @@
+"""Fit a body's masses and collision shapes to the mesh that its bones deform."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from ..math import quat
+from ..scene.inputs import Skin
+from ..skeleton.clip import Clip
+from ..skeleton.sim_frame import Motion
+from .model import Body, Capsule, Link
+
+DENSITY = 1000.0  # kg/m³
+_FEWEST_POINTS = 6
+
+
+def to_link_frame(clip: Clip, motion: Motion, bone: int) -> np.ndarray:
+    """The linear map (3, 3) from a bone's own space to its link's frame, in metres."""
+    frame = quat.to_matrix(quat.mul(quat.inv(motion.quats[0, bone]), motion.sim_frame.turn))
+    return motion.sim_frame.scale * frame @ clip.matrices[0, bone, :3, :3]
+
+
+def points_on(skin: Skin, clip: Clip, motion: Motion, bone: int, others: list[int]) -> np.ndarray:
+    """The rest-pose vertices (N, 3) of the bones `others`, in metres in the frame of `bone`."""
+    rest = np.linalg.inv(clip.skeleton.rest[bone])
+    points = skin.points[np.isin(skin.bones, others)] @ rest[:3, :3].T + rest[:3, 3]
+    return points @ to_link_frame(clip, motion, bone).T
+
+
+def solid_of(points: np.ndarray) -> tuple[float, np.ndarray, np.ndarray] | None:
+    """The mass properties of the convex hull of `points` (N, 3), at uniform density.
+
+    The hull is cut into tetrahedra that share the points' mean as their origin. One with corners
+    a, b, c and s = a + b + c has the volume V = |det(a, b, c)| / 6, the centroid s / 4, and
+    ∫ x xᵀ dV = V (a aᵀ + b bᵀ + c cᵀ + s sᵀ) / 20.
+
+    Returns:
+        The volume in m³, the centroid (3,), and the covariance (3, 3) about it in m²; or None
+        if the points are flat.
+    """
+    try:
+        hull = ConvexHull(points)
+    except (QhullError, ValueError):
+        return None
+    inside = points.mean(0)
+    corners = points[hull.simplices] - inside
+    volumes = np.abs(np.linalg.det(corners)) / 6
+    sums, volume = corners.sum(1), float(volumes.sum())
+    centre = volumes @ sums / (4 * volume)
+    second = np.einsum("t,tki,tkj->ij", volumes, corners, corners) + (sums.T * volumes) @ sums
+    return volume, inside + centre, second / (20 * volume) - np.outer(centre, centre)
+
+
+def inertia_of(second: np.ndarray) -> np.ndarray:
+    """The inertia per kilogram, tr(C) I − C, of a mass whose covariance C is `second`, in m²."""
+    return np.trace(second) * np.eye(3) - second
+
+
+def fit_to_skin(body: Body, skin: Skin, clip: Clip, motion: Motion, mass_kg: float) -> Body:
+    """The body with each link's mass, inertia and capsules fitted to the hull of its skin.
+
+    The fitted links share their mass in proportion to their volumes, within ¼ to 6 times what
+    each had. The total is `mass_kg`; if that is zero, it is scaled as filling the hulls with
+    water implies, by ½ to 3. Torque limits scale with it. Feet keep their shapes, which lie above
+    their soles. If the skin covers less than 60% of the mass, the body is unchanged.
+    """
+    own = {link.bone: [link.bone] for link in body.links if link.bone >= 0}
+    for bone in np.unique(skin.bones).tolist():
+        carrier = next((b for b in motion.skeleton.lineage(bone)[::-1] if b in own), -1)
+        own.get(carrier, []).append(bone)
+    links, fitted = list(body.links), []
+    ends = {sphere.link for sphere in body.spheres if sphere.limb < len(body.legs)}
+    for index, link in enumerate(body.links):
+        points = points_on(skin, clip, motion, link.bone, own.get(link.bone, []))
+        joints = [np.zeros(3), *(x.offset for x in body.links if x.parent == index)]
+        solid = solid_of(np.vstack([points, *joints])) if len(points) >= _FEWEST_POINTS else None
+        if solid is not None:
+            volume, centre, second = solid
+            mass = DENSITY * volume
+            shapes = link.shapes if index in ends else _shapes(link, centre, second)
+            links[index] = replace(
+                link, mass=mass, centre=centre, inertia=mass * inertia_of(second), shapes=shapes
+            )
+            fitted.append(index)
+    if body.masses[fitted].sum() < 0.6 * body.mass:  # a hat or a sword is no guide to a body
+        return body
+    masses = np.array([link.mass for link in links])
+    masses[fitted] /= masses[fitted].sum() / body.masses[fitted].sum()
+    bulk = sum(links[i].mass for i in fitted) / body.masses[fitted].sum()
+    masses = np.clip(masses, body.masses / 4, body.masses * 6)
+    masses *= (mass_kg or body.mass * float(np.clip(bulk, 0.5, 3))) / masses.sum()
+    weighed = tuple(link.weighing(mass) for link, mass in zip(links, masses, strict=True))
+    return replace(body, links=weighed).powered(masses.sum() / body.mass)
+
+
+def _shapes(link: Link, centre: np.ndarray, second: np.ndarray) -> tuple[Capsule, ...]:
+    """The link's capsules, sized to a solid of covariance `second` and moved onto its `centre`.
+
+    The radius is 2σ, as for a cylinder. σ is the geometric mean of the two principal standard
+    deviations across the capsule, or for the trunk the smaller one.
+    """
+    if not link.shapes:
+        return ()
+    middle = np.mean([(shape.start + shape.end) / 2 for shape in link.shapes], axis=0)
+    along = quat.unit(link.shapes[0].end - link.shapes[0].start)
+    crosswise = np.eye(3) - np.outer(along, along)
+    variances = np.linalg.eigvalsh(crosswise @ second @ crosswise)[1:]
+    wide = link.part in ("pelvis", "spine")  # its capsules lie across it, one above the other
+    radius = 2 * float(np.sqrt(variances[0] if wide else np.sqrt(variances.prod())))
+    half = max(np.sqrt(3.6 * along @ second @ along) - radius, 0.05 * radius)
+    return tuple(
+        Capsule(at - half * along, at + half * along, radius)
+        for at in ((shape.start + shape.end) / 2 + centre - middle for shape in link.shapes)
+    )

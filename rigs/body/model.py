@@ -1,0 +1,183 @@
+"""The dynamic model of a character: a tree of rigid links."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from .soles import Sole
+
+LOW, HIGH = range(2)
+"""The columns of `Joint.ranges`."""
+BEND = 0
+"""The row of `Joint.axes` and `Joint.ranges` about which a knee or an elbow bends."""
+
+
+@dataclass(frozen=True)
+class Joint:
+    """How a link rotates in its parent: a ball joint, or H = 1 to 3 hinges in series.
+
+    Attributes:
+        neutral: The link's orientation in its parent's frame when the joint reads zero.
+        axes: Hinge axes in the link's frame, outermost first, shape (H, 3); none for a ball.
+        ranges: Limits in radians, shape (H, 2). A ball has one row, from zero to the largest
+            rotation from neutral.
+        torque: The limit about each axis, N·m.
+    """
+
+    neutral: np.ndarray
+    axes: np.ndarray
+    ranges: np.ndarray
+    torque: float
+
+    @property
+    def dofs(self) -> int:
+        """Degrees of freedom."""
+        return len(self.axes) or 3
+
+
+@dataclass(frozen=True)
+class Capsule:
+    """A collision shape in its link's frame, in metres."""
+
+    start: np.ndarray
+    end: np.ndarray
+    radius: float
+
+
+@dataclass(frozen=True)
+class Link:
+    """A rigid part. Its frame is that of its bone, with the origin at the bone's head.
+
+    Attributes:
+        name: The bone's name.
+        part: A key of `[parts]` in human.toml; or "tail", for what else a creature has.
+        bone: The bone's index; -1 for the toes of a rig that has no toe bone.
+        parent: The parent link's index; -1 for the pelvis.
+        offset: The origin in the parent's frame, metres.
+        joint: The pelvis's is unused: it moves freely.
+        centre: The centre of mass in the link's frame, metres.
+        inertia: About that centre and in the link's axes, kg·m², shape (3, 3).
+    """
+
+    name: str
+    part: str
+    bone: int
+    parent: int
+    offset: np.ndarray
+    joint: Joint
+    mass: float
+    centre: np.ndarray
+    inertia: np.ndarray
+    shapes: tuple[Capsule, ...]
+
+    def weighing(self, mass: float) -> "Link":
+        """The link with another mass, and its inertia scaled in proportion."""
+        return replace(self, mass=mass, inertia=self.inertia * mass / self.mass)
+
+
+@dataclass(frozen=True, eq=False)
+class Limb:
+    """What may bear weight, as link indices: a leg, an arm, or a resting contact such as a knee.
+
+    Only a humanoid's leg has toes and a sole. A resting contact is one link, named three times.
+    """
+
+    upper: int
+    middle: int
+    end: int
+    toe: int = -1
+    sole: Sole | None = None
+
+
+@dataclass(frozen=True)
+class ContactSphere:
+    """A sphere by which a limb may bear weight. `centre` is in the frame of `link`."""
+
+    limb: int
+    link: int
+    centre: np.ndarray
+    radius: float
+
+
+@dataclass(frozen=True)
+class Body:
+    """A character's links in depth-first order from the pelvis.
+
+    Attributes:
+        limbs: The legs, left before right, then any arms, then any resting contacts.
+        spheres: Six for each sole, in the order of `Sole.spheres`; two for a hand; else one.
+        held: Unsimulated bones that lie between links and must keep still for the keys to be
+            the simulation: each one's position and orientation in its parent bone's frame.
+        size: Leg length over an average adult's.
+    """
+
+    links: tuple[Link, ...]
+    limbs: tuple[Limb, ...]
+    spheres: tuple[ContactSphere, ...]
+    held: dict[int, tuple[np.ndarray, np.ndarray]]
+    size: float
+
+    def span(self, limb: Limb) -> float:
+        """The farthest that an ankle or wrist is put from its hip or shoulder, metres.
+
+        That is a little short of the limb's length, since a straight knee is a singularity.
+        """
+        if limb.upper == limb.end:
+            return np.inf
+        return 0.997 * sum(
+            float(np.linalg.norm(self.links[link].offset)) for link in (limb.middle, limb.end)
+        )
+
+    def powered(self, power: float) -> "Body":
+        """The body with every joint that many times as strong."""
+        joints = (replace(x.joint, torque=power * x.joint.torque) for x in self.links)
+        links = (replace(x, joint=joint) for x, joint in zip(self.links, joints, strict=True))
+        return replace(self, links=tuple(links))
+
+    def below(self, top: int) -> list[int]:
+        """`top` and all the links that it carries."""
+        found = [top]
+        for index in range(top + 1, len(self.links)):
+            found += [index] * (self.links[index].parent in found)
+        return found
+
+    @cached_property
+    def legs(self) -> tuple[Limb, ...]:
+        """The first limbs: two of a humanoid, more of a creature."""
+        return tuple(
+            x for x in self.limbs if x.upper != x.end and self.links[x.upper].part == "thigh"
+        )
+
+    @cached_property
+    def arms(self) -> tuple[Limb, ...]:
+        """The left and the right arm, or none."""
+        return tuple(limb for limb in self.limbs if self.links[limb.end].part == "hand")
+
+    @cached_property
+    def bones(self) -> list[int]:
+        """Each link's bone; for toes that have none, their foot's."""
+        return [x.bone if x.bone >= 0 else self.links[x.parent].bone for x in self.links]
+
+    @cached_property
+    def masses(self) -> np.ndarray:
+        """(L,) kilograms."""
+        return np.array([link.mass for link in self.links])
+
+    @cached_property
+    def mass(self) -> float:
+        """Kilograms in all."""
+        return float(self.masses.sum())
+
+    @cached_property
+    def dofs(self) -> tuple[slice, ...]:
+        """Each link's entries in MuJoCo's `qvel`; the pelvis has the first six."""
+        ends = np.cumsum([0, 6, *(link.joint.dofs for link in self.links[1:])]).tolist()
+        return tuple(slice(a, b) for a, b in pairwise(ends))
+
+    @cached_property
+    def coordinates(self) -> tuple[slice, ...]:
+        """Each link's entries in MuJoCo's `qpos`; the pelvis has the first seven."""
+        ends = np.cumsum([0, 7, *(len(link.joint.axes) or 4 for link in self.links[1:])]).tolist()
+        return tuple(slice(a, b) for a, b in pairwise(ends))

@@ -1,0 +1,110 @@
+"""The user's changes to a body: masses, joint limits, and loads that it carries."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import PoiseError
+from ..math import quat, signals
+from ..scene.inputs import Load
+from ..skeleton.clip import Clip
+from ..skeleton.setup import Setup
+from ..skeleton.sim_frame import Motion
+from .mesh_fit import inertia_of, to_link_frame
+from .model import BEND, HIGH, LOW, Body, Link
+from .poses import Poses, assemble
+
+_LEAN_SHARE, _MOST_LEAN = 0.8, 0.5
+
+
+def unused(body: Body, setup: Setup, bones: tuple[str, ...]) -> list[str]:
+    """A note on each correction that this clip has no use for. One of no bone at all is refused.
+
+    Which bones are simulated, and which can be contacts, depends on the clip.
+    """
+    links, notes = [link.name for link in body.links], []
+    for what, names, usable in (
+        ("weight", list(setup.masses), links),
+        ("limit", list(setup.limits), links[1:]),
+        ("contact", [x.bone for x in setup.contacts], [links[limb.end] for limb in body.limbs]),
+    ):
+        for name in dict.fromkeys(name for name in names if name not in usable):
+            if name not in bones:
+                raise PoiseError(
+                    f"There is no bone '{name}' to set a {what} on. "
+                    f"Choose from: {', '.join(usable)}."
+                )
+            notes.append(f"The {what} of '{name}' was left out: that bone has none in this clip.")
+    return notes
+
+
+def limit_deg(link: Link) -> float:
+    """How far a ball may turn from its middle, or a hinge bend from straight."""
+    return float(np.degrees(link.joint.ranges[BEND, HIGH])) if len(link.joint.ranges) else 0.0
+
+
+def with_overrides(body: Body, setup: Setup) -> Body:
+    """The body with the set-up's masses, limits and power. More mass brings no more strength."""
+    if setup.power == 1 and not (setup.masses or setup.limits):
+        return body
+    links = list(body.powered(setup.power).links)
+    for index, link in enumerate(links):
+        ranges = link.joint.ranges.copy()
+        if index and link.name in setup.limits:
+            ranges[BEND, HIGH] = max(np.radians(setup.limits[link.name]), ranges[BEND, LOW] + 0.1)
+        link = replace(link, joint=replace(link.joint, ranges=ranges))
+        links[index] = link.weighing(setup.masses.get(link.name, link.mass))
+    return replace(body, links=tuple(links))
+
+
+def loaded(body: Body, loads: tuple[Load, ...], clip: Clip, motion: Motion) -> Body:
+    """The body with each load, as a solid ball, fixed to the link that moves its bone.
+
+    A ball of mass m and radius r, at d from the centre of a link of mass M, moves that centre by
+    m d / (M + m) and adds ⅖ m r² I + M m / (M + m) · (|d|² I − d dᵀ) to the link's inertia.
+    """
+    links, index = list(body.links), {link.bone: i for i, link in enumerate(body.links)}
+    for load in loads:
+        bone = clip.skeleton.names.index(load.bone)
+        to_frame = to_link_frame(clip, motion, bone)
+        place = motion.heads[:, bone] + quat.rotate(motion.quats[:, bone], to_frame @ load.centre)
+        above = [b for b in motion.skeleton.lineage(bone) if b in index]
+        carrier = (
+            above or [min(index.keys() - {-1}, key=lambda b: _attachment_cost(motion, b, place))]
+        )[-1]
+        link, centre = links[index[carrier]], motion.local(carrier, place).mean(0)
+        radius = load.radius * float(np.cbrt(abs(np.linalg.det(to_frame))))
+        mass, gap = link.mass + load.mass, centre - link.centre
+        inertia = 0.4 * load.mass * radius**2 * np.eye(3) + link.inertia
+        inertia += link.mass * load.mass / mass * inertia_of(np.outer(gap, gap))
+        links[index[carrier]] = replace(
+            link, mass=mass, centre=link.centre + load.mass / mass * gap, inertia=inertia
+        )
+    return replace(body, links=tuple(links))
+
+
+def _attachment_cost(motion: Motion, bone: int, place: np.ndarray) -> float:
+    """The standard deviation of `place` (F, 3) in a bone's frame, plus 5% of its distance, m."""
+    local = motion.local(bone, place)
+    return float(quat.norm(local.std(0)) + 0.05 * quat.norm(local.mean(0)))
+
+
+def leaning(body: Body, unloaded: Body, poses: Poses) -> Poses:
+    """`poses` with the trunk bent against whatever `body` carries that `unloaded` does not.
+
+    The spine's links are rotated by the world rotation vector 0.8 (d × ẑ) / l, low-passed and
+    limited to 0.5 rad. Here d is the loads' horizontal shift of the centre of mass, and
+    l = Σ mᵢ hᵢ / M sums over the upper body, with h the height above the first spine joint.
+    """
+    spine = [index for index, link in enumerate(body.links) if link.part == "spine"]
+    if not spine or len(body.legs) != 2 or np.array_equal(body.masses, unloaded.masses):
+        return poses
+    shifted = (poses.centre(body) - poses.centre(unloaded)) * [1, 1, 0]
+    upper = body.below(spine[0])
+    heights = poses.centres(body)[:, upper, 2] - poses.places[:, spine[:1], 2]
+    lever = np.maximum(heights @ body.masses[upper] / body.mass, 0.08 * body.size)
+    lean = signals.smooth(_LEAN_SHARE * quat.cross(shifted, quat.UP) / lever[:, None], 0.7, order=2)
+    lean *= np.minimum(1, _MOST_LEAN / (quat.norm(lean) + 1e-9))[:, None]
+    quats = poses.quats.copy()
+    quats[:, spine] = quat.mul(quat.exp(lean)[:, None], quats[:, spine])
+    return assemble(body, poses.places[:, 0], quats)

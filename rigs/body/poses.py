@@ -1,0 +1,146 @@
+"""A body's poses over time: forward kinematics, joint coordinates and momentum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..math import quat, signals
+from ..skeleton.sim_frame import Motion
+from . import joints
+from .model import Body
+
+_ROOT_POSITION, _ROOT_QUAT = slice(0, 3), slice(3, 7)  # the free joint's columns of qpos
+
+
+@dataclass(frozen=True)
+class Poses:
+    """Every link's frame in the world, as MuJoCo's `xpos` and `xquat` over time.
+
+    Attributes:
+        places: Positions in metres, shape (T, L, 3).
+        quats: Orientations, shape (T, L, 4).
+    """
+
+    places: np.ndarray
+    quats: np.ndarray
+
+    def rows(self, start: int, stop: int | None = None) -> "Poses":
+        """A view of some rows."""
+        return Poses(self.places[start:stop], self.quats[start:stop])
+
+    def points(self, links: list[int] | int, local: np.ndarray) -> np.ndarray:
+        """World positions of points that are fixed in the given links."""
+        return self.places[:, links] + quat.rotate(self.quats[:, links], local)
+
+    def spheres(self, body: Body) -> np.ndarray:
+        """(T, P, 3) the lowest point of each contact sphere, in the world."""
+        centres = self.points(
+            [sphere.link for sphere in body.spheres],
+            np.array([sphere.centre for sphere in body.spheres]),
+        )
+        return centres - np.array([sphere.radius * quat.UP for sphere in body.spheres])
+
+    def centres(self, body: Body) -> np.ndarray:
+        """(T, L, 3) each link's centre of mass."""
+        return self.places + quat.rotate(self.quats, np.array([link.centre for link in body.links]))
+
+    def ends(self, body: Body) -> np.ndarray:
+        """(T, L, 2, 3) where each link of a creature with no mesh begins and ends."""
+        return np.stack([self.places, 2 * self.centres(body) - self.places], axis=2)
+
+    def centre(self, body: Body) -> np.ndarray:
+        """(T, 3) the body's centre of mass."""
+        return body.masses @ self.centres(body) / body.mass
+
+
+def assemble(body: Body, root: np.ndarray, quats: np.ndarray) -> Poses:
+    """The poses with the pelvis at `root` (T, 3) and the links' world orientations `quats`.
+
+    Each link's position is p = p_parent + q_parent·offset.
+    """
+    parents = [link.parent for link in body.links]
+    places = quat.rotate(quats[:, parents], np.array([link.offset for link in body.links]))
+    places[:, 0] = root
+    for index, parent in enumerate(parents[1:], 1):
+        places[:, index] += places[:, parent]
+    return Poses(places, quats)
+
+
+def to_qpos(body: Body, poses: Poses) -> np.ndarray:
+    """(T, nq) joint coordinates, laid out as MuJoCo's."""
+    relative = quat.mul(quat.inv(poses.quats[:, [link.parent for link in body.links]]), poses.quats)
+    columns = [
+        joints.to_coordinates(link.joint, relative[:, i]) for i, link in enumerate(body.links) if i
+    ]
+    return np.concatenate([poses.places[:, 0], poses.quats[:, 0], *columns], axis=1)
+
+
+def from_qpos(body: Body, qpos: np.ndarray) -> Poses:
+    """Forward kinematics: the poses that MuJoCo's joint coordinates (T, nq) give."""
+    quats = np.empty((len(qpos), len(body.links), 4))
+    quats[:, 0] = qpos[:, _ROOT_QUAT]
+    for index, link in enumerate(body.links[1:], 1):
+        turn = joints.to_rotation(link.joint, qpos[:, body.coordinates[index]])
+        quats[:, index] = quat.mul(quats[:, link.parent], turn)
+    return assemble(body, qpos[:, _ROOT_POSITION], quats)
+
+
+def spins(quats: np.ndarray) -> np.ndarray:
+    """Body-frame angular velocities ω = 2 Im(q⁻¹ q̇), rad/s, of `quats` (T, ..., 4) at RATE_HZ."""
+    return 2 * quat.mul(quat.inv(quats), signals.rate(quat.continuous(quats)))[..., 1:]
+
+
+def to_qvel(body: Body, qpos: np.ndarray) -> np.ndarray:
+    """MuJoCo's joint velocities (T, nv), by central differences of `qpos` (T, nq) at RATE_HZ.
+
+    The root's linear velocity is in the world frame, and angular ones are in each link's own.
+    """
+    columns = [signals.rate(qpos[:, _ROOT_POSITION]), spins(qpos[:, _ROOT_QUAT])]
+    for link, where in zip(body.links[1:], body.coordinates[1:], strict=True):
+        columns.append(
+            signals.rate(qpos[:, where]) if len(link.joint.axes) else spins(qpos[:, where])
+        )
+    return np.concatenate(columns, axis=1)
+
+
+def momentum(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
+    """The centre of mass c, and the centroidal angular momentum per kilogram k.
+
+    With cᵢ a link's centre of mass, rᵢ = cᵢ − c, and ωᵢ in the link's own frame:
+
+        c = Σ mᵢ cᵢ / M
+        k = Σ (mᵢ rᵢ × ṙᵢ + Rᵢ Iᵢ ωᵢ) / M
+
+    Returns:
+        c in metres and k in m²/s, both in the world frame and of shape (T, 3).
+    """
+    centres = poses.centres(body)
+    centre = body.masses @ centres / body.mass
+    offsets = centres - centre[:, None]
+    inertias = np.array([link.inertia for link in body.links])
+    own = (spins(poses.quats).swapaxes(0, 1) @ inertias).swapaxes(0, 1)
+    orbital = body.masses @ quat.cross(offsets, signals.rate(offsets))
+    total = orbital + quat.rotate(poses.quats, own).sum(1)
+    return centre, total / body.mass
+
+
+def on_bones(body: Body, motion: Motion, rows: np.ndarray) -> Poses:
+    """The links turned as their bones are on some of the motion's rows."""
+    bones = body.bones
+    return assemble(body, motion.heads[rows, bones[0]], motion.quats[rows][:, bones])
+
+
+def follow(body: Body, motion: Motion, cutoff_hz: float, start: float = 0.0) -> Poses:
+    """The body's poses at RATE_HZ as it copies `motion` from the fractional frame `start` on.
+
+    The root's position and the bones' orientations are resampled, low-passed at `cutoff_hz`, and
+    projected onto the joints' degrees of freedom.
+    """
+    count = signals.steps_for(len(motion.heads), motion.fps)
+    at = start + np.arange(count) * motion.fps / signals.RATE_HZ
+    bones = body.bones
+    root, quats = (
+        signals.smooth(signals.sample(x, at), cutoff_hz)
+        for x in (motion.heads[:, bones[0]], motion.quats[:, bones])
+    )
+    return from_qpos(body, to_qpos(body, assemble(body, root, quat.unit(quats))))

@@ -1,0 +1,1 @@
+"""Array maths: quaternions, signals in time, and convex decomposition."""

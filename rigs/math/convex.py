@@ -1,0 +1,112 @@
+"""Decompose a triangle mesh into convex pieces, since MuJoCo collides only convex meshes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import ConvexHull, QhullError
+
+from . import quat
+
+_WELD_M, _CONCAVITY_M = 1e-5, 0.002
+_THICKNESS_M = (0.01, 0.06)
+
+
+class Box(NamedTuple):
+    """A box's centre, orientation and half sizes."""
+
+    centre: np.ndarray
+    turn: np.ndarray
+    halves: np.ndarray
+
+
+class Ball(NamedTuple):
+    """A sphere."""
+
+    centre: np.ndarray
+    radius: float
+
+
+def split(vertices: np.ndarray, triangles: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """Decompose a mesh into convex hulls and triangular prisms.
+
+    A connected part that is convex gives one hull. Any other gives a prism for each triangle,
+    extruded inward by the part's volume over its area, within 1 to 6 cm. An open surface is
+    extruded by 6 cm, on the side that faces down.
+
+    Args:
+        vertices: Metres, shape (V, 3).
+        triangles: Vertex indices, shape (M, 3).
+
+    Returns:
+        The vertices of each hull, and the prisms' corners, shape (N, 6, 3): three on the surface,
+        then the three behind them.
+    """
+    _, first, welded = np.unique(
+        np.round(vertices / _WELD_M), axis=0, return_index=True, return_inverse=True
+    )
+    vertices, triangles = vertices[first], welded.ravel()[triangles]
+    edges = np.stack([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()])
+    graph = coo_matrix((np.ones(edges.shape[1]), edges), shape=(len(vertices),) * 2)
+    labels = connected_components(graph, directed=False)[1][triangles[:, 0]]
+    order = np.argsort(labels, kind="stable")
+    hulls, prisms = [], [np.zeros((0, 6, 3))]
+    for part in np.split(triangles[order], np.flatnonzero(np.diff(labels[order])) + 1):
+        corners = vertices[part]
+        normals = quat.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        area = float(quat.norm(normals).sum()) / 2
+        if hull := _hull_if_convex(vertices[np.unique(part)], corners, area):
+            hulls.append(hull.points[hull.vertices])
+            continue
+        if quat.norm(normals.sum(0)) < 1e-6 * area:  # closed
+            volume = float(quat.dot(corners[:, 0], normals).sum()) / 6
+            depth = np.sign(volume) * np.clip(abs(volume) / max(area, 1e-12), *_THICKNESS_M)
+        else:
+            depth = 0.0
+        depth = depth or np.copysign(_THICKNESS_M[1], normals[:, 2].sum())
+        longest = quat.norm(corners - np.roll(corners, 1, axis=1)).max(1)
+        nondegenerate = quat.norm(normals) > 1e-4 * longest  # a sliver has no hull
+        backs = corners - depth * quat.unit(normals)[:, None]
+        prisms.append(np.concatenate([corners, backs], axis=1)[nondegenerate])
+    return hulls, np.concatenate(prisms)
+
+
+def _hull_if_convex(points: np.ndarray, corners: np.ndarray, area: float) -> ConvexHull | None:
+    try:
+        hull = ConvexHull(points)
+    except (QhullError, ValueError):
+        return None
+    if abs(area - hull.area) > 0.01 * area or hull.volume < 1e-4 * area:
+        return None
+    middles = corners.mean(1)[:: len(corners) // 1000 + 1]
+    depths = -(middles @ hull.equations[:, :3].T + hull.equations[:, 3]).max(1)
+    return hull if depths.max() < _CONCAVITY_M else None
+
+
+def simplest(points: np.ndarray) -> Box | Ball | np.ndarray:
+    """The hull of `points` (N, 3) as a box or a ball if it is one; otherwise the points.
+
+    A primitive is preferred because its contacts are exact.
+    """
+    centre = (points.min(0) + points.max(0)) / 2 if len(points) > 8 else points.mean(0)
+    offsets = points - centre
+    radii = quat.norm(offsets)
+    if np.ptp(radii) > 0.02 * radii.mean():
+        return points
+    if (
+        len(points) >= 40
+        and np.ptp(np.linalg.eigvalsh(offsets.T @ offsets)) < 0.3 * (radii**2).sum()
+    ):
+        if ConvexHull(points).volume > 0.85 * 4 / 3 * np.pi * radii.mean() ** 3:
+            return Ball(centre, float(radii.mean()))
+    elif len(points) == 8:
+        edges = points[1:] - points[0]
+        x, *others = edges[np.argsort(quat.norm(edges))]
+        y = next((edge for edge in others if abs(quat.unit(edge) @ quat.unit(x)) < 1e-3), None)
+        if y is not None:
+            turn = quat.from_axes(x, quat.cross(x, y))
+            local = np.abs(quat.unrotate(turn, offsets))
+            if np.ptp(local, axis=0).max() < 1e-3:
+                return Box(centre, turn, local.mean(0))
+    return points

@@ -1,0 +1,113 @@
+"""Smoothing, resampling and differencing of signals whose first axis is time."""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+RATE_HZ = 120
+"""Samples per second of every reference motion, and the controller's rate."""
+STEP_S = 1 / RATE_HZ
+
+
+def smooth(
+    x: np.ndarray, cutoff_hz: float, weights: np.ndarray | None = None, order: int = 3
+) -> np.ndarray:
+    """Low-pass a signal with no lag, by Whittaker's smoother.
+
+    The result y minimises Σ wᵢ (yᵢ − xᵢ)² + λ Σ (Δᵏy)ᵢ², with λ = (2 sin(π f / RATE_HZ))⁻²ᵏ.
+    Polynomials of degree below k pass unchanged, at the ends too.
+
+    Args:
+        x: Samples at RATE_HZ, shape (T, ...).
+        cutoff_hz: f, at which the gain is ½ if the weights are 1.
+        weights: w, shape (T,); 1 by default. Samples of weight zero are interpolated.
+        order: k, the order of the differences Δᵏ.
+    """
+    count = len(x)
+    if count <= order:
+        return x
+    weights = np.ones(count) if weights is None else weights + 1e-9
+    stiffness = (2 * np.sin(np.pi * cutoff_hz / RATE_HZ)) ** (-2 * order)
+    stencil = np.diff(np.eye(order + 1), order)[:, 0]
+    bands = np.zeros((order + 1, count))
+    bands[0] = weights
+    for band in range(order + 1):
+        for at in range(order + 1 - band):
+            bands[band, at : at + count - order] += stiffness * stencil[at] * stencil[at + band]
+    columns = x.reshape(count, -1) * weights[:, None]
+    return solveh_banded(bands, columns, lower=True, check_finite=False).reshape(x.shape)
+
+
+def sample(x: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Interpolate `x` (N, ...) at the fractional indices `at` (M,) by a Catmull-Rom spline.
+
+    The tangents are central differences, and one-sided at the two ends.
+    """
+    padded = np.concatenate([2 * x[:1] - x[1:2], x, 2 * x[-1:] - x[-2:-1]])
+    index = np.clip(np.floor(at).astype(int), 0, len(x) - 2)
+    t = (at - index).reshape(-1, *[1] * (x.ndim - 1))
+    a, b, c, d = (padded[index + i] for i in range(4))
+    return b + t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a))) / 2
+
+
+def rate(x: np.ndarray) -> np.ndarray:
+    """Change per second of `x`, sampled at RATE_HZ, by central differences."""
+    return np.gradient(x, STEP_S, axis=0)
+
+
+def ahead(x: np.ndarray) -> np.ndarray:
+    """Forward differences per second, (xᵢ₊₁ − xᵢ) · RATE_HZ; the last one repeats."""
+    steps = np.diff(x, axis=0) * RATE_HZ
+    return np.concatenate([steps, steps[-1:]])
+
+
+def runs(flags: np.ndarray) -> list[tuple[int, int]]:
+    """Start and end (exclusive) of each stretch of true values."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def ease(t: np.ndarray | float) -> np.ndarray:
+    """The smoothstep 3t² − 2t³, with t clipped to [0, 1]."""
+    held = np.clip(t, 0, 1)
+    return held * held * (3 - 2 * held)
+
+
+def from_ends(start: int, stop: int, count: int, seconds: float) -> np.ndarray:
+    """A window over rows `start` to `stop` that fades in and out over `seconds`.
+
+    It is 1 in the middle. It does not fade at an end that is also an end of the `count` rows.
+    """
+    rows = np.arange(start, stop)
+    since = rows - start + 1 if start else np.inf
+    until = stop - rows if stop < count else np.inf
+    return ease(np.minimum(since, until) * STEP_S / seconds) * np.ones(len(rows))
+
+
+def steps_for(frames: int, fps: float) -> int:
+    """How many samples at RATE_HZ cover that many frames."""
+    return max(int(np.ceil((frames - 1) / fps * RATE_HZ - 1e-6)) + 1, 4)
+
+
+def bridge(x: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Fill the gaps in `x` (N, K), where `known` (N,) is false, by smoothstep interpolation.
+
+    A gap at either end holds the nearest known value. If nothing is known, the result is zero.
+    """
+    out = np.where(known[:, None], x, 0.0)
+    if known.any():
+        for start, end in runs(~known):
+            before, after = x[start - 1 if start else end], x[end if end < len(x) else start - 1]
+            blend = ease(np.arange(1, end - start + 1) / (end - start + 1))
+            out[start:end] = before + blend[:, None] * (after - before)
+    return out
+
+
+def envelope(x: np.ndarray, seconds: float) -> np.ndarray:
+    """A smooth upper bound of `x` (T,): its moving maximum, averaged by a Hann window.
+
+    Both windows are about `seconds` wide, so the result is nowhere below `x`.
+    """
+    half = max(1, round(seconds * RATE_HZ / 2))
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(x, 2 * half, "edge"), 2 * half + 1)
+    kernel = np.hanning(2 * half + 3)[1:-1]
+    return np.convolve(windows.max(1), kernel / kernel.sum(), "valid")

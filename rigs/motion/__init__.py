@@ -1,0 +1,1 @@
+"""Kinematic work on a body's motion: contacts, cycles, inverse kinematics and footsteps."""

@@ -1,0 +1,77 @@
+"""Bend limbs so that their ends follow given paths (closed-form two-bone inverse kinematics)."""
+
+import numpy as np
+
+from ... import presets
+from ..body import joints
+from ..body.model import BEND, Body
+from ..body.poses import Poses, assemble
+from ..math import quat
+from .limb_paths import LimbPath
+
+
+def reach(body: Body, poses: Poses, paths: tuple[LimbPath, ...]) -> Poses:
+    """`poses` with each limb bent and swung so that its end is on its path.
+
+    The target is end + pull · (place − end). The middle joint bends until the limb spans the
+    distance to it, and the smallest rotation at the hip or shoulder then aims the limb. A leg
+    with a sole also twists about that line, by half of its foot's change of yaw if it is upright.
+    The last link's orientation moves toward the path's by the share `pull`.
+    """
+    quats = poses.quats.copy()
+    for limb, path in zip(body.limbs, paths, strict=True):
+        if not path.pull.any():
+            continue
+        top, middle, end = (poses.places[:, link] for link in (limb.upper, limb.middle, limb.end))
+        goal = end + path.pull[:, None] * (path.place - end) - top
+        knee = body.links[limb.middle].joint
+        axis = quat.rotate(quats[:, limb.upper], quat.rotate(knee.neutral, knee.axes[BEND]))
+        bend = quat.about(
+            axis, _extra_bend(middle - top, end - middle, axis, quat.norm(goal), body.span(limb))
+        )
+        swing = quat.between(middle - top + quat.rotate(bend, end - middle), goal)
+        if limb.sole:  # the knee turns with the foot
+            twist = quat.dot(quat.log(quat.mul(path.turn, quat.inv(quats[:, limb.end]))), quat.UP)
+            swing = quat.mul(
+                quat.about(quat.unit(goal), 0.5 * twist * quat.unit(goal)[:, 2]), swing
+            )
+            quats[:, limb.toe] = quat.mul(
+                path.turn, joints.to_rotation(body.links[limb.toe].joint, path.toe[:, None])
+            )
+        correction = quat.log(quat.mul(path.turn, quat.inv(quats[:, limb.end])))
+        ends = [limb.end] if limb.sole else body.below(limb.end)
+        quats[:, ends] = quat.mul(
+            quat.exp(path.pull[:, None] * correction)[:, None], quats[:, ends]
+        )
+        quats[:, limb.upper] = quat.mul(swing, quats[:, limb.upper])
+        quats[:, limb.middle] = quat.mul(swing, quat.mul(bend, quats[:, limb.middle]))
+    return assemble(body, poses.places[:, 0], quats)
+
+
+def _extra_bend(
+    upper: np.ndarray, lower: np.ndarray, axis: np.ndarray, distance: np.ndarray, longest: float
+) -> np.ndarray:
+    """The further bend (T,), in radians, after which two segments span `distance`.
+
+    So that the joint does not snap straight, the distance first saturates by a softplus:
+    d ← D − s log(1 + exp((D − d) / s)), with s = soft · D. With a and b the parts of the segments
+    across the axis, the law of cosines then gives the angle θ from a to b:
+
+        cos θ = (d² − ((u + l)·n)² − |a|² − |b|²) / (2 |a| |b|), clipped to [−0.95, 1].
+
+    The result is θ less the present angle.
+
+    Args:
+        upper: u, from the hip or shoulder to the middle joint, in metres, shape (T, 3).
+        lower: l, from there to the ankle or wrist, shape (T, 3).
+        axis: n, the unit hinge axis in the same frame, shape (T, 3).
+        distance: d, shape (T,).
+        longest: D, the limb's greatest span.
+    """
+    soft = presets.load("tracking")["feet"]["soft"] * longest
+    distance = longest - soft * np.logaddexp(0, (longest - distance) / soft)
+    a, b = quat.across(upper, axis), quat.across(lower, axis)
+    now = np.arctan2(quat.dot(quat.cross(a, b), axis), quat.dot(a, b))
+    in_plane = distance**2 - quat.dot(upper + lower, axis) ** 2
+    cosine = (in_plane - quat.dot(a, a) - quat.dot(b, b)) / (2 * quat.norm(a) * quat.norm(b))
+    return np.arccos(np.clip(cosine, -0.95, 1)) - now

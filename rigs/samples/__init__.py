@@ -1,0 +1,1 @@
+"""Generated rigs and clips, for demos and tests that need no outside file."""

@@ -1,0 +1,175 @@
+"""What there is to stand on: a floor, level or sloping, and solids that may move."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..math import quat, signals
+from ..skeleton.sim_frame import SimFrame
+from .inputs import Collider
+
+STEP_UP_M = 0.5
+"""A surface that is further than this above an adult's last foothold is an obstacle."""
+HEADROOM_M = 1.7
+"""Under the first foothold, the highest surface up to here counts."""
+_WIDE_M = 0.35  # a moving solid narrower than this is not for walking on
+_RAYS_AT_ONCE = 128
+
+
+@dataclass(frozen=True)
+class Solid:
+    """A `Collider` in the simulation's frame, in metres.
+
+    Attributes:
+        places, quats: Its frame on each control step; one row if it keeps still.
+        release: The step from which a prop moves freely.
+    """
+
+    name: str
+    vertices: np.ndarray
+    triangles: np.ndarray
+    places: np.ndarray
+    quats: np.ndarray
+    mass: float = 0.0
+    hinge: int = -1
+    release: int = 0
+    bounce: float = 0.0
+
+    @property
+    def moves(self) -> bool:
+        """Whether it is keyed or a prop."""
+        return self.mass > 0 or len(self.places) > 1
+
+    @cached_property
+    def walkable(self) -> bool:
+        """Whether footsteps are planned on it: not so a ball, a bat, or a crate that can slide."""
+        thin, wide, long = np.sort(np.ptp(self.vertices, axis=0))
+        lies = np.ptp(quat.rotate(self.quats[0], self.vertices)[:, 2]) < 0.35 * long
+        return not self.moves or (wide > _WIDE_M and (not self.mass or (lies and thin < wide / 2)))
+
+    @cached_property
+    def _corners(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        corners = self.vertices[self.triangles]
+        return corners, corners.min(1).T.copy(), corners.max(1).T.copy()
+
+    def frame(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Its place and orientation on the given steps."""
+        rows = np.minimum(steps, len(self.places) - 1)
+        return self.places[rows], self.quats[rows]
+
+    def drop(self, points: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The distance (N,) straight down from world `points` (N, 3) to its surface, or infinity.
+
+        Each point is taken at its own control step, from `steps` (N,).
+        """
+        place, turn = self.frame(steps)
+        origins, directions = quat.unrotate(turn, points - place), quat.unrotate(turn, -quat.UP)
+        corners, lows, highs = self._corners
+        depth = (
+            quat.norm(origins - self.vertices[0]).max() + quat.norm(highs.max(1) - lows.min(1)) + 1
+        )
+        found = np.full(len(points), np.inf)
+        for first in range(0, len(points), _RAYS_AT_ONCE):
+            rays = slice(first, first + _RAYS_AT_ONCE)
+            ends = np.concatenate([origins[rays], origins[rays] + depth * directions[rays]])
+            near = ((lows <= ends.max(0)[:, None]) & (highs >= ends.min(0)[:, None])).all(0)
+            if near.any():
+                found[rays] = _first_hits(origins[rays], directions[rays], corners[near])
+        return found
+
+
+def _first_hits(origins: np.ndarray, directions: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """The distance (N,) along each ray to the nearest triangle; infinite if it hits none.
+
+    Cramer's rule solves o + t d = a + u (b − a) + v (c − a) for every ray and triangle. A hit
+    has t, u, v ≥ 0 and u + v ≤ 1.
+
+    Args:
+        origins: o, shape (N, 3).
+        directions: d, of unit length, shape (N, 3).
+        corners: Each triangle's a, b and c, shape (M, 3, 3).
+    """
+    a, b, c = corners.swapaxes(0, 1)
+    normals, moments = quat.cross(b - a, c - a), quat.cross(origins, directions)
+    determinants = -directions @ normals.T
+    determinants[np.abs(determinants) < 1e-14] = np.nan
+    u = (moments @ (c - a).T - directions @ quat.cross(c - a, a).T) / determinants
+    v = -(moments @ (b - a).T - directions @ quat.cross(b - a, a).T) / determinants
+    distances = (origins @ normals.T - quat.dot(a, normals)) / determinants
+    hit = (u > -1e-9) & (v > -1e-9) & (u + v < 1 + 1e-9) & (distances >= 0)
+    return np.where(hit, distances, np.inf).min(1)
+
+
+@dataclass(frozen=True)
+class Ground:
+    """An endless floor, z = `height` + `gradient`·(x, y), and the solids on it."""
+
+    solids: tuple[Solid, ...] = ()
+    height: float = 0.0
+    gradient: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it is only a level floor at zero."""
+        return not (self.solids or self.height or any(self.gradient))
+
+    def under(self, points: np.ndarray, steps: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
+        """Find the walkable surface under world `points` (..., 3) on the given control steps.
+
+        Returns:
+            Its height in metres, and the index of its solid or -1 for the floor, both of
+            shape (...).
+        """
+        flat = points.reshape(-1, 3)
+        rows = np.broadcast_to(steps, points.shape[:-1]).ravel()
+        heights, owners = self.height + flat[:, :2] @ self.gradient, np.full(len(flat), -1)
+        for index, solid in enumerate(self.solids):
+            if solid.walkable:
+                top = flat[:, 2] - solid.drop(flat, rows)
+                owners[top > heights - 1e-6] = index
+                heights = np.maximum(heights, top)
+        return heights.reshape(points.shape[:-1]), owners.reshape(points.shape[:-1])
+
+    def beneath(self, path: np.ndarray, steps: np.ndarray) -> "Ground":
+        """With the floor lowered under solids on which `path` (N, 3) stays level or descends."""
+        above, height = path * [1, 1, 0] + STEP_UP_M * quat.UP, self.height
+        for solid in self.solids:
+            if solid.walkable and not solid.mass:
+                drops = solid.drop(above, steps)
+                level = (drops > STEP_UP_M - 0.02) & (drops < np.inf)
+                # A ramp that only rises from the floor leaves it where it is.
+                if level[0] or level.mean() > 0.2 or (drops[level] > STEP_UP_M + 0.02).any():
+                    place, turn = solid.frame(steps[:: max(1, len(steps) // 20)])
+                    lowest = solid.vertices @ quat.unrotate(turn, quat.UP).T + place[:, 2]
+                    if lowest.min() < -0.02 and _is_top(solid, above[level], steps[level]):
+                        height = min(height, float(lowest.min()))
+        return replace(self, height=height)
+
+
+def _is_top(solid: Solid, above: np.ndarray, steps: np.ndarray) -> bool:
+    """Whether a low hit is the solid's top somewhere, and not the underside of something tall."""
+    overhead = solid.drop(above + (HEADROOM_M - STEP_UP_M) * quat.UP, steps)
+    return bool((overhead > HEADROOM_M - 0.02).any())
+
+
+def place_collider(collider: Collider, sim_frame: SimFrame, frames: np.ndarray) -> Solid:
+    """The collider in the simulation's frame; `frames` (T,) are the control steps' scene frames."""
+    keyed = collider.matrices
+    quats = quat.continuous(quat.mul(sim_frame.turn, quat.from_matrix(keyed.values[:, :3, :3])))
+    places = sim_frame.from_scene(keyed.values[:, :3, 3])
+    shape = quat.to_matrix(quats[0]).T @ quat.to_matrix(sim_frame.turn) @ keyed.values[0, :3, :3]
+    if len(places) > 1:
+        at = np.clip(frames - keyed.first_frame, 0, len(places) - 1)
+        places, quats = signals.sample(places, at), quat.unit(signals.sample(quats, at))
+    return Solid(
+        collider.name,
+        collider.vertices @ shape.T * sim_frame.scale,
+        collider.triangles,
+        places,
+        quats,
+        collider.mass,
+        collider.hinge,
+        int(np.searchsorted(frames, collider.release_frame)) if collider.hinge < 0 else 0,
+        collider.bounce,
+    )

@@ -1,0 +1,81 @@
+"""What a scene holds besides the clip, as plain arrays in the scene's own units and axes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Keyed:
+    """Values on consecutive frames from `first_frame`. The first and the last hold beyond them."""
+
+    values: np.ndarray
+    first_frame: int = 0
+
+    def at(self, frames: np.ndarray) -> np.ndarray:
+        """The values at fractional frames, interpolated linearly."""
+        rows = np.clip(frames - self.first_frame, 0, len(self.values) - 1)
+        before = rows.astype(int)
+        a, b = self.values[before], self.values[np.minimum(before + 1, len(self.values) - 1)]
+        return a + (rows - before).reshape(-1, *[1] * (a.ndim - 1)) * (b - a)
+
+
+@dataclass(frozen=True)
+class Collider:
+    """A mesh that the character can touch.
+
+    Attributes:
+        vertices, triangles: (V, 3) in the object's space, and (M, 3).
+        matrices: (4, 4) each, object to world; only one if it keeps still.
+        mass: Kilograms for a prop, which moves freely; zero if it only follows its keys.
+        hinge: The object's axis, through its origin, about which alone a prop turns; or -1.
+        release_frame: A prop follows its keys until this frame.
+        bounce: The share of its speed that a prop keeps in an impact.
+    """
+
+    name: str
+    vertices: np.ndarray
+    triangles: np.ndarray
+    matrices: Keyed
+    mass: float = 0.0
+    hinge: int = -1
+    release_frame: float = -np.inf
+    bounce: float = 0.0
+
+
+@dataclass(frozen=True)
+class Load:
+    """A weight that a bone carries. `centre` (3,) and `radius` are in the bone's own space."""
+
+    bone: str
+    mass: float
+    centre: np.ndarray
+    radius: float
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A keyed push: its force (3,) in newtons, and the place (3,) at which it points."""
+
+    name: str
+    forces: Keyed
+    places: Keyed
+
+
+@dataclass(frozen=True)
+class Skin:
+    """A mesh's points (N, 3) at rest in the armature's space, and the bone that moves each most."""
+
+    points: np.ndarray
+    bones: np.ndarray
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What belongs to one character. `strength` has the keyed ones of `setup.REGIONS`."""
+
+    skin: Skin | None = None
+    loads: tuple[Load, ...] = ()
+    arrows: tuple[Arrow, ...] = ()
+    strength: Mapping[str, Keyed] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Bones and clips: which bone plays which role, and the simulation's frame."""

@@ -1,0 +1,160 @@
+"""An armature and its animation as plain arrays, and the checks that they are usable."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import PoiseError
+from ..math import quat
+
+HIP, KNEE, ANKLE = range(3)
+"""A leg's three bones (thigh, shin, foot), by the joint at the head of each."""
+SHOULDER = 0
+"""The first of an arm's three bones (upper arm, forearm, hand)."""
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """A tree of B bones. Each points along its own Y axis, as in Blender.
+
+    Attributes:
+        names: The bones' names.
+        parents: Each bone's parent's index, or -1.
+        rest: (B, 4, 4) rest matrices in the armature's space.
+        lengths: (B,) head to tail, in the armature's units.
+    """
+
+    names: tuple[str, ...]
+    parents: tuple[int, ...]
+    rest: np.ndarray
+    lengths: np.ndarray
+
+    def lineage(self, bone: int) -> list[int]:
+        """The bones from the root down to `bone`, both included."""
+        chain = []
+        while bone >= 0:
+            chain.append(bone)
+            bone = self.parents[bone]
+        return chain[::-1]
+
+    def below(self, ancestor: int, bone: int) -> list[int]:
+        """The bones after `ancestor` on the way down to `bone`, which is included."""
+        chain = self.lineage(bone)
+        return chain[chain.index(ancestor) + 1 :]
+
+    def subtree(self, top: int) -> list[int]:
+        """`top` and all the bones under it, each after its parent."""
+        found = [top]
+        for bone in found:
+            found += self._children[bone]
+        return found
+
+    @cached_property
+    def _children(self) -> list[list[int]]:
+        children: list[list[int]] = [[] for _ in range(len(self.parents) + 1)]
+        for bone, parent in enumerate(self.parents):
+            children[parent].append(bone)
+        return children
+
+    def fork(self, *bones: int) -> int:
+        """The lowest common ancestor of `bones`, which may be one of them; -1 if there is none."""
+        levels = zip(*map(self.lineage, bones), strict=False)
+        return [-1, *(level[0] for level in levels if len(set(level)) == 1)][-1]
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A skeleton's evaluated pose on F consecutive frames.
+
+    Attributes:
+        matrices: (F, B, 4, 4) bone to world, in the scene's units and axes.
+        first_frame: The scene frame of row 0.
+        fps: Frames per second.
+        unit_m: What the scene says one of its units is, in metres.
+        generated: Whether Poise made it, so that it has none of a capture's faults.
+    """
+
+    skeleton: Skeleton
+    matrices: np.ndarray
+    first_frame: int
+    fps: float
+    unit_m: float = 1.0
+    generated: bool = False
+
+    @cached_property
+    def heads(self) -> np.ndarray:
+        """(F, B, 3) world positions of the bones' heads."""
+        return self.matrices[:, :, :3, 3].astype(float)
+
+    def tail(self, bone: int) -> np.ndarray:
+        """(F, 3) world positions of one bone's tail."""
+        return self.heads[:, bone] + self.matrices[:, bone, :3, 1] * self.skeleton.lengths[bone]
+
+    def distance(self, a: int, b: int) -> float:
+        """The median distance between two bones' heads, in the scene's units."""
+        return float(np.median(quat.norm(self.heads[:, a] - self.heads[:, b])))
+
+
+class ClipNote(str):
+    """A note on how a clip moves, which does not hold for other motion of the same body."""
+
+
+def check_numbers(clip: Clip) -> None:
+    """Refuse a clip that is too short or holds a pose that is not a number."""
+    if len(clip.matrices) < 2:
+        raise PoiseError(
+            "The animation has only one frame. Key at least two frames, or choose a longer range."
+        )
+    _refuse(
+        clip,
+        ~np.isfinite(clip.matrices).all((2, 3)),
+        "is not a number (NaN)",
+        "Delete or correct its keys there",
+    )
+
+
+def check_scale(clip: Clip, bones: list[int]) -> None:
+    """Refuse a clip in which one of `bones` is scaled to nothing along some axis."""
+    axes = clip.matrices[:, bones, :3, :3].astype(float)
+    x, y, z = (axes[..., i] for i in range(3))
+    flat = np.zeros(clip.matrices.shape[:2], bool)
+    flat[:, bones] = np.abs(quat.dot(x, quat.cross(y, z))) <= 1e-9 * np.abs(axes).max() ** 3
+    _refuse(clip, flat, "has zero scale", "Give the bone and the armature a scale other than 0")
+
+
+def _refuse(clip: Clip, bad: np.ndarray, cause: str, remedy: str) -> None:
+    if bad.any():
+        row, bone = np.argwhere(bad)[0]
+        name = clip.skeleton.names[bone]
+        raise PoiseError(
+            f"The pose of bone '{name}' {cause} on frame {clip.first_frame + row}. {remedy}."
+        )
+
+
+def drop_lead_in(clip: Clip, leg_length: float, joints: list[int]) -> Clip:
+    """The clip without leading frames from which it jumps, such as a calibration T-pose.
+
+    Only the first twentieth of a second, or two frames, may be dropped. With distances averaged
+    over the joints, a jump is either of these:
+
+    - A first difference above min(3.5 / fps, 0.08) leg lengths, and four times the median of
+      those that follow.
+    - A second difference above 0.045 leg lengths, and five times each of the next three.
+
+    Args:
+        clip: The source.
+        leg_length: In the scene's units.
+        joints: The bones whose heads are compared.
+    """
+    candidates, window = max(2, round(clip.fps / 20)), max(2, round(clip.fps / 10))
+    opening = clip.heads[: candidates + window + 3, joints]
+    steps, kinks = (quat.norm(np.diff(opening, order, axis=0)).mean(1) for order in (1, 2))
+    threshold = min(3.5 / clip.fps, 0.08) * leg_length
+    for count in range(min(candidates, len(steps) - 2), 0, -1):
+        jumps = steps[count - 1] > max(threshold, 4 * np.median(steps[count : count + window]))
+        if jumps or kinks[count - 1] > max(0.045 * leg_length, 5 * kinks[count:][:3].max()):
+            return replace(
+                clip, matrices=clip.matrices[count:], first_frame=clip.first_frame + count
+            )
+    return clip

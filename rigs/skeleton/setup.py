@@ -1,0 +1,195 @@
+"""The settings that shape a character, and the rules by which any setting is checked."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple, Self
+
+from ...errors import PoiseError
+
+ROLES = (
+    "head",
+    *(
+        f"{part}.{side}"
+        for part in ("thigh", "shin", "foot", "toe", "upper_arm", "forearm", "hand")
+        for side in "LR"
+    ),
+)
+REGIONS = ("all", "trunk", "head", "arm.L", "arm.R", "leg.L", "leg.R")
+"""The parts of a body whose strength can be set."""
+
+
+def setting(default: Any, label: str, tip: str, **rules: Any) -> Any:
+    """A field with a label, a tooltip, and either `choices` or `bounds`."""
+    return field(default=default, metadata={"label": label, "tip": tip, **rules})
+
+
+def table(**rules: Any) -> Any:
+    """A field that maps names, maybe only some `keys`, to text or to numbers within `bounds`."""
+    return field(default_factory=dict, metadata={"table": True, **rules})
+
+
+class Contact(NamedTuple):
+    """The user's statement that the limb that ends in `bone` is down, or not, on some frames."""
+
+    bone: str
+    first: int
+    last: int
+    down: bool
+
+    @classmethod
+    def parse(cls, value: Any) -> "Contact":
+        """A contact from those four values."""
+        try:
+            bone, first, last, down = value
+            if isinstance(bone, str) and isinstance(down, bool) and int(first) <= int(last):
+                return cls(bone, int(first), int(last), down)
+        except (TypeError, ValueError, OverflowError):
+            pass
+        raise PoiseError(
+            f"The contact '{value}' is not a bone, a first and a last frame, and true or false. "
+            'Write it like ["foot.L", 10, 25, true].'
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """What a character is. Each field's metadata holds its label, tooltip and allowed values."""
+
+    mass: float = setting(
+        0.0,
+        "Weight (kg)",
+        "The character's mass. 0 estimates it from the mesh or the height",
+        bounds=(1.0, 5000.0),
+    )
+    height: float = setting(
+        0.0,
+        "Height (m)",
+        "How tall the character is in life. 0 takes it from the rig",
+        bounds=(0.3, 5.0),
+    )
+    power: float = setting(
+        1.0,
+        "Power",
+        "How strong the joints are, over those of a fit adult of the same size",
+        bounds=(0.2, 20.0),
+    )
+    body: str = setting(
+        "auto",
+        "Body",
+        "What kind of body the rig has",
+        choices={
+            "auto": ("Automatic", "Tell from the skeleton"),
+            "humanoid": ("Humanoid", "Two legs with heels and toes"),
+            "creature": ("Creature", "Any tree of bones, on three legs or more"),
+        },
+    )
+    shapes: str = setting(
+        "mesh",
+        "Shapes",
+        "Where the body's shapes and masses come from",
+        choices={
+            "mesh": (
+                "From the Mesh",
+                "Fit them to the mesh that the armature deforms, if it has one",
+            ),
+            "average": ("Average", "Use average proportions, as for a character in a wide cloak"),
+        },
+    )
+    slope: float = setting(
+        0.0,
+        "Slope (°)",
+        "How steeply the floor rises along the direction of travel; below 0 it falls",
+        bounds=(-30.0, 30.0),
+    )
+    length: float = setting(
+        0.0,
+        "Length (s)",
+        "Repeat a cycle until the take is this long. 0 keeps the animation's length",
+        bounds=(0.1, 3600.0),
+    )
+    travel: str = setting(
+        "auto",
+        "Travel",
+        "Whether the take moves across the floor",
+        choices={
+            "auto": ("Automatic", "As the source does; but on a slope or colliders it travels"),
+            "on": ("Travelling", "Move as far as the feet carry the character"),
+            "off": ("In Place", "Take the steady travel out of the keys"),
+        },
+    )
+    loop: str = setting(
+        "auto",
+        "Loop",
+        "Whether the take's end joins its start",
+        choices={
+            "auto": ("Automatic", "Loop if the source does"),
+            "on": ("Always", "Treat the source as a cycle even if its ends differ a little"),
+            "off": ("Never", "Play the source once, from its first pose"),
+        },
+    )
+    roles: Mapping[str, str] = table(keys=ROLES)
+    masses: Mapping[str, float] = table(bounds=(0.001, 5000.0))
+    limits: Mapping[str, float] = table(bounds=(1.0, 180.0))
+    strength: Mapping[str, float] = table(keys=REGIONS, bounds=(0.0, 1.0))
+    contacts: tuple[Contact, ...] = ()
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            name, value, rules = each.name, getattr(self, each.name), each.metadata
+            if "table" in rules:
+                value = _checked_table(name, value, rules)
+            elif "choices" in rules:
+                _check_choice(name, value, tuple(rules["choices"]))
+            elif "bounds" in rules:
+                value = _number(name, value, each.default, rules["bounds"])
+            elif isinstance(each.default, str):
+                value = str(value)
+            object.__setattr__(self, name, value)
+        contacts = self.contacts if isinstance(self.contacts, list | tuple) else [self.contacts]
+        object.__setattr__(self, "contacts", tuple(map(Contact.parse, contacts)))
+
+    def changed(self, values: Mapping[str, Any]) -> Self:
+        """A copy with `values` set. Numbers may be text, and "masses.Head" sets one entry."""
+        known = {each.name: "table" in each.metadata for each in fields(self)}
+        changes: dict[str, Any] = {}
+        for key, value in values.items():
+            name, dot, entry = key.partition(".")
+            if name not in known or (dot and not known[name]):
+                raise PoiseError(f"There is no setting '{key}'. Choose from: {', '.join(known)}.")
+            if dot:
+                value = {**changes.get(name, getattr(self, name)), entry: value}
+            changes[name] = value
+        return replace(self, **changes)
+
+
+def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise PoiseError(f"There is no {name} '{value}'. Choose one of: {', '.join(choices)}.")
+
+
+def _checked_table(name: str, entries: Any, rules: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(entries, Mapping):
+        raise PoiseError(f"'{name}' is a table. Set one entry at a time, as in {name}.NAME=VALUE.")
+    checked: dict[str, Any] = {}
+    for key, value in entries.items():
+        if isinstance(value, Mapping):  # TOML reads the bare key arm.L as a table within a table
+            checked |= _checked_table(name, {f"{key}.{k}": v for k, v in value.items()}, rules)
+            continue
+        _check_choice(f"entry of '{name}' called", key, rules.get("keys", (key,)))
+        bounds = rules.get("bounds")
+        checked[key] = _number(f"{name}.{key}", value, bounds[0], bounds) if bounds else str(value)
+    return checked
+
+
+def _number(name: str, value: Any, default: Any, bounds: tuple[float, float]) -> float:
+    try:
+        number = type(default)(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if number != default and not bounds[0] <= number <= bounds[1]:
+        raise PoiseError(
+            f"The {name} cannot be '{value}'. "
+            f"Give a number from {bounds[0]:.10g} to {bounds[1]:.10g}."
+        )
+    return number

@@ -1,0 +1,146 @@
+"""The simulation's frame (metres, Z up, floor at zero), and a clip expressed in it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import presets
+from ...errors import PoiseError
+from ..math import quat
+from .clip import Clip, Skeleton
+from .roles import Roles, leg_length
+
+_HUMAN_LEGS_M = (0.4, 1.3)
+_ADULT_LEGS_CM = (76.0, 100.0)
+_CREATURES_M = (0.3, 12.0)
+
+
+@dataclass(frozen=True)
+class SimFrame:
+    """The similarity transform from the scene to the simulation: p = s R p_scene − h ẑ.
+
+    Attributes:
+        turn: R, the quaternion that carries the character's up axis onto Z.
+        scale: s, in metres per scene unit.
+        floor_m: h, the floor's height after rotating and scaling.
+    """
+
+    turn: np.ndarray
+    scale: float
+    floor_m: float = 0.0
+
+    def from_scene(self, points: np.ndarray) -> np.ndarray:
+        """Scene positions (..., 3) in the simulation's frame."""
+        return points @ (quat.to_matrix(self.turn).T * self.scale) - self.floor_m * quat.UP
+
+    def to_scene(self, points: np.ndarray) -> np.ndarray:
+        """Simulated positions (..., 3) in the scene's frame."""
+        return (points + self.floor_m * quat.UP) @ (quat.to_matrix(self.turn) / self.scale)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """A clip in the simulation's frame, as one rigid frame for each bone.
+
+    Attributes:
+        heads: World positions of the bones' heads in metres, shape (F, B, 3).
+        quats: World orientations with no sign flips in time, shape (F, B, 4).
+        reach: Each bone's length in metres, shape (B,).
+    """
+
+    skeleton: Skeleton
+    sim_frame: SimFrame
+    heads: np.ndarray
+    quats: np.ndarray
+    reach: np.ndarray
+    fps: float
+
+    def local(self, bone: int, points: np.ndarray) -> np.ndarray:
+        """World points (F, 3) in the moving frame of `bone`."""
+        return quat.unrotate(self.quats[:, bone], points - self.heads[:, bone])
+
+    def seen_from(self, bone: int, other: int) -> np.ndarray:
+        """Where `other`'s head is on average, in the frame of `bone`."""
+        return self.local(bone, self.heads[:, other]).mean(0)
+
+    def relative(self, bone: int, other: int) -> np.ndarray:
+        """(F, 4) orientations of `other` in the frame of `bone`."""
+        return quat.mul(quat.inv(self.quats[:, bone]), self.quats[:, other])
+
+    def rows(self, count: int) -> "Motion":
+        """Its first `count` frames."""
+        return replace(self, heads=self.heads[:count], quats=self.quats[:count])
+
+    def as_clip(self, like: Clip) -> Clip:
+        """The motion back in the scene, with the bones' scales of the first frame of `like`."""
+        matrices, turn = np.tile(like.matrices[0], (len(self.heads), 1, 1, 1)), self.sim_frame.turn
+        change = quat.mul(
+            quat.mul(quat.inv(turn), self.quats),
+            quat.inv(quat.from_matrix(like.matrices[0, :, :3, :3])),
+        )
+        matrices[..., :3, :3] = quat.to_matrix(change) @ matrices[..., :3, :3]
+        matrices[..., :3, 3] = self.sim_frame.to_scene(self.heads)
+        return replace(like, matrices=matrices)
+
+    def on_floor(self, height_m: float) -> "Motion":
+        """The same motion in a frame whose floor is at what is now `height_m`."""
+        sim_frame = replace(self.sim_frame, floor_m=self.sim_frame.floor_m + height_m)
+        return replace(self, sim_frame=sim_frame, heads=self.heads - height_m * quat.UP)
+
+
+def find_sim_frame(clip: Clip, roles: Roles, height_m: float = 0.0, z_up: bool = False) -> SimFrame:
+    """Find the scale and, unless it is known to be `z_up`, the up axis. The floor is left at zero.
+
+    Without `height_m`, the scene's units are believed if they give legs of a human length, and
+    centimetres if they give an adult's; any other character is given an average adult's legs.
+    """
+    human, leg = presets.load("human"), leg_length(clip, roles)
+    if leg <= 0:
+        raise PoiseError("The legs have no length. Move the hip, knee and ankle joints apart.")
+    if height_m > 0:
+        scale = height_m * human["leg_m"] / human["stature_m"] / leg
+    elif _HUMAN_LEGS_M[0] <= leg * clip.unit_m <= _HUMAN_LEGS_M[1]:
+        scale = clip.unit_m
+    elif _ADULT_LEGS_CM[0] <= leg <= _ADULT_LEGS_CM[1]:
+        scale = 0.01
+    else:
+        scale = human["leg_m"] / leg
+    return SimFrame(quat.IDENTITY if z_up else _upright(clip, roles, leg), scale)
+
+
+def creature_sim_frame(clip: Clip, bones: list[int], height_m: float = 0.0) -> SimFrame:
+    """Find a creature's scale; its up axis is taken to be Z.
+
+    Without `height_m`, the scene's units, or else centimetres, are believed if they make the
+    diagonal of the bones' bounding box 0.3 to 12 m long. Otherwise that diagonal is made 1.5 m.
+    """
+    points = np.concatenate([clip.heads[0, bones], [clip.tail(bones[-1])[0]]])
+    spans = np.ptp(points, axis=0)
+    length = float(quat.norm(spans))
+    if height_m > 0:
+        return SimFrame(quat.IDENTITY, height_m / max(spans[2], 0.2 * length))
+    scales = [s for s in (clip.unit_m, 0.01) if _CREATURES_M[0] <= length * s <= _CREATURES_M[1]]
+    return SimFrame(quat.IDENTITY, scales[0] if scales else 1.5 / length)
+
+
+def _upright(clip: Clip, roles: Roles, leg: float) -> np.ndarray:
+    """The rotation onto Z of the axis along which the hips stay above the feet; Z by default."""
+    rises = [clip.heads[:, hip] - clip.heads[:, ankle] for hip, _, ankle in roles.legs]
+    rise = np.mean(rises, axis=(0, 1)) / leg
+    axis = int(np.abs(rise).argmax())
+    ever = np.quantile(np.mean(rises, axis=0)[:, 2], 0.95) > 0.8 * leg
+    if ever or rise[2] > 0.25 or abs(rise[axis]) < 0.6:
+        return quat.IDENTITY
+    if axis == 2:
+        return np.array([0.0, 1.0, 0.0, 0.0])
+    return quat.between(np.sign(rise[axis]) * np.eye(3)[axis], quat.UP)
+
+
+def to_sim_frame(clip: Clip, sim_frame: SimFrame) -> Motion:
+    """The clip in the simulation's frame."""
+    quats = quat.continuous(quat.mul(sim_frame.turn, quat.from_matrix(clip.matrices[..., :3, :3])))
+    stretch = quat.norm(clip.matrices[0, :, :3, 1].astype(float))
+    reach = stretch * clip.skeleton.lengths * sim_frame.scale
+    return Motion(
+        clip.skeleton, sim_frame, sim_frame.from_scene(clip.heads), quats, reach, clip.fps
+    )

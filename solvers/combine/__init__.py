@@ -1,1 +1,0 @@
-"""New motion from existing controllers, by the linear Bellman equation (da Silva 2010)."""

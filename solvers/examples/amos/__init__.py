@@ -1,0 +1,1 @@
+"""The systems of Amos (2002)."""

@@ -1,0 +1,1 @@
+"""The systems of da Silva (2010)."""

@@ -1,0 +1,1 @@
+"""The systems of Erez (2011)."""

@@ -1,0 +1,1 @@
+"""The systems of Liu (2010)."""

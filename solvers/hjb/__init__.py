@@ -1,1 +1,0 @@
-"""Feedback tables from the Hamilton–Jacobi–Bellman equation, after Amos (2002)."""

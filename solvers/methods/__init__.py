@@ -1,0 +1,1 @@
+"""One subpackage for each method in `registry.NAMES`. None imports another."""

@@ -1,0 +1,58 @@
+"""A ragdoll: a body starts as its clip does, and only a little muscle tone resists."""
+
+import mujoco
+import numpy as np
+
+from ....progress import Progress, Steps
+from ....rigs.body import poses
+from ....rigs.math import quat, signals
+from ....rigs.scene.ground import STEP_UP_M, Ground
+from ...physics.limp import slack
+from ...physics.mjcf import model_xml
+from ...physics.rollout import Rollout
+from ...physics.world import Record, World, body_indices
+from ...scene import Actor, Scene
+from ...settings import Settings
+
+
+def ragdoll(scene: Scene, settings: Settings) -> Steps[Rollout]:
+    """Drop each body from its source's first pose, with the velocity it has there."""
+    xml = model_xml([(actor.body, actor.source) for actor in scene.actors], scene.ground)
+    world = World(mujoco.MjModel.from_xml_string(xml), scene.ground)
+    record = Record.blank(xml, world.model, scene.steps)
+    places = body_indices([actor.body for actor in scene.actors])
+    for actor, indices in zip(scene.actors, places, strict=True):
+        for external in actor.external_forces:
+            record.pushes[external.rows, indices.links.start + external.link] += external.forces
+    world.reset(*world.opening([_first_state(actor, scene.ground) for actor in scene.actors]))
+    for step in range(scene.steps):
+        world.guide(step)
+        for indices in places:
+            world.ctrl[indices.motors] = slack(world, indices)
+        record.qpos[step], record.qvel[step] = world.qpos, world.qvel
+        record.ctrl[step], record.applied[step] = world.ctrl, world.applied
+        world.push[:] = record.pushes[step]
+        world.advance()
+        if step % 30 == 0:
+            yield Progress("Simulating", step / scene.steps)
+    world.check()
+    fell = bool(record.qpos[:, 2].min() < 0.5 * record.qpos[0, 2])
+    return Rollout(record, fell, limp=tuple(range(len(places))))
+
+
+def _first_state(actor: Actor, ground: Ground) -> tuple[np.ndarray, np.ndarray]:
+    """Its qpos and qvel, raised if need be so that it does not start under the ground."""
+    body, opening = actor.body, actor.source.rows(0, signals.RATE_HZ)
+    qpos = poses.to_qpos(body, opening)
+    qvel = poses.to_qvel(body, qpos)[0]
+    balls = [(sphere.link, sphere.centre, sphere.radius) for sphere in body.spheres] + [
+        (index, end, shape.radius)
+        for index, link in enumerate(body.links)
+        for shape in link.shapes
+        for end in (shape.start, shape.end)
+    ]
+    links, centres, radii = zip(*balls, strict=True)
+    points = opening.rows(0, 1).points(list(links), np.array(centres))[0]
+    under = ground.under(points + STEP_UP_M * body.size * quat.UP, 0)[0]
+    qpos[0, 2] += max((under + radii - points[:, 2]).max(), 0)
+    return qpos[0], qvel

@@ -1,0 +1,49 @@
+"""Perform the animation with the character's own joints, keeping its balance."""
+
+from dataclasses import replace
+
+from ....progress import Steps
+from ...request import Request
+from ...scene_reader import SceneReader
+from ...settings import Settings
+from ...take import PHYSICS, Take
+from ...tracking.performance import fit_cast, perform
+from ...tracking.tracker import track
+
+_STRAYED_MM, _SUPERHUMAN = 40.0, 3
+
+
+def replaces(settings: Settings) -> str:
+    """Only an earlier performance: a take that another method made is performed."""
+    return PHYSICS
+
+
+def read(scene: SceneReader, settings: Settings) -> Steps[Request]:
+    """The animation, and all that it meets."""
+    return scene.performers(any_tree=False)
+
+
+def solve(request: Request, settings: Settings) -> Steps[Take]:
+    """Track the characters together.
+
+    No force on the pelvis can help limbs that are too weak for their clip. So if assist leaves
+    a lone character far from it, its joints are made stronger, and a note says so.
+    """
+    characters = fit_cast(request)
+    first, take = characters[0], (yield from perform(track, characters, request, settings))
+    if take.limp or not take.assisted.any() or take.others:
+        return take
+    assert take.record is not None
+    error = take.figures["pose_error_mm"]
+    undisturbed = first.ground.is_bare and not (take.record.pushes.any() or first.extras.loads)
+    if not (take.fell or (undisturbed and error > _STRAYED_MM)):
+        return take
+    stronger = replace(first, body=first.body.powered(_SUPERHUMAN))
+    second = yield from perform(track, [stronger], request, settings)
+    if (second.fell, 1.1 * second.figures["pose_error_mm"]) >= (take.fell, error):
+        return take
+    note = (
+        f"It moves too quickly for its joints, so assist made them {_SUPERHUMAN} times as strong."
+    )
+    figures = {**second.figures, "assist_power": _SUPERHUMAN}
+    return replace(second, figures=figures, notes=(*second.notes, note))

@@ -1,1 +1,0 @@
-"""Motion from a goal, by the methods of Erez (2011)."""

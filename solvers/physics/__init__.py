@@ -1,0 +1,1 @@
+"""MuJoCo: write models, step them, differentiate them, and record them."""

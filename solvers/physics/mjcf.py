@@ -1,0 +1,137 @@
+"""Write bodies and their ground as a self-contained MuJoCo model, from parts that others share."""
+
+from collections.abc import Sequence
+from typing import Any
+from xml.etree import ElementTree as xml
+
+import numpy as np
+
+from ...rigs.body.model import Body, Link
+from ...rigs.body.poses import Poses
+from ...rigs.math.constants import GRAVITY
+from ...rigs.math.signals import STEP_S
+from ...rigs.scene.ground import Ground
+from .elements import add, moments, to_text
+from .overlaps import colliding_pairs
+from .solids import PROP, add_ground
+
+SUBSTEPS = 4
+FRICTION = 1.0
+DAMPING_S = 0.04
+"""A motor's damping over its torque limit. It steadies the joint between two control steps."""
+TONE = 0.25
+"""The share of that damping which a slack joint keeps."""
+MAX_BODIES = 16
+_ARMATURE = 3e-4  # kg·m² per kilogram of the body
+
+
+def open_model(name: str, radians: bool = True, **options: Any) -> tuple[xml.Element, xml.Element]:
+    """A new <mujoco> and its <option>, whose attributes are `options`.
+
+    With `radians`, a <compiler> says that the model's angles are in radians.
+    """
+    root = xml.Element("mujoco", model=name)
+    if radians:
+        add(root, "compiler", angle="radian")
+    return root, add(root, "option", **options)
+
+
+def add_inertial(element: xml.Element, link: Link) -> None:
+    """Give a <body> the link's mass, centre of mass and full inertia."""
+    add(element, "inertial", pos=link.centre, mass=link.mass, fullinertia=moments(link.inertia))
+
+
+def add_planar_joints(
+    element: xml.Element, first: np.ndarray, second: np.ndarray, normal: np.ndarray
+) -> None:
+    """Let a <body> slide along two axes and turn about their normal, all in its own frame."""
+    for kind, axis in (("slide", first), ("slide", second), ("hinge", normal)):
+        add(element, "joint", type=kind, axis=axis)
+
+
+def link_name(bone: str) -> str:
+    """The name of a bone's body: its own, unless MuJoCo has taken that."""
+    return "world " if bone == "world" else bone
+
+
+def sphere_name(body: int, sphere: int) -> str:
+    """The name of a contact sphere's geom."""
+    return f"pad{body}.{sphere}"
+
+
+def model_xml(
+    cast: Sequence[tuple[Body, Poses]], ground: Ground | None = None, path: np.ndarray | None = None
+) -> str:
+    """The model: each body's links in turn, and then the solids.
+
+    A body's limbs may overlap each other as far as they do in its poses, and no further. `path`
+    (N, 3) is where the ground matters; by default, where the bodies go.
+    """
+    root, option = open_model(
+        "Poise", timestep=STEP_S / SUBSTEPS, gravity=(0, 0, -GRAVITY), integrator="discrete"
+    )
+    add(option, "flag", island="disable")
+    defaults = add(root, "default")
+    add(defaults, "joint", solreflimit=(0.01, 1))
+    add(defaults, "geom", group=1, friction=FRICTION, solref=(0.005, 1), solimp=(0.95, 0.99, 0.001))
+    add(defaults, "pair", condim=1, solref=(0.015, 1))
+    world, contact, motors = (add(root, tag) for tag in ("worldbody", "contact", "actuator"))
+    for number, (body, source) in enumerate(cast):
+        _add_body(world, contact, motors, body, source, number)
+    if path is None:
+        path = np.concatenate([source.places[::10, 0] for _, source in cast])
+    add_ground(root, world, ground or Ground(), path)
+    return to_text(root)
+
+
+def _add_body(
+    world: xml.Element,
+    contact: xml.Element,
+    motors: xml.Element,
+    body: Body,
+    source: Poses,
+    number: int,
+) -> None:
+    """The first body's links bear their bones' names; the others' are numbered as well."""
+    prefix, own = f"{number + 1}/" * bool(number), 2 * PROP << number
+    bits = {"contype": own, "conaffinity": (2 * PROP << MAX_BODIES) - 1 - own}
+    elements: list[xml.Element] = []
+    shapes = 0
+    for index, link in enumerate(body.links):
+        name = link_name(prefix + link.name)
+        parent = elements[link.parent] if index else world
+        elements.append(add(parent, "body", name=name, pos=link.offset, quat=link.joint.neutral))
+        add_inertial(elements[-1], link)
+        if index:
+            armature = _ARMATURE * body.mass * body.size**2
+            _add_joint(elements[-1], motors, link, f"{prefix}joint{index}", armature)
+        else:
+            add(elements[-1], "freejoint")
+        for shape in link.shapes:
+            capsule = {"type": "capsule", "size": shape.radius, "fromto": (shape.start, shape.end)}
+            add(elements[-1], "geom", name=f"{prefix}shape{shapes}", **capsule, **bits)
+            shapes += 1
+    for index, sphere in enumerate(body.spheres):
+        ball = {"size": sphere.radius, "pos": sphere.centre}
+        add(elements[sphere.link], "geom", name=sphere_name(number, index), **ball, **bits)
+    for *pair, depth in colliding_pairs(body, source):
+        first, second = (f"{prefix}shape{shape}" for shape in pair)
+        add(contact, "pair", geom1=first, geom2=second, margin=-depth)
+
+
+def _add_joint(
+    element: xml.Element, motors: xml.Element, link: Link, name: str, armature: float
+) -> None:
+    """Add hinges or a ball joint, with motors whose torque is u − DAMPING_S·limit·v, clipped."""
+    joint = link.joint
+    if len(joint.axes):
+        drives = [(f"{name}.{i}", (1, 0, 0)) for i in range(len(joint.axes))]
+        for (label, _), axis, bounds in zip(drives, joint.axes, joint.ranges, strict=True):
+            add(element, "joint", name=label, axis=axis, range=bounds, armature=armature)
+    else:
+        drives = [(name, gear) for gear in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
+        add(element, "joint", name=name, type="ball", range=joint.ranges, armature=armature)
+    for label, gear in drives:
+        bias, limits = (0, 0, -DAMPING_S * joint.torque), (-joint.torque, joint.torque)
+        damper = {"biastype": "affine", "biasprm": bias}
+        add(motors, "general", joint=label, gear=gear, **damper, forcerange=limits)

@@ -1,0 +1,114 @@
+"""The ground's part of the MuJoCo model: the floor, colliders and props."""
+
+from xml.etree import ElementTree as xml
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...errors import PoiseError
+from ...rigs.body.mesh_fit import inertia_of, solid_of
+from ...rigs.math import convex, quat
+from ...rigs.scene.ground import Ground, Solid
+from .elements import add, moments
+
+MAX_PIECES = 40_000
+"""The most convex pieces that may lie near the characters' paths."""
+FIXED, PROP = 1, 2
+"""Collision bits. Each character has one of its own above these."""
+_NEAR_M = 2.5
+_KEYED_KG = 1e5  # so that nothing that leans on a keyed collider moves it
+_HINGE_DRAG_PER_S = 2.0
+
+
+def add_ground(root: xml.Element, world: xml.Element, ground: Ground, path: np.ndarray) -> None:
+    """Add the floor and the solids. Still, uneven meshes count only near `path` (N, 3)."""
+    fixed = {"contype": FIXED, "conaffinity": 0, "group": 0}
+    tilt = quat.between(quat.UP, np.array([-ground.gradient[0], -ground.gradient[1], 1.0]))
+    floor = {"size": (0, 0, 1), "pos": (0, 0, ground.height), "quat": tilt}
+    add(world, "geom", name="ground", type="plane", **floor, **fixed)
+    if not ground.solids:
+        return
+    assets, near, count = add(root, "asset"), cKDTree(path[:, :2]), 0
+    wide = any(solid.mass and solid.hinge < 0 for solid in ground.solids)
+    for index, solid in enumerate(ground.solids):
+        hulls, prisms = convex.split(solid.vertices, solid.triangles)
+        if not solid.moves:
+            corners = quat.rotate(solid.quats[0], prisms[:, :3]) + solid.places[0]
+            reach = quat.norm(np.ptp(corners, axis=1)) + _NEAR_M * (1 + wide)
+            gaps = near.query(corners.mean(1)[:, :2])[0]
+            prisms = prisms[(gaps < reach) | (len(prisms) < MAX_PIECES / 20)]
+        count += len(hulls) + len(prisms)
+        if count > MAX_PIECES:
+            raise PoiseError(
+                f"With '{solid.name}', the colliders have more than {MAX_PIECES} faces near the "
+                "character. Give them a Decimate modifier, or collide with a simpler copy."
+            )
+        body, rules = _body(world, solid, index), fixed
+        if solid.mass:
+            rules = {"contype": PROP, "conaffinity": FIXED | PROP, "group": 0} | _bounce(solid)
+        for number, piece in enumerate([*map(convex.simplest, hulls), *prisms]):
+            add(body, "geom", **_shape(assets, f"solid{index}.{number}", piece, solid), **rules)
+    _free_hinges(root, ground)
+
+
+def _body(world: xml.Element, solid: Solid, index: int) -> xml.Element:
+    body = add(world, "body", name=body_name(index), pos=solid.places[0], quat=solid.quats[0])
+    if not solid.moves:
+        return body
+    extent = float(quat.norm(np.ptp(solid.vertices, axis=0)))
+    centre, inertia = np.zeros(3), _KEYED_KG * extent**2 * np.eye(3)
+    if solid.mass:
+        padded = solid.vertices[:: len(solid.vertices) // 5000 + 1]
+        padded = np.concatenate([padded, *(padded[:1] + 0.002 * extent * np.eye(3)[:, None])])
+        found = solid_of(padded)
+        assert found
+        centre, inertia = found[1], solid.mass * inertia_of(found[2] + 1e-5 * extent**2 * np.eye(3))
+    add(body, "inertial", pos=centre, mass=solid.mass or _KEYED_KG, fullinertia=moments(inertia))
+    if solid.hinge < 0:
+        add(body, "freejoint")
+    else:
+        drag = _HINGE_DRAG_PER_S * inertia[solid.hinge, solid.hinge]
+        add(body, "joint", axis=np.eye(3)[solid.hinge], damping=drag, armature=0)
+    return body
+
+
+def body_name(index: int) -> str:
+    """The name of a solid's body. It is longer than a bone's name can be."""
+    return f"solid {index}".ljust(64, ".")
+
+
+def _bounce(solid: Solid) -> dict:
+    """Contact parameters for the prop's coefficient of restitution e, which is held to 0.9.
+
+    The direct `solref` is (−k, −2ζ·√k), with the damping ratio ζ = −ln e / √(π² + ln²e).
+    """
+    if not solid.bounce:
+        return {}
+    loss = -np.log(min(solid.bounce, 0.9))
+    return {"priority": 1, "solref": (-3e4, -2 * 3e4**0.5 * loss / np.hypot(np.pi, loss))}
+
+
+def _shape(
+    assets: xml.Element, name: str, piece: convex.Box | convex.Ball | np.ndarray, solid: Solid
+) -> dict:
+    if isinstance(piece, convex.Box):
+        return {"type": "box", "pos": piece.centre, "quat": piece.turn, "size": piece.halves}
+    if isinstance(piece, convex.Ball):
+        rolling = {"condim": 6, "friction": (1, 0.005, 0.02 * piece.radius)} if solid.mass else {}
+        return {"pos": piece.centre, "size": piece.radius, **rolling}
+    add(assets, "mesh", name=name, vertex=piece.round(7), inertia="convex")
+    return {"type": "mesh", "mesh": name}
+
+
+def _free_hinges(root: xml.Element, ground: Ground) -> None:
+    """A hinged prop passes through any still solid that its pivot lies in, as through its stand."""
+    contact = root.find("contact")
+    assert contact is not None
+    for index, prop in enumerate(ground.solids):
+        for other, stand in enumerate(ground.solids):
+            if prop.hinge >= 0 and not stand.moves:
+                pivot = quat.unrotate(stand.quats[0], prop.places[0] - stand.places[0])
+                low, high = stand.vertices.min(0), stand.vertices.max(0)
+                small = quat.norm(high - low) < quat.norm(np.ptp(prop.vertices, axis=0))
+                if small and ((pivot > low - 0.1) & (pivot < high + 0.1)).all():
+                    add(contact, "exclude", body1=body_name(index), body2=body_name(other))

@@ -1,0 +1,1 @@
+"""How kernels are compiled, reach MuJoCo's C library, and use the cores."""

@@ -1,0 +1,174 @@
+"""What a method may ask of the scene. The add-on answers from Blender's data."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import PoiseError
+from ..progress import Steps
+from ..rigs.character import Character, prepare
+from ..rigs.scene.inputs import Collider, Extras, Keyed
+from ..rigs.skeleton.clip import Clip
+from .request import Placement, Request
+from .settings import Settings
+
+HELD = 30
+"""The rows for which a model that is read on `key_frames` holds each pose."""
+Frames = tuple[int, int]
+
+
+MAX_BONES, MAX_SECONDS = 5000, 3700
+MAX_BONE_FRAMES = 30_000_000  # 2 GB of matrices
+
+
+def check_size(frames: int, bones: int, fps: float) -> None:
+    """Refuse what is too large to work on."""
+    if bones > MAX_BONES:
+        raise PoiseError(
+            f"The armature has {bones} bones, and the limit is {MAX_BONES}. Remove some."
+        )
+    if frames * bones > MAX_BONE_FRAMES or frames > MAX_SECONDS * fps:
+        raise PoiseError(
+            f"{frames} frames of {bones} bones are too many to work on at once. "
+            "Choose a shorter range."
+        )
+
+
+def without_source(settings: Settings) -> Settings:
+    """The settings, less those that would repeat or correct a source animation."""
+    return replace(settings, length=0.0, loop="off", travel="on", contacts=())
+
+
+class SceneReader(ABC):
+    """Reads one armature and what it meets. Spans of frames include both of their ends.
+
+    Attributes:
+        chosen_frames: The range that the user chose, if any.
+        pushes_from: As in `Request`.
+    """
+
+    settings: Settings
+    fps: float
+    unit_m: float
+    scene_frames: Frames
+    current_frame: int
+    chosen_frames: Frames | None
+    pushes_from: int | None
+
+    @abstractmethod
+    def animated_frames(self) -> Frames | None:
+        """The span of the armature's animation, if it has any."""
+
+    @abstractmethod
+    def key_frames(self) -> np.ndarray:
+        """The frames on which the armature has keys, in any order."""
+
+    @abstractmethod
+    def check_length(self, frames: int) -> None:
+        """Refuse a take of the armature that would be too long to work on."""
+
+    @abstractmethod
+    def clips(self, frames: Frames | None) -> Steps[tuple[Clip, Clip]]:
+        """Its bones as they are, and as a body has them, which differs only on a control rig."""
+
+    @abstractmethod
+    def action_clip(self, name: str) -> Steps[tuple[str, Clip]]:
+        """The label and the clip of an action, or of a BVH file, played on the armature."""
+
+    @abstractmethod
+    def action_names(self) -> tuple[list[str], str | None]:
+        """Those of all the actions in the file, and that of the one that the armature plays."""
+
+    @abstractmethod
+    def markers(self) -> list[tuple[int, str]]:
+        """The frame and name of each of the timeline's markers."""
+
+    @abstractmethod
+    def performers(self, any_tree: bool) -> Steps[Request]:
+        """The armature's animation, with all that it meets. With `any_tree`, it may keep still."""
+
+    @abstractmethod
+    def extras(self) -> Steps[Extras]:
+        """The armature's skin and loads."""
+
+    @abstractmethod
+    def surroundings(self, first: int, frames: int) -> Steps[tuple[tuple[Collider, ...], Extras]]:
+        """The colliders, and the armature's arrows and strength, on those frames."""
+
+    @abstractmethod
+    def has_target(self) -> bool:
+        """Whether the settings name a target, or the scene has an object of the default name."""
+
+    @abstractmethod
+    def target(self, first: int, frames: int) -> Keyed:
+        """The target's place (3,) on those frames. From now on it is no collider."""
+
+    @abstractmethod
+    def curve(self, name: str) -> np.ndarray:
+        """(N, 3) world points along a curve object."""
+
+    @abstractmethod
+    def setting_curve(self, name: str, first: int, frames: int) -> Keyed:
+        """A setting that can be keyed, on those frames, from row 0."""
+
+    @abstractmethod
+    def placement(self, frame: int) -> Placement:
+        """Where the object is on that frame."""
+
+    @property
+    def first_frame(self) -> int:
+        """Where a motion that is made from nothing starts."""
+        return (self.chosen_frames or self.scene_frames)[0]
+
+    def length(self, usual_s: float) -> int:
+        """The take's frames: by the chosen range, by the setting `length`, or else `usual_s`."""
+        count = round((self.settings.length or usual_s) * self.fps) + 1
+        count = self.chosen_frames[1] - self.first_frame + 1 if self.chosen_frames else count
+        if count < 2:
+            raise PoiseError("The range has only one frame, or none. Choose a longer one.")
+        self.check_length(count)
+        return count
+
+    def model(
+        self,
+        frames: Frames | None = None,
+        *,
+        creature: bool = False,
+        any_tree: bool = False,
+        key_frames: np.ndarray | None = None,
+    ) -> Steps[Character]:
+        """The character as it is on those frames, or in all its animation, on a level floor.
+
+        Args:
+            frames: Those to fit its body to.
+            creature: Whether to take it for a plain tree of bones, whatever they are called.
+            any_tree: Whether a skeleton without legs will do.
+            key_frames: If given, it has only these frames' poses, and holds each for HELD rows.
+        """
+        moving = self.animated_frames()
+        if not (frames or (moving and moving[0] < moving[1])):
+            frames = self.current_frame, self.current_frame + 1
+        clip = (yield from self.clips(frames))[1]
+        if key_frames is not None:
+            rows = key_frames - clip.first_frame
+            clip = replace(clip, matrices=clip.matrices[rows].repeat(HELD, 0))
+        body = "creature" if creature else self.settings.body
+        setup = replace(without_source(self.settings), slope=0.0, body=body)
+        model = prepare(clip, setup, (yield from self.extras()), any_tree=creature or any_tree)
+        return replace(model, notes=tuple(model.body_notes))
+
+    def request(self, frames: int, first_frame: int | None = None, **read: Any) -> Request:
+        """A request for that many frames, with what was `read`."""
+        first = self.first_frame if first_frame is None else first_frame
+        return Request(
+            first_frame=first,
+            frames=frames,
+            fps=self.fps,
+            unit_m=self.unit_m,
+            ranged=self.chosen_frames is not None,
+            pushes=self.settings.pushes,
+            pushes_from=self.pushes_from,
+            **read,
+        )

@@ -1,1 +1,0 @@
-"""Motion from rules alone, by the search trees of Huang (1996)."""

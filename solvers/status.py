@@ -1,0 +1,26 @@
+"""How a take turned out. Importing this imports no NumPy."""
+
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """The values of a report's `status`; docs/formats.md gives the thresholds."""
+
+    FOLLOWED = "followed"
+    """It kept to the pose of its clip throughout."""
+    RECOVERED = "recovered"
+    """It staggered, and was back on its clip by the end."""
+    STRAYED = "strayed"
+    """It stayed on its feet, but ends well off its clip."""
+    LOST = "lost"
+    """It lost its clip for good, though it did not go down."""
+    FELL = "fell"
+    """It went down where its clip does not."""
+    UNPHYSICAL = "unphysical"
+    """The motion that the optimiser found needs a force that nothing could give."""
+    LIMP = "limp"
+    """It collapsed, as it was meant to."""
+    SIMULATED = "simulated"
+    """It is a forward simulation that had no clip to follow."""
+    POSED = "posed"
+    """It is no forward simulation."""

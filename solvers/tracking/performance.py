@@ -1,0 +1,125 @@
+"""Simulate characters that start from their own animation, with their props."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import mujoco
+import numpy as np
+
+from ...progress import Steps
+from ...rigs.body import poses
+from ...rigs.body.poses import Poses
+from ...rigs.character import Character, prepare
+from ...rigs.keys import close_seam, on_frames
+from ...rigs.math import quat, signals
+from ..physics.rollout import Rollout
+from ..physics.world import Record, body_indices, solid_frames
+from ..request import Request
+from ..scene import Scene, set_scene
+from ..settings import Settings
+from ..take import AFTER_SOURCE, PHYSICS, BodyMotion, ObjectMotion, Take
+from .comparison import compared
+
+Simulator = Callable[[Scene, Settings], Steps[Rollout]]
+_WIDEST_SEAM_M = 0.025
+
+
+def fit_cast(request: Request, any_tree: bool = False) -> list[Character]:
+    """A character for each performer, all on the first one's ground and frames."""
+    (clip, settings, extras), *others = request.performers
+    first = prepare(
+        clip,
+        settings,
+        extras,
+        request.colliders,
+        any_tree=any_tree,
+        pushed=bool(request.pushes),
+        alone=not others,
+    )
+    characters = [first]
+    for clip, settings, extras in others:
+        rows = clip.matrices[first.clip.first_frame - clip.first_frame :][: first.frames]
+        clip = replace(clip, matrices=rows, first_frame=first.clip.first_frame)
+        setup = replace(settings, length=0.0, loop="off", travel="on")
+        characters.append(
+            prepare(clip, setup, extras, any_tree=any_tree, alone=False, beside=first)
+        )
+    return characters
+
+
+def perform(
+    simulate: Simulator, characters: Sequence[Character], request: Request, settings: Settings
+) -> Steps[Take]:
+    """Simulate the characters together. The take is the first one's."""
+    first, bodies = characters[0], [x.body for x in characters]
+    pushes = request.pushes_at(first.clip.first_frame)
+    scene = set_scene(characters, pushes, settle=True)
+    rollout = yield from simulate(scene, settings)
+    if rollout.fell and scene.lead:  # let it fall within the take, not before it
+        scene = set_scene(characters, pushes, settle=False)
+        rollout = yield from simulate(scene, settings)
+    run_on = rollout.record.rows(scene.lead, scene.steps)
+    record = run_on.rows(0, signals.steps_for(first.frames, first.clip.fps))
+    takes, eased = [], request.ranged and not settings.length
+    for number, (each, indices) in enumerate(zip(characters, body_indices(bodies), strict=True)):
+        moving = poses.from_qpos(each.body, run_on.qpos[:, indices.qpos])
+        simulated, figures, notes = _on_frames(each, moving, looped=scene.lead > 0)
+        take = Take(
+            motion=BodyMotion(each, simulated, as_read=True),
+            first_frame=each.clip.first_frame,
+            figures=figures,
+            notes=notes,
+            limp=number in rollout.limp,
+            kind=PHYSICS,
+            name=AFTER_SOURCE,
+            eased=eased,
+        )
+        assist = record.applied[:, indices.dofs][:, :6]
+        takes.append(compared(take, assist, gave_up=rollout.fell and not number))
+    ours, *others = takes
+    return replace(
+        ours,
+        record=record,
+        figures={**ours.figures, **rollout.figures},
+        others=others,
+        props=_prop_motions(first, record, request),
+    )
+
+
+def _on_frames(
+    character: Character, moving: Poses, looped: bool
+) -> tuple[Poses, dict[str, float], list[str]]:
+    """Poses at RATE_HZ on the take's frames, with a loop's seam closed; and figures and notes."""
+    count, fps, cycle = character.frames, character.motion.fps, character.cycle
+    simulated = on_frames(character, moving, count + looped)
+    if not (looped and cycle):
+        return simulated.rows(0, count), {}, []
+    end = count // cycle.period * cycle.period
+    if not end or count - end > 1:
+        note = f"To loop, the take has to last whole cycles of {cycle.period / fps:.3f} s."
+        return simulated.rows(0, count), {}, [note]
+    stride = cycle.stride / cycle.period + (character.belt - character.drift) / fps
+    closed, seam = close_seam(character.body, simulated, end, end * stride)
+    if seam < _WIDEST_SEAM_M:
+        return closed.rows(0, count), {"seam_mm": 1000 * seam}, []
+    note = f"The take does not loop: its ends are {1000 * seam:.0f} mm apart."
+    return simulated.rows(0, count), {"seam_mm": 1000 * seam}, [note]
+
+
+def _prop_motions(character: Character, record: Record, request: Request) -> list[ObjectMotion]:
+    """Each prop's world matrices in the scene, on the character's frames."""
+    props = [(index, x) for index, x in enumerate(request.colliders) if x.mass]
+    if not props:
+        return []
+    model, frame = mujoco.MjModel.from_xml_string(record.xml), character.motion.sim_frame
+    at, motions = np.arange(character.frames) * signals.RATE_HZ / character.clip.fps, []
+    for index, prop in props:
+        places, quats = solid_frames(model, record.qpos, index)
+        quats = quat.unit(signals.sample(quat.continuous(quats), at))
+        turns = quat.mul(quat.inv(frame.turn), quat.mul(quats, quat.inv(quats[0])))
+        opening = prop.matrices.at(np.array([character.clip.first_frame]))[0]
+        worlds = np.tile(np.eye(4), (len(at), 1, 1))
+        worlds[:, :3, :3] = quat.to_matrix(quat.mul(turns, frame.turn)) @ opening[:3, :3]
+        worlds[:, :3, 3] = frame.to_scene(signals.sample(places, at))
+        motions.append(ObjectMotion(prop.name, worlds, after_keys=request.ranged))
+    return motions

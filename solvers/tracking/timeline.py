@@ -1,0 +1,74 @@
+"""A take in the making: the steps that all its bodies have been simulated through so far."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import mujoco
+import numpy as np
+
+from ...progress import Progress, Steps
+from ..physics.limp import Fall
+from ..runtime.threads import workers
+from ..scene import Scene
+from .controller import Controller, Trace
+from .layout import Reference
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Timeline:
+    """Whole-clip arrays that the tracker fills in, and overwrites when it goes back.
+
+    Attributes:
+        refs: What each body follows.
+        falls: How each body fell, if it did.
+        trace: Valid up to and including row `step`.
+        pushes: (T, nbody, 3) the pushes that have begun so far, in the world frame, N.
+        earliest: No step before this one may change.
+        search_steps: Steps simulated in search of something better.
+    """
+
+    def __init__(self, scene: Scene, model: mujoco.MjModel) -> None:
+        bodies, self.steps = [actor.body for actor in scene.actors], scene.steps
+        self.controllers = [Controller(bodies, model, scene.ground) for _ in range(workers())]
+        self.refs = [Reference.blank(body, self.steps) for body in bodies]
+        self.falls: list[Fall | None] = [None] * len(bodies)
+        self.trace = self.controllers[0].blank(self.steps)
+        self.pushes = np.zeros((self.steps, model.nbody, 3))
+        self.step = self.earliest = self.search_steps = 0
+
+    def commit(self, step: int, trace: Trace) -> None:
+        """Make `trace` the take from `step` on."""
+        self.step = step + len(trace.qpos) - 1
+        for ours, theirs in zip(self.trace, trace, strict=True):
+            ours[step : self.step + 1] = theirs
+
+    def progress(self, label: str) -> Progress:
+        """How far the take has come."""
+        return Progress(label, self.step / self.steps)
+
+    def explore(
+        self, attempt: Callable[[Controller, T], R], options: Sequence[T], batch: int = 1
+    ) -> Steps[list[R]]:
+        """The result of `attempt` for each option, worked out on every core in batches.
+
+        Threads live only while this one waits for them, which is all that Blender allows. An
+        attempt starts from a checkpoint, so its result does not depend on the core that it ran on.
+        """
+        results: list[R] = []
+
+        def work(controller: Controller, share: Sequence[T]) -> list[R]:
+            return [attempt(controller, option) for option in share]
+
+        while len(results) < len(options):
+            shares = [
+                options[len(results) + i * batch :][:batch] for i in range(len(self.controllers))
+            ]
+            with ThreadPoolExecutor(len(shares)) as pool:
+                results += [
+                    result for share in pool.map(work, self.controllers, shares) for result in share
+                ]
+            yield self.progress("Looking ahead")
+        return results

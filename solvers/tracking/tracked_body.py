@@ -1,0 +1,80 @@
+"""One body's way through a take: its kinematic reference, and what is planned from it so far."""
+
+import numpy as np
+
+from ...rigs.math.signals import RATE_HZ
+from ...rigs.motion.kinematic_reference import KinematicReference
+from ..scene import Actor
+from .controller import FALLEN, Controller, Trace
+from .layout import Reference
+from .reference import make_reference
+from .timeline import Timeline
+
+WINDOW = 12 * RATE_HZ
+"""Steps that are planned at once."""
+OVERLAP = RATE_HZ
+"""Steps at a plan's end that only serve to prepare the ones before them, and are planned again."""
+
+
+class TrackedBody:
+    """The part of body number `index` in a timeline.
+
+    Attributes:
+        ref: Valid before row `planned`.
+        pushes: (T, L, 3) its share of the timeline's.
+        errors, tracking_errors: Its share of the timeline's trace.
+    """
+
+    def __init__(
+        self, timeline: Timeline, index: int, actor: Actor, kin_ref: KinematicReference
+    ) -> None:
+        self.timeline, self.index, self.actor, self.body = timeline, index, actor, actor.body
+        self.kin_ref, self.ref, self.planned = kin_ref, timeline.refs[index], 0
+        self.indices = timeline.controllers[0].body_controllers[index].indices
+        self.pushes = timeline.pushes[:, self.indices.links]
+        self.errors = timeline.trace.errors[:, index]
+        self.tracking_errors = timeline.trace.tracking_errors[:, index]
+
+    def plan(
+        self,
+        step: int,
+        kin_ref: KinematicReference,
+        state: np.ndarray | None,
+        assist: np.ndarray | float = np.inf,
+        costs: dict[str, float] | None = None,
+    ) -> Reference:
+        """A plan for `kin_ref` from `state` at `step`, which knows of the pushes begun so far."""
+        rows = slice(step, step + len(kin_ref))
+        ref = make_reference(self.body, kin_ref, state, self.pushes[rows], assist, costs)
+        return ref._replace(strength=self.actor.strength[rows])
+
+    def adopt(self, step: int, ref: Reference) -> None:
+        """Use a new plan from `step` on."""
+        stop = step + len(ref.qpos)
+        for ours, theirs in zip(self.ref, ref, strict=True):
+            ours[step:stop] = theirs
+        self.planned = stop if stop == self.timeline.steps else stop - OVERLAP
+
+    def replan(
+        self,
+        step: int,
+        kin_ref: KinematicReference,
+        assist: np.ndarray | float = np.inf,
+        costs: dict[str, float] | None = None,
+    ) -> tuple[Trace, Reference]:
+        """A checkpoint at `step`, and a plan for `kin_ref` from the body's true state there."""
+        start = Trace(*(array[step : step + 1].copy() for array in self.timeline.trace))
+        start.memory[:, self.index] = 0  # the new plan has the feet where they are
+        state = self.ref.planned[step] + self.errors[step]
+        return start, self.plan(step, kin_ref, state, assist, costs)
+
+    def attempt(
+        self, controller: Controller, start: Trace, ref: Reference, step: int, limit: float = FALLEN
+    ) -> tuple[Trace, np.ndarray]:
+        """Follow `ref` while the others follow theirs; the trace, and its tracking errors (N,)."""
+        timeline = self.timeline
+        refs = [each.rows(step, step + len(ref.qpos)) for each in timeline.refs]
+        limits = [np.inf] * len(refs)
+        refs[self.index], limits[self.index] = ref, limit
+        trace = controller.follow(start, refs, timeline.pushes, step, limits, timeline.falls)
+        return trace, trace.tracking_errors[:, self.index]

@@ -1,0 +1,183 @@
+"""The `track` method, which uses each of its four stages only where the one before is not enough.
+
+They are reference repair (`reference`, `plan`), LQR and QP (`centroidal`, `objectives`, `qp`),
+look-ahead search (`search`, `recovery`) and assist (`assist`).
+"""
+
+from typing import Protocol
+
+import mujoco
+import numpy as np
+
+from ...errors import PoiseError
+from ...progress import Progress, Steps
+from ...rigs.math.signals import RATE_HZ
+from ...rigs.motion.kinematic_reference import KinematicReference, make_kinematic_reference
+from ...rigs.motion.terrain import lay
+from ..physics.mjcf import SUBSTEPS, model_xml
+from ..physics.rollout import Rollout
+from ..physics.world import Record
+from ..scene import ExternalForce, Scene
+from ..settings import Settings
+from .centroidal import FEET
+from .link_balance import LinkBalance
+from .prop_prediction import predict_props
+from .supervisor import CHUNK, MEMORY, RecoverySupervisor
+from .timeline import Timeline
+from .tracked_body import TrackedBody
+from .warm_up import warm_up
+
+_PERIOD = 12  # steps between a scheduler's decisions
+_HORIZON = 3 * RATE_HZ  # steps that are planned after each
+
+
+class Scheduler(Protocol):
+    """Decides, as the take goes on, what the first actor is to perform.
+
+    Attributes:
+        patience: The steps after a push for which its own answer is given a chance.
+    """
+
+    patience: int
+
+    def kin_ref(self) -> KinematicReference:
+        """The whole take as it is now meant to be, on the scene's ground."""
+
+    def decide(self, tracked: TrackedBody, step: int) -> bool:
+        """Look at the body on `step`; say whether the kinematic reference changes from there."""
+
+
+def track(scene: Scene, settings: Settings, scheduler: Scheduler | None = None) -> Steps[Rollout]:
+    """Simulate each actor as it performs its source, or what the scheduler gives it."""
+    three_link, actors = settings.balance == "three-link", scene.actors
+    if three_link and (scene.ground.solids or len(actors) > 1 or len(actors[0].body.legs) != 2):
+        raise PoiseError(
+            "The three-link balance is for one humanoid on a bare floor. Use the centroidal one."
+        )
+    yield from warm_up()
+    yield Progress("Planning", 0.0)
+    kin_refs = [scheduler.kin_ref()] if scheduler else _kinematic_references(scene)
+    path = np.concatenate([kin_ref.poses.places[::10, 0] for kin_ref in kin_refs])
+    xml = model_xml([(actor.body, actor.source) for actor in actors], scene.ground, path)
+    timeline = Timeline(scene, mujoco.MjModel.from_xml_string(xml))
+    supervisors = [
+        RecoverySupervisor(TrackedBody(timeline, index, actor, kin_ref), settings)
+        for index, (actor, kin_ref) in enumerate(zip(actors, kin_refs, strict=True))
+    ]
+    for supervisor in supervisors:
+        supervisor.extend(scene.steps * three_link)
+    trace, controller = timeline.trace, timeline.controllers[0]
+    states = [(ref.qpos[0], ref.qvel[0]) for ref in timeline.refs]
+    trace.qpos[0], trace.qvel[0] = controller.world.opening(states)
+    if three_link:
+        timeline.controllers[1:] = []  # the regulators keep their work in one place
+        body_controller = controller.body_controllers[0]
+        body_controller.extra = LinkBalance(actors[0].body, timeline.refs[0])
+        body_controller.gains = body_controller.gains._replace(
+            linear=0.0, vertical=0.0, angular=0.0, yaw=0.0
+        )
+    external_forces = [
+        (external, supervisor)
+        for supervisor in supervisors
+        for external in supervisor.tracked.actor.external_forces
+    ]
+    if scheduler:
+        yield from _run_scheduled(
+            supervisors[0], scheduler, [external for external, _ in external_forces]
+        )
+    else:
+        for external, supervisor in sorted(external_forces, key=lambda item: item[0].begin):
+            yield from _apply_force(timeline, supervisors, supervisor, external)
+    yield from _run(timeline, supervisors, timeline.steps - 1)
+    record = Record(
+        xml, SUBSTEPS, trace.qpos, trace.qvel, trace.ctrl, trace.applied, timeline.pushes
+    )
+    figures = {"searched_s": timeline.search_steps / RATE_HZ, "detours": supervisors[0].detours}
+    ends = [fall.step + RATE_HZ if fall else timeline.steps for fall in timeline.falls]
+    limp = tuple(i for i, supervisor in enumerate(supervisors) if supervisor.weak(ends[i], since=0))
+    return Rollout(record, timeline.falls[0] is not None, figures, limp)
+
+
+def _kinematic_references(scene: Scene) -> list[KinematicReference]:
+    kin_refs = [
+        make_kinematic_reference(actor.body, actor.source, actor.contacts) for actor in scene.actors
+    ]
+    expected = predict_props(scene, kin_refs)
+    return [
+        lay(x.body, kin_ref, expected) for x, kin_ref in zip(scene.actors, kin_refs, strict=True)
+    ]
+
+
+def _run_scheduled(
+    supervisor: RecoverySupervisor, scheduler: Scheduler, external_forces: list[ExternalForce]
+) -> Steps[None]:
+    """Ask the scheduler every few steps, until a fall or until the body finds its own footwork."""
+    timeline, tracked = supervisor.timeline, supervisor.tracked
+    decisions = range(_PERIOD, timeline.steps - CHUNK // 2, _PERIOD)
+    for step in sorted({*decisions, *(x.begin for x in external_forces)}):
+        yield from _run(timeline, [supervisor], step, exact=True)
+        if not (supervisor.detours or timeline.falls[0]) and scheduler.decide(tracked, step):
+            old, new = tracked.kin_ref, scheduler.kin_ref()
+            shift = [
+                (a.place - b.place)[step, :2]
+                for a, b in zip(old.paths[:2], new.paths, strict=False)
+            ]
+            tracked.errors[step, FEET] += np.ravel(shift)
+            old.paste(step, new.rows(step, timeline.steps))
+            start, ref = tracked.replan(step, new.rows(step, step + _HORIZON))
+            tracked.adopt(step, ref)
+            timeline.commit(step, start)
+            timeline.earliest = step
+        for external in (x for x in external_forces if x.begin == step):
+            tracked.pushes[external.rows, external.link] += external.forces
+            timeline.earliest, supervisor.failures = step, []
+            supervisor.expect(external.rows.stop)
+            supervisor.watch_from = external.rows.stop + scheduler.patience
+
+
+def _apply_force(
+    timeline: Timeline,
+    supervisors: list[RecoverySupervisor],
+    pushed: RecoverySupervisor,
+    external: ExternalForce,
+) -> Steps[None]:
+    """Finish the take up to `external` as if it never came, and let it act from there."""
+    last = min(external.begin + MEMORY + 2 * RATE_HZ, timeline.steps - 1)
+    yield from _run(timeline, supervisors, last)
+    pushed.tracked.pushes[external.rows, external.link] += external.forces
+    timeline.step = timeline.earliest = external.begin
+    for index, (supervisor, fall) in enumerate(zip(supervisors, timeline.falls, strict=True)):
+        timeline.falls[index] = fall if fall and fall.step <= external.begin else None
+        supervisor.watch_from, supervisor.failures = external.begin, []
+    pushed.expect(external.rows.stop)
+
+
+def _run(
+    timeline: Timeline, supervisors: list[RecoverySupervisor], last: int, exact: bool = False
+) -> Steps[None]:
+    """Simulate up to step `last`, and if `exact` no further, going back to recover from errors."""
+    while timeline.step < last:
+        for supervisor in supervisors:
+            while timeline.step + 1 >= supervisor.tracked.planned:
+                yield timeline.progress("Planning")
+                supervisor.extend()
+        start, limits = timeline.step, [supervisor.limit() for supervisor in supervisors]
+        stop = min((start // CHUNK + 1) * CHUNK + 1, *(x.tracked.planned for x in supervisors))
+        stop = min(stop, last + 1) if exact else stop
+        refs = [ref.rows(start, stop) for ref in timeline.refs]
+        trace = timeline.controllers[0].follow(
+            timeline.trace.rows(start), refs, timeline.pushes, start, limits, timeline.falls
+        )
+        timeline.commit(start, trace)
+        timeline.earliest = max(timeline.earliest, timeline.step - MEMORY)
+        errors = trace.tracking_errors[-1]
+        for supervisor, error, limit in zip(supervisors, errors, limits, strict=True):
+            if not error < limit:
+                needed = min(timeline.step + 2 * RATE_HZ, timeline.steps)
+                for other in supervisors:  # the others need plans for as long as a trial may run
+                    while other is not supervisor and other.tracked.planned < needed:
+                        other.extend()
+                yield from supervisor.recover(limit)
+                break
+        yield timeline.progress("Simulating")
+    timeline.step = min(timeline.step, last) if exact else timeline.step

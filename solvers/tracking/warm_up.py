@@ -1,0 +1,41 @@
+"""Small jobs that make the tracker's kernels compile."""
+
+import mujoco
+import numpy as np
+
+from ...progress import Steps
+from ...rigs.body import poses
+from ...rigs.body.model import Body
+from ...rigs.character import prepare
+from ...rigs.motion.kinematic_reference import make_kinematic_reference
+from ..physics.mjcf import model_xml
+from ..runtime.compiling import compile_apart
+from . import plan, qp
+from .controller import Controller
+from .layout import Reference
+from .reference import make_reference
+
+
+def warm_up() -> Steps[None]:
+    """Fill the cache if it is empty."""
+    return compile_apart((plan.update_weights, _run_planner), (qp.apply, _run_controller))
+
+
+def _sample() -> tuple[Body, poses.Poses]:
+    from ...rigs.samples import mannequin  # only in the children: it is slow to import
+
+    character = prepare(mannequin.stand(0.2))
+    return character.body, poses.follow(character.body, character.motion, 10.0)
+
+
+def _run_planner() -> None:
+    body, source = _sample()
+    make_reference(body, make_kinematic_reference(body, source))
+
+
+def _run_controller() -> None:
+    body, source = _sample()
+    controller = Controller([body], mujoco.MjModel.from_xml_string(model_xml([(body, source)])))
+    ref, start = Reference.blank(body, 1), controller.blank(1)
+    ref.qpos[0] = start.qpos[0] = poses.to_qpos(body, source)[0]
+    controller.follow(start, [ref], np.zeros(1), 0)

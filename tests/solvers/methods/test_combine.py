@@ -1,0 +1,113 @@
+import bpy
+import numpy as np
+import poise
+import pytest
+from helpers import bake, keys_of, replay_miss, sampled, snapshot
+from poise.addon.bake import armatures
+from poise.addon.blender import takes
+from poise.addon.demos import demo_sets
+from poise.rigs.math import quat
+from poise.rigs.samples import mannequin
+from poise.solvers.methods.combine import example
+
+STEPS = {
+    "Short": {"move": "step", "seconds": 2.4, "length": 0.25, "swing_s": 0.4},
+    'Long "one"': {"move": "step", "seconds": 2.8, "length": 0.7, "swing_s": 0.5},
+    "Leap": {"move": "leap", "seconds": 2.4},
+    "Walk": {"move": "walk", "seconds": 3.3},
+}
+BOTH = {"method": "combine", "examples": 'Short,Long "one"', "assist": "off"}
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def actor(scene, addon):
+    armature = armatures.add_animated(scene, "Actor", mannequin.stand(1), "Stand")
+    demo_sets.add_actions(scene, armature, {"actions": STEPS})
+    return armature
+
+
+def weight(armature, name):
+    return np.array(keys_of(armature)[f'["weight {bpy.utils.escape_identifier(name)}"]', 0])[:, 1]
+
+
+def test_a_target_sets_the_step_and_a_new_goal_reuses_the_controllers(actor, monkeypatch):
+    source = keys_of(actor)
+    outcome = bake(actor, target="0,-0.6,0", **BOTH)
+    assert outcome.report.succeeded and sampled(actor).heads[-1, 0, 1] == pytest.approx(
+        -0.6, abs=0.03
+    )
+    assert replay_miss(outcome.record) < 0.01 and not outcome.record.applied.any()
+    short, long = weight(actor, "Short"), weight(actor, 'Long "one"')
+    assert short + long == pytest.approx(1) and (long > short).all()
+    monkeypatch.setattr(example, "build", None)
+    actor.poise.method, actor.poise.examples, actor.poise.mix = "combine", "Short", 0.2
+    assert bpy.ops.poise.add_example(action='Long "one"') == bpy.ops.poise.bake() == {"FINISHED"}
+    assert sampled(actor).heads[-1, 0, 1] == pytest.approx(-0.035 - 0.34, abs=0.03)
+    takes.leave(actor)
+    assert keys_of(actor) == source
+
+
+def test_a_goal_outside_the_examples_is_warned_of_and_missed(actor):
+    report = bake(actor, target="0,-1.5,0", **BOTH).report
+    assert report.missed and not report.fell and "outside the examples" in " ".join(report.notes)
+
+
+def test_an_unpushed_body_keeps_to_the_controller_that_costs_least(actor):
+    report = bake(
+        actor, **BOTH | {"use": "coordinate", "examples": "Stand,Short", "length": 3}
+    ).report
+    assert report.succeeded and weight(actor, "Short").max() == 0
+
+
+def test_markers_start_a_walk_that_outlasts_its_clip_and_stop_it_with_the_feet_together(
+    actor, scene
+):
+    for frame, name in ((1, "Stand"), (20, "Walk"), (60, "A note"), (200, "Stand")):
+        scene.timeline_markers.new(name, frame=frame)
+    report = bake(actor, method="combine", use="sequence", assist="off").report
+    clip = sampled(actor)
+    left, right = (clip.heads[-1, clip.skeleton.names.index(x)] for x in ("foot.L", "foot.R"))
+    assert report.succeeded and abs(left - right)[1] < 0.2 and clip.heads[-1, 0, 1] < -6
+    assert (
+        np.ptp(clip.heads[:18, 0], axis=0).max() < 0.1 > np.ptp(clip.heads[-20:, 0], axis=0).max()
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"examples": ""}, "from 2 to"),
+        ({"examples": "Short,Nothing"}, "no action 'Nothing'"),
+        ({"examples": "Short,Leap"}, "no run of footfalls"),
+        ({"use": "sequence"}, "No timeline marker"),
+        ({"method": "navigate"}, "no object 'Target'"),
+    ],
+)
+def test_bad_input_names_its_remedy_and_changes_nothing(actor, changes, words):
+    before = snapshot(actor)
+    with pytest.raises(poise.PoiseError, match=words):
+        bake(actor, **BOTH | changes)
+    assert snapshot(actor) == before
+
+
+def test_two_real_walks_give_a_speed_between_them_that_the_referee_accepts(
+    shared, referee, tmp_path
+):
+    slow, fast = (shared / "data/mocap" / f"cmu_16_{x}.bvh" for x in ("15_walk", "21_walk_fast"))
+    changes = BOTH | {"examples": str(fast), "speed": 1.45}
+    report = poise.bake(slow, tmp_path / "out.blend", changes, record=tmp_path)
+    verdict = referee.judge(tmp_path / "out.blend", vars(report), tmp_path)
+    assert (verdict["faults"], verdict["fell"], verdict["assisted_time_pct"]) == ([], False, 0)
+    roots = np.load(tmp_path / "run.npz")["qpos"][:, :2]
+    assert quat.norm(roots[-1] - roots[0]) / (len(roots) - 1) * 120 == pytest.approx(1.45, rel=0.05)
+
+
+def test_examples_that_are_alike_still_miss_a_goal_that_neither_reaches(actor, scene):
+    twin = STEPS["Short"] | {"swing_s": 0.41}
+    demo_sets.add_actions(scene, actor, {"actions": {"Twin": twin}})
+    report = bake(actor, **BOTH | {"examples": "Short,Twin", "target": "0,-1,0"}).report
+    miss = quat.norm(sampled(actor).heads[-1, 0, :2] - [0, -1])
+    assert report.missed and miss > 0.5
+    assert report.figures["goal_miss"] == pytest.approx(miss, abs=0.01)

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from helpers import X, Z, hovering, replay_miss, take_of
+from poise import Push
+from poise.rigs.character import prepare
+from poise.rigs.math import quat, signals
+from poise.rigs.samples import mannequin
+from poise.solvers.tracking import supervisor, timeline
+
+WALK, STAND = mannequin.walk(4.0), mannequin.stand(6.0)
+
+pytestmark = pytest.mark.slow
+
+
+def shove(speed, time_s=1.0):
+    return (Push(time_s, tuple(np.multiply(speed, 72 / 0.2)), 0.2),)
+
+
+@pytest.mark.parametrize("balance", ["centroidal", "three-link"])
+def test_a_walk_stays_up_by_its_joints(balance):
+    take, _ = take_of(WALK, balance=balance, quality="draft")
+    assert not take.fell
+    assert take.figures["pose_error_mm"] < 20
+    assert not take.record.assist.any()
+    assert replay_miss(take.record) < 1e-3
+
+
+def test_a_long_clip_is_planned_in_windows_with_no_seam(monkeypatch):
+    whole = take_of(WALK)[1]
+    monkeypatch.setattr(supervisor, "WINDOW", 2 * signals.RATE_HZ)
+    assert 0 < np.abs(take_of(WALK)[1].places - whole.places).max() < 0.015
+
+
+def test_assist_holds_up_the_impossible_and_only_that():
+    take, _ = take_of(hovering(5.0), quality="draft")
+    helped = np.flatnonzero(take.record.assist.any(1)) * signals.STEP_S
+    assert not take.fell
+    assert take.figures["world_error_mm"] < 40
+    assert 0.3 < helped.min() < 1.5 < 2.0 < helped.max() < 3.2
+    assert replay_miss(take.record) < 1e-3
+
+
+def test_without_assist_the_impossible_is_not_done():
+    take, _ = take_of(hovering(), assist="off", quality="draft")
+    assert not take.record.assist.any()
+    assert take.fell or take.figures["world_error_mm"] > 60
+
+
+@pytest.mark.parametrize("speed", [(0, -0.8, 0), (0.8, 0, 0), (-0.55, 0.55, 0)])
+def test_a_standing_figure_steps_to_catch_a_push_and_returns(speed):
+    take, poses = take_of(STAND, assist="off", pushes=shove(speed))
+    calm = take_of(STAND, assist="off")[1]
+    feet = [limb.end for limb in prepare(STAND).body.limbs[:2]]
+    assert not take.fell
+    assert quat.norm(poses.places - calm.places)[:, feet].max() > 0.15
+    assert quat.norm(poses.places - calm.places)[-1].max() < 0.1
+    assert replay_miss(take.record) < 1e-3
+
+
+def test_nothing_braces_for_a_push_and_the_cores_do_not_matter(monkeypatch):
+    calm = take_of(WALK, assist="off")[0]
+    takes = []
+    for count in (1, 2):
+        monkeypatch.setattr(timeline, "workers", lambda count=count: count)
+        takes.append(take_of(WALK, assist="off", pushes=shove((0.9, 0, 0), 1.3))[0])
+    assert takes[0].figures["detours"] > 0
+    assert not takes[0].fell
+    assert np.array_equal(takes[0].record.qpos, takes[1].record.qpos)
+    assert np.array_equal(takes[0].record.qpos[:157], calm.record.qpos[:157])
+
+
+def test_too_hard_a_push_ends_arms_first_and_at_rest():
+    take, poses = take_of(STAND, assist="off", quality="draft", pushes=shove((0, -3.0, 0)))
+    body = prepare(STAND).body
+    head = next(index for index, link in enumerate(body.links) if link.part == "head")
+    hands = poses.places[:, [arm.end for arm in body.arms], 2].min(1)
+    assert take.fell
+    assert not take.record.assist.any()
+    assert np.argmax(hands < 0.1) < np.argmax(poses.places[:, head, 2] < 0.3)
+    assert np.abs(poses.places[-1] - poses.places[-4]).max() < 0.005
+    assert replay_miss(take.record) < 1e-3
+
+
+def test_with_assist_the_same_push_is_survived_and_reported():
+    take, _ = take_of(STAND, quality="draft", pushes=shove((0, -3.0, 0)))
+    assert not take.fell
+    assert not take.record.assist[: signals.RATE_HZ].any()
+    assert 0 < take.figures["assisted_time_pct"] < 50
+
+
+def test_a_kneeling_figure_bears_weight_on_its_knee():
+    count = 61
+
+    def pitched(degrees):
+        return np.tile(quat.about(X, np.radians(degrees)), (count, 1))
+
+    angles = {
+        "pelvis": 5,
+        "thigh.L": -93,
+        "shin.L": 5,
+        "foot.L": 0,
+        "thigh.R": 8,
+        "shin.R": 108,
+        "foot.R": 84,
+        "toe.R": 0,
+    }
+    root = np.tile(0.52 * Z, (count, 1))
+    clip = mannequin.pose_clip(
+        mannequin.mannequin(), root, {name: pitched(x) for name, x in angles.items()}, 30
+    )
+    body = prepare(clip).body
+    assert {body.links[limb.end].name for limb in body.limbs[4:]} & {"shin.R", "thigh.R"}
+    take, _ = take_of(clip, assist="off", quality="draft")
+    assert not take.fell
+    assert take.figures["world_error_mm"] < 25

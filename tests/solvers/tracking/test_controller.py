@@ -1,0 +1,90 @@
+import mujoco
+import numpy as np
+import pytest
+from helpers import body_and_poses, model_of
+from poise.rigs.math import quat
+from poise.rigs.motion.kinematic_reference import make_kinematic_reference
+from poise.rigs.samples import mannequin
+from poise.solvers.examples.da_silva import standing_links
+from poise.solvers.physics.mjcf import SUBSTEPS
+from poise.solvers.tracking.controller import Controller
+from poise.solvers.tracking.reference import make_reference
+from scipy.optimize import nnls
+
+
+@pytest.fixture(scope="module")
+def walk():
+    body, source = body_and_poses(mannequin.walk(1.5))
+    return (
+        body,
+        model_of(body, source)[0],
+        make_reference(body, make_kinematic_reference(body, source)),
+    )
+
+
+def acting(walk, row, jolt=0.0, strength=1.0):
+    body, model, ref = walk
+    (controller,) = Controller([body], model).body_controllers
+    qvel = ref.qvel[row].copy()
+    qvel[:2] += jolt
+    controller.constants.limits[:, 0] *= strength
+    controller.world.reset(ref.qpos[row], qvel)
+    controller.act(ref, row, np.zeros((len(body.limbs), 6)), row)
+    return controller
+
+
+@pytest.mark.parametrize("row", [10, 45, 100])
+def test_contact_sphere_jacobians_and_drift_agree_with_mujoco(walk, row):
+    controller = acting(walk, row)
+    model, data, work = controller.world.model, controller.world.data, controller.work
+    jacobian, rate = np.zeros((2, 3, model.nv))
+    for index, sphere in enumerate(walk[0].spheres):
+        point = work.points[index, :3].copy()
+        mujoco.mj_jac(model, data, jacobian, None, point, sphere.link + 1)
+        mujoco.mj_jacDot(model, data, rate, None, point, sphere.link + 1)
+        assert np.allclose(work.jacobians[index], jacobian)
+        assert np.allclose(
+            work.points[index, 3:], np.concatenate([jacobian @ data.qvel, rate @ data.qvel])
+        )
+
+
+@pytest.mark.parametrize(("jolt", "strength"), [(0.0, 1.0), (1.0, 1.0), (0.5, 0.25)])
+def test_the_qp_obeys_the_equations_of_motion_friction_and_torque_limits(walk, jolt, strength):
+    """Whatever force the motors leave unexplained must be one that the contacts can give."""
+    controller = acting(walk, 10, jolt, strength)
+    world, work, constants = controller.world, controller.work, controller.constants
+    world.data.qacc[:] = work.qacc
+    needed = np.zeros(world.model.nv)
+    mujoco.mj_rne(world.model, world.data, 1, needed)
+    needed += world.model.dof_armature * work.qacc
+    halfway = world.qvel + work.qacc * world.model.opt.timestep * (SUBSTEPS + 1) / 2
+    torques = world.ctrl - (constants.damping * halfway)[6:]
+    assert (np.abs(torques) <= constants.limits[6:, 0] + 1e-6).all()
+    if strength < 1:
+        assert (np.abs(torques) > 0.999 * constants.limits[6:, 0]).any()
+    mu = controller.gains.friction
+    edges = np.array([[mu, 0, 1], [-mu, 0, 1], [0, mu, 1], [0, -mu, 1]])
+    forces = np.concatenate([edges @ jacobian for jacobian in work.jacobians[work.in_contact]])
+    assert nnls(forces.T, needed - np.pad(torques, (6, 0)))[1] < 0.5
+    assert not world.applied.any()
+
+
+def test_three_links_conserve_energy_when_passive():
+    model = standing_links.standing_model()
+    model.model.opt.enableflags |= mujoco.mjtEnableBit.mjENBL_ENERGY
+    state = np.concatenate([quat.unit(np.tile([1, 0.05, 0.03, 0], (3, 1))).ravel(), np.zeros(9)])
+    energies = []
+    for _ in range(60):
+        state = model.step(state, np.zeros(6))
+        energies.append(model.data.energy.copy())
+    assert energies[-1][1] > 20
+    assert np.ptp(np.sum(energies, axis=1)) < 0.03 * energies[-1][1]
+
+
+def test_three_links_map_to_their_own_state():
+    model, rng = standing_links.standing_model(), np.random.default_rng(0)
+    centres = np.array([[0.1, 0.05, 0.6], [0.1, 0.2, 1.25], [0.3, 0, 0.65]])
+    model.accelerations(model.state_of(centres, rng.standard_normal((3, 3))), np.zeros(6))
+    hip = model.data.xpos[2]
+    assert np.allclose(quat.unit(model.data.xipos[1]), quat.unit(centres[0]))
+    assert np.allclose(quat.unit(model.data.xipos[2:] - hip), quat.unit(centres[1:] - hip))
