@@ -1,12 +1,13 @@
 """Settings as preset files."""
 
 import json
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .. import presets
+from .. import presets, text
 from ..errors import PoiseError
 from .settings import Push, Settings
 
@@ -16,19 +17,19 @@ PRESET_FORMAT = 1
 def preset_text(settings: Settings) -> str:
     """A preset file that holds whichever settings differ from the defaults."""
 
-    def text(value: Any) -> str:
+    def toml(value: Any) -> str:
         if isinstance(value, Push):
             value = (value.time_s, *value.force_n, value.duration_s)
         if isinstance(value, Mapping):
-            return f"{{ {', '.join(f'{text(k)} = {text(v)}' for k, v in value.items())} }}"
+            return f"{{ {', '.join(f'{toml(k)} = {toml(v)}' for k, v in value.items())} }}"
         if isinstance(value, tuple):
-            return f"[{', '.join(map(text, value))}]"
+            return f"[{', '.join(map(toml, value))}]"
         value = round(value, 6) if isinstance(value, float) else value
         return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
 
     usual = vars(Settings())
     changed = {key: value for key, value in vars(settings).items() if value != usual[key]}
-    return "".join(f"{k} = {text(v)}\n" for k, v in {"format": PRESET_FORMAT, **changed}.items())
+    return "".join(f"{k} = {toml(v)}\n" for k, v in {"format": PRESET_FORMAT, **changed}.items())
 
 
 def read_preset(name: str) -> dict[str, Any]:
@@ -37,15 +38,40 @@ def read_preset(name: str) -> dict[str, Any]:
     if name in built_in:
         return dict(built_in[name])
     try:
-        values = tomllib.loads(Path(name).read_text(encoding="utf-8-sig"))
+        return read_toml(Path(name), "preset", PRESET_FORMAT)
     except OSError:
         raise PoiseError(
             f"There is no preset '{name}'. Name a TOML file or one of: {', '.join(built_in)}."
         ) from None
+
+
+def read_toml(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    """The table in a user's TOML file of some `kind`, less its `format`, which is checked.
+
+    Raises:
+        OSError: The file cannot be read.
+    """
+    content = ""
+    try:
+        content = text.decode(path.read_bytes())[0]
+        values = tomllib.loads(content)
     except ValueError as error:
+        remedy = "Write lines like mass = 60"
+        if re.search(r'=\s*"[^"\n]*\\', content):
+            remedy = "Put a path that has backslashes in single quotes"
+        elif re.search("[“”„‘’]", content):
+            remedy = "Use straight quotes, not curly ones"
+        elif re.search(r"=\s*-?\d+,\d", content):
+            remedy = "Write numbers with a decimal point, not a comma"
         raise PoiseError(
-            f"The preset '{name}' is not TOML in UTF-8 ({error}). Write lines like mass = 60."
+            f"Cannot read the {kind} '{path}': it is not TOML ({error}). {remedy}."
         ) from None
-    if values.pop("format", PRESET_FORMAT) != PRESET_FORMAT:
-        raise PoiseError(f"The preset '{name}' is in a newer format. Update Poise to read it.")
+    version = re.fullmatch(r"0*([1-9]\d{0,8})(\.0*)?", str(values.pop("format", newest)).strip())
+    if not version:
+        raise PoiseError(
+            f"The format of the {kind} '{path}' is no whole number from 1 up. "
+            f"Write format = {newest}."
+        )
+    if int(version[1]) > newest:
+        raise PoiseError(f"The {kind} '{path}' is in a newer format. Update Poise to read it.")
     return values

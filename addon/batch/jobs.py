@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import re
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -13,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import PoiseError
-from ...solvers.preset_files import read_preset
+from ...solvers.preset_files import read_preset, read_toml
 from ...solvers.settings import Settings
 from ..io.kinds import KINDS, parts_of
 
@@ -103,26 +102,31 @@ def _checked(table: Any, keys: set[str], where: str) -> dict[str, Any]:
     return table
 
 
+def _beside(folder: Path, name: str, where: str) -> Path:
+    """The path that a job list names. A list from Windows may have backslashes between folders."""
+    if re.search("[\b\t\n\f\r]", name) and not os.path.exists(folder / name):
+        raise PoiseError(
+            f"The path {name!r} in {where} has a backslash that TOML reads as an escape. "
+            "Put the path in single quotes."
+        )
+    return folder / (name if os.path.exists(folder / name) else name.replace("\\", "/"))
+
+
 def _settings(table: dict[str, Any], folder: Path, where: str) -> dict[str, Any]:
     preset = str(table.get("preset", "default"))
-    changes = read_preset(str(folder / preset) if (folder / preset).is_file() else preset)
+    file = _beside(folder, preset, where)
+    changes = read_preset(str(file) if os.path.isfile(file) else preset)
     return changes | _checked(table.get("settings", {}), set(), f"'settings' in {where}")
 
 
 def _listed(path: Path, usual: Job, out: Path) -> Iterator[Job]:
     """A job list's. The command line overrides its settings, and its variations override both."""
     try:
-        top = _checked(tomllib.loads(path.read_text(encoding="utf-8-sig")), set(), f"'{path}'")
-    except (OSError, ValueError) as error:
+        top = read_toml(path, "job list", LIST_FORMAT)
+    except OSError as error:
         raise PoiseError(
-            f"Cannot read the job list '{path}' ({error}). Give TOML in UTF-8."
+            f"Cannot read the job list '{path}': {error.strerror}. Check its name and folder."
         ) from None
-    if not isinstance(top.get("format", LIST_FORMAT), int):
-        raise PoiseError(
-            f"The format of '{path}' is no whole number. Write format = {LIST_FORMAT}."
-        )
-    if top.get("format", LIST_FORMAT) != LIST_FORMAT:
-        raise PoiseError(f"The job list '{path}' is in a newer format. Update Poise to read it.")
     entries = _checked(top, _LIST_KEYS, f"The job list '{path}'").get("jobs", [])
     for number, entry in enumerate(entries if isinstance(entries, list) else [None], 1):
         where = f"job {number} of '{path}'"
@@ -151,7 +155,7 @@ def _listed(path: Path, usual: Job, out: Path) -> Iterator[Job]:
             variation = dict(zip(varied, values, strict=True))
             changes = settings | dict(usual.changes) | variation
             Settings().changed(changes)
-            for file in _files(path.parent / own["input"], out):
+            for file in _files(_beside(path.parent, own["input"], where), out):
                 label = variation | (
                     {"settings": _digest(own["settings"])[:4]} if "settings" in own else {}
                 )

@@ -1,18 +1,12 @@
 """Check a BVH file's text, and put it in the one form that Blender's importer reads correctly."""
 
-import codecs
 import math
 import re
 
 from ...errors import PoiseError
+from ...text import decode
 
 _KEYWORDS = {"hierarchy", "root", "joint", "offset", "channels"}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
@@ -25,15 +19,11 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
         return PoiseError(f"'{name}' {cause}. {remedy}.")
 
     try:
-        text = raw.decode(
-            next((codec for mark, codec in _MARKS if raw.startswith(mark)), "utf-8-sig")
-        )
+        text, _ = decode(raw)
     except UnicodeDecodeError:
-        raise refuse("is not text in UTF-8 or UTF-16", "Save it as UTF-8") from None
+        raise refuse("is not a BVH file: it is not text") from None
     lines = [
-        (number, line.strip())
-        for number, line in enumerate(re.split("\r\n|\r|\n", text), 1)
-        if line.strip()
+        (number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()
     ]
     if not lines or lines[0][1].lower() != "hierarchy":
         raise refuse("is not a BVH file: it does not start with HIERARCHY")

@@ -115,7 +115,7 @@ def test_a_job_list_varies_settings_and_takes_every_action(clip, scene):
     [
         ("[[jobs]\n", "Cannot read"),
         ("format = 2", "newer format"),
-        ("format = '1'", "whole number"),
+        ("format = 'one'", "whole number"),
         ('[[jobs]]\ninput = "a\\u0000"', "cannot name"),
         ("", "nothing to bake"),
         ("jobs = 3", "not a table"),
