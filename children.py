@@ -1,9 +1,12 @@
 """How to run one of Poise's functions in a Python process of its own."""
 
 import os
+import subprocess
 import sys
 from pathlib import Path
 
+NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+"""The `creationflags` that keep Windows from opening a console for a child."""
 # Cached code is tied to its module's name, so the child imports Poise under the name it has here.
 _CHILD = """
 import importlib, importlib.util, sys, types

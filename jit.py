@@ -1,5 +1,6 @@
 """Compile hot loops with numba, and keep the machine code in the user's cache folder."""
 
+import errno
 import os
 import sys
 import zlib
@@ -7,9 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import IO, Any, TypeVar, cast
 
 import numba
+
+from .folders import cache_root
+
+if sys.platform == "win32":
+    import msvcrt
+else:
+    import fcntl
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,15 +48,12 @@ def _sources() -> list[Path]:
 @cache
 def cache_folder() -> Path | None:
     """Where compiled code is kept: $POISE_CACHE or the user's cache; None if unwritable."""
-    home = {"win32": os.environ.get("LOCALAPPDATA"), "darwin": "~/Library/Caches"}.get(sys.platform)
-    base = os.environ.get("POISE_CACHE") or Path(
-        home or os.environ.get("XDG_CACHE_HOME") or "~/.cache", "poise"
-    )
     stamps = [path.stat().st_mtime_ns for path in _sources()]
     version = zlib.crc32(repr((stamps, __name__, sys.version, numba.__version__)).encode())
     try:
-        folder = Path(base).expanduser() / f"kernels-{version:08x}"
+        folder = cache_root() / f"kernels-{version:08x}"
         folder.mkdir(parents=True, exist_ok=True)
+        (folder / "lock").open("a").close()  # on Windows, `os.access` passes any folder
     except (OSError, RuntimeError):
         return None
     return folder if os.access(folder, os.W_OK) else None
@@ -89,17 +94,31 @@ def _alone() -> Iterator[None]:
 
     numba caches such a function and its wrapper apart, and a pair from two processes crashes.
     """
-    with open(folder / "lock" if (folder := cache_folder()) else os.devnull, "w") as file:
-        with suppress(OSError):  # not every file system has locks
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(file.fileno(), msvcrt.LK_LOCK, 1)
-            elif folder:
-                import fcntl
-
-                fcntl.flock(file, fcntl.LOCK_EX)
+    if (folder := cache_folder()) is None:
         yield
+        return
+    with (folder / "lock").open("a") as file:
+        with suppress(OSError):  # not every file system has locks
+            _lock(file)
+        try:
+            yield
+        finally:
+            if sys.platform == "win32":  # where closing a file may be slow to unlock it
+                with suppress(OSError):
+                    msvcrt.locking(file.fileno(), msvcrt.LK_UNLCK, 1)
+
+
+def _lock(file: IO[str]) -> None:
+    """Wait for as long as another process has the file locked."""
+    if sys.platform == "win32":
+        while True:
+            try:
+                return msvcrt.locking(file.fileno(), msvcrt.LK_LOCK, 1)
+            except OSError as error:
+                if error.errno != errno.EDEADLOCK:  # which is how it gives up after ten seconds
+                    raise
+    else:
+        fcntl.flock(file, fcntl.LOCK_EX)
 
 
 def broadcasting(layout: str) -> Callable[[Callable[..., None]], Callable[..., Any]]:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ... import jit
-from ...children import command_for
+from ...children import NO_WINDOW, command_for
 from ...progress import COMPILING, Progress, Steps
 
 SAMPLE_MJCF = """<mujoco><worldbody><body><joint name="a"/><geom size="1" contype="0"/></body>
@@ -29,9 +29,9 @@ def compile_apart(*jobs: tuple[Any, Callable[[], None]]) -> Steps[None]:
     try:
         for job in needed:
             command, environment = command_for(job.__module__, job.__name__)
-            null = subprocess.DEVNULL
+            streams: dict = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             children.append(
-                subprocess.Popen(command, env=environment, stdin=null, stdout=null, stderr=null)
+                subprocess.Popen(command, env=environment, creationflags=NO_WINDOW, **streams)
             )
         while any(child.poll() is None for child in children):
             yield Progress(COMPILING, math.tanh((time.monotonic() - started) / _USUAL_S))
