@@ -11,6 +11,7 @@ from . import quat
 
 _WELD_M, _CONCAVITY_M = 1e-5, 0.002
 _THICKNESS_M = (0.01, 0.06)
+_SMALL_HOLES = 0.1  # twice the share of a surface that may be missing from a solid
 
 
 class Box(NamedTuple):
@@ -59,8 +60,8 @@ def split(vertices: np.ndarray, triangles: np.ndarray) -> tuple[list[np.ndarray]
         if hull := _hull_if_convex(vertices[np.unique(part)], corners, area):
             hulls.append(hull.points[hull.vertices])
             continue
-        if quat.norm(normals.sum(0)) < 1e-6 * area:  # closed
-            volume = float(quat.dot(corners[:, 0], normals).sum()) / 6
+        volume = float(quat.dot(corners[:, 0] - corners[:, 0].mean(0), normals).sum()) / 6
+        if quat.norm(normals.sum(0)) < (_SMALL_HOLES if volume > 0 else 1e-6) * area:  # closed
             depth = np.sign(volume) * np.clip(abs(volume) / max(area, 1e-12), *_THICKNESS_M)
         else:
             depth = 0.0

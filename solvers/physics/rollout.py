@@ -1,9 +1,19 @@
-"""The result of simulating a scene's bodies to its end."""
+"""The result of simulating a scene's bodies to its end, on all the ground that they reach."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import mujoco
+import numpy as np
+
+from ...errors import PoiseError
+from ...progress import Steps
 from ...rigs.body.poses import Poses
+from ..runtime.diagnostics import explaining_overflow
+from .coverage import escapes
 from .world import Record
+
+_ATTEMPTS = 8
 
 
 @dataclass(frozen=True)
@@ -23,3 +33,25 @@ class Rollout:
     figures: dict[str, float] = field(default_factory=dict)
     limp: tuple[int, ...] = ()
     poses: Poses | None = None
+
+
+def covered(
+    simulate: Callable[[np.ndarray], Steps[tuple[mujoco.MjModel, Rollout]]], repeatable: bool = True
+) -> Steps[Rollout]:
+    """Simulate again, on more of the ground, for as long as anything leaves what the model holds.
+
+    Args:
+        simulate: Builds a model that also covers the given places (N, 3), and runs it.
+        repeatable: Whether it may be called more than once.
+    """
+    places = np.zeros((0, 3))
+    for _ in range(_ATTEMPTS if repeatable else 1):
+        with explaining_overflow():
+            model, rollout = yield from simulate(places)
+        if not len(more := escapes(model, rollout.record.qpos)):
+            return rollout
+        places = np.vstack([places, more])
+    raise PoiseError(
+        "A character or a prop strays too far over a collider with many faces. Give that a "
+        "Decimate modifier, or shorten the frame range."
+    )

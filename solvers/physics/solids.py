@@ -1,54 +1,83 @@
 """The ground's part of the MuJoCo model: the floor, colliders and props."""
 
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 from xml.etree import ElementTree as xml
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...errors import PoiseError
 from ...rigs.body.mesh_fit import inertia_of, solid_of
 from ...rigs.math import convex, quat
 from ...rigs.scene.ground import Ground, Solid
+from ...rigs.scene.merging import merge
+from .coverage import Coverage
 from .elements import add, moments
 
 MAX_PIECES = 40_000
 """The most convex pieces that may lie near the characters' paths."""
 FIXED, PROP = 1, 2
 """Collision bits. Each character has one of its own above these."""
-_NEAR_M = 2.5
+_FIXED_RULES = {"contype": FIXED, "conaffinity": 0, "group": 0}
+_ALWAYS_WHOLE = 2000  # triangles
+_TOLERANCE_SHARE, _TOLERANCE_M = 0.005, (0.002, 0.01)
+_ARENA_MB, _ARENA_MB_EACH, _MOST_ARENA_MB = 64, 32, 1024
 _KEYED_KG = 1e5  # so that nothing that leans on a keyed collider moves it
 _HINGE_DRAG_PER_S = 2.0
 
 
 def add_ground(root: xml.Element, world: xml.Element, ground: Ground, path: np.ndarray) -> None:
-    """Add the floor and the solids. Still, uneven meshes count only near `path` (N, 3)."""
-    fixed = {"contype": FIXED, "conaffinity": 0, "group": 0}
+    """Add the floor and the solids. Large, still meshes count only near `path` (N, 3) and props.
+
+    Call it once the bodies have been added, since it also sizes the model's memory.
+    """
     tilt = quat.between(quat.UP, np.array([-ground.gradient[0], -ground.gradient[1], 1.0]))
     floor = {"size": (0, 0, 1), "pos": (0, 0, ground.height), "quat": tilt}
-    add(world, "geom", name="ground", type="plane", **floor, **fixed)
-    if not ground.solids:
-        return
-    assets, near, count = add(root, "asset"), cKDTree(path[:, :2]), 0
-    wide = any(solid.mass and solid.hinge < 0 for solid in ground.solids)
+    add(world, "geom", name="ground", type="plane", **floor, **_FIXED_RULES)
+    if ground.solids:
+        _add_solids(root, world, ground, path)
+    _size_arena(root, world)
+
+
+def _add_solids(root: xml.Element, world: xml.Element, ground: Ground, path: np.ndarray) -> None:
+    assets, coverage, count = add(root, "asset"), Coverage(ground, path), 0
     for index, solid in enumerate(ground.solids):
-        hulls, prisms = convex.split(solid.vertices, solid.triangles)
-        if not solid.moves:
-            corners = quat.rotate(solid.quats[0], prisms[:, :3]) + solid.places[0]
-            reach = quat.norm(np.ptp(corners, axis=1)) + _NEAR_M * (1 + wide)
-            gaps = near.query(corners.mean(1)[:, :2])[0]
-            prisms = prisms[(gaps < reach) | (len(prisms) < MAX_PIECES / 20)]
-        count += len(hulls) + len(prisms)
+        pieces = list(islice(_pieces(solid, coverage), MAX_PIECES + 1 - count))
+        count += len(pieces)
         if count > MAX_PIECES:
             raise PoiseError(
-                f"With '{solid.name}', the colliders have more than {MAX_PIECES} faces near the "
-                "character. Give them a Decimate modifier, or collide with a simpler copy."
+                f"With '{solid.name}', the colliders have more than {MAX_PIECES} uneven faces near "
+                "the character. Give them a Decimate modifier, or collide with a simpler copy."
             )
-        body, rules = _body(world, solid, index), fixed
+        body, rules = _body(world, solid, index), _FIXED_RULES
         if solid.mass:
             rules = {"contype": PROP, "conaffinity": FIXED | PROP, "group": 0} | _bounce(solid)
-        for number, piece in enumerate([*map(convex.simplest, hulls), *prisms]):
+        for number, piece in enumerate(pieces):
             add(body, "geom", **_shape(assets, f"solid{index}.{number}", piece, solid), **rules)
     _free_hinges(root, ground)
+    coverage.write(root)
+
+
+def _pieces(solid: Solid, coverage: Coverage) -> Iterator[convex.Box | convex.Ball | np.ndarray]:
+    """Its convex pieces. One that moves may be rounded off by a share of its size."""
+    hulls, prisms = convex.split(solid.vertices, solid.triangles)
+    yield from map(convex.simplest, hulls)
+    extent = quat.norm(np.ptp(solid.vertices, axis=0)) * solid.moves
+    tolerance = float(np.clip(_TOLERANCE_SHARE * extent, *_TOLERANCE_M))
+    if solid.moves or len(prisms) < _ALWAYS_WHOLE:
+        yield from merge(prisms, tolerance)
+    else:
+        yield from merge(prisms, tolerance, partial(coverage.includes, solid))
+
+
+def _size_arena(root: xml.Element, world: xml.Element) -> None:
+    """Set the memory for contacts, since MuJoCo's own guess allows for only about a hundred.
+
+    Pages that are never used cost next to nothing.
+    """
+    moving = sum(body.find("inertial") is not None for body in world.findall("body"))
+    add(root, "size", memory=int(2**20 * min(_ARENA_MB + moving * _ARENA_MB_EACH, _MOST_ARENA_MB)))
 
 
 def _body(world: xml.Element, solid: Solid, index: int) -> xml.Element:

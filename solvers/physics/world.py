@@ -7,11 +7,11 @@ from typing import NamedTuple
 import mujoco
 import numpy as np
 
-from ...errors import PoiseError
 from ...rigs.body import poses
 from ...rigs.body.model import Body
 from ...rigs.math import quat, signals
 from ...rigs.scene.ground import Ground
+from ..runtime import diagnostics
 from .mjcf import SUBSTEPS
 from .solids import body_name
 
@@ -121,6 +121,7 @@ class World:
     """One state of a model. `qpos`, `qvel`, `guess`, `ctrl`, `applied` and `push` are live views.
 
     `guess` is `qacc_warmstart`. It shows in the solver's result, so it is part of the state.
+    `warnings` is a live view of MuJoCo's counters.
     """
 
     def __init__(self, model: mujoco.MjModel, ground: Ground | None = None) -> None:
@@ -129,6 +130,7 @@ class World:
         self.qpos, self.qvel, self.ctrl = data.qpos, data.qvel, data.ctrl
         self.applied, self.push = data.qfrc_applied, data.xfrc_applied[:, :3]
         self.guess, self._guides = data.qacc_warmstart, []
+        self.warnings = diagnostics.counters(data)
         for index, solid in enumerate(ground.solids if ground else ()):
             if len(solid.places) > 1 and solid.hinge < 0:
                 joint = model.body(body_name(index)).jntadr[0]
@@ -195,11 +197,8 @@ class World:
         mujoco.mj_step1(self.model, self.data)
 
     def check(self) -> None:
-        """Refuse a simulation that has blown up."""
-        if self.data.warning[mujoco.mjtWarning.mjWARN_BADQACC].number:
-            raise PoiseError(
-                "The body moves too fast to simulate. Use gentler pushes, or check its height."
-            )
+        """Refuse a simulation that MuJoCo has warned of since the last `reset`."""
+        diagnostics.check(self.warnings)
 
 
 def solid_frames(

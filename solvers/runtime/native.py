@@ -1,10 +1,13 @@
 """MuJoCo's C functions for compiled kernels to call, without the GIL.
 
 Each function here is also the ordinary binding, for when a kernel runs as plain Python. That is the
-fallback if MuJoCo's library or its structures' addresses, which are private, cannot be found.
+fallback if MuJoCo's library or its structures' addresses, which are private, cannot be found; or
+if it declares a function otherwise than it is called here. Blender's extensions share their wheels,
+so the MuJoCo that is loaded need not be the one that Poise came with.
 """
 
 import ctypes
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -14,22 +17,72 @@ from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 
+from . import diagnostics  # noqa: F401  (so that kernels write no log either)
+
 F = TypeVar("F", bound=Callable[..., Any])
 
+PARAMETERS = {
+    "mj_step": "mjModel* m, mjData* d",
+    "mj_forward": "mjModel* m, mjData* d",
+    "mj_kinematics": "mjModel* m, mjData* d",
+    "mj_comPos": "mjModel* m, mjData* d",
+    "mj_comVel": "mjModel* m, mjData* d",
+    "mj_rne": "mjModel* m, mjData* d, int flg_acc, mjtNum* result",
+    "mj_passive": "mjModel* m, mjData* d",
+    "mj_makeM": "mjModel* m, mjData* d",
+    "mj_fullM": "mjModel* m, mjData* d, mjtNum* dst",
+    "mj_sensorPos": "mjModel* m, mjData* d",
+    "mj_jac": "mjModel* m, mjData* d, mjtNum* jacp, mjtNum* jacr, mjtNum[3] point, int body",
+    "mj_integratePos": "mjModel* m, mjtNum* qpos, mjtNum* qvel, mjtNum dt",
+    "mj_differentiatePos": "mjModel* m, mjtNum* qvel, mjtNum dt, mjtNum* qpos1, mjtNum* qpos2",
+    "mjd_transitionFD": "mjModel* m, mjData* d, mjtNum eps, mjtBool flg_centered, "
+    "mjtNum* A, mjtNum* B, mjtNum* C, mjtNum* D",
+    "mjd_quatIntegrate": "mjtNum[3] vel, mjtNum scale, "
+    "mjtNum[9] Dquat, mjtNum[9] Dvel, mjtNum[3] Dscale",
+}
+"""Of each C function that kernels call, without `const`. None returns anything."""
+_SCALARS = {
+    "mjModel*": types.intp,
+    "mjData*": types.intp,
+    "mjtNum": types.float64,
+    "int": types.intc,
+    "mjtBool": types.intc,  # as C's calling conventions widen it
+}
 
-def _library() -> ctypes.CDLL | None:
-    """MuJoCo's shared library, or None if kernels cannot call it."""
-    folder = Path(mujoco.__file__).parent
-    found = [*folder.glob("libmujoco.*"), *folder.glob("mujoco.dll")]
-    if not (found and hasattr(mujoco.MjModel, "_address") and hasattr(mujoco.MjData, "_address")):
-        return None
+
+def _is_as_declared() -> bool:
+    """Whether MuJoCo's own description of its headers agrees with `PARAMETERS`."""
     try:
-        return ctypes.CDLL(str(found[0]))
-    except OSError:
+        from mujoco.introspect.functions import FUNCTIONS
+
+        for name, expected in PARAMETERS.items():
+            declared = ", ".join(
+                f"{re.sub('const| ', '', str(x.type))} {x.name}" for x in FUNCTIONS[name].parameters
+            )
+            if (str(FUNCTIONS[name].return_type), declared) != ("void", expected):
+                return False
+        return bool(mujoco.MJTNUM_BYTES == 8)
+    except (ImportError, KeyError, AttributeError):
+        return False
+
+
+def find_library() -> ctypes.CDLL | None:
+    """MuJoCo's shared library, or None if kernels cannot safely call it."""
+    folder = Path(mujoco.__file__).parent
+    addressed = hasattr(mujoco.MjModel, "_address") and hasattr(mujoco.MjData, "_address")
+    if not (addressed and _is_as_declared()):
         return None
+    for path in (*folder.glob("libmujoco.*"), *folder.glob("mujoco.dll")):
+        try:
+            library = ctypes.CDLL(str(path))
+            if library.mj_version() == mujoco.mj_version():  # an upgrade may leave an old one
+                return library
+        except (OSError, AttributeError):
+            continue
+    return None
 
 
-LIBRARY = _library()
+LIBRARY = find_library()
 
 
 def handle(structure: Any) -> Any:
@@ -43,8 +96,9 @@ def runnable(kernel: F) -> F:
 
 
 def _function(name: str) -> Callable[..., None]:
-    """Bind the C function `name`, which must return nothing. Its arrays must be contiguous."""
+    """Bind the C function `name`. Its arguments are checked as a kernel is compiled."""
     plain, symbol = getattr(mujoco, name), f"poise_{name}"
+    declared = [parameter.split()[0] for parameter in PARAMETERS[name].split(", ")]
 
     def call(*arguments: Any) -> None:
         plain(*arguments)
@@ -53,14 +107,16 @@ def _function(name: str) -> Callable[..., None]:
     def invoke(_: Any, arguments: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
             values = []
-            for kind, value in zip(arguments, cgutils.unpack_tuple(builder, given[0]), strict=True):
-                if isinstance(kind, types.Array):
-                    assert kind.layout == "C", f"{name} needs contiguous arrays"
-                    value = context.make_array(kind)(context, builder, value).data
+            unpacked = cgutils.unpack_tuple(builder, given[0])
+            for wanted, kind, value in zip(declared, arguments, unpacked, strict=True):
+                if wanted in _SCALARS:
+                    value = context.cast(builder, value, kind, _SCALARS[wanted])
                 elif kind == types.none:
                     value = cgutils.get_null_value(ir.DoubleType().as_pointer())
-                elif not isinstance(kind, types.Float):
-                    value = context.cast(builder, value, kind, types.intp)
+                elif kind.layout == "C" and kind.dtype == types.float64:
+                    value = context.make_array(kind)(context, builder, value).data
+                else:
+                    raise TypeError(f"{name} needs contiguous arrays of doubles, not {kind}")
                 values.append(value)
             function_type = ir.FunctionType(ir.VoidType(), [value.type for value in values])
             builder.call(

@@ -28,8 +28,13 @@ def workers() -> int:
 
 def in_parallel(work: Callable[[T], R], shares: Iterable[T]) -> list[R]:
     """The results in order. It is quicker only if the work is compiled code or NumPy's."""
+    shares = list(shares)
+    if min(workers(), len(shares)) < 2:
+        return [work(share) for share in shares]
+    own = len(shares) <= workers()  # starting a thread can take as long as a small share
     with ThreadPoolExecutor(workers()) as pool:
-        return list(pool.map(work, shares))
+        results = pool.map(work, shares[own:])
+        return [*map(work, shares[:own]), *results]
 
 
 @cache

@@ -11,6 +11,7 @@ from ...rigs.scene.ground import Ground
 from ..physics.limp import Fall
 from ..physics.solids import body_name
 from ..physics.world import World, body_indices
+from ..runtime import diagnostics
 from .body_controller import BodyController
 from .layout import STATE_SIZE, Reference
 
@@ -29,6 +30,7 @@ class Trace(NamedTuple):
         errors: (N, A, 16) the centroidal model's state.
         tracking_errors: (N, A) each body's, in metres, as `measurement.tracking_error`.
         struck: (N, A) whether it touches another body, or a moving solid that is not ground.
+        warnings: (N, mjNWARNING) MuJoCo's counters after the step. Any at all spoils a take.
     """
 
     qpos: np.ndarray
@@ -40,6 +42,7 @@ class Trace(NamedTuple):
     errors: np.ndarray
     tracking_errors: np.ndarray
     struck: np.ndarray
+    warnings: np.ndarray
 
     def rows(self, start: int, stop: int | None = None) -> "Trace":
         """A view of some rows."""
@@ -70,7 +73,7 @@ class Controller:
         world, each = self.world, np.zeros(len(self.body_controllers))
         errors = np.zeros((len(each), STATE_SIZE))
         state = (world.qpos, world.qvel, world.guess, self._memory)
-        like = (*state, world.ctrl, world.applied, errors, each, each)
+        like = (*state, world.ctrl, world.applied, errors, each, each, world.warnings)
         return Trace(*(np.zeros((count, *np.shape(x))) for x in like))
 
     def follow(
@@ -98,6 +101,7 @@ class Controller:
                 if pushed:
                     world.push[:] = pushes[step + row - 1]
                 world.advance()
+                trace.warnings[row - 1] = world.warnings
             trace.qpos[row] = world.qpos
             trace.qvel[row] = world.qvel
             trace.guess[row] = world.guess
@@ -117,9 +121,22 @@ class Controller:
             if self._owners is not None:
                 self._note_impacts(trace.struck[row])
             if not within:
-                return trace.rows(0, row + 1)
-        if any(falls):
-            world.check()
+                trace = trace.rows(0, row + 1)
+                break
+        return self._spoiled(trace, limits, falls) if world.warnings.any() else trace
+
+    def _spoiled(
+        self, trace: Trace, limits: Sequence[float], falls: Sequence[Fall | None]
+    ) -> Trace:
+        """End the trace at MuJoCo's first warning, as lost, so that no search keeps it.
+
+        Nothing mends a lack of memory, or a body that has already fallen.
+        """
+        diagnostics.check_memory(self.world.warnings)
+        if any(falls) or not trace.warnings.any():
+            self.world.check()
+        trace = trace.rows(0, int(trace.warnings.any(1).argmax()) + 2)
+        trace.tracking_errors[-1, np.isfinite(limits)] = 10 * FALLEN
         return trace
 
     def _note_impacts(self, struck: np.ndarray) -> None:

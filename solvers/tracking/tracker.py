@@ -4,6 +4,7 @@ They are reference repair (`reference`, `plan`), LQR and QP (`centroidal`, `obje
 look-ahead search (`search`, `recovery`) and assist (`assist`).
 """
 
+from functools import partial
 from typing import Protocol
 
 import mujoco
@@ -15,8 +16,9 @@ from ...rigs.math.signals import RATE_HZ
 from ...rigs.motion.kinematic_reference import KinematicReference, make_kinematic_reference
 from ...rigs.motion.terrain import lay
 from ..physics.mjcf import SUBSTEPS, model_xml
-from ..physics.rollout import Rollout
+from ..physics.rollout import Rollout, covered
 from ..physics.world import Record
+from ..runtime import diagnostics
 from ..scene import ExternalForce, Scene
 from ..settings import Settings
 from .centroidal import FEET
@@ -49,6 +51,12 @@ class Scheduler(Protocol):
 
 def track(scene: Scene, settings: Settings, scheduler: Scheduler | None = None) -> Steps[Rollout]:
     """Simulate each actor as it performs its source, or what the scheduler gives it."""
+    return covered(partial(_track, scene, settings, scheduler), repeatable=scheduler is None)
+
+
+def _track(
+    scene: Scene, settings: Settings, scheduler: Scheduler | None, visited: np.ndarray
+) -> Steps[tuple[mujoco.MjModel, Rollout]]:
     three_link, actors = settings.balance == "three-link", scene.actors
     if three_link and (scene.ground.solids or len(actors) > 1 or len(actors[0].body.legs) != 2):
         raise PoiseError(
@@ -57,7 +65,7 @@ def track(scene: Scene, settings: Settings, scheduler: Scheduler | None = None) 
     yield from warm_up()
     yield Progress("Planning", 0.0)
     kin_refs = [scheduler.kin_ref()] if scheduler else _kinematic_references(scene)
-    path = np.concatenate([kin_ref.poses.places[::10, 0] for kin_ref in kin_refs])
+    path = np.vstack([visited, *(kin_ref.poses.places[::10, 0] for kin_ref in kin_refs)])
     xml = model_xml([(actor.body, actor.source) for actor in actors], scene.ground, path)
     timeline = Timeline(scene, mujoco.MjModel.from_xml_string(xml))
     supervisors = [
@@ -89,13 +97,14 @@ def track(scene: Scene, settings: Settings, scheduler: Scheduler | None = None) 
         for external, supervisor in sorted(external_forces, key=lambda item: item[0].begin):
             yield from _apply_force(timeline, supervisors, supervisor, external)
     yield from _run(timeline, supervisors, timeline.steps - 1)
+    diagnostics.check(trace.warnings.max(0))
     record = Record(
         xml, SUBSTEPS, trace.qpos, trace.qvel, trace.ctrl, trace.applied, timeline.pushes
     )
     figures = {"searched_s": timeline.search_steps / RATE_HZ, "detours": supervisors[0].detours}
     ends = [fall.step + RATE_HZ if fall else timeline.steps for fall in timeline.falls]
     limp = tuple(i for i, supervisor in enumerate(supervisors) if supervisor.weak(ends[i], since=0))
-    return Rollout(record, timeline.falls[0] is not None, figures, limp)
+    return controller.world.model, Rollout(record, timeline.falls[0] is not None, figures, limp)
 
 
 def _kinematic_references(scene: Scene) -> list[KinematicReference]:

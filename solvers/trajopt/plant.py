@@ -1,7 +1,6 @@
 """A MuJoCo model as a system for DDP: its rollouts and their derivatives."""
 
 import copy
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import mujoco
@@ -9,8 +8,9 @@ import numpy as np
 
 from ..physics import dynamics, linearisation
 from ..physics.tangent import Tangent
+from ..runtime import diagnostics
 from ..runtime.native import handle, runnable
-from ..runtime.threads import workers
+from ..runtime.threads import in_parallel, workers
 from .ddp import Linearisation, Trajectory
 
 _WORTH_A_THREAD = 2500  # steps × degrees of freedom²
@@ -96,7 +96,7 @@ class Plant:
         self._data = [mujoco.MjData(model) for _ in range(workers())]
         self.engines = [engine(model, data, drag) for data in self._data]
         self.dimension = 2 * model.nv
-        self._pool = ThreadPoolExecutor(max(workers() - 1, 1))
+        self._warnings = diagnostics.counters(self._data[0])
 
     def roll(
         self,
@@ -106,7 +106,7 @@ class Plant:
         gains: np.ndarray | None = None,
         share: float = 0.0,
     ) -> Trajectory | None:
-        """As `ddp.System.roll`."""
+        """As `ddp.System.roll`. One that MuJoCo warns of has diverged, whatever its states."""
         steps, ours = len(controls), self.engines[0]
         states = np.empty((steps + 1, len(start)))
         path = Trajectory(states, controls.copy(), np.empty((steps + 1, self.model.nsensordata)))
@@ -114,8 +114,9 @@ class Plant:
         if usual is None or gains is None:
             usual, gains = states, np.zeros((*controls.shape, self.dimension + 1))
         ours.warmstart.fill(0.0)
+        self._warnings.fill(0)
         fine = runnable(dynamics.roll)(ours, self.smooth, *path, usual, gains, share, self.limits)
-        return path if fine else None
+        return path if fine and not self._warnings.any() else None
 
     def step_each(self, states: np.ndarray, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The state after each of `states`, and what is sensed in each."""
@@ -135,13 +136,7 @@ class Plant:
         count = len(self.engines) if load > _WORTH_A_THREAD else 1
         stop = len(path.states) if path.senses.size else steps
         rows = [np.arange(i, stop, count) for i in range(count)]
-        others = [
-            self._pool.submit(work, self.engines[i], *given, *linear, rows[i])
-            for i in range(1, count)
-        ]
-        work(self.engines[0], *given, *linear, rows[0])
-        for other in others:
-            other.result()
+        in_parallel(lambda i: work(self.engines[i], *given, *linear, rows[i]), range(count))
         return linear
 
     def gaps(self, states: np.ndarray, origins: np.ndarray) -> np.ndarray:

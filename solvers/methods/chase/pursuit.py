@@ -14,6 +14,7 @@ from ....rigs.math.signals import RATE_HZ
 from ....rigs.scene.obstacles import Obstacles
 from ...physics.rollout import Rollout
 from ...physics.world import Record
+from ...runtime import diagnostics
 from ...settings import Settings
 from ...trajopt.costs import Expansion, SensorCost, StateCost
 from ...trajopt.ddp import Cost
@@ -193,6 +194,7 @@ def swim(swimmer: Swimmer, pursuit: Pursuit, settings: Settings) -> Steps[Rollou
             data.ctrl[: len(swimmer.spans)] = pilot.control(state, probes[step, 0], step)
         record.qpos[step], record.qvel[step], record.ctrl[step] = data.qpos, data.qvel, data.ctrl
         mujoco.mj_step2(model, data)
+        diagnostics.check(diagnostics.counters(data))
         if step % 20 == 19 and not (yield from improving(pilot.cost, step / steps)):
             break
     count = step + 1

@@ -19,6 +19,7 @@ from ...physics.elements import add, to_text
 from ...physics.mjcf import SUBSTEPS, add_inertial, link_name, open_model
 from ...physics.world import Record
 from ...request import Request
+from ...runtime import diagnostics
 from ...scene import ExternalForce
 from ...settings import Settings
 from ...status import Status
@@ -110,6 +111,7 @@ def _simulate(
         data.ctrl[:] = record.ctrl[step] = control(data, step)
         data.xfrc_applied[:, :3] = pushes
         mujoco.mj_step(model, data, SUBSTEPS)
+        diagnostics.check(diagnostics.counters(data))
         if not np.abs(data.qvel).max() < 300:
             raise PoiseError("The body moves too fast to simulate. Use gentler pushes.")
         if step % 60 == 0:

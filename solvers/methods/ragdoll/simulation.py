@@ -1,5 +1,7 @@
 """A ragdoll: a body starts as its clip does, and only a little muscle tone resists."""
 
+from functools import partial
+
 import mujoco
 import numpy as np
 
@@ -9,7 +11,7 @@ from ....rigs.math import quat, signals
 from ....rigs.scene.ground import STEP_UP_M, Ground
 from ...physics.limp import slack
 from ...physics.mjcf import model_xml
-from ...physics.rollout import Rollout
+from ...physics.rollout import Rollout, covered
 from ...physics.world import Record, World, body_indices
 from ...scene import Actor, Scene
 from ...settings import Settings
@@ -17,7 +19,12 @@ from ...settings import Settings
 
 def ragdoll(scene: Scene, settings: Settings) -> Steps[Rollout]:
     """Drop each body from its source's first pose, with the velocity it has there."""
-    xml = model_xml([(actor.body, actor.source) for actor in scene.actors], scene.ground)
+    return covered(partial(_simulate, scene))
+
+
+def _simulate(scene: Scene, visited: np.ndarray) -> Steps[tuple[mujoco.MjModel, Rollout]]:
+    path = np.vstack([visited, *(actor.source.places[::10, 0] for actor in scene.actors)])
+    xml = model_xml([(actor.body, actor.source) for actor in scene.actors], scene.ground, path)
     world = World(mujoco.MjModel.from_xml_string(xml), scene.ground)
     record = Record.blank(xml, world.model, scene.steps)
     places = body_indices([actor.body for actor in scene.actors])
@@ -33,11 +40,11 @@ def ragdoll(scene: Scene, settings: Settings) -> Steps[Rollout]:
         record.ctrl[step], record.applied[step] = world.ctrl, world.applied
         world.push[:] = record.pushes[step]
         world.advance()
+        world.check()
         if step % 30 == 0:
             yield Progress("Simulating", step / scene.steps)
-    world.check()
     fell = bool(record.qpos[:, 2].min() < 0.5 * record.qpos[0, 2])
-    return Rollout(record, fell, limp=tuple(range(len(places))))
+    return world.model, Rollout(record, fell, limp=tuple(range(len(places))))
 
 
 def _first_state(actor: Actor, ground: Ground) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 from ....jit import helper, kernel
 from ...physics.dynamics import Engine, copy, is_bounded
 from ...physics.world import Record
-from ...runtime import native
+from ...runtime import diagnostics, native
 from ...runtime.threads import in_parallel, workers
 from ...trajopt.plant import engine
 
@@ -109,9 +109,11 @@ class Edges:
 
     def replay(self, start: np.ndarray, actions: Sequence[np.ndarray]) -> tuple[np.ndarray, Record]:
         """The readings along some edges, from `start`, and their record."""
-        rows = [start[None]]
+        rows, warnings = [start[None]], diagnostics.counters(self._data[0])
+        warnings.fill(0)
         for inputs in actions:
             rows.append(self.run(rows[-1][-1], inputs))
+        diagnostics.check(warnings)
         readings, controls = np.vstack(rows), np.vstack([np.zeros((0, self.model.nu)), *actions])
         states = readings[:, : self.model.nq + self.model.nv]
         return readings, Record.of(self.text, self.model, states, controls, self.hold)
