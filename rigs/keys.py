@@ -6,7 +6,7 @@ from .body.model import Body
 from .body.poses import Poses, assemble
 from .character import Character
 from .math import quat, signals
-from .skeleton.clip import Clip
+from .skeleton.clip import Clip, Skeleton
 from .skeleton.sim_frame import to_sim_frame
 
 
@@ -46,7 +46,8 @@ def bone_matrices(
     """Put a skeleton's bones where a body's links are.
 
     Each bone keeps the scale that it has in the source. One that lies between links, and is
-    neither simulated nor held, keeps its animation in its parent.
+    neither simulated nor held, keeps its animation in its parent. So does a bone that the body's
+    tree has under another part than the rig has, such as a loose foot's toes; it needs keys too.
 
     Args:
         character: Whose body it is.
@@ -54,14 +55,18 @@ def bone_matrices(
         clip: The source.
 
     Returns:
-        Bone-to-world matrices in the scene's units and axes, shape (F, B, 4, 4); the simulated
-        and held bones, which are to be keyed; and the other bones between the pelvis and a link.
+        Bone-to-world matrices in the scene's units and axes, shape (F, B, 4, 4); the bones that are
+        to be keyed; and the other bones that lie between those.
     """
     body, skeleton, sim_frame = character.body, character.clip.skeleton, character.motion.sim_frame
     motion = to_sim_frame(clip, sim_frame)
     links = {link.bone: index for index, link in enumerate(body.links) if link.bone >= 0}
     pelvis = body.links[0].bone
-    order = dict.fromkeys([pelvis, *(b for bone in links for b in skeleton.below(pelvis, bone))])
+    keyed = [*links, *body.held]
+    keyed += _displaced(skeleton, clip.skeleton, set(keyed))
+    ends = [*keyed, *(clip.skeleton.parents[bone] for bone in keyed)]
+    under = (bone for bone in ends if skeleton.is_chain(pelvis, bone))
+    order = dict.fromkeys([pelvis, *(b for bone in under for b in skeleton.below(pelvis, bone))])
     matrices = clip.matrices.copy()
     frames: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     for bone in order:
@@ -83,8 +88,21 @@ def bone_matrices(
     change = quat.to_matrix(quat.mul(turns, sim_frame.turn)).astype(clip.matrices.dtype, order="C")
     matrices[:, bones, :3, :3] = change @ np.ascontiguousarray(clip.matrices[:, bones, :3, :3])
     matrices[..., :3, 3][:, bones] = sim_frame.to_scene(places)
-    keyed = [bone for bone in bones if bone in links or bone in body.held]
-    return matrices, keyed, [bone for bone in bones if bone not in keyed]
+    return matrices, [x for x in bones if x in keyed], [x for x in bones if x not in keyed]
+
+
+def _displaced(tree: Skeleton, rig: Skeleton, moved: set[int]) -> list[int]:
+    """The bones that follow one of `moved` in the body's `tree`, but not by the rig's parenting."""
+    if tree.parents == rig.parents:
+        return []
+    leaders = {-1: -1}
+    for bone in tree.subtree(-1)[1:]:
+        leaders[bone] = bone if bone in moved else leaders[tree.parents[bone]]
+    return [
+        bone
+        for bone, parent in enumerate(rig.parents)
+        if leaders[bone] not in (bone, -1, leaders[parent])
+    ]
 
 
 def basis(clip: Clip, objects: np.ndarray, bones: list[int]) -> np.ndarray:

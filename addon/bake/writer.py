@@ -98,8 +98,9 @@ def _on_held_bones(
     if motion.hold_frame is not None:
         retiming.hold(reader.armature, motion.hold_frame, frames[0])
     held = yield from sampling.read_clip(reader.scene, reader.armature, frames, "Baking", True)
-    bones = to_sim_frame(held.anatomy, motion.character.motion.sim_frame)
-    character = replace(motion.character, clip=held.anatomy, motion=bones, cycle=None)
+    clip = replace(held.anatomy, skeleton=motion.character.clip.skeleton)  # in the body's tree
+    bones = to_sim_frame(clip, motion.character.motion.sim_frame)
+    character = replace(motion.character, clip=clip, motion=bones, cycle=None)
     return replace(motion, character=character), held
 
 

@@ -9,6 +9,7 @@ from ... import presets
 from ..math import quat
 from ..math.constants import GRAVITY
 from ..scene.inputs import Skin
+from ..skeleton.by_name import accessories
 from ..skeleton.clip import Clip
 from ..skeleton.sim_frame import Motion
 from . import joints
@@ -92,7 +93,16 @@ class Tree:
             motion.quats[0, below], np.outer(motion.reach[below], [0, 1, 0])
         )
         tips = quat.unrotate(motion.quats[0, bone], ends - motion.heads[0, bone])
-        return tips[quat.norm(tips).argmax()]
+        tip = tips[quat.norm(tips).argmax()]
+        if len(below) == 1 and self.carrier[bone] >= 0:
+            onward = -motion.seen_from(bone, self.carrier[bone])
+            if quat.unit(tip) @ quat.unit(onward) < -0.5:  # a guessed tail that points backward
+                tip = 0.4 * onward
+        height, drop = motion.heads[:, bone, 2], -quat.rotate(motion.quats[:, bone], tip)[:, 2]
+        sunk = (height >= 0) & (drop > height + 0.01 * self.extent)
+        if sunk.mean() > 0.5:  # an importer's guess at a paw's tail, far under the floor
+            return tip * max(float(np.median(height[sunk] / drop[sunk])), 0.15)
+        return tip
 
     def path(self, bone: int) -> np.ndarray:
         """(F, 3) where a link's tip is."""
@@ -102,7 +112,8 @@ class Tree:
         """Chains of three links or more that hang from the trunk to the floor, and have a twin."""
         heads, chains = self.motion.heads, []
         floor = min(self.path(bone)[:, 2].min() for bone in self.bones)
-        for leaf in (bone for bone in self.bones if not self.children[bone]):
+        worn = accessories(self.motion.skeleton)
+        for leaf in (bone for bone in self.bones if not self.children[bone] and bone not in worn):
             chain = [leaf]
             while self.carrier[chain[0]] >= 0 and len(self.children[self.carrier[chain[0]]]) == 1:
                 chain.insert(0, self.carrier[chain[0]])

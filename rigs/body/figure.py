@@ -7,8 +7,9 @@ import numpy as np
 from ...errors import PoiseError
 from ..math import quat
 from ..scene.inputs import Skin
+from ..skeleton.body_tree import with_body_tree
 from ..skeleton.clip import ANKLE, HIP, Clip, ClipNote, check_numbers, check_scale, drop_lead_in
-from ..skeleton.roles import NO_LEGS, Roles, find_roles, leg_length, size_of
+from ..skeleton.roles import NO_LEGS, Roles, chosen_bones, find_roles, leg_length, size_of
 from ..skeleton.setup import Setup
 from ..skeleton.sim_frame import Motion, SimFrame, creature_sim_frame, find_sim_frame, to_sim_frame
 from .creature import Tree, build_creature, trunk_root
@@ -75,17 +76,25 @@ def find_figure(
     """The figure in `source`, in `sim_frame` if one is given. With `any_tree`, it needs no legs."""
     check_numbers(source)
     check_scale(source, [trunk_root(source)])
-    roles = None if setup.body == "creature" else find_roles(source, setup.roles)
-    if roles and (setup.body == "humanoid" or setup.roles or not _on_all_fours(source, roles)):
+    chosen = {} if setup.body == "creature" else setup.roles
+    source = with_body_tree(source, chosen_bones(source.skeleton, chosen))
+    roles = None if setup.body == "creature" else find_roles(source, chosen)
+    if roles and (setup.body == "humanoid" or chosen or not _on_all_fours(source, roles)):
         return _humanoid(source, roles, setup, skin, sim_frame)
     every = source.skeleton.subtree(trunk_root(source))
-    motion = to_sim_frame(source, sim_frame or creature_sim_frame(source, every, setup.height))
+    own_frame = sim_frame or creature_sim_frame(source, every, setup.height, setup.up)
+    motion = to_sim_frame(source, own_frame)
     tree = Tree(source, motion, skin)
+    if roles and len(tree.legs) < 3 and _has_short_arms(source, roles):
+        return _humanoid(source, roles, setup, skin, sim_frame)
     if setup.body == "humanoid" or (len(tree.legs) < 3 and not any_tree):
         raise PoiseError(NO_LEGS)
     check_scale(source, tree.bones)
     legs = tuple((leg[0], leg[1], leg[-1]) for leg in tree.legs)
-    notes = [f"The rig was taken for a creature with {len(legs) or 'no'} legs."]
+    notes = [
+        f"The rig was taken for a creature with {len(legs) or 'no'} legs."
+        + " If it walks on two, set Body to Humanoid." * bool(roles)
+    ]
     notes *= setup.body != "creature"  # or else it was no guess
     return Figure(
         source,
@@ -107,7 +116,8 @@ def _humanoid(
     trusted = sim_frame or source.generated
     clip = source if trusted else drop_lead_in(source, leg_length(source, roles), roles.bones)
     # Whoever can see a mesh has stood it upright; one that lies throughout is meant to.
-    sim_frame = sim_frame or find_sim_frame(clip, roles, setup.height, z_up=skin is not None)
+    up = "z" if setup.up == "auto" and skin is not None else setup.up
+    sim_frame = sim_frame or find_sim_frame(clip, roles, setup.height, up)
     notes: list[str] = []
     if clip.first_frame != source.first_frame:
         notes.append(
@@ -116,10 +126,12 @@ def _humanoid(
                 f"so the take starts at frame {clip.first_frame}."
             )
         )
-    if roles.by_shape:
-        notes.append("Some body parts were found from the skeleton's shape, not from bone names.")
-    if sim_frame.turn[0] != 1:
-        notes.append("The clip is not upright along Z; gravity was turned to match it.")
+    notes += _guesses(clip.skeleton.names, roles)
+    if sim_frame.turn[0] != 1 and setup.up == "auto":
+        notes.append(
+            "The clip is not upright along Z; gravity was turned to match it. "
+            "If it is meant to lie, set Up to Z."
+        )
     return Figure(
         clip,
         to_sim_frame(clip, sim_frame),
@@ -133,6 +145,30 @@ def _humanoid(
     )
 
 
+def _guesses(names: tuple[str, ...], roles: Roles) -> list[str]:
+    """Notes on the parts that names did not settle, with the way to correct them."""
+    tops = {
+        "legs": [leg[0] for leg in roles.legs],
+        "arms": [arm[0] for arm in roles.arms],
+        "head": [roles.head or 0],
+    }
+    found = [
+        f"the {group} at " + " and ".join(f"'{names[bone]}'" for bone in tops[group])
+        for group in roles.by_shape
+    ]
+    notes = [f"The skeleton's shape, and not its names, gave {'; '.join(found)}."] * bool(found)
+    if roles.hocks or not roles.upright:
+        extras = ["three-part legs"] * bool(roles.hocks) + ["a tail"] * bool(roles.tail)
+        notes.append(
+            "The rig was taken for a two-legged creature"
+            + (f" with {' and '.join(extras)}." if extras else ".")
+        )
+    elif not roles.arms:
+        notes.append("No arms were found, so any that it has keep their animation.")
+    remedy = " If that is wrong, set the bones' roles under Body, or with --set roles.thigh.L=BONE."
+    return [" ".join(notes) + remedy] if notes else []
+
+
 def _on_all_fours(clip: Clip, roles: Roles) -> bool:
     """Whether, at rest, its trunk lies across its legs and its arms point as they do."""
     if not roles.arms:
@@ -142,6 +178,13 @@ def _on_all_fours(clip: Clip, roles: Roles) -> bool:
     )
     leg, arm = (quat.unit(limb[0] - limb[2]) for limb in (hips, shoulders))
     return bool(abs(leg @ quat.unit(shoulders[0] - hips[0])) < 0.65 and leg @ arm > 0.5)
+
+
+def _has_short_arms(clip: Clip, roles: Roles) -> bool:
+    """Whether they could not reach the floor that its legs stand on, as a dinosaur's."""
+    shoulder, elbow, wrist = roles.arms[0]
+    arm = clip.distance(shoulder, elbow) + clip.distance(elbow, wrist)
+    return arm < 0.65 * leg_length(clip, roles)
 
 
 def _creature_floor(body: Body, level: Motion) -> float:

@@ -1,4 +1,6 @@
-"""Build a humanoid Body that fits a motion."""
+"""Build a Body on two legs that fits a motion."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,11 +10,13 @@ from ..skeleton.clip import ANKLE, HIP
 from ..skeleton.roles import Roles
 from ..skeleton.sim_frame import Motion
 from . import joints, link_geometry
+from .counterweight import balanced
 from .links import carrier_of, choose_parts, hold_between, offset_of
 from .model import Body, ContactSphere, Joint, Limb, Link
 from .soles import BALL, HEEL, TIP, Sole
 
 _ORIGIN = np.zeros(3)
+_LONG_PARTS = ("thigh", "shin", "hock", "forearm")
 _HIP_CENTRE = np.radians(40)  # the middle of a hip's range, ahead of straight down
 
 
@@ -48,17 +52,25 @@ class _Builder:
                 links.append(self._link(bone, index[self.carrier[bone]]))
             if bone in self.soles:
                 links.append(self._toe(bone, index[bone]))
+        if not self.roles.upright:
+            links = balanced(links, self.motion, self.roles, self.size)
         scale = self.mass / sum(link.mass for link in links)
         links = [link.weighing(link.mass * scale) for link in links]
         limbs = [
             Limb(index[a], index[b], index[c], index[c] + 1, self.soles[c])
             for a, b, c in self.roles.legs
         ]
+        for side, hock in enumerate(self.roles.hocks):
+            _, knee, ankle = self.motion.heads[:, self.roles.legs[side]].swapaxes(0, 1)
+            lower = float(quat.norm(ankle - knee).max())
+            limbs[side] = replace(limbs[side], hock=index[hock], lower_m=lower)
         limbs += [Limb(index[a], index[b], index[c]) for a, b, c in self.roles.arms]
         spheres = [
             sphere for number, limb in enumerate(limbs) for sphere in _spheres(links, number, limb)
         ]
-        return Body(tuple(links), tuple(limbs), tuple(spheres), self.held, self.size)
+        return Body(
+            tuple(links), tuple(limbs), tuple(spheres), self.held, self.size, self.roles.upright
+        )
 
     def _profile(self, part: str) -> dict:
         return presets.load("human")["parts"][part]
@@ -82,6 +94,8 @@ class _Builder:
         onward = quat.unit(quat.unrotate(motion.quats[:, bone], onward).mean(0))
         along = np.array([0.0, 1.0, 0.0])  # the bone's own axis, unless an importer guessed it
         direction = along if along @ onward > 0.6 else onward
+        if self.parts[bone] == "tail":
+            return direction * quat.norm(self.offsets[bone]).clip(0.1 * self.size)
         return direction * self._profile(self.parts[bone])["length_m"] * self.size
 
     def _link(self, bone: int, parent: int) -> Link:
@@ -97,7 +111,9 @@ class _Builder:
             )
             geometry = link_geometry.rod(part, heel, ball, self.size)
         else:
-            geometry = link_geometry.rod(part, _ORIGIN, self._tip(bone), self.size)
+            tail = self.roles.tail
+            girth = 1 - 0.75 * tail.index(bone) / len(tail) if part == "tail" else 1.0
+            geometry = link_geometry.rod(part, _ORIGIN, self._tip(bone), self.size, girth)
         name, offset = self.motion.skeleton.names[bone], self.offsets.get(bone, _ORIGIN)
         joint = self._joint(bone)
         return Link(
@@ -119,7 +135,7 @@ class _Builder:
             return Joint(quat.IDENTITY, np.zeros((0, 3)), np.zeros((0, 2)), 0.0)
         profile, relative = self._profile(part), motion.relative(carrier, bone)
         right = quat.unit(quat.unrotate(motion.quats[:, carrier], self.right).mean(0))
-        lower = quat.unit(self._tip(bone)) if part in ("shin", "forearm", "thigh") else _ORIGIN
+        lower = quat.unit(self._tip(bone)) if part in _LONG_PARTS else _ORIGIN
         if "bend_deg" in profile:
             upper, guess = quat.unit(self.offsets[bone]), -right if part == "shin" else right
             return joints.fit_hinge(

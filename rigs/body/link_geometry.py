@@ -73,20 +73,26 @@ class LinkGeometry:
         return total
 
 
-def rod(part: str, start: np.ndarray, end: np.ndarray, size: float) -> LinkGeometry:
+def rod(
+    part: str, start: np.ndarray, end: np.ndarray, size: float, girth: float = 1.0
+) -> LinkGeometry:
     """The mass and capsule of a part that runs from `start` to `end` in its link's frame.
 
-    The capsule lies within those ends, unless they are less than 2.1 radii apart.
+    The capsule lies within those ends, unless they are less than 2.1 radii apart. `girth` scales
+    its radius, and its square the mass.
     """
     profile = presets.load("human")["parts"][part]
-    along, radius = quat.unit(end - start + 1e-9), profile["radius_m"] * size
+    along, radius = quat.unit(end - start + 1e-9), profile["radius_m"] * size * girth
     length = max(float(quat.norm(end - start)), 2.1 * radius)
     frame = quat.from_axes(np.eye(3)[np.abs(along).argmin()], along)
     crosswise, lengthwise = profile["gyration"]
     geometry = LinkGeometry()
     centre = start + profile["centre"] * (end - start)
     geometry.add(
-        profile["share"], centre, frame, length * np.array([crosswise, crosswise, lengthwise])
+        profile["share"] * girth**2,
+        centre,
+        frame,
+        length * np.array([crosswise, crosswise, lengthwise]),
     )
     geometry.shapes.append(
         Capsule(start + radius * along, start + (length - radius) * along, radius)

@@ -41,6 +41,7 @@ def choose_parts(motion: Motion, roles: Roles, size: float) -> dict[int, str]:
         stretches.append((roles.pelvis, leg[0], "collar"))
         if toe is not None:
             parts[toe] = "toe"
+    parts |= dict.fromkeys(roles.hocks, "hock") | dict.fromkeys(roles.tail, "tail")
     for top, bottom, part in stretches:
         chain, carrier = skeleton.below(top, bottom), top
         for bone, following in pairwise(chain):

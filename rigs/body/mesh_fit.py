@@ -7,6 +7,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from ..math import quat
 from ..scene.inputs import Skin
+from ..skeleton.by_name import accessories
 from ..skeleton.clip import Clip
 from ..skeleton.sim_frame import Motion
 from .model import Body, Capsule, Link
@@ -60,22 +61,20 @@ def inertia_of(second: np.ndarray) -> np.ndarray:
 def fit_to_skin(body: Body, skin: Skin, clip: Clip, motion: Motion, mass_kg: float) -> Body:
     """The body with each link's mass, inertia and capsules fitted to the hull of its skin.
 
-    The fitted links share their mass in proportion to their volumes, within ¼ to 6 times what
-    each had. The total is `mass_kg`; if that is zero, it is scaled as filling the hulls with
-    water implies, by ½ to 3. Torque limits scale with it. Feet keep their shapes, which lie above
-    their soles. If the skin covers less than 60% of the mass, the body is unchanged.
+    Hair, clothes and weapons that have bones of their own are left out, and so is a tail that is
+    not simulated. The total is `mass_kg`, unless that is zero; torque limits scale with it. Feet
+    keep their shapes, which lie above their soles. If the skin covers less than 60% of the mass,
+    the body is unchanged.
     """
-    own = {link.bone: [link.bone] for link in body.links if link.bone >= 0}
-    for bone in np.unique(skin.bones).tolist():
-        carrier = next((b for b in motion.skeleton.lineage(bone)[::-1] if b in own), -1)
-        own.get(carrier, []).append(bone)
     links, fitted = list(body.links), []
+    own, worn = _bones_of_links(body, skin, motion), _worn(body, motion)
     ends = {sphere.link for sphere in body.spheres if sphere.limb < len(body.legs)}
     for index, link in enumerate(body.links):
-        points = points_on(skin, clip, motion, link.bone, own.get(link.bone, []))
+        bones = [bone for bone in own.get(link.bone, []) if bone == link.bone or bone not in worn]
+        points = points_on(skin, clip, motion, link.bone, bones)
         joints = [np.zeros(3), *(x.offset for x in body.links if x.parent == index)]
         solid = solid_of(np.vstack([points, *joints])) if len(points) >= _FEWEST_POINTS else None
-        if solid is not None:
+        if solid is not None and DENSITY * solid[0] > 1e-3 * link.mass:
             volume, centre, second = solid
             mass = DENSITY * volume
             shapes = link.shapes if index in ends else _shapes(link, centre, second)
@@ -85,13 +84,71 @@ def fit_to_skin(body: Body, skin: Skin, clip: Clip, motion: Motion, mass_kg: flo
             fitted.append(index)
     if body.masses[fitted].sum() < 0.6 * body.mass:  # a hat or a sword is no guide to a body
         return body
-    masses = np.array([link.mass for link in links])
-    masses[fitted] /= masses[fitted].sum() / body.masses[fitted].sum()
-    bulk = sum(links[i].mass for i in fitted) / body.masses[fitted].sum()
-    masses = np.clip(masses, body.masses / 4, body.masses * 6)
-    masses *= (mass_kg or body.mass * float(np.clip(bulk, 0.5, 3))) / masses.sum()
+    hulls = np.array([links[index].mass for index in fitted])
+    dressed = body.upright and any(leg.sole for leg in body.legs)
+    masses = (_flesh_in_clothes if dressed else _all_flesh)(body, fitted, hulls)
+    masses *= mass_kg / masses.sum() or 1.0
     weighed = tuple(link.weighing(mass) for link, mass in zip(links, masses, strict=True))
     return replace(body, links=weighed).powered(masses.sum() / body.mass)
+
+
+def _bones_of_links(body: Body, skin: Skin, motion: Motion) -> dict[int, list[int]]:
+    """For each link's bone, the bones whose vertices it carries."""
+    own = {link.bone: [link.bone] for link in body.links if link.bone >= 0}
+    for bone in np.unique(skin.bones).tolist():
+        carrier = next((b for b in motion.skeleton.lineage(bone)[::-1] if b in own), -1)
+        own.get(carrier, []).append(bone)
+    return own
+
+
+def _worn(body: Body, motion: Motion) -> set[int]:
+    """The named accessories; and on two legs, any bone that hangs far out from the trunk or head."""
+    skeleton, worn = motion.skeleton, accessories(motion.skeleton)
+    if not any(leg.sole for leg in body.legs):
+        return worn
+    parts = {link.bone: link.part for link in body.links}
+    between = {bone for end in parts for bone in skeleton.lineage(end)}
+    for bone in set(range(len(skeleton.names))) - between:
+        line = skeleton.lineage(bone)
+        root = next((x for x in line[::-1] if x in between), -1)
+        carrier = next((x for x in line[::-1] if x in parts), -1)
+        if root >= 0 and parts.get(carrier) in ("pelvis", "spine"):
+            far = quat.norm(motion.heads[0, bone] - motion.heads[0, root]) > 0.3 * body.size
+            worn |= {bone} if far else set()
+    return worn
+
+
+def _all_flesh(body: Body, fitted: list[int], hulls: np.ndarray) -> np.ndarray:
+    """(L,) a creature's masses, from those of the `fitted` links' `hulls` full of water.
+
+    Links share the mass by volume, within ¼ to 6 times what each had. The total changes as the
+    hulls imply, by ½ to 3.
+    """
+    masses, bulk = body.masses.copy(), hulls.sum() / body.masses[fitted].sum()
+    masses[fitted] = hulls / bulk
+    masses = np.clip(masses, body.masses / 4, body.masses * 6)
+    return masses * body.mass * np.clip(bulk, 0.5, 3) / masses.sum()
+
+
+def _flesh_in_clothes(body: Body, fitted: list[int], hulls: np.ndarray) -> np.ndarray:
+    """(L,) a humanoid's masses, from those of the `fitted` links' `hulls` full of water.
+
+    A hull holds clothes, armour and air, so it only bounds the flesh. Let rᵢ be a hull's mass over
+    an average adult's part, and b the 30th percentile of r by mass: the build, as the least
+    covered parts show it. The part's mass is multiplied by
+
+        clip(b^0.4, 0.7, 1.3) · f(rᵢ / b),    f(x) = max(x, ¼) below 1, and min(x^0.4, 1.5) above.
+
+    A cartoon's head is as big as it looks, so for the head f(x) = x, up to 6.
+    """
+    usual, masses = body.masses[fitted], body.masses.copy()
+    ratios, order = hulls / usual, np.argsort(hulls / usual)
+    shares = (np.cumsum(usual[order]) - usual[order] / 2) / usual.sum()
+    build = float(np.interp(0.3, shares, ratios[order]))
+    own = ratios / build
+    heads = [body.links[index].part == "head" for index in fitted]
+    masses[fitted] *= np.where(heads, own.clip(0.25, 6), np.minimum(own, own**0.4).clip(0.25, 1.5))
+    return masses * np.clip(build**0.4, 0.7, 1.3)
 
 
 def _shapes(link: Link, centre: np.ndarray, second: np.ndarray) -> tuple[Capsule, ...]:

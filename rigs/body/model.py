@@ -52,7 +52,7 @@ class Link:
 
     Attributes:
         name: The bone's name.
-        part: A key of `[parts]` in human.toml; or "tail", for what else a creature has.
+        part: A key of `[parts]` in human.toml; "tail" stands for whatever else a creature has.
         bone: The bone's index; -1 for the toes of a rig that has no toe bone.
         parent: The parent link's index; -1 for the pelvis.
         offset: The origin in the parent's frame, metres.
@@ -81,7 +81,11 @@ class Link:
 class Limb:
     """What may bear weight, as link indices: a leg, an arm, or a resting contact such as a knee.
 
-    Only a humanoid's leg has toes and a sole. A resting contact is one link, named three times.
+    Only a biped's leg has toes and a sole. A resting contact is one link, named three times.
+
+    Attributes:
+        hock: The link between `middle` and `end` in a three-part leg, or -1.
+        lower_m: The farthest that such a leg's ankle gets from its knee.
     """
 
     upper: int
@@ -89,6 +93,8 @@ class Limb:
     end: int
     toe: int = -1
     sole: Sole | None = None
+    hock: int = -1
+    lower_m: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -111,6 +117,7 @@ class Body:
         held: Unsimulated bones that lie between links and must keep still for the keys to be
             the simulation: each one's position and orientation in its parent bone's frame.
         size: Leg length over an average adult's.
+        upright: Whether its trunk stands on its legs, and does not lie across them.
     """
 
     links: tuple[Link, ...]
@@ -118,6 +125,7 @@ class Body:
     spheres: tuple[ContactSphere, ...]
     held: dict[int, tuple[np.ndarray, np.ndarray]]
     size: float
+    upright: bool = True
 
     def span(self, limb: Limb) -> float:
         """The farthest that an ankle or wrist is put from its hip or shoulder, metres.
@@ -126,9 +134,14 @@ class Body:
         """
         if limb.upper == limb.end:
             return np.inf
-        return 0.997 * sum(
-            float(np.linalg.norm(self.links[link].offset)) for link in (limb.middle, limb.end)
+        return 0.997 * sum(self.segments(limb))
+
+    def segments(self, limb: Limb) -> tuple[float, float]:
+        """A limb's length down to its knee or elbow, and from there on, metres."""
+        upper, lower = (
+            float(np.linalg.norm(self.links[x].offset)) for x in (limb.middle, limb.end)
         )
+        return upper, limb.lower_m or lower
 
     def powered(self, power: float) -> "Body":
         """The body with every joint that many times as strong."""

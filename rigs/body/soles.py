@@ -74,6 +74,8 @@ def find_soles(
         The floor's height in metres, and the left and the right sole.
     """
     lengths = {key: value * size for key, value in presets.load("human")["sole"].items()}
+    if roles.hocks:  # it stands on its toes, whose joint is just above the floor
+        lengths["ankle_height_m"] = 1.5 * lengths["ball_height_m"]
     if modelled := _modelled_soles(motion, roles, size, skins, lengths):
         return _floor_under(motion, roles, modelled), modelled
     level = _ankle_level(motion, roles)

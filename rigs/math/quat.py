@@ -41,6 +41,11 @@ def across(v: np.ndarray, axis: np.ndarray) -> np.ndarray:
     return v - dot(v, axis)[..., None] * axis
 
 
+def perpendicular(v: np.ndarray) -> np.ndarray:
+    """Some unit vector across `v`, which must not be zero."""
+    return unit(cross(v, _AXES[np.abs(v).argmin(-1)]))
+
+
 @broadcasting("(n),(n)->(n)")
 def mul(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """The Hamilton product a b, which is the rotation `b` followed by `a`."""
@@ -167,9 +172,13 @@ def from_matrix(m: np.ndarray) -> np.ndarray:
 
 
 def from_axes(x: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """The frame whose Z axis is along `z` and whose X axis is as near to `x` as it can be."""
-    z = unit(z)
-    x = unit(across(x, z))
+    """The frame whose Z axis is along `z` and whose X axis is as near to `x` as it can be.
+
+    Where `z` is zero, or `x` lies along it, any direction that makes a frame is taken.
+    """
+    z = np.where(norm(z)[..., None] < 1e-11, UP, unit(z))
+    x = across(x, z)
+    x = unit(np.where(norm(x)[..., None] < 1e-11, perpendicular(z), x))
     x, y, z = np.broadcast_arrays(x, cross(z, x), z)
     return from_matrix(np.stack([x, y, z], axis=-1))
 

@@ -12,7 +12,7 @@ from .kinematic_reference import KinematicReference
 from .two_bone_ik import reach
 
 _CALM_SWING_S, _CALM_PAUSE_S = 0.36, 0.14
-_LOWER = ("pelvis", "thigh", "shin", "foot", "toe")
+_LOWER = ("pelvis", "thigh", "shin", "hock", "foot", "toe")
 
 
 @dataclass(frozen=True)

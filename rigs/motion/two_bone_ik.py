@@ -4,7 +4,7 @@ import numpy as np
 
 from ... import presets
 from ..body import joints
-from ..body.model import BEND, Body
+from ..body.model import BEND, Body, Limb
 from ..body.poses import Poses, assemble
 from ..math import quat
 from .limb_paths import LimbPath
@@ -24,8 +24,9 @@ def reach(body: Body, poses: Poses, paths: tuple[LimbPath, ...]) -> Poses:
             continue
         top, middle, end = (poses.places[:, link] for link in (limb.upper, limb.middle, limb.end))
         goal = end + path.pull[:, None] * (path.place - end) - top
-        knee = body.links[limb.middle].joint
-        axis = quat.rotate(quats[:, limb.upper], quat.rotate(knee.neutral, knee.axes[BEND]))
+        if limb.hock >= 0:
+            end = _open_hock(body, limb, poses, quat.norm(goal), quats)
+        axis = _bending_axis(body, limb.middle, quats)
         bend = quat.about(
             axis, _extra_bend(middle - top, end - middle, axis, quat.norm(goal), body.span(limb))
         )
@@ -44,8 +45,31 @@ def reach(body: Body, poses: Poses, paths: tuple[LimbPath, ...]) -> Poses:
             quat.exp(path.pull[:, None] * correction)[:, None], quats[:, ends]
         )
         quats[:, limb.upper] = quat.mul(swing, quats[:, limb.upper])
-        quats[:, limb.middle] = quat.mul(swing, quat.mul(bend, quats[:, limb.middle]))
+        for link in range(limb.middle, limb.end):
+            quats[:, link] = quat.mul(swing, quat.mul(bend, quats[:, link]))
     return assemble(body, poses.places[:, 0], quats)
+
+
+def _bending_axis(body: Body, link: int, quats: np.ndarray) -> np.ndarray:
+    """(T, 3) the world axis of a link's hinge."""
+    joint = body.links[link].joint
+    return quat.rotate(
+        quats[:, body.links[link].parent], quat.rotate(joint.neutral, joint.axes[BEND])
+    )
+
+
+def _open_hock(
+    body: Body, limb: Limb, poses: Poses, distance: np.ndarray, quats: np.ndarray
+) -> np.ndarray:
+    """Open the hock in `quats`, if the knee alone cannot span `distance`; return the ankle."""
+    knee, hock, ankle = (poses.places[:, link] for link in (limb.middle, limb.hock, limb.end))
+    thigh, most = body.segments(limb)
+    wanted = np.maximum(quat.norm(ankle - knee), np.minimum(distance / 0.98 - thigh, most))
+    axis = _bending_axis(body, limb.hock, quats)
+    straight = float(quat.norm(hock - knee).max() + quat.norm(ankle - hock).max())
+    bend = quat.about(axis, _extra_bend(hock - knee, ankle - hock, axis, wanted, straight))
+    quats[:, limb.hock] = quat.mul(bend, quats[:, limb.hock])
+    return hock + quat.rotate(bend, ankle - hock)
 
 
 def _extra_bend(

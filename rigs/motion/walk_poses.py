@@ -78,7 +78,7 @@ def standing(body: Body, pose: Poses) -> Poses:
 
     for index, link in enumerate(body.links):
         above = [x.offset for x in body.links if x.parent == index and x.part in _AXIAL_PARTS]
-        if link.part in _AXIAL_PARTS:
+        if link.part in _AXIAL_PARTS and body.upright:
             direction = quat.rotate(quats[0, index], above[0] if above else link.centre)
             align(body.below(index), direction, _Z, 28)
         if link.part == "collar":

@@ -47,13 +47,13 @@ def _deforming(skeleton: Skeleton, deforms: np.ndarray) -> Skeleton:
                 parents[bone] = twin
                 break
     heads = skeleton.rest[:, :3, 3]
-    tails = heads + skeleton.rest[:, :3, 1] * skeleton.lengths[:, None]
+    tails = heads + skeleton.rest[:, :3, 1] * skeleton.spans[:, None]
     tops = np.array([tree.lineage(bone)[0] for bone in range(len(names))])
     roots = [bone for bone in bones if parents[bone] < 0]
     while len(roots) > 1:
         gaps = np.minimum(
             quat.norm(heads[roots, None] - tails[bones]),
-            quat.norm(heads[roots, None] - heads[bones]) + 0.5 * skeleton.lengths[bones],
+            quat.norm(heads[roots, None] - heads[bones]) + 0.5 * skeleton.spans[bones],
         )
         gaps[tops[bones] == np.array(roots)[:, None]] = np.inf
         sizes = np.array([(tops == bone).sum() for bone in roots])
@@ -63,4 +63,5 @@ def _deforming(skeleton: Skeleton, deforms: np.ndarray) -> Skeleton:
         bone = roots.pop(int(child))
         parents[bone] = bones[parent]
         tops[tops == bone] = tops[bones[parent]]
-    return replace(skeleton, parents=tuple(parents))
+    controls = frozenset(np.flatnonzero(~deforms).tolist())
+    return replace(skeleton, parents=tuple(parents), controls=controls)

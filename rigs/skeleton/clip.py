@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,13 +23,36 @@ class Skeleton:
         names: The bones' names.
         parents: Each bone's parent's index, or -1.
         rest: (B, 4, 4) rest matrices in the armature's space.
-        lengths: (B,) head to tail, in the armature's units.
+        lengths: (B,) head to tail, in the armature's units. Size things by `spans` instead.
+        controls: The bones of a control rig that only move others, and are no part of the body.
     """
 
     names: tuple[str, ...]
     parents: tuple[int, ...]
     rest: np.ndarray
     lengths: np.ndarray
+    controls: frozenset[int] = frozenset()
+
+    @cached_property
+    def spans(self) -> np.ndarray:
+        """(B,) each bone's length, as far as the heads bear it out, in the armature's units.
+
+        glTF and FBX store no tails, and an importer's may be a hundred times too long. If the
+        median bone is over 3 times as long as the way to its farthest child, all lengths are
+        divided by that ratio. None may exceed both 1.5 times the way to its parent or farthest
+        child, and a fifth of the diagonal of the box round the heads.
+        """
+        heads, parents = self.rest[:, :3, 3].astype(float), np.array(self.parents)
+        onward = np.zeros(len(heads) + 1)
+        steps = quat.norm(heads - heads[parents]) * (parents >= 0)
+        np.maximum.at(onward, parents, steps)
+        extent = float(quat.norm(np.ptp(heads, axis=0)))
+        inner = np.flatnonzero(onward[:-1] > 1e-3 * extent)
+        if not len(inner):
+            return self.lengths
+        ratio = float(np.median(self.lengths[inner] / onward[inner]))
+        most = np.maximum(1.5 * np.maximum(onward[:-1], steps), extent / 5)
+        return np.minimum(self.lengths / (ratio if ratio > 3 else 1.0), most)
 
     def lineage(self, bone: int) -> list[int]:
         """The bones from the root down to `bone`, both included."""
@@ -47,15 +71,20 @@ class Skeleton:
         """`top` and all the bones under it, each after its parent."""
         found = [top]
         for bone in found:
-            found += self._children[bone]
+            found += self.children[bone]
         return found
 
     @cached_property
-    def _children(self) -> list[list[int]]:
+    def children(self) -> list[list[int]]:
+        """Each bone's children; the last entry, at −1, lists the bones that have no parent."""
         children: list[list[int]] = [[] for _ in range(len(self.parents) + 1)]
         for bone, parent in enumerate(self.parents):
             children[parent].append(bone)
         return children
+
+    def is_chain(self, *bones: int) -> bool:
+        """Whether each of `bones` lies under the one before it."""
+        return all(a in self.lineage(b)[:-1] for a, b in pairwise(bones))
 
     def fork(self, *bones: int) -> int:
         """The lowest common ancestor of `bones`, which may be one of them; -1 if there is none."""
@@ -87,9 +116,14 @@ class Clip:
         """(F, B, 3) world positions of the bones' heads."""
         return self.matrices[:, :, :3, 3].astype(float)
 
+    def sampled(self, count: int = 24) -> "Clip":
+        """Evenly spaced frames, without the first twentieth, which may hold a calibration pose."""
+        rows = np.linspace(len(self.matrices) // 20, len(self.matrices) - 1, count).astype(int)
+        return replace(self, matrices=self.matrices[rows])
+
     def tail(self, bone: int) -> np.ndarray:
         """(F, 3) world positions of one bone's tail."""
-        return self.heads[:, bone] + self.matrices[:, bone, :3, 1] * self.skeleton.lengths[bone]
+        return self.heads[:, bone] + self.matrices[:, bone, :3, 1] * self.skeleton.spans[bone]
 
     def distance(self, a: int, b: int) -> float:
         """The median distance between two bones' heads, in the scene's units."""

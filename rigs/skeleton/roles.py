@@ -1,21 +1,26 @@
-"""Which bones are a humanoid's parts."""
+"""Which bones are the parts of a humanoid, or of another body on two legs."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cache, partial
+from itertools import pairwise, permutations, product
 
 from ... import presets
 from ...errors import PoiseError
-from . import by_name, by_shape
+from . import bipeds, by_name, by_shape
+from .by_name import ARM, LEG
 from .clip import ANKLE, HIP, SHOULDER, Clip, Skeleton
 
 Chain = tuple[int, int, int]
+Parts = tuple[str, str, str]
+Chosen = Mapping[str, int | None]
 NO_LEGS = (
     "No legs were found in the armature. It needs two chains of thigh, shin and foot under one "
     "pelvis, or a creature's four: name them like 'thigh.L', 'shin.L' and 'foot.L', set their "
     "roles, or use the ragdoll method."
 )
-_LEG, _ARM = ("thigh", "shin", "foot"), ("upper_arm", "forearm", "hand")
+_GROUPS = {LEG: "legs", ARM: "arms"}
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,10 @@ class Roles:
         legs: Thigh, shin and foot of each leg.
         toes: Each foot's toe bone, if it has one.
         arms: Upper arm, forearm and hand of each arm; empty if no pair was found.
-        by_shape: Whether names did not suffice.
+        by_shape: Those of "legs", "arms" and "head" for which names did not suffice.
+        hocks: Each leg's bone between shin and foot, if it has three parts; else empty.
+        tail: The bones of a two-legged creature's tail that are to be links.
+        upright: Whether the trunk stands on the legs, as a man's, or lies across them, as a bird's.
     """
 
     pelvis: int
@@ -37,88 +45,160 @@ class Roles:
     legs: tuple[Chain, ...]
     toes: tuple[int | None, ...]
     arms: tuple[Chain, ...]
-    by_shape: bool
+    by_shape: tuple[str, ...]
+    hocks: tuple[int, ...] = ()
+    tail: tuple[int, ...] = ()
+    upright: bool = True
 
     @property
     def bones(self) -> list[int]:
         """Every bone that has a role."""
         limbs = (bone for chain in self.legs + self.arms for bone in chain)
-        found = {self.pelvis, self.chest, self.head, *self.toes, *limbs}
+        found = {self.pelvis, self.chest, self.head, *self.toes, *limbs, *self.hocks, *self.tail}
         return sorted(bone for bone in found if bone is not None)
 
     def named(self) -> dict[str, int]:
         """The bones by their keys in `setup.ROLES`."""
         found = {"head": self.head}
-        for parts, chains in ((_LEG, self.legs), (_ARM, self.arms)):
+        for parts, chains in ((LEG, self.legs), (ARM, self.arms)):
             for side, chain in zip("LR", chains, strict=False):
                 found |= {f"{part}.{side}": bone for part, bone in zip(parts, chain, strict=True)}
         found |= {f"toe.{side}": toe for side, toe in zip("LR", self.toes, strict=False)}
         return {role: bone for role, bone in found.items() if bone is not None}
 
 
+def chosen_bones(skeleton: Skeleton, chosen: Mapping[str, str]) -> dict[str, int | None]:
+    """The bone that the user names for each role; None where "" says that there is none."""
+    for role, name in chosen.items():
+        if name and name not in skeleton.names:
+            raise PoiseError(f"There is no bone '{name}' to be the {role}. Choose another.")
+    for name, count in Counter(chosen.values()).items():
+        if name and count > 1:
+            raise PoiseError(f"Bone '{name}' has two roles. Give each role its own bone.")
+    return {role: skeleton.names.index(name) if name else None for role, name in chosen.items()}
+
+
 def find_roles(clip: Clip, chosen: Mapping[str, str] | None = None) -> Roles | None:
-    """The parts: those `chosen`, else by name, else by the skeleton's shape. None if no legs."""
-    skeleton = clip.skeleton
-    names = by_name.Names(skeleton)
-    legs, arms, head = names.pair(*_LEG), names.pair(*_ARM), names.head()
-    toes = tuple(names.toe(leg[ANKLE]) for leg in legs)
-    named = (legs, arms, head)
-    if not legs or not arms or head is None:
-        shape = by_shape.Shape(clip)
-        if not legs:
-            legs = shape.legs(arms)
-            toes = tuple(shape.toe(leg) for leg in legs)
-        if legs:
-            arms = arms or shape.arms(legs)
-            head = shape.head(legs, arms) if head is None else head
-    guessed = named != (legs, arms, head)
-    if chosen:
-        found = Roles(0, 0, head, legs, toes, arms, guessed).named()
-        legs, toes, arms, head = _corrected(skeleton, found, chosen)
+    """The parts: those `chosen`, else by name, else by the skeleton's shape. None if no legs.
+
+    A guess that conflicts with a chosen bone is made again around it. The clip's bones must be
+    in the body's tree.
+    """
+    skeleton, own = clip.skeleton, chosen_bones(clip.skeleton, chosen or {})
+    names, guessed = by_name.Names(skeleton, own), set()
+    head = names.head()
+    barred = by_name.accessories(skeleton) | skeleton.controls
+    barred |= set() if head is None else set(skeleton.subtree(head)[1:])
+    barred -= {x for bone in own.values() if bone is not None for x in skeleton.lineage(bone)}
+    shape = cache(partial(by_shape.Shape, clip, barred))
+    limbs = _known_limbs(skeleton, names, own, shape, guessed)
+    legs, arms = (_pair(limbs, parts, shape, guessed) for parts in (LEG, ARM))
+    if not legs and not _refused(own, LEG):
+        legs = shape().legs(arms)
+        guessed.add("legs")
     if not legs:
         return None
+    if not arms and not _refused(own, ARM) and (arms := shape().arms(legs)):
+        guessed.add("arms")
+    _check_used(skeleton, own, legs, arms)
+    if head is None and "head" not in own and (head := shape().head(legs, arms)) is not None:
+        guessed.add("head")
+    toes = tuple(
+        names.toe(leg[ANKLE], side)
+        if f"toe.{side}" in own or "legs" not in guessed
+        else shape().toe(leg)
+        for leg, side in zip(legs, "LR", strict=True)
+    )
+    kept = any(f"{part}.{side}" in own for part in (*LEG, "toe") for side in "LR")
+    legs, toes, hocks = bipeds.three_part_legs(clip, legs, toes, kept)
     upper = [arm[SHOULDER] for arm in arms] + ([] if head is None else [head])
     pelvis = skeleton.fork(*(leg[HIP] for leg in legs), *upper)
     if pelvis < 0:
         raise PoiseError(
             "The legs and the upper body share no parent bone. Parent both to a pelvis bone."
         )
-    chest = skeleton.fork(*upper) if arms else pelvis
-    return Roles(pelvis, chest, head, legs, toes, arms, guessed)
-
-
-def _corrected(
-    skeleton: Skeleton, found: dict[str, int], chosen: Mapping[str, str]
-) -> tuple[tuple[Chain, ...], tuple[int | None, ...], tuple[Chain, ...], int | None]:
-    """Legs, toes, arms and head, once the `chosen` bones replace those `found`; "" is none."""
-    for role, name in chosen.items():
-        if not name:
-            found.pop(role, None)
-        elif name in skeleton.names:
-            found[role] = skeleton.names.index(name)
-        else:
-            raise PoiseError(f"There is no bone '{name}' to be the {role}. Choose another.")
-    for side in "LR":
-        for parts in ((*_LEG, "toe"), _ARM):
-            chain = [(f"{p}.{side}", found[f"{p}.{side}"]) for p in parts if f"{p}.{side}" in found]
-            for (upper, top), (lower, bone) in pairwise(chain):
-                if top not in skeleton.lineage(bone)[:-1]:
-                    raise PoiseError(
-                        f"The {lower}, '{skeleton.names[bone]}', is not under the {upper}, "
-                        f"'{skeleton.names[top]}'. Choose bones of one chain."
-                    )
-    if len(set(found.values())) < len(found):
-        raise PoiseError("One bone has two roles. Give each role its own bone.")
-
-    def pair(parts: tuple[str, str, str]) -> tuple[Chain, ...]:
-        if not all(f"{part}.{side}" in found for part in parts for side in "LR"):
-            return ()
-        return tuple(
-            (found[f"{parts[0]}.{s}"], found[f"{parts[1]}.{s}"], found[f"{parts[2]}.{s}"])
-            for s in "LR"
+    if any(pelvis in limb for limb in legs + arms) or pelvis == head:
+        raise PoiseError(
+            f"Bone '{skeleton.names[pelvis]}' carries the whole body, so it cannot be a limb or "
+            "the head. Give that role another bone."
         )
+    chest = skeleton.fork(*upper) if arms else pelvis
+    tail = bipeds.tail(clip, pelvis, legs, upper, barred)
+    upright = bipeds.is_upright(clip, legs, upper) or bool(arms and not (hocks or tail))
+    tail = tail if hocks or not upright else ()
+    found = tuple(group for group in ("legs", "arms", "head") if group in guessed)
+    return Roles(pelvis, chest, head, legs, toes, arms, found, hocks, tail, upright)
 
-    return pair(_LEG), (found.get("toe.L"), found.get("toe.R")), pair(_ARM), found.get("head")
+
+def _refused(own: Chosen, parts: Parts) -> bool:
+    """Whether the user says that there are no such limbs."""
+    return any(own.get(f"{part}.{side}", 0) is None for part in parts for side in "LR")
+
+
+def _known_limbs(
+    skeleton: Skeleton,
+    names: by_name.Names,
+    own: Chosen,
+    shape: Callable[[], by_shape.Shape],
+    guessed: set[str],
+) -> dict[tuple[Parts, str], Chain]:
+    """The limbs through the chosen bones, and those named ones that do not overlap them."""
+    chosen, named = {}, {}
+    for parts, side in product((LEG, ARM), "LR"):
+        known = tuple(own.get(f"{part}.{side}") for part in parts)
+        limb = None if _refused(own, parts) else names.chain(parts, side)
+        if known == (None,) * 3 or _refused(own, parts):
+            named[parts, side] = limb
+            continue
+        if limb is None:
+            guessed.add(_GROUPS[parts])
+        chosen[parts, side] = limb or shape().through(known)
+    for (parts, side), limb in list(chosen.items()):
+        other = parts, "LR"[side == "L"]
+        if limb and _GROUPS[parts] in guessed and other not in chosen:  # the names are wrong
+            named[other] = None
+            if twin := shape().twin(limb):
+                chosen[other] = twin
+    tops = [limb[0] for limb in chosen.values() if limb]
+    for key, limb in named.items():
+        if limb and not any(skeleton.fork(limb[0], top) in (limb[0], top) for top in tops):
+            chosen[key] = limb
+    return {key: limb for key, limb in chosen.items() if limb}
+
+
+def _pair(
+    limbs: dict[tuple[Parts, str], Chain],
+    parts: Parts,
+    shape: Callable[[], by_shape.Shape],
+    guessed: set[str],
+) -> tuple[Chain, ...]:
+    """The left and the right limb, if both are known or one is and has a twin."""
+    left, right = (limbs.get((parts, side)) for side in "LR")
+    if (known := left or right) and not (left and right) and (twin := shape().twin(known)):
+        left, right = left or twin, right or twin
+        guessed.add(_GROUPS[parts])
+    return (left, right) if left and right else ()
+
+
+def _check_used(
+    skeleton: Skeleton, own: Chosen, legs: tuple[Chain, ...], arms: tuple[Chain, ...]
+) -> None:
+    """Refuse a chosen bone that no limb could be built around, and limbs that overlap."""
+    for parts, limbs in ((LEG, legs), (ARM, arms)):
+        for (number, side), (joint, part) in product(enumerate("LR"), enumerate(parts)):
+            bone = own.get(f"{part}.{side}")
+            used = limbs[number][joint] if limbs else None
+            if bone is not None and bone != used and not _refused(own, parts):
+                raise PoiseError(
+                    f"No pair of {_GROUPS[parts]} was found in which '{skeleton.names[bone]}' is "
+                    f"the {part}.{side}. Set the {', '.join(parts)} of both sides."
+                )
+    for a, b in permutations(legs + arms, 2):
+        if a[0] in skeleton.lineage(b[0]):
+            raise PoiseError(
+                f"Bones '{skeleton.names[a[0]]}' and '{skeleton.names[b[0]]}' start two limbs, "
+                "but lie on one branch. Set the roles of both limbs."
+            )
 
 
 def size_of(clip: Clip, roles: Roles, scale: float) -> float:
@@ -127,5 +207,6 @@ def size_of(clip: Clip, roles: Roles, scale: float) -> float:
 
 
 def leg_length(clip: Clip, roles: Roles) -> float:
-    """Hip to knee to ankle, averaged over the legs, in the scene's units."""
-    return sum(clip.distance(a, b) + clip.distance(b, c) for a, b, c in roles.legs) / 2
+    """From hip to ankle along the bones, averaged over the legs, in the scene's units."""
+    legs = [(*leg[:2], *roles.hocks[i : i + 1], leg[ANKLE]) for i, leg in enumerate(roles.legs)]
+    return sum(clip.distance(a, b) for leg in legs for a, b in pairwise(leg)) / 2

@@ -80,7 +80,7 @@ class Setup:
         "What kind of body the rig has",
         choices={
             "auto": ("Automatic", "Tell from the skeleton"),
-            "humanoid": ("Humanoid", "Two legs with heels and toes"),
+            "humanoid": ("Humanoid", "Two legs with heels and toes, as a man or a bird has"),
             "creature": ("Creature", "Any tree of bones, on three legs or more"),
         },
     )
@@ -94,6 +94,18 @@ class Setup:
                 "Fit them to the mesh that the armature deforms, if it has one",
             ),
             "average": ("Average", "Use average proportions, as for a character in a wide cloak"),
+        },
+    )
+    up: str = setting(
+        "auto",
+        "Up",
+        "The scene's axis that points away from the floor",
+        choices={
+            "auto": ("Automatic", "Z, unless a rig that has no mesh stands along another axis"),
+            **{
+                axis: (axis.upper(), f"Gravity pulls against {axis.upper()}")
+                for axis in ("z", "y", "x", "-z", "-y", "-x")
+            },
         },
     )
     slope: float = setting(

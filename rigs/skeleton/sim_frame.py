@@ -7,7 +7,7 @@ import numpy as np
 from ... import presets
 from ...errors import PoiseError
 from ..math import quat
-from .clip import Clip, Skeleton
+from .clip import ANKLE, HIP, Clip, Skeleton
 from .roles import Roles, leg_length
 
 _HUMAN_LEGS_M = (0.4, 1.3)
@@ -88,8 +88,8 @@ class Motion:
         return replace(self, sim_frame=sim_frame, heads=self.heads - height_m * quat.UP)
 
 
-def find_sim_frame(clip: Clip, roles: Roles, height_m: float = 0.0, z_up: bool = False) -> SimFrame:
-    """Find the scale and, unless it is known to be `z_up`, the up axis. The floor is left at zero.
+def find_sim_frame(clip: Clip, roles: Roles, height_m: float = 0.0, up: str = "auto") -> SimFrame:
+    """Find the scale and, unless `up` names it, the up axis. The floor is left at zero.
 
     Without `height_m`, the scene's units are believed if they give legs of a human length, and
     centimetres if they give an adult's; any other character is given an average adult's legs.
@@ -105,42 +105,69 @@ def find_sim_frame(clip: Clip, roles: Roles, height_m: float = 0.0, z_up: bool =
         scale = 0.01
     else:
         scale = human["leg_m"] / leg
-    return SimFrame(quat.IDENTITY if z_up else _upright(clip, roles, leg), scale)
+    return SimFrame(_turn_onto_z(_up_axis(clip, roles, leg) if up == "auto" else up), scale)
 
 
-def creature_sim_frame(clip: Clip, bones: list[int], height_m: float = 0.0) -> SimFrame:
-    """Find a creature's scale; its up axis is taken to be Z.
+def creature_sim_frame(
+    clip: Clip, bones: list[int], height_m: float = 0.0, up: str = "auto"
+) -> SimFrame:
+    """Find a creature's scale; its up axis is Z unless `up` names another.
 
     Without `height_m`, the scene's units, or else centimetres, are believed if they make the
     diagonal of the bones' bounding box 0.3 to 12 m long. Otherwise that diagonal is made 1.5 m.
     """
     points = np.concatenate([clip.heads[0, bones], [clip.tail(bones[-1])[0]]])
-    spans = np.ptp(points, axis=0)
-    length = float(quat.norm(spans))
+    turn = _turn_onto_z(up)
+    spans = np.ptp(quat.rotate(turn, points), axis=0)
+    length = float(quat.norm(spans)) or 1.0
     if height_m > 0:
-        return SimFrame(quat.IDENTITY, height_m / max(spans[2], 0.2 * length))
+        return SimFrame(turn, height_m / max(spans[2], 0.2 * length))
     scales = [s for s in (clip.unit_m, 0.01) if _CREATURES_M[0] <= length * s <= _CREATURES_M[1]]
-    return SimFrame(quat.IDENTITY, scales[0] if scales else 1.5 / length)
+    return SimFrame(turn, scales[0] if scales else 1.5 / length)
 
 
-def _upright(clip: Clip, roles: Roles, leg: float) -> np.ndarray:
-    """The rotation onto Z of the axis along which the hips stay above the feet; Z by default."""
-    rises = [clip.heads[:, hip] - clip.heads[:, ankle] for hip, _, ankle in roles.legs]
-    rise = np.mean(rises, axis=(0, 1)) / leg
-    axis = int(np.abs(rise).argmax())
-    ever = np.quantile(np.mean(rises, axis=0)[:, 2], 0.95) > 0.8 * leg
-    if ever or rise[2] > 0.25 or abs(rise[axis]) < 0.6:
+def _turn_onto_z(up: str) -> np.ndarray:
+    """The rotation that carries an axis, such as "-y", onto Z."""
+    if up in ("z", "auto"):
         return quat.IDENTITY
-    if axis == 2:
+    if up == "-z":
         return np.array([0.0, 1.0, 0.0, 0.0])
-    return quat.between(np.sign(rise[axis]) * np.eye(3)[axis], quat.UP)
+    return quat.between(np.eye(3)["xyz".index(up[-1])] * (-1 if "-" in up else 1), quat.UP)
+
+
+def _up_axis(clip: Clip, roles: Roles, leg: float) -> str:
+    """Z, unless the figure stands on a floor across another axis.
+
+    It does so if its hips stay above its feet along that axis and never along Z, and its lowest
+    joint keeps one level along that axis. One that crawls has no such level, since it travels.
+    One that lies still has, so it must also not be lying on the scene's own floor.
+    """
+    rises = np.mean([clip.heads[:, x[HIP]] - clip.heads[:, x[ANKLE]] for x in roles.legs], 0) / leg
+    rise = rises.mean(0)
+    axis = int(np.abs(rise).argmax())
+    if np.quantile(rises[:, 2], 0.95) > 0.8 or rise[2] > 0.25 or abs(rise[axis]) < 0.6:
+        return "z"
+    joints = clip.heads[:, roles.bones] / leg
+    along, on_z = (joints[..., axis] * np.sign(rise[axis])).min(1), joints[..., 2].min(1)
+
+    def steadiness(lowest: np.ndarray) -> float:
+        return float(np.mean(np.abs(lowest - np.quantile(lowest, 0.15)) < 0.12))
+
+    def height(lowest: np.ndarray) -> float:
+        return abs(float(np.quantile(lowest, 0.15)) - 0.03)
+
+    on_floor = steadiness(on_z) > 0.6 and height(on_z) < 0.13
+    stands_on_zero = height(along) < 0.08 and np.quantile(on_z, 0.15) < 0.02
+    if steadiness(along) < min(0.5, steadiness(on_z)) or (on_floor and not stands_on_zero):
+        return "z"
+    return "-" * bool(rise[axis] < 0) + "xyz"[axis]
 
 
 def to_sim_frame(clip: Clip, sim_frame: SimFrame) -> Motion:
     """The clip in the simulation's frame."""
     quats = quat.continuous(quat.mul(sim_frame.turn, quat.from_matrix(clip.matrices[..., :3, :3])))
     stretch = quat.norm(clip.matrices[0, :, :3, 1].astype(float))
-    reach = stretch * clip.skeleton.lengths * sim_frame.scale
+    reach = stretch * clip.skeleton.spans * sim_frame.scale
     return Motion(
         clip.skeleton, sim_frame, sim_frame.from_scene(clip.heads), quats, reach, clip.fps
     )

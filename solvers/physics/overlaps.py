@@ -40,7 +40,7 @@ def _may_collide(body: Body, first: int, second: int) -> bool:
         return False
     if parts <= _TRUNK | {"head"} or (parts <= _TRUNK | {"thigh"} and parts != {"thigh"}):
         return False
-    return not any(limb.upper == first and limb.end == second for limb in body.limbs)
+    return not any(limb.upper <= first and second <= limb.end for limb in body.limbs)
 
 
 def colliding_pairs(body: Body, poses: Poses) -> list[tuple[int, int, float]]:

@@ -102,7 +102,7 @@ def _regulate(body: Body, moving: poses.Poses, foot: int, start: int) -> _Phase:
     """
     members = np.zeros((3, len(body.links)))
     for group, limb in ((0, body.limbs[foot]), (2, body.limbs[1 - foot])):
-        members[group, [limb.upper, limb.middle, limb.end, limb.toe]] = 1
+        members[group, body.below(limb.upper)] = 1
     members[1] = 1 - members.sum(0)
     masses = members @ body.masses
     shares, ankle = members * body.masses / masses[:, None], body.limbs[foot].end

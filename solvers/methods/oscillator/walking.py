@@ -28,9 +28,9 @@ def legs_of(body: Body, extra_kg: tuple[float, float] = (0.0, 0.0)) -> Legs:
     rows = []
     for leg, extra in zip(body.legs, extra_kg, strict=True):
         assert leg.sole is not None
-        thigh, shin = (float(quat.norm(body.links[i].offset)) for i in (leg.middle, leg.end))
+        thigh, shin = body.segments(leg)
         links = [body.links[i] for i in body.below(leg.upper)]
-        tops = {"thigh": 0.0, "shin": thigh}
+        tops = {"thigh": 0.0, "shin": thigh, "hock": thigh + shin / 2}
         depths = [
             tops[x.part] + quat.norm(x.centre)
             if x.part in tops

@@ -1,11 +1,14 @@
 import mujoco
 import numpy as np
 import pytest
-from helpers import X, body_and_poses, model_of, random_quats, renamed
+import rig_builders as rigs
+from helpers import X, Y, body_and_poses, model_of, random_quats, renamed
+from poise.rigs import skin
 from poise.rigs.body import joints, poses
 from poise.rigs.character import prepare
 from poise.rigs.math import quat
 from poise.rigs.samples import mannequin
+from poise.rigs.scene.inputs import Extras, Skin
 from poise.rigs.skeleton.setup import Setup
 from poise.solvers.physics.overlaps import segment_distance
 
@@ -97,3 +100,48 @@ def test_bone_names_stay_text_in_the_model():
     assert [model.body(i).name for i in range(2, model.nbody)] == [
         link.name for link in body.links[1:]
     ]
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_skeleton_gives_a_model_that_mujoco_steps(seed):
+    rng = np.random.default_rng(seed)
+    clip = rigs.collapsed_human(rng) if seed % 2 else rigs.random_tree(rng, rng.integers(1, 40))
+    character = prepare(rigs.unnamed(clip) if seed % 3 else clip, any_tree=True)
+    source = poses.follow(character.body, character.motion, 10.0)
+    model, data = model_of(character.body, source)
+    data.qpos[:] = poses.to_qpos(character.body, source)[0]
+    mujoco.mj_step(model, data, 30)
+    assert not any(warning.number for warning in data.warning)
+    assert 0.1 < character.body.mass < 3000
+    assert np.abs(data.qvel[:3]).max() < 20
+
+
+def dressed(radii):
+    """The mannequin's own skin, with the parts in `radii` as thick as that."""
+    plain, points, bones = prepare(mannequin.walk(1.0)), [], []
+    skeleton = plain.clip.skeleton
+    for patch in skin.body_skin(plain):
+        name, vertices = skeleton.names[patch.bone].split(".")[0], patch.vertices
+        if radius := radii.get(name):
+            ends = [0 * Y, skeleton.lengths[patch.bone] * Y]
+            vertices = skin.hull(patch.bone, [(end, radius) for end in ends]).vertices
+        points.append(
+            vertices @ skeleton.rest[patch.bone, :3, :3].T + skeleton.rest[patch.bone, :3, 3]
+        )
+        bones += [patch.bone] * len(vertices)
+    return prepare(plain.clip, extras=Extras(skin=Skin(np.concatenate(points), np.array(bones))))
+
+
+ARMOUR = {"pelvis": 0.2, "spine": 0.2, "chest": 0.22, "head": 0.13, "thigh": 0.12, "shin": 0.09}
+ARMOUR |= {"upper_arm": 0.1, "forearm": 0.07, "hand": 0.05}
+
+
+@pytest.mark.parametrize(
+    ("radii", "least", "most"),
+    [({}, 55, 80), (ARMOUR, 75, 110), ({"pelvis": 0.2, "thigh": 0.18, "shin": 0.22}, 55, 90)],
+    ids=["bare", "armour", "robe"],
+)
+def test_clothes_are_not_flesh(radii, least, most):
+    body = dressed(radii).body
+    assert least < body.mass < most
+    assert body.masses[body.below(body.legs[0].upper)].sum() < 0.28 * body.mass  # 20% when bare

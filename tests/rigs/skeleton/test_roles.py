@@ -8,6 +8,7 @@ from poise.rigs.character import prepare
 from poise.rigs.math import quat
 from poise.rigs.samples import mannequin
 from poise.rigs.skeleton.roles import find_roles
+from poise.rigs.skeleton.setup import Setup
 
 WALK = mannequin.walk(2.0)
 PARTS = ("thigh", "shin", "foot", "toe", "upper_arm", "forearm", "hand")
@@ -48,7 +49,8 @@ def test_chosen_roles_overrule_the_names_and_are_checked():
     assert find_roles(WALK, {"head": "neck"}).head == WALK.skeleton.names.index("neck")
     assert find_roles(WALK, {"toe.L": ""}).toes[0] is None
     for chosen, cause in (
-        ({"shin.L": "shin.R"}, "not under"),
+        ({"thigh.L": "thigh.L", "shin.L": "shin.R"}, "No pair of legs"),
+        ({"shin.L": "head", "head": "head"}, "two roles"),
         ({"head": "nose"}, "no bone 'nose'"),
     ):
         with pytest.raises(PoiseError, match=cause):
@@ -57,7 +59,7 @@ def test_chosen_roles_overrule_the_names_and_are_checked():
 
 def test_parts_and_sides_are_found_by_shape():
     found = find_roles(renamed(WALK, lambda index, _: f"Bone.{index:03}"))
-    assert found == replace(find_roles(WALK), by_shape=True)
+    assert found == replace(find_roles(WALK), by_shape=("legs", "arms", "head"))
 
 
 def test_a_chain_has_no_legs():
@@ -73,6 +75,19 @@ def test_scale_up_axis_and_floor_are_found(turn, scale):
     shift = scale * quat.rotate(turn, 3 * Z)
     heights = prepare(transformed(WALK, turn, scale, shift)).motion.heads[..., 2]
     assert np.abs(heights - WALK.heads[..., 2]).max() < 0.01
+
+
+@pytest.mark.parametrize("turn", [quat.about(X, np.pi / 2), quat.about(X, -np.pi / 2)])
+def test_a_figure_that_lies_or_crawls_keeps_its_up(turn):
+    lying = transformed(mannequin.stand(2.0), turn)
+    lying = lifted(lying, np.full(len(lying.heads), 0.05 - lying.heads[..., 2].min()))
+    crawling = lifted(lying, np.full(len(lying.heads), 0.7))
+    crawling.matrices[..., 1, 3] += np.linspace(0, 1.5, len(lying.matrices))[:, None]
+    for clip in (lying, crawling):
+        assert prepare(clip).motion.sim_frame.turn[0] == 1
+    standing = transformed(mannequin.stand(2.0), turn)
+    assert "set Up to Z" in prepare(standing).notes[0]
+    assert prepare(standing, Setup(up="z")).motion.sim_frame.turn[0] == 1
 
 
 def test_a_floor_at_zero_stays_there():
