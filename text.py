@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ZEROS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0": "utf-16-le", "0x": "utf-16-be"}
 _ALPHABETS = {
     "cp1252": "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ",
     "cp1250": "áâäăąćčçďđéęěíîĺľłńňóôöőŕřśšşťţúüůűýźżž",
@@ -51,11 +52,8 @@ def _unicode_codec(raw: bytes) -> str | None:
     for mark, codec in _MARKS:
         if raw.startswith(mark):
             return codec
-    zeros = tuple(byte == 0 for byte in raw[:4])
-    wide = {(False, True, True, True): "utf-32-le", (True, True, True, False): "utf-32-be"}
-    return wide.get(zeros) or {(False, True): "utf-16-le", (True, False): "utf-16-be"}.get(
-        (any(zeros[:1]), any(zeros[1:2]))
-    )
+    start = "".join("x" if byte else "0" for byte in raw[:4])
+    return _ZEROS.get(start) or _ZEROS.get(start[:2])
 
 
 def _code_page(raw: bytes) -> str | None:

@@ -14,7 +14,7 @@ from ..solvers import registry
 from ..solvers.physics.world import Record
 from ..solvers.settings import Settings
 from . import job, saving
-from .blender import properties, stored
+from .blender import properties, stored, takes
 from .io import files, kinds
 from .io.outputs import Outputs
 from .render import limbs, rendering, scenery
@@ -44,6 +44,12 @@ class _Extras:
         )
         self.render = None if render is None else outputs.stage(Path(render))
         self.strip = None if strip is None else outputs.stage(Path(strip))
+
+    def notes(self, report: Report) -> list[str]:
+        """On what the extras will lack."""
+        if report.frame_start >= 0 or not (self.render and self.render.suffix == ".mp4"):
+            return []
+        return ["Blender renders no movie of frames below zero, so it starts at frame 0."]
 
     def write(self, report: Report, record: Record | None, own_camera: bool = False) -> None:
         for path in self.reports:
@@ -101,7 +107,7 @@ def bake(
     if camera not in ("follow", "scene") or Path(strip or "x.png").suffix.lower() != ".png":
         raise PoiseError("The camera is 'follow' or 'scene', and a strip is a .png.")
     kinds.kind_of(out)
-    files.load(source)
+    opened = files.load(source)
     in_place = out.exists() and out.samefile(source)
     inputs = [source] if in_place else kinds.parts_of(source)
     with properties.available(), Outputs(inputs) as outputs:
@@ -124,7 +130,9 @@ def bake(
         stored.store_settings(scene, chosen, settings, origin)
         if frames:
             chosen.poise.use_range, (chosen.poise.first, chosen.poise.last) = True, frames
-        saving.save(out, staged, outputs, chosen, outcome.baked[0].frames)
+        outcome.report.notes.extend([*opened.notes, *extras.notes(outcome.report)])
+        takes.describe(scene, chosen, outcome.baked[0].action, outcome.report)
+        outcome.report.notes.extend(saving.save(out, staged, outputs, opened, outcome.baked[0]))
         own_camera = camera == "scene" and scene.camera is not None
         if extras.render or extras.strip:
             (limbs.add_limbs if own_camera else scenery.dress)(scene, outcome)

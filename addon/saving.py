@@ -1,9 +1,7 @@
-"""Write the open file, or the takes that it plays, with Blender's exporters."""
+"""Write the open file and its take, as any kind of file."""
 
-import shutil
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import bpy
@@ -11,11 +9,15 @@ import numpy as np
 
 from ..errors import PoiseError
 from ..progress import finish
-from ..rigs.skeleton.clip import Clip, Skeleton
-from .bake import armatures
+from ..rigs.skeleton.clip import Skeleton
 from .bake.control_rig import rigid
+from .bake.writer import Baked
 from .blender import actions
-from .io.files import cause_of, enable, quiet
+from .io import export_state, scene_file
+from .io.bvh_file import BvhFile, Joint, joints_of
+from .io.console import quiet
+from .io.exporting import listed
+from .io.files import Source, cause_of, enable
 from .io.kinds import kind_of
 from .io.outputs import Outputs
 from .read import controls, sampling
@@ -43,73 +45,80 @@ def save_blend(path: Path, staged: Path) -> None:
 
 
 def save(
-    path: Path, staged: Path, outputs: Outputs, armature: bpy.types.Object, frames: tuple[int, int]
-) -> None:
-    """As `save_blend`, for any kind of file; the others get what plays on `frames`."""
-    kind, scene = kind_of(path), bpy.context.scene
-    if kind == ".blend":
-        return save_blend(path, staged)
+    path: Path,
+    staged: Path,
+    outputs: Outputs,
+    source: Source,
+    baked: Baked,
+) -> list[str]:
+    """As `save_blend`, for any kind of file; in the others, the take is what plays on its frames.
+
+    The scene is left as it was. Returns notes on what the file could not keep.
+    """
+    if kind_of(path) == ".blend":
+        save_blend(path, staged)
+        return []
     with _writing(path):
-        scene.frame_start, scene.frame_end = frames
-        bpy.context.view_layer.objects.active = armature
-        if kind == ".bvh":
-            _export_bvh(staged, armature, frames)
-        elif kind == ".fbx":
-            only_take = {"bake_anim_use_all_actions": False, "bake_anim_use_nla_strips": False}
-            bpy.ops.export_scene.fbx(
-                filepath=str(staged), add_leaf_bones=False, bake_anim_simplify_factor=0, **only_take
-            )
-        else:
-            _export_gltf(path, staged, outputs)
+        if kind_of(path) == ".bvh":
+            return _save_bvh(staged, source, baked.owner, baked.frames)
+        take = baked.owner, baked.action.name, baked.frames
+        return scene_file.write(path, staged, outputs, source, *take)
 
 
-def _export_bvh(staged: Path, armature: bpy.types.Object, frames: tuple[int, int]) -> None:
-    """The exporter knows nothing of objects, so it gets a stand-in that is Y up, in world space."""
-    scene = bpy.context.scene
+def _save_bvh(
+    staged: Path, source: Source, armature: bpy.types.Object, frames: tuple[int, int]
+) -> list[str]:
+    """With Y up and in world space, since the format has no objects."""
     if not armature.pose:
         raise PoiseError(
             f"A BVH file holds an armature, and '{armature.name}' is none. Write another kind."
         )
-    reading = finish(sampling.read_clip(scene, armature, frames))
-    skeleton, every = reading.anatomy.skeleton, armature.pose.bones
-    rigged = controls.is_control_rig(armature)
-    kept = [i for i, bone in enumerate(every) if bone.bone.use_deform or not rigged]
-    placed = _Y_UP @ reading.objects[0] * [1, 1, 1, 0] + np.diag([0, 0, 0, 1])
-    plain = Skeleton(
-        tuple(skeleton.names[bone] for bone in kept),
-        tuple(kept.index(p) if p in kept else -1 for p in np.array(skeleton.parents)[kept]),
-        rigid(placed @ skeleton.rest[kept]),
-        skeleton.lengths[kept] * np.linalg.norm(placed[:3, 1]),
+    with ExitStack() as undo:
+        export_state.keep_pose(undo, ())
+        reading = finish(sampling.read_clip(bpy.context.scene, armature, frames))
+    skeleton, lead = reading.anatomy.skeleton, 0
+    if source.bones:
+        file, rest = BvhFile.read(source.path), _Y_UP @ skeleton.rest
+        bones = [skeleton.names.index(name) for name in source.bones]
+        lead = int(frames[0] == 2)  # a T-pose, which no take includes
+    else:
+        rest = (_Y_UP @ reading.objects[0] * [1, 1, 1, 0] + np.diag([0, 0, 0, 1])) @ skeleton.rest
+        joints, bones = _joints(armature, skeleton, rest)
+        file = BvhFile(
+            joints, 1 / reading.clip.fps, np.empty((0, sum(len(x.channels) for x in joints)))
+        )
+    world = _Y_UP @ reading.clip.matrices[:, bones]
+    turns = rigid(world)[..., :3, :3] @ rigid(rest[bones])[:, :3, :3].swapaxes(1, 2)
+    places, added = world[..., :3, 3], np.array(bones) < 0
+    turns[:, added], places[:, added] = np.eye(3), 0
+    widened = file.set_motion(turns, places, lead)
+    staged.write_text(file.text(), encoding="utf-8", newline="\n")
+    others = [x.name for x in bpy.data.actions if x != actions.active(armature)]
+    shapes = {bone.custom_shape for bone in armature.pose.bones}
+    others += [x.name for x in bpy.context.scene.objects if x != armature and x not in shapes]
+    notes = []
+    if others:
+        notes.append(
+            f"A BVH file holds one skeleton and one animation, so it lacks {listed(others)}."
+        )
+    if widened and source.bones:
+        notes.append(f"The take moves {listed(widened)} in new ways, so they have more channels.")
+    return notes
+
+
+def _joints(
+    armature: bpy.types.Object, skeleton: Skeleton, rest: np.ndarray
+) -> tuple[list[Joint], list[int]]:
+    """As `joints_of`, for all bones; of a control rig, only for those that deform."""
+    every, rigged = armature.pose.bones, controls.is_control_rig(armature)
+    kept = [i for i, name in enumerate(skeleton.names) if every[name].bone.use_deform or not rigged]
+    names, rows = [skeleton.names[i] for i in kept], {bone: row for row, bone in enumerate(kept)}
+    heads = rest[kept, :3, 3]
+    joints, order = joints_of(
+        names,
+        [rows.get(skeleton.parents[bone], -1) for bone in kept],
+        heads,
+        heads + rest[kept, :3, 1] * skeleton.lengths[kept, None],
+        [every[name].rotation_mode for name in names],
     )
-    matrices = rigid(_Y_UP @ reading.clip.matrices[:, kept])
-    clip = Clip(plain, matrices, frames[0], reading.clip.fps)
-    stand_in = armatures.add_animated(scene, "Poise Export", clip, "Poise Export")
-    try:
-        shifted = {
-            x.group.name for x in actions.curves(stand_in) if x.data_path.endswith("location")
-        }
-        bpy.ops.export_anim.bvh(
-            filepath=str(staged),
-            frame_start=frames[0],
-            frame_end=frames[1],
-            root_transform_only=not any(stand_in.data.bones[name].parent for name in shifted),
-        )
-    finally:
-        bpy.data.batch_remove([actions.active(stand_in), stand_in.data, stand_in])
-
-
-def _export_gltf(path: Path, staged: Path, outputs: Outputs) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        main = Path(folder, path.stem + kind_of(path))
-        form = "GLB" if main.suffix == ".glb" else "GLTF_SEPARATE"
-        bpy.ops.export_scene.gltf(
-            filepath=str(main),
-            export_format=form,
-            export_animation_mode="ACTIVE_ACTIONS",
-            export_frame_range=True,
-            export_anim_slide_to_zero=True,
-        )
-        for file in Path(folder).iterdir():
-            shutil.copyfile(
-                file, staged if file == main else outputs.stage(path.with_name(file.name))
-            )
+    return joints, [kept[row] if row >= 0 else -1 for row in order]

@@ -1,44 +1,33 @@
-"""Open the kinds of file that Poise takes, with Blender's importers."""
+"""Open the kinds of file that Poise takes, and find what is in them."""
 
-import ctypes
-import os
-import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import bpy
-import numpy as np
 
 from ...errors import PoiseError
-from ...rigs.skeleton.bvh_text import clean_bvh
+from ...text import decode
 from ..blender import actions
+from . import channels
+from .console import quiet
+from .importing import import_bvh, import_fbx, import_gltf, start_empty
 from .kinds import KINDS, kind_of
 
 
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Silence what Blender prints, from Python and from C."""
+@dataclass(frozen=True)
+class Source:
+    """The file that the open scene came from.
 
-    def flush() -> None:
-        sys.stdout.flush()
-        sys.stderr.flush()
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
+    Attributes:
+        pose: Its objects, bones and shape keys as they are where no animation sets them.
+        bones: For a BVH, the bone of each joint, in the file's order.
+        notes: What had to be assumed to read it.
+    """
 
-    flush()
-    kept = {stream: os.dup(stream) for stream in (1, 2)}
-    try:
-        with open(os.devnull, "w") as nowhere:
-            for stream in kept:
-                os.dup2(nowhere.fileno(), stream)
-        yield
-    finally:
-        flush()
-        for stream, copy in kept.items():
-            os.dup2(copy, stream)
-            os.close(copy)
+    path: Path
+    pose: channels.Values
+    bones: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def cause_of(error: Exception) -> str:
@@ -59,24 +48,22 @@ def enable(kind: str) -> None:
         addon_utils.enable(KINDS[kind])
 
 
-def start_empty() -> None:
-    """Replace the open file by an empty scene."""
-    with quiet():
-        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-
-
-def load(path: Path) -> None:
+def load(path: Path) -> Source:
     """Replace the open file by `path`. Scripts in a .blend are not run."""
     kind = kind_of(path)
     try:
         with path.open("rb") as file:
-            raw = file.read(-1 if kind == ".bvh" else 1)
+            raw = file.read(-1 if kind == ".bvh" else 64)
     except OSError as error:
         raise PoiseError(
             f"Cannot read '{path}': {error.strerror}. Check the file's name and folder."
         ) from None
     if not raw:
         raise PoiseError(f"'{path}' is empty. Export or copy the file again.")
+    if kind == ".fbx" and raw.lstrip(b"\xef\xbb\xbf").startswith(b"; FBX"):
+        raise PoiseError(
+            f"'{path}' is an FBX in text form, which Blender cannot open. Export it as binary."
+        )
     start_empty()
     try:
         with quiet():
@@ -85,42 +72,19 @@ def load(path: Path) -> None:
                 bpy.ops.wm.open_mainfile(
                     filepath=str(path.resolve()), load_ui=False, use_scripts=False
                 )
-            elif kind == ".bvh":
-                _import_bvh(path, raw)
-            elif kind == ".fbx":
-                bpy.ops.import_scene.fbx(filepath=str(path.resolve()))
-            else:
-                _import_gltf(path)
+                return Source(path, channels.unanimated())
+            if kind != ".bvh":
+                return Source(path, (import_fbx if kind == ".fbx" else import_gltf)(path))
+            bones, page = import_bvh(path, raw), decode(raw)[1]
+            note = (
+                f"'{path.name}' is not in Unicode, so its names were read in the code page "
+                f"{page}. If they look wrong, save it as UTF-8."
+            )
+            return Source(path, channels.unanimated(), bones, (note,) if page else ())
     except RuntimeError as error:
         raise PoiseError(
             f"'{path}' is cut short or damaged ({cause_of(error)}). Export or copy the file again."
         ) from None
-
-
-def _import_bvh(path: Path, raw: bytes) -> None:
-    text, names = clean_bvh(raw, str(path))
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, f"{path.stem}.bvh")
-        copy.write_text(text, encoding="ascii", errors="replace")
-        bpy.ops.import_anim.bvh(filepath=str(copy), update_scene_fps=True)
-    armature = bpy.context.object
-    for stand_in, name in names.items():
-        armature.data.bones[stand_in].name = name
-
-
-def _import_gltf(path: Path) -> None:
-    """The format is timed in seconds, so the scene gets the rate at which its keys come."""
-    bpy.ops.import_scene.gltf(filepath=str(path.resolve()))
-    curves = [curve for each in bpy.context.scene.objects for curve in actions.curves(each)]
-    densest = max(curves, key=lambda curve: len(curve.keyframe_points), default=None)
-    if densest is None or len(densest.keyframe_points) < 8:
-        return
-    gaps = np.diff([key.co.x for key in densest.keyframe_points])
-    fps = bpy.context.scene.render.fps / max(float(np.median(gaps)), 1e-6)
-    if bpy.context.scene.render.fps + 0.5 < fps < 500 and np.ptp(gaps[1:-1]) < 0.1 * gaps.mean():
-        start_empty()
-        bpy.context.scene.render.fps = round(fps)
-        bpy.ops.import_scene.gltf(filepath=str(path.resolve()))
 
 
 def import_action(path: Path, armature: bpy.types.Object) -> bpy.types.Action:
@@ -133,7 +97,7 @@ def import_action(path: Path, armature: bpy.types.Object) -> bpy.types.Action:
     try:
         with quiet():
             enable(".bvh")
-            _import_bvh(path, path.read_bytes())
+            import_bvh(path, path.read_bytes())
         other, stretch = view.objects.active, ours[0] / ours[1] * render.fps_base / render.fps
     except (RuntimeError, OSError) as error:
         raise PoiseError(f"Cannot read '{path}' ({cause_of(error)}). Export it again.") from None
@@ -176,8 +140,16 @@ def find_armature(name: str | None, any_object: bool = False) -> bpy.types.Objec
 
 
 def find_action(name: str | None) -> bpy.types.Action | None:
-    """The action of that name; None for no name."""
+    """The action of that name, or of the FBX animation of that name; None for no name."""
     if name is not None and name not in bpy.data.actions:
+        imported = [
+            action
+            for action in bpy.data.actions
+            if f"|{name}|" in f"{action.name}|"
+            and any(x.data_path.startswith("pose.") for x in actions.all_curves(action))
+        ]
+        if len(imported) == 1:
+            return imported[0]
         remedy = (
             f"Choose one of: {', '.join(bpy.data.actions.keys())}"
             if bpy.data.actions

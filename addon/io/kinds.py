@@ -1,7 +1,9 @@
 """The kinds of file that Poise reads and writes, as far as that can be told without Blender."""
 
 import json
+import os
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 from ...errors import PoiseError
@@ -34,12 +36,27 @@ def check_render(path: Path) -> None:
         )
 
 
+def gltf_chunks(raw: bytes) -> tuple[dict[str, Any], bytes]:
+    """The JSON of a .gltf or .glb, and its binary chunk if it has one."""
+    if not raw.startswith(b"glTF"):
+        return json.loads(raw), b""
+    chunks: dict[bytes, bytes] = {}
+    start = 12
+    while start + 8 <= len(raw):
+        end = start + 8 + int.from_bytes(raw[start : start + 4], "little")
+        chunks.setdefault(raw[start + 4 : start + 8], raw[start + 8 : end])
+        start = end
+    return json.loads(chunks.get(b"JSON", b"")), chunks.get(b"BIN\0", b"")
+
+
 def parts_of(path: Path) -> list[Path]:
-    """`path`, and the buffers and images that it refers to if it is a sound .gltf."""
+    """`path`, and the buffers and images that it refers to if it is a sound glTF file."""
     try:
-        document = json.loads(path.read_bytes()) if path.suffix.lower() == ".gltf" else {}
+        is_gltf = path.suffix.lower() in (".gltf", ".glb")
+        document = gltf_chunks(path.read_bytes())[0] if is_gltf else {}
         items = [item for key in ("buffers", "images") for item in document.get(key, [])]
         uris = [item["uri"] for item in items if not item.get("uri", "data:").startswith("data:")]
-        return [path, *(part for uri in uris if (part := path.parent / unquote(uri)).is_file())]
+        parts = [path.parent / unquote(uri).replace("\\", "/") for uri in uris]
+        return [path, *filter(os.path.isfile, parts)]
     except (OSError, ValueError, AttributeError, TypeError):
         return [path]

@@ -11,7 +11,7 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
-from ..io.files import quiet
+from ..io.console import quiet
 
 _COLUMNS, _ROWS = 6, 3
 _MOVIE_FPS = 30
@@ -30,7 +30,7 @@ def render(
         _set_up(scene)
     elif settings.engine != "CYCLES" and not _can_draw():
         settings.engine = "CYCLES"
-    with tempfile.TemporaryDirectory() as folder, quiet():
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, quiet():
         scratch = Path(folder, f"render{path.suffix}")
         settings.filepath, settings.use_file_extension = str(scratch), True
         if path.suffix == ".mp4":

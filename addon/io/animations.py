@@ -1,0 +1,137 @@
+"""The animations of the open file, under the names that its source gave them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import bpy
+import numpy as np
+
+from ..blender import actions
+from . import channels
+from . import fbx_elements as fbx
+from .fbx_file import FbxFile
+from .files import Source
+from .kinds import kind_of
+from .matching import is_named_after
+
+_MOST_FRAMES = 100_000
+
+
+class Part(NamedTuple):
+    """The slot of an action that one object, or one set of shape keys, plays."""
+
+    owner: bpy.types.ID
+    action: bpy.types.Action
+    slot: str
+
+    @property
+    def curves(self) -> list[bpy.types.FCurve]:
+        """Those that have keys."""
+        return [x for x in actions.curves_in(self.action, self.slot) if x.keyframe_points]
+
+
+@dataclass
+class NamedAnimation:
+    """Parts that play together."""
+
+    name: str
+    parts: list[Part] = field(default_factory=list)
+
+    def frames(self) -> np.ndarray:
+        """(F,) where to sample it: on its keys and on whole frames, from its start to its end."""
+        every = [actions.points(x)[:, 0] for part in self.parts for x in part.curves]
+        keys = np.unique(np.concatenate(every).astype(float).round(3))
+        keys, action = keys[np.isfinite(keys)], self.parts[0].action
+        first, last = action.frame_range if action.use_frame_range else keys[[0, -1]]
+        whole = np.arange(np.ceil(first), last) if last - first < _MOST_FRAMES else keys
+        inner = np.union1d(keys, whole)
+        inner = inner[(inner > first + 0.02) & (inner < last - 0.02)]
+        return np.unique([first, *inner[np.diff(inner, prepend=first) > 0.02], last])
+
+
+def find(source: Source, character: bpy.types.Object) -> list[NamedAnimation]:
+    """All that objects or shape keys can play. An action that none uses goes where it fits."""
+    kind, used = kind_of(source.path), list(_used())
+    if kind == ".fbx":
+        named = list(_stacks(FbxFile(source.path)))
+    else:  # the glTF importer names each NLA track after its animation
+        named = [(track, part) for track, part in used if track and kind in (".glb", ".gltf")]
+    known = {part.action for _, part in named}
+    for action in (x for x in bpy.data.actions if x not in known):
+        for slot in _slots(action):
+            users = [x.owner for _, x in used if x[1:] == (action, slot)]
+            for owner in dict.fromkeys(users or _fitting(action, slot, character)):
+                named.append((action.name, Part(owner, action, slot)))
+    found: dict[str, NamedAnimation] = {}
+    for name, part in named:
+        if part.curves:
+            if name in found and any(x.owner == part.owner for x in found[name].parts):
+                name = f"{part.action.name} {part.slot[2:]}"
+            found.setdefault(name, NamedAnimation(name)).parts.append(part)
+    return list(found.values())
+
+
+def _slots(action: bpy.types.Action) -> list[str]:
+    return [x.identifier for x in action.slots] if hasattr(action, "slots") else [""]
+
+
+def _used() -> Iterator[tuple[str, Part]]:
+    """What is active or in the NLA, after the name of its track if it has one."""
+    for owner in (x for x in channels.owners() if x.animation_data):
+        if action := actions.active(owner):
+            yield "", Part(owner, action, actions.active_slot(owner))
+        for track in reversed(owner.animation_data.nla_tracks):
+            for strip in (x for x in track.strips if x.action):
+                slot = getattr(strip, "action_slot", None)
+                yield track.name, Part(owner, strip.action, slot.identifier if slot else "")
+
+
+def _stacks(file: FbxFile) -> Iterator[tuple[str, Part]]:
+    """The importer makes an action OWNER|STACK|LAYER of each owner in each layer, in order."""
+    left = sorted(bpy.data.actions, key=lambda action: action.session_uid)
+    owners = [x for x in channels.owners() if x.animation_data]
+    for stack in file.objects(b"AnimationStack"):
+        for layer in file.parts(stack, b"AnimationLayer"):
+            names = list(dict.fromkeys(map(fbx.imported_name, (stack, layer))))
+            for owner in owners:
+                wanted = "|".join([owner.name, *names])
+                fitting = [x for x in left if x.name == wanted]
+                fitting += [x for x in left if is_named_after(x.name, wanted) and "poise" not in x]
+                if fitting:
+                    left.remove(fitting[0])
+                    yield fbx.name_of(stack), Part(owner, fitting[0], _slots(fitting[0])[0])
+
+
+def _fitting(
+    action: bpy.types.Action, slot: str, character: bpy.types.Object
+) -> list[bpy.types.ID]:
+    """The owner that has most of the bones or shape keys that a slot keys, or else its name."""
+    paths = {x.data_path for x in actions.curves_in(action, slot)}
+    inner = [x for x in paths if x.startswith(("pose.bones[", "key_blocks["))]
+
+    def has(owner: bpy.types.ID, path: str) -> bool:
+        try:
+            owner.path_resolve(path)
+        except ValueError:
+            return False
+        return True
+
+    def rank(owner: bpy.types.ID) -> tuple[int, bool, bool]:
+        prefix = "KE" if isinstance(owner, bpy.types.Key) else "OB"
+        return sum(has(owner, x) for x in inner), prefix + owner.name == slot, owner == character
+
+    best = max(channels.owners(), key=rank)
+    return [best] if rank(best)[0 if inner else 1] else []
+
+
+def play(animation: NamedAnimation | None) -> None:
+    """Make its parts the only active actions of objects and shape keys."""
+    for owner in channels.owners():
+        if actions.active(owner):
+            owner.animation_data.action = None
+    for owner, action, slot in animation.parts if animation else ():
+        data = owner.animation_data_create()
+        data.action = action
+        if slot:
+            data.action_slot = action.slots[slot]

@@ -1,0 +1,159 @@
+"""Write motion as a BVH file, on the joints of a source file or on those of any skeleton."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ...rigs.math import quat
+from ...rigs.skeleton.bvh_text import clean_bvh
+from .document import quaternions
+
+_POSITIONS = ["Xposition", "Yposition", "Zposition"]
+_USUAL_ORDER = "ZXY"
+
+
+@dataclass
+class Joint:
+    """A joint, with the index of its `parent` or -1, and the offset of its `end` site if any."""
+
+    name: str
+    parent: int
+    offset: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    channels: list[str] = field(default_factory=list)
+    end: np.ndarray | None = None
+
+
+@dataclass
+class BvhFile:
+    """Joints, depth first; the seconds between frames; and (F, C) a value for each channel."""
+
+    joints: list[Joint]
+    frame_time_s: float
+    rows: np.ndarray
+
+    @classmethod
+    def read(cls, path: Path) -> "BvhFile":
+        """The file as it is, in any encoding."""
+        text, names = clean_bvh(path.read_bytes(), str(path))
+        hierarchy, _, motion = text.partition("\nMOTION\n")
+        joints: list[Joint] = []
+        opened, in_end = [-1], False
+        for keyword, *rest in map(str.split, hierarchy.splitlines()):
+            if keyword in ("ROOT", "JOINT"):
+                joints.append(Joint(names[rest[0]], opened[-1]))
+                opened.append(len(joints) - 1)
+            elif keyword == "OFFSET":
+                setattr(joints[opened[-1]], "end" if in_end else "offset", np.array(rest, float))
+            elif keyword == "CHANNELS":
+                joints[opened[-1]].channels = [x.capitalize() for x in rest[1:]]
+            elif keyword == "}" and not in_end:
+                opened.pop()
+            in_end = keyword.lower() == "end" or (in_end and keyword != "}")
+        _, timing, *rows = motion.splitlines()
+        return cls(joints, float(timing.split()[-1]), np.array([x.split() for x in rows], float))
+
+    def set_motion(self, turns: np.ndarray, places: np.ndarray, lead: int = 0) -> list[str]:
+        """Replace all rows after the first `lead`; return the joints that needed more channels.
+
+        Args:
+            turns: (F, J, 3, 3) each joint's rotation in the world, from its rest pose.
+            places: (F, J, 3) its position in the world.
+            lead: How many of the present rows stay before the new ones.
+        """
+        size = max((np.abs(x.offset).max() for x in self.joints if x.parent >= 0), default=1.0)
+        old, columns, widened = iter(self.rows[:lead].T), [], []
+        for index, joint in enumerate(self.joints):
+            turn, place = turns[:, index], places[:, index]
+            if joint.parent >= 0:
+                back = turns[:, joint.parent].swapaxes(1, 2)
+                turn, place = (
+                    back @ turn,
+                    (back @ (place - places[:, joint.parent])[..., None])[..., 0],
+                )
+            before = {name: next(old) for name in joint.channels}
+            has_place = any(x in before for x in _POSITIONS)
+            still = np.zeros(3) if has_place else joint.offset
+            fixed = [x not in before for x in _POSITIONS]
+            if np.abs(place - still)[:, fixed].max(initial=0) > 1e-3 * size:
+                joint.channels = _POSITIONS + [x for x in joint.channels if x not in _POSITIONS]
+            order = "".join(x[0] for x in joint.channels if x not in _POSITIONS)
+            if not order and np.abs(turn - np.eye(3)).max() > 1e-4:
+                joint.channels += _rotations(order := _USUAL_ORDER)
+            angles = np.degrees(quat.to_euler(quaternions(turn), order[::-1] or "XYZ"))
+            for name in joint.channels:
+                axis, shifts = "XYZ".index(name[0]), name in _POSITIONS
+                opening = before.get(name, np.full(lead, still[axis] * shifts))
+                columns.append([*opening, *(place if shifts else angles)[:, axis]])
+            widened += [joint.name] * (len(joint.channels) > len(before))
+        self.rows = np.array(columns).T
+        return widened
+
+    def text(self) -> str:
+        """The whole file."""
+
+        def numbers(values: np.ndarray) -> str:
+            return " ".join(np.format_float_positional(x, 8, trim="0") for x in values)
+
+        lines, opened = ["HIERARCHY"], [-1]
+
+        def close(parent: int) -> None:
+            while opened[-1] != parent:
+                end, tabs = self.joints[opened.pop()].end, "\t" * (len(opened) - 1)
+                if end is not None:
+                    site = ["End Site", "{", f"\tOFFSET {numbers(end)}", "}"]
+                    lines.extend(f"{tabs}\t{x}" for x in site)
+                lines.append(f"{tabs}}}")
+
+        for index, joint in enumerate(self.joints):
+            close(joint.parent)
+            title = f"{'JOINT' if joint.parent >= 0 else 'ROOT'} {joint.name}"
+            channels = " ".join([str(len(joint.channels)), *joint.channels])
+            block = [title, "{", f"\tOFFSET {numbers(joint.offset)}", f"\tCHANNELS {channels}"]
+            lines += ["\t" * (len(opened) - 1) + x for x in block]
+            opened.append(index)
+        close(-1)
+        lines += ["MOTION", f"Frames: {len(self.rows)}"]
+        lines.append(f"Frame Time: {np.format_float_positional(self.frame_time_s, 10, trim='0')}")
+        form = " ".join(["%.6f"] * self.rows.shape[1])
+        return "\n".join([*lines, *(form % tuple(row) for row in self.rows.tolist()), ""])
+
+
+def _rotations(order: str) -> list[str]:
+    return [f"{axis}rotation" for axis in order]
+
+
+def joints_of(
+    names: Sequence[str],
+    parents: Sequence[int],
+    heads: np.ndarray,
+    tails: np.ndarray,
+    modes: Sequence[str],
+) -> tuple[list[Joint], list[int]]:
+    """Joints for bones, and the bone of each; -1 for a root that is added over several trees.
+
+    `heads` and `tails` (B, 3) are at rest. A bone's Euler order in `modes` is its channels' order,
+    as it is for Blender's importer.
+    """
+    children: dict[int, list[int]] = {}
+    for bone, parent in enumerate(parents):
+        children.setdefault(parent, []).append(bone)
+    joints, bones = ([Joint("__0", -1)], [-1]) if len(children[-1]) > 1 else ([], [])
+    pending = [(bone, len(joints) - 1) for bone in reversed(children[-1])]
+    while pending:
+        bone, above = pending.pop()
+        is_root = parents[bone] < 0
+        order = modes[bone] if sorted(modes[bone]) == [*"XYZ"] else _USUAL_ORDER
+        joints.append(
+            Joint(
+                " ".join(names[bone].splitlines()),
+                above,
+                heads[bone] - (0 if is_root else heads[parents[bone]]),
+                _POSITIONS * is_root + _rotations(order),
+                None if bone in children else tails[bone] - heads[bone],
+            )
+        )
+        bones.append(bone)
+        pending += [(x, len(joints) - 1) for x in reversed(children.get(bone, []))]
+    return joints, bones

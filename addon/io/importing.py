@@ -1,0 +1,113 @@
+"""Bring BVH, FBX and glTF files into the open scene, with Blender's importers."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+from ...rigs.skeleton.bvh_text import clean_bvh
+from ..blender import actions
+from . import channels
+from .console import quiet
+
+
+def start_empty() -> None:
+    """Replace the open file by an empty scene."""
+    with quiet():
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+
+
+def import_bvh(path: Path, raw: bytes) -> tuple[str, ...]:
+    """Add the armature as the active object. Returns each joint's bone, in the file's order."""
+    text, names = clean_bvh(raw, str(path))
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        copy = Path(folder, f"{path.stem}.bvh")
+        copy.write_text(text, encoding="ascii", errors="replace")
+        bpy.ops.import_anim.bvh(filepath=str(copy), update_scene_fps=True)
+    bones = [bpy.context.object.data.bones[stand_in] for stand_in in names]
+    for bone, name in zip(bones, names.values(), strict=True):
+        bone.name = name
+    return tuple(bone.name for bone in bones)
+
+
+@contextmanager
+def _default_pose() -> Iterator[channels.Values]:
+    """Gives the values that an import sets, as they are before its animation first plays."""
+    values: channels.Values = {}
+
+    def keep(*_: object) -> None:
+        if bpy.data.actions and not values:
+            values.update(channels.read())
+
+    bpy.app.handlers.depsgraph_update_pre.append(keep)
+    try:
+        yield values
+    finally:
+        bpy.app.handlers.depsgraph_update_pre.remove(keep)
+    values.update(values or channels.read())
+
+
+def import_gltf(path: Path) -> channels.Values:
+    """Returns the file's default pose. The scene gets the rate at which its keys come."""
+
+    def run() -> channels.Values:
+        with _default_pose() as pose:
+            bpy.ops.import_scene.gltf(filepath=str(path.resolve()))
+        return pose
+
+    pose, render = run(), bpy.context.scene.render
+    curves = [curve for each in bpy.context.scene.objects for curve in actions.curves(each)]
+    densest = max(curves, key=lambda curve: len(curve.keyframe_points), default=None)
+    if densest is None or len(densest.keyframe_points) < 8:
+        return pose
+    gaps = np.diff([key.co.x for key in densest.keyframe_points])
+    fps = render.fps / max(float(np.median(gaps)), 1e-6)
+    if render.fps + 0.5 < fps < 500 and np.ptp(gaps[1:-1]) < 0.1 * gaps.mean():
+        start_empty()
+        bpy.context.scene.render.fps = round(fps)
+        return run()
+    return pose
+
+
+def import_fbx(path: Path) -> channels.Values:
+    """Returns the file's default pose. Time zero is frame 1."""
+    with _default_pose() as pose:
+        bpy.ops.import_scene.fbx(filepath=str(path.resolve()))
+    curves = [curve for action in bpy.data.actions for curve in actions.all_curves(action)]
+    base = bpy.context.scene.render.fps_base
+    for curve in curves if base != 1 else ():  # the importer counts frames at the rounded rate
+        frames, values = actions.points(curve).astype(float).T
+        frames = 1 + (frames - 1) / base
+        actions.fill(
+            curve, np.where(abs(frames - frames.round()) < 2e-3, frames.round(), frames), values
+        )
+    _disconnect_sliding_bones([x for x in curves if x.data_path.endswith("].location")])
+    return pose
+
+
+def _disconnect_sliding_bones(locations: list[bpy.types.FCurve]) -> None:
+    """The importer connects a bone that starts at its parent's tail, which mutes its location."""
+    reach: dict[str, float] = {}
+    for curve in locations:
+        farthest = float(np.abs(actions.points(curve)[:, 1]).max(initial=0))
+        reach[curve.data_path] = max(reach.get(curve.data_path, 0), farthest)
+    view = bpy.context.view_layer
+    active = view.objects.active
+    for armature in [x for x in view.objects if x.pose]:
+        sliding = [
+            x.name
+            for x in armature.pose.bones
+            if x.bone.use_connect
+            and reach.get(x.path_from_id("location"), 0) > 1e-3 * x.parent.bone.length
+        ]
+        if sliding:
+            hidden, armature.hide_viewport = armature.hide_viewport, False
+            view.objects.active = armature
+            bpy.ops.object.mode_set(mode="EDIT")
+            for name in sliding:
+                armature.data.edit_bones[name].use_connect = False
+            bpy.ops.object.mode_set(mode="OBJECT")
+            armature.hide_viewport, view.objects.active = hidden, active
