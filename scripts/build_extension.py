@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PLATFORMS = {
     "linux-x64": ("manylinux_2_28_x86_64", "manylinux_2_27_x86_64", "manylinux2014_x86_64"),
     "windows-x64": ("win_amd64",),
-    "macos-arm64": ("macosx_14_0_arm64",),
+    "macos-arm64": ("macosx_12_0_arm64",),  # the oldest that numba has wheels for
 }
 OURS = {"linux": "linux-x64", "win32": "windows-x64", "darwin": "macos-arm64"}
 NUMPYS = {"3.11": ("1.24.3", "1.26.4"), "3.13": ("2.2.4", "2.5.5")}
