@@ -1,20 +1,19 @@
 """The `poise` command."""
 
-import os
-import shutil
 import sys
+
+from . import unforeseen
+from .children import exit_now
 
 
 def main() -> None:
-    """Run the command line, then leave at once: bpy can hang or crash as it shuts down."""
-    from .addon.cli.main import run
-
-    status = run(sys.argv[1:])
-    sys.stdout.flush()
-    sys.stderr.flush()
-    if bpy := sys.modules.get("bpy"):
-        shutil.rmtree(bpy.app.tempdir, ignore_errors=True)
-    os._exit(status)
+    """Run the command line, and end the process."""
+    try:
+        from .addon.cli.main import run
+    except Exception as error:  # Python's own status, 1, would promise outputs
+        print(f"poise: {unforeseen.explain(error)}", file=sys.stderr)
+        exit_now(unforeseen.EXIT_STATUS)
+    exit_now(run(sys.argv[1:]))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,13 @@
-"""How to run one of Poise's functions in a Python process of its own."""
+"""How to run one of Poise's functions in a Python process of its own, and how to end one."""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
+from typing import NoReturn
 
 NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 """The `creationflags` that keep Windows from opening a console for a child."""
@@ -28,3 +32,15 @@ def command_for(module: str, function: str) -> tuple[list[str], dict[str, str]]:
     paths = os.pathsep.join(x for x in sys.path if x and not Path(x, "bpy_extras").is_dir())
     environment = os.environ | {"PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": "1"}
     return [sys.executable, "-P", "-c", _CHILD, *package, module, function], environment
+
+
+def exit_now(status: int) -> NoReturn:
+    """End this process without shutting Python down, during which bpy can hang or crash."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with suppress(OSError, ValueError):
+            stream.flush()
+    folder = Path(getattr(getattr(sys.modules.get("bpy"), "app", None), "tempdir", ""))
+    # If Blender cannot make a folder of its own, it names the one that everything else uses.
+    if re.fullmatch(r"blender_\w{6}", folder.name):
+        shutil.rmtree(folder, ignore_errors=True)
+    os._exit(status)

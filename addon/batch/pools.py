@@ -1,49 +1,77 @@
 """Where jobs run: on this machine's cores, or on a Dask cluster. Either uses `Worker`s."""
 
+import queue
+import secrets
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from ...errors import PoiseError
 from .jobs import Job
-from .worker import Worker
+from .worker import Worker, failure
 
 Answers = Iterator[tuple[Job, dict[str, Any]]]
 Pool = Callable[..., Answers]
 """Given the name of a `Worker`'s method, jobs and its other arguments: the answers as they come."""
 
 _workers: dict[int, Worker] = {}  # one for each thread of this process that has had a job
+_batches: dict[int, str] = {}  # the batch that each of those last served
+_ended: set[str] = set()
+_lock = threading.Lock()
+_POLL_S = 0.2  # on Windows, Ctrl+C does not interrupt a wait
 
 
-def perform(method: str, timeout_s: float, job: Job, *more: Any) -> dict[str, Any]:
-    """On the calling thread's own worker."""
-    worker = _workers.setdefault(threading.get_ident(), Worker(timeout_s))
+def perform(batch: str, method: str, timeout_s: float, job: Job, *more: Any) -> dict[str, Any]:
+    """On the calling thread's own worker. `batch` tells one batch's jobs from another's."""
+    thread = threading.get_ident()
+    with _lock:
+        if batch in _ended:
+            return {"error": "The batch was interrupted. Run it again."}
+        worker, _batches[thread] = _workers.setdefault(thread, Worker(timeout_s)), batch
     worker.timeout_s = timeout_s
-    return getattr(worker, method)(job, *more)
+    try:
+        return getattr(worker, method)(job, *more)
+    except Exception as error:
+        return failure(error)
+    finally:
+        if batch in _ended:  # it was dismissed before its process had started
+            worker.close()
 
 
-def dismiss() -> None:
-    """End the worker processes that this one has started."""
-    while _workers:
-        _workers.popitem()[1].close()
+def dismiss(batch: str) -> None:
+    """End this process's workers for a batch. On a cluster, others' batches may be running too."""
+    with _lock:
+        _ended.add(batch)
+        threads = [thread for thread, served in _batches.items() if served == batch]
+        workers = [_workers.pop(thread) for thread in threads if _batches.pop(thread)]
+    for worker in workers:
+        worker.close()
 
 
 @contextmanager
 def local(count: int, timeout_s: float) -> Iterator[Pool]:
     """That many processes, each waited for by a thread."""
-    threads = ThreadPoolExecutor(count)
+    threads, batch = ThreadPoolExecutor(count), secrets.token_hex(8)
 
     def pool(method: str, jobs: Sequence[Job], *more: Any) -> Answers:
-        waiting = {threads.submit(perform, method, timeout_s, job, *more): job for job in jobs}
-        return ((waiting[done], done.result()) for done in as_completed(waiting))
+        done: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        waiting = {threads.submit(perform, batch, method, timeout_s, x, *more): x for x in jobs}
+        for future in waiting:
+            future.add_done_callback(done.put)
+        while waiting:
+            try:
+                future = done.get(timeout=_POLL_S)
+            except queue.Empty:
+                continue
+            yield waiting.pop(future), future.result()
 
     try:
         yield pool
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
-        dismiss()
+        dismiss(batch)
         threads.shutdown()
 
 
@@ -65,7 +93,7 @@ def cluster(address: str, timeout_s: float) -> Iterator[Pool]:
 
     def pool(method: str, jobs: Sequence[Job], *more: Any) -> Answers:
         waiting = {
-            client.submit(perform, method, timeout_s, job, *more, pure=False): job for job in jobs
+            client.submit(perform, batch, method, timeout_s, x, *more, pure=False): x for x in jobs
         }
         for done in distributed.as_completed(waiting, loop=client.loop):
             try:
@@ -77,5 +105,10 @@ def cluster(address: str, timeout_s: float) -> Iterator[Pool]:
                     {"error": f"The cluster lost it ({cause}). Check that its workers have Poise."},
                 )
 
+    batch = secrets.token_hex(8)
     with client:
-        yield pool
+        try:
+            yield pool
+        finally:
+            with suppress(Exception):  # a cluster that is lost has failed each job already
+                client.run(dismiss, batch, on_error="ignore")

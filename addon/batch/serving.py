@@ -1,19 +1,20 @@
 """A worker process: it reads one request from each line of its input, and answers on its output."""
 
+import io
 import json
-import os
-import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import bpy
 
+from ...children import exit_now
 from ...errors import PoiseError
 from .. import commands
 from ..blender import actions, properties, takes
 from ..io import files
-from .worker import ANSWER
+from .worker import ANSWER, failure
 
 
 def _actions(job: dict[str, Any]) -> list[str]:
@@ -40,7 +41,9 @@ def _bake(job: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def serve() -> None:
     """Until the input ends. An error in a request is its answer."""
-    with properties.available():
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a pipe has a legacy code page
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    with suppress(OSError), properties.available():  # its owner may have gone
         for line in sys.stdin:
             job, folder = json.loads(line)
             answer: dict[str, Any]
@@ -53,10 +56,6 @@ def serve() -> None:
             except PoiseError as error:
                 answer = {"error": str(error)}
             except Exception as error:
-                answer = {
-                    "error": f"Poise failed ({type(error).__name__}: {error}). Please report this.",
-                    "unsound": True,
-                }
+                answer = failure(error)
             print(f"\n{ANSWER}{json.dumps(answer)}", flush=True)
-    shutil.rmtree(bpy.app.tempdir, ignore_errors=True)
-    os._exit(0)  # bpy can hang or crash as it shuts down
+    exit_now(0)

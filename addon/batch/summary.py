@@ -46,6 +46,7 @@ def entry(job: Job, answer: dict[str, Any]) -> dict[str, Any]:
         "skipped": answer.get("skipped", False),
         "verdict": report["verdict"] if report else "Failed",
         "error": answer.get("error"),
+        "unforeseen": answer.get("unforeseen", False),
         "files": {key: f"{job.name}/{name}" for key, name in job.outputs.items()} if report else {},
         "report": report,
     }

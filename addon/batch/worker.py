@@ -12,12 +12,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ...children import command_for
+from ... import unforeseen
+from ...children import NO_WINDOW, command_for
 from .jobs import Job
 
 ANSWER, JOB_FORMAT = "poise-answer ", 1
 _JOBS_IN_A_LIFE = 40  # then it is replaced, so that whatever Blender leaks stays bounded
 _ONE_CORE = ("POISE_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "LP_NUM_THREADS")
+
+
+def failure(error: BaseException) -> dict[str, Any]:
+    """The answer to a request that raised an exception other than `PoiseError`."""
+    return {"error": unforeseen.explain(error), "unforeseen": True}
 
 
 def _start() -> subprocess.Popen:
@@ -32,6 +38,7 @@ def _start() -> subprocess.Popen:
         stderr=subprocess.STDOUT,
         encoding="utf-8",
         errors="replace",
+        creationflags=NO_WINDOW,
     )
 
 
@@ -71,13 +78,17 @@ class Worker:
         """A bake's "report"; or with no folder, the file's "actions"; or else an "error"."""
         if self._served >= _JOBS_IN_A_LIFE or (self.process and self.process.poll() is not None):
             self.close()
-        process = self.process = self.process or _start()
-        watch, started = threading.Timer(self.timeout_s, process.kill), time.monotonic()
+        try:
+            process = self.process = self.process or _start()
+        except OSError as error:
+            return {"error": f"Its worker could not start ({error}). Lower --jobs."}
+        started = time.monotonic()
+        watch = threading.Timer(min(self.timeout_s, threading.TIMEOUT_MAX), process.kill)
         watch.daemon, self._served = True, self._served + 1
         watch.start()
         answer, last_words = _exchange(process, [vars(job), folder and str(folder)])
         watch.cancel()
-        if answer is None or answer.pop("unsound", False):
+        if answer is None or answer.get("unforeseen"):
             self.close()
         if answer is not None:
             return answer
@@ -103,9 +114,8 @@ class Worker:
                 )
                 _swap_in(partial, folder)
         except OSError as error:
-            answer = {
-                "error": f"Cannot write '{folder}': {error.strerror}. Free some space, or move it."
-            }
+            remedy = "Close any program that has its files open, or free some space."
+            answer = {"error": f"Cannot write '{folder}': {error.strerror or error}. {remedy}"}
         finally:
             shutil.rmtree(partial, ignore_errors=True)
         return answer
@@ -119,5 +129,10 @@ def _swap_in(new: Path, folder: Path) -> None:
             if not (new / entry.name).exists():
                 (shutil.copytree if entry.is_dir() else shutil.copy2)(entry, new / entry.name)
         folder.rename(old)
-    new.rename(folder)
+    try:
+        new.rename(folder)
+    except OSError:  # on Windows, while any file in it is open, if only to a virus scanner
+        if old.is_dir():
+            old.rename(folder)
+        raise
     shutil.rmtree(old, ignore_errors=True)

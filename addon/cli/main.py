@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ... import presets
+from ... import presets, unforeseen
 from ...errors import PoiseError
 from ...solvers.preset_files import read_preset
 from ...solvers.settings import Settings
@@ -125,20 +125,27 @@ def _batch(options: argparse.Namespace, changes: dict[str, Any]) -> int:
     try:
         summary = batch(options.inputs, options.out, changes, progress=terminal.bar, **given)
     except KeyboardInterrupt:
-        print(
-            "\npoise: Interrupted. What is finished is kept; run it again to go on.",
-            file=sys.stderr,
-        )
+        terminal.say("")
+        terminal.complain("Interrupted. What is finished is kept; run it again to go on.")
         return INTERRUPTED
     counts, skipped = summary["counts"], sum(take["skipped"] for take in summary["takes"])
-    print(f"{tally(counts)}; {skipped} were up to date. See '{Path(options.out, 'index.html')}'.")
+    page = Path(options.out, "index.html")
+    terminal.say(f"{tally(counts)}; {skipped} were up to date. See '{page}'.")
+    if faults := [take for take in summary["takes"] if take["unforeseen"]]:
+        terminal.complain(f"{faults[0]['name']}: {faults[0]['error']}")
+        return unforeseen.EXIT_STATUS
     return FELL if counts["missed"] + counts["failed"] else DONE
 
 
-def _run(options: argparse.Namespace) -> int:
+def _run(arguments: list[str]) -> int:
+    try:
+        options = _parser().parse_args(arguments)
+    except SystemExit:  # --help
+        terminal.say("", end="")
+        return DONE
     if options.command == "demo" and options.list:
         for name, demo in presets.load("demos").items():
-            print(f"{name:20} {demo['about']}")
+            terminal.say(f"{name:20} {demo['about']}")
         return DONE
     changes = _changes(options)
     Settings().changed(changes)  # so that a mistake shows before Blender has loaded
@@ -160,12 +167,8 @@ def _run(options: argparse.Namespace) -> int:
                 key: getattr(options, key) for key in ("armature", "action", "frames", "camera")
             }
             report = commands.bake(options.input, options.out, changes, **extras)
-    print(
-        *report.notes,
-        f"{report.verdict}. Frames {report.frame_start} to {report.frame_end} are in "
-        f"'{options.out}'.",
-        sep="\n",
-    )
+    frames = f"Frames {report.frame_start} to {report.frame_end} are in '{options.out}'."
+    terminal.say("\n".join([*report.notes, f"{report.verdict}. {frames}"]))
     return DONE if report.succeeded else FELL
 
 
@@ -178,12 +181,13 @@ def run(arguments: list[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a log's encoding may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return _run(_parser().parse_args(arguments))
+        return _run(arguments)
     except PoiseError as error:
-        print(f"poise: {error}", file=sys.stderr)
+        terminal.complain(str(error))
         return BAD_INPUT
-    except SystemExit:  # --help
-        return DONE
     except KeyboardInterrupt:
-        print("poise: Interrupted; nothing was written.", file=sys.stderr)
+        terminal.complain("Interrupted; nothing was written.")
         return INTERRUPTED
+    except (Exception, SystemExit) as error:
+        terminal.complain(unforeseen.explain(error))
+        return unforeseen.EXIT_STATUS

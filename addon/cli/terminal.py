@@ -1,11 +1,38 @@
-"""Progress as the command line shows it."""
+"""What the command line prints: messages and progress."""
 
+import os
 import signal
 import sys
 import threading
-from typing import Self
+from contextlib import suppress
+from typing import Self, TextIO
 
 from ...progress import COMPILING, Enough, Improving, Progress
+
+
+def say(text: str, end: str = "\n") -> None:
+    """Print at once. If the reader has gone, as `head` does, the work goes on in silence."""
+    _write(sys.stdout, text + end)
+
+
+def complain(text: str) -> None:
+    """As `say`, on standard error."""
+    _write(sys.stderr, f"poise: {text}\n")
+
+
+def _write(stream: TextIO | None, text: str) -> None:
+    if stream is None:
+        return
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError:  # on Windows, a closed pipe gives EINVAL and no BrokenPipeError
+        with suppress(OSError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def _is_live() -> bool:
+    return sys.stdout is not None and sys.stdout.isatty()
 
 
 class Display:
@@ -24,29 +51,29 @@ class Display:
     def __exit__(self, *_: object) -> None:
         if self._before is not None:
             signal.signal(signal.SIGINT, self._before)
-        if sys.stdout.isatty():
-            print(" " * 48, end="\r")
+        if _is_live():
+            say(" " * 48, end="\r")
 
     def _interrupt(self, *_: object) -> None:
         if self._enough or not self._improving:
             raise KeyboardInterrupt
         self._enough = True
-        print("\nKeeping the best result so far. Interrupt again to drop it.", flush=True)
+        say("\nKeeping the best result so far. Interrupt again to drop it.")
 
     def __call__(self, progress: Progress) -> None:
         """Show it; or raise `Enough`, once the user has asked for that."""
         self._improving = isinstance(progress, Improving)
         if self._improving and self._enough:
             raise Enough
-        if sys.stdout.isatty():
-            print(f"{progress.label}, {progress.fraction:.0%}".ljust(48), end="\r", flush=True)
+        if _is_live():
+            say(f"{progress.label}, {progress.fraction:.0%}".ljust(48), end="\r")
         elif progress == (COMPILING, 0.0):
-            print(f"{progress.label}; it takes about a quarter of a minute.", flush=True)
+            say(f"{progress.label}; it takes about a quarter of a minute.")
 
 
 def bar(progress: Progress) -> None:
     """A line for each job; and on a terminal, a bar under them."""
-    live, filled = sys.stdout.isatty(), round(30 * progress.fraction)
-    print("\r" * live + progress.label.ljust(40 * live), flush=True)
+    live, filled = _is_live(), round(30 * progress.fraction)
+    say("\r" * live + progress.label.ljust(40 * live))
     if live and progress.fraction < 1:
-        print(f"[{'#' * filled:.<30}] {progress.fraction:.0%}", end="", flush=True)
+        say(f"[{'#' * filled:.<30}] {progress.fraction:.0%}", end="")

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, ClassVar
 import bpy
 from bpy import props
 
-from ...errors import PoiseError
 from ...progress import Enough, Improving, Progress, Steps, finish
 from ...solvers import registry
 from ..blender import stored, takes
 from ..blender.properties import item_value
+from . import guarding
 
 if TYPE_CHECKING:
     from ..bake.outcome import Outcome
@@ -73,23 +73,20 @@ class LongJob(OnArmature):
     progress: ClassVar[Progress | None] = None
     paused: ClassVar[bool] = False
 
-    def _refuse(self, error: PoiseError) -> set[str]:
-        self.report({"ERROR"}, str(error))
-        return {"CANCELLED"}
+    def _finish(self, result: object) -> set[str]:
+        try:
+            return self._done(result)
+        except Exception as error:
+            guarding.show(self, error)
+            return {"FINISHED"}  # the job's changes stand, so they need their undo step
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         """Run to the end without returning to the interface, as scripts do."""
-        try:
-            return self._done(finish(self._start(context)))
-        except PoiseError as error:
-            return self._refuse(error)
+        return self._finish(finish(self._start(context)))
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         """Run in slices, between which Blender redraws."""
-        try:
-            self._steps = self._start(context)
-        except PoiseError as error:
-            return self._refuse(error)
+        self._steps = self._start(context)
         if context.screen.is_animation_playing:
             bpy.ops.screen.animation_cancel(restore_frame=False)
         self._timer = context.window_manager.event_timer_add(0.01, window=context.window)
@@ -119,16 +116,14 @@ class LongJob(OnArmature):
                 isinstance(progress, Improving) or progress.label == self._latest.label
             ):
                 progress = next(self._steps)
+            shown, self._latest = LongJob.progress or progress, progress
+            if shown.label != progress.label or abs(shown.fraction - progress.fraction) >= 0.02:
+                self._show(context, progress)  # a redraw can cost more than the work between two
         except Exception as ending:
             self.cancel(context)
             if isinstance(ending, StopIteration):
-                return self._done(ending.value)
-            if isinstance(ending, PoiseError):
-                return self._refuse(ending)
+                return self._finish(ending.value)
             raise
-        shown, self._latest = LongJob.progress or progress, progress
-        if shown.label != progress.label or abs(shown.fraction - progress.fraction) >= 0.02:
-            self._show(context, progress)  # a redraw can cost more than the work between two
         return {"RUNNING_MODAL"}
 
     def cancel(self, context: bpy.types.Context) -> None:

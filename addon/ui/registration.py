@@ -11,6 +11,7 @@ from . import (
     combiner_tools,
     demo_tools,
     goal_tools,
+    guarding,
     method_panel,
     operators,
     oscillator_tools,
@@ -37,6 +38,8 @@ def register() -> None:
     """Register the properties, operators, panels, overlay and `blender -c poise`."""
     properties.register()
     for each in _CLASSES:
+        if issubclass(each, bpy.types.Operator):
+            guarding.guard(each)
         bpy.utils.register_class(each)
     overlay.register()
     bpy.types.VIEW3D_MT_add.append(demo_tools.add_menu)

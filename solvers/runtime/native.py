@@ -8,7 +8,9 @@ so the MuJoCo that is loaded need not be the one that Poise came with.
 
 import ctypes
 import re
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,6 +19,8 @@ from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 
+from ... import unforeseen
+from ...children import exit_now
 from . import diagnostics  # noqa: F401  (so that kernels write no log either)
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -82,7 +86,21 @@ def find_library() -> ctypes.CDLL | None:
     return None
 
 
+@ctypes.CFUNCTYPE(None, ctypes.c_char_p)
+def _fatal(message: bytes) -> None:
+    """Explain an error within a kernel. It must end the process, and MuJoCo's status is 1."""
+    try:
+        error = mujoco.FatalError(message.decode(errors="replace"))
+        print(f"poise: {unforeseen.explain(error)}", file=sys.stderr)
+    finally:
+        exit_now(unforeseen.EXIT_STATUS)
+
+
 LIBRARY = find_library()
+if LIBRARY:
+    with suppress(ValueError):  # the bindings catch their own errors before this handler can
+        _handler = ctypes.c_void_p.in_dll(LIBRARY, "mju_user_error")
+        _handler.value = ctypes.cast(_fatal, ctypes.c_void_p).value
 
 
 def handle(structure: Any) -> Any:

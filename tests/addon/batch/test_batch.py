@@ -13,6 +13,7 @@ from urllib.parse import unquote
 import bpy
 import numpy as np
 import poise
+import psutil
 import pytest
 from poise.addon.bake import armatures
 from poise.addon.batch import pools
@@ -193,6 +194,7 @@ def test_a_dask_cluster_runs_the_same_jobs(clip, tmp_path):
             assert main.run(["batch", *names, *options]) == 0
             served = client.run(lambda dask_worker: dask_worker.state.executed_count)
             assert len(served) == 2 and all(served.values())
+            assert not any(psutil.Process(x.pid).children() for x in cluster)
     finally:
         for process in cluster:
             process.kill()
