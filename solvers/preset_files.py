@@ -12,6 +12,10 @@ from ..errors import PoiseError
 from .settings import Push, Settings
 
 PRESET_FORMAT = 1
+_ODD_SPACE = re.compile(
+    r"""("{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'.*?'|#.*)|[\xa0\u3000]"""
+)
+"""A string or a comment; or outside those, a space as web pages and Japanese keyboards give it."""
 
 
 def preset_text(settings: Settings) -> str:
@@ -54,7 +58,7 @@ def read_toml(path: Path, kind: str, newest: int) -> dict[str, Any]:
     content = ""
     try:
         content = text.decode(path.read_bytes())[0]
-        values = tomllib.loads(content)
+        values = tomllib.loads(_ODD_SPACE.sub(lambda found: found[1] or " ", content))
     except ValueError as error:
         remedy = "Write lines like mass = 60"
         if re.search(r'=\s*"[^"\n]*\\', content):

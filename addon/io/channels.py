@@ -57,16 +57,14 @@ def write(values: Values) -> None:
     """Set those that differ."""
     for (owner, path), value in values.items():
         now = owner.path_resolve(path)
-        if isinstance(value, tuple):
-            if tuple(now) != value:
-                now[:] = value
-        elif now != value:
-            holder = owner.path_resolve(path, False).data
-            if custom := _CUSTOM.search(path):
-                holder[bpy.utils.unescape_identifier(custom[1])] = value
-            else:
-                setattr(holder, path.rpartition(".")[2], value)
-            owner.update_tag()
+        if (tuple(now) if isinstance(value, tuple) else now) == value:
+            continue
+        holder = owner.path_resolve(path, False).data
+        if custom := _CUSTOM.search(path):
+            holder[bpy.utils.unescape_identifier(custom[1])] = value
+        else:  # not by a slice, which in Blender 5.2 resets an Euler rotation's order
+            setattr(holder, path.rpartition(".")[2], value)
+        owner.update_tag()
 
 
 def unanimated() -> Values:

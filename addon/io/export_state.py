@@ -55,7 +55,7 @@ def stop_animation(undo: ExitStack) -> None:
         undo.callback(actions.set_blending, owner, actions.blending(owner))
         undo.callback(setattr, data, "action", data.action)
         data.action = None
-        actions.set_blending(owner, actions.PLAIN_BLENDING)
+        actions.set_blending(owner, actions.PLAIN_BLENDING[:3])
 
 
 def shown_objects(character: bpy.types.Object) -> tuple[list[bpy.types.Object], list[str]]:

@@ -7,11 +7,14 @@ from pathlib import Path
 
 import bpy
 import numpy as np
+from mathutils import Matrix
 
 from ...rigs.skeleton.bvh_text import clean_bvh
 from ..blender import actions
 from . import channels
 from .console import quiet
+from .gltf_file import GltfFile
+from .matching import Item, match
 
 
 def start_empty() -> None:
@@ -56,6 +59,7 @@ def import_gltf(path: Path) -> channels.Values:
     def run() -> channels.Values:
         with _default_pose() as pose:
             bpy.ops.import_scene.gltf(filepath=str(path.resolve()))
+        _seat_on_bones(path, pose)
         return pose
 
     pose, render = run(), bpy.context.scene.render
@@ -70,6 +74,20 @@ def import_gltf(path: Path) -> channels.Values:
         bpy.context.scene.render.fps = round(fps)
         return run()
     return pose
+
+
+def _seat_on_bones(path: Path, pose: channels.Values) -> None:
+    """The importer lengthens a scaled armature's bones, which displaces what hangs from them."""
+    held = [x for x in bpy.data.objects if x.parent_type == "BONE" and x.parent_bone]
+    if all(max(pose[x.parent, "scale"]) == 1 for x in held):
+        return
+    nodes = GltfFile(path).nodes
+    known = {item: nodes[index] for index, item in match(nodes, bpy.data.objects).items()}
+    for each in held:
+        wanted = known[Item(each)].default[1, 3] if Item(each) in known else 0.0
+        found = each.parent.data.bones[each.parent_bone].length + pose[each, "location"][1]
+        each.matrix_parent_inverse = Matrix.Translation((0, wanted - found, 0))
+    bpy.context.view_layer.update()
 
 
 def import_fbx(path: Path) -> channels.Values:

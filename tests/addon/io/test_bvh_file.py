@@ -53,8 +53,9 @@ def test_a_bvh_keeps_its_hierarchy_and_gets_the_take(capture):
 def test_channel_order_survives_a_blend(capture):
     poise.bake(capture, "a.blend", LIMP)
     poise.bake("a.blend", "out.bvh", LIMP)
-    ours, theirs = ([x for x in hierarchy(y) if "rotation" in x] for y in ("out.bvh", capture))
-    assert ours == theirs
+    joint = r"(?:ROOT|JOINT) (\S+) \{ OFFSET [^C]+ CHANNELS \d ((?:[XYZ]\w+ )+)"
+    ours, theirs = (dict(re.findall(joint, " ".join(hierarchy(x)))) for x in ("out.bvh", capture))
+    assert ours == theirs and len(set(ours.values())) >= len(ORDERS)
 
 
 def test_a_leading_t_pose_stays(capture):

@@ -316,6 +316,38 @@ def test_an_fbx_takes_its_textures_to_another_folder(hero):
     assert colours() == {(1, 0, 0)}
 
 
+def test_an_fbx_bone_that_starts_at_its_parents_tail_still_slides(hero):
+    pelvis = hero.pose.bones[0].name
+    bpy.context.view_layer.objects.active = hero
+    bpy.ops.object.mode_set(mode="EDIT")
+    bones = hero.data.edit_bones
+    bones[pelvis].parent = root = bones.new("root")
+    root.tail = bones[pelvis].head
+    bpy.ops.object.mode_set(mode="OBJECT")
+    poise.bake(saved(), "a.fbx", LIMP)
+    take = places(40)
+    files.load(Path("a.fbx"))
+    assert miss(take, places(40)) < 1e-4
+
+
+def test_a_property_that_one_action_keys_does_not_reach_the_next(hero):
+    hero['lift "m"'], path = 0.0, '["lift \\"m\\""]'
+    driver = hero.driver_add("location", 2).driver
+    driver.type, target = "SUM", driver.variables.new().targets[0]
+    target.id, target.data_path = hero, path
+    walk = actions.active(hero), actions.active_slot(hero)
+    actions.assign(hero, bpy.data.actions.new("Zenith"))
+    actions.active(hero).use_fake_user = True
+    actions.write_keys(hero, path, "Lift", np.array([1, 9]), np.array([[2.0], [2.0]]))
+    actions.assign(hero, *walk)
+    poise.bake(saved(), "out.glb", LIMP)
+    out = Gltf("out.glb")
+    heights = {name: out.places(name, 0.2)["Walker"][2] for name in out.animations}
+    assert heights == pytest.approx(
+        {"Zenith": 2, "Walk Poise": 0, "Walk": 0, "Nod": 0, "Smiling": 0}
+    )
+
+
 def state():
     scene = bpy.context.scene
     return (
@@ -335,12 +367,14 @@ def state():
             for x in (*bpy.data.objects, *bpy.data.shape_keys)
         ],
         [np.round(x.matrix, 5).tolist() for x in bpy.data.objects["Walker"].pose.bones],
+        [x.rotation_mode for x in bpy.data.objects["Walker"].pose.bones],
         [x.value for x in bpy.data.shape_keys[0].key_blocks],
     )
 
 
 @pytest.mark.parametrize("kind", ["glb", "fbx", "bvh"])
 def test_writing_leaves_the_scene_as_it_was(hero, kind):
+    hero.rotation_mode = hero.pose.bones["toe.L"].rotation_mode = "ZXY"
     source = files.load(Path(saved()))
     outcome = finish(job.run(bpy.context.scene, files.find_armature(None), poise.Settings(**LIMP)))
     bpy.context.view_layer.objects.active = bpy.data.objects["Skin"]

@@ -78,6 +78,11 @@ def test_a_bad_preset_is_refused_with_its_remedy(tmp_path, line, complaint):
         read_preset(str(tmp_path / "p.toml"))
 
 
+def test_pasted_spaces_count_as_spaces_outside_names(tmp_path):
+    (tmp_path / "p.toml").write_text('mass\xa0=\u300060\npath = "a\xa0b"', encoding="utf-8")
+    assert read_preset(str(tmp_path / "p.toml")) == {"mass": 60, "path": "a\xa0b"}
+
+
 def test_a_job_list_may_have_windows_paths(tmp_path):
     path = tmp_path / "list.toml"
     path.write_text("[[jobs]]\ninput = 'clips\\run.bvh'")
