@@ -13,10 +13,10 @@ from ..solvers import registry, unused
 from ..solvers.request import Request
 from ..solvers.settings import Settings
 from ..solvers.take import PHYSICS, Take
-from .bake import writer
+from .bake import checking, writer
 from .bake.outcome import Outcome, outcome_of
-from .blender import actions, properties, stored, takes
-from .read import surroundings
+from .blender import actions, choosing, properties, stored, takes
+from .read import cautions, surroundings
 from .read.reader import BlenderReader
 from .report import Report
 
@@ -35,7 +35,8 @@ def simulate(
     Args:
         armature: The object. To navigate, it need not be an armature.
         settings: By default, those stored on the armature.
-        action: The animation to follow. By default what it plays, or the source of that take.
+        action: The animation to follow, in place of all that it plays. By default what it plays,
+            or the source of that take.
         frames: The first and last frame. By default, all of the animation.
 
     Raises:
@@ -71,14 +72,17 @@ def run(
         for each in cast.armatures + cast.solids:
             undo.enter_context(takes.restoring_on_failure(scene, each))
         if action is not None:
-            takes.play_source(armature)
-            actions.assign(armature, action)
+            takes.leave(armature)
+            blending = actions.blending(armature)
+            undo.enter_context(choosing.chosen(scene, armature, action))
         kind = method.code.replaces(settings) if hasattr(method.code, "replaces") else ""
         for each in cast.armatures + cast.solids if kind in ("", PHYSICS) else ():
             takes.leave(each, PHYSICS)
         takes.leave(armature, kind or None)
         reader = BlenderReader(scene, cast, settings, frames, pushes_from_frame)
         outcomes = yield from _layers(reader, undo)
+    if action is not None:
+        takes.keep_blending(outcomes[0].baked[0].action, blending)
     for outcome in outcomes:
         outcome.keep(scene)
     if settings.length or not method.follows_source:
@@ -95,12 +99,15 @@ def _layers(reader: BlenderReader, undo: ExitStack) -> Steps[list[Outcome]]:
     if made.then_track:
         pushed, _, (last,) = yield from _read_solve_bake(reader.for_tracking(made), undo, seconds)
         take = _performed(made, last[0].take)
+        if layers[-1][0].miss.large:  # then it is another motion that was performed
+            last[0] = replace(last[0], miss=checking.worst([layers[-1][0].miss, last[0].miss]))
         layers.append(last)
     if hasattr(method.code, "measure"):
         take = method.code.measure(request, settings, take)
     if "pushes" in method.used(settings):
         remarks += unused.pushes_outside(pushed, take)
-    layers[-1][0] = replace(layers[-1][0], take=replace(take, notes=[*take.notes, *remarks]))
+    remarks += cautions.cautions(reader.scene, reader.cast, (take.first_frame, take.last_frame))
+    layers[-1][0] = writer.noted(replace(layers[-1][0], take=take), remarks)
     return [outcome_of(baked, settings.method, seconds) for baked in layers]
 
 
@@ -140,7 +147,7 @@ def check(scene: bpy.types.Scene, armature: bpy.types.Object, any_object: bool =
             f"Armature '{armature.name}' is linked from another file. "
             "Make a library override of it."
         )
-    if armature.name not in bpy.context.view_layer.objects:
+    if armature not in bpy.context.view_layer.objects.values():
         raise PoiseError(
             f"Armature '{armature.name}' is not in the view layer. "
             f"Include its collection in '{scene.name}'."
@@ -149,8 +156,4 @@ def check(scene: bpy.types.Scene, armature: bpy.types.Object, any_object: bool =
         raise PoiseError(
             f"Armature '{armature.name}' is in Edit Mode. Switch to Object or Pose Mode."
         )
-    if armature.animation_data and armature.animation_data.use_tweak_mode:
-        raise PoiseError(
-            f"An NLA strip of '{armature.name}' is being edited. "
-            "Leave Tweak Mode with Tab in the NLA editor."
-        )
+    actions.check_not_tweaked(armature)

@@ -13,6 +13,7 @@ _WORDS = {
     Status.LOST: "Lost the clip",
     Status.FELL: "Fell",
     Status.UNPHYSICAL: "Not physical as found",
+    Status.UNFAITHFUL: "The keys do not play the simulation",
     Status.LIMP: "Went limp",
     Status.SIMULATED: "Simulated",
     Status.POSED: "Posed, not simulated",
@@ -60,6 +61,8 @@ class Report:
     def verdict(self) -> str:
         """The outcome in a few words."""
         words = _WORDS[Status(self.status)]
+        if self.status == Status.UNFAITHFUL:
+            return words
         if self.status == Status.POSED:
             words = _POSED.get(self.method, words)
         elif "assisted_time_pct" in self.figures:

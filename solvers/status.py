@@ -18,6 +18,8 @@ class Status(StrEnum):
     """It went down where its clip does not."""
     UNPHYSICAL = "unphysical"
     """The motion that the optimiser found needs a force that nothing could give."""
+    UNFAITHFUL = "unfaithful"
+    """Its keys, as Blender evaluates them, are far from the motion that was found."""
     LIMP = "limp"
     """It collapsed, as it was meant to."""
     SIMULATED = "simulated"

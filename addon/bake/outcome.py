@@ -70,6 +70,8 @@ def _report(baked: Baked, method: str, seconds: dict[str, float]) -> Report:
         root = take.body.character.body.links[0].name if take.has_body else ""
     status = take.status or (Status.POSED if take.posed else Status.SIMULATED)
     status = Status.LIMP if take.limp and take.fell else status
+    status = Status.UNFAITHFUL if baked.miss.large else status
+    figures = {**take.figures, "peak_bake_miss_mm": 1000 * baked.miss.peak_m}
     return Report(
         armature=baked.owner.name,
         source_action=baked.source,
@@ -84,11 +86,11 @@ def _report(baked: Baked, method: str, seconds: dict[str, float]) -> Report:
         went_down=take.went_down,
         limp=take.limp,
         posed=take.posed,
-        missed=bool(take.missed),
+        missed=bool(take.missed) or baked.miss.large,
         assisted_frames=_assisted_frames(take),
         seconds=seconds,
-        figures={name: round(float(value), 5) for name, value in take.figures.items()},
-        notes=list(dict.fromkeys(take.notes)),
+        figures={name: round(float(value), 5) for name, value in figures.items()},
+        notes=list(dict.fromkeys([*take.notes, *baked.miss.notes])),
     )
 
 

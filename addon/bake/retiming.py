@@ -1,5 +1,7 @@
 """Work on a take's curves in time: flatten a stack, repeat a cycle, splice in a frame range."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import bpy
@@ -9,7 +11,7 @@ from ...progress import Progress, Steps
 from ...rigs import keys
 from ...rigs.math import quat, signals
 from ...rigs.motion import cycles
-from ..blender import actions
+from ..blender import actions, channels, timing
 from ..read import sampling
 
 _KEY_FIELDS = {
@@ -23,45 +25,32 @@ _KEY_FIELDS = {
     "type": (1, np.int32),
 }
 _CONSTANT, _FREE = 0, 0
+Margins = tuple[int | None, int | None]
+"""The frames to ease over before and after a take; None where no source is kept on that side."""
 
 
-def flatten(
-    scene: bpy.types.Scene, armature: bpy.types.Object, span: tuple[int, int]
-) -> Steps[None]:
+def flatten(scene: bpy.types.Scene, owner: bpy.types.Object, span: tuple[int, int]) -> Steps[None]:
     """Key into the active action what it and the NLA give together, and make it replace them."""
-    paths = {curve.data_path for curve in actions.curves(armature)}
-    optional = {
-        bone.path_from_id(name)
-        for bone in armature.pose.bones
-        for name in ("location", actions.rotation_property(bone), "scale")
-    } - paths
+    paths = {curve.data_path for curve in (*actions.curves(owner), *actions.played_curves(owner))}
+    paths.discard("hide_viewport")  # which is held off while frames are sampled
     frames = np.arange(span[0], span[1] + 1)
-    values: dict[str, list[Any]] = {
-        path: [] for path in sorted(paths | optional) if _resolves(armature, path)
-    }
-    with sampling.posed(scene, armature):
+    values: dict[str, list[Any]] = {x: [] for x in sorted(paths) if actions.resolves(owner, x)}
+    with sampling.posed(scene, owner):
         for frame in frames.tolist():
             scene.frame_set(frame)
             for path, rows in values.items():
-                rows.append(np.array(armature.path_resolve(path), float).ravel())
+                rows.append(np.array(owner.path_resolve(path), float).ravel())
             if frame % 10 == 0:
                 yield Progress("Baking", 0.0)
     for path, rows in values.items():
-        if path in paths or np.ptp(rows, axis=0).any():
-            actions.write_keys(armature, path, _group(armature, path), frames, np.array(rows))
-    actions.set_blending(armature, actions.PLAIN_BLENDING)
-
-
-def _resolves(owner: bpy.types.Object, path: str) -> bool:
-    try:
-        return not isinstance(owner.path_resolve(path), str)
-    except ValueError:
-        return False
+        actions.write_keys(owner, path, _group(owner, path), frames, np.array(rows))
+    actions.play_plainly(owner)
+    owner.animation_data.action.use_frame_range = False
 
 
 def _group(owner: bpy.types.Object, path: str) -> str:
     """The name of the bone that a path leads to, or of the object's own group."""
-    head = path.rpartition(".")[0]
+    head = "" if path.endswith("]") else path.rpartition(".")[0]
     return owner.path_resolve(head).name if head.endswith('"]') else "Object Transforms"
 
 
@@ -81,7 +70,7 @@ def hold(armature: bpy.types.Object, frame: int, first: int) -> None:
     """Leave each curve of the active action one key, on `first`, with its value on `frame`."""
     for curve in actions.curves(armature):
         if not curve.data_path.startswith("poise"):
-            actions.fill(curve, np.array([first]), np.array([curve.evaluate(frame)]))
+            actions.fill(curve, np.array([first]), actions.sampled(curve, np.array([frame])))
 
 
 def spread(armature: bpy.types.Object, frames: list[int]) -> None:
@@ -90,17 +79,32 @@ def spread(armature: bpy.types.Object, frames: list[int]) -> None:
         actions.fill(curve, np.array(frames), actions.points(curve)[:, 1])
 
 
-def splice(
+@contextmanager
+def spliced(owner: bpy.types.Object, margins: Margins) -> Iterator[list[str]]:
+    """Gives a list for the paths that the block keys, around which their old keys then return."""
+    paths: list[str] = []
+    take = actions.active(owner)
+    if take is None or margins == (None, None):
+        yield paths
+        return
+    old, still = take.copy(), channels.values(owner)
+    try:
+        yield paths
+        _splice(owner, actions.curves_in(old, actions.active_slot(owner)), still, paths, margins)
+    finally:
+        bpy.data.actions.remove(old)
+
+
+def _splice(
     owner: bpy.types.Object,
     old: Any,
     still: dict[str, list[float]],
     paths: list[str],
-    margins: tuple[int | None, int | None],
+    margins: Margins,
 ) -> None:
     """Put the `old` curves back around the keys of `paths`, easing between them over `margins`.
 
-    A margin is the number of frames to add before or after; None leaves that side as it is.
-    `still` has the value of each path on which there is no old curve.
+    `still` has the value of each path on which no old curve plays.
     """
     new = actions.curves(owner)
     lead, tail = (margin or 0 for margin in margins)
@@ -109,6 +113,7 @@ def splice(
         ours, theirs = (
             [x.find(path, index=i) if x else None for i in range(count)] for x in (new, old)
         )
+        theirs = [curve if curve and actions.plays(curve) else None for curve in theirs]
         keyed = np.stack([actions.points(curve) for curve in ours], axis=1)
         frames = np.arange(keyed[0, 0, 0] - lead, keyed[-1, 0, 0] + tail + 1)
         source = np.column_stack(
@@ -124,9 +129,13 @@ def splice(
             ).rotation_mode
         values = _eased(source, keyed[..., 1], lead, mode)
         for curve, before, column, was in zip(ours, theirs, values.T, source.T, strict=True):
-            actions.fill(curve, frames, column)
             if before:
+                actions.fill(curve, frames, column)
                 _surround(curve, before, margins, jumps=abs(column[-1] - was[-1]) > 1e-3)
+            else:  # where it does not ease, it steps back to its value
+                steps = int(margins[0] == 0), int(margins[1] == 0)
+                wider = np.arange(frames[0] - steps[0], frames[-1] + steps[1] + 1)
+                actions.fill(curve, wider, np.pad(column, steps, constant_values=was[0]))
 
 
 def _eased(source: np.ndarray, take: np.ndarray, lead: int, mode: str | None) -> np.ndarray:
@@ -152,19 +161,16 @@ def _keys(curve: bpy.types.FCurve) -> dict[str, np.ndarray]:
 
 
 def _surround(
-    curve: bpy.types.FCurve,
-    old: bpy.types.FCurve,
-    margins: tuple[int | None, int | None],
-    jumps: bool,
+    curve: bpy.types.FCurve, old: bpy.types.FCurve, margins: Margins, jumps: bool
 ) -> None:
     """Add the old curve's own keys on either side, and samples of it up to the nearest of them."""
-    start, stop = (round(x) for x in curve.range())
-    theirs, (first, last) = _keys(old), old.id_data.frame_range
-    at = theirs["co"][:, 0]
-    if old.modifiers:  # they would act on the take as well, so all of it is sampled
+    start, stop = (round(x) for x in actions.points(curve)[[0, -1], 0].tolist())
+    theirs, (first, last) = _keys(old), timing.to_frames(np.array(old.id_data.frame_range))
+    at, resampled = actions.points(old)[:, 0], bool(old.modifiers or old.sampled_points)
+    if resampled:  # modifiers would act on the take as well
         at = np.full(len(at), np.nan)
     before, after = (at < start) & (margins[0] is not None), (at > stop) & (margins[1] is not None)
-    if not old.modifiers:
+    if not resampled:
         first = np.floor(at[before].max()) + 1 if before.any() else start
         last = np.ceil(at[after].min()) - 1 if after.any() else stop
     gaps = (

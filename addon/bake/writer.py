@@ -11,10 +11,11 @@ from ...progress import Progress, Steps
 from ...rigs.skeleton.sim_frame import to_sim_frame
 from ...solvers import registry
 from ...solvers.take import BodyMotion, BoneMotion, ObjectMotion, Plot, Take
-from ..blender import actions, images, takes
+from ..blender import actions, evaluation, images, takes
 from ..read import sampling
 from ..read.reader import BlenderReader
-from . import armatures, baking, retiming
+from . import armatures, baking, checking, placing, retiming
+from .checking import Expected, Miss
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Baked:
         source: The name of the action that it was made from.
         take: Its character has the bones as they were under the keys, and its notes are complete.
         frames: Its first and last, with any source around it.
+        miss: Of the keys as Blender evaluates them. The first character's includes all others'.
     """
 
     owner: bpy.types.Object
@@ -32,6 +34,7 @@ class Baked:
     source: str | None
     take: Take
     frames: tuple[int, int]
+    miss: Miss
 
 
 def write(reader: BlenderReader, take: Take, undo: ExitStack) -> Steps[list[Baked]]:
@@ -41,54 +44,75 @@ def write(reader: BlenderReader, take: Take, undo: ExitStack) -> Steps[list[Bake
     """
     yield Progress("Baking", 0.0)
     method, parts = registry.find(reader.settings.method), [take, *take.others]
-    owners = reader.cast.armatures[: len(parts)] + [reader.moved[x.name][0] for x in take.props]
-    sources, new, baked = [actions.active(owner) for owner in owners], [], []
+    owners = reader.cast.armatures[: len(parts)] + [reader.moved[x.name] for x in take.props]
+    sources, new = [actions.active(owner) for owner in owners], []
     for owner, source in zip(owners, sources, strict=True):
         origin = reader.source if owner == reader.armature else source
         names = {"owner": owner.name, "source": (origin or owner).name, "method": method.label}
         kind, name = take.kind or method.name, take.name.format(**names)
         new.append(undo.enter_context(takes.new_take(owner, owners, kind, name)))
-    for part, owner, action, source in zip(parts, owners, new, sources, strict=False):
-        part, frames = yield from _key(reader, owner, part)
-        baked.append(Baked(owner, action, source.name if source else None, part, frames))
-    for prop in take.props:
-        _key_object(reader, prop, take.first_frame)
+    keyed = []
+    for part, owner in zip(parts, owners, strict=False):
+        keyed.append((yield from _key(reader, owner, part)))
+    expected, notes = [x for _, _, x in keyed], []
+    for prop in sorted(take.props, key=lambda x: len(evaluation.ancestors(reader.moved[x.name]))):
+        notes += yield from _key_object(reader, prop, take.first_frame)
+        expected.append(
+            replace(expected[0], owner=reader.moved[prop.name], bones=(), matrices=_one(prop))
+        )
     _key_curves(reader.armature, take)
     show_plots(reader.armature, take.plots)
-    return baked
+    misses = yield from checking.measure(reader.scene, expected)
+    misses[0] = checking.worst(misses)
+    baked = [
+        Baked(owners[i], new[i], getattr(sources[i], "name", None), part, frames, misses[i])
+        for i, (part, frames, _) in enumerate(keyed)
+    ]
+    return [noted(baked[0], notes), *baked[1:]]
+
+
+def noted(baked: Baked, notes: list[str]) -> Baked:
+    """With more notes."""
+    return replace(baked, take=replace(baked.take, notes=[*baked.take.notes, *notes]))
+
+
+def _one(motion: ObjectMotion) -> np.ndarray:
+    """(F, 1, 4, 4) its matrices, as those of a single part."""
+    return motion.matrices[:, None]
 
 
 def _key(
     reader: BlenderReader, owner: bpy.types.Object, take: Take
-) -> Steps[tuple[Take, tuple[int, int]]]:
-    """Key one motion; return the `take` and `frames` of a `Baked`."""
+) -> Steps[tuple[Take, tuple[int, int], Expected]]:
+    """Key one motion; return the `take` and `frames` of a `Baked`, and what it should play."""
     scene, motion, frames = reader.scene, take.motion, (take.first_frame, take.last_frame)
     if isinstance(motion, ObjectMotion):
-        _key_object(reader, motion, take.first_frame)
-        return take, frames
+        notes = yield from _key_object(reader, motion, take.first_frame)
+        expected = Expected(owner, (), _one(motion), take.first_frame, reader.unit_m)
+        return replace(take, notes=[*take.notes, *notes]), frames, expected
     if isinstance(motion, BoneMotion) and motion.body is None:  # a rig that was made for it
         armatures.key_all(owner, motion.clip)
-        return take, frames
+        return take, frames, Expected.of_bones(owner, motion.clip, motion.bones, reader.unit_m, 1.0)
     as_read = isinstance(motion, BoneMotion) or motion.as_read
     if isinstance(motion, BodyMotion) and not as_read:
         motion, source = yield from _on_held_bones(reader, motion, frames)
     else:
         source = reader.readings[owner]
-    margins: baking.Margins = None, None
+    margins: retiming.Margins = None, None
     if take.eased:
         margins = baking.margins(source, take.first_frame, len(motion), reader.settings.blend)
     character = take.body.character
     if isinstance(motion, BodyMotion):
-        astray = yield from baking.key_character(
+        expected = yield from baking.key_character(
             scene, owner, motion.character, motion.poses, source, margins
         )
     else:
         bones, scale = list(motion.bones), character.motion.sim_frame.scale
         yield from baking.key_over(scene, owner, motion.clip, bones, source, margins)
-        astray = baking.unfaithful(scene, owner, motion.clip, bones, scale)
+        expected = Expected.of_bones(owner, motion.clip, bones, scale, character.body.size)
     if isinstance(motion, BoneMotion) or (as_read and take.eased):
         frames = min(frames[0], source.span[0]), max(frames[1], source.span[1])
-    return replace(take, motion=motion, notes=[*character.notes, *take.notes, *astray]), frames
+    return replace(take, motion=motion, notes=[*character.notes, *take.notes]), frames, expected
 
 
 def _on_held_bones(
@@ -104,10 +128,9 @@ def _on_held_bones(
     return replace(motion, character=character), held
 
 
-def _key_object(reader: BlenderReader, motion: ObjectMotion, first: int) -> None:
-    owner, parents = reader.moved[motion.name]
-    local = np.linalg.inv(parents.at(first + np.arange(len(motion)))) @ motion.matrices
-    baking.key_object(owner, local, first, motion.after_keys)
+def _key_object(reader: BlenderReader, motion: ObjectMotion, first: int) -> Steps[list[str]]:
+    owner = reader.moved[motion.name]
+    return placing.key_object(reader.scene, owner, motion.matrices, first, motion.after_keys)
 
 
 def _key_curves(armature: bpy.types.Object, take: Take) -> None:

@@ -1,14 +1,21 @@
-"""Actions and their F-curves, alike for Blender 4.3's plain actions and the slotted ones after."""
+"""Actions and their F-curves, alike for Blender 4.3's plain actions and the slotted ones after.
 
+Frames are the scene's; `timing` converts them to the times of keys.
+"""
+
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import bpy
 import numpy as np
 
+from ...errors import PoiseError
+from . import timing
+
 _SLOTTED = bpy.app.version >= (4, 4, 0)
 LINEAR = 1  # of Keyframe.interpolation
-PLAIN_BLENDING = ("REPLACE", 1.0, "HOLD")
-_BLENDING = ("action_blend_type", "action_influence", "action_extrapolation")
+PLAIN_BLENDING = ("REPLACE", 1.0, "HOLD", True)
+_BLENDING = ("action_blend_type", "action_influence", "action_extrapolation", "use_nla")
 _ROTATIONS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
 
 
@@ -24,8 +31,21 @@ def active(armature: bpy.types.Object) -> bpy.types.Action | None:
 
 def active_slot(armature: bpy.types.Object) -> str:
     """The identifier of the slot that the armature plays, or ""."""
-    slot = getattr(armature.animation_data, "action_slot", None)
+    return slot_of(armature.animation_data)
+
+
+def slot_of(player: bpy.types.AnimData | bpy.types.NlaStrip | None) -> str:
+    """The identifier of the slot that it plays, or ""."""
+    slot = getattr(player, "action_slot", None)
     return slot.identifier if slot else ""
+
+
+def slots(action: bpy.types.Action, owner: bpy.types.ID) -> list[str]:
+    """The identifiers of the action's slots that the owner could play."""
+    if not _SLOTTED:
+        return [""] * (action.id_root == owner.id_type)
+    kinds = (owner.id_type, "UNSPECIFIED")
+    return [slot.identifier for slot in action.slots if slot.target_id_type in kinds]
 
 
 def assign(armature: bpy.types.Object, action: bpy.types.Action | None, slot: str = "") -> None:
@@ -39,30 +59,62 @@ def assign(armature: bpy.types.Object, action: bpy.types.Action | None, slot: st
         animation.action_slot = chosen[0] if chosen else action.slots.new("OBJECT", armature.name)
 
 
-def blending(owner: bpy.types.Object) -> tuple[str, float, str]:
-    """How the active action is laid over the NLA: its blend type, influence and extrapolation."""
+def check_not_tweaked(owner: bpy.types.Object) -> None:
+    """Refuse an object whose action cannot be changed, because a strip of it is being edited."""
+    if owner.animation_data and owner.animation_data.use_tweak_mode:
+        raise PoiseError(
+            f"An NLA strip of '{owner.name}' is being edited. "
+            "Leave Tweak Mode with Tab in the NLA editor."
+        )
+
+
+def blending(owner: bpy.types.ID) -> tuple[str, float, str, bool]:
+    """The active action's blend type, influence and extrapolation, and whether the NLA is on."""
     animation = owner.animation_data
     return tuple(getattr(animation, name) for name in _BLENDING) if animation else PLAIN_BLENDING
 
 
-def set_blending(owner: bpy.types.Object, values: tuple[str, float, str]) -> None:
-    """Set what `blending` gets."""
-    if owner.animation_data and blending(owner) != values:
-        for name, value in zip(_BLENDING, values, strict=True):
+def set_blending(owner: bpy.types.ID, values: Sequence[str | float | bool]) -> None:
+    """Set what `blending` gets, or the first few of those."""
+    for name, value in zip(_BLENDING, values, strict=False):
+        if owner.animation_data and getattr(owner.animation_data, name) != value:
             setattr(owner.animation_data, name, value)
 
 
-def strips(owner: bpy.types.Object) -> list[bpy.types.NlaStrip]:
-    """The NLA strips that play."""
+def play_plainly(owner: bpy.types.ID, alone: bool = False) -> None:
+    """Make the active action replace what the NLA gives; if `alone`, on all other channels too.
+
+    A soloed track silences the active action, so then the NLA is switched off in any case.
+    """
+    set_blending(owner, PLAIN_BLENDING[:3])
+    if is_soloed(owner) or (alone and _tracks(owner)):
+        owner.animation_data.use_nla = False
+
+
+def is_soloed(owner: bpy.types.ID) -> bool:
+    """Whether one NLA track plays alone, without the active action."""
+    animation = owner.animation_data
+    return bool(animation and animation.use_nla and any(x.is_solo for x in animation.nla_tracks))
+
+
+def _tracks(owner: bpy.types.ID) -> list[bpy.types.NlaTrack]:
+    """The NLA tracks that Blender evaluates. A soloed one plays even if it is muted."""
     animation = owner.animation_data
     tracks = list(animation.nla_tracks) if animation and animation.use_nla else []
-    tracks = [track for track in tracks if track.is_solo] or tracks
-    return [s for track in tracks if not track.mute for s in track.strips if not s.mute]
+    return [x for x in tracks if x.is_solo] or [x for x in tracks if x.strips and not x.mute]
 
 
-def is_stacked(owner: bpy.types.Object) -> bool:
-    """Whether its channels are anything but what the active action alone says."""
-    return bool(strips(owner)) or blending(owner)[:2] != PLAIN_BLENDING[:2]
+def strips(owner: bpy.types.ID) -> list[bpy.types.NlaStrip]:
+    """The NLA strips that play."""
+    return [strip for track in _tracks(owner) for strip in track.strips if not strip.mute]
+
+
+def is_stacked(owner: bpy.types.ID) -> bool:
+    """Whether its channels may be anything but what the active action alone says.
+
+    Even a muted strip resets the channels that it has keys for.
+    """
+    return bool(_tracks(owner)) or blending(owner)[:2] != PLAIN_BLENDING[:2]
 
 
 def curves(owner: bpy.types.Object) -> Any:
@@ -71,10 +123,62 @@ def curves(owner: bpy.types.Object) -> Any:
     return () if action is None else curves_in(action, active_slot(owner))
 
 
+def plays(curve: bpy.types.FCurve, through_nla: bool = False) -> bool:
+    """Whether it has keys or modifiers, and is not muted.
+
+    Since 4.4, Blender heeds a muted group only where it evaluates the action through the NLA.
+    """
+    grouped = (through_nla or not _SLOTTED) and curve.group and curve.group.mute
+    return not (curve.mute or curve.is_empty or grouped)
+
+
+def active_curves(owner: bpy.types.ID) -> list[bpy.types.FCurve]:
+    """Those of the active action's curves that play."""
+    through_nla = bool(_tracks(owner))
+    return [] if is_soloed(owner) else [x for x in curves(owner) if plays(x, through_nla)]
+
+
+def played_curves(owner: bpy.types.ID) -> list[bpy.types.FCurve]:
+    """The curves that set its channels: the active action's, and those on the NLA's tracks."""
+    stacked = (curve for track in _tracks(owner) for curve in _curves_of(track.strips))
+    return [*active_curves(owner), *(curve for curve in stacked if plays(curve, True))]
+
+
+def _curves_of(nested: Sequence[bpy.types.NlaStrip]) -> Iterator[bpy.types.FCurve]:
+    for strip in nested:
+        yield from curves_in(strip.action, slot_of(strip)) if strip.action else ()
+        yield from _curves_of(strip.strips)
+
+
+def drivers(owner: bpy.types.ID) -> Sequence[bpy.types.FCurve]:
+    """The curves of its drivers."""
+    animation = getattr(owner, "animation_data", None)
+    return animation.drivers if animation else ()
+
+
 def animated_paths(owner: bpy.types.Object) -> set[str]:
-    """The paths that the active action keys or that a driver sets."""
-    drivers = owner.animation_data.drivers if owner.animation_data else ()
-    return {curve.data_path for curve in (*curves(owner), *drivers)}
+    """The paths that its keys or its drivers set."""
+    return {curve.data_path for curve in (*played_curves(owner), *drivers(owner))}
+
+
+def keyed_span(owner: bpy.types.Object) -> tuple[int, int] | None:
+    """The first and last frame of its strips, and of its action's keys or manual frame range."""
+    spans = [(strip.frame_start, strip.frame_end) for strip in strips(owner)]
+    playing, action = active_curves(owner), active(owner)
+    if action and any(not curve.data_path.startswith("poise.") for curve in playing):
+        keyed = [x.range() for x in playing if x.keyframe_points or x.sampled_points]
+        spans += [action.frame_range] if action.use_frame_range else keyed
+    times = np.array([tuple(span) for span in spans]).ravel()
+    times = times[np.isfinite(times)]
+    return timing.frames_within(times.min(), times.max()) if len(times) else None
+
+
+def resolves(owner: bpy.types.ID, path: str) -> bool:
+    """Whether the path leads to a number, or to several."""
+    try:
+        return not isinstance(owner.path_resolve(path), str)
+    except ValueError:
+        return False
 
 
 def curves_in(action: bpy.types.Action, slot: str) -> Any:
@@ -106,6 +210,7 @@ def points(curve: bpy.types.FCurve) -> np.ndarray:
     """(N, 2) the frame and value of each key."""
     found = np.empty((len(curve.keyframe_points), 2), np.float32)
     curve.keyframe_points.foreach_get("co", found.ravel())
+    found[:, 0] = timing.to_frames(found[:, 0])
     return found
 
 
@@ -115,7 +220,7 @@ def sampled(curve: bpy.types.FCurve, frames: np.ndarray) -> np.ndarray:
     keys = keys[np.searchsorted(keys[:, 0], frames[:1].sum()) :][: len(frames)]
     if not curve.modifiers and np.array_equal(keys[:, 0], frames):
         return keys[:, 1].astype(float)
-    return np.array([curve.evaluate(frame) for frame in frames.tolist()])
+    return np.array([curve.evaluate(x) for x in (frames * timing.key_time_per_frame()).tolist()])
 
 
 def write_keys(
@@ -123,6 +228,10 @@ def write_keys(
 ) -> None:
     """Replace the curves of `path` in the active action by linear keys; `values` is (F, K)."""
     holder = _holder(active(owner), active_slot(owner), create=True)
+    if (muted := holder.groups.get(group)) and muted.mute:
+        for curve in muted.channels:  # what was silent stays so
+            curve.mute = not plays(curve, bool(_tracks(owner)))
+        muted.mute = False
     for index, column in enumerate(values.T):
         if old := holder.fcurves.find(path, index=index):
             holder.fcurves.remove(old)
@@ -136,7 +245,7 @@ def fill(curve: bpy.types.FCurve, frames: np.ndarray, values: np.ndarray) -> Non
     for modifier in list(curve.modifiers):
         curve.modifiers.remove(modifier)
     pairs, keys = np.empty((len(frames), 2), np.float32), curve.keyframe_points
-    pairs[:, 0], pairs[:, 1] = frames, values
+    pairs[:, 0], pairs[:, 1] = frames * timing.key_time_per_frame(), values
     keys.clear()
     keys.add(len(frames))
     keys.foreach_set("co", pairs.ravel())

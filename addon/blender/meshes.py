@@ -8,36 +8,13 @@ import numpy as np
 
 from ...errors import PoiseError
 from ...rigs.scene.inputs import Skin
+from .evaluation import evaluated
 
 MAX_TRIANGLES = 2_000_000
 """Of all colliders together."""
 MADE_BY_POISE = "poise_limbs"
 """The custom property that marks a mesh which only shows a body, and so is not fitted to."""
 _SKIN_POINTS = 8000
-
-
-@contextmanager
-def evaluated(scene: bpy.types.Scene, objects: list[bpy.types.Object]) -> Iterator[None]:
-    """Have Blender evaluate the objects even if they are hidden; then put all back."""
-    frame, subframe = scene.frame_current, scene.frame_subframe
-    hidden = [each for each in objects if each.hide_viewport]
-    absent = [
-        each
-        for each in objects
-        if not each.visible_get() and each.name not in scene.collection.objects
-    ]
-    try:
-        for each in hidden:
-            each.hide_viewport = False
-        for each in absent:  # its collection may be hidden or excluded
-            scene.collection.objects.link(each)
-        yield
-    finally:
-        for each in absent:
-            scene.collection.objects.unlink(each)
-        for each in hidden:
-            each.hide_viewport = True
-        scene.frame_set(frame, subframe=subframe)
 
 
 @contextmanager
@@ -54,6 +31,11 @@ def _mesh_of(each: bpy.types.Object) -> Iterator[tuple[bpy.types.Mesh, np.ndarra
         yield mesh, vertices.astype(float)
     finally:
         result.to_mesh_clear()
+
+
+def bounds(each: bpy.types.Object) -> np.ndarray:
+    """(8, 3) the corners of the box round the evaluated object, in its own space."""
+    return np.array(each.evaluated_get(bpy.context.evaluated_depsgraph_get()).bound_box)
 
 
 def read_solids(solids: list[bpy.types.Object]) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -95,7 +77,9 @@ def read_curve(scene: bpy.types.Scene, name: str) -> np.ndarray:
         bpy.data.batch_remove([line.data, line])
     if len(points) < 2:
         raise PoiseError(f"The curve '{name}' has only one point. Draw it longer.")
-    world = np.array(found.matrix_world)
+    with evaluated(scene, [found]):
+        bpy.context.view_layer.update()
+        world = np.array(found.matrix_world)
     return points @ world[:3, :3].T + world[:3, 3]
 
 

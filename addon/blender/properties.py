@@ -10,9 +10,11 @@ from bpy import props
 
 from ...rigs.skeleton.setup import REGIONS
 from ...solvers.settings import Settings
+from . import rows
 
 SETTINGS_FORMAT = 1
 SIMPLE = [setting for setting in fields(Settings) if "label" in setting.metadata]
+_NAMING: dict[str, Any] = {"update": lambda row, _: rows.give_name(row)}
 _REGION_LABELS = ("Whole Body", "Trunk", "Head", "Left Arm", "Right Arm", "Left Leg", "Right Leg")
 
 
@@ -28,9 +30,20 @@ def item_value(each: bpy.types.Object, name: str) -> Any:
     return getattr(PoiseItem.bl_rna.properties[name], "default", None)
 
 
+def _kept(kind: Any, **more: Any) -> Any:
+    """A property whose value a library override keeps."""
+    return kind(override={"LIBRARY_OVERRIDABLE"}, **more)
+
+
+def _list(row: type) -> Any:
+    """A collection to which a library override can add; `rows` does the editing."""
+    return props.CollectionProperty(type=row, override={"LIBRARY_OVERRIDABLE", "USE_INSERTION"})
+
+
 def _fixed(kind: Any, name: str, tip: str, keyable: bool = False, **more: Any) -> Any:
     """A property that by default cannot be keyed."""
-    return kind(name=name, description=tip, options={"ANIMATABLE"} if keyable else set(), **more)
+    options = {"ANIMATABLE"} if keyable else set()
+    return _kept(kind, name=name, description=tip, options=options, **more)
 
 
 def _property(setting: Field) -> Any:
@@ -51,7 +64,9 @@ class PoisePush(bpy.types.PropertyGroup):
     """One push on the pelvis, as --push gives it."""
 
     __annotations__ = {
-        "frame": _fixed(props.FloatProperty, "Frame", "When it begins", precision=0, step=100),
+        "frame": _fixed(
+            props.FloatProperty, "Frame", "When it begins", precision=0, step=100, **_NAMING
+        ),
         "force": _fixed(
             props.FloatVectorProperty,
             "Force (N)",
@@ -59,6 +74,7 @@ class PoisePush(bpy.types.PropertyGroup):
             subtype="XYZ",
             precision=0,
             step=1000,
+            **_NAMING,
         ),
         "duration": _fixed(
             props.FloatProperty, "Lasts (s)", "How long it goes on", default=0.2, min=0.01
@@ -71,7 +87,7 @@ class PoiseRole(bpy.types.PropertyGroup):
 
     __annotations__ = {
         "bone": _fixed(props.StringProperty, "Bone", "The bone that plays this part"),
-        "found": props.StringProperty(),
+        "found": _kept(props.StringProperty),
     }
 
 
@@ -91,8 +107,8 @@ class PoisePart(bpy.types.PropertyGroup):
             precision=0,
             step=100,
         ),
-        "found_mass": props.FloatProperty(),
-        "found_limit": props.FloatProperty(),
+        "found_mass": _kept(props.FloatProperty),
+        "found_limit": _kept(props.FloatProperty),
     }
 
 
@@ -100,8 +116,10 @@ class PoiseContact(bpy.types.PropertyGroup):
     """The user's word on whether a limb is down."""
 
     __annotations__ = {
-        "bone": _fixed(props.StringProperty, "Limb", "The foot, hand or other part that touches"),
-        "first": _fixed(props.IntProperty, "From", "The first frame"),
+        "bone": _fixed(
+            props.StringProperty, "Limb", "The foot, hand or other part that touches", **_NAMING
+        ),
+        "first": _fixed(props.IntProperty, "From", "The first frame", **_NAMING),
         "last": _fixed(props.IntProperty, "To", "The last frame"),
         "down": _fixed(
             props.BoolProperty, "Down", "It bears weight; else it is lifted", default=True
@@ -123,7 +141,8 @@ class PoiseSettings(bpy.types.PropertyGroup):
     __annotations__ = {
         **{setting.name: _property(setting) for setting in SIMPLE},
         **{
-            strength_name(region): props.FloatProperty(
+            strength_name(region): _kept(
+                props.FloatProperty,
                 name=label,
                 description="1 follows the animation and 0 is limp. It can be keyed",
                 default=1,
@@ -136,22 +155,24 @@ class PoiseSettings(bpy.types.PropertyGroup):
         "use_range": _fixed(props.BoolProperty, "Frame Range", "Simulate only some frames"),
         "first": _fixed(props.IntProperty, "From", "The first frame to simulate", default=1),
         "last": _fixed(props.IntProperty, "To", "The last frame to simulate", default=100),
-        "pushes": props.CollectionProperty(type=PoisePush),
-        "roles": props.CollectionProperty(type=PoiseRole),
-        "parts": props.CollectionProperty(type=PoisePart),
-        "contacts": props.CollectionProperty(type=PoiseContact),
-        "nerves": props.CollectionProperty(type=PoiseNerve),
-        "portrait": props.PointerProperty(type=bpy.types.Image),
-        "basin": props.PointerProperty(type=bpy.types.Image),
-        "values_image": props.PointerProperty(type=bpy.types.Image),
-        "policy_image": props.PointerProperty(type=bpy.types.Image),
-        "survivors": props.IntProperty(),
-        "ends": props.CollectionProperty(type=bpy.types.PropertyGroup),
+        "pushes": _list(PoisePush),
+        "roles": _list(PoiseRole),
+        "parts": _list(PoisePart),
+        "contacts": _list(PoiseContact),
+        "nerves": _list(PoiseNerve),
+        "portrait": _kept(props.PointerProperty, type=bpy.types.Image),
+        "basin": _kept(props.PointerProperty, type=bpy.types.Image),
+        "values_image": _kept(props.PointerProperty, type=bpy.types.Image),
+        "policy_image": _kept(props.PointerProperty, type=bpy.types.Image),
+        "take": _kept(props.PointerProperty, type=bpy.types.Action, options={"HIDDEN"}),
+        "dropped": _kept(props.StringProperty, options={"HIDDEN"}),
+        "survivors": _kept(props.IntProperty),
+        "ends": _list(bpy.types.PropertyGroup),
         "show": _fixed(
             props.BoolProperty, "Show", "Draw the shapes, the centre of mass and the contacts"
         ),
-        "drawing": props.StringProperty(options={"HIDDEN"}),
-        "format": props.IntProperty(default=SETTINGS_FORMAT, options={"HIDDEN"}),
+        "drawing": _kept(props.StringProperty, options={"HIDDEN"}),
+        "format": _kept(props.IntProperty, default=SETTINGS_FORMAT, options={"HIDDEN"}),
     }
 
 
@@ -184,7 +205,8 @@ class PoiseItem(bpy.types.PropertyGroup):
         ),
         "release": _fixed(props.IntProperty, "Until", "The frame on which the prop is let go"),
         "is_push": _fixed(props.BoolProperty, "Push", "This empty pushes along its Z axis"),
-        "force": props.FloatProperty(
+        "force": _kept(
+            props.FloatProperty,
             name="Force (N)",
             description="On the body part nearest the arrow's tip. Key it to time the push",
             precision=0,
@@ -197,7 +219,7 @@ class PoiseItem(bpy.types.PropertyGroup):
             type=bpy.types.Object,
             poll=lambda _, each: each.type == "ARMATURE" or each.is_property_set("poise"),
         ),
-        "format": props.IntProperty(default=SETTINGS_FORMAT, options={"HIDDEN"}),
+        "format": _kept(props.IntProperty, default=SETTINGS_FORMAT, options={"HIDDEN"}),
     }
 
 
@@ -208,8 +230,8 @@ def register() -> None:
     """Add the properties."""
     for each in _CLASSES:
         bpy.utils.register_class(each)
-    bpy.types.Object.poise = props.PointerProperty(type=PoiseSettings)
-    bpy.types.Object.poise_item = props.PointerProperty(type=PoiseItem)
+    bpy.types.Object.poise = _kept(props.PointerProperty, type=PoiseSettings)
+    bpy.types.Object.poise_item = _kept(props.PointerProperty, type=PoiseItem)
 
 
 def unregister() -> None:

@@ -8,8 +8,9 @@ import bpy
 
 from ...rigs.skeleton.setup import REGIONS, Contact
 from ...solvers.settings import Push, Settings
-from . import actions
+from . import actions, rows
 from .properties import SETTINGS_FORMAT, SIMPLE, strength_name
+from .rows import entry, live
 
 DEFAULT_COLLIDERS = "Colliders"
 _NOT_FOUND = "?"
@@ -17,10 +18,10 @@ _NOT_FOUND = "?"
 
 def start(scene: bpy.types.Scene, armature: bpy.types.Object) -> int:
     """The frame on which a take of the armature would begin."""
-    action = actions.active(armature)
-    return round(
-        (frame_range(armature) or (action.frame_range if action else [scene.frame_start]))[0]
-    )
+    if chosen := frame_range(armature):
+        return chosen[0]
+    span = actions.keyed_span(armature)
+    return span[0] if span else scene.frame_start
 
 
 def read_settings(
@@ -28,7 +29,7 @@ def read_settings(
 ) -> tuple[Settings, int]:
     """The armature's settings, and the frame, at latest `origin`, from which pushes are timed."""
     kept, fps = armature.poise, scene.render.fps / scene.render.fps_base
-    origin = math.floor(min([push.frame for push in kept.pushes] + [origin or 0]))
+    origin = math.floor(min([push.frame for push in live(kept.pushes)] + [origin or 0]))
     simple: dict[str, Any] = {each.name: getattr(kept, each.name) for each in SIMPLE}
     simple = {name: round(x, 6) if isinstance(x, float) else x for name, x in simple.items()}
     strength = {region: getattr(kept, strength_name(region)) for region in REGIONS}
@@ -36,14 +37,16 @@ def read_settings(
         **simple,
         pushes=tuple(
             Push((push.frame - origin) / fps, tuple(push.force), push.duration)
-            for push in kept.pushes
+            for push in live(kept.pushes)
         ),
-        roles={role.name: role.bone for role in kept.roles if role.bone != role.found},
-        masses={x.name: x.mass for x in kept.parts if x.mass not in (0, x.found_mass)},
-        limits={x.name: x.limit for x in kept.parts if x.limit not in (0, x.found_limit)},
-        nerves={nerve.name: nerve.value for nerve in kept.nerves},
+        roles={role.name: role.bone for role in live(kept.roles) if role.bone != role.found},
+        masses={x.name: x.mass for x in live(kept.parts) if x.mass not in (0, x.found_mass)},
+        limits={x.name: x.limit for x in live(kept.parts) if x.limit not in (0, x.found_limit)},
+        nerves={nerve.name: nerve.value for nerve in live(kept.nerves)},
         strength={region: share for region, share in strength.items() if share < 1},
-        contacts=tuple(Contact(x.bone, x.first, x.last, x.down) for x in kept.contacts if x.bone),
+        contacts=tuple(
+            Contact(x.bone, x.first, x.last, x.down) for x in live(kept.contacts) if x.bone
+        ),
     ), origin
 
 
@@ -53,16 +56,9 @@ def frame_range(armature: bpy.types.Object) -> tuple[int, int] | None:
     return (kept.first, kept.last) if kept.use_range else None
 
 
-def entry(collection: Any, name: str) -> Any:
-    """The collection's item of that name, which is added if need be."""
-    if name not in collection:
-        collection.add().name = name
-    return collection[name]
-
-
 def store_nerves(armature: bpy.types.Object, nerves: Mapping[str, float]) -> None:
     """Keep the `nerves` setting."""
-    armature.poise.nerves.clear()
+    rows.clear(armature.poise.nerves)
     for name, value in nerves.items():
         entry(armature.poise.nerves, name).value = value
 
@@ -78,7 +74,7 @@ def store_settings(
     for region in REGIONS:
         setattr(kept, strength_name(region), settings.strength.get(region, 1.0))
     for collection in (kept.pushes, kept.roles, kept.parts, kept.contacts):
-        collection.clear()
+        rows.clear(collection)
     store_nerves(armature, settings.nerves)
     for push in settings.pushes:
         item = kept.pushes.add()

@@ -1,20 +1,20 @@
 """Takes as they are kept in a .blend, and the switch between a take and its source.
 
 A take is an action with a custom property "poise"; docs/formats.md lists its keys. The property
-"poise_take" of an armature or a prop points at its latest take.
+"poise_take" of an armature or a prop points at its latest take. A library override cannot keep a
+new custom property, so there `poise.take` does.
 """
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import bpy
 
 from ..report import Report
-from . import actions
+from . import actions, channels
 
 TAKE_FORMAT = 1
-_ANIMATED = "rigid_body.kinematic"
 
 
 def is_take(action: bpy.types.Action | None) -> bool:
@@ -25,47 +25,44 @@ def is_take(action: bpy.types.Action | None) -> bool:
 def latest(owner: bpy.types.Object) -> bpy.types.Action | None:
     """The last take baked for the object, unless it plays one that is not that take's source."""
     active, last = actions.active(owner), owner.get("poise_take")
+    if owner.override_library and hasattr(owner, "poise"):
+        last = owner.poise.take or last
     if is_take(active) and not (is_take(last) and last["poise"].get("source") == active):
         return active
     return last if is_take(last) else None
 
 
-def channel_values(owner: bpy.types.Object) -> dict[str, list[float]]:
-    """By path, the present value of each channel that a take may key."""
-    values = {
-        each.path_from_id(name): list(getattr(each, name))
-        for each in (owner.pose.bones if owner.pose else [owner])
-        for name in ("location", actions.rotation_property(each), "scale")
+def _set_latest(owner: bpy.types.Object, take: bpy.types.Action) -> None:
+    owner["poise_take"] = take
+    if owner.override_library and hasattr(owner, "poise"):
+        owner.poise.take = take
+
+
+def _state(owner: bpy.types.Object) -> dict[str, str]:
+    """What a take keeps of its source besides the action, which may not key all that it does."""
+    return {
+        "pose": json.dumps(channels.values(owner)),
+        "blending": json.dumps(actions.blending(owner)),
     }
-    return values | ({_ANIMATED: [owner.rigid_body.kinematic]} if owner.rigid_body else {})
-
-
-def _set_values(owner: bpy.types.Object, values: dict[str, list[float]]) -> None:
-    for path, value in values.items():
-        with suppress(ValueError):  # the bone may be gone
-            if path != _ANIMATED:
-                owner.path_resolve(path)[:] = value
-            elif owner.rigid_body:
-                owner.rigid_body.kinematic = value[0]
 
 
 @contextmanager
-def restoring_on_failure(scene: bpy.types.Scene, owner: bpy.types.Object) -> Iterator[None]:
+def restoring_on_failure(scene: bpy.types.Scene, owner: bpy.types.ID) -> Iterator[None]:
     """If the block fails or is cancelled, put back the object's action and pose."""
     animated, blending = owner.animation_data is not None, actions.blending(owner)
-    action, slot, values = actions.active(owner), actions.active_slot(owner), channel_values(owner)
+    action, slot, values = actions.active(owner), actions.active_slot(owner), channels.values(owner)
     try:
         yield
     except BaseException:
         if not animated:
             owner.animation_data_clear()
-        elif actions.active(owner) != action:
+        elif (actions.active(owner), actions.active_slot(owner)) != (action, slot):
             actions.assign(owner, action, slot)
         actions.set_blending(owner, blending)
-        if owner.pose:
+        if getattr(owner, "pose", None):
             scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
-        if channel_values(owner) != values:
-            _set_values(owner, values)
+        if channels.values(owner) != values:
+            channels.set_values(owner, values)
         raise
 
 
@@ -85,31 +82,39 @@ def new_take(
     kept = {
         "format": TAKE_FORMAT,
         "kind": kind,
-        "pose": json.dumps(channel_values(owner)),  # the source may not key all that the take does
-        "blending": json.dumps(actions.blending(owner)),
+        **_state(owner),
         "cast": {str(i): each for i, each in enumerate(cast) if each != owner},
     }
     take = source.copy() if source else bpy.data.actions.new("")
     try:
         take.name, take.use_fake_user = name, True
-        take.use_frame_range = False
+        take.use_frame_range &= actions.is_stacked(owner)  # where it matters, until flattened
         take.pop("poise", None)
         actions.assign(owner, take, slot)
         yield take
     except BaseException:
         bpy.data.actions.remove(take)
         raise
-    take["poise"] = kept | {"slot": actions.active_slot(owner)}
+    take["poise"] = kept | {
+        "slot": actions.active_slot(owner),
+        "use_nla": actions.blending(owner)[3],
+    }
     if source:
         take["poise"]["source"] = source
-    owner["poise_take"] = take
+    _set_latest(owner, take)
+
+
+def keep_blending(take: bpy.types.Action, blending: Sequence[str | float | bool]) -> None:
+    """Have the switch to the take's source set this blending, not the one it was read with."""
+    take["poise"]["blending"] = json.dumps(blending)
 
 
 def describe(
     scene: bpy.types.Scene, armature: bpy.types.Object, take: bpy.types.Action, report: Report
 ) -> None:
     """Keep the report with the take, and mark its assisted frames."""
-    take["poise"]["report"], armature["poise_take"] = report.to_json(), take
+    take["poise"]["report"] = report.to_json()
+    _set_latest(armature, take)
     _mark(scene, armature, take)
 
 
@@ -122,9 +127,11 @@ def play_source(owner: bpy.types.Object) -> None:
     """If the object plays a take, make it play that take's source."""
     take = actions.active(owner)
     if take is not None and is_take(take):
-        actions.assign(owner, take["poise"].get("source"), take["poise"]["slot"])
-        actions.set_blending(owner, tuple(json.loads(take["poise"]["blending"])))
-        _set_values(owner, json.loads(take["poise"]["pose"]))
+        kept, keyed = take["poise"], {curve.data_path for curve in actions.curves(owner)}
+        actions.assign(owner, kept.get("source"), kept["slot"])
+        actions.set_blending(owner, json.loads(kept["blending"]))
+        pose = json.loads(kept["pose"])
+        channels.set_values(owner, {path: pose[path] for path in keyed & pose.keys()})
 
 
 def leave(owner: bpy.types.Object, kind: str | None = None) -> None:
@@ -147,33 +154,16 @@ def playing_source(
     finally:
         if is_take(take):
             _play(owner, take)
-            scene.frame_set(scene.frame_current)
-
-
-@contextmanager
-def trying(
-    scene: bpy.types.Scene, owner: bpy.types.Object, action: bpy.types.Action
-) -> Iterator[None]:
-    """Play only that action for the length of a block."""
-    before, values = (actions.active(owner), actions.active_slot(owner)), channel_values(owner)
-    animation, blending = owner.animation_data_create(), actions.blending(owner)
-    stacked, animation.use_nla = animation.use_nla, False
-    try:
-        actions.assign(owner, action)
-        actions.set_blending(owner, actions.PLAIN_BLENDING)
-        yield
-    finally:
-        animation.use_nla = stacked
-        actions.assign(owner, *before)
-        actions.set_blending(owner, blending)
-        _set_values(owner, values)
-        scene.frame_set(scene.frame_current)
+            scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
 
 
 def _play(owner: bpy.types.Object, take: bpy.types.Action) -> None:
-    owner["poise_take"] = take
-    actions.assign(owner, take, take["poise"]["slot"])
-    actions.set_blending(owner, actions.PLAIN_BLENDING)
+    kept = take["poise"]
+    if actions.active(owner) == kept.get("source"):  # which may have been edited since
+        kept.update(_state(owner))
+    _set_latest(owner, take)
+    actions.assign(owner, take, kept["slot"])
+    actions.play_plainly(owner, alone=not kept.get("use_nla", True))
 
 
 def switch(scene: bpy.types.Scene, armature: bpy.types.Object, to_take: bool) -> None:
@@ -187,7 +177,7 @@ def switch(scene: bpy.types.Scene, armature: bpy.types.Object, to_take: bool) ->
             if not to_take:
                 play_source(owner)
     _mark(scene, armature, own)
-    scene.frame_set(scene.frame_current)
+    scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
 
 
 def _mark(scene: bpy.types.Scene, armature: bpy.types.Object, take: bpy.types.Action) -> None:

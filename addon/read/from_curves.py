@@ -5,21 +5,16 @@ import numpy as np
 
 from ...rigs import keys
 from ...rigs.skeleton.clip import Skeleton
-from ..blender import actions
+from ..blender import actions, evaluation
 from ..blender.actions import follows_parent
 
 
 def _is_plain(armature: bpy.types.Object) -> bool:
     """Whether nothing but the bones' curves in the active action moves the armature."""
-    animation, above = armature.animation_data, armature.parent
-    while above and not (above.animation_data or above.constraints or above.rigid_body):
-        above = above.parent
     return not (
-        above
-        or armature.constraints
+        evaluation.may_be_moved(armature)
         or armature.data.animation_data
-        or animation is None
-        or animation.drivers
+        or armature.animation_data is None
         or actions.is_stacked(armature)
         or any(bone.constraints or not follows_parent(bone.bone) for bone in armature.pose.bones)
     )
@@ -38,9 +33,9 @@ def pose_matrices(
     ]
     curves: dict[str, list[bpy.types.FCurve]] = {}
     for curve in actions.curves(armature):
-        if curve.mute or curve.is_empty or (curve.group and curve.group.mute):
-            return None
-        if not curve.data_path.startswith("poise."):
+        if not curve.is_valid or (curve.group and curve.group.mute):
+            return None  # whether these play depends on Blender's version
+        if actions.plays(curve) and not curve.data_path.startswith("poise."):
             curves.setdefault(curve.data_path, []).append(curve)
     if not curves.keys() <= {path for own in paths for path in own.values()}:
         return None
@@ -55,6 +50,9 @@ def pose_matrices(
     poses = np.empty((len(bones), len(frames), 4, 4), np.float32)
     for index, (bone, own) in enumerate(zip(bones, paths, strict=True)):  # parents come first
         place, turn, scale = (channel(bone, *item) for item in own.items())
+        axes = turn[:, bone.rotation_mode == "AXIS_ANGLE" :]
+        if turn.shape[1] == 4 and not (np.abs(axes).max(1) > 1e-6).all():
+            return None  # Blender has its own rules for a rotation without an axis
         local = keys.compose(place * (not bone.bone.use_connect), turn, scale, bone.rotation_mode)
         parent, rest = skeleton.parents[index], skeleton.rest[index]
         if parent < 0:

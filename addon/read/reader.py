@@ -16,7 +16,7 @@ from ...solvers.request import Performer, Placement, Request
 from ...solvers.scene_reader import Frames, SceneReader, check_size
 from ...solvers.settings import Settings
 from ...solvers.take import Take
-from ..blender import actions, meshes, stored, takes
+from ..blender import actions, choosing, evaluation, meshes, stored
 from ..io import files
 from . import sampling, surroundings
 from .sampling import Reading
@@ -31,8 +31,7 @@ class BlenderReader(SceneReader):
     Attributes:
         source: The action that the armature played before the job.
         readings: Each armature as it was last read.
-        moved: By name, each object that may be moved whole, and the matrices (4, 4) that take its
-            own transform to the world.
+        moved: By name, each object that may be moved whole.
     """
 
     def __init__(
@@ -50,7 +49,7 @@ class BlenderReader(SceneReader):
         self.scene_frames = scene.frame_start, scene.frame_end
         self.source = actions.active(self.armature)
         self.readings: dict[bpy.types.Object, Reading] = {}
-        self.moved: dict[str, tuple[bpy.types.Object, Keyed]] = {}
+        self.moved: dict[str, bpy.types.Object] = {}
         self._generated_from = np.inf
         self._alone = replace(cast, armatures=cast.armatures[:1])
 
@@ -77,7 +76,8 @@ class BlenderReader(SceneReader):
     def key_frames(self) -> np.ndarray:
         """As `SceneReader.key_frames`."""
         self.animated_frames()  # refuses keys that are not numbers
-        curves = [x for x in actions.curves(self.armature) if not x.data_path.startswith("poise")]
+        playing = actions.active_curves(self.armature)
+        curves = [x for x in playing if not x.data_path.startswith("poise")]
         return np.concatenate([np.zeros(0), *(actions.points(curve)[:, 0] for curve in curves)])
 
     def check_length(self, frames: int) -> None:
@@ -102,7 +102,7 @@ class BlenderReader(SceneReader):
         armature = self.armature
         action = files.import_action(Path(name), armature) if is_file else files.find_action(name)
         try:
-            with takes.trying(self.scene, armature, action):
+            with choosing.trying(self.scene, armature, action):
                 clip = (yield from sampling.read_clip(self.scene, armature)).anatomy
         finally:
             if is_file:
@@ -131,10 +131,10 @@ class BlenderReader(SceneReader):
         first, count = clip.first_frame, len(clip.matrices) + round(settings.length * clip.fps)
         self.check_length(count if settings.length else 0)
         with_skin = [x.shapes == "mesh" for x in (settings, *setups)]
-        colliders, props, extras = yield from surroundings.read_surroundings(
+        colliders, extras = yield from surroundings.read_surroundings(
             self.scene, self.cast, first, first + count, with_skin
         )
-        self.moved = {x.collider.name: (x.owner, x.parents) for x in props}
+        self.moved = {x.name: x for x in self.cast.solids if surroundings.prop_mass(x)}
         performers = [Performer(clip, settings, extras[0])]
         for armature, setup, own in zip(others, setups, extras[1:], strict=True):
             other = yield from self._read(armature, (first, first + count - 1))
@@ -144,12 +144,12 @@ class BlenderReader(SceneReader):
     def extras(self) -> Steps[Extras]:
         """As `SceneReader.extras`."""
         alone, skin = Cast([self.armature], [], []), [self.settings.shapes == "mesh"]
-        _, _, (own,) = yield from surroundings.read_surroundings(self.scene, alone, 0, 0, skin)
+        _, (own,) = yield from surroundings.read_surroundings(self.scene, alone, 0, 0, skin)
         return replace(own, strength={})
 
     def surroundings(self, first: int, frames: int) -> Steps[tuple[tuple[Collider, ...], Extras]]:
         """As `SceneReader.surroundings`."""
-        colliders, _, (extras,) = yield from surroundings.read_surroundings(
+        colliders, (extras,) = yield from surroundings.read_surroundings(
             self.scene, self._alone, first, first + frames, [False]
         )
         return colliders, extras
@@ -164,8 +164,8 @@ class BlenderReader(SceneReader):
         if (target := self.scene.objects.get(name)) is None:
             return Keyed(_point(name)[None])
         self._alone = replace(self._alone, solids=[x for x in self._alone.solids if x != target])
-        places = np.empty((frames if surroundings.may_move(target) else 1, 3))
-        with meshes.evaluated(self.scene, [target]):
+        places = np.empty((frames if evaluation.may_move(target) else 1, 3))
+        with evaluation.evaluated(self.scene, [target]):
             for row, place in enumerate(places):
                 self.scene.frame_set(first + row)
                 place[:] = target.matrix_world.translation
@@ -190,11 +190,10 @@ class BlenderReader(SceneReader):
     def placement(self, frame: int) -> Placement:
         """As `SceneReader.placement`."""
         owner = self.armature
-        with meshes.evaluated(self.scene, [owner]):
+        with evaluation.evaluated(self.scene, [owner]):
             self.scene.frame_set(frame)
             world, outline = np.array(owner.matrix_world), _outline(owner)
-            above = world @ np.linalg.pinv(np.array(owner.matrix_basis))
-        self.moved[owner.name] = owner, Keyed(above[None])
+        self.moved[owner.name] = owner
         return Placement(owner.name, world, outline)
 
 

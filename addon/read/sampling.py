@@ -12,7 +12,7 @@ from ...progress import Progress, Steps
 from ...rigs.skeleton.anatomy import anatomy
 from ...rigs.skeleton.clip import Clip, Skeleton
 from ...solvers.scene_reader import check_size
-from ..blender import actions
+from ..blender import actions, evaluation
 from . import controls, from_curves
 
 _FRAMES_PER_STEP = 30
@@ -64,34 +64,27 @@ def read_skeleton(armature: bpy.types.Object) -> Skeleton:
 
 
 def animated_range(armature: bpy.types.Object) -> tuple[int, int] | None:
-    """First and last frame of the active action and of the NLA strips that play, if any."""
-    action = actions.active(armature)
-    spans = [(strip.frame_start, strip.frame_end) for strip in actions.strips(armature)]
-    if action and any(not x.data_path.startswith("poise.") for x in actions.curves(armature)):
-        spans.append(tuple(action.frame_range))
-    if not spans:
-        return None
-    for curve in actions.curves(armature):
+    """The first and last frame of the keys and the NLA strips that play on it, if there are any."""
+    for curve in actions.active_curves(armature):
         if not np.isfinite(actions.points(curve)).all():
             raise PoiseError(
                 f"A key of {curve.data_path} is not a number (NaN). Delete or correct that key."
             )
-    return round(min(a for a, _ in spans)), round(max(b for _, b in spans))
+    return actions.keyed_span(armature)
 
 
 @contextmanager
-def posed(scene: bpy.types.Scene, armature: bpy.types.Object) -> Iterator[None]:
-    """Let frame changes pose the armature even if it is hidden or at rest; then put all back."""
-    frame, subframe = scene.frame_current, scene.frame_subframe
-    hidden, position = armature.hide_viewport, armature.data.pose_position
-    if hidden or position != "POSE":
-        armature.hide_viewport, armature.data.pose_position = False, "POSE"
-    try:
-        yield
-    finally:
-        if hidden or position != "POSE":
-            armature.hide_viewport, armature.data.pose_position = hidden, position
-        scene.frame_set(frame, subframe=subframe)
+def posed(scene: bpy.types.Scene, *objects: bpy.types.Object) -> Iterator[None]:
+    """Let frame changes pose the objects even if they are hidden or at rest; then put all back."""
+    resting = [x.data for x in objects if x.pose and x.data.pose_position != "POSE"]
+    with evaluation.evaluated(scene, objects):
+        try:
+            for each in resting:
+                each.pose_position = "POSE"
+            yield
+        finally:
+            for each in resting:
+                each.pose_position = "REST"
 
 
 def sample_frame(
@@ -118,8 +111,8 @@ def read_clip(
         span = frames or (scene.frame_start, scene.frame_end)
     if span is None:
         raise PoiseError(
-            f"Armature '{armature.name}' has no animation. Give it an action with keys, "
-            "or name one."
+            f"Armature '{armature.name}' has no animation that plays. Give it an action with "
+            "keys, name one, or see that its channels and NLA tracks are not muted."
         )
     first, last = frames or span
     if last < first:
@@ -137,10 +130,11 @@ def read_clip(
     skeleton = read_skeleton(armature)
     with posed(scene, armature):
         yield Progress(label, 0.0)
-        placed, pose = sample_frame(scene, armature, last)
-        objects = np.tile(placed, (count, 1, 1))
-        poses = from_curves.pose_matrices(armature, skeleton, first + np.arange(count))
-        if poses is None or not np.abs(poses[-1] - pose).max() < 1e-4 * np.abs(pose).max():
+        quick = _from_curves(scene, armature, skeleton, first + np.arange(count))
+        if quick:
+            objects, poses = quick
+        else:
+            objects = np.empty((count, 4, 4), np.float32)
             poses = np.empty((count, bones, 4, 4), np.float32)
             for row in range(count):
                 objects[row], poses[row] = sample_frame(scene, armature, first + row)
@@ -152,3 +146,19 @@ def read_clip(
     if controls.is_control_rig(armature):
         body = anatomy(clip, np.array([bone.bone.use_deform for bone in armature.pose.bones]))
     return Reading(clip, body, objects, span)
+
+
+def _from_curves(
+    scene: bpy.types.Scene, armature: bpy.types.Object, skeleton: Skeleton, frames: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """What `sample_frame` gives on each frame, if the curves say and Blender agrees on two."""
+    poses = from_curves.pose_matrices(armature, skeleton, frames)
+    if poses is None:
+        return None
+    rows = [len(frames) // 2, -1]
+    samples = [sample_frame(scene, armature, int(frames[row])) for row in rows]
+    placed, theirs = (np.array(x) for x in zip(*samples, strict=True))
+    agrees = np.abs(poses[rows] - theirs).max() < 1e-4 * np.abs(theirs).max()
+    if not (agrees and np.array_equal(*placed)):
+        return None
+    return np.tile(placed[0], (len(frames), 1, 1)), poses

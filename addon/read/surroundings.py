@@ -12,18 +12,9 @@ from ...progress import Progress, Steps
 from ...rigs.math import quat
 from ...rigs.scene.inputs import Arrow, Collider, Extras, Keyed, Load
 from ...rigs.skeleton.setup import REGIONS
-from ..blender import actions, meshes, properties, stored
+from ..blender import actions, evaluation, meshes, properties, stored
 
 _SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
-
-
-@dataclass(frozen=True)
-class Prop:
-    """An object that is to be baked; `parents` (4, 4) take its own transform to the world."""
-
-    owner: bpy.types.Object
-    collider: Collider
-    parents: Keyed
 
 
 @dataclass(frozen=True)
@@ -41,8 +32,8 @@ def find_cast(scene: bpy.types.Scene, armature: bpy.types.Object, collection: st
     if found is None and collection:
         names = ", ".join(bpy.data.collections.keys()) or "there are none"
         raise PoiseError(f"There is no collection '{collection}'. Name one of the file's: {names}.")
-    inside = [each for each in found.all_objects if each.name in scene.objects] if found else []
-    inside.sort(key=lambda each: each.name)
+    inside = list(set(found.all_objects) & set(scene.objects)) if found else []
+    inside.sort(key=lambda each: (each.name, each.name_full))
     armatures = [armature, *(x for x in inside if x.type == "ARMATURE" and x != armature)]
     solids = [x for x in inside if x.type in _SOLID_TYPES and not _owner(x, armatures)]
     arrows = [
@@ -56,11 +47,7 @@ def find_cast(scene: bpy.types.Scene, armature: bpy.types.Object, collection: st
 def _owner(each: bpy.types.Object, armatures: list[bpy.types.Object]) -> bool:
     """Whether one of the armatures deforms or carries the object."""
     deformers = [getattr(modifier, "object", None) for modifier in each.modifiers]
-    return any(x in armatures for x in (*_ancestors(each), *deformers))
-
-
-def _ancestors(each: bpy.types.Object) -> list[bpy.types.Object]:
-    return [each.parent, *_ancestors(each.parent)] if each.parent else []
+    return any(x in armatures for x in (*evaluation.ancestors(each), *deformers))
 
 
 def prop_mass(solid: bpy.types.Object) -> float:
@@ -69,7 +56,12 @@ def prop_mass(solid: bpy.types.Object) -> float:
     active = body and body.type == "ACTIVE" and body.enabled and not body.kinematic
     mass = properties.item_value(solid, "mass") or (body.mass if active else 0.0)
     if mass and solid.library:
-        raise PoiseError(f"The prop '{solid.name}' is linked from another file. Make it local.")
+        raise PoiseError(
+            f"The prop '{solid.name}' is linked from another file. "
+            "Make a library override of it, or make it local."
+        )
+    if mass:
+        actions.check_not_tweaked(solid)
     return mass
 
 
@@ -86,15 +78,10 @@ def _unsimulated(props: list[bpy.types.Object]) -> Iterator[None]:
             body.kinematic = False
 
 
-def may_move(each: bpy.types.Object) -> bool:
-    """Whether anything could move the object."""
-    return any(x.animation_data or x.constraints or x.rigid_body for x in (each, *_ancestors(each)))
-
-
 def read_surroundings(
     scene: bpy.types.Scene, cast: Cast, first: int, last: int, with_skin: list[bool]
-) -> Steps[tuple[tuple[Collider, ...], list[Prop], list[Extras]]]:
-    """The solids, those of them that are props, and each armature's extras, on the given frames."""
+) -> Steps[tuple[tuple[Collider, ...], list[Extras]]]:
+    """The solids, and each armature's extras, on the given frames."""
     watched = cast.solids + cast.arrows
     keyed = [_keyed_regions(armature) for armature in cast.armatures]
     loads = [_loads(armature) for armature in cast.armatures]
@@ -103,21 +90,23 @@ def read_surroundings(
         for x, skin in zip(cast.armatures, with_skin, strict=True)
     ]
     if not (watched or any(keyed) or any(loads) or any(bodies)):
-        return (), [], [Extras() for _ in cast.armatures]
-    frames = range(first, last + 1 if any(keyed) or any(map(may_move, watched)) else first + 1)
-    worlds, bases = np.empty((2, len(watched), len(frames), 4, 4))
+        return (), [Extras() for _ in cast.armatures]
+    moving = any(keyed) or any(map(evaluation.may_move, watched))
+    frames = range(first, last + 1 if moving else first + 1)
+    worlds = np.empty((len(watched), len(frames), 4, 4))
     forces = np.empty((len(cast.arrows), len(frames)))
     strengths = [{region: np.empty(len(frames)) for region in regions} for regions in keyed]
     masses = [prop_mass(solid) for solid in cast.solids]
     free = [solid for solid, mass in zip(cast.solids, masses, strict=True) if mass]
-    with _unsimulated(free), meshes.evaluated(scene, watched + cast.armatures):
+    needed = [*watched, *cast.armatures, *(each for own in loads + bodies for each in own)]
+    with _unsimulated(free), evaluation.evaluated(scene, needed):
         for row, frame in enumerate(frames):
             scene.frame_set(frame)
             if row == 0:
                 shapes = meshes.read_solids(cast.solids)
                 carried = [tuple(map(_load, each)) for each in loads]
             for index, each in enumerate(watched):
-                worlds[index, row], bases[index, row] = each.matrix_world, each.matrix_basis
+                worlds[index, row] = each.matrix_world
             forces[:, row] = [arrow.poise_item.force for arrow in cast.arrows]
             for armature, curves in zip(cast.armatures, strengths, strict=True):
                 for region, values in curves.items():
@@ -128,13 +117,10 @@ def read_surroundings(
     for each, matrices in zip(watched, worlds, strict=True):
         if not np.isfinite(matrices).all():
             raise PoiseError(f"The place of '{each.name}' is not a number (NaN). Correct its keys.")
-    colliders, props = [], []
+    colliders = []
     for index, (solid, shape) in enumerate(zip(cast.solids, shapes, strict=True)):
         if len(shape[1]) and abs(np.linalg.det(worlds[index, 0])) > 0:
             colliders.append(_collider(solid, masses[index], *shape, worlds[index], first))
-            if colliders[-1].mass:
-                parents = Keyed(worlds[index] @ np.linalg.pinv(bases[index]), first)
-                props.append(Prop(solid, colliders[-1], parents))
     extras = []
     for number, armature in enumerate(cast.armatures):
         arrows = tuple(
@@ -144,7 +130,7 @@ def read_surroundings(
         )
         strength = {region: Keyed(values, first) for region, values in strengths[number].items()}
         extras.append(Extras(skins[number], carried[number], arrows, strength))
-    return tuple(colliders), props, extras
+    return tuple(colliders), extras
 
 
 def _keyed_regions(armature: bpy.types.Object) -> list[str]:

@@ -10,7 +10,7 @@ from ...errors import PoiseError
 from ...progress import finish
 from ...solvers.preset_files import preset_text, read_preset
 from ...solvers.settings import Settings
-from ..blender import stored
+from ..blender import rows, stored
 from ..io.outputs import Outputs
 from .operators import OnArmature, chosen_armature
 
@@ -56,7 +56,7 @@ class POISE_OT_reset_body(_Tool):
         """Clear the lists."""
         kept = armature.poise
         for collection in (kept.roles, kept.parts, kept.contacts, kept.ends):
-            collection.clear()
+            rows.clear(collection)
         kept.drawing = ""
 
 
@@ -84,7 +84,7 @@ class POISE_OT_remove_contact(_Tool):
 
     def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
         """Remove the row."""
-        armature.poise.contacts.remove(self.index)
+        rows.remove(armature.poise.contacts, self.index)
 
 
 _PRESET_FILE = {

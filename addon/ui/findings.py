@@ -17,7 +17,7 @@ from ...rigs.skeleton.setup import ROLES
 from ...solvers.scene import set_scene
 from ...solvers.tracking.performance import fit_cast
 from .. import job
-from ..blender import stored, takes
+from ..blender import rows, stored, takes
 from ..read import surroundings
 from ..read.reader import BlenderReader
 
@@ -27,7 +27,7 @@ def find(scene: bpy.types.Scene, armature: bpy.types.Object) -> Steps[None]:
     job.check(scene, armature)
     settings = stored.read_settings(scene, armature)[0]
     for role in ROLES:
-        stored.entry(armature.poise.roles, role)
+        rows.entry(armature.poise.roles, role)
     cast = surroundings.find_cast(scene, armature, settings.colliders)
     alone, any_tree = replace(cast, armatures=[armature]), settings.method == "ragdoll"
     reader = BlenderReader(scene, alone, settings, stored.frame_range(armature))
@@ -45,19 +45,19 @@ def note(armature: bpy.types.Object, character: Character) -> None:
     kept, names, roles = armature.poise, character.clip.skeleton.names, character.figure.roles
     found = roles.named() if roles else {}
     for role in ROLES:
-        item = stored.entry(kept.roles, role)
+        item = rows.entry(kept.roles, role)
         if item.bone == item.found:
             item.bone = item.found = names[found[role]] if role in found else ""
     chosen, setup = character.unloaded.links, character.setup
-    kept.parts.clear()
+    rows.clear(kept.parts)
     for link in chosen:
-        item = stored.entry(kept.parts, link.name)
+        item = rows.entry(kept.parts, link.name)
         item.found_mass, item.found_limit = link.mass, limit_deg(link)
         item.mass = setup.masses.get(link.name, item.found_mass)
         item.limit = setup.limits.get(link.name, item.found_limit)
-    kept.ends.clear()
+    rows.clear(kept.ends)
     for limb in character.body.limbs:
-        stored.entry(kept.ends, chosen[limb.end].name)
+        rows.entry(kept.ends, chosen[limb.end].name)
     kept.drawing = json.dumps(_drawing(character))
 
 
@@ -76,9 +76,9 @@ def _drawing(character: Character) -> dict:
     down: list[list[list[int]]] = [[] for _ in body.limbs]
     if len(body.legs) >= 2 and body.spheres:
         actor = set_scene([character], (), settle=False).actors[0]
-        rows = np.arange(character.frames) * signals.RATE_HZ / clip.fps
+        steps = np.arange(character.frames) * signals.RATE_HZ / clip.fps
         planted = make_kinematic_reference(body, actor.source, actor.contacts).down[
-            rows.astype(int)
+            steps.astype(int)
         ]
         down = [[[clip.first_frame + x for x in run] for run in signals.runs(c)] for c in planted.T]
     scale = motion.sim_frame.scale

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import bpy
 
 from ...solvers import registry
-from ..blender import actions, takes
+from ..blender import actions, rows, takes
 from .combiner_tools import listed
 from .operators import chosen_armature
 from .panel import Section, used
@@ -74,7 +74,7 @@ def _nerves(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
     _plot(layout, kept.portrait, "A leg's rate against its angle", 8)
     _plot(layout, kept.basin, f"Green: {kept.survivors} of 441 starts walk on", 8)
     column = layout.column(align=True)
-    for gain in kept.nerves:
+    for gain in rows.live(kept.nerves):
         column.prop(gain, "value", text=gain.name.removesuffix("_s").replace("_", " ").title())
 
 

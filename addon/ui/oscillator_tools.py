@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from ...progress import Steps
-from ..blender import stored, takes
+from ..blender import rows, stored, takes
 from .operators import LongJob, OnArmature, chosen_armature
 
 
@@ -47,7 +47,7 @@ class POISE_OT_clear_nerves(OnArmature):
     def execute(self, context: bpy.types.Context) -> set[str]:
         """Clear them, and their pictures."""
         if armature := chosen_armature(context):
-            armature.poise.nerves.clear()
+            rows.clear(armature.poise.nerves)
             armature.poise.portrait = armature.poise.basin = None
         return {"FINISHED"}
 

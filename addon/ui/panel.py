@@ -6,7 +6,7 @@ import bpy
 
 from ...rigs.skeleton.setup import REGIONS
 from ...solvers import registry
-from ..blender import actions, properties, takes
+from ..blender import actions, properties, rows, takes
 from .operators import OFFER, LongJob, chosen_armature
 
 
@@ -150,7 +150,7 @@ class POISE_PT_scene(Section):
         if "pushes" in used(armature):
             row.operator("poise.add_push", icon="EMPTY_SINGLE_ARROW")
         _draw_item(context, layout)
-        for index, push in enumerate(armature.poise.pushes):
+        for index, push in rows.indexed(armature.poise.pushes):
             box = layout.box().column()
             row = box.row()
             row.prop(push, "frame")
@@ -213,7 +213,7 @@ class _Findings(Section):
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
         armature = chosen_armature(context)
-        return armature is not None and len(getattr(armature.poise, cls.listed)) > 0
+        return armature is not None and bool(rows.live(getattr(armature.poise, cls.listed)))
 
 
 class POISE_PT_roles(_Findings):
@@ -224,7 +224,7 @@ class POISE_PT_roles(_Findings):
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Draw a bone picker for each role."""
         column = self.layout.column(align=True)
-        for role in armature.poise.roles:
+        for role in rows.live(armature.poise.roles):
             label = role.name.replace("_", " ").replace(".", " ").title()
             column.prop_search(role, "bone", armature.data, "bones", text=label)
 
@@ -238,7 +238,7 @@ class POISE_PT_parts(_Findings):
         """Draw a row for each simulated bone."""
         column = self.layout.column(align=True)
         column.use_property_split = False
-        for part in armature.poise.parts:
+        for part in rows.live(armature.poise.parts):
             split = column.split(factor=0.5, align=True)
             split.label(text=part.name, translate=False)
             row = split.row(align=True)
@@ -253,7 +253,7 @@ class POISE_PT_contacts(_Findings):
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Draw each correction, and a button for another."""
-        for index, contact in enumerate(armature.poise.contacts):
+        for index, contact in rows.indexed(armature.poise.contacts):
             box = self.layout.box().column(align=True)
             box.use_property_split = False
             row = box.row()

@@ -6,7 +6,7 @@ import bpy
 from bpy import props
 from mathutils import Vector
 
-from ..blender import actions, stored
+from ..blender import actions, rows, stored, timing
 from .operators import OnArmature, chosen_armature
 
 _PUSH_N, _PUSH_S = 200.0, 0.2
@@ -27,6 +27,13 @@ class POISE_OT_add_colliders(OnArmature):
             return {"CANCELLED"}
         name = armature.poise.colliders or stored.DEFAULT_COLLIDERS
         collection = bpy.data.collections.get(name) or bpy.data.collections.new(name)
+        if collection.library or collection.override_library:
+            self.report(
+                {"ERROR"},
+                f"The collection '{name}' is linked from another file. "
+                "Put it in a collection of this file, and choose that as the colliders",
+            )
+            return {"CANCELLED"}
         if collection not in context.scene.collection.children_recursive:
             context.scene.collection.children.link(collection)
         for each in chosen:
@@ -59,7 +66,8 @@ class POISE_OT_add_push(OnArmature):
         lasts = max(1, round(_PUSH_S * scene.render.fps / scene.render.fps_base))
         for after, force in {0: 0.0, 1: _PUSH_N, lasts: _PUSH_N, lasts + 1: 0.0}.items():
             arrow.poise_item.force = force
-            arrow.keyframe_insert("poise_item.force", frame=scene.frame_current + after)
+            time = (scene.frame_current + after) * timing.key_time_per_frame()
+            arrow.keyframe_insert("poise_item.force", frame=time)
         for curve in actions.curves(arrow):
             for key in curve.keyframe_points:
                 key.interpolation = "LINEAR"
@@ -82,7 +90,7 @@ class POISE_OT_remove_push(OnArmature):
     def execute(self, context: bpy.types.Context) -> set[str]:
         """Remove one of the pushes that a command or a preset gave."""
         if armature := chosen_armature(context):
-            armature.poise.pushes.remove(self.index)
+            rows.remove(armature.poise.pushes, self.index)
         return {"FINISHED"}
 
 
