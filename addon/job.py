@@ -15,7 +15,7 @@ from ..solvers.settings import Settings
 from ..solvers.take import PHYSICS, Take
 from .bake import checking, writer
 from .bake.outcome import Outcome, outcome_of
-from .blender import actions, choosing, properties, stored, takes
+from .blender import actions, channels, choosing, properties, stored, takes
 from .read import cautions, surroundings
 from .read.reader import BlenderReader
 from .report import Report
@@ -58,10 +58,12 @@ def run(
     action: bpy.types.Action | None = None,
     frames: tuple[int, int] | None = None,
     pushes_from_frame: int | None = None,
+    default_pose: channels.DefaultPose | None = None,
 ) -> Steps[Outcome]:
     """`simulate` as a job that can be paused, or cancelled by closing it.
 
     The settings' pushes are timed from `pushes_from_frame`, or else from the first baked frame.
+    Channels that `action` does not key take their values from `default_pose`, if it has them.
     """
     method = registry.find(settings.method)
     with ExitStack() as undo:
@@ -74,7 +76,7 @@ def run(
         if action is not None:
             takes.leave(armature)
             blending = actions.blending(armature)
-            undo.enter_context(choosing.chosen(scene, armature, action))
+            undo.enter_context(choosing.chosen(scene, armature, action, default_pose or {}))
         kind = method.code.replaces(settings) if hasattr(method.code, "replaces") else ""
         for each in cast.armatures + cast.solids if kind in ("", PHYSICS) else ():
             takes.leave(each, PHYSICS)

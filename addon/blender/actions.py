@@ -14,7 +14,7 @@ from . import timing
 
 _SLOTTED = bpy.app.version >= (4, 4, 0)
 LINEAR = 1  # of Keyframe.interpolation
-PLAIN_BLENDING = ("REPLACE", 1.0, "HOLD", True)
+PLAIN_BLENDING = ("REPLACE", 1.0, "HOLD")
 _BLENDING = ("action_blend_type", "action_influence", "action_extrapolation", "use_nla")
 _ROTATIONS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
 
@@ -70,8 +70,9 @@ def check_not_tweaked(owner: bpy.types.Object) -> None:
 
 def blending(owner: bpy.types.ID) -> tuple[str, float, str, bool]:
     """The active action's blend type, influence and extrapolation, and whether the NLA is on."""
-    animation = owner.animation_data
-    return tuple(getattr(animation, name) for name in _BLENDING) if animation else PLAIN_BLENDING
+    if owner.animation_data is None:
+        return (*PLAIN_BLENDING, True)
+    return tuple(getattr(owner.animation_data, name) for name in _BLENDING)
 
 
 def set_blending(owner: bpy.types.ID, values: Sequence[str | float | bool]) -> None:
@@ -86,7 +87,7 @@ def play_plainly(owner: bpy.types.ID, alone: bool = False) -> None:
 
     A soloed track silences the active action, so then the NLA is switched off in any case.
     """
-    set_blending(owner, PLAIN_BLENDING[:3])
+    set_blending(owner, PLAIN_BLENDING)
     if is_soloed(owner) or (alone and _tracks(owner)):
         owner.animation_data.use_nla = False
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 import bpy
 
 from . import actions
 
 KINEMATIC = "rigid_body.kinematic"
+DefaultPose = Mapping[tuple[bpy.types.ID, str], Any]
+"""By owner and path, the values that a glTF or FBX file gives to channels that are not keyed."""
 _TRANSFORMS = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale")
 
 
@@ -35,10 +38,11 @@ def set_values(owner: bpy.types.ID, wanted: Mapping[str, list[float]]) -> None:
                 setattr(owner.path_resolve(head), name, value[0])
 
 
-def reset_animated(owner: bpy.types.ID) -> None:
+def reset_animated(owner: bpy.types.ID, defaults: DefaultPose) -> None:
     """Take out what its present animation has left in its channels.
 
-    Bones go to rest and shape keys to zero. An object has no rest, so it goes to its first keys.
+    Where `defaults` do not say, bones go to rest and shape keys to zero. An object has no rest, so
+    it goes to its first keys.
     """
     present, changed = values(owner), {}
     for curve in actions.played_curves(owner):
@@ -46,7 +50,9 @@ def reset_animated(owner: bpy.types.ID) -> None:
         if index >= len(present.get(path, ())):
             continue
         name = path.rpartition(".")[2]
-        if isinstance(owner, bpy.types.Key):
+        if (default := defaults.get((owner, path))) is not None:
+            present[path][index] = default[index] if isinstance(default, tuple) else default
+        elif isinstance(owner, bpy.types.Key):
             present[path][index] = 0.0
         elif path in _TRANSFORMS:
             present[path][index] = curve.evaluate(curve.range()[0])

@@ -14,7 +14,10 @@ Animation = tuple[bpy.types.Action, str]
 
 @contextmanager
 def chosen(
-    scene: bpy.types.Scene, armature: bpy.types.Object, action: bpy.types.Action
+    scene: bpy.types.Scene,
+    armature: bpy.types.Object,
+    action: bpy.types.Action,
+    defaults: channels.DefaultPose,
 ) -> Iterator[None]:
     """Play `action` on the armature, and its parts on the shape keys and objects that go with it.
 
@@ -28,9 +31,9 @@ def chosen(
                 if part or _plays_another(previous, armature, each):
                     undo.enter_context(takes.restoring_on_failure(scene, each))
                     undo.enter_context(_keeping(actions.active(each)))
-                    _play_alone(each, *part or (None, ""))
+                    _play_alone(each, part or (None, ""), defaults)
             undo.enter_context(_keeping(previous))
-            _play_alone(armature, action, _slot(armature, action))
+            _play_alone(armature, (action, _slot(armature, action)), defaults)
         yield
 
 
@@ -42,7 +45,7 @@ def trying(
     before, values = (actions.active(owner), actions.active_slot(owner)), channels.values(owner)
     blending = actions.blending(owner)
     try:
-        _play_alone(owner, action, _slot(owner, action))
+        _play_alone(owner, (action, _slot(owner, action)), {})
         yield
     finally:
         actions.assign(owner, *before)
@@ -59,9 +62,9 @@ def _keeping(action: bpy.types.Action | None) -> Iterator[None]:
         action.use_fake_user = True
 
 
-def _play_alone(owner: bpy.types.ID, action: bpy.types.Action | None, slot: str) -> None:
-    channels.reset_animated(owner)
-    actions.assign(owner, action, slot)
+def _play_alone(owner: bpy.types.ID, animation: Animation, defaults: channels.DefaultPose) -> None:
+    channels.reset_animated(owner, defaults)
+    actions.assign(owner, *animation)
     actions.play_plainly(owner, alone=True)
 
 

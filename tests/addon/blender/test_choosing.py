@@ -7,9 +7,11 @@ import pytest
 import scenes
 from helpers import sampled, snapshot
 from poise import PoiseError, Settings
+from poise.addon import job
 from poise.addon.bake import armatures
 from poise.addon.blender import actions, takes
 from poise.addon.io import files
+from poise.progress import finish
 from poise.rigs.math import quat
 from poise.rigs.samples import mannequin
 
@@ -99,6 +101,19 @@ def test_shape_keys_follow_an_fbx_importers_names_and_an_action_of_their_own_sta
     actions.active(shapes).name, walk.name = "Blink", "Walk"
     poise.simulate(walker, action=walk, **ragdoll)
     assert actions.active(shapes).name == "Blink"
+
+
+def test_what_the_action_does_not_key_takes_the_files_default_pose(scene, actor):
+    arm, shapes = actor.pose.bones["upper_arm.L"], bpy.data.shape_keys[0]
+    defaults = {
+        (actor, arm.path_from_id("rotation_quaternion")): (0.8, 0, 0.6, 0),
+        (shapes, 'key_blocks["Smile"].value'): 0.25,
+    }
+    settings = Settings(shapes="average")
+    finish(job.run(scene, actor, settings, bpy.data.actions["C"], default_pose=defaults))
+    takes.switch(scene, actor, to_take=False)
+    assert arm.rotation_quaternion[:] == pytest.approx((0.8, 0, 0.6, 0))
+    assert shapes_on(1) == [0.25, 0]
 
 
 def test_a_failure_puts_the_first_animation_back(scene, actor):
