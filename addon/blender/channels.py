@@ -30,12 +30,13 @@ def values(owner: bpy.types.ID) -> dict[str, list[float]]:
 def set_values(owner: bpy.types.ID, wanted: Mapping[str, list[float]]) -> None:
     """Set some of what `values` gets."""
     for path, value in wanted.items():
+        head, _, name = path.rpartition(".")
         with suppress(ValueError):  # the bone or constraint may be gone
-            if len(value) > 1:
-                owner.path_resolve(path)[:] = value
-            elif owner.path_resolve(path) != value[0]:
-                head, _, name = path.rpartition(".")
-                setattr(owner.path_resolve(head), name, value[0])
+            holder = owner.path_resolve(head) if head else owner
+            if len(value) > 1:  # not through the path: Blender 5 would reset the Euler order
+                setattr(holder, name, value)
+            elif holder is not None and getattr(holder, name) != value[0]:
+                setattr(holder, name, value[0])
 
 
 def reset_animated(owner: bpy.types.ID, defaults: DefaultPose) -> None:

@@ -226,16 +226,26 @@ class PoiseItem(bpy.types.PropertyGroup):
 _CLASSES = (PoisePush, PoiseRole, PoisePart, PoiseContact, PoiseNerve, PoiseSettings, PoiseItem)
 
 
+@bpy.app.handlers.persistent
+def _prepare_overrides(*_: object) -> None:
+    """Blender 5 saves a group of an override only if the library's object has that group too."""
+    for each in (x for x in bpy.data.objects if x.override_library):
+        for name in filter(each.is_property_set, ("poise", "poise_item")):
+            getattr(each.override_library.reference, name, None)  # which makes it
+
+
 def register() -> None:
     """Add the properties."""
     for each in _CLASSES:
         bpy.utils.register_class(each)
     bpy.types.Object.poise = _kept(props.PointerProperty, type=PoiseSettings)
     bpy.types.Object.poise_item = _kept(props.PointerProperty, type=PoiseItem)
+    bpy.app.handlers.save_pre.append(_prepare_overrides)
 
 
 def unregister() -> None:
     """Remove them; stored values stay in the file."""
+    bpy.app.handlers.save_pre.remove(_prepare_overrides)
     del bpy.types.Object.poise, bpy.types.Object.poise_item
     for each in reversed(_CLASSES):
         bpy.utils.unregister_class(each)

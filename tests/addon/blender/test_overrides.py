@@ -70,6 +70,17 @@ def test_settings_replace_the_librarys_and_are_saved(scene, walker, tmp_path, th
             assert stored.read_settings(scene, walker)[0] == settings
 
 
+def test_settings_that_the_library_lacks_survive_saves_that_do_not_touch_them(walker, tmp_path):
+    _, walker = link(tmp_path)
+    bpy.ops.ed.undo_push(message="Link")
+    walker.poise.mass = 61
+    walker.poise.pushes.add().force = (7, 0, 0)
+    bpy.ops.ed.undo_push(message="Edit")
+    for _ in range(3):
+        _, walker = reopen(tmp_path)
+    assert (walker.poise.mass, [x.force.x for x in walker.poise.pushes]) == (61, [7])
+
+
 def test_the_panels_edits_are_saved(scene, walker, tmp_path):
     stored.store_settings(scene, walker, THEIRS, 0)
     scene, walker = link(tmp_path)
