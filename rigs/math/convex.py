@@ -47,7 +47,7 @@ def split(vertices: np.ndarray, triangles: np.ndarray) -> tuple[list[np.ndarray]
     _, first, welded = np.unique(
         np.round(vertices / _WELD_M), axis=0, return_index=True, return_inverse=True
     )
-    vertices, triangles = vertices[first], welded.ravel()[triangles]
+    vertices, triangles = vertices[first], _wound_alike(welded.ravel()[triangles])
     edges = np.stack([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()])
     graph = coo_matrix((np.ones(edges.shape[1]), edges), shape=(len(vertices),) * 2)
     labels = connected_components(graph, directed=False)[1][triangles[:, 0]]
@@ -71,6 +71,25 @@ def split(vertices: np.ndarray, triangles: np.ndarray) -> tuple[list[np.ndarray]
         backs = corners - depth * quat.unit(normals)[:, None]
         prisms.append(np.concatenate([corners, backs], axis=1)[nondegenerate])
     return hulls, np.concatenate(prisms)
+
+
+def _wound_alike(triangles: np.ndarray) -> np.ndarray:
+    """The triangles (M, 3), each facing as most of those do that it is joined to by edges."""
+    starts = triangles.ravel().astype(np.int64)
+    ends, count = np.roll(triangles, -1, axis=1).ravel(), len(triangles)
+    keys = np.minimum(starts, ends) * (starts.max() + 1) + np.maximum(starts, ends)
+    order = np.argsort(keys, kind="stable")
+    _, first, sharers = np.unique(keys[order], return_index=True, return_counts=True)
+    a, b = order[first[sharers == 2]], order[first[sharers == 2] + 1]
+    clash = count * (starts[a] == starts[b])
+    if not clash.any():
+        return triangles
+    # Node i is a triangle as it is, and node i + M the same one turned over.
+    links = np.r_[a // 3, a // 3 + count], np.r_[b // 3 + clash, b // 3 + count - clash]
+    graph = coo_matrix((np.ones(2 * len(a)), links), shape=(2 * count,) * 2)
+    own, turned = connected_components(graph, directed=False)[1].reshape(2, count)
+    votes = np.bincount(own, minlength=2 * count) + np.arange(2 * count) / (2 * count)
+    return np.where((votes[turned] > votes[own])[:, None], triangles[:, ::-1], triangles)
 
 
 def _hull_if_convex(points: np.ndarray, corners: np.ndarray, area: float) -> ConvexHull | None:

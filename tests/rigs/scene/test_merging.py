@@ -82,3 +82,11 @@ def test_a_solid_with_a_small_hole_is_thickened_inward_whichever_way_the_hole_fa
         gap = quat.norm(vertices[triangles].mean(1) - [0.6, 0, 0.15 * side]) < 0.1
         prisms = convex.split(vertices, triangles[~gap])[1]
         assert np.abs(prisms[..., 2]).max() < 0.151
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
+def test_flipped_faces_raise_no_bumps(share):
+    for (vertices, triangles), top in ((grid(10, 2), 0), (torus(0.6, 0.15), 0.15)):
+        flipped = np.random.default_rng(0).random((len(triangles), 1)) < share
+        prisms = convex.split(vertices, np.where(flipped, triangles[:, ::-1], triangles))[1]
+        assert prisms[..., 2].max() == pytest.approx(top)
