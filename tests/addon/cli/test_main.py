@@ -247,3 +247,14 @@ def test_the_contact_sheet_shows_the_character_in_every_tile(folder):
     image = bpy.data.images.load(str(folder / "sheet.png"))
     tiles = np.array(image.pixels[:]).reshape(3, image.size[1] // 3, 6, -1, 4)
     assert ((tiles[..., 0] > tiles[..., 2] + 0.15).mean((1, 3)) > 0.02).all()
+
+
+@pytest.mark.slow
+def test_a_movie_says_that_it_lacks_the_frames_below_zero(folder):
+    for curve in actions.curves(bpy.data.objects["Walker"]):
+        frames, values = actions.points(curve).T
+        actions.fill(curve, frames - 43, values)
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "early.blend"), copy=True)
+    report = poise.bake("early.blend", "o.blend", render="o.mp4")
+    assert bpy.data.movieclips.load(str(folder / "o.mp4")).frame_duration == 4
+    assert "starts at frame 0" in report.notes[-1]
