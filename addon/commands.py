@@ -122,7 +122,10 @@ def bake(
             kept, origin = stored.read_settings(scene, chosen)
             origin = None if "pushes" in (settings or {}) else origin
             settings, frames = kept.changed(settings or {}), frames or stored.frame_range(chosen)
-        steps = job.run(scene, chosen, settings, files.find_action(action), frames, origin)
+        defaults = {} if kinds.kind_of(source) == ".blend" else opened.pose
+        steps = job.run(
+            scene, chosen, settings, files.find_action(action), frames, origin, defaults
+        )
         outcome = finish(steps, progress)
         if kinds.kind_of(source) != ".blend":
             scene.frame_start, scene.frame_end = outcome.baked[0].frames

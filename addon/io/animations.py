@@ -7,9 +7,9 @@ from typing import NamedTuple
 import bpy
 import numpy as np
 
-from ..blender import actions
-from . import channels
+from ..blender import actions, timing
 from . import fbx_elements as fbx
+from . import pose_values
 from .fbx_file import FbxFile
 from .files import Source
 from .kinds import kind_of
@@ -43,7 +43,8 @@ class NamedAnimation:
         every = [actions.points(x)[:, 0] for part in self.parts for x in part.curves]
         keys = np.unique(np.concatenate(every).astype(float).round(3))
         keys, action = keys[np.isfinite(keys)], self.parts[0].action
-        first, last = action.frame_range if action.use_frame_range else keys[[0, -1]]
+        manual = timing.to_frames(np.array(action.frame_range))
+        first, last = manual if action.use_frame_range else keys[[0, -1]]
         whole = np.arange(np.ceil(first), last) if last - first < _MOST_FRAMES else keys
         inner = np.union1d(keys, whole)
         inner = inner[(inner > first + 0.02) & (inner < last - 0.02)]
@@ -78,19 +79,18 @@ def _slots(action: bpy.types.Action) -> list[str]:
 
 def _used() -> Iterator[tuple[str, Part]]:
     """What is active or in the NLA, after the name of its track if it has one."""
-    for owner in (x for x in channels.owners() if x.animation_data):
+    for owner in (x for x in pose_values.owners() if x.animation_data):
         if action := actions.active(owner):
             yield "", Part(owner, action, actions.active_slot(owner))
         for track in reversed(owner.animation_data.nla_tracks):
             for strip in (x for x in track.strips if x.action):
-                slot = getattr(strip, "action_slot", None)
-                yield track.name, Part(owner, strip.action, slot.identifier if slot else "")
+                yield track.name, Part(owner, strip.action, actions.slot_of(strip))
 
 
 def _stacks(file: FbxFile) -> Iterator[tuple[str, Part]]:
     """The importer makes an action OWNER|STACK|LAYER of each owner in each layer, in order."""
     left = sorted(bpy.data.actions, key=lambda action: action.session_uid)
-    owners = [x for x in channels.owners() if x.animation_data]
+    owners = [x for x in pose_values.owners() if x.animation_data]
     for stack in file.objects(b"AnimationStack"):
         for layer in file.parts(stack, b"AnimationLayer"):
             names = list(dict.fromkeys(map(fbx.imported_name, (stack, layer))))
@@ -110,24 +110,21 @@ def _fitting(
     paths = {x.data_path for x in actions.curves_in(action, slot)}
     inner = [x for x in paths if x.startswith(("pose.bones[", "key_blocks["))]
 
-    def has(owner: bpy.types.ID, path: str) -> bool:
-        try:
-            owner.path_resolve(path)
-        except ValueError:
-            return False
-        return True
-
     def rank(owner: bpy.types.ID) -> tuple[int, bool, bool]:
         prefix = "KE" if isinstance(owner, bpy.types.Key) else "OB"
-        return sum(has(owner, x) for x in inner), prefix + owner.name == slot, owner == character
+        return (
+            sum(actions.resolves(owner, x) for x in inner),
+            prefix + owner.name == slot,
+            owner == character,
+        )
 
-    best = max(channels.owners(), key=rank)
+    best = max(pose_values.owners(), key=rank)
     return [best] if rank(best)[0 if inner else 1] else []
 
 
 def play(animation: NamedAnimation | None) -> None:
     """Make its parts the only active actions of objects and shape keys."""
-    for owner in channels.owners():
+    for owner in pose_values.owners():
         if actions.active(owner):
             owner.animation_data.action = None
     for owner, action, slot in animation.parts if animation else ():

@@ -6,8 +6,8 @@ from typing import Any
 
 import bpy
 
-from ..blender import actions
-from . import channels
+from ..blender import actions, evaluation
+from . import pose_values
 
 
 def change(undo: ExitStack, holder: Any, name: str, value: Any) -> None:
@@ -17,11 +17,11 @@ def change(undo: ExitStack, holder: Any, name: str, value: Any) -> None:
         setattr(holder, name, value)
 
 
-def keep_pose(undo: ExitStack, more: Iterable[tuple[bpy.types.ID, str]]) -> channels.Values:
-    """Put back the frame, and then the values that are returned: `channels.read` of `more`."""
-    scene, values = bpy.context.scene, channels.read(more)
+def keep_pose(undo: ExitStack, more: Iterable[tuple[bpy.types.ID, str]]) -> pose_values.Values:
+    """Put back the frame, and then the values that are returned: `pose_values.read` of `more`."""
+    scene, values = bpy.context.scene, pose_values.read(more)
     undo.callback(bpy.context.view_layer.update)
-    undo.callback(channels.write, values)
+    undo.callback(pose_values.write, values)
     undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
     return values
 
@@ -33,15 +33,15 @@ def evaluate(undo: ExitStack, objects: Sequence[bpy.types.Object]) -> bpy.types.
     bpy.context.scene.collection.children.link(collection)
     for each in objects:
         collection.objects.link(each)
-        change(undo, each, "hide_viewport", False)
         if each.type == "ARMATURE":
             change(undo, each.data, "pose_position", "POSE")
+    undo.enter_context(evaluation.evaluated(bpy.context.scene, objects))
     return collection
 
 
 def stop_animation(undo: ExitStack) -> None:
     """Take every object and set of shape keys off its action and its NLA."""
-    for owner in channels.owners():
+    for owner in pose_values.owners():
         data = owner.animation_data
         if data is None:
             undo.callback(owner.animation_data_clear)
@@ -55,7 +55,7 @@ def stop_animation(undo: ExitStack) -> None:
         undo.callback(actions.set_blending, owner, actions.blending(owner))
         undo.callback(setattr, data, "action", data.action)
         data.action = None
-        actions.set_blending(owner, actions.PLAIN_BLENDING[:3])
+        actions.set_blending(owner, actions.PLAIN_BLENDING)
 
 
 def shown_objects(character: bpy.types.Object) -> tuple[list[bpy.types.Object], list[str]]:

@@ -8,7 +8,7 @@ import bpy
 from ...errors import PoiseError
 from ...text import decode
 from ..blender import actions
-from . import channels
+from . import pose_values
 from .console import quiet
 from .importing import import_bvh, import_fbx, import_gltf, start_empty
 from .kinds import KINDS, kind_of
@@ -25,7 +25,7 @@ class Source:
     """
 
     path: Path
-    pose: channels.Values
+    pose: pose_values.Values
     bones: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -72,7 +72,7 @@ def load(path: Path) -> Source:
                 bpy.ops.wm.open_mainfile(
                     filepath=str(path.resolve()), load_ui=False, use_scripts=False
                 )
-                return Source(path, channels.unanimated())
+                return Source(path, pose_values.unanimated())
             if kind != ".bvh":
                 return Source(path, (import_fbx if kind == ".fbx" else import_gltf)(path))
             bones, page = import_bvh(path, raw), decode(raw)[1]
@@ -80,7 +80,7 @@ def load(path: Path) -> Source:
                 f"'{path.name}' is not in Unicode, so its names were read in the code page "
                 f"{page}. If they look wrong, save it as UTF-8."
             )
-            return Source(path, channels.unanimated(), bones, (note,) if page else ())
+            return Source(path, pose_values.unanimated(), bones, (note,) if page else ())
     except RuntimeError as error:
         raise PoiseError(
             f"'{path}' is cut short or damaged ({cause_of(error)}). Export or copy the file again."

@@ -11,7 +11,7 @@ from mathutils import Matrix
 
 from ...rigs.skeleton.bvh_text import clean_bvh
 from ..blender import actions
-from . import channels
+from . import pose_values
 from .console import quiet
 from .gltf_file import GltfFile
 from .matching import Item, match
@@ -37,26 +37,26 @@ def import_bvh(path: Path, raw: bytes) -> tuple[str, ...]:
 
 
 @contextmanager
-def _default_pose() -> Iterator[channels.Values]:
+def _default_pose() -> Iterator[pose_values.Values]:
     """Gives the values that an import sets, as they are before its animation first plays."""
-    values: channels.Values = {}
+    values: pose_values.Values = {}
 
     def keep(*_: object) -> None:
         if bpy.data.actions and not values:
-            values.update(channels.read())
+            values.update(pose_values.read())
 
     bpy.app.handlers.depsgraph_update_pre.append(keep)
     try:
         yield values
     finally:
         bpy.app.handlers.depsgraph_update_pre.remove(keep)
-    values.update(values or channels.read())
+    values.update(values or pose_values.read())
 
 
-def import_gltf(path: Path) -> channels.Values:
+def import_gltf(path: Path) -> pose_values.Values:
     """Returns the file's default pose. The scene gets the rate at which its keys come."""
 
-    def run() -> channels.Values:
+    def run() -> pose_values.Values:
         with _default_pose() as pose:
             bpy.ops.import_scene.gltf(filepath=str(path.resolve()))
         _seat_on_bones(path, pose)
@@ -76,7 +76,7 @@ def import_gltf(path: Path) -> channels.Values:
     return pose
 
 
-def _seat_on_bones(path: Path, pose: channels.Values) -> None:
+def _seat_on_bones(path: Path, pose: pose_values.Values) -> None:
     """The importer lengthens a scaled armature's bones, which displaces what hangs from them."""
     held = [x for x in bpy.data.objects if x.parent_type == "BONE" and x.parent_bone]
     if all(max(pose[x.parent, "scale"]) == 1 for x in held):
@@ -90,7 +90,7 @@ def _seat_on_bones(path: Path, pose: channels.Values) -> None:
     bpy.context.view_layer.update()
 
 
-def import_fbx(path: Path) -> channels.Values:
+def import_fbx(path: Path) -> pose_values.Values:
     """Returns the file's default pose. Time zero is frame 1."""
     with _default_pose() as pose:
         bpy.ops.import_scene.fbx(filepath=str(path.resolve()))

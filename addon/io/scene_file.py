@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import PoiseError
 from ..blender import actions, takes
-from . import animations, channels, export_state, exporting
+from . import animations, export_state, exporting, pose_values
 from .animations import NamedAnimation
 from .document import Animation, Document
 from .exporting import listed
@@ -35,7 +35,7 @@ def write(
 ) -> list[str]:
     """Write what the scene plays on `frames` as the animation `take`. Returns any notes."""
     as_fbx, kept = kind_of(path) == ".fbx", KINDS[kind_of(path)] == KINDS[kind_of(source.path)]
-    playing = {x: actions.active(x) for x in channels.owners() if actions.active(x)}
+    playing = {x: actions.active(x) for x in pose_values.owners() if actions.active(x)}
     others = [] if kept else animations.find(source, character)
     others = [x for x in others if not _is_in_take(x, playing)]
     shown, hidden = (list(bpy.data.objects), []) if kept else export_state.shown_objects(character)
@@ -55,12 +55,12 @@ def write(
             written = set()
             for each in reversed(others):
                 animations.play(each)
-                channels.write(now | source.pose)
+                pose_values.write(now | source.pose)
                 samples, owners = each.frames(), {part.owner for part in each.parts}
                 made = sampler.sample(each.name, samples, clock.times(each.name, samples), owners)
                 if _add(document, made):
                     written |= {part.action for part in each.parts}
-        channels.write(now)
+        pose_values.write(now)
         samples = np.arange(frames[0], frames[1] + 1.0)
         _add(document, sampler.sample(take, samples, clock.times(take, samples), playing))
         document.write(path, staged, outputs)
@@ -103,7 +103,7 @@ def _document(
 ) -> tuple[Document, NodeSampler]:
     """The file without the new animations, and a sampler for it. No animation may be playing."""
     objects = list(collection.objects)
-    channels.write(channels.invertible(source.pose))
+    pose_values.write(pose_values.invertible(source.pose))
     with ExitStack() as resting:
         for each in (x for x in objects if x.type == "ARMATURE" and not kept):
             export_state.change(resting, each.data, "pose_position", "REST")

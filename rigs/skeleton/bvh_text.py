@@ -40,6 +40,8 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
         try:
             values = [float(word) for word in words.split()]
         except ValueError:
+            if number == lines[-1][0] and not text.endswith("\n"):
+                raise refuse(f"is cut short or damaged: it ends within line {number}") from None
             raise refuse(
                 f"has something other than numbers on line {number}", "Correct that line"
             ) from None

@@ -251,6 +251,7 @@ def test_the_contact_sheet_shows_the_character_in_every_tile(folder):
 
 @pytest.mark.slow
 def test_a_movie_says_that_it_lacks_the_frames_below_zero(folder):
+    files.load(folder / "in.blend")
     for curve in actions.curves(bpy.data.objects["Walker"]):
         frames, values = actions.points(curve).T
         actions.fill(curve, frames - 43, values)

@@ -158,6 +158,31 @@ def test_a_gltf_that_is_overwritten_only_gains_the_take(hero):
     assert miss(places(30), after.places("Walk Poise", 30 / fps)) < 1e-4
 
 
+def test_a_bone_that_the_chosen_animation_does_not_key_has_the_files_default(hero):
+    poise.bake(saved(), "a.gltf", LIMP)
+    file = Gltf("a.gltf")
+    toe, walk = file.names.index("toe.L"), file.animations["Walk"]
+    walk["channels"] = [x for x in walk["channels"] if x["target"]["node"] != toe]
+    file.json["nodes"][toe]["scale"] = [1.5] * 3
+    Path("a.gltf").write_text(json.dumps(file.json))
+    report = poise.bake("a.gltf", "b.glb", LIMP, action="Walk")
+    scales = Gltf("b.glb").tracks(report.baked_action)[toe, "scale"][1]
+    assert np.abs(scales - 1.5).max() < 1e-4
+
+
+def test_a_hidden_character_under_time_stretching_is_written_as_it_plays(hero, scene):
+    scene.render.frame_map_new = 200
+    scene.collection.children.link(cast := bpy.data.collections.new("Cast"))
+    for each in list(scene.collection.objects):
+        cast.objects.link(each)
+        scene.collection.objects.unlink(each)
+    cast.hide_viewport = True
+    poise.bake(saved(), "out.glb", LIMP)
+    out, bpy.data.collections["Cast"].hide_viewport = Gltf("out.glb"), False
+    assert out.span("Walk Poise") == out.span("Walk") == pytest.approx((2 / 30, 92 / 30))
+    assert miss(places(60), out.places("Walk Poise", 2)) < 1e-4 and "Skin" in out.names
+
+
 def test_joints_of_one_name_or_of_none_are_told_apart(hero):
     poise.bake(saved(), "a.gltf", LIMP)
     document = json.loads(Path("a.gltf").read_text())

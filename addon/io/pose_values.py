@@ -71,8 +71,7 @@ def unanimated() -> Values:
     """As `read`, but with each bone channel and shape key that animation now sets at rest."""
     values = read()
     for owner in owners():
-        played = [actions.active(owner), *(strip.action for strip in actions.strips(owner))]
-        for curve in (x for action in played if action for x in actions.all_curves(action)):
+        for curve in actions.played_curves(owner):
             holder, _, name = curve.data_path.rpartition(".")
             if holder and (owner, curve.data_path) in values:
                 values[owner, curve.data_path] = _AT_REST[name]
