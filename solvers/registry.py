@@ -31,7 +31,7 @@ NAMES = (  # a .blend stores a method's position, so a new one goes last
     "hjb",
 )
 
-_MASSES = ("mass", "height", "shapes", "masses")
+_MASSES = ("mass", "height", "shapes", "masses", "up")
 _GROUPS = {
     "@masses": _MASSES,
     "@body": (*_MASSES, "power", "body", "roles", "limits"),

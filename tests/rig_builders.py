@@ -137,13 +137,17 @@ def random_tree(rng, count):
 
 
 def collapsed_human(rng):
-    """The mannequin with some bones' heads moved onto their parents', or anywhere near."""
+    """The mannequin with some joints moved onto their parents, level with them, or near by."""
     skeleton = mannequin.mannequin()
-    rest = skeleton.rest.copy()
-    for bone, parent in enumerate(skeleton.parents):
-        if parent >= 0 and rng.random() < 0.25:
-            scatter = rng.choice([0, 0, 1e-6, 0.2]) * rng.normal(size=3)
-            rest[skeleton.subtree(bone), :3, 3] += rest[parent, :3, 3] - rest[bone, :3, 3] + scatter
+    rest, changes = skeleton.rest.copy(), {}
+    for bone, parent in enumerate(skeleton.parents[1:], 1):
+        part = skeleton.names[bone].split(".")[0]  # both sides alike
+        if part not in changes:
+            lost = [[0, 0, 0], [0, 0, 1], [1, 1, 1]][rng.choice(3, p=[0.6, 0.2, 0.2])]
+            changes[part] = lost, rng.choice([0, 0, 0, 1e-6, 0.1]) * rng.normal(size=3)
+        lost, scatter = changes[part]
+        shift = (rest[parent, :3, 3] - rest[bone, :3, 3]) * lost + scatter
+        rest[skeleton.subtree(bone), :3, 3] += shift
     return _wobbling(rng, replace(skeleton, rest=rest))
 
 

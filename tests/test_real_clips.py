@@ -1,12 +1,16 @@
 import json
+import subprocess
+import sys
 from dataclasses import replace
 
 import bpy
 import numpy as np
 import poise
 import pytest
-from helpers import renamed, sampled
+from helpers import model_of, renamed, sampled
 from poise.addon.io import files
+from poise.rigs.body import poses
+from poise.rigs.character import prepare
 from poise.rigs.skeleton.roles import find_roles
 
 # One clip of each skeleton and frame rate, and of each kind of motion.
@@ -92,5 +96,26 @@ def test_shape_alone_finds_the_parts_that_names_do(shared, name):
     files.load(shared / f"data/mocap/{name}.bvh")
     clip = sampled(files.find_armature(None))
     assert find_roles(renamed(clip, lambda index, _: f"n{index}")) == replace(
-        find_roles(clip), by_shape=True
+        find_roles(clip), by_shape=("legs", "arms", "head")
     )
+
+
+@pytest.mark.parametrize("kind", ["mmd+ik+d", "mmd+hair", "flat", "arp", "loosefeet", "bird"])
+def test_an_odd_rig_walks_as_the_plain_one_does(shared, referee, tmp_path, kind):
+    rig = tmp_path / "rig.blend"
+    subprocess.run([sys.executable, shared / "tools/odd_rigs.py", kind, rig], check=True)
+    verdict = judged(referee, rig, tmp_path, "auto")
+    assert verdict["assisted_time_pct"] == 0
+    assert verdict["pose_error_mm"] < 16
+
+
+@pytest.mark.parametrize(
+    "name", ["mocap/accad_male1_crawl", "captures/neck_at_chest", "captures/smpl_dance"]
+)
+def test_a_real_capture_is_a_man_on_the_floor_of_its_scene(shared, name):
+    files.load(shared / f"data/{name}.bvh")
+    character = prepare(sampled(files.find_armature(None)))
+    model_of(character.body, poses.follow(character.body, character.motion, 10.0))
+    assert character.motion.sim_frame.turn[0] == 1
+    assert not character.figure.roles.hocks
+    assert 0.02 < character.body.legs[0].sole.depth < 0.15

@@ -14,6 +14,7 @@ from ..skeleton.sim_frame import Motion
 from .model import Capsule
 
 _NO_SPREAD = np.zeros(3)
+_MOST_CAPSULES = 8  # of one link of the trunk
 _TRUNK_HALF_WIDTH_M, _TRUNK_HALF_DEPTH_M = 0.16, 0.11
 
 
@@ -114,7 +115,7 @@ def trunk(motion: Motion, roles: Roles, spine: list[int], size: float) -> dict[i
     if not roles.arms:
         top = bottom + 0.45 * size * quat.UP if roles.head is None else heads[:, roles.head]
     ends = [bottom, *(heads[:, bone] for bone in spine[1:]), top]
-    lengths = [max(float(quat.norm(b - a).mean()), 1e-3) for a, b in pairwise(ends)]
+    lengths = [max(float(quat.norm(b - a).mean()), 0.04 * size) for a, b in pairwise(ends)]
     total, share = sum(lengths), parts["pelvis"]["share"] + parts["spine"]["share"]
     width, depth = _TRUNK_HALF_WIDTH_M * size, _TRUNK_HALF_DEPTH_M * size
     found = {}
@@ -127,10 +128,13 @@ def trunk(motion: Motion, roles: Roles, spine: list[int], size: float) -> dict[i
         frame = quat.from_axes(side, up)
         found[bone] = geometry = LinkGeometry()
         across = np.array([depth, width, np.hypot(width, depth)]) / 2
-        geometry.add(share * lengths[index] / total, (start + end) / 2, frame, across, end - start)
+        along = end - start
+        if quat.norm(along) < lengths[index] / 2:  # a slice of no thickness has no valid inertia
+            along = lengths[index] * quat.rotate(frame, quat.UP)
+        geometry.add(share * lengths[index] / total, (start + end) / 2, frame, across, along)
         radius = parts["spine" if index else "pelvis"]["radius_m"] * size
-        spread = quat.unit(side) * (0.85 * width - radius)
-        count = max(1, round(lengths[index] / (1.4 * radius)))
+        spread = quat.rotate(frame, np.array([1.0, 0, 0])) * (0.85 * width - radius)
+        count = min(max(1, round(lengths[index] / (1.4 * radius))), _MOST_CAPSULES)
         for at in (np.arange(count) + 0.5) / count:
             middle = start + at * (end - start)
             geometry.shapes.append(Capsule(middle - spread, middle + spread, radius))

@@ -102,7 +102,7 @@ def _bones_of_links(body: Body, skin: Skin, motion: Motion) -> dict[int, list[in
 
 
 def _worn(body: Body, motion: Motion) -> set[int]:
-    """The named accessories; and on two legs, any bone that hangs far out from the trunk or head."""
+    """The named accessories; and on two legs, any bone that hangs far out from the trunk."""
     skeleton, worn = motion.skeleton, accessories(motion.skeleton)
     if not any(leg.sole for leg in body.legs):
         return worn

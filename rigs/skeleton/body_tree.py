@@ -35,6 +35,8 @@ class _Evidence:
         extent = float(np.median(quat.norm(np.ptp(clip.heads[:, self.bones], axis=1)))) or 1.0
         self.heads = clip.heads / extent
         self.tails = self.heads + clip.matrices[..., :3, 1] * (skeleton.spans[:, None] / extent)
+        middle = (self.heads[:, self.bones].min(1) + self.heads[:, self.bones].max(1)) / 2
+        self.off_centre = quat.norm(self.heads - middle[:, None]).mean(0)
         self.quats = quat.from_matrix(clip.matrices[..., :3, :3])
 
     def drift(self, bone: int | np.ndarray, parents: int | np.ndarray) -> np.ndarray:
@@ -175,10 +177,10 @@ def _loose(skeleton: Skeleton, seen: _Evidence, fixed: set[int]) -> dict[int, fl
     hubs = [x for x in (-1, *skeleton.children[-1]) if np.mean(parents == x) > 0.6]
     hub, loose = hubs[0] if hubs and len(bones) > 8 else None, {}
     for bone, parent, drift in zip(bones.tolist(), parents, drifts, strict=True):
-        if drift > _LOOSE:
+        if parent == hub:
+            loose[bone] = _JOINED
+        elif drift > _LOOSE:
             loose[bone] = min(0.2 * drift, _JOINED)
-        elif parent == hub:
-            loose[bone] = _SAME
         elif parent < 0 or skeleton.parents[parent] < 0:
             apart = parent < 0 or min(seen.gap(bone, parent, x) for x in (False, True)) > _JOINED
             if apart and (seen.gap(bone, leaves[leaves != bone], tails=True) < _SAME).any():
@@ -209,9 +211,10 @@ def _regrown(
     costs[np.outer(np.isin(free, tops), np.isin(every, limbs))] = np.inf
     sides = np.array(Names(skeleton).sides)
     costs[(sides != 0) & (sides != sides[free, None])] += _FARTHEST  # across the body
-    seeds = _first_units(seen, units, free, costs, hips, [*limbs, *extras])
-    trees = [_grown(skeleton, units, free, costs, seed) for seed in seeds]
-    return _moved(skeleton, min(trees, key=lambda tree: tree[0])[1])
+    seeds = _first_units(skeleton, seen, units, free, costs, hips, [*limbs, *extras])
+    trees = {seed: _grown(skeleton, units, free, costs, seed) for seed in seeds}
+    best = min(seeds, key=lambda seed: trees[seed][0] + 0.3 * seen.off_centre[seed])
+    return _moved(skeleton, trees[best][1])
 
 
 def _grown(
@@ -220,7 +223,8 @@ def _grown(
     """The cost of the tree that grows from one unit, and its `free` bones' new parents."""
     waiting = ~np.isin(free, skeleton.lineage(seed))
     best, parents = np.full(len(free), np.inf), np.zeros(len(free), int)
-    total, moves = 0.0, {}
+    total = 0.0
+    moves: dict[int, int] = {}
     while True:
         members = np.flatnonzero(units == seed)
         offers = costs[:, members]
@@ -228,12 +232,13 @@ def _grown(
         best[better], parents[better] = offers.min(1)[better], members[offers.argmin(1)][better]
         row = int(np.where(waiting, best, np.inf).argmin())
         if not waiting[row] or np.isinf(best[row]):
-            return total + len(free) - len(moves), moves
+            return total + waiting.sum(), moves
         seed, waiting[row] = free[row], False
         total, moves[seed] = total + best[row], int(parents[row])
 
 
 def _first_units(
+    skeleton: Skeleton,
     seen: _Evidence,
     units: np.ndarray,
     free: list[int],
@@ -251,10 +256,11 @@ def _first_units(
     edges = (np.ones(len(rows)), (units[parents], np.array(free)[rows]))
     graph = csr_array(edges, shape=(len(units),) * 2)
     sizes = np.bincount(units[seen.bones], minlength=len(units))
-    middle = seen.heads[:, seen.bones].mean(1, keepdims=True)
-    off_centre = quat.norm(seen.heads - middle).mean(0)
-    tops = sorted(np.flatnonzero(sizes).tolist(), key=lambda x: (-sizes[x], off_centre[x]))[:200]
-    reach = [sizes[breadth_first_order(graph, x, return_predecessors=False)].sum() for x in tops]
+    tops = sorted(np.flatnonzero(sizes).tolist(), key=lambda x: (-sizes[x], seen.off_centre[x]))[
+        :200
+    ]
+    reached = (breadth_first_order(graph, top, return_predecessors=False) for top in tops)
+    reach = [sizes[np.union1d(x, units[skeleton.lineage(x[0])])].sum() for x in reached]
     return [top for top, count in zip(tops, reach, strict=True) if count == max(reach)][:24]
 
 

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise, permutations, product
 
+import numpy as np
+
 from ... import presets
 from ...errors import PoiseError
+from ..math import quat
 from . import bipeds, by_name, by_shape
 from .by_name import ARM, LEG
 from .clip import ANKLE, HIP, SHOULDER, Clip, Skeleton
@@ -85,7 +88,8 @@ def find_roles(clip: Clip, chosen: Mapping[str, str] | None = None) -> Roles | N
     in the body's tree.
     """
     skeleton, own = clip.skeleton, chosen_bones(clip.skeleton, chosen or {})
-    names, guessed = by_name.Names(skeleton, own), set()
+    names = by_name.Names(skeleton, own)
+    guessed: set[str] = set()
     head = names.head()
     barred = by_name.accessories(skeleton) | skeleton.controls
     barred |= set() if head is None else set(skeleton.subtree(head)[1:])
@@ -96,11 +100,13 @@ def find_roles(clip: Clip, chosen: Mapping[str, str] | None = None) -> Roles | N
     if not legs and not _refused(own, LEG):
         legs = shape().legs(arms)
         guessed.add("legs")
-    if not legs:
+    if not legs or not _have_length(clip, legs):
         return None
     if not arms and not _refused(own, ARM) and (arms := shape().arms(legs)):
         guessed.add("arms")
     _check_used(skeleton, own, legs, arms)
+    if arms and not _have_length(clip, arms):
+        arms, guessed = (), guessed - {"arms"}
     if head is None and "head" not in own and (head := shape().head(legs, arms)) is not None:
         guessed.add("head")
     toes = tuple(
@@ -128,6 +134,15 @@ def find_roles(clip: Clip, chosen: Mapping[str, str] | None = None) -> Roles | N
     tail = tail if hocks or not upright else ()
     found = tuple(group for group in ("legs", "arms", "head") if group in guessed)
     return Roles(pelvis, chest, head, legs, toes, arms, found, hocks, tail, upright)
+
+
+def _have_length(clip: Clip, limbs: tuple[Chain, ...]) -> bool:
+    """Whether each segment is at least 2% as long as all that hangs from the limbs' fork."""
+    clip = clip.sampled(5)
+    fork = clip.skeleton.fork(*(limb[0] for limb in limbs))
+    body = clip.skeleton.subtree(fork)[1:]
+    extent = np.quantile(quat.norm(clip.heads[0, body] - clip.heads[0, limbs[0][0]]), 0.9)
+    return all(clip.distance(a, b) > 0.02 * extent for limb in limbs for a, b in pairwise(limb))
 
 
 def _refused(own: Chosen, parts: Parts) -> bool:
