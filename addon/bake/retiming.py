@@ -166,6 +166,9 @@ def _surround(
     """Add the old curve's own keys on either side, and samples of it up to the nearest of them."""
     start, stop = (round(x) for x in actions.points(curve)[[0, -1], 0].tolist())
     theirs, (first, last) = _keys(old), timing.to_frames(np.array(old.id_data.frame_range))
+    if actions.repeats(old):
+        scene = bpy.context.scene
+        first, last = min(first, scene.frame_start), max(last, scene.frame_end)
     at, resampled = actions.points(old)[:, 0], bool(old.modifiers or old.sampled_points)
     if resampled:  # modifiers would act on the take as well
         at = np.full(len(at), np.nan)

@@ -174,6 +174,11 @@ def keyed_span(owner: bpy.types.Object) -> tuple[int, int] | None:
     return timing.frames_within(times.min(), times.max()) if len(times) else None
 
 
+def repeats(curve: bpy.types.FCurve) -> bool:
+    """Whether a Cycles modifier makes it go on beyond its keys."""
+    return any(each.type == "CYCLES" and not each.mute for each in curve.modifiers)
+
+
 def resolves(owner: bpy.types.ID, path: str) -> bool:
     """Whether the path leads to a number, or to several."""
     try:

@@ -26,7 +26,7 @@ class Reading:
         clip: Its bones as they are.
         anatomy: The same bones as a body has them; that differs only on a control rig.
         objects: (F, 4, 4) the object's world matrix.
-        span: The first and last frame of all its animation.
+        span: The first and last frame of all its animation; of an endless cycle, the scene's.
     """
 
     clip: Clip
@@ -115,6 +115,8 @@ def read_clip(
             "keys, name one, or see that its channels and NLA tracks are not muted."
         )
     first, last = frames or span
+    if frames and any(map(actions.repeats, actions.active_curves(armature))):
+        span = min(span[0], first, scene.frame_start), max(span[1], last, scene.frame_end)
     if last < first:
         raise PoiseError(f"The last frame, {last}, is before the first, {first}. Swap them.")
     if (last < span[0] or first > span[1]) and not still_ok:

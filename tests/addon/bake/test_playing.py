@@ -7,7 +7,7 @@ import numpy as np
 import poise
 import pytest
 import scenes
-from helpers import bake, bake_miss, keys_of
+from helpers import bake, bake_miss, in_place, keys_of
 from poise import Settings
 from poise.addon.bake import armatures
 from poise.addon.blender import actions, takes
@@ -97,6 +97,16 @@ def test_a_range_under_time_stretching_keeps_the_source_around_it(scene, walker)
     source = places(walker, range(1, 60))
     assert bake_miss(bake(walker, (20, 35), method="ragdoll", blend=0.1)) < 0.001
     assert np.abs(places(walker, range(1, 60)) - source)[np.r_[:14, 41:59]].max() < 1e-4
+
+
+def test_a_range_of_an_endless_cycle_keeps_the_cycle_around_it(scene):
+    rig = armatures.add_animated(scene, "Rig", in_place(mannequin.walk(1.1)), "Walk")
+    for curve in actions.curves(rig):
+        curve.modifiers.new("CYCLES")
+    scene.frame_end = 100
+    source = places(rig, range(1, 101))
+    assert bake_miss(bake(rig, (50, 70), method="ragdoll", blend=0.1, travel="on")) < 0.001
+    assert np.abs(places(rig, range(1, 101)) - source)[np.r_[:45, 75:100]].max() < 1e-4
 
 
 def limited(walker, frames=None):
