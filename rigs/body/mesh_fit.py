@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
+from ... import presets
 from ..math import quat
 from ..scene.inputs import Skin
 from ..skeleton.by_name import accessories
@@ -134,14 +135,15 @@ def _flesh_in_clothes(body: Body, fitted: list[int], hulls: np.ndarray) -> np.nd
     """(L,) a humanoid's masses, from those of the `fitted` links' `hulls` full of water.
 
     A hull holds clothes, armour and air, so it only bounds the flesh. Let rᵢ be a hull's mass over
-    an average adult's part, and b the 30th percentile of r by mass: the build, as the least
-    covered parts show it. The part's mass is multiplied by
+    an average adult's part at this stature, and b the 30th percentile of r by mass: the build, as
+    the least covered parts show it. The part's mass is multiplied by
 
         clip(b^0.4, 0.7, 1.3) · f(rᵢ / b),    f(x) = max(x, ¼) below 1, and min(x^0.4, 1.5) above.
 
     A cartoon's head is as big as it looks, so for the head f(x) = x, up to 6.
     """
-    usual, masses = body.masses[fitted], body.masses.copy()
+    masses = body.masses * _stature(body) ** 2
+    usual = masses[fitted]
     ratios, order = hulls / usual, np.argsort(hulls / usual)
     shares = (np.cumsum(usual[order]) - usual[order] / 2) / usual.sum()
     build = float(np.interp(0.3, shares, ratios[order]))
@@ -149,6 +151,18 @@ def _flesh_in_clothes(body: Body, fitted: list[int], hulls: np.ndarray) -> np.nd
     heads = [body.links[index].part == "head" for index in fitted]
     masses[fitted] *= np.where(heads, own.clip(0.25, 6), np.minimum(own, own**0.4).clip(0.25, 1.5))
     return masses * np.clip(build**0.4, 0.7, 1.3)
+
+
+def _stature(body: Body) -> float:
+    """Its height from ankles to head, over that of an average adult with legs as long."""
+    human, trunk = presets.load("human"), 0.0
+    link = next((x for x in body.links if x.part == "head"), None)
+    if link is None:
+        return 1.0
+    while link.parent >= 0:
+        trunk, link = trunk + float(quat.norm(link.offset)), body.links[link.parent]
+    ratio = (human["leg_m"] + trunk / body.size) / (human["leg_m"] + human["trunk_m"])
+    return float(np.clip(ratio, 0.85, 1.6))
 
 
 def _shapes(link: Link, centre: np.ndarray, second: np.ndarray) -> tuple[Capsule, ...]:
