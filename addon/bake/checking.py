@@ -109,8 +109,8 @@ def _miss(expected: Expected, played: np.ndarray, rows: np.ndarray) -> Miss:
     name = f"Bone '{expected.bones[part]}' of " if expected.bones else ""
     note = (
         f"{name}'{owner.name}' ends up {1000 * peak:.0f} mm from the simulation on frame "
-        f"{expected.first_frame + rows[row]}: constraints, drivers, a simulated parent or an uneven "
-        "scale override its keys. Mute or remove those, and bake again."
+        f"{expected.first_frame + rows[row]}: constraints, drivers, a simulated parent or an "
+        "uneven scale override its keys. Mute or remove those, and bake again."
     )
     large = peak > LARGE_M * expected.size or gaps.mean() > LARGE_MEAN_M * expected.size
     return Miss(peak, bool(large), (note,))

@@ -50,7 +50,7 @@ def actor(scene):
         if shape:
             shapes.animation_data_create().action = action
             shapes.animation_data.action_slot = action.slots.new("KEY", "Face")
-            scenes.key(shapes.key_blocks[shape], "value", {1: 1, 16: 0.9})
+            scenes.key(shapes.key_blocks[shape], "value", {0: 0, 1: 1, 16: 0.9})
             shapes.key_blocks[shape].value = 0
         if name == "A":
             lifted = dict.fromkeys((1, 16), (0.7, 0.7, 0, 0))
@@ -78,6 +78,7 @@ def test_shape_keys_and_unkeyed_bones_follow_the_action(actor, tmp_path, kind, n
         bpy.ops.wm.save_as_mainfile(filepath=str(source), copy=True)
     else:
         files.enable(".glb")
+        bpy.context.scene.frame_set(0)  # whose values become the file's defaults
         sparse = {"export_force_sampling": False, "export_rest_position_armature": True}
         bpy.ops.export_scene.gltf(filepath=str(source), export_animation_mode="ACTIONS", **sparse)
     report = poise.bake(source, out, {"shapes": "average"}, action=name)
