@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -107,10 +108,10 @@ def bake(
     if camera not in ("follow", "scene") or Path(strip or "x.png").suffix.lower() != ".png":
         raise PoiseError("The camera is 'follow' or 'scene', and a strip is a .png.")
     kinds.kind_of(out)
-    opened = files.load(source)
-    in_place = out.exists() and out.samefile(source)
-    inputs = [source] if in_place else kinds.parts_of(source)
-    with properties.available(), Outputs(inputs) as outputs:
+    with properties.available(), ExitStack() as stack:  # or overrides would load without settings
+        opened = files.load(source)
+        in_place = out.exists() and out.samefile(source)
+        outputs = stack.enter_context(Outputs([source] if in_place else kinds.parts_of(source)))
         staged = outputs.stage(out, may_be_input=True)
         extras = _Extras(outputs, [] if report is None else [Path(report)], record, render, strip)
         given = vars(settings) if isinstance(settings, Settings) else settings or {}

@@ -118,7 +118,7 @@ def _joints(
         names,
         [rows.get(skeleton.parents[bone], -1) for bone in kept],
         heads,
-        heads + rest[kept, :3, 1] * skeleton.lengths[kept, None],
+        heads + rest[kept, :3, 1] * skeleton.spans[kept, None],
         [every[name].rotation_mode for name in names],
     )
     return joints, [kept[row] if row >= 0 else -1 for row in order]

@@ -193,7 +193,7 @@ class POISE_PT_body(Section):
     """What Poise makes of the rig."""
 
     bl_label, needs = "Body", "height"
-    shown = ("body", "shapes", "power")
+    shown = ("body", "shapes", "power", "up")
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Draw the buttons."""

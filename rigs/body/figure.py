@@ -88,6 +88,7 @@ def find_figure(
     if roles and len(tree.legs) < 3 and _has_short_arms(source, roles):
         return _humanoid(source, roles, setup, skin, sim_frame)
     if setup.body == "humanoid" or (len(tree.legs) < 3 and not any_tree):
+        check_scale(source, every)  # which may be why
         raise PoiseError(NO_LEGS)
     check_scale(source, tree.bones)
     legs = tuple((leg[0], leg[1], leg[-1]) for leg in tree.legs)

@@ -128,6 +128,18 @@ def test_a_bake_with_a_push_writes_the_settings(scene, walker, tmp_path):
     assert (kept.mass, [x.force.x for x in kept.pushes], kept.last) == (55, [20], 10)
 
 
+def test_a_bake_reads_the_overrides_settings_without_the_add_on(scene, walker, tmp_path):
+    _, walker = link(tmp_path)
+    walker.poise.mass = 55
+    reopen(tmp_path)
+    poise.unregister()
+    try:
+        report = poise.bake(tmp_path / "shot.blend", tmp_path / "out.blend", frames=(1, 10))
+    finally:
+        poise.register()
+    assert report.figures["mass_kg"] == pytest.approx(55)
+
+
 def test_what_is_linked_without_an_override_is_refused(scene, walker, tmp_path):
     scenes.crate(walker, [3, 0, 2])
     _, walker = link(tmp_path, override=False)
