@@ -1,6 +1,6 @@
 """The result of simulating a scene's bodies to its end, on all the ground that they reach."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import mujoco
@@ -26,6 +26,7 @@ class Rollout:
         figures: The controller's own counts, with the unit in each name.
         limp: The numbers of the bodies that were meant to fall.
         poses: The links on each step, if the record's qpos is not laid out as a `Body`'s.
+        notes: Sentences for the user.
     """
 
     record: Record
@@ -33,6 +34,7 @@ class Rollout:
     figures: dict[str, float] = field(default_factory=dict)
     limp: tuple[int, ...] = ()
     poses: Poses | None = None
+    notes: Sequence[str] = ()
 
 
 def covered(

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-import daqp
 import mujoco
 import numpy as np
 
 from ...rigs.body.model import Body
 from ...rigs.math import quat
+from ..numerics import bounded_qp
 from ..physics.limp import Fall
 from ..physics.mjcf import sphere_name
 from ..physics.world import BodyIndices, World
@@ -46,8 +46,8 @@ class BodyController:
         self._spheres = [world.model.geom(sphere_name(number, sphere)).id for sphere in spheres]
         self._limbs = len(body.limbs)
 
-    def act(self, ref: Reference, row: int, memory: np.ndarray, step: int) -> None:
-        """Set the inputs for one row of the reference, which is `step` of the take."""
+    def act(self, ref: Reference, row: int, memory: np.ndarray, step: int) -> bool:
+        """Set the inputs for a row of the reference, at `step` of the take; say if DAQP failed."""
         world, problem = self.world, (self.constants, self.gains, self.now, ref, row, self.work)
         mujoco.mj_fullM(world.model, world.data, self._inertia)
         if self._inertia is not self.now.inertia:
@@ -60,11 +60,12 @@ class BodyController:
             hessian, gradient, upper, lower, to_qacc = qp.condense(
                 *problem, equations, offsets, extra
             )
-            u = daqp.solve(hessian, gradient, hessian[:0], upper, lower)[0] if len(upper) else upper
+            u, failed = bounded_qp.solve(hessian, gradient, upper, lower)
             solved = equations
             equations = qp.apply(*problem, equations, u, to_qacc, self._ctrl, self._assist)
             if equations == solved:
                 break
+        return failed
 
     def let_go(self, fall: Fall, strength: np.ndarray, down_s: np.ndarray) -> None:
         """Set the inputs of a body that is falling, or has fallen."""

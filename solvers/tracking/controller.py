@@ -30,6 +30,7 @@ class Trace(NamedTuple):
         errors: (N, A, 16) the centroidal model's state.
         tracking_errors: (N, A) each body's, in metres, as `measurement.tracking_error`.
         struck: (N, A) whether it touches another body, or a moving solid that is not ground.
+        qp_failed: (N, A) whether DAQP failed, so that the inputs came from its fallback.
         warnings: (N, mjNWARNING) MuJoCo's counters after the step. Any at all spoils a take.
     """
 
@@ -42,6 +43,7 @@ class Trace(NamedTuple):
     errors: np.ndarray
     tracking_errors: np.ndarray
     struck: np.ndarray
+    qp_failed: np.ndarray
     warnings: np.ndarray
 
     def rows(self, start: int, stop: int | None = None) -> "Trace":
@@ -73,7 +75,7 @@ class Controller:
         world, each = self.world, np.zeros(len(self.body_controllers))
         errors = np.zeros((len(each), STATE_SIZE))
         state = (world.qpos, world.qvel, world.guess, self._memory)
-        like = (*state, world.ctrl, world.applied, errors, each, each, world.warnings)
+        like = (*state, world.ctrl, world.applied, errors, each, each, each, world.warnings)
         return Trace(*(np.zeros((count, *np.shape(x))) for x in like))
 
     def follow(
@@ -111,7 +113,8 @@ class Controller:
                 if fall and step + row >= fall.step:
                     body_controller.let_go(fall, ref.strength[row], memory[-1, :1])
                     continue
-                body_controller.act(ref, row, memory, step + row)
+                if body_controller.act(ref, row, memory, step + row):
+                    trace.qp_failed[row, number] = 1
                 trace.errors[row, number] = body_controller.work.error
                 tracking_error = body_controller.work.tracking_error[0]
                 trace.tracking_errors[row, number] = tracking_error

@@ -81,6 +81,7 @@ def perform(
         ours,
         record=record,
         figures={**ours.figures, **rollout.figures},
+        notes=[*ours.notes, *rollout.notes],
         others=others,
         props=_prop_motions(first, record, request),
     )

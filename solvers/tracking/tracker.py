@@ -16,6 +16,7 @@ from ...rigs.math.signals import RATE_HZ
 from ...rigs.motion.kinematic_reference import KinematicReference, make_kinematic_reference
 from ...rigs.motion.terrain import lay
 from ..physics.mjcf import SUBSTEPS, model_xml
+from ..physics.penetration import penetration_notes
 from ..physics.rollout import Rollout, covered
 from ..physics.world import Record
 from ..runtime import diagnostics
@@ -67,7 +68,7 @@ def _track(
     kin_refs = [scheduler.kin_ref()] if scheduler else _kinematic_references(scene)
     path = np.vstack([visited, *(kin_ref.poses.places[::10, 0] for kin_ref in kin_refs)])
     xml = model_xml([(actor.body, actor.source) for actor in actors], scene.ground, path)
-    timeline = Timeline(scene, mujoco.MjModel.from_xml_string(xml))
+    timeline = Timeline(scene, model := mujoco.MjModel.from_xml_string(xml))
     supervisors = [
         RecoverySupervisor(TrackedBody(timeline, index, actor, kin_ref), settings)
         for index, (actor, kin_ref) in enumerate(zip(actors, kin_refs, strict=True))
@@ -102,9 +103,16 @@ def _track(
         xml, SUBSTEPS, trace.qpos, trace.qvel, trace.ctrl, trace.applied, timeline.pushes
     )
     figures = {"searched_s": timeline.search_steps / RATE_HZ, "detours": supervisors[0].detours}
+    figures["qp_failures"] = failures = int(trace.qp_failed.any(1).sum())
+    notes = penetration_notes(model, scene.ground, trace.qpos)
+    if failures:
+        notes.append(
+            f"The balance solver failed on {failures} control steps, and a slower one stood in. "
+            "If the take twitches, check the masses and the height."
+        )
     ends = [fall.step + RATE_HZ if fall else timeline.steps for fall in timeline.falls]
     limp = tuple(i for i, supervisor in enumerate(supervisors) if supervisor.weak(ends[i], since=0))
-    return controller.world.model, Rollout(record, timeline.falls[0] is not None, figures, limp)
+    return model, Rollout(record, timeline.falls[0] is not None, figures, limp, notes=notes)
 
 
 def _kinematic_references(scene: Scene) -> list[KinematicReference]:

@@ -11,6 +11,7 @@ from ....rigs.math import quat, signals
 from ....rigs.scene.ground import STEP_UP_M, Ground
 from ...physics.limp import slack
 from ...physics.mjcf import model_xml
+from ...physics.penetration import penetration_notes
 from ...physics.rollout import Rollout, covered
 from ...physics.world import Record, World, body_indices
 from ...scene import Actor, Scene
@@ -44,7 +45,8 @@ def _simulate(scene: Scene, visited: np.ndarray) -> Steps[tuple[mujoco.MjModel, 
         if step % 30 == 0:
             yield Progress("Simulating", step / scene.steps)
     fell = bool(record.qpos[:, 2].min() < 0.5 * record.qpos[0, 2])
-    return world.model, Rollout(record, fell, limp=tuple(range(len(places))))
+    notes = penetration_notes(world.model, scene.ground, record.qpos)
+    return world.model, Rollout(record, fell, limp=tuple(range(len(places))), notes=notes)
 
 
 def _first_state(actor: Actor, ground: Ground) -> tuple[np.ndarray, np.ndarray]:

@@ -44,6 +44,7 @@ def test_five_tori_stay_stacked_and_a_ball_falls_through_them():
     wanted = [(2.5, 0, z) for z in (0.25, 0.75, 1.25, 1.75, 2.25, 0.1)]
     assert ends(take) == pytest.approx(np.array(wanted), abs=0.01)
     assert mujoco.MjModel.from_xml_string(take.record.xml).ngeom < 300
+    assert not take.notes
     assert replay_miss(take.record) < 0.05
 
 
@@ -81,3 +82,11 @@ def test_contacts_that_do_not_fit_are_refused_and_leave_no_log(
     with pytest.raises(PoiseError, match="more contacts"):
         take_of(STAND, colliders=tori(), method=method)
     assert not list(tmp_path.iterdir()) and not capfd.readouterr().err
+
+
+@pytest.mark.parametrize("method", ["track", "ragdoll"])
+def test_a_prop_that_starts_inside_something_is_named(method):
+    sunk, resting = (thing(CRATE, place, mass=5) for place in ((3, 0, 0.3), (-3, 0, 0.395)))
+    take, _ = take_of(STAND, colliders=(replace(sunk, name="Sunk"), resting), method=method)
+    (note,) = take.notes
+    assert note.startswith("The prop 'Sunk' starts 10 cm inside the floor")
