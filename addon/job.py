@@ -83,12 +83,12 @@ def run(
         takes.leave(armature, kind or None)
         reader = BlenderReader(scene, cast, settings, frames, pushes_from_frame)
         outcomes = yield from _layers(reader, undo)
-    if action is not None:
-        takes.keep_blending(outcomes[0].baked[0].action, blending)
-    for outcome in outcomes:
-        outcome.keep(scene)
-    if settings.length or not method.follows_source:
-        scene.frame_end = max(scene.frame_end, outcome.report.frame_end)
+        if action is not None:
+            takes.keep_blending(outcomes[0].baked[0].action, blending)
+        for outcome in outcomes:
+            outcome.keep(scene)
+        if settings.length or not method.follows_source:
+            scene.frame_end = max(scene.frame_end, outcome.report.frame_end)
     return outcome
 
 
