@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import presets
 from ..errors import PoiseError
+from .body import poses
 from .body.figure import Figure, find_figure
 from .body.mesh_fit import fit_to_skin
 from .body.model import Body
@@ -13,7 +14,9 @@ from .body.overrides import loaded, unused, with_overrides
 from .math import quat, signals
 from .motion import cycles
 from .motion.cycles import Cycle
-from .scene.ground import Ground, place_collider
+from .motion.support_boxes import supported
+from .motion.supports import Finder, find_rests
+from .scene.ground import Ground, Solid, place_collider
 from .scene.inputs import Collider, Extras
 from .scene.level import dismount, flatten
 from .skeleton.clip import Clip, ClipNote
@@ -21,6 +24,7 @@ from .skeleton.setup import Setup
 from .skeleton.sim_frame import Motion, SimFrame
 
 _SETTLE_S, _RUN_ON_S = 2.5, 1.5  # of a loop, simulated before and after its take
+_LOOKS_PER_S = 60  # in the search for supports
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Character:
         cycle: How the source repeats, if it does.
         belt: (3,) the velocity that the feet imply if the source stays in place, m/s.
         drift: (3,) the velocity to take out of the keys, m/s; zero unless they stay in place.
+        supports: The boxes that were added to its ground for it to rest on.
         notes: What was assumed or changed on the way, as sentences for the user.
     """
 
@@ -50,6 +55,7 @@ class Character:
     cycle: Cycle | None
     belt: np.ndarray
     drift: np.ndarray
+    supports: tuple[Solid, ...]
     setup: Setup
     extras: Extras
     notes: tuple[str, ...]
@@ -91,6 +97,7 @@ def prepare(
     alone: bool = True,
     beside: Character | None = None,
     sim_frame: SimFrame | None = None,
+    seated: bool = False,
 ) -> Character:
     """Find the parts, scale, up axis, floor and cycle of `source`, and build its body.
 
@@ -104,6 +111,7 @@ def prepare(
         alone: Whether it is the only character.
         beside: Another character, whose simulation frame, ground and frames this one shares.
         sim_frame: The simulation's frame, if it is known.
+        seated: Whether to look for what the clip rests on, and add it if `setup.supports` allows.
     """
     setup, extras = setup or Setup(), extras or Extras()
     sim_frame = beside.motion.sim_frame if beside else sim_frame
@@ -117,12 +125,19 @@ def prepare(
     bare = alone and not (colliders or setup.slope)
     ground = beside.ground if beside else _ground(colliders, motion.sim_frame, clip, count)
     source_level = dismount(motion, figure.legs, ground) if figure.legs else motion
-    flat = flatten(source_level, figure.legs, ground, size) if ground.solids else None
+    keyed_on = ground.solids and not ground.supports.solids
+    flat = flatten(source_level, figure.legs, ground, size) if keyed_on else None
     source_level = flat or source_level
     floor, unloaded = figure.build(source_level, setup.mass)
     if extras.skin:
         unloaded = fit_to_skin(unloaded, extras.skin, clip, motion, setup.mass)
-    unloaded = figure.with_rests(unloaded, source_level.on_floor(floor))
+    boxes: tuple[Solid, ...] = ()
+    stays = not (cycle and count > len(motion.heads) and quat.norm(cycle.stride) > 0.2 * size)
+    if seated and figure.roles and source_level is motion and stays and not (beside or setup.slope):
+        floor, colliders, boxes = _supported(figure, unloaded, floor, colliders, ground, setup)
+    under = _ground(colliders, motion.on_floor(floor).sim_frame, clip, 2).supports
+    under = Ground(under.solids + boxes)
+    unloaded = figure.with_rests(unloaded, source_level.on_floor(floor), under)
     body = loaded(with_overrides(unloaded, setup), extras.loads, clip, motion)
     notes += unused(body, setup, clip.skeleton.names)
 
@@ -141,6 +156,7 @@ def prepare(
     if not beside:
         motion = motion.on_floor(0.0 if flat else floor)
         ground = _ground_along(colliders, motion.sim_frame, figure, path, setup.slope)
+        ground = replace(ground, solids=ground.solids + boxes)
 
     drift = np.zeros(3)
     if setup.travel == "off" or (setup.travel == "auto" and bare and belt.any()):
@@ -167,10 +183,35 @@ def prepare(
         cycle=cycle,
         belt=belt,
         drift=drift,
+        supports=boxes,
         setup=setup,
         extras=extras,
         notes=tuple(notes),
     )
+
+
+def _supported(
+    figure: Figure,
+    body: Body,
+    floor: float,
+    colliders: tuple[Collider, ...],
+    ground: Ground,
+    setup: Setup,
+) -> tuple[float, tuple[Collider, ...], tuple[Solid, ...]]:
+    """The floor's height; the colliders, marked where the clip rests on them; and boxes to add."""
+    motion = figure.motion
+    stride = max(round(motion.fps / _LOOKS_PER_S), 1)
+    if len(motion.heads) < 4 * stride or any(solid.moves for solid in ground.solids):
+        return floor, colliders, ()
+    moving = poses.on_bones(body, motion, np.arange(0, len(motion.heads), stride))
+    lower, rests = find_rests(Finder(body, moving, motion.fps / stride), body.size, floor)
+    if not rests or cycles.treadmill(motion, figure.joints[0], figure.feet, body.size).any():
+        return floor, colliders, ()
+    serving, boxes = supported(ground, rests, body, moving, lower)
+    if setup.supports == "off" and not serving:
+        return floor, colliders, ()
+    marked = tuple(replace(x, support=x.support or i in serving) for i, x in enumerate(colliders))
+    return lower, marked, tuple(boxes) if setup.supports == "auto" else ()
 
 
 def _ground(colliders: tuple[Collider, ...], sim_frame: SimFrame, clip: Clip, count: int) -> Ground:

@@ -45,6 +45,7 @@ class Actor:
         source: Its poses on a level floor.
         strength: (T, L) from 0, where a link's joint is limp, to 1.
         contacts: As `make_kinematic_reference` takes them.
+        in_scene: Its poses on the scene's own ground, if its source was made for that.
     """
 
     body: Body
@@ -52,6 +53,7 @@ class Actor:
     strength: np.ndarray
     external_forces: tuple[ExternalForce, ...] = ()
     contacts: tuple[tuple[int, slice, bool], ...] = ()
+    in_scene: Poses | None = None
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,8 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
         share = keyed.at(frames)[:, None] if keyed else character.setup.strength.get(region, 1.0)
         if keyed or region in character.setup.strength:
             strength[:, region_links(body, region)] *= share
-    return Actor(body, source, strength, external_forces, _contacts(character, frames))
+    in_scene = source if character.ground.unsupported.is_bare or character.ground.supports.solids else None
+    return Actor(body, source, strength, external_forces, _contacts(character, frames), in_scene)
 
 
 def external_forces_of(

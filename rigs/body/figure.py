@@ -6,6 +6,7 @@ import numpy as np
 
 from ...errors import PoiseError
 from ..math import quat
+from ..scene.ground import Ground
 from ..scene.inputs import Skin
 from ..skeleton.body_tree import with_body_tree
 from ..skeleton.clip import ANKLE, HIP, Clip, ClipNote, check_numbers, check_scale, drop_lead_in
@@ -65,9 +66,9 @@ class Figure:
         floor, soles = find_soles(level, self.roles, self.size, skins)
         return floor, build_body(self.motion, self.roles, soles, mass_kg)
 
-    def with_rests(self, body: Body, level: Motion) -> Body:
-        """A humanoid's body with contact spheres wherever else it rests on the floor."""
-        return add_resting_contacts(body, level) if self.roles else body
+    def with_rests(self, body: Body, level: Motion, ground: Ground) -> Body:
+        """A humanoid's body with contact spheres wherever else it may rest on the ground."""
+        return add_resting_contacts(body, level, ground) if self.roles else body
 
 
 def find_figure(

@@ -53,6 +53,19 @@ class Poses:
         return body.masses @ self.centres(body) / body.mass
 
 
+def balls_of(body: Body) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Balls that fill its capsules, and its pads: links (N,), centres (N, 3) and radii (N,), m."""
+    rows = [
+        (index, shape.start + share * (shape.end - shape.start), shape.radius)
+        for index, link in enumerate(body.links)
+        for shape in link.shapes
+        for share in np.linspace(0, 1, 2 + int(quat.norm(shape.end - shape.start) / shape.radius))
+    ]
+    rows += [(x.link, x.centre, x.radius) for x in body.spheres if x.limb < len(body.legs)]
+    links, centres, radii = map(np.array, zip(*rows, strict=True))
+    return links, centres, radii
+
+
 def assemble(body: Body, root: np.ndarray, quats: np.ndarray) -> Poses:
     """The poses with the pelvis at `root` (T, 3) and the links' world orientations `quats`.
 

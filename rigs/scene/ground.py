@@ -24,6 +24,7 @@ class Solid:
     Attributes:
         places, quats: Its frame on each control step; one row if it keeps still.
         release: The step from which a prop moves freely.
+        support: Whether the clip was made to rest on it.
     """
 
     name: str
@@ -35,11 +36,20 @@ class Solid:
     hinge: int = -1
     release: int = 0
     bounce: float = 0.0
+    support: bool = False
 
     @property
     def moves(self) -> bool:
         """Whether it is keyed or a prop."""
         return self.mass > 0 or len(self.places) > 1
+
+    @cached_property
+    def is_box(self) -> bool:
+        """Whether its vertices are the eight corners of a box along its own axes."""
+        low, high = self.vertices.min(0), self.vertices.max(0)
+        off = np.minimum(self.vertices - low, high - self.vertices)
+        corners = np.unique(self.vertices > (low + high) / 2, axis=0)
+        return bool(off.max() < 1e-4 and len(corners) == 8)
 
     @cached_property
     def walkable(self) -> bool:
@@ -114,6 +124,16 @@ class Ground:
         """Whether it is only a level floor at zero."""
         return not (self.solids or self.height or any(self.gradient))
 
+    @property
+    def supports(self) -> "Ground":
+        """A level floor with only the solids that the clip was made to rest on."""
+        return Ground(tuple(solid for solid in self.solids if solid.support))
+
+    @property
+    def unsupported(self) -> "Ground":
+        """Without those."""
+        return replace(self, solids=tuple(solid for solid in self.solids if not solid.support))
+
     def under(self, points: np.ndarray, steps: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
         """Find the walkable surface under world `points` (..., 3) on the given control steps.
 
@@ -172,4 +192,5 @@ def place_collider(collider: Collider, sim_frame: SimFrame, frames: np.ndarray) 
         collider.hinge,
         int(np.searchsorted(frames, collider.release_frame)) if collider.hinge < 0 else 0,
         collider.bounce,
+        collider.support,
     )

@@ -32,6 +32,7 @@ class Collider:
         hinge: The object's axis, through its origin, about which alone a prop turns; or -1.
         release_frame: A prop follows its keys until this frame.
         bounce: The share of its speed that a prop keeps in an impact.
+        support: Whether the clip is known to rest on it, and need not be laid over it.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Collider:
     hinge: int = -1
     release_frame: float = -np.inf
     bounce: float = 0.0
+    support: bool = False
 
 
 @dataclass(frozen=True)

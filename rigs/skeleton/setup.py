@@ -114,6 +114,15 @@ class Setup:
         "How steeply the floor rises along the direction of travel; below 0 it falls",
         bounds=(-30.0, 30.0),
     )
+    supports: str = setting(
+        "auto",
+        "Supports",
+        "Whether to add the seats and steps that the animation rests on and the scene lacks",
+        choices={
+            "auto": ("Automatic", "Add a box wherever the body could not stay up without one"),
+            "off": ("Off", "Use only the floor and the colliders"),
+        },
+    )
     length: float = setting(
         0.0,
         "Length (s)",

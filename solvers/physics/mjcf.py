@@ -22,6 +22,10 @@ DAMPING_S = 0.04
 TONE = 0.25
 """The share of that damping which a slack joint keeps."""
 MAX_BODIES = 16
+# A contact that sets in softly does not chatter. MuJoCo leaves J̇·q̇ out of a contact's acceleration,
+# so a running foot creeps at a speed in proportion to the time constant; hence a short one.
+_CONTACT = {"solref": (0.001, 4), "solimp": (0.05, 0.99, 0.002)}
+_SPARE_M = 0.03  # limbs that overlap in the source may do so by this much more, or they would snag
 _ARMATURE = 3e-4  # kg·m² per kilogram of the body
 
 
@@ -64,16 +68,17 @@ def model_xml(
 ) -> str:
     """The model: each body's links in turn, and then the solids.
 
-    A body's limbs may overlap each other as far as they do in its poses, and no further. `path`
+    A body's limbs may overlap each other a little further than they do in its poses. `path`
     (N, 3) is where the ground matters; by default, where the bodies go.
     """
     root, option = open_model(
-        "Poise", timestep=STEP_S / SUBSTEPS, gravity=(0, 0, -GRAVITY), integrator="discrete"
-    )
+        "Poise", timestep=STEP_S / SUBSTEPS, gravity=(0, 0, -GRAVITY), integrator="discrete",
+        cone="elliptic", impratio=30,
+    )  # fmt: skip
     add(option, "flag", island="disable")
     defaults = add(root, "default")
     add(defaults, "joint", solreflimit=(0.01, 1))
-    add(defaults, "geom", group=1, friction=FRICTION, solref=(0.005, 1), solimp=(0.95, 0.99, 0.001))
+    add(defaults, "geom", group=1, friction=FRICTION, **_CONTACT)
     add(defaults, "pair", condim=1, solref=(0.015, 1))
     world, contact, motors = (add(root, tag) for tag in ("worldbody", "contact", "actuator"))
     for number, (body, source) in enumerate(cast):
@@ -112,11 +117,14 @@ def _add_body(
             add(elements[-1], "geom", name=f"{prefix}shape{shapes}", **capsule, **bits)
             shapes += 1
     for index, sphere in enumerate(body.spheres):
-        ball = {"size": sphere.radius, "pos": sphere.centre}
-        add(elements[sphere.link], "geom", name=sphere_name(number, index), **ball, **bits)
+        limb, ball = body.limbs[sphere.limb], {"size": sphere.radius, "pos": sphere.centre}
+        # A resting contact is the end of a capsule, which collides already.
+        own_bits = dict.fromkeys(bits, 0) if limb.upper == limb.end else bits
+        add(elements[sphere.link], "geom", name=sphere_name(number, index), **ball, **own_bits)
     for *pair, depth in colliding_pairs(body, source):
         first, second = (f"{prefix}shape{shape}" for shape in pair)
-        add(contact, "pair", geom1=first, geom2=second, margin=-depth)
+        spare = _SPARE_M * body.size * (depth > 0)
+        add(contact, "pair", geom1=first, geom2=second, margin=-depth - spare)
 
 
 def _add_joint(

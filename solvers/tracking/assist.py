@@ -14,7 +14,7 @@ from .tracked_body import OVERLAP, TrackedBody
 # From the gentlest level to the strongest: how long before the error's onset assist may start, in
 # seconds; its cost in the QP; and the largest tracking error that is accepted under it, in metres.
 _LEVELS = ((0.0, 300.0, 0.2), (0.3, 150.0, 0.2), (0.6, 30.0, 0.2), (1.0, 3.0, 0.2), (1.5, 0.1, 2.0))
-_HOLDING_COST = 3.0
+HOLDING_COST = 3.0
 
 
 def where_impossible(body: Body, kin_ref: KinematicReference, ref: Reference) -> np.ndarray:
@@ -27,7 +27,7 @@ def where_impossible(body: Body, kin_ref: KinematicReference, ref: Reference) ->
     bent = signals.smooth(quat.norm(ref.places - wanted + wanted[:, :1]).mean(1), 0.5, order=1)
     shifted = quat.norm(ref.qpos[:, :3] - wanted[:, 0])
     near = (bent < table["bent_m"] * body.size) & (shifted < table["shifted_m"] * body.size)
-    return np.where(signals.envelope(1.0 - near, 0.5) > 0, _HOLDING_COST, np.inf)
+    return np.where(signals.envelope(1.0 - near, 0.5) > 0, HOLDING_COST, np.inf)
 
 
 def rescue(tracked: TrackedBody, onset: int, fall: int) -> Steps[bool]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import mujoco
 import numpy as np
 
+from ... import presets
 from ...rigs.body.model import Body
 from ...rigs.math import quat
 from ..numerics import bounded_qp
@@ -31,7 +32,11 @@ class BodyController:
         self, body: Body, number: int, indices: BodyIndices, world: World, casts_rays: bool
     ) -> None:
         self.indices, self.world = indices, world
-        self.constants, self.gains = layout.constants_of(body), layout.qp_gains()
+        tables = presets.load("tracking")
+        usual, whole = tables["qp"], tables["qp"] | tables["whole_body"]["qp"]
+        whole["style"] = usual["style"] | whole["style"]
+        self.constants, self.gains = layout.constants_of(body, usual), layout.qp_gains(usual)
+        self._for_whole = layout.constants_of(body, whole), layout.qp_gains(whole)
         self.now = layout.sense(world.data, indices, body)
         self.work = layout.work_space(self.constants)
         self.extra: Callable[[World, int], np.ndarray] | None = None
@@ -48,7 +53,8 @@ class BodyController:
 
     def act(self, ref: Reference, row: int, memory: np.ndarray, step: int) -> bool:
         """Set the inputs for a row of the reference, at `step` of the take; say if DAQP failed."""
-        world, problem = self.world, (self.constants, self.gains, self.now, ref, row, self.work)
+        tuning = self._for_whole if ref.whole[row] else (self.constants, self.gains)
+        world, problem = self.world, (*tuning, self.now, ref, row, self.work)
         mujoco.mj_fullM(world.model, world.data, self._inertia)
         if self._inertia is not self.now.inertia:
             self.now.inertia[:] = self._inertia[self.indices.dofs, self.indices.dofs]

@@ -20,6 +20,7 @@ import numpy as np
 
 from ... import presets
 from ...rigs.math import signals
+from ...rigs.math.constants import GRAVITY
 from ...rigs.math.signals import STEP_S
 from ..numerics import riccati
 from .layout import (
@@ -123,7 +124,9 @@ def state_cost(costs: dict[str, float]) -> np.ndarray:
     return np.diag(diagonal + [costs["foot"]] * 4 + [0.0]) + costs["stride"] * stride.T @ stride
 
 
-def _regulator(support: Support, loads: np.ndarray, freedom: np.ndarray) -> tuple[np.ndarray, ...]:
+def _regulator(
+    support: Support, loads: np.ndarray, freedom: np.ndarray, costs: dict[str, float]
+) -> tuple[np.ndarray, ...]:
     """The LQR's A, B, Q and R about a plan whose limbs bear `loads` (T, 3, 3), m/s².
 
     A change of wrench costs what the cheapest changes of the spheres' forces that give it do:
@@ -135,10 +138,9 @@ def _regulator(support: Support, loads: np.ndarray, freedom: np.ndarray) -> tupl
     cheaper to change the more its limb bears. The feet's rows give the velocity of their offsets,
     at the cost `foot_speed`, so one regulator both balances and steps back to the path.
     """
-    costs = presets.load("tracking")["lqr"]
     a, b = dynamics(freedom)
     set_loads(a, loads)
-    share = support.planted * (0.05 + loads[:, np.minimum(support.owners, 2), 2] / 9.81)
+    share = support.planted * (0.05 + loads[:, np.minimum(support.owners, 2), 2] / GRAVITY)
     inverse_cost = 1 / np.array([costs["shear"], costs["shear"], costs["normal"]])
     levers = skew(support.arms)
     weighted = levers * (share[..., None, None] * inverse_cost)
@@ -155,7 +157,7 @@ def _regulator(support: Support, loads: np.ndarray, freedom: np.ndarray) -> tupl
 
 def value_forms(support: Support, loads: np.ndarray) -> np.ndarray:
     """(T, 16, 16) the P of the LQR's cost to go, ½xᵀPx, which is 30·Q after the last step."""
-    a, b, q, r = _regulator(support, loads, support.freedom())
+    a, b, q, r = _regulator(support, loads, support.freedom(), presets.load("tracking")["lqr"])
     value, gradient, forms = 30 * q, np.zeros((1, INPUTS)), np.empty_like(a)
     for t in range(len(a) - 1, -1, -1):
         riccati.backward(a[t : t + 1], b[t : t + 1], q[None], r[t : t + 1], gradient, value)
@@ -163,13 +165,24 @@ def value_forms(support: Support, loads: np.ndarray) -> np.ndarray:
     return forms[:, :-1, :-1]
 
 
-def feedback_gains(support: Support, loads: np.ndarray) -> np.ndarray:
+def feedback_gains(
+    support: Support, loads: np.ndarray, spinning: tuple[np.ndarray, np.ndarray] | None = None
+) -> np.ndarray:
     """(T, 10, 16) the K of the LQR's policy u = K·x, for a final cost of 30·Q.
 
     The feet's rows are multiplied by their freedom, so they give the offsets' true velocities.
+
+    `spinning` is the body's inertia I (T, 3, 3) and angular momentum L (T, 3), per kilogram, from a
+    whole-body plan. With it, the costs are that plan's own, and
+    δθ = I·δφ follows the body's true rotation δφ through a tuck: δθ̇ = δL + (İ + [L]×)·I⁻¹·δθ.
     """
     freedom = support.freedom()
-    a, b, q, r = _regulator(support, loads, freedom)
+    tables = presets.load("tracking")
+    costs = tables["lqr"] | (tables["whole_body"]["lqr"] if spinning else {})
+    a, b, q, r = _regulator(support, loads, freedom, costs)
+    if spinning:
+        inertia, momentum = spinning
+        a[:, TURN, TURN] += STEP_S * (signals.ahead(inertia) + skew(momentum)) @ np.linalg.inv(inertia)
     gains = riccati.backward(a, b, q[None], r, np.zeros((len(a), INPUTS)), 30 * q)
     gains[:, FOOT_VELS] *= np.repeat(freedom, 2, axis=1)[..., None]
     return np.ascontiguousarray(gains[..., :-1])

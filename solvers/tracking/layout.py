@@ -5,12 +5,11 @@ Vectors are in the world frame, Z up, unless it says otherwise. q, q̇ and q̈ a
 MuJoCo's. Forces and momenta are per kilogram of the body. Limbs 0 and 1 are the feet.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mujoco
 import numpy as np
 
-from ... import presets
 from ...rigs.body.model import Body
 from ..physics.mjcf import DAMPING_S
 from ..physics.world import BodyIndices
@@ -66,6 +65,7 @@ class Reference(NamedTuple):
         target_offset: (T, 16) what the look-ahead search adds to the feedback's target.
         assist: (T,) the cost of assist in the QP; infinite where there is none.
         strength: (T, L) as in `Actor`.
+        whole: (T,) whether the row is from a whole-body plan, which has its own gains.
     """
 
     qpos: np.ndarray
@@ -85,6 +85,7 @@ class Reference(NamedTuple):
     target_offset: np.ndarray
     assist: np.ndarray
     strength: np.ndarray
+    whole: np.ndarray
 
     @classmethod
     def blank(cls, body: Body, count: int) -> "Reference":
@@ -97,10 +98,11 @@ class Reference(NamedTuple):
             "state": (FOOT_XY,), "wrench": (6,), "gains": (INPUTS, STATE_SIZE),
             "places": (len(body.links), 3),
             "planned": (STATE_SIZE,), "target_offset": (STATE_SIZE,), "assist": (),
+            "whole": (),
         }  # fmt: skip
         return cls(
             **{
-                name: np.zeros((count, *shape), bool if name == "planted" else float)
+                name: np.zeros((count, *shape), bool if name in ("planted", "whole") else float)
                 for name, shape in shapes.items()
             }
         )
@@ -216,9 +218,8 @@ class Work(NamedTuple):
     tracking_error: np.ndarray
 
 
-def constants_of(body: Body) -> BodyConstants:
-    """The constants of `body`."""
-    table = presets.load("tracking")["qp"]
+def constants_of(body: Body, table: dict[str, Any]) -> BodyConstants:
+    """The constants of `body`, with the weights of a table like `[qp]` in tracking.toml."""
     weights, count = table["style"], body.dofs[-1].stop
     style, limits = np.zeros(count), np.tile([0.0, -np.inf, np.inf], (count, 1))
     for link, dofs in zip(body.links, body.dofs, strict=True):
@@ -248,9 +249,8 @@ def constants_of(body: Body) -> BodyConstants:
     )
 
 
-def qp_gains() -> QpGains:
-    """The controller's constants."""
-    table = presets.load("tracking")["qp"]
+def qp_gains(table: dict[str, Any]) -> QpGains:
+    """The controller's constants, from such a table."""
     return QpGains(*(float(table[name]) for name in QpGains._fields))
 
 

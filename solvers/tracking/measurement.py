@@ -110,8 +110,8 @@ def measure_spheres(constants: BodyConstants, now: BodyState, work: Work) -> Non
     """Fill in the `points` and `jacobians` of each contact sphere's lowest point.
 
     For a sphere of radius r at s in a link with position x and rotation R, that point is
-    p = x + R·s − r·ẑ. It is taken as fixed in the link, so ṗ = J·q̇ and p̈ = J·q̈ + J̇·q̇, with J and
-    J̇ as from `mj_jac` and `mj_jacDot`.
+    p = x + R·s − r·ẑ. Its velocity J·q̇ is that of the link's matter there, which is zero for a
+    sphere that rolls. J·q̈ + J̇·q̇ is the rate of that velocity, as the point moves round the sphere.
     """
     centre = triple(now.subtree_com, 0, 0)
     drift = work.drift
@@ -145,7 +145,9 @@ def measure_spheres(constants: BodyConstants, now: BodyState, work: Work) -> Non
         for i in range(3):
             work.points[sphere, VEL + i] = now.cvel[link, LINEAR + i] + tangential[i]
         tangential = cross(triple(drift, 0, ANGULAR), arm)
-        coriolis = cross(omega, triple(work.points, sphere, VEL))
+        x, y, z = triple(work.points, sphere, VEL)
+        radius = constants.sphere_shapes[sphere, RADIUS]
+        coriolis = cross(omega, (x + radius * omega[1], y - radius * omega[0], z))
         for i in range(3):
             work.points[sphere, ACC + i] = drift[0, LINEAR + i] + tangential[i] + coriolis[i]
 

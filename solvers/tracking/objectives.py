@@ -192,6 +192,7 @@ def steer_spheres(
     - In Z, any other follows the slope along its limb's offset, and a share of the centre of
       mass's error that grows with the limb's height: a high foot rises and sinks with the body.
     - In X and Y, a limb in contact has no position feedback, and any other adds its `offsets`.
+      One that has landed before its time keeps still.
     """
     damping = 2 * np.sqrt(gains.foot_stiffness)
     for limb in range(len(offsets)):
@@ -200,6 +201,9 @@ def steer_spheres(
             if constants.spheres[sphere, LIMB] == limb:
                 standing = standing or work.in_contact[sphere]
                 lowest = min(lowest, ref.spheres[row, sphere, POS + 2] - ref.ground[row, sphere])
+        early = standing
+        for sphere in range(len(constants.spheres)):
+            early = early and not (constants.spheres[sphere, LIMB] == limb and ref.planted[row, sphere])
         carried = min(max(lowest / (0.35 * constants.size), 0.0), 1.0) ** 2
         for sphere in range(len(constants.spheres)):
             weight = (
@@ -232,6 +236,8 @@ def steer_spheres(
                         )
                 elif standing:
                     position = here
+                    if early:
+                        velocity, acceleration = 0.0, 0.0
                 else:
                     position = position + offsets[limb, OFFSET_POS + i]
                     velocity = velocity + offsets[limb, OFFSET_VEL + i]

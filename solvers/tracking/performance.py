@@ -35,6 +35,7 @@ def fit_cast(request: Request, any_tree: bool = False) -> list[Character]:
         any_tree=any_tree,
         pushed=bool(request.pushes),
         alone=not others,
+        seated=not any_tree,
     )
     characters = [first]
     for clip, settings, extras in others:
@@ -80,7 +81,7 @@ def perform(
     return replace(
         ours,
         record=record,
-        figures={**ours.figures, **rollout.figures},
+        figures={**ours.figures, **rollout.figures, "supports": len(first.supports)},
         notes=[*ours.notes, *rollout.notes],
         others=others,
         props=_prop_motions(first, record, request),

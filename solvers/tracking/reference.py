@@ -145,6 +145,7 @@ def make_reference(
         target_offset=np.zeros_like(planned),
         assist=assist,
         strength=np.ones((len(kin_ref), len(body.links))),
+        whole=np.zeros(len(kin_ref), bool),
     )
     return Reference(*map(np.ascontiguousarray, reference))
 
@@ -187,11 +188,9 @@ def _follow_plan(
 ) -> tuple[Poses, np.ndarray]:
     """Shift and turn the pelvis, with the limbs on their paths, to where the plan has the body.
 
-    If link l, with mass m_l, inertia I_l and its centre at r_l from the body's, moves by Δp_l and
-    turns by Δφ_l, the body's rotation is θ = Σ (m_l·r_l × Δp_l + I_l·Δφ_l) / m. Three fixed-point
-    steps each shift the body by 1.15 times the centre of mass's residual, turn it by 1.3·I⁻¹ times
-    that of θ, and solve the limbs again. I is the whole body's inertia per kilogram, with each
-    link's own taken as isotropic.
+    Three fixed-point steps each shift the body by 1.15 times the centre of mass's residual, turn it
+    by 1.3·I⁻¹ times that of θ, and solve the limbs again. I is the whole body's inertia per
+    kilogram, with each link's own taken as isotropic.
 
     Args:
         body: Whose motion it is.
@@ -220,9 +219,20 @@ def _follow_plan(
         moved = reach(
             body, kinematics.assemble(body, root, quat.mul(tilt[:, None], poses.quats)), paths
         )
-        displacements = moved.centres(body) - centres
-        twists = quat.log(quat.mul(quat.inv(poses.quats), moved.quats))
-        twists = quat.rotate(poses.quats, (twists.swapaxes(0, 1) @ inertias).swapaxes(0, 1))
-        com_residual = com - centre - shares @ displacements
-        rotation_residual = rotation - shares @ quat.cross(arms, displacements) - twists.sum(1)
+        com_residual = com - moved.centre(body)
+        rotation_residual = rotation - rotation_between(body, poses, moved)
     return moved, rotation_residual
+
+
+def rotation_between(body: Body, poses: Poses, moved: Poses) -> np.ndarray:
+    """(T, 3) the body's rotation θ from `poses` to `moved`, in m².
+
+    If link l, with mass m_l, inertia I_l and its centre at r_l from the body's, moves by Δp_l and
+    turns by Δφ_l, then θ = Σ (m_l·r_l × Δp_l + I_l·Δφ_l) / m.
+    """
+    centres, shares = poses.centres(body), body.masses / body.mass
+    inertias = np.array([link.inertia for link in body.links]) / body.mass
+    twists = quat.log(quat.mul(quat.inv(poses.quats), moved.quats))
+    twists = quat.rotate(poses.quats, (twists.swapaxes(0, 1) @ inertias).swapaxes(0, 1))
+    arms = centres - (shares @ centres)[:, None]
+    return shares @ quat.cross(arms, moved.centres(body) - centres) + twists.sum(1)

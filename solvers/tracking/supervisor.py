@@ -1,14 +1,18 @@
 """Keep one body on its reference: plan ahead of it, and choose how it recovers from an error."""
 
 import numpy as np
+from scipy.ndimage import binary_closing, maximum_filter1d
 
 from ... import presets
 from ...progress import Steps
+from ...rigs.math import signals
 from ...rigs.math.signals import RATE_HZ
 from ..physics.limp import Fall
 from ..settings import Settings
 from . import assist, recovery
 from .controller import FALLEN
+from .layout import Reference
+from .revision import Reviser
 from .search import look_ahead
 from .tracked_body import WINDOW, TrackedBody
 
@@ -16,6 +20,7 @@ CHUNK = 60
 """Steps between two reports of progress."""
 MEMORY = 3 * RATE_HZ
 """The tracker never goes back further than this."""
+_KEPT = 8  # steps of a whole-body plan from which the next window goes on
 _REACTION = 10  # steps from the start of a push to the first change of footwork
 _GIVE_UP_M = 0.15  # a fall starts from the last step with less tracking error than this
 _WEAK = 0.7  # a strength below this in the legs or trunk rules out recovery
@@ -29,7 +34,8 @@ class RecoverySupervisor:
         failures: The steps of falls that were searched.
     """
 
-    def __init__(self, tracked: TrackedBody, settings: Settings) -> None:
+    def __init__(self, tracked: TrackedBody, settings: Settings, reviser: Reviser | None) -> None:
+        self.reviser, self._corrections = reviser, []
         self.tracked, self.timeline, self.settings = tracked, tracked.timeline, settings
         self.table = presets.load("tracking")["search"]
         self.effort = presets.load("tracking")["quality"][settings.quality]
@@ -62,24 +68,67 @@ class RecoverySupervisor:
         enduring = step < max(self.pushed + 2 * RATE_HZ, self.endure_until)
         return FALLEN if enduring else self.table["lost_m"]
 
-    def extend(self, window: int = 0) -> None:
+    def extend(self, window: int = 0) -> Steps[None]:
         """Plan on from where the last plan ends. Assist, if allowed, holds what defies physics."""
         window = window or WINDOW
         tracked, step = self.tracked, max(self.tracked.planned - 1, 0)
-        if self.timeline.falls[tracked.index]:
+        if fallen := self.timeline.falls[tracked.index]:
             # It needs no plan, unless it is never to fall after all.
             window = min(window, 2 * MEMORY)
         elif self.detours and recovery.return_to_path(tracked, step):
             return
         kin_ref = tracked.kin_ref.rows(step, step + window)
         state = tracked.ref.planned[step] if tracked.planned else None
-        ref = tracked.plan(step, kin_ref, state)
-        costs = assist.where_impossible(tracked.body, kin_ref, ref)
-        strength = tracked.actor.strength[step : step + len(kin_ref), self._load_bearing]
-        costs[strength.min(1) < _WEAK] = np.inf
-        if self.settings.assist == "auto" and np.isfinite(costs).any():
-            ref = tracked.plan(step, kin_ref, state, costs, presets.load("tracking")["assisted"])
+        stop = step + len(kin_ref)
+        able = tracked.actor.strength[step:stop, self._load_bearing].min(1) >= _WEAK
+        reviser = None if fallen or self.detours else self.reviser
+        hard = np.zeros(len(kin_ref), bool)
+        if reviser:
+            hard = reviser.near_ground(step, stop)
+            hard[: CHUNK // 2] |= tracked.ref.whole[step]
+        opening = Reference(*(x[step : step + _KEPT].copy() for x in tracked.ref))
+        # Slack where it will be replaced keeps the centroidal plan sound on either side.
+        ref = tracked.plan(step, kin_ref, state, np.where(hard, 1.0, np.inf))
+        ref = ref._replace(assist=np.full(len(hard), np.inf))
+        costs = np.where(able, assist.where_impossible(tracked.body, kin_ref, ref), np.inf)
         tracked.adopt(step, ref)
+        plans = []
+        if reviser:
+            if opening.whole[0]:
+                tracked.paste(step, opening)
+            for start, end in self._spans(reviser, step, ref, hard | np.isfinite(costs)):
+                pinned = end < stop
+                planned = yield from reviser.refine(start, end, pinned)
+                if planned is None:
+                    continue
+                rows = slice(start - step, start - step + len(planned.unmet))
+                impossible = reviser.impossible(start, planned) & able[rows]
+                if DEBUG: print("span", start, end, impossible.mean(), planned.unmet.max())
+                if self.settings.assist == "auto" and impossible.any():
+                    costs[rows] = np.where(impossible | hard[rows], assist.HOLDING_COST, costs[rows])
+                else:
+                    costs[rows] = np.inf
+                    plans.append((start, planned.ref, pinned))
+        if self.settings.assist == "auto" and np.isfinite(costs).any():
+            slack = np.where(hard, 1.0, costs)
+            ref = tracked.plan(step, kin_ref, state, slack, presets.load("tracking")["assisted"])
+            tracked.adopt(step, ref._replace(assist=costs))
+        for start, ref, pinned in plans:
+            assert reviser
+            reviser.adopt(start, ref, pinned)
+
+    def _spans(
+        self, reviser: Reviser, step: int, ref: Reference, hard: np.ndarray
+    ) -> list[tuple[int, int]]:
+        """The stretches of a centroidal plan from `step` that the whole body is to plan again."""
+        table = presets.load("tracking")["revision"]
+        bent, shifted = (signals.smooth(x, 1.0, order=1) for x in reviser.strays(step, ref))
+        if self.effort["corrections"]:
+            hard = hard | (bent > table["bent_m"]) | (shifted > table["shifted_m"])
+        hard = hard & (self.tracked.actor.strength[step : step + len(hard)].min(1) == 1)
+        hard = maximum_filter1d(hard, 2 * round(table["margin_s"] * RATE_HZ) + 1)
+        hard = binary_closing(np.pad(hard, CHUNK, constant_values=True), np.ones(CHUNK // 2))[CHUNK:-CHUNK] & hard.any()
+        return [(step + start, step + stop) for start, stop in signals.runs(hard)]
 
     def _onset(self, level: float) -> int:
         """The last step, that may still change, with a tracking error below `level`."""
@@ -114,6 +163,12 @@ class RecoverySupervisor:
         if able and after_push and self.detours_left:
             self.detours_left -= 1
             yield from self._detour(onset, rng)
+        elif affordable and self.reviser and not after_push and not self.detours and (near := sum(abs(step - x) < RATE_HZ // 2 for x in self._corrections)) < effort["corrections"]:
+            self._corrections.append(step)
+            changed = yield from self.reviser.correct(onset, near, rng)
+            self.watch_from = step + 12 if changed and not lost else step + CHUNK // 2
+            if lost and not changed:
+                timeline.step = max(step - 1, timeline.earliest)
         elif affordable and (not lost or tries < effort["retries"]):
             self.failures += [step] if lost else []
             yield from self._search(onset, 1 + tries if lost else 0, rng)
@@ -170,3 +225,5 @@ class RecoverySupervisor:
         if timeline.steps - start > recovery.TRIAL + RATE_HZ // 2:
             tracked.planned = start + recovery.TRIAL
         timeline.earliest, self.watch_from, self.detours = start, start + 30, self.detours + 1
+
+DEBUG = False

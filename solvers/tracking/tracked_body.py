@@ -20,7 +20,7 @@ class TrackedBody:
     """The part of body number `index` in a timeline.
 
     Attributes:
-        ref: Valid before row `planned`.
+        ref: Final before row `planned`, and filled in before row `known`.
         pushes: (T, L, 3) its share of the timeline's.
         errors, tracking_errors: Its share of the timeline's trace.
     """
@@ -30,6 +30,7 @@ class TrackedBody:
     ) -> None:
         self.timeline, self.index, self.actor, self.body = timeline, index, actor, actor.body
         self.kin_ref, self.ref, self.planned = kin_ref, timeline.refs[index], 0
+        self.known = 0
         self.indices = timeline.controllers[0].body_controllers[index].indices
         self.pushes = timeline.pushes[:, self.indices.links]
         self.errors = timeline.trace.errors[:, index]
@@ -48,11 +49,15 @@ class TrackedBody:
         ref = make_reference(self.body, kin_ref, state, self.pushes[rows], assist, costs)
         return ref._replace(strength=self.actor.strength[rows])
 
+    def paste(self, step: int, ref: Reference) -> None:
+        """Overwrite some rows of the reference, from `step` on."""
+        for ours, theirs in zip(self.ref, ref, strict=True):
+            ours[step : step + len(theirs)] = theirs
+
     def adopt(self, step: int, ref: Reference) -> None:
         """Use a new plan from `step` on."""
-        stop = step + len(ref.qpos)
-        for ours, theirs in zip(self.ref, ref, strict=True):
-            ours[step:stop] = theirs
+        self.paste(step, ref)
+        self.known = stop = step + len(ref.qpos)
         self.planned = stop if stop == self.timeline.steps else stop - OVERLAP
 
     def replan(

@@ -25,6 +25,7 @@ from ..settings import Settings
 from .centroidal import FEET
 from .link_balance import LinkBalance
 from .prop_prediction import predict_props
+from .revision import Reviser
 from .supervisor import CHUNK, MEMORY, RecoverySupervisor
 from .timeline import Timeline
 from .tracked_body import TrackedBody
@@ -69,12 +70,13 @@ def _track(
     path = np.vstack([visited, *(kin_ref.poses.places[::10, 0] for kin_ref in kin_refs)])
     xml = model_xml([(actor.body, actor.source) for actor in actors], scene.ground, path)
     timeline = Timeline(scene, model := mujoco.MjModel.from_xml_string(xml))
-    supervisors = [
-        RecoverySupervisor(TrackedBody(timeline, index, actor, kin_ref), settings)
-        for index, (actor, kin_ref) in enumerate(zip(actors, kin_refs, strict=True))
-    ]
-    for supervisor in supervisors:
-        supervisor.extend(scene.steps * three_link)
+    revisable = not (three_link or scheduler or any(x.moves for x in scene.ground.solids))
+    supervisors = []
+    for index, (actor, kin_ref) in enumerate(zip(actors, kin_refs, strict=True)):
+        tracked = TrackedBody(timeline, index, actor, kin_ref)
+        reviser = Reviser(tracked, scene.ground) if revisable else None
+        supervisors.append(RecoverySupervisor(tracked, settings, reviser))
+        yield from supervisors[-1].extend(scene.steps * three_link)
     trace, controller = timeline.trace, timeline.controllers[0]
     states = [(ref.qpos[0], ref.qvel[0]) for ref in timeline.refs]
     trace.qpos[0], trace.qvel[0] = controller.world.opening(states)
@@ -121,7 +123,7 @@ def _kinematic_references(scene: Scene) -> list[KinematicReference]:
     ]
     expected = predict_props(scene, kin_refs)
     return [
-        lay(x.body, kin_ref, expected) for x, kin_ref in zip(scene.actors, kin_refs, strict=True)
+        lay(x.body, kin_ref, expected.unsupported) for x, kin_ref in zip(scene.actors, kin_refs, strict=True)
     ]
 
 
@@ -177,7 +179,7 @@ def _run(
         for supervisor in supervisors:
             while timeline.step + 1 >= supervisor.tracked.planned:
                 yield timeline.progress("Planning")
-                supervisor.extend()
+                yield from supervisor.extend()
         start, limits = timeline.step, [supervisor.limit() for supervisor in supervisors]
         stop = min((start // CHUNK + 1) * CHUNK + 1, *(x.tracked.planned for x in supervisors))
         stop = min(stop, last + 1) if exact else stop
@@ -193,7 +195,7 @@ def _run(
                 needed = min(timeline.step + 2 * RATE_HZ, timeline.steps)
                 for other in supervisors:  # the others need plans for as long as a trial may run
                     while other is not supervisor and other.tracked.planned < needed:
-                        other.extend()
+                        yield from other.extend()
                 yield from supervisor.recover(limit)
                 break
         yield timeline.progress("Simulating")

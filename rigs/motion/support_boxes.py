@@ -1,0 +1,87 @@
+"""Put boxes under what a motion rests on, clear of wherever the body passes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..body.model import Body
+from ..body.poses import Poses, balls_of
+from ..math import quat
+from ..scene.ground import Ground, Solid
+from .supports import Rest
+
+_SAME_LEVEL_M, _ADJOINING_M, _SERVED_M = 0.035, 0.45, 0.06
+_BORDER_M, _CORE_M, _PASSING_M = 0.03, 0.012, 0.012
+_THINNEST_M = 0.03
+_SUNK_M = {"foot": 0.02, "hand": 0.04, "seat": 0.045}  # a part that is no deeper rests on the top
+_LABELS = {"foot": "Step", "hand": "Handhold", "seat": "Seat"}
+_CORNERS = np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
+_QUADS = np.array(
+    [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)]
+)
+
+
+def supported(
+    ground: Ground, rests: list[Rest], body: Body, poses: Poses, floor: float
+) -> tuple[list[int], list[Solid]]:
+    """The indices of the solids that already serve some of the rests, and boxes for the others."""
+    serving, groups = set(), []
+    for rest in rests:
+        probe = np.append(rest.core.mean(0), rest.height + _SERVED_M * body.size)
+        height, owner = replace(ground, height=-np.inf).under(probe, 0)
+        if owner >= 0 and height > rest.height - _SERVED_M * body.size:
+            serving.add(int(owner))
+            continue
+        near = [x for x in groups if any(_adjoin(rest, other, body.size) for other in x)]
+        groups = [x for x in groups if not any(x is y for y in near)]
+        groups.append([*(other for group in near for other in group), rest])
+    links, centres, radii = balls_of(body)
+    points = poses.points(links.tolist(), centres)
+    balls = np.dstack([points, np.tile(radii, (len(points), 1))]).reshape(-1, 4)
+    groups.sort(key=lambda group: min(rest.start for rest in group))
+    return sorted(serving), [_box(group, balls, floor, body.size) for group in groups]
+
+
+def _adjoin(a: Rest, b: Rest, size: float) -> bool:
+    apart = quat.norm(a.core.mean(0) - b.core.mean(0))
+    level = abs(a.height - b.height) < _SAME_LEVEL_M * size * (1 + (apart < _ADJOINING_M * size / 2))
+    return a.kind == b.kind and level and bool(apart < _ADJOINING_M * size)
+
+
+def _box(rests: list[Rest], balls: np.ndarray, floor: float, size: float) -> Solid:
+    """A box from the floor up to some rests, cut back from the body's `balls` (N, 4).
+
+    Its underside is raised over any that pass beneath. For each other one, in turn, the side is
+    moved in that loses the least area; but the rests' cores always stay on it.
+    """
+    longest = max(rests, key=lambda rest: rest.stop - rest.start)
+    top = float(np.average([x.height for x in rests], weights=[x.stop - x.start for x in rests]))
+    yaw = np.arctan2(*longest.heading[::-1])
+    axes = np.array([[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]])
+    axes = np.vstack([axes, -axes])  # each side lies at some distance along one of these
+    sides, least = (
+        (np.vstack([getattr(rest, name) for rest in rests]) @ axes.T).max(0) + border * size
+        for name, border in (("outline", _BORDER_M), ("core", _CORE_M))
+    )
+    balls = balls[balls[:, 2] - balls[:, 3] < top - _SUNK_M[longest.kind] * size]
+    above = np.maximum(balls[:, 2] - top, 0)
+    widths = np.sqrt(np.maximum(balls[:, 3] ** 2 - above**2, 0)) + _PASSING_M * size
+    nearest = balls[:, :2] @ axes.T - widths[:, None]
+    beneath = balls[:, 2] + balls[:, 3] + _PASSING_M * size < top - _THINNEST_M * size
+    blocking = nearest[(nearest < sides).all(1) & ~beneath]
+    while len(blocking):
+        losses = (sides - blocking) * np.tile((sides[:2] + sides[2:])[::-1], 2)
+        losses += 10 * np.maximum(least - blocking, 0)
+        worst = losses.min(1).argmax()
+        side = losses[worst].argmin()
+        sides[side] = max(blocking[worst, side], least[side])
+        blocking = np.delete(blocking, worst, axis=0)
+        blocking = blocking[((blocking < sides) & (sides > least)).any(1) & (blocking < sides).all(1)]
+    under = balls[(nearest < sides).all(1) & beneath]
+    bottom = max([floor, *(under[:, 2] + under[:, 3] + _PASSING_M * size)])
+    half = np.append(sides[:2] + sides[2:], top - bottom) / 2
+    centre = np.append((sides[:2] - sides[2:]) / 2 @ axes[:2], (top + bottom) / 2 - floor)
+    triangles = np.vstack([_QUADS[:, :3], _QUADS[:, [0, 2, 3]]])
+    turn = quat.about(quat.UP, yaw)
+    name = _LABELS[longest.kind]
+    return Solid(name, _CORNERS * half, triangles, centre[None], turn[None], support=True)

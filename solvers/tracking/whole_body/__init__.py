@@ -1,0 +1,1 @@
+"""Plan momentum, poses and contacts together, where the centroidal plan is not enough."""
