@@ -15,7 +15,7 @@ from ..solvers.settings import Settings
 from ..solvers.take import PHYSICS, Take
 from .bake import checking, writer
 from .bake.outcome import Outcome, outcome_of
-from .blender import actions, channels, choosing, properties, stored, takes
+from .blender import actions, channels, choosing, properties, stored, supports, takes
 from .read import cautions, surroundings
 from .read.reader import BlenderReader
 from .report import Report
@@ -87,6 +87,9 @@ def run(
             takes.keep_blending(outcomes[0].baked[0].action, blending)
         for outcome in outcomes:
             outcome.keep(scene)
+        if outcome.take.has_body:
+            character = outcome.characters[0]
+            supports.show(scene, armature, character.supports, character.motion.sim_frame)
         if settings.length or not method.follows_source:
             scene.frame_end = max(scene.frame_end, outcome.report.frame_end)
     return outcome

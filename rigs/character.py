@@ -6,7 +6,6 @@ import numpy as np
 
 from .. import presets
 from ..errors import PoiseError
-from .body import poses
 from .body.figure import Figure, find_figure
 from .body.mesh_fit import fit_to_skin
 from .body.model import Body
@@ -14,8 +13,7 @@ from .body.overrides import loaded, unused, with_overrides
 from .math import quat, signals
 from .motion import cycles
 from .motion.cycles import Cycle
-from .motion.support_boxes import supported
-from .motion.supports import Finder, find_rests
+from .motion.support_boxes import Supported, supported
 from .scene.ground import Ground, Solid, place_collider
 from .scene.inputs import Collider, Extras
 from .scene.level import dismount, flatten
@@ -24,7 +22,6 @@ from .skeleton.setup import Setup
 from .skeleton.sim_frame import Motion, SimFrame
 
 _SETTLE_S, _RUN_ON_S = 2.5, 1.5  # of a loop, simulated before and after its take
-_LOOKS_PER_S = 60  # in the search for supports
 
 
 @dataclass(frozen=True)
@@ -97,7 +94,7 @@ def prepare(
     alone: bool = True,
     beside: Character | None = None,
     sim_frame: SimFrame | None = None,
-    seated: bool = False,
+    find_supports: bool = False,
 ) -> Character:
     """Find the parts, scale, up axis, floor and cycle of `source`, and build its body.
 
@@ -111,7 +108,7 @@ def prepare(
         alone: Whether it is the only character.
         beside: Another character, whose simulation frame, ground and frames this one shares.
         sim_frame: The simulation's frame, if it is known.
-        seated: Whether to look for what the clip rests on, and add it if `setup.supports` allows.
+        find_supports: Whether to look for what the clip rests on above the floor.
     """
     setup, extras = setup or Setup(), extras or Extras()
     sim_frame = beside.motion.sim_frame if beside else sim_frame
@@ -131,10 +128,15 @@ def prepare(
     floor, unloaded = figure.build(source_level, setup.mass)
     if extras.skin:
         unloaded = fit_to_skin(unloaded, extras.skin, clip, motion, setup.mass)
-    boxes: tuple[Solid, ...] = ()
-    stays = not (cycle and count > len(motion.heads) and quat.norm(cycle.stride) > 0.2 * size)
-    if seated and figure.roles and source_level is motion and stays and not (beside or setup.slope):
-        floor, colliders, boxes = _supported(figure, unloaded, floor, colliders, ground, setup)
+    found = Supported(floor, (), ())
+    travels = cycle and count > len(motion.heads) and quat.norm(cycle.stride) > 0.2 * size
+    if find_supports and source_level is motion and not (travels or beside or setup.slope):
+        found = supported(figure, unloaded, floor, ground, adding=setup.supports == "auto")
+    floor, boxes, bare = found.floor, found.boxes, bare and not found.boxes
+    colliders = tuple(
+        replace(x, support=True) if i in found.serving else x for i, x in enumerate(colliders)
+    )
+    notes += found.notes
     under = _ground(colliders, motion.on_floor(floor).sim_frame, clip, 2).supports
     under = Ground(under.solids + boxes)
     unloaded = figure.with_rests(unloaded, source_level.on_floor(floor), under)
@@ -188,30 +190,6 @@ def prepare(
         extras=extras,
         notes=tuple(notes),
     )
-
-
-def _supported(
-    figure: Figure,
-    body: Body,
-    floor: float,
-    colliders: tuple[Collider, ...],
-    ground: Ground,
-    setup: Setup,
-) -> tuple[float, tuple[Collider, ...], tuple[Solid, ...]]:
-    """The floor's height; the colliders, marked where the clip rests on them; and boxes to add."""
-    motion = figure.motion
-    stride = max(round(motion.fps / _LOOKS_PER_S), 1)
-    if len(motion.heads) < 4 * stride or any(solid.moves for solid in ground.solids):
-        return floor, colliders, ()
-    moving = poses.on_bones(body, motion, np.arange(0, len(motion.heads), stride))
-    lower, rests = find_rests(Finder(body, moving, motion.fps / stride), body.size, floor)
-    if not rests or cycles.treadmill(motion, figure.joints[0], figure.feet, body.size).any():
-        return floor, colliders, ()
-    serving, boxes = supported(ground, rests, body, moving, lower)
-    if setup.supports == "off" and not serving:
-        return floor, colliders, ()
-    marked = tuple(replace(x, support=x.support or i in serving) for i, x in enumerate(colliders))
-    return lower, marked, tuple(boxes) if setup.supports == "auto" else ()
 
 
 def _ground(colliders: tuple[Collider, ...], sim_frame: SimFrame, clip: Clip, count: int) -> Ground:

@@ -42,6 +42,7 @@ _GROUPS = {
         "seed",
         "colliders",
         "slope",
+        "supports",
         "pushes",
         "strength",
     ),

@@ -14,7 +14,7 @@ from ...errors import PoiseError
 from ...progress import Steps
 from ...rigs import skin
 from ...rigs.math import quat
-from ...rigs.samples import fish, mannequin, props
+from ...rigs.samples import fish, mannequin, props, skills
 from ...rigs.scene.ground import Ground
 from ...rigs.skeleton.sim_frame import SimFrame
 from ...solvers import registry, unused
@@ -38,6 +38,9 @@ _CLIPS = {
     "walk": ("Mannequin", mannequin.walk),
     "stand": ("Mannequin", mannequin.stand),
     "jump": ("Mannequin", mannequin.jump_poses),
+    "backflip": ("Mannequin", skills.backflip),
+    "roll": ("Mannequin", skills.roll),
+    "sit": ("Mannequin", skills.sit),
     "glide": ("Fish", fish.glide),
     "lamp": ("Lamp", props.lamp),
     "broom": ("Broom", props.broom),

@@ -12,7 +12,7 @@ from ...progress import Progress, Steps
 from ...rigs.math import quat
 from ...rigs.scene.inputs import Arrow, Collider, Extras, Keyed, Load
 from ...rigs.skeleton.setup import REGIONS
-from ..blender import actions, evaluation, meshes, properties, stored
+from ..blender import actions, evaluation, meshes, properties, stored, supports
 
 _SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
 
@@ -27,13 +27,13 @@ class Cast:
 
 
 def find_cast(scene: bpy.types.Scene, armature: bpy.types.Object, collection: str) -> Cast:
-    """The armature, what is in its collider collection, and the pushes on any of the characters."""
+    """The armature, its colliders and edited supports, and the pushes on any of the characters."""
     found = bpy.data.collections.get(collection or stored.DEFAULT_COLLIDERS)
     if found is None and collection:
         names = ", ".join(bpy.data.collections.keys()) or "there are none"
         raise PoiseError(f"There is no collection '{collection}'. Name one of the file's: {names}.")
-    inside = list(set(found.all_objects) & set(scene.objects)) if found else []
-    inside.sort(key=lambda each: (each.name, each.name_full))
+    chosen = {*(found.all_objects if found else ()), *supports.edited(scene, armature)}
+    inside = sorted(chosen & set(scene.objects), key=lambda each: (each.name, each.name_full))
     armatures = [armature, *(x for x in inside if x.type == "ARMATURE" and x != armature)]
     solids = [x for x in inside if x.type in _SOLID_TYPES and not _owner(x, armatures)]
     arrows = [
@@ -162,6 +162,7 @@ def _collider(
         "XYZ".find(hinge) if mass else -1,
         release,
         bounce,
+        supports.is_support(solid) and not (mass or moves),
     )
 
 

@@ -138,7 +138,7 @@ class POISE_PT_settings(Section):
 class POISE_PT_scene(Section):
     """What the character meets."""
 
-    bl_label, shown = "Scene", ("slope",)
+    bl_label, shown = "Scene", ("slope", "supports")
     bl_options = set()
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:

@@ -12,7 +12,7 @@ Values = dict[str, float]
 """Constants by their dotted names, such as "qp.style.pelvis"."""
 
 _RANGE = 100.0  # the most that a constant is multiplied or divided by
-_SHARES = ("flight_load", "friction", "margin", "soft", "speed_share", "stretch")
+_SHARES = ("flight_load", "friction", "margin", "soft", "speed_share", "strength", "stretch")
 _HIGHEST_HZ = 50.0  # below the controller's Nyquist frequency
 _MOST_PASSES = 4
 _HEADER = re.compile(r"\[([\w.]+)\]")

@@ -87,23 +87,23 @@ def measure(character: Character, take: poses.Poses, gave_up: bool) -> Figures:
     theirs = signals.sample(source.heads[:, [body.links[i].bone for i in links]], frames)
     errors = ours - theirs
     pose = quat.norm(errors - errors[:, :1]).mean(1)
-    acceleration, wanted = _acceleration(ours), _acceleration(theirs)
+    acceleration, wanted = acceleration(ours), acceleration(theirs)
     return Figures(
         fell=float(gave_up or pose.max() > _FALLEN_M * body.size),
         pose_mm=1000 * float(pose.mean()),
         world_mm=1000 * float(quat.norm(errors).mean()),
-        slide_mm_per_s=1000 * _slide(body, take),
+        slide_mm_per_s=1000 * slide(body, take),
         roughness=max(acceleration - wanted, 0) / (wanted + 1),
     )
 
 
-def _acceleration(points: np.ndarray) -> float:
+def acceleration(points: np.ndarray) -> float:
     """The mean magnitude, in m/s², of the second differences of `points` (T, N, 3) at 30 Hz."""
     seen = points[:: signals.RATE_HZ // _VIEW_HZ]
     return float(quat.norm(np.diff(seen, 2, axis=0)).mean()) * _VIEW_HZ**2
 
 
-def _slide(body: Body, take: poses.Poses) -> float:
+def slide(body: Body, take: poses.Poses) -> float:
     """The mean horizontal speed, in m/s, of the contact spheres' material points on the floor.
 
     A sphere that rolls does not slide.

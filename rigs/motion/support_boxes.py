@@ -1,27 +1,68 @@
 """Put boxes under what a motion rests on, clear of wherever the body passes."""
 
-from dataclasses import replace
+from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..body.figure import Figure
 from ..body.model import Body
-from ..body.poses import Poses, balls_of
+from ..body.poses import Poses, balls_of, on_bones
 from ..math import quat
 from ..scene.ground import Ground, Solid
-from .supports import Rest
+from ..skeleton.clip import ClipNote
+from .cycles import treadmill
+from .supports import Finder, Rest, find_rests
 
+_LOOKS_PER_S = 60
 _SAME_LEVEL_M, _ADJOINING_M, _SERVED_M = 0.035, 0.45, 0.06
 _BORDER_M, _CORE_M, _PASSING_M = 0.03, 0.012, 0.012
 _THINNEST_M = 0.03
 _SUNK_M = {"foot": 0.02, "hand": 0.04, "seat": 0.045}  # a part that is no deeper rests on the top
 _LABELS = {"foot": "Step", "hand": "Handhold", "seat": "Seat"}
 _CORNERS = np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
-_QUADS = np.array(
+QUADS = np.array(
     [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)]
 )
+"""The faces of a support, by the indices of its vertices."""
 
 
-def supported(
+@dataclass(frozen=True)
+class Supported:
+    """The `floor`'s height, the indices of the solids `serving` as supports, and `boxes` to add."""
+
+    floor: float
+    serving: tuple[int, ...]
+    boxes: tuple[Solid, ...]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was added, for the user."""
+        counts = Counter(box.name.lower() for box in self.boxes)
+        added = ", ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items())
+        note = (
+            f"The clip rests on things that the scene lacks, so supports were added: {added}. "
+            "Edit them to fit your set, or set Supports to Off."
+        )
+        return [ClipNote(note)] if counts else []
+
+
+def supported(figure: Figure, body: Body, floor: float, ground: Ground, adding: bool) -> Supported:
+    """What a biped's motion rests on above the `floor`. The boxes stand on a floor at zero."""
+    motion, nothing = figure.motion, Supported(floor, (), ())
+    stride = max(round(motion.fps / _LOOKS_PER_S), 1)
+    moving_ground = any(solid.moves and solid.walkable for solid in ground.solids)
+    if not figure.roles or len(motion.heads) < 4 * stride or moving_ground:
+        return nothing
+    poses = on_bones(body, motion, np.arange(0, len(motion.heads), stride))
+    lower, rests = find_rests(Finder(body, poses, motion.fps / stride), body.size, floor)
+    if not rests or treadmill(motion, figure.joints[0], figure.feet, body.size).any():
+        return nothing
+    serving, boxes = _boxes(ground, rests, body, poses, lower)
+    return Supported(lower, tuple(serving), tuple(boxes) * adding) if adding or serving else nothing
+
+
+def _boxes(
     ground: Ground, rests: list[Rest], body: Body, poses: Poses, floor: float
 ) -> tuple[list[int], list[Solid]]:
     """The indices of the solids that already serve some of the rests, and boxes for the others."""
@@ -81,7 +122,7 @@ def _box(rests: list[Rest], balls: np.ndarray, floor: float, size: float) -> Sol
     bottom = max([floor, *(under[:, 2] + under[:, 3] + _PASSING_M * size)])
     half = np.append(sides[:2] + sides[2:], top - bottom) / 2
     centre = np.append((sides[:2] - sides[2:]) / 2 @ axes[:2], (top + bottom) / 2 - floor)
-    triangles = np.vstack([_QUADS[:, :3], _QUADS[:, [0, 2, 3]]])
+    triangles = np.vstack([QUADS[:, :3], QUADS[:, [0, 2, 3]]])
     turn = quat.about(quat.UP, yaw)
     name = _LABELS[longest.kind]
     return Solid(name, _CORNERS * half, triangles, centre[None], turn[None], support=True)

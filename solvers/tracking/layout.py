@@ -153,7 +153,9 @@ class QpGains(NamedTuple):
     angular: float
     yaw: float
     planted: float
+    reaching: float
     swinging: float
+    unplanned_m: float
     effort: float
     touch_m: float
 

@@ -55,7 +55,7 @@ def balance(
     """Run the LQR: set `in_contact` and the wanted `wrench`, and move the swinging feet.
 
     A sphere is in contact if it is planted now or in EARLY steps, and is within `touch_m` of the
-    ground now or in half a step. With u = K·(x − target_offset), the wrench is the planned one
+    ground now or in half a step; or if it lies there, and is not about to be lifted. With u = K·(x − target_offset), the wrench is the planned one
     plus u's first six entries. The other four are the new velocities of the feet's offsets.
 
     Assist can steer the body directly, even in the air. Where it is allowed, the wrench is
@@ -73,7 +73,9 @@ def balance(
         )
         soon = min(row + EARLY, len(ref.planted) - 1)
         planted = ref.planted[row, sphere] or ref.planted[soon, sphere]
-        work.in_contact[sphere] = planted and clearance < gains.touch_m
+        height = ref.spheres[soon, sphere, POS + 2] - ref.ground[soon, sphere]
+        lying = clearance < 0 and 0 < height < gains.unplanned_m
+        work.in_contact[sphere] = lying or (planted and clearance < gains.touch_m)
     for limb in range(len(offsets)):
         count, x, y = 0, 0.0, 0.0
         for sphere in range(len(constants.spheres)):
@@ -184,8 +186,8 @@ def steer_spheres(
         a = p̈* + k·clip(p* − p, ±0.1 m) + 2√k·(ṗ* − ṗ)
 
     and k is `gains.foot_stiffness`. w is `gains.planted` in contact. Otherwise it is
-    `gains.swinging`, times `ref.pull` unless the sphere is planted. The target p* is the
-    reference's, but for these changes:
+    `gains.reaching` if the sphere is planted, or else `gains.swinging` times `ref.pull`. The
+    target p* is the reference's, but for these changes:
 
     - In Z, a sphere that is planted or in contact moves with the ground. If it is above the
       ground, and does not overhang an edge that its limb stands on, it aims just below it.
@@ -206,11 +208,9 @@ def steer_spheres(
             early = early and not (constants.spheres[sphere, LIMB] == limb and ref.planted[row, sphere])
         carried = min(max(lowest / (0.35 * constants.size), 0.0), 1.0) ** 2
         for sphere in range(len(constants.spheres)):
-            weight = (
-                gains.planted
-                if work.in_contact[sphere]
-                else gains.swinging * max(ref.pull[row, sphere], 1.0 * ref.planted[row, sphere])
-            )
+            weight = gains.swinging * ref.pull[row, sphere]
+            if work.in_contact[sphere] or ref.planted[row, sphere]:
+                weight = gains.planted if work.in_contact[sphere] else gains.reaching
             if constants.spheres[sphere, LIMB] != limb or weight == 0.0:
                 continue
             for i in range(3):

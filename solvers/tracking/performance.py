@@ -35,7 +35,7 @@ def fit_cast(request: Request, any_tree: bool = False) -> list[Character]:
         any_tree=any_tree,
         pushed=bool(request.pushes),
         alone=not others,
-        seated=not any_tree,
+        find_supports=not any_tree,
     )
     characters = [first]
     for clip, settings, extras in others:
@@ -78,10 +78,11 @@ def perform(
         assist = record.applied[:, indices.dofs][:, :6]
         takes.append(compared(take, assist, gave_up=rollout.fell and not number))
     ours, *others = takes
+    supports = len(first.supports) + sum(x.support for x in request.colliders)
     return replace(
         ours,
         record=record,
-        figures={**ours.figures, **rollout.figures, "supports": len(first.supports)},
+        figures={**ours.figures, **rollout.figures, "supports": supports},
         notes=[*ours.notes, *rollout.notes],
         others=others,
         props=_prop_motions(first, record, request),

@@ -1,17 +1,16 @@
 """Keep one body on its reference: plan ahead of it, and choose how it recovers from an error."""
 
 import numpy as np
-from scipy.ndimage import binary_closing, maximum_filter1d
 
 from ... import presets
 from ...progress import Steps
-from ...rigs.math import signals
 from ...rigs.math.signals import RATE_HZ
 from ..physics.limp import Fall
 from ..settings import Settings
 from . import assist, recovery
 from .controller import FALLEN
-from .layout import Reference
+from .correction import correct
+from .planning import Planner
 from .revision import Reviser
 from .search import look_ahead
 from .tracked_body import WINDOW, TrackedBody
@@ -20,10 +19,9 @@ CHUNK = 60
 """Steps between two reports of progress."""
 MEMORY = 3 * RATE_HZ
 """The tracker never goes back further than this."""
-_KEPT = 8  # steps of a whole-body plan from which the next window goes on
 _REACTION = 10  # steps from the start of a push to the first change of footwork
 _GIVE_UP_M = 0.15  # a fall starts from the last step with less tracking error than this
-_WEAK = 0.7  # a strength below this in the legs or trunk rules out recovery
+_SETTLING = 12  # steps after a corrected error in which only a lost body is looked into
 
 
 class RecoverySupervisor:
@@ -35,7 +33,7 @@ class RecoverySupervisor:
     """
 
     def __init__(self, tracked: TrackedBody, settings: Settings, reviser: Reviser | None) -> None:
-        self.reviser, self._corrections = reviser, []
+        self.planner = Planner(tracked, settings, reviser)
         self.tracked, self.timeline, self.settings = tracked, tracked.timeline, settings
         self.table = presets.load("tracking")["search"]
         self.effort = presets.load("tracking")["quality"][settings.quality]
@@ -44,11 +42,9 @@ class RecoverySupervisor:
         self.detours = self.detours_left = self.watch_from = 0
         self.failures: list[int] = []
         self._rescues: list[int] = []
+        self._corrections: list[int] = []
         self.pushed = -MEMORY  # the last step of the latest push
         self.endure_until = 0  # before this step, only a true fall counts as lost
-        body = tracked.body
-        self._load_bearing = [i for i, link in enumerate(body.links) if link.part == "spine"]
-        self._load_bearing += [leg.upper for leg in body.legs]
 
     def expect(self, pushed: int) -> None:
         """Be ready to catch a push that began at `timeline.earliest` and ends at step `pushed`."""
@@ -56,9 +52,7 @@ class RecoverySupervisor:
 
     def weak(self, step: int, since: int) -> bool:
         """Whether the user has taken the strength from its legs or trunk between two steps."""
-        return bool(
-            self.tracked.actor.strength[max(since, 0) : step + 1, self._load_bearing].min() < _WEAK
-        )
+        return bool(self.tracked.weak[max(since, 0) : step + 1].any())
 
     def limit(self) -> float:
         """The tracking error at which to stop and recover; higher for a while after a recovery."""
@@ -69,66 +63,15 @@ class RecoverySupervisor:
         return FALLEN if enduring else self.table["lost_m"]
 
     def extend(self, window: int = 0) -> Steps[None]:
-        """Plan on from where the last plan ends. Assist, if allowed, holds what defies physics."""
-        window = window or WINDOW
-        tracked, step = self.tracked, max(self.tracked.planned - 1, 0)
-        if fallen := self.timeline.falls[tracked.index]:
-            # It needs no plan, unless it is never to fall after all.
+        """Plan on from where the last plan ends; after a detour, first back to the clip's path."""
+        tracked, window = self.tracked, window or WINDOW
+        step, fallen = max(tracked.planned - 1, 0), self.timeline.falls[tracked.index] is not None
+        if fallen:  # it needs no plan, unless it is never to fall after all
             window = min(window, 2 * MEMORY)
-        elif self.detours and recovery.return_to_path(tracked, step):
-            return
-        kin_ref = tracked.kin_ref.rows(step, step + window)
-        state = tracked.ref.planned[step] if tracked.planned else None
-        stop = step + len(kin_ref)
-        able = tracked.actor.strength[step:stop, self._load_bearing].min(1) >= _WEAK
-        reviser = None if fallen or self.detours else self.reviser
-        hard = np.zeros(len(kin_ref), bool)
-        if reviser:
-            hard = reviser.near_ground(step, stop)
-            hard[: CHUNK // 2] |= tracked.ref.whole[step]
-        opening = Reference(*(x[step : step + _KEPT].copy() for x in tracked.ref))
-        # Slack where it will be replaced keeps the centroidal plan sound on either side.
-        ref = tracked.plan(step, kin_ref, state, np.where(hard, 1.0, np.inf))
-        ref = ref._replace(assist=np.full(len(hard), np.inf))
-        costs = np.where(able, assist.where_impossible(tracked.body, kin_ref, ref), np.inf)
-        tracked.adopt(step, ref)
-        plans = []
-        if reviser:
-            if opening.whole[0]:
-                tracked.paste(step, opening)
-            for start, end in self._spans(reviser, step, ref, hard | np.isfinite(costs)):
-                pinned = end < stop
-                planned = yield from reviser.refine(start, end, pinned)
-                if planned is None:
-                    continue
-                rows = slice(start - step, start - step + len(planned.unmet))
-                impossible = reviser.impossible(start, planned) & able[rows]
-                if DEBUG: print("span", start, end, impossible.mean(), planned.unmet.max())
-                if self.settings.assist == "auto" and impossible.any():
-                    costs[rows] = np.where(impossible | hard[rows], assist.HOLDING_COST, costs[rows])
-                else:
-                    costs[rows] = np.inf
-                    plans.append((start, planned.ref, pinned))
-        if self.settings.assist == "auto" and np.isfinite(costs).any():
-            slack = np.where(hard, 1.0, costs)
-            ref = tracked.plan(step, kin_ref, state, slack, presets.load("tracking")["assisted"])
-            tracked.adopt(step, ref._replace(assist=costs))
-        for start, ref, pinned in plans:
-            assert reviser
-            reviser.adopt(start, ref, pinned)
-
-    def _spans(
-        self, reviser: Reviser, step: int, ref: Reference, hard: np.ndarray
-    ) -> list[tuple[int, int]]:
-        """The stretches of a centroidal plan from `step` that the whole body is to plan again."""
-        table = presets.load("tracking")["revision"]
-        bent, shifted = (signals.smooth(x, 1.0, order=1) for x in reviser.strays(step, ref))
-        if self.effort["corrections"]:
-            hard = hard | (bent > table["bent_m"]) | (shifted > table["shifted_m"])
-        hard = hard & (self.tracked.actor.strength[step : step + len(hard)].min(1) == 1)
-        hard = maximum_filter1d(hard, 2 * round(table["margin_s"] * RATE_HZ) + 1)
-        hard = binary_closing(np.pad(hard, CHUNK, constant_values=True), np.ones(CHUNK // 2))[CHUNK:-CHUNK] & hard.any()
-        return [(step + start, step + stop) for start, stop in signals.runs(hard)]
+        elif self.detours and not self.planner.hard[step : step + recovery.LENGTH].any():
+            if recovery.return_to_path(tracked, step):
+                return
+        yield from self.planner.extend(window, plain=fallen)
 
     def _onset(self, level: float) -> int:
         """The last step, that may still change, with a tracking error below `level`."""
@@ -140,8 +83,8 @@ class RecoverySupervisor:
     def recover(self, limit: float) -> Steps[None]:
         """Deal with a tracking error that has reached `limit` at the current step.
 
-        It takes the first of these that applies: a detour, after a push; the look-ahead search,
-        within its budget; and for a body that is lost, assist, going on as it is, or a fall.
+        It takes the first of these that applies: a detour, after a push; a correction and then the
+        look-ahead search, within their budget; and for a body that is lost, assist, going on as it is, or a fall.
         """
         tracked, timeline = self.tracked, self.timeline
         step, effort = timeline.step, self.effort
@@ -160,19 +103,18 @@ class RecoverySupervisor:
         affordable = able and not held and timeline.search_steps < budget
         after_push = step < self.pushed + 2 * RATE_HZ and timeline.steps - step > CHUNK // 2
         may_assist = able and self.settings.assist == "auto"
-        if able and after_push and self.detours_left:
+        reviser, on_feet = self.planner.reviser, not self.planner.on_floor(onset, step + RATE_HZ)
+        corrected = sum(abs(step - x) < RATE_HZ // 2 for x in self._corrections)
+        correctable = corrected < effort["corrections"] and not (after_push and on_feet)
+        if able and after_push and on_feet and self.detours_left:
             self.detours_left -= 1
             yield from self._detour(onset, rng)
-        elif affordable and self.reviser and not after_push and not self.detours and (near := sum(abs(step - x) < RATE_HZ // 2 for x in self._corrections)) < effort["corrections"]:
-            self._corrections.append(step)
-            changed = yield from self.reviser.correct(onset, near, rng)
-            self.watch_from = step + 12 if changed and not lost else step + CHUNK // 2
-            if lost and not changed:
-                timeline.step = max(step - 1, timeline.earliest)
+        elif affordable and reviser and correctable:
+            yield from self._correct(reviser, onset, corrected, lost, rng)
         elif affordable and (not lost or tries < effort["retries"]):
             self.failures += [step] if lost else []
             yield from self._search(onset, 1 + tries if lost else 0, rng)
-        elif lost and may_assist and (yield from assist.rescue(tracked, onset, step)):
+        elif lost and may_assist and (yield from assist.rescue(tracked, reviser, onset, step)):
             self.watch_from = timeline.step
             self._rescues.append(step)
         elif lost and able and not fallen:
@@ -193,6 +135,18 @@ class RecoverySupervisor:
             self.expect(int(impacts[-1]))
             self.detours_left *= affordable  # unlike pushes, impacts may come without end
             timeline.search_steps += self.detours_left * self.effort["footworks"] * recovery.TRIAL
+
+    def _correct(
+        self, reviser: Reviser, onset: int, boost: int, lost: bool, rng: np.random.Generator
+    ) -> Steps[None]:
+        """Plan again with the whole body. A lost body that this does not help is looked at again."""
+        step = self.timeline.step
+        self._corrections.append(step)
+        most_bent = self.table["lost_m"] if self.settings.assist == "auto" else np.inf
+        changed = yield from correct(reviser, onset, boost, most_bent, rng)
+        self.watch_from = step + (_SETTLING if changed and not lost else CHUNK // 2)
+        if lost and not changed:
+            self.timeline.step = max(step - 1, self.timeline.earliest)
 
     def _search(self, onset: int, boost: int, rng: np.random.Generator) -> Steps[None]:
         """Look ahead from before `onset`; each `boost` starts earlier and tries more."""
@@ -225,5 +179,3 @@ class RecoverySupervisor:
         if timeline.steps - start > recovery.TRIAL + RATE_HZ // 2:
             tracked.planned = start + recovery.TRIAL
         timeline.earliest, self.watch_from, self.detours = start, start + 30, self.detours + 1
-
-DEBUG = False

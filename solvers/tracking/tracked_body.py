@@ -14,6 +14,7 @@ WINDOW = 12 * RATE_HZ
 """Steps that are planned at once."""
 OVERLAP = RATE_HZ
 """Steps at a plan's end that only serve to prepare the ones before them, and are planned again."""
+_WEAK = 0.7  # a strength below this in the legs or trunk rules out recovery
 
 
 class TrackedBody:
@@ -22,6 +23,7 @@ class TrackedBody:
     Attributes:
         ref: Final before row `planned`, and filled in before row `known`.
         pushes: (T, L, 3) its share of the timeline's.
+        weak: (T,) whether the user has taken the strength from its legs or trunk.
         errors, tracking_errors: Its share of the timeline's trace.
     """
 
@@ -31,6 +33,9 @@ class TrackedBody:
         self.timeline, self.index, self.actor, self.body = timeline, index, actor, actor.body
         self.kin_ref, self.ref, self.planned = kin_ref, timeline.refs[index], 0
         self.known = 0
+        bearing = [i for i, link in enumerate(self.body.links) if link.part == "spine"]
+        bearing += [leg.upper for leg in self.body.legs]
+        self.weak = actor.strength[:, bearing].min(1) < _WEAK
         self.indices = timeline.controllers[0].body_controllers[index].indices
         self.pushes = timeline.pushes[:, self.indices.links]
         self.errors = timeline.trace.errors[:, index]
@@ -60,6 +65,12 @@ class TrackedBody:
         self.known = stop = step + len(ref.qpos)
         self.planned = stop if stop == self.timeline.steps else stop - OVERLAP
 
+    def checkpoint(self, step: int, replanned: bool = True) -> Trace:
+        """A copy of that row of the take. A new plan has the feet where they are, at no offset."""
+        start = Trace(*(array[step : step + 1].copy() for array in self.timeline.trace))
+        start.memory[:, self.index] *= not replanned
+        return start
+
     def replan(
         self,
         step: int,
@@ -68,10 +79,8 @@ class TrackedBody:
         costs: dict[str, float] | None = None,
     ) -> tuple[Trace, Reference]:
         """A checkpoint at `step`, and a plan for `kin_ref` from the body's true state there."""
-        start = Trace(*(array[step : step + 1].copy() for array in self.timeline.trace))
-        start.memory[:, self.index] = 0  # the new plan has the feet where they are
         state = self.ref.planned[step] + self.errors[step]
-        return start, self.plan(step, kin_ref, state, assist, costs)
+        return self.checkpoint(step), self.plan(step, kin_ref, state, assist, costs)
 
     def attempt(
         self, controller: Controller, start: Trace, ref: Reference, step: int, limit: float = FALLEN

@@ -3,22 +3,27 @@
 import mujoco
 import numpy as np
 
-from ...progress import Steps
+from ... import presets
+from ...progress import Progress, Steps, finish
 from ...rigs.body import poses
 from ...rigs.body.model import Body
 from ...rigs.character import prepare
 from ...rigs.motion.kinematic_reference import make_kinematic_reference
+from ...rigs.scene.ground import Ground
 from ..physics.mjcf import model_xml
 from ..runtime.compiling import compile_apart
-from . import plan, qp
+from . import qp
 from .controller import Controller
 from .layout import Reference
 from .reference import make_reference
+from .whole_body import forces
+from .whole_body import reference as whole_body
+from .whole_body.jacobians import Tree
 
 
 def warm_up() -> Steps[None]:
     """Fill the cache if it is empty."""
-    return compile_apart((plan.update_weights, _run_planner), (qp.apply, _run_controller))
+    return compile_apart((forces.whiten, _run_planner), (qp.apply, _run_controller))
 
 
 def _sample() -> tuple[Body, poses.Poses]:
@@ -31,6 +36,9 @@ def _sample() -> tuple[Body, poses.Poses]:
 def _run_planner() -> None:
     body, source = _sample()
     make_reference(body, make_kinematic_reference(body, source))
+    qpos, costs = poses.to_qpos(body, source), presets.load("tracking")["whole_body"]
+    stretch = whole_body.Stretch(qpos, qpos, (False, False), np.full(len(qpos), np.inf))
+    finish(whole_body.plan(Tree(body), stretch, Ground(), costs, Progress("Planning", 0.0)))
 
 
 def _run_controller() -> None:

@@ -1,4 +1,4 @@
-"""Keep a body out of the sides and undersides of boxes, which heights alone know nothing of."""
+"""Keep a body out of the sides and undersides of supports, which heights alone know nothing of."""
 
 from typing import NamedTuple
 
@@ -39,13 +39,13 @@ class Walls(NamedTuple):
 
 
 def walls_near(tree: Tree, poses: Poses, ground: Ground, room_m: float) -> Walls:
-    """The tangent planes of the ground's boxes, where the body's balls are near them.
+    """The tangent planes of the supports that are boxes, where the body's balls are near them.
 
     A ball keeps `room_m` from a side or an underside, and may touch a top.
     """
     links, centres, radii = balls_of(tree.body)
     rows = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0))]
-    boxes = [solid for solid in ground.solids if solid.is_box]
+    boxes = [solid for solid in ground.supports.solids if solid.is_box]
     points = poses.points(links.tolist(), centres) if boxes else np.zeros(0)
     for box in boxes:
         low, high = box.vertices.min(0), box.vertices.max(0)

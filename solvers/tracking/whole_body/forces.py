@@ -47,7 +47,7 @@ class Contacts(NamedTuple):
 
 
 class Motors(NamedTuple):
-    """The penalty p of each degree of freedom; all are of shape (V,)."""
+    """The penalty p of each degree of freedom: `stiff` (T, V), and the others (V,)."""
 
     limits: np.ndarray
     gentle: np.ndarray
@@ -83,18 +83,18 @@ def _add_outer(lower: np.ndarray, g: np.ndarray, scale: float) -> None:
 
 @helper
 def _dual(
-    contacts: Contacts, motors: Motors, prices: np.ndarray, edges: np.ndarray, needed: np.ndarray,
-    nu: np.ndarray, gradient: np.ndarray, weights: np.ndarray, slopes: np.ndarray,
+    contacts: Contacts, motors: Motors, t: int, prices: np.ndarray, edges: np.ndarray,
+    needed: np.ndarray, nu: np.ndarray, gradient: np.ndarray, weights: np.ndarray, slopes: np.ndarray,
 ) -> float:  # fmt: skip
     """The dual's value at `nu`. It sets the `gradient` (V,), and each edge's λ and dλ/dx."""
     value, s = 0.0, contacts.rounding
     for i in range(len(nu)):
         within = min(abs(nu[i]), motors.gentle[i] * motors.limits[i])
         beyond = abs(nu[i]) - within
-        torque = within / motors.gentle[i] + beyond / motors.stiff[i]
-        value += nu[i] * needed[i] - within**2 / (2 * motors.gentle[i])
-        value -= beyond * (motors.limits[i] + beyond / (2 * motors.stiff[i]))
-        gradient[i] = needed[i] - np.copysign(torque, nu[i])
+        torque = within / motors.gentle[i] + beyond / motors.stiff[t, i]
+        value += nu[i] * needed[t, i] - within**2 / (2 * motors.gentle[i])
+        value -= beyond * (motors.limits[i] + beyond / (2 * motors.stiff[t, i]))
+        gradient[i] = needed[t, i] - np.copysign(torque, nu[i])
     for edge in range(len(edges)):
         x = -prices[edge]
         for i in range(len(nu)):
@@ -112,13 +112,13 @@ def _dual(
 
 @helper
 def _compliance(
-    motors: Motors, nu: np.ndarray, edges: np.ndarray, slopes: np.ndarray, lower: np.ndarray
+    motors: Motors, t: int, nu: np.ndarray, edges: np.ndarray, slopes: np.ndarray, lower: np.ndarray
 ) -> None:
     """Set the lower triangle of diag(p*″) + Σ slope·g·gᵀ."""
     lower.fill(0.0)
     for i in range(len(nu)):
         within = abs(nu[i]) < motors.gentle[i] * motors.limits[i]
-        lower[i, i] = 1 / (motors.gentle[i] if within else motors.stiff[i])
+        lower[i, i] = 1 / (motors.gentle[i] if within else motors.stiff[t, i])
     for edge in range(len(edges)):
         if slopes[edge] > 0:
             _add_outer(lower, edges[edge], slopes[edge])
@@ -143,9 +143,9 @@ def cheapest_forces(
         edges, nu = rows[: _gather(contacts, t, rows, owners)], duals[t]
         for edge in range(len(edges)):
             prices[edge] = contacts.prices[t, owners[edge]]
-        value = _dual(contacts, motors, prices, edges, needed[t], nu, gradient, weights, slopes)
+        value = _dual(contacts, motors, t, prices, edges, needed, nu, gradient, weights, slopes)
         for _ in range(_NEWTON_STEPS):
-            _compliance(motors, nu, edges, slopes, lower)
+            _compliance(motors, t, nu, edges, slopes, lower)
             cholesky(lower)
             for i in range(dofs):
                 step[i, 0], start[i] = gradient[i], nu[i]
@@ -156,7 +156,7 @@ def cheapest_forces(
             for _ in range(_HALVINGS):
                 for i in range(dofs):
                     nu[i] = start[i] + share * step[i, 0]
-                value = _dual(contacts, motors, prices, edges, needed[t], nu, gradient, weights, slopes)
+                value = _dual(contacts, motors, t, prices, edges, needed, nu, gradient, weights, slopes)
                 if value >= before + 0.1 * share * gain - 1e-12:
                     break
                 share *= 0.4
@@ -188,7 +188,7 @@ def whiten(
         for edge in range(len(edges)):
             weight, price = weights[t, owners[edge], edge % 4], contacts.prices[t, owners[edge]]
             slopes[edge] = weight / (contacts.effort * weight + price + caution)
-        _compliance(motors, duals[t], edges, slopes, lower)
+        _compliance(motors, t, duals[t], edges, slopes, lower)
         cholesky(lower)
         for i in range(dofs):
             for k in range(i):

@@ -25,6 +25,7 @@ from ....rigs.body import poses as kinematics
 from ....rigs.body.model import HIGH, LOW
 from ....rigs.body.poses import Poses
 from ....rigs.math import quat
+from ....rigs.math.signals import STEP_S
 from ...numerics.dense import SLOPE
 from ..layout import ROOT_DOFS
 from .banded import Model
@@ -87,10 +88,11 @@ class Iterate:
 
 
 class Problem:
-    """The cost of following `target` (T, nq), whose knots are `step_s` apart."""
+    """The cost of following `target` (T, nq), with help on the pelvis where `assisted` (T,)."""
 
-    def __init__(self, tree: Tree, target: np.ndarray, step_s: float, costs: Costs) -> None:
-        self.tree, self.target, self.step_s, self.costs = tree, target, step_s, costs
+    def __init__(self, tree: Tree, target: np.ndarray, assisted: np.ndarray, costs: Costs) -> None:
+        self.tree, self.target, self.costs = tree, target, costs
+        self.step_s = step_s = costs["stride"] * STEP_S
         body, size = tree.body, tree.body.size
         self._wanted = kinematics.from_qpos(body, target)
         self._link_weights = np.repeat([costs["turn"], costs["pose"] / size**2], 3)
@@ -109,6 +111,9 @@ class Problem:
         limits, stiff = costs["strength"] * torques, costs["overload"] / torques**2
         limits[:ROOT_DOFS] = 0
         stiff[:ROOT_DOFS] = np.repeat([costs["force"], costs["torque"] / size**2], 3)
+        stiff = np.tile(stiff, (len(target) - 2, 1))
+        helped = [costs["assisted_force"], costs["assisted_torque"] / size**2]
+        stiff[assisted[1:-1], :ROOT_DOFS] = np.repeat(helped, 3)
         self.motors = Motors(limits, costs["work"] / torques**2, stiff)
 
         hinged = [link.joint.ranges for link in body.links if len(link.joint.axes)]

@@ -27,18 +27,19 @@ _LOADED_M, _STILL_M, _STILL_M_PER_S = 0.012, 0.003, 0.1
 
 
 class Stretch(NamedTuple):
-    """What is to be planned: N rows at RATE_HZ, of which every `stride`th and the last are knots.
+    """What is to be planned: N rows at RATE_HZ, of which every `stride`th is a knot.
 
     Attributes:
         target: (N, nq) the motion to follow.
         start: (N, nq) the first guess.
         pinned: Whether the first two knots, and the last two, are to stay as they are.
+        assist: (N,) as `Reference.assist`.
     """
 
     target: np.ndarray
     start: np.ndarray
     pinned: tuple[bool, bool]
-    stride: int
+    assist: np.ndarray
 
 
 class Planned(NamedTuple):
@@ -52,23 +53,24 @@ def plan(
     tree: Tree, stretch: Stretch, ground: Ground, costs: Costs, progress: Progress
 ) -> Steps[Planned]:
     """The motion nearest to the stretch's target that the body can perform on still `ground`."""
-    count, stride = len(stretch.target), stretch.stride
-    knots, step_s = np.arange(0, count, stride), stride * signals.STEP_S
+    count = len(stretch.target)
+    knots = np.arange(0, count, int(costs["stride"]))
     fixed = np.zeros(len(knots), bool)
     fixed[:2], fixed[-2:] = stretch.pinned
-    target = stretch.target[knots]
-    iterates = optimise(tree, target, stretch.start[knots], fixed, ground, step_s, costs)
+    target, assisted = stretch.target[knots], np.isfinite(stretch.assist[knots])
+    iterates = optimise(tree, target, stretch.start[knots], fixed, assisted, ground, costs)
     while True:
         with one_thread():
             if (found := next(iterates, None)) is None:
                 break
         best = found
         yield progress
-    stiff = Problem(tree, target, step_s, costs).motors.stiff
-    left = best.duals[:, :ROOT_DOFS] / stiff[:ROOT_DOFS]
+    stiff = Problem(tree, target, assisted, costs).motors.stiff
+    left = best.duals[:, :ROOT_DOFS] / stiff[:, :ROOT_DOFS]
     left[:, 3:] /= 0.3 * tree.body.size  # a torque, as the force at this lever
     unmet = np.interp(np.arange(count), knots[1:-1], quat.norm(left)) / GRAVITY
-    return Planned(_reference(tree, best, knots, count, ground, costs), unmet)
+    ref = _reference(tree, best, knots, count, ground, costs)
+    return Planned(ref._replace(assist=stretch.assist), unmet)
 
 
 def _reference(

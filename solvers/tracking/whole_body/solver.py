@@ -44,13 +44,14 @@ def _clearances(now: Iterate, costs: Costs, size: float) -> np.ndarray:
 
 
 def _yielding(
-    target: np.ndarray, qpos: np.ndarray, costs: Costs, size: float, step_s: float
+    target: np.ndarray, qpos: np.ndarray, costs: Costs, size: float
 ) -> np.ndarray:
     """The target, moved by as much of the pelvis's slow drift from it as exceeds `give_m`.
 
     That makes the cost of a steady offset linear, as Huber's is. A source that lies in the floor,
     or skates, then keeps its pose and is not bent to stay in its place.
     """
+    step_s = costs["stride"] * signals.STEP_S
     drift = gaussian_filter1d((qpos - target)[:, :3], _DRIFT_S / step_s, axis=0, mode="nearest")
     moved, give = target.copy(), costs["give_m"] * size
     moved[:, :3] += drift - drift.clip(-give, give)
@@ -62,8 +63,8 @@ def optimise(
     target: np.ndarray,
     start: np.ndarray,
     fixed: np.ndarray,
+    assisted: np.ndarray,
     ground: Ground,
-    step_s: float,
     costs: Costs,
 ) -> Iterator[Iterate]:
     """Yield ever better motions, from `start` (T, nq), whose `fixed` (T,) knots stay as they are.
@@ -77,7 +78,7 @@ def optimise(
     for stage in range(int(costs["first_stage"]), stages):
         share = min(stage / (stages - 2), 1)
         own = costs | {name: x ** (1 - share) * costs[name] ** share for name, x in first.items()}
-        problem = Problem(tree, _yielding(target, qpos, own, tree.body.size, step_s), step_s, own)
+        problem = Problem(tree, _yielding(target, qpos, own, tree.body.size), assisted, own)
         poses = now.poses if now else kinematics.from_qpos(tree.body, qpos)
         heights, gradients = survey(tree, ground, poses.spheres(tree.body))
         walls = walls_near(tree, poses, ground, costs["room_m"] * tree.body.size)
