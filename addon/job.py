@@ -82,7 +82,9 @@ def run(
             takes.leave(each, PHYSICS)
         takes.leave(armature, kind or None)
         reader = BlenderReader(scene, cast, settings, frames, pushes_from_frame)
-        outcomes = yield from _layers(reader, undo)
+        with ExitStack() as keying:
+            outcomes = yield from _layers(reader, keying)
+        undo.enter_context(takes.removing_on_failure(x.action for y in outcomes for x in y.baked))
         if action is not None:
             takes.keep_blending(outcomes[0].baked[0].action, blending)
         for outcome in outcomes:
@@ -90,8 +92,8 @@ def run(
         if outcome.take.has_body:
             character = outcome.characters[0]
             supports.show(scene, armature, character.supports, character.motion.sim_frame)
-        if settings.length or not method.follows_source:
-            scene.frame_end = max(scene.frame_end, outcome.report.frame_end)
+    if settings.length or not method.follows_source:
+        scene.frame_end = max(scene.frame_end, outcome.report.frame_end)
     return outcome
 
 

@@ -19,7 +19,7 @@ Row = dict[str, Any]
 
 
 def clips(name: str) -> list[Path]:
-    """The clips of the set "everyday" or "athletic"."""
+    """The clips of one of the sets in sets.json."""
     return [
         SHARED / "data" / "mocap" / file
         for file in json.loads((SHARED / "data" / "sets.json").read_text())[name]

@@ -128,7 +128,7 @@ def prepare(
     floor, unloaded = figure.build(source_level, setup.mass)
     if extras.skin:
         unloaded = fit_to_skin(unloaded, extras.skin, clip, motion, setup.mass)
-    found = Supported(floor, (), ())
+    found = Supported(unloaded, floor, (), ())
     travels = cycle and count > len(motion.heads) and quat.norm(cycle.stride) > 0.2 * size
     if find_supports and source_level is motion and not (travels or beside or setup.slope):
         found = supported(figure, unloaded, floor, ground, adding=setup.supports == "auto")
@@ -139,7 +139,7 @@ def prepare(
     notes += found.notes
     under = _ground(colliders, motion.on_floor(floor).sim_frame, clip, 2).supports
     under = Ground(under.solids + boxes)
-    unloaded = figure.with_rests(unloaded, source_level.on_floor(floor), under)
+    unloaded = figure.with_rests(found.body, source_level.on_floor(floor), under)
     body = loaded(with_overrides(unloaded, setup), extras.loads, clip, motion)
     notes += unused(body, setup, clip.skeleton.names)
 

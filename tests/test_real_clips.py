@@ -24,6 +24,7 @@ CLIPS = [
     "cmu_16_05_jump_forward",
     "cmu_09_01_run",
 ]
+SKILLS = ["deepmimic_sideflip", "deepmimic_getup_facedown", "cmu_127_23_dive_roll", "cmu_14_21_steps"]
 
 pytestmark = pytest.mark.slow
 
@@ -40,7 +41,7 @@ def judged(referee, source, folder, assist):
     return verdict
 
 
-@pytest.mark.parametrize("name", CLIPS)
+@pytest.mark.parametrize("name", CLIPS + SKILLS)
 def test_the_referee_finds_the_clip_tracked_unassisted(shared, referee, tmp_path, name):
     assert (
         judged(referee, shared / f"data/mocap/{name}.bvh", tmp_path, "off")["assisted_time_pct"]

@@ -6,7 +6,7 @@ new custom property, so there `poise.take` does.
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import bpy
@@ -67,6 +67,16 @@ def restoring_on_failure(scene: bpy.types.Scene, owner: bpy.types.ID) -> Iterato
 
 
 @contextmanager
+def removing_on_failure(made: Iterable[bpy.types.Action]) -> Iterator[None]:
+    """If the block fails or is cancelled, remove those actions."""
+    try:
+        yield
+    except BaseException:
+        bpy.data.batch_remove(list(made))
+        raise
+
+
+@contextmanager
 def new_take(
     owner: bpy.types.Object,
     cast: Sequence[bpy.types.Object],
@@ -86,15 +96,12 @@ def new_take(
         "cast": {str(i): each for i, each in enumerate(cast) if each != owner},
     }
     take = source.copy() if source else bpy.data.actions.new("")
-    try:
+    with removing_on_failure([take]):
         take.name, take.use_fake_user = name, True
         take.use_frame_range &= actions.is_stacked(owner)  # where it matters, until flattened
         take.pop("poise", None)
         actions.assign(owner, take, slot)
         yield take
-    except BaseException:
-        bpy.data.actions.remove(take)
-        raise
     take["poise"] = kept | {
         "slot": actions.active_slot(owner),
         "use_nla": actions.blending(owner)[3],

@@ -12,13 +12,14 @@ from ..math import quat
 from ..scene.ground import Ground, Solid
 from ..skeleton.clip import ClipNote
 from .cycles import treadmill
+from .seating import seated
 from .supports import Finder, Rest, find_rests
 
 _LOOKS_PER_S = 60
 _SAME_LEVEL_M, _ADJOINING_M, _SERVED_M = 0.035, 0.45, 0.06
 _BORDER_M, _CORE_M, _PASSING_M = 0.03, 0.012, 0.012
 _THINNEST_M = 0.03
-_SUNK_M = {"foot": 0.02, "hand": 0.04, "seat": 0.045}  # a part that is no deeper rests on the top
+_SUNK_M = {"foot": 0.02, "hand": 0.04, "seat": 0.025}  # a part that is no deeper rests on the top
 _LABELS = {"foot": "Step", "hand": "Handhold", "seat": "Seat"}
 _CORNERS = np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
 QUADS = np.array(
@@ -29,8 +30,16 @@ QUADS = np.array(
 
 @dataclass(frozen=True)
 class Supported:
-    """The `floor`'s height, the indices of the solids `serving` as supports, and `boxes` to add."""
+    """What a motion rests on.
 
+    Attributes:
+        body: With the flesh to sit on, if it sits.
+        floor: Its height, m.
+        serving: The indices of the scene's solids that are rested on.
+        boxes: The supports to add.
+    """
+
+    body: Body
     floor: float
     serving: tuple[int, ...]
     boxes: tuple[Solid, ...]
@@ -49,7 +58,7 @@ class Supported:
 
 def supported(figure: Figure, body: Body, floor: float, ground: Ground, adding: bool) -> Supported:
     """What a biped's motion rests on above the `floor`. The boxes stand on a floor at zero."""
-    motion, nothing = figure.motion, Supported(floor, (), ())
+    motion, nothing = figure.motion, Supported(body, floor, (), ())
     stride = max(round(motion.fps / _LOOKS_PER_S), 1)
     moving_ground = any(solid.moves and solid.walkable for solid in ground.solids)
     if not figure.roles or len(motion.heads) < 4 * stride or moving_ground:
@@ -58,8 +67,11 @@ def supported(figure: Figure, body: Body, floor: float, ground: Ground, adding: 
     lower, rests = find_rests(Finder(body, poses, motion.fps / stride), body.size, floor)
     if not rests or treadmill(motion, figure.joints[0], figure.feet, body.size).any():
         return nothing
+    if seats := [each for each in rests if each.kind == "seat"]:
+        body, seats = seated(body, poses, seats)
+        rests = [each for each in rests if each.kind != "seat"] + seats
     serving, boxes = _boxes(ground, rests, body, poses, lower)
-    return Supported(lower, tuple(serving), tuple(boxes) * adding) if adding or serving else nothing
+    return Supported(body, lower, tuple(serving), tuple(boxes) * adding) if adding or serving else nothing
 
 
 def _boxes(

@@ -17,6 +17,8 @@ from ..math import quat, signals
 from ..math.constants import GRAVITY
 
 _DIRECTIONS = np.array([(np.cos(x), np.sin(x)) for x in np.arange(16) * np.pi / 8])
+_LONGEST_GAP_S, _FREE_FALL = 0.25, 0.7
+_ONE_LEVEL_M, _AT_ZERO_M = 0.04, 0.015
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,10 @@ class Finder:
         self._speed, self._acceleration = quat.norm(velocity), self._rate(velocity, 0.03)
         self.ends, self.radii, self.end_links = capsule_ends(body, poses)
         self.footholds = sorted((x for i in (0, 1) for x in self._stills(i)), key=lambda x: x.start)
+        self._lowest = np.full(len(self._centre), np.inf)  # the height of the lower still foot
+        for each in self.footholds:
+            rows = self._lowest[each.start : each.stop]
+            np.minimum(rows, each.height, out=rows)
 
     def _rate(self, x: np.ndarray, smooth_s: float) -> np.ndarray:
         smooth = gaussian_filter1d(x, smooth_s * self._rate_hz, axis=0, mode="nearest")
@@ -82,15 +88,12 @@ class Finder:
         near = self.ends[..., 2] - self.radii < floor + self._rules["touch_m"] * self._body.size
         return near & ~np.isin(self.end_links, low)
 
-    def steps(self) -> list[Rest]:
-        """The footholds that alone bear the body at some time, if they show that it climbs."""
+    def bearing(self) -> list[Rest]:
+        """The footholds that alone bear the body at some time."""
         rules, size = self._rules, self._body.size
         if not self.footholds:
             return []
-        lowest = np.full(len(self._centre), np.inf)
-        for each in self.footholds:
-            rows = slice(each.start, each.stop)
-            lowest[rows] = np.minimum(lowest[rows], each.height)
+        lowest = self._lowest
         floor = float(lowest.min())
         borne = (self._acceleration[:, 2] > -0.5 * GRAVITY) & ~self._grounded(floor).any(1)
         borne &= ~self._sits(rules["settling_m_per_s"])  # then its feet may only be propped up
@@ -100,9 +103,9 @@ class Finder:
             alone = borne[rows] & (lowest[rows] > each.height - rules["raised_m"] * size / 2)
             alone &= self._spheres[rows, :12, 2].min(1) > floor + (each.height - floor) / 2 - 0.01
             bearing += [each] * bool(alone.sum() >= min(0.08 * self._rate_hz, len(alone) / 2))
-        return bearing if self._climbs(bearing) else []
+        return bearing
 
-    def _climbs(self, footholds: list[Rest]) -> bool:
+    def climbs(self, footholds: list[Rest]) -> bool:
         """Whether the heights differ by steps, and not as a capture drifts or its floor tilts."""
         rules, size = self._rules, self._body.size
         if len(footholds) < 2:
@@ -111,6 +114,7 @@ class Finder:
         rises = np.diff(heights)
         for index, (a, b) in enumerate(zip(footholds, footholds[1:], strict=False)):
             rises[index] += self._sinking(b, b.start) - self._sinking(a, min(a.stop - 1, b.start))
+            rises[index] *= not self._floats(max(x.stop for x in footholds[: index + 1]), b.start)
         stepped = np.where(np.abs(rises) > rules["raised_m"] * size, rises, 0)
         explained = np.ptp(np.cumsum(np.append(0, stepped)))
         if np.abs(rises).max() < rules["step_m"] * size or explained < 0.6 * np.ptp(heights):
@@ -121,6 +125,11 @@ class Finder:
         plane = np.linalg.solve(places.T @ places + ridge, places.T @ heights)
         even = np.abs(places @ plane - heights).max() < rules["raised_m"] * size / 2
         return not (even and len(heights) > 2 and quat.norm(plane[:2]) < rules["tilt"])
+
+    def _floats(self, start: int, stop: int) -> bool:
+        """Whether it goes for long between two footholds, and never falls freely meanwhile."""
+        long = stop - start > _LONGEST_GAP_S * self._rate_hz
+        return long and bool(self._acceleration[start:stop, 2].min() > -_FREE_FALL * GRAVITY)
 
     def _sinking(self, foothold: Rest, row: int) -> float:
         """How far above its usual height a foothold's foot is around a row of its stance."""
@@ -171,6 +180,15 @@ class Finder:
             found.append(Rest("seat", start, stop, height, around.reshape(-1, 2), core, quat.unit(heading)))
         return found
 
+    def footrests(self, seats: list[Rest]) -> list[Rest]:
+        """Where the lower of the still feet stays for a while, on a seat or on the way to it."""
+        around, least, found = self._rate_hz, self._rules["seated_s"] * self._rate_hz, []
+        for each in self.footholds:
+            by_seat = any(x.start - around < each.stop and each.start < x.stop + around for x in seats)
+            lower = self._lowest[each.start : each.stop] == each.height
+            found += [each] * bool(by_seat and len(lower) > least and lower.sum() > least / 3)
+        return found
+
     def handholds(self, overhang: np.ndarray, rests: list[Rest], floor: float) -> list[Rest]:
         """Hands that keep still where the body would topple without them, and not with them."""
         hands = [x for i in range(2, 2 + len(self._body.arms)) for x in self._stills(i)]
@@ -194,11 +212,22 @@ def capsule_ends(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray, np.n
 
 def find_rests(finder: Finder, size: float, floor: float) -> tuple[float, list[Rest]]:
     """The floor's height, which is `floor` unless the feet climb; and all that rests above it."""
-    rules, steps = presets.load("tracking")["supports"], finder.steps()
-    if steps:
-        lowest = min(each.height for each in steps)
-        floor = float(np.median([x.height for x in steps if x.height < lowest + 0.04 * size]))
-        floor *= abs(floor) > 0.015 * size
-    raised = [each for each in steps if each.height > floor + rules["raised_m"] * size / 2]
-    raised += finder.seats(finder.overhang(raised, floor), floor)
+    standing = finder.bearing()
+    lowest = _lowest_level(standing, size) if standing else floor
+    climbs = finder.climbs(standing)
+    seats = finder.seats(finder.overhang(standing * climbs, lowest), lowest)
+    if not (seats or climbs):
+        return floor, finder.handholds(finder.overhang([], floor), [], floor)
+    # A floor that was guessed from all the feet is too high if many are on steps or rungs.
+    floor = lowest if climbs or lowest < floor - _ONE_LEVEL_M * size / 2 else floor
+    least = floor + presets.load("tracking")["supports"]["raised_m"] * size * (0.5 if climbs else 1)
+    feet = standing * climbs + finder.footrests(seats)
+    raised = [each for each in feet if each.height > least] + seats
     return floor, raised + finder.handholds(finder.overhang(raised, floor), raised, floor)
+
+
+def _lowest_level(footholds: list[Rest], size: float) -> float:
+    """The height of the lowest ones; zero if it is nearly so."""
+    heights = np.array([each.height for each in footholds])
+    level = float(np.median(heights[heights < heights.min() + _ONE_LEVEL_M * size]))
+    return level * (abs(level) > _AT_ZERO_M * size)

@@ -1,6 +1,7 @@
 import poise
 import pytest
 from helpers import bake, snapshot
+from poise.addon import job
 
 
 @pytest.mark.parametrize(
@@ -21,3 +22,11 @@ def test_bad_input_names_its_remedy_and_changes_nothing(walker, changes, words):
     with pytest.raises(poise.PoiseError, match=words):
         bake(walker, **changes)
     assert snapshot(walker) == before
+
+
+def test_a_failure_while_the_take_is_being_kept_leaves_no_take(walker, monkeypatch):
+    before = snapshot(walker)[:5]
+    monkeypatch.setattr(job.supports, "show", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        bake(walker)
+    assert snapshot(walker)[:5] == before

@@ -25,6 +25,9 @@ def about(value, share):
 SWIMS = {"closest_m": (0, 0.15), "clearance_m": (0, INF)}
 RANGES = {
     "three-link-balance": {"max_lean_deg": (20, INF)},
+    "backflip": {"pose_error_mm": (0, 45)},
+    "roll": {"pose_error_mm": (0, 45)},
+    "sit-down": {"pose_error_mm": (0, 25), "supports": (1, 1)},
     "oscillator-spring": {"period_s": about(0.9191, 0.002), "amplitude": about(0.1043, 0.002)},
     "oscillator-ball": {"period_s": about(0.409, 0.002), "apex_m": about(0.278, 0.002)},
     "passive-walker": {

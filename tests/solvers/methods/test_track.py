@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from helpers import X, Z, hovering, replay_miss, take_of
+from helpers import X, Z, hovering, lifted, replay_miss, take_of
 from poise import Push
 from poise.rigs.character import prepare
 from poise.rigs.math import quat, signals
-from poise.rigs.samples import mannequin
+from poise.rigs.samples import mannequin, skills
 from poise.solvers.tracking import supervisor, timeline
 
 WALK, STAND = mannequin.walk(4.0), mannequin.stand(6.0)
@@ -37,6 +37,25 @@ def test_assist_holds_up_the_impossible_and_only_that():
     assert not take.fell
     assert take.figures["world_error_mm"] < 40
     assert 0.3 < helped.min() < 1.5 < 2.0 < helped.max() < 3.2
+    assert replay_miss(take.record) < 1e-3
+
+
+def test_assist_holds_floor_work_that_floats():
+    clip = skills.roll(4.2)
+    aloft = 0.6 * np.sin(np.pi * np.clip((np.arange(127) / 30 - 1.8) / 1.6, 0, 1)) ** 2
+    take, _ = take_of(lifted(clip, aloft), loop="off")
+    assert not take.fell
+    assert take.figures["world_error_mm"] < 60
+    assert take.assisted[round(2.6 * signals.RATE_HZ)] and not take.assisted[:60].any()
+
+
+@pytest.mark.parametrize("window_s", [12.0, 2.6])
+def test_a_backflip_turns_right_over_by_its_joints_in_any_window(monkeypatch, window_s):
+    monkeypatch.setattr(supervisor, "WINDOW", round(window_s * signals.RATE_HZ))
+    take, moving = take_of(skills.backflip(3.6), assist="off", loop="off")
+    _, ahead, up = (moving.places[:, 2] - moving.places[:, 0]).T
+    assert np.unwrap(np.arctan2(ahead, up))[-1] == pytest.approx(2 * np.pi, abs=0.3)
+    assert not (take.fell or take.record.assist.any())
     assert replay_miss(take.record) < 1e-3
 
 

@@ -1,0 +1,125 @@
+import mujoco
+import numpy as np
+import pytest
+from helpers import body_and_poses, model_of
+from poise import presets
+from poise.progress import Progress, finish
+from poise.rigs.body import poses
+from poise.rigs.math import quat, signals
+from poise.rigs.samples import mannequin, skills
+from poise.rigs.scene.ground import Ground
+from poise.solvers.numerics.dense import cone_edge
+from poise.solvers.tracking.whole_body import forces, reference
+from poise.solvers.tracking.whole_body.banded import Model
+from poise.solvers.tracking.whole_body.boxes import walls_near
+from poise.solvers.tracking.whole_body.dynamics import Dynamics
+from poise.solvers.tracking.whole_body.jacobians import Tree
+from poise.solvers.tracking.whole_body.problem import Problem, Surface
+from scipy.optimize import minimize
+
+COSTS = presets.load("tracking")["whole_body"]
+
+
+@pytest.fixture(scope="module")
+def walk():
+    body, source = body_and_poses(mannequin.walk(1.0))
+    return Tree(body), poses.to_qpos(body, source), *model_of(body, source)
+
+
+def soft_problem(tree, target):
+    costs = COSTS | COSTS["first"]
+    problem, shape = Problem(tree, target, np.zeros(len(target), bool), costs), (len(target),)
+    flat = np.zeros(shape + tree.sphere_links.shape)
+    walls = walls_near(tree, poses.from_qpos(tree.body, target), Ground(), 0.0)
+    return problem, Surface(flat, np.zeros((*flat.shape, 2)), flat, walls)
+
+
+def test_steps_on_the_manifold_are_mujocos(walk):
+    tree, qpos, model, _ = walk
+    step, theirs = 0.3 * np.random.default_rng(0).standard_normal((1, model.nv)), qpos[9].copy()
+    mujoco.mj_integratePos(model, theirs, step[0], 1.0)
+    assert tree.plus(qpos[9:10], step)[0] == pytest.approx(theirs)
+    assert tree.minus(theirs[None], qpos[9:10]) == pytest.approx(step)
+
+
+def test_the_needed_forces_are_mujocos_inverse_dynamics(walk):
+    tree, qpos, model, data = walk
+    rng, h = np.random.default_rng(1), 1e-4
+    data.qpos[:], (data.qvel[:], data.qacc[:]) = qpos[40], rng.normal(0, [[2], [20]], (2, model.nv))
+    steps = np.outer([-h, 0, h], data.qvel) + np.outer([h * h / 2, 0, h * h / 2], data.qacc)
+    knots, theirs = tree.plus(qpos[[40] * 3], steps), np.zeros(model.nv)
+    for stage in (mujoco.mj_kinematics, mujoco.mj_comPos, mujoco.mj_comVel):
+        stage(model, data)
+    mujoco.mj_rne(model, data, 1, theirs)
+    moving = poses.from_qpos(tree.body, knots)
+    ours = Dynamics(tree, moving, tree.twists(knots, moving), h).needed[0]
+    assert ours * tree.body.mass == pytest.approx(theirs, abs=0.05)
+
+
+def test_the_dual_finds_the_least_cost_of_the_primal(walk):
+    tree, qpos, *_ = walk
+    problem, surface = soft_problem(tree, qpos[30:39:3])
+    now = problem.evaluate(problem.target, surface)
+    contacts, (limits, gentle, (stiff,)) = now.contacts._replace(rounding=1e-4), problem.motors
+    needed, guess = now.dynamics.needed, np.zeros_like(now.duals)
+    value = forces.cheapest_forces(contacts, problem.motors, needed, guess)[0][0]
+    rows, prices = [], []
+    for point in np.flatnonzero(np.isfinite(contacts.prices[0])):
+        for edge in range(4):
+            force = np.array(cone_edge(edge, contacts.friction, np.zeros(4)))
+            wrench = np.append(np.cross(contacts.points[0, point], force), force)
+            rows.append(contacts.twists[0] @ wrench * contacts.moves[point])
+            prices.append(contacts.prices[0, point])
+
+    def primal(weights):
+        torques = np.abs(needed[0] - weights @ rows)
+        within, beyond = np.minimum(torques, limits), np.maximum(torques - limits, 0)
+        motors = gentle * within * (within / 2 + beyond) + stiff * beyond**2 / 2
+        return motors.sum() + weights @ (contacts.effort * weights / 2 + prices)
+
+    least = minimize(primal, np.zeros(len(rows)), bounds=[(0, None)] * len(rows)).fun
+    assert value == pytest.approx(least, rel=2e-3)
+
+
+def test_the_gradient_is_that_of_the_cost(walk):
+    tree, qpos, model, _ = walk
+    rng, (problem, surface) = np.random.default_rng(2), soft_problem(tree, qpos[20:50:3])
+    start = tree.plus(problem.target, 0.004 * rng.standard_normal((10, model.nv)))
+    now = problem.evaluate(start, surface)
+    gradient = problem.model(now).gradient
+    for way in rng.standard_normal((4, *gradient.shape)):
+        ends = [problem.evaluate(tree.plus(start, x * way), surface).cost for x in (-1e-5, 1e-5)]
+        slope = (ends[1] - ends[0]) / 2e-5
+        assert slope == pytest.approx((gradient * way).sum(), abs=0.03 * np.linalg.norm(gradient))
+
+
+def test_the_banded_step_is_the_dense_one():
+    rng, model = np.random.default_rng(3), Model(6, 2)
+    bends, second = rng.standard_normal((4, 2)), np.kron(np.diff(np.eye(6), 2, axis=0), np.eye(2))
+    model.add_diagonal(np.array([1.0, 2.0]))
+    model.add_bending(3.0, bends)
+    hessian = np.diag([1.0, 2.0] * 6) + 3 * second.T @ second
+    wanted = np.linalg.solve(hessian, -3 * second.T @ bends.ravel())
+    assert model.minimiser().ravel() == pytest.approx(wanted)
+
+
+def test_a_keyed_flip_is_planned_with_constant_momentum_in_the_air():
+    body, source = body_and_poses(skills.backflip(2.6))
+    target = poses.to_qpos(body, source)[90:]
+    stretch = reference.Stretch(target, target, (False, False), np.full(len(target), np.inf))
+    ref, unmet = finish(reference.plan(Tree(body), stretch, Ground(), COSTS, Progress("", 0)))
+    start, stop = max(signals.runs(~ref.planted.any(1)), key=lambda run: run[1] - run[0])
+    aloft = slice(start + 6, stop - 6)
+
+    def measured(qpos):
+        centre, momentum = poses.momentum(body, poses.from_qpos(body, qpos))
+        times = np.arange(len(centre))[aloft] / signals.RATE_HZ
+        spin = momentum[aloft]
+        change = quat.norm(spin - spin.mean(0)).mean() / quat.norm(spin.mean(0))
+        return 2 * np.polyfit(times, centre[aloft], 2)[0], change
+
+    acceleration, change = measured(ref.qpos)
+    assert stop - start > 0.5 * signals.RATE_HZ
+    assert acceleration == pytest.approx([0, 0, -9.81], abs=0.3)
+    assert change < 0.03 < 0.1 < measured(target)[1]
+    assert np.median(unmet) < 0.02
