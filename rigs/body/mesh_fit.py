@@ -15,6 +15,7 @@ from .model import Body, Capsule, Link
 
 DENSITY = 1000.0  # kg/m³
 _FEWEST_POINTS = 6
+_USUAL_SPREAD = 1.3  # a joint of the spine is made stronger only for more than this much load
 
 
 def to_link_frame(clip: Clip, motion: Motion, bone: int) -> np.ndarray:
@@ -63,7 +64,8 @@ def fit_to_skin(body: Body, skin: Skin, clip: Clip, motion: Motion, mass_kg: flo
     """The body with each link's mass, inertia and capsules fitted to the hull of its skin.
 
     Hair, clothes and weapons that have bones of their own are left out, and so is a tail that is
-    not simulated. The total is `mass_kg`, unless that is zero; torque limits scale with it. Feet
+    not simulated. The total is `mass_kg`, unless that is zero; torque limits scale with it, and
+    those of the spine and neck also with what they carry, such as a cartoon's head. Feet
     keep their shapes, which lie above their soles. If the skin covers less than 60% of the mass,
     the body is unchanged.
     """
@@ -90,7 +92,24 @@ def fit_to_skin(body: Body, skin: Skin, clip: Clip, motion: Motion, mass_kg: flo
     masses = (_flesh_in_clothes if dressed else _all_flesh)(body, fitted, hulls)
     masses *= mass_kg / masses.sum() or 1.0
     weighed = tuple(link.weighing(mass) for link, mass in zip(links, masses, strict=True))
-    return replace(body, links=weighed).powered(masses.sum() / body.mass)
+    power, fleshed = masses.sum() / body.mass, replace(body, links=weighed)
+    strong = list(fleshed.powered(power).links)
+    for index, link in enumerate(strong):
+        if link.part in ("spine", "neck", "head"):
+            extra = _moment(fleshed, index) / (_USUAL_SPREAD * power * _moment(body, index))
+            joint = replace(link.joint, torque=link.joint.torque * max(extra, 1.0))
+            strong[index] = replace(link, joint=joint)
+    return replace(body, links=tuple(strong))
+
+
+def _moment(body: Body, index: int) -> float:
+    """Σ m·r over all that a link's joint carries, with r measured along the links, in kg·m."""
+    link = body.links[index]
+    total = link.mass * float(quat.norm(link.centre))
+    for child in (i for i, x in enumerate(body.links) if x.parent == index):
+        carried = body.masses[body.below(child)].sum()
+        total += carried * float(quat.norm(body.links[child].offset)) + _moment(body, child)
+    return max(total, 1e-9)
 
 
 def _bones_of_links(body: Body, skin: Skin, motion: Motion) -> dict[int, list[int]]:

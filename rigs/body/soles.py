@@ -13,6 +13,7 @@ from ..skeleton.sim_frame import Motion
 
 HEEL, BALL, TIP = 0, 2, 4
 """The rows of `Sole.spheres` at which each pair starts; its left sphere comes first."""
+_STANDING_RISE = 0.4  # the least `_shin_rise` of a leg that stands
 _NEVER_STANDS = 12.0  # a foot whose least stance cost is this far above the other's never stands
 
 
@@ -79,6 +80,8 @@ def find_soles(
     if modelled := _modelled_soles(motion, roles, size, skins, lengths):
         return _floor_under(motion, roles, modelled), modelled
     level = _ankle_level(motion, roles)
+    standing = np.any([_shin_rise(motion, leg) > _STANDING_RISE for leg in roles.legs], axis=0)
+    usual = np.median(level[standing] if standing.any() else level)
     costs = [
         _stance_cost(motion, leg, toe, level, size)
         for leg, toe in zip(roles.legs, roles.toes, strict=True)
@@ -91,7 +94,7 @@ def find_soles(
         weights = np.exp(costs[side].min() - costs[side])
         weights /= weights.sum()
         up = quat.unit(weights @ quat.unrotate(motion.quats[:, foot], quat.UP))
-        height = float(weights @ (motion.heads[:, foot, 2] - level + np.median(level)))
+        height = float(weights @ (motion.heads[:, foot, 2] - level + usual))
         toes = motion.relative(foot, foot if toe is None else toe)[weights > 0.3 * weights.max()]
         if costs[side].min() > costs[best].min() + _NEVER_STANDS:
             # It is taken to stand as the other foot does, by way of the rest pose.
@@ -202,7 +205,7 @@ def _shin_rise(motion: Motion, leg: tuple[int, int, int]) -> np.ndarray:
 def _ankle_level(motion: Motion, roles: Roles) -> np.ndarray:
     """(F,) how low the ankles come around each frame. Captured floors often tilt by centimetres."""
     heights = [
-        motion.heads[:, leg[ANKLE], 2] + 0.1 * (_shin_rise(motion, leg) < 0.4) for leg in roles.legs
+        motion.heads[:, leg[ANKLE], 2] + 0.1 * (_shin_rise(motion, leg) < _STANDING_RISE) for leg in roles.legs
     ]
     lowest = np.min(heights, axis=0)
     window = max(1, round(1.2 * motion.fps))

@@ -19,6 +19,7 @@ from .whole_body.reference import Planned, Stretch, plan
 SHORTEST = 16
 """The fewest steps that can be planned."""
 _FADE = round(0.4 * RATE_HZ)  # steps over which a first guess leaves a pinned end
+_LASTING_HZ = 0.25
 _LOOK_EVERY = 4  # steps
 _RAY_LIFT_M, _BY_SUPPORT_M = 0.15, 0.3
 
@@ -63,9 +64,10 @@ class Reviser:
         """(N,) around where a plan leaves weight unborne, or no longer looks like the source."""
         table, farthest = self._table, presets.load("tracking")["search"]["shifted_m"]
         bent, shifted = self.strays(start, planned.ref)
+        lasting = signals.smooth(bent, _LASTING_HZ, order=1) > table["lasting_m"]
         unmet, bent = (signals.smooth(x, 1.0, order=1) for x in (planned.unmet, bent))
         far = (unmet > table["unmet"]) | (bent > table["lost_m"]) | (shifted > farthest)
-        return signals.envelope(1.0 * far, 0.5) > 0
+        return signals.envelope(1.0 * (far | lasting), 0.5) > 0
 
     def refine(
         self, start: int, stop: int, pinned_end: bool, assist: np.ndarray | None = None

@@ -10,7 +10,8 @@ from ...take import PHYSICS, Take
 from ...tracking.performance import fit_cast, perform
 from ...tracking.tracker import track
 
-_STRAYED_MM, _SUPERHUMAN = 40.0, 3
+_STRAYED_MM, _FAR_MM = 40.0, 60.0  # of pose error: with assist; and for an adult, with none
+_SUPERHUMAN = 3
 
 
 def replaces(settings: Settings) -> str:
@@ -26,17 +27,18 @@ def read(scene: SceneReader, settings: Settings) -> Steps[Request]:
 def solve(request: Request, settings: Settings) -> Steps[Take]:
     """Track the characters together.
 
-    No force on the pelvis can help limbs that are too weak for their clip. So if assist leaves
-    a lone character far from it, its joints are made stronger, and a note says so.
+    No force on the pelvis can help limbs that are too weak for their clip. So if assist is allowed
+    and a lone character stays far from it, its joints are made stronger, and a note says so.
     """
     characters = fit_cast(request)
     first, take = characters[0], (yield from perform(track, characters, request, settings))
-    if take.limp or not take.assisted.any() or take.others:
+    if take.limp or settings.assist == "off" or take.others:
         return take
     assert take.record is not None
     error = take.figures["pose_error_mm"]
     undisturbed = first.ground.is_bare and not (take.record.pushes.any() or first.extras.loads)
-    if not (take.fell or (undisturbed and error > _STRAYED_MM)):
+    allowed = _STRAYED_MM if take.assisted.any() else _FAR_MM * first.body.size
+    if not ((take.fell and take.assisted.any()) or (undisturbed and error > allowed)):
         return take
     stronger = replace(first, body=first.body.powered(_SUPERHUMAN))
     second = yield from perform(track, [stronger], request, settings)
