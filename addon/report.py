@@ -20,6 +20,11 @@ _WORDS = {
 }
 _POSED = {"oscillator": "Walked; only the footfalls are simulated", "navigate": "Found a way"}
 _POSED |= dict.fromkeys(("gait", "inbetween", "inverse-dynamics"), "Optimised, not simulated")
+_LOOKS = (
+    ("skate_mm_per_s", "Skate", 0, "mm/s"),
+    ("hover_mm", "Hover", 1, "mm"),
+    ("jitter_m_per_s3", "Jitter", 0, "m/s³"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,3 +88,12 @@ class Report:
             json.dumps({"format": REPORT_FORMAT, **asdict(self), "verdict": self.verdict}, indent=2)
             + "\n"
         )
+
+
+def before_and_after(figures: dict[str, float]) -> list[str]:
+    """A line for each fault that is measured in both the source and the take."""
+    return [
+        f"{label}: {figures[f'source_{name}']:.{digits}f} to {figures[name]:.{digits}f} {unit}"
+        for name, label, digits, unit in _LOOKS
+        if f"source_{name}" in figures and name in figures
+    ]

@@ -20,7 +20,7 @@ from poise.solvers.physics import mjcf
 from poise.solvers.physics.rollout import Rollout
 from poise.solvers.physics.world import Record, World
 from poise.solvers.scene import Scene
-from poise.solvers.tracking import reference
+from poise.solvers.tracking import reference, tracker
 
 _PD_STIFFNESS = 3.0  # torque limits per radian
 
@@ -68,20 +68,24 @@ def unrepaired() -> AbstractContextManager:
     return stack
 
 
+def without_whole_body() -> AbstractContextManager:
+    """Only the centroidal plan is made."""
+    return patch.object(tracker, "Reviser", lambda *_: None)
+
+
 PURE = poise.Settings(assist="off", quality="draft")
-VARIANTS: dict[str, tuple[poise.Settings, Callable[[], AbstractContextManager]]] = {
+CENTROIDAL: dict[str, tuple[poise.Settings, Callable[[], AbstractContextManager]]] = {
     "plain PD": (PURE, lambda: patch.object(method, "track", plain_pd)),
-    "QP and LQR, no repair (stage 2)": (PURE, unrepaired),
+    "QP and LQR, no repair": (PURE, unrepaired),
     "repair and QP, no LQR": (
         PURE,
         lambda: changed(reference, "feedback_gains", lambda gains, *_: 0 * gains),
     ),
-    "stages 1 and 2, three-link balance": (replace(PURE, balance="three-link"), nullcontext),
-    "stages 1 and 2": (PURE, nullcontext),
-    "stages 1, 2 and 3": (poise.Settings(assist="off"), nullcontext),
-    "stages 1, 2 and 4": (poise.Settings(quality="draft"), nullcontext),
-    "all four": (poise.Settings(), nullcontext),
+    "repair, QP and the three-link LQR": (replace(PURE, balance="three-link"), nullcontext),
+    "repair, QP and the centroidal LQR": (PURE, nullcontext),
+    "the same with look-ahead": (poise.Settings(assist="off"), nullcontext),
 }
+VARIANTS = CENTROIDAL | {"with the whole-body plan": (poise.Settings(assist="off"), nullcontext)}
 
 
 def run() -> bool:
@@ -90,7 +94,7 @@ def run() -> bool:
     for label, (settings, switch) in VARIANTS.items():
         cells: list[object] = []
         for name in ("everyday", "athletic"):
-            with switch():
+            with switch(), without_whole_body() if label in CENTROIDAL else nullcontext():
                 rows = [judge(clip, settings) for clip in clips(name)]
             cells += [
                 f"{sum(row['tracked'] for row in rows)}/{len(rows)}",

@@ -71,7 +71,7 @@ CASES: list[Case] = []
 
 def cases_of(clip: Clip) -> list[Case]:
     """Overlapping stretches of the clip."""
-    scene = set_scene([prepare(clip, find_supports=True)], [], settle=False)
+    scene = set_scene([prepare(clip, performed=True)], [], settle=False)
     body, source = scene.actors[0].body, scene.actors[0].source
     xml, starts = model_xml([(body, source)], scene.ground), range(0, LONGEST, EVERY)
     stretches = [source.rows(x, x + LENGTH) for x in starts if x + LENGTH <= scene.steps]

@@ -10,6 +10,8 @@ from .body.figure import Figure, find_figure
 from .body.mesh_fit import fit_to_skin
 from .body.model import Body
 from .body.overrides import loaded, unused, with_overrides
+from .cleanup.bridging import without_nan
+from .cleanup.cleaning import Cleanup, cleaned
 from .math import quat, signals
 from .motion import cycles
 from .motion.cycles import Cycle
@@ -38,6 +40,7 @@ class Character:
         belt: (3,) the velocity that the feet imply if the source stays in place, m/s.
         drift: (3,) the velocity to take out of the keys, m/s; zero unless they stay in place.
         supports: The boxes that were added to its ground for it to rest on.
+        cleanup: What was done to `clip` and `motion`, with the source as it was on those frames.
         notes: What was assumed or changed on the way, as sentences for the user.
     """
 
@@ -53,6 +56,7 @@ class Character:
     belt: np.ndarray
     drift: np.ndarray
     supports: tuple[Solid, ...]
+    cleanup: Cleanup
     setup: Setup
     extras: Extras
     notes: tuple[str, ...]
@@ -94,7 +98,7 @@ def prepare(
     alone: bool = True,
     beside: Character | None = None,
     sim_frame: SimFrame | None = None,
-    find_supports: bool = False,
+    performed: bool = False,
 ) -> Character:
     """Find the parts, scale, up axis, floor and cycle of `source`, and build its body.
 
@@ -108,12 +112,13 @@ def prepare(
         alone: Whether it is the only character.
         beside: Another character, whose simulation frame, ground and frames this one shares.
         sim_frame: The simulation's frame, if it is known.
-        find_supports: Whether to look for what the clip rests on above the floor.
+        performed: Whether the clip is to be tracked, and so gets a clean-up and supports.
     """
     setup, extras = setup or Setup(), extras or Extras()
     sim_frame = beside.motion.sim_frame if beside else sim_frame
-    figure = find_figure(source, setup, extras.skin, any_tree, sim_frame)
-    clip, motion, size, notes = figure.clip, figure.motion, figure.size, list(figure.notes)
+    figure, cleanup = _figure(source, setup, extras, colliders, any_tree, sim_frame, performed)
+    clip, motion, size = figure.clip, figure.motion, figure.size
+    notes, given = [*figure.notes, *cleanup.notes], cleanup.source
     count = round(setup.length * clip.fps) + 1 if setup.length else len(motion.heads)
     demanded = count > len(motion.heads) or setup.loop == "on"
     cycle = None
@@ -130,7 +135,7 @@ def prepare(
         unloaded = fit_to_skin(unloaded, extras.skin, clip, motion, setup.mass)
     found = Supported(unloaded, floor, (), ())
     travels = cycle and count > len(motion.heads) and quat.norm(cycle.stride) > 0.2 * size
-    if find_supports and source_level is motion and not (travels or beside or setup.slope):
+    if performed and source_level is motion and not (travels or beside or setup.slope):
         found = supported(figure, unloaded, floor, ground, adding=setup.supports == "auto")
     floor, boxes, bare = found.floor, found.boxes, bare and not found.boxes
     colliders = tuple(
@@ -152,11 +157,11 @@ def prepare(
         level = cycles.repeated(level, cycle, rows)
     level = cycles.travelling(level.rows(len(rows)), belt, -lead)
     if cycle and count > len(motion.heads):
-        motion = cycles.repeated(motion, cycle, np.arange(count))
-    motion = motion.rows(count)
+        motion, given = (cycles.repeated(x, cycle, np.arange(count)) for x in (motion, given))
+    motion, given = motion.rows(count), given.rows(count)
     path = level.heads[lead : lead + count, figure.joints[0]]
     if not beside:
-        motion = motion.on_floor(0.0 if flat else floor)
+        motion, given = (x.on_floor(0.0 if flat else floor) for x in (motion, given))
         ground = _ground_along(colliders, motion.sim_frame, figure, path, setup.slope)
         ground = replace(ground, solids=ground.solids + boxes)
 
@@ -186,10 +191,34 @@ def prepare(
         belt=belt,
         drift=drift,
         supports=boxes,
+        cleanup=replace(cleanup, source=given),
         setup=setup,
         extras=extras,
         notes=tuple(notes),
     )
+
+
+def _figure(
+    source: Clip,
+    setup: Setup,
+    extras: Extras,
+    colliders: tuple[Collider, ...],
+    any_tree: bool,
+    sim_frame: SimFrame | None,
+    cleans: bool,
+) -> tuple[Figure, Cleanup]:
+    """The figure in a clip, cleaned up if that is asked for."""
+    if not cleans or setup.cleanup == "off" or source.generated:
+        figure = find_figure(source, setup, extras.skin, any_tree, sim_frame)
+        return figure, Cleanup(figure.motion)
+    source, missing = without_nan(source)
+    figure = find_figure(source, setup, extras.skin, any_tree, sim_frame)
+    motion, count = figure.motion, len(figure.motion.heads)
+    ground = _ground(colliders, motion.sim_frame, figure.clip, count)
+    on_level = not (setup.slope or extras.loads or any(x.moves and x.walkable for x in ground.solids))
+    if on_level and ground.solids and figure.legs:
+        on_level = flatten(motion, figure.legs, ground, figure.size) is None
+    return cleaned(figure, missing[-count:], on_level)
 
 
 def _ground(colliders: tuple[Collider, ...], sim_frame: SimFrame, clip: Clip, count: int) -> Ground:

@@ -1,5 +1,7 @@
 """From a body's poses back to bones: their world matrices, and the channels that produce them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .body.model import Body
@@ -41,7 +43,7 @@ def close_seam(body: Body, poses: Poses, end: int, stride: np.ndarray) -> tuple[
 
 
 def bone_matrices(
-    character: Character, poses: Poses, clip: Clip
+    character: Character, poses: Poses, clip: Clip, more: Sequence[int] = ()
 ) -> tuple[np.ndarray, list[int], list[int]]:
     """Put a skeleton's bones where a body's links are.
 
@@ -53,6 +55,7 @@ def bone_matrices(
         character: Whose body it is.
         poses: One row for each frame of `clip`.
         clip: The source.
+        more: Other bones that are to be keyed.
 
     Returns:
         Bone-to-world matrices in the scene's units and axes, shape (F, B, 4, 4); the bones that are
@@ -64,6 +67,7 @@ def bone_matrices(
     pelvis = body.links[0].bone
     keyed = [*links, *body.held]
     keyed += _displaced(skeleton, clip.skeleton, set(keyed))
+    keyed += more
     ends = [*keyed, *(clip.skeleton.parents[bone] for bone in keyed)]
     under = (bone for bone in ends if skeleton.is_chain(pelvis, bone))
     order = dict.fromkeys([pelvis, *(b for bone in under for b in skeleton.below(pelvis, bone))])
@@ -88,7 +92,8 @@ def bone_matrices(
     change = quat.to_matrix(quat.mul(turns, sim_frame.turn)).astype(clip.matrices.dtype, order="C")
     matrices[:, bones, :3, :3] = change @ np.ascontiguousarray(clip.matrices[:, bones, :3, :3])
     matrices[..., :3, 3][:, bones] = sim_frame.to_scene(places)
-    return matrices, [x for x in bones if x in keyed], [x for x in bones if x not in keyed]
+    apart = [x for x in more if x not in frames]
+    return matrices, [x for x in bones if x in keyed] + apart, [x for x in bones if x not in keyed]
 
 
 def _displaced(tree: Skeleton, rig: Skeleton, moved: set[int]) -> list[int]:

@@ -94,7 +94,9 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
         share = keyed.at(frames)[:, None] if keyed else character.setup.strength.get(region, 1.0)
         if keyed or region in character.setup.strength:
             strength[:, region_links(body, region)] *= share
-    in_scene = source if character.ground.unsupported.is_bare or character.ground.supports.solids else None
+    ground, in_scene = character.ground, None
+    if ground.unsupported.is_bare or ground.supports.solids:
+        in_scene = source
     return Actor(body, source, strength, external_forces, _contacts(character, frames), in_scene)
 
 

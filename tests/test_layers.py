@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     "",  # errors, progress, jit and children
     "presets",
-    *(f"rigs.{x}" for x in ("math", "skeleton", "scene", "body", "motion")),
+    *(f"rigs.{x}" for x in ("math", "skeleton", "scene", "body", "motion", "cleanup")),
     "rigs",
     "rigs.samples",
     *(f"solvers.{x}" for x in ("runtime", "numerics", "physics")),

@@ -9,6 +9,8 @@ from ...progress import Steps
 from ...rigs import keys
 from ...rigs.body.poses import Poses
 from ...rigs.character import Character
+from ...rigs.cleanup.bridging import without_nan
+from ...rigs.cleanup.joint_signals import reposed
 from ...rigs.skeleton.clip import Clip
 from ..blender import actions
 from ..read import controls, sampling
@@ -45,9 +47,13 @@ def key_character(
     yield from _flatten(scene, armature, source)
     if character.cycle and count > known:
         retiming.repeat(armature, first, known, character.cycle.period, count)
-        source = yield from sampling.read_clip(scene, armature, frames, "Baking")
+        source = yield from sampling.read_clip(scene, armature, frames, "Baking", gaps_ok=True)
     source = source.frames(*frames)
-    matrices, bones, carried = keys.bone_matrices(character, poses, source.anatomy)
+    anatomy, cleaned = source.anatomy, []
+    if character.cleanup.bones:
+        anatomy = reposed(without_nan(anatomy)[0], character.motion)
+        cleaned = _plainly_keyed(armature, character)
+    matrices, bones, carried = keys.bone_matrices(character, poses, anatomy, cleaned)
     baked = replace(source.clip, matrices=matrices)
     links = {link.bone: link.part for link in character.body.links if link.bone >= 0}
     with spliced(armature, margins) as paths:
@@ -69,6 +75,19 @@ def key_character(
             paths += keying.key_bones(armature, baked, source.objects, bones, source.clip)
     scale = character.motion.sim_frame.scale
     return Expected.of_bones(armature, baked, list(links), scale, character.body.size)
+
+
+def _plainly_keyed(armature: bpy.types.Object, character: Character) -> list[int]:
+    """Those bones that the clean-up changed, and that nothing but their keys moves."""
+    if controls.is_control_rig(armature):
+        return []
+    driven, names = [x.data_path for x in actions.drivers(armature)], character.clip.skeleton.names
+    bones = {index: armature.pose.bones[names[index]] for index in character.cleanup.bones}
+    return [
+        index
+        for index, bone in bones.items()
+        if not (bone.constraints or any(x.startswith(bone.path_from_id()) for x in driven))
+    ]
 
 
 def _flatten(

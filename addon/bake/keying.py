@@ -35,9 +35,8 @@ def key_bones(
             turns = keys.rotation_channels(local, bone.rotation_mode)
             channels[actions.rotation_property(bone)] = turns
         fixed = bone.bone.use_connect or (sparing and all(bone.lock_location))
-        if not fixed and np.abs(local[:, :3, 3] - old[..., :3, 3]).max() > tolerance * (
-            1 + 2 * sparing
-        ):
+        same = np.abs(local[:, :3, 3] - old[..., :3, 3]).max() <= tolerance * (1 + 2 * sparing)
+        if not (fixed or same):  # a NaN is the same as nothing
             channels["location"] = local[:, :3, 3]
         for name, values in channels.items():
             paths.append(bone.path_from_id(name))

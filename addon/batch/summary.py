@@ -8,6 +8,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ..io.outputs import Outputs
+from ..report import before_and_after
 from .jobs import Job
 
 SUMMARY_FORMAT = 1
@@ -31,7 +32,7 @@ img { width: 42vw; display: block }
 <h1>Poise batch</h1>
 """
 _STRIP = '<a href="{0}"><img src="{0}" loading="lazy" alt="Frames of the take"></a>'
-_COLUMNS = ("Take", "Verdict", "Assist", "Pose error", "Contact sheet")
+_COLUMNS = ("Take", "Verdict", "Assist", "Pose error", "Source to take", "Contact sheet")
 
 
 def entry(job: Job, answer: dict[str, Any]) -> dict[str, Any]:
@@ -73,6 +74,7 @@ def _row(take: dict[str, Any]) -> str:
         f"<b>{escape(take['verdict'])}</b>{small([take['error'], *report.get('notes', ())])}",
         figure("assisted_time_pct", "%"),
         figure("pose_error_mm", "mm"),
+        small([*before_and_after(figures)]) or "–",
         _STRIP.format(files["strip"]) if "strip" in files else "",
     )
     return f'<tr class="{take["status"]}">{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>\n'

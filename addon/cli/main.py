@@ -10,6 +10,7 @@ from ... import presets, unforeseen
 from ...errors import PoiseError
 from ...solvers.preset_files import read_preset
 from ...solvers.settings import Settings
+from ..report import before_and_after
 from . import terminal
 
 DONE, FELL, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -168,7 +169,7 @@ def _run(arguments: list[str]) -> int:
             }
             report = commands.bake(options.input, options.out, changes, **extras)
     frames = f"Frames {report.frame_start} to {report.frame_end} are in '{options.out}'."
-    terminal.say("\n".join([*report.notes, f"{report.verdict}. {frames}"]))
+    terminal.say("\n".join([*report.notes, *before_and_after(report.figures), f"{report.verdict}. {frames}"]))
     return DONE if report.succeeded else FELL
 
 

@@ -85,9 +85,9 @@ class BlenderReader(SceneReader):
         check_size(frames, len(self.armature.pose.bones), self.fps)
 
     def _read(
-        self, armature: bpy.types.Object, frames: Frames | None, still_ok: bool = True
+        self, armature: bpy.types.Object, frames: Frames | None, still_ok: bool = True, gaps_ok: bool = False
     ) -> Steps[Reading]:
-        reading = yield from sampling.read_clip(self.scene, armature, frames, still_ok=still_ok)
+        reading = yield from sampling.read_clip(self.scene, armature, frames, still_ok=still_ok, gaps_ok=gaps_ok)
         self.readings[armature] = reading
         return reading
 
@@ -125,7 +125,7 @@ class BlenderReader(SceneReader):
                 f"A take holds at most {MAX_BODIES} characters. Take some out of the colliders."
             )
         setups = [stored.read_settings(self.scene, each)[0] for each in others]
-        reading = yield from self._read(self.armature, self.chosen_frames, still_ok=any_tree)
+        reading = yield from self._read(self.armature, self.chosen_frames, any_tree, gaps_ok=True)
         clip, settings = _as_a_cycle(reading, settings, any_tree)
         clip = replace(clip, generated=bool(clip.first_frame >= self._generated_from))
         first, count = clip.first_frame, len(clip.matrices) + round(settings.length * clip.fps)
@@ -137,7 +137,7 @@ class BlenderReader(SceneReader):
         self.moved = {x.name: x for x in self.cast.solids if surroundings.prop_mass(x)}
         performers = [Performer(clip, settings, extras[0])]
         for armature, setup, own in zip(others, setups, extras[1:], strict=True):
-            other = yield from self._read(armature, (first, first + count - 1))
+            other = yield from self._read(armature, (first, first + count - 1), gaps_ok=True)
             performers.append(Performer(other.anatomy, setup, own))
         return self.request(0, first, performers=tuple(performers), colliders=colliders)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import PoiseError
 from ...progress import Progress, Steps
 from ...rigs.skeleton.anatomy import anatomy
-from ...rigs.skeleton.clip import Clip, Skeleton
+from ...rigs.skeleton.clip import Clip, Skeleton, refuse_nan
 from ...solvers.scene_reader import check_size
 from ..blender import actions, evaluation
 from . import controls, from_curves
@@ -66,7 +66,10 @@ def read_skeleton(armature: bpy.types.Object) -> Skeleton:
 def animated_range(armature: bpy.types.Object) -> tuple[int, int] | None:
     """The first and last frame of the keys and the NLA strips that play on it, if there are any."""
     for curve in actions.active_curves(armature):
-        if not np.isfinite(actions.points(curve)).all():
+        # A bone's pose may be missing: the clean-up bridges that, or else `refuse_nan` says so.
+        path = curve.data_path
+        posing = path.startswith("pose.bones") and path.rpartition(".")[2].startswith(("loc", "rot"))
+        if not np.isfinite(actions.points(curve)[:, : 1 if posing else 2]).all():
             raise PoiseError(
                 f"A key of {curve.data_path} is not a number (NaN). Delete or correct that key."
             )
@@ -101,10 +104,12 @@ def read_clip(
     frames: tuple[int, int] | None = None,
     label: str = "Reading",
     still_ok: bool = False,
+    gaps_ok: bool = False,
 ) -> Steps[Reading]:
     """The evaluated armature on `frames`, or on all of its animation.
 
-    With `still_ok`, one that has no animation there is read as it stands.
+    With `still_ok`, one that has no animation there is read as it stands. With `gaps_ok`, its
+    pose need not be a number on every frame.
     """
     span = animated_range(armature)
     if still_ok and (span is None or span[0] == span[1]):
@@ -145,6 +150,8 @@ def read_clip(
     body = clip = Clip(
         skeleton, objects[:, None] @ poses, first, fps, scene.unit_settings.scale_length
     )
+    if not gaps_ok:
+        refuse_nan(clip)
     if controls.is_control_rig(armature):
         body = anatomy(clip, np.array([bone.bone.use_deform for bone in armature.pose.bones]))
     return Reading(clip, body, objects, span)

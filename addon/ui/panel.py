@@ -7,6 +7,7 @@ import bpy
 from ...rigs.skeleton.setup import REGIONS
 from ...solvers import registry
 from ..blender import actions, properties, rows, takes
+from ..report import before_and_after
 from .operators import OFFER, LongJob, chosen_armature
 
 
@@ -94,6 +95,8 @@ class POISE_PT_main(_Sidebar):
         icon = "MARKER_HLT" if assisted or report.get("status") == "strayed" else "CHECKMARK"
         icon = "ERROR" if (report["fell"] and not report["limp"]) or report.get("missed") else icon
         _paragraph(context, box, report["verdict"], icon)
+        for line in before_and_after(report["figures"]):
+            box.label(text=line)
         for note in report["notes"]:
             _paragraph(context, box, note, "INFO")
 
@@ -132,7 +135,7 @@ class POISE_PT_settings(Section):
     bl_label = "Settings"
     bl_order = 0
     bl_options = set()
-    shown = ("method", "assist", "quality", "mass", "height")
+    shown = ("method", "assist", "cleanup", "quality", "mass", "height")
 
 
 class POISE_PT_scene(Section):

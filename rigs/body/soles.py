@@ -14,6 +14,7 @@ from ..skeleton.sim_frame import Motion
 HEEL, BALL, TIP = 0, 2, 4
 """The rows of `Sole.spheres` at which each pair starts; its left sphere comes first."""
 _STANDING_RISE = 0.4  # the least `_shin_rise` of a leg that stands
+_OFF_ITS_FEET_M = 0.1  # is added to the ankle's height of any other, so that it sets no level
 _NEVER_STANDS = 12.0  # a foot whose least stance cost is this far above the other's never stands
 
 
@@ -81,7 +82,7 @@ def find_soles(
         return _floor_under(motion, roles, modelled), modelled
     level = _ankle_level(motion, roles)
     standing = np.any([_shin_rise(motion, leg) > _STANDING_RISE for leg in roles.legs], axis=0)
-    usual = np.median(level[standing] if standing.any() else level)
+    usual = np.median(level[standing] if standing.any() else level - _OFF_ITS_FEET_M)
     costs = [
         _stance_cost(motion, leg, toe, level, size)
         for leg, toe in zip(roles.legs, roles.toes, strict=True)
@@ -205,7 +206,7 @@ def _shin_rise(motion: Motion, leg: tuple[int, int, int]) -> np.ndarray:
 def _ankle_level(motion: Motion, roles: Roles) -> np.ndarray:
     """(F,) how low the ankles come around each frame. Captured floors often tilt by centimetres."""
     heights = [
-        motion.heads[:, leg[ANKLE], 2] + 0.1 * (_shin_rise(motion, leg) < _STANDING_RISE) for leg in roles.legs
+        motion.heads[:, leg[ANKLE], 2] + _OFF_ITS_FEET_M * (_shin_rise(motion, leg) < _STANDING_RISE) for leg in roles.legs
     ]
     lowest = np.min(heights, axis=0)
     window = max(1, round(1.2 * motion.fps))

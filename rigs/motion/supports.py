@@ -17,7 +17,7 @@ from ..math import quat, signals
 from ..math.constants import GRAVITY
 
 _DIRECTIONS = np.array([(np.cos(x), np.sin(x)) for x in np.arange(16) * np.pi / 8])
-_LONGEST_GAP_S, _FREE_FALL = 0.25, 0.7
+_LONGEST_GAP_S, _FALLING = 0.25, 0.3
 _ONE_LEVEL_M, _AT_ZERO_M = 0.04, 0.015
 
 
@@ -127,9 +127,9 @@ class Finder:
         return not (even and len(heights) > 2 and quat.norm(plane[:2]) < rules["tilt"])
 
     def _floats(self, start: int, stop: int) -> bool:
-        """Whether it goes for long between two footholds, and never falls freely meanwhile."""
+        """Whether it goes for long between two footholds, and does not fall meanwhile."""
         long = stop - start > _LONGEST_GAP_S * self._rate_hz
-        return long and bool(self._acceleration[start:stop, 2].min() > -_FREE_FALL * GRAVITY)
+        return long and bool(self._acceleration[start:stop, 2].mean() > -_FALLING * GRAVITY)
 
     def _sinking(self, foothold: Rest, row: int) -> float:
         """How far above its usual height a foothold's foot is around a row of its stance."""
@@ -196,7 +196,8 @@ class Finder:
         least, found = self._rules["leaning_m"], []
         for each in hands:
             rows = slice(each.start, each.stop)
-            if np.median(overhang[rows]) > least and each.height < self._centre[rows, 2].mean():
+            leaning = least < np.median(overhang[rows]) < 1  # or else it hovers
+            if leaning and each.height < self._centre[rows, 2].mean():
                 found.append(each)
         with_them = self.overhang(rests + found, floor) if found else overhang
         return [x for x in found if np.median(with_them[x.start : x.stop]) < least / 2]

@@ -35,7 +35,7 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
     if not timing:
         raise refuse("is cut short or damaged: it has no MOTION section with Frames and Frame Time")
 
-    def numbers(number: int, words: str, count: int) -> str:
+    def numbers(number: int, words: str, count: int, gaps_ok: bool = False) -> str:
         words = " ".join(words.replace(",", ".").split())
         try:
             values = [float(word) for word in words.split()]
@@ -50,7 +50,7 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
                 f"is cut short or damaged: line {number} has {len(values)} numbers where "
                 f"{count} belong"
             )
-        if not math.isfinite(sum(values)):
+        if not all(math.isfinite(x) or (gaps_ok and math.isnan(x)) for x in values):
             raise refuse(
                 f"has a value that is not a number (NaN) on line {number}", "Correct that line"
             )
@@ -87,7 +87,7 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
             f"gives a Frame Time of {frame_time} s",
             "Set it to the seconds between frames, such as 0.0333333",
         )
-    values = [numbers(number, line, channels) for number, line in rows]
+    values = [numbers(number, line, channels, gaps_ok=True) for number, line in rows]
     if len(rows) != int(timing[1]):
         cause = f"is cut short or miscounted: it promises {timing[1]} frames and holds {len(rows)}"
         raise refuse(cause, "Copy the file again, or correct its Frames line")

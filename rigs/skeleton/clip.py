@@ -140,6 +140,11 @@ def check_numbers(clip: Clip) -> None:
         raise PoiseError(
             "The animation has only one frame. Key at least two frames, or choose a longer range."
         )
+    refuse_nan(clip)
+
+
+def refuse_nan(clip: Clip) -> None:
+    """Refuse a clip that holds a pose that is not a number."""
     _refuse(
         clip,
         ~np.isfinite(clip.matrices).all((2, 3)),

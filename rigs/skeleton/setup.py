@@ -114,6 +114,15 @@ class Setup:
         "How steeply the floor rises along the direction of travel; below 0 it falls",
         bounds=(-30.0, 30.0),
     )
+    cleanup: str = setting(
+        "auto",
+        "Clean Up",
+        "Whether to remove the noise, glitches, gaps and tilt of a rough capture",
+        choices={
+            "auto": ("Automatic", "Measure each fault, and remove as much of it as there is"),
+            "off": ("Off", "Perform the animation as it is"),
+        },
+    )
     supports: str = setting(
         "auto",
         "Supports",

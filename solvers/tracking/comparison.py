@@ -6,11 +6,13 @@ import numpy as np
 
 from ...rigs.math import quat
 from ...rigs.math.constants import GRAVITY
+from ...rigs.motion.looks import carried, looks
 from ..status import Status
 from ..take import Take
 
 FALLEN_M, STAGGERED_M, BACK_M = 0.35, 0.12, 0.08
 """For an adult: a fall's depth or pose error; a stagger's pose error; and that of a recovery."""
+_LEVEL_M = 0.01
 _LYING_M = 0.3  # the pelvis over the lowest joint
 
 
@@ -22,6 +24,8 @@ def compared(take: Take, assist: np.ndarray, gave_up: bool) -> Take:
         pose error = mean ‖(p − p_pelvis) − (s − s_pelvis)‖
         sinking    = (s_pelvis − lowest s) − (p_pelvis − lowest p),  in height
 
+    The figures are from the source as it was given, and the status from the source as cleaned up.
+
     Args:
         take: One that has a body.
         assist: (T, 6) the force (N) and torque (N·m) on the pelvis on each control step.
@@ -32,9 +36,11 @@ def compared(take: Take, assist: np.ndarray, gave_up: bool) -> Take:
     links = [index for index, link in enumerate(body.links) if link.bone >= 0]
     ours = take.body.poses.places[:, links]
     times = np.arange(len(ours))[:, None, None] / motion.fps
-    theirs = motion.heads[:, [body.links[i].bone for i in links]]
-    theirs = theirs + times * (character.belt - character.drift)
-    errors = quat.norm(ours - ours[:, :1] - theirs + theirs[:, :1]).mean(1)
+    theirs, given = (
+        x.heads[:, [body.bones[i] for i in links]] + times * (character.belt - character.drift)
+        for x in (motion, character.cleanup.source if character.cleanup.bones else motion)
+    )
+    errors, from_given = (quat.norm(ours - ours[:, :1] - x + x[:, :1]).mean(1) for x in (theirs, given))
     wanted, heights = (x[:, 0, 2] - x[..., 2].min(1) for x in (theirs, ours))
     went_down = bool((wanted - heights).max() > FALLEN_M * body.size)
     toppling = gave_up and wanted[-1] > _LYING_M * body.size
@@ -43,13 +49,15 @@ def compared(take: Take, assist: np.ndarray, gave_up: bool) -> Take:
     figures = {
         "mass_kg": body.mass,
         "motion_s": (len(ours) - 1) / motion.fps,
-        "pose_error_mm": 1000 * errors.mean(),
-        "peak_pose_error_mm": 1000 * errors.max(),
-        "world_error_mm": 1000 * quat.norm(ours - theirs).mean(),
+        "pose_error_mm": 1000 * from_given.mean(),
+        "peak_pose_error_mm": 1000 * from_given.max(),
+        "world_error_mm": 1000 * quat.norm(ours - given).mean(),
         "assist_force_pct": 100 * quat.norm(assist[:, :3]).mean(),
         "assist_torque_cm": 100 * quat.norm(assist[:, 3:]).mean(),
         "assisted_time_pct": 100 * assist.any(1).mean(),
     }
+    if character.cleanup.bones:
+        figures |= {"clean_pose_error_mm": 1000 * errors.mean(), **character.cleanup.figures}
     return replace(
         take,
         figures={**take.figures, **figures},
@@ -57,6 +65,18 @@ def compared(take: Take, assist: np.ndarray, gave_up: bool) -> Take:
         went_down=went_down,
         assisted=assist.any(1),
     )
+
+
+def with_looks(take: Take) -> Take:
+    """With the skate, hover and jitter of the take, and of its source as it was given."""
+    character, poses = take.body.character, take.body.poses
+    body, ground, path = character.body, character.ground, poses.places[::10, 0]
+    on_level = not any(x.moves and x.walkable for x in ground.solids)
+    on_level = on_level and np.ptp(ground.under(path, 0)[0]) < _LEVEL_M * body.size
+    before = looks(character.cleanup.source, body, character.belt, on_level)
+    after = looks(carried(character.motion, body, poses), body, character.drift, on_level)
+    figures = {f"source_{name}": value for name, value in before.items()}
+    return replace(take, figures={**take.figures, **figures, **after})
 
 
 def _status(errors: np.ndarray, toppling: bool) -> Status:

@@ -18,7 +18,7 @@ from ..request import Request
 from ..scene import Scene, set_scene
 from ..settings import Settings
 from ..take import AFTER_SOURCE, PHYSICS, BodyMotion, ObjectMotion, Take
-from .comparison import compared
+from .comparison import compared, with_looks
 
 Simulator = Callable[[Scene, Settings], Steps[Rollout]]
 _WIDEST_SEAM_M = 0.025
@@ -35,7 +35,7 @@ def fit_cast(request: Request, any_tree: bool = False) -> list[Character]:
         any_tree=any_tree,
         pushed=bool(request.pushes),
         alone=not others,
-        find_supports=not any_tree,
+        performed=not any_tree,
     )
     characters = [first]
     for clip, settings, extras in others:
@@ -43,7 +43,7 @@ def fit_cast(request: Request, any_tree: bool = False) -> list[Character]:
         clip = replace(clip, matrices=rows, first_frame=first.clip.first_frame)
         setup = replace(settings, length=0.0, loop="off", travel="on")
         characters.append(
-            prepare(clip, setup, extras, any_tree=any_tree, alone=False, beside=first)
+            prepare(clip, setup, extras, any_tree=any_tree, alone=False, beside=first, performed=not any_tree)
         )
     return characters
 
@@ -76,7 +76,8 @@ def perform(
             eased=eased,
         )
         assist = record.applied[:, indices.dofs][:, :6]
-        takes.append(compared(take, assist, gave_up=rollout.fell and not number))
+        take = compared(take, assist, gave_up=rollout.fell and not number)
+        takes.append(with_looks(take) if settings.method == "track" else take)
     ours, *others = takes
     supports = len(first.supports) + sum(x.support for x in request.colliders)
     return replace(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...rigs.math import quat
 from ..numerics import newton
-from ..physics.overlaps import nearest
+from ...rigs.math.segments import nearest
 from ..runtime.native import runnable
 from . import contact_forces, inverse_dynamics
 from .inverse_model import InverseDynamicsModel

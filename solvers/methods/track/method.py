@@ -35,17 +35,22 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
     if take.limp or settings.assist == "off" or take.others:
         return take
     assert take.record is not None
-    error = take.figures["pose_error_mm"]
+    error = _pose_error(take)
     undisturbed = first.ground.is_bare and not (take.record.pushes.any() or first.extras.loads)
     allowed = _STRAYED_MM if take.assisted.any() else _FAR_MM * first.body.size
     if not ((take.fell and take.assisted.any()) or (undisturbed and error > allowed)):
         return take
     stronger = replace(first, body=first.body.powered(_SUPERHUMAN))
     second = yield from perform(track, [stronger], request, settings)
-    if (second.fell, 1.1 * second.figures["pose_error_mm"]) >= (take.fell, error):
+    if (second.fell, 1.1 * _pose_error(second)) >= (take.fell, error):
         return take
     note = (
         f"It moves too quickly for its joints, so assist made them {_SUPERHUMAN} times as strong."
     )
     figures = {**second.figures, "assist_power": _SUPERHUMAN}
     return replace(second, figures=figures, notes=(*second.notes, note))
+
+
+def _pose_error(take: Take) -> float:
+    """From the motion that it was to follow, in mm."""
+    return take.figures.get("clean_pose_error_mm", take.figures["pose_error_mm"])

@@ -10,7 +10,7 @@ from poise.rigs.math import quat
 from poise.rigs.samples import mannequin
 from poise.rigs.scene.inputs import Extras, Skin
 from poise.rigs.skeleton.setup import Setup
-from poise.solvers.physics.overlaps import segment_distance
+from poise.rigs.math.segments import segment_distance
 
 WALK = mannequin.walk(2.0)
 

@@ -11,7 +11,7 @@ from poise.rigs.samples import mannequin, moves, skills
 
 
 def supports_of(clip):
-    return prepare(clip, find_supports=True).supports
+    return prepare(clip, performed=True).supports
 
 
 def top(box):

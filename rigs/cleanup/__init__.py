@@ -1,0 +1,1 @@
+"""Remove the faults of a rough capture, as far as it has any."""

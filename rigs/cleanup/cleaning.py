@@ -1,0 +1,179 @@
+"""Measure each fault of a clip in turn, and remove those that it has."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ... import presets
+from ...errors import PoiseError
+from ..body.figure import Figure
+from ..body.mesh_fit import fit_to_skin
+from ..math import quat, signals
+from ..skeleton.clip import ClipNote
+from ..skeleton.sim_frame import Motion
+from . import dropouts, limbs
+from .bridging import bridged
+from .denoising import denoised
+from .grounding import grounded
+from .joint_signals import JointSignals, reposed
+
+_CHANGED = 1e-3  # radians, or metres
+
+
+@dataclass(frozen=True)
+class Cleanup:
+    """What was done to a clip.
+
+    Attributes:
+        source: Its motion as it was given, but for any frames that were not numbers.
+        bones: Those whose own channels changed.
+        noisy: Whether it was smoothed.
+        figures, notes: What was found, for the report.
+    """
+
+    source: Motion
+    bones: tuple[int, ...] = ()
+    noisy: bool = False
+    figures: dict[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+def cleaned(figure: Figure, missing: np.ndarray, on_level: bool) -> tuple[Figure, Cleanup]:
+    """The figure with a clean clip, which is its own if that has no faults.
+
+    Args:
+        figure: Its clip holds still where it was not a number.
+        missing: (F, B) where that was.
+        on_level: Whether it may be taken to stand on a level floor, with nothing to lean against.
+
+    Raises:
+        PoiseError: The body is not a number for too long.
+    """
+    joints = given = JointSignals.of(figure.motion, figure.joints[0])
+    telling, found, notes = np.isin(joints.bones, figure.joints), {}, []
+    if missing.any():
+        _refuse_long(figure, missing[:, figure.joints].any(1))
+        joints = bridged(joints, missing[:, joints.bones])
+    source = figure.motion if joints is given else joints.posed()
+    joints = _mended(figure, joints, missing.any(1), found, notes)
+    joints, found["noise_mm"], noisy = _smoothed(joints, telling, figure.size)
+    figure = figure if joints is given else replace(figure, motion=joints.posed())
+    if figure.roles:
+        figure = _sound(figure, on_level, noisy, found)
+    if figure.motion is given.motion:
+        return figure, Cleanup(source, notes=tuple(map(ClipNote, notes)))
+    after = JointSignals.of(figure.motion, figure.joints[0])
+    turned = quat.norm(quat.log(quat.mul(after.turns, quat.inv(given.turns))))
+    changed = np.maximum(turned, quat.norm(after.offsets - given.offsets)).max(0) > _CHANGED
+    bones = {*np.array(given.bones)[changed].tolist(), *np.flatnonzero(missing.any(0)).tolist()}
+    found = {name: value for name, value in found.items() if value}
+    notes = [*map(ClipNote, [_summary(found), *notes])]
+    figure = replace(figure, clip=reposed(figure.clip, figure.motion))
+    return figure, Cleanup(source, tuple(sorted(bones)), noisy, found, tuple(notes))
+
+
+def _spans(figure: Figure, flags: np.ndarray, long: bool) -> str:
+    """The frames of those runs of `flags` (F,) that are, or are not, too long to bridge."""
+    first, most = figure.clip.first_frame, presets.load("cleanup")["longest_s"] * figure.clip.fps
+    runs = [(a, b - 1) for a, b in signals.runs(flags) if (b - a > most + 0.5) == long]
+    return ", ".join(f"{first + a}" + f" to {first + b}" * (b > a) for a, b in runs)
+
+
+def _refuse_long(figure: Figure, missing: np.ndarray) -> None:
+    if spans := _spans(figure, missing, long=True):
+        raise PoiseError(
+            f"The pose is not a number (NaN) for over half a second, on frames {spans}. "
+            "Delete or correct those keys, or bake the frames between the gaps."
+        )
+
+
+def _mended(
+    figure: Figure, joints: JointSignals, missing: np.ndarray, found: dict, notes: list[str]
+) -> JointSignals:
+    """Without swaps, frozen frames and glitches, which are added to `found` and `notes`."""
+    swapped, skeleton = np.zeros(len(missing), bool), figure.motion.skeleton
+    for pair in (figure.roles.legs, figure.roles.arms) if figure.roles else ():
+        sides = [[joints.bones.index(x) for x in skeleton.subtree(limb[0])] for limb in pair]
+        if sides and len(sides[0]) != len(sides[1]):
+            sides = [[joints.bones.index(x) for x in limb] for limb in pair]
+        if sides and (result := dropouts.unswapped(joints, *sides))[1].any():
+            joints, swapped = result[0], swapped | result[1]
+    stalled, longest = dropouts.frozen(joints), presets.load("cleanup")["longest_s"] * figure.clip.fps
+    if spans := _spans(figure, stalled[:, 0], long=True):
+        notes.append(
+            f"The clip is frozen for over half a second on frames {spans}, and then jumps. "
+            "That is too long to bridge: key those frames, or bake around them."
+        )
+    for column in stalled.T:
+        for start, stop in signals.runs(column) if column.any() else ():
+            column[start:stop] = stop - start <= longest + 0.5
+    joints = bridged(joints, stalled) if stalled.any() else joints
+    jumped = dropouts.glitches(joints, figure.size)
+    telling = np.isin(joints.bones, figure.joints)
+    joints = bridged(joints, jumped) if jumped.any() else joints
+    gaps = missing | stalled[:, telling].any(1)
+    spans = _spans(figure, gaps, long=False).split(", ")
+    if gaps.any() and spans[0]:
+        listed = ", ".join(spans[:8]) + f" and {len(spans) - 8} more" * (len(spans) > 8)
+        notes.append(f"Lost or frozen frames were bridged: {listed}.")
+    found |= {
+        "swapped_frames": int(swapped.sum()),
+        "bridged_frames": int(gaps.sum()),
+        "glitches": len(signals.runs(jumped.any(1))),
+    }
+    return joints
+
+
+def _smoothed(joints: JointSignals, telling: np.ndarray, size: float) -> tuple[JointSignals, float, bool]:
+    """Without its noise; how far that moved the joints, in an adult's mm; and whether it had any."""
+    rules, smooth = presets.load("cleanup")["noise"], denoised(joints, telling)
+    before, after = (x.posed().heads[:, np.array(x.bones)[telling]] for x in (joints, smooth))
+    noise_mm = 1000 * float(np.median(quat.norm(after - before).mean(1))) / size
+    stride = max(round(joints.motion.fps / 30), 1)  # quick motion looks a little like noise
+    bends = quat.norm(np.diff(after[::stride], 2, axis=0)) * (joints.motion.fps / stride) ** 2
+    least = rules["least_mm"] + rules["lively_mm"] * bends.sum() / max(bends.size, 1) / size
+    share = signals.ease((noise_mm / least - 1) / (rules["full"] - 1))
+    if not share:
+        return joints, 0.0, False
+    turns = smooth.turns * np.sign(quat.dot(smooth.turns, joints.turns))[..., None]
+    turns = quat.unit(joints.turns + share * (turns - joints.turns))
+    offsets = joints.offsets + share * (smooth.offsets - joints.offsets)
+    return replace(joints, turns=turns, offsets=offsets), noise_mm, True
+
+
+def _sound(figure: Figure, on_level: bool, noisy: bool, found: dict) -> Figure:
+    """A biped on a level floor, with sound limbs. What was wrong is added to `found`."""
+    rules, (_, body) = presets.load("cleanup")["limbs"], figure.build(figure.motion, 0.0)
+    if figure.skin:
+        body = fit_to_skin(body, figure.skin, reposed(figure.clip, figure.motion), figure.motion, 0.0)
+    motion, broken = limbs.unbroken(body, figure.motion, rules["rough_deg" if noisy else "smooth_deg"])
+    found["backward_frames"] = int(broken.sum())
+    if figure.skin:
+        motion, sunk = limbs.hands_clear(body, motion)
+        found["sunken_frames"] = int(sunk.sum())
+    if on_level:
+        motion, figures = grounded(replace(figure, motion=motion), body, noisy)
+        found |= figures
+    return replace(figure, motion=motion)
+
+
+_PHRASES = {
+    "noise_mm": "{:.0f} mm of noise",
+    "glitches": "{:.0f} glitch{es}",
+    "swapped_frames": "swapped limbs on {:.0f} frame{s}",
+    "bridged_frames": "{:.0f} lost frame{s}",
+    "tilt_deg": "a tilt of {:.1f}°",
+    "floor_drift_mm": "{:.0f} mm of drift in height",
+    "slip_mm_per_s": "{:.0f} mm/s of slip",
+    "backward_frames": "knees or elbows that bend backward on {:.0f} frame{s}",
+    "sunken_frames": "hands in the body on {:.0f} frame{s}",
+}
+
+
+def _summary(found: dict[str, float]) -> str:
+    faults = [
+        phrase.format(found[name], s="s" * (found[name] != 1), es="es" * (found[name] != 1))
+        for name, phrase in _PHRASES.items()
+        if name in found
+    ]
+    return f"The clean-up removed: {'; '.join(faults) or 'lost frames'}. Set Clean Up to Off to keep the clip as it is."

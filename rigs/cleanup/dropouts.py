@@ -1,0 +1,110 @@
+"""Find the frames on which a capture lost a joint: glitches, frozen frames and swapped limbs."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ... import presets
+from ..math import quat, signals
+from .joint_signals import JointSignals
+
+_STILL = 2e-6  # a step this small, in radians or metres, repeats a frame
+_MIRRORS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+
+
+def steps_of(turns: np.ndarray) -> np.ndarray:
+    """(F − 1, ..., 3) the rotations from each frame to the next, rad."""
+    return quat.log(quat.mul(turns[1:], quat.inv(turns[:-1])))
+
+
+def _jumps(steps: np.ndarray, fps: float, least: float) -> np.ndarray:
+    """Those parts of `steps` (F − 1, N, 3) that break from their neighbours; elsewhere zero.
+
+    A median keeps the sudden change of speed in a real impact, so that is no jump.
+    """
+    rules = presets.load("cleanup")["glitches"]
+    breaks = steps - median_filter(steps, 5, mode="mirror", axes=0)
+    sizes = quat.norm(breaks)
+    found = sizes > np.maximum(least, rules["factor"] * np.quantile(sizes, 0.7, axis=0))
+    reach = max(round(rules["around_s"] * fps), 4)
+    for row, bone in np.argwhere(found):
+        around = np.median(sizes[max(row - reach, 0) : row + reach + 1, bone])
+        found[row, bone] = sizes[row, bone] > rules["factor"] * around
+    return breaks * found[..., None]
+
+
+def _excursions(jumps: np.ndarray, fps: float, least: float) -> np.ndarray:
+    """(F, N) the frames between a jump and one that undoes it. A long one must be `least` far."""
+    rules, lost = presets.load("cleanup")["glitches"], np.zeros((len(jumps) + 1, jumps.shape[1]), bool)
+    longest = presets.load("cleanup")["longest_s"] * fps
+    for bone in np.flatnonzero(jumps.any((0, 2))):
+        rows = np.flatnonzero(jumps[:, bone].any(1))
+        for start in rows:
+            out = jumps[start, bone]
+            for stop in rows[(rows > start) & (rows <= start + longest) & ~lost[start, bone]]:
+                size = max(quat.norm(out), quat.norm(jumps[stop, bone]))
+                brief = stop - start <= max(rules["brief_s"] * fps, 1)
+                if quat.norm(out + jumps[stop, bone]) < rules["undone"] * size and (brief or size > least):
+                    lost[start + 1 : stop + 1, bone] = True
+                    break
+    return lost
+
+
+def glitches(joints: JointSignals, size: float) -> np.ndarray:
+    """(F, N) where a joint jumps away and soon jumps back."""
+    rules, fps = presets.load("cleanup")["glitches"], joints.motion.fps
+    least, far = np.radians([rules["least_deg"], rules["long_deg"]])
+    lost = _excursions(_jumps(steps_of(joints.turns), fps, least), fps, far)
+    moves = np.diff(joints.offsets[:, :1], axis=0) / size
+    lost[:, :1] |= _excursions(_jumps(moves, fps, rules["least_m"]), fps, rules["long_m"])
+    return lost
+
+
+def frozen(joints: JointSignals) -> np.ndarray:
+    """(F, N) where a joint repeats its last frame, and then leaps to catch up.
+
+    A hold that was keyed ends gently, and so is not one.
+    """
+    steps = quat.norm(steps_of(joints.turns))
+    steps[:, 0] += quat.norm(np.diff(joints.offsets[:, 0], axis=0))
+    fps, lively = joints.motion.fps, (steps > _STILL).mean(0) > 0.7
+    lost = np.tile(_stalls(steps.mean(1), fps, 1)[:, None], len(joints.bones))
+    for bone in np.flatnonzero(lively & (steps <= _STILL).any(0)):
+        lost[:, bone] |= _stalls(steps[:, bone], fps, max(round(0.1 * fps), 2))
+    return lost
+
+
+def _stalls(steps: np.ndarray, fps: float, fewest: int) -> np.ndarray:
+    rules, lost = presets.load("cleanup")["frozen"], np.zeros(len(steps) + 1, bool)
+    for start, stop in signals.runs(steps <= _STILL):
+        if start and stop < len(steps) and stop - start >= fewest:
+            around = np.append(steps[max(start - 4, 0) : start], steps[stop + 1 : stop + 5])
+            usual = np.median(around[around > _STILL])
+            leap = min(rules["leap_share"] * (stop - start + 1), rules["leap"]) * usual
+            sudden = steps[start - 1] > 0.3 * usual and steps[stop] > leap
+            lost[start + 1 : stop + 1] = sudden and usual * fps > rules["least_rad_per_s"]
+    return lost
+
+
+def unswapped(joints: JointSignals, left: list[int], right: list[int]) -> tuple[JointSignals, np.ndarray]:
+    """Exchange two limbs, given as indices into `bones`, where the capture had them swapped.
+
+    A swap starts or ends where the limbs go on far more smoothly from each other, plainly or
+    mirrored, than from themselves. Also returns the frames (F,) that were exchanged.
+    """
+    rules, ours, theirs = presets.load("cleanup")["swaps"], left + right, right + left
+    turns, swapped = joints.turns.copy(), np.zeros(len(joints.turns), bool)
+    for mirror in _MIRRORS:
+        own, other = turns[:, ours], turns[:, theirs] * mirror
+        kept = quat.norm(steps_of(own)).mean(1)
+        crossed = quat.norm(quat.log(quat.mul(other[1:], quat.inv(own[:-1])))).mean(1)
+        changes = (kept > rules["factor"] * crossed) & (kept > np.radians(rules["least_deg"]))
+        rows = np.flatnonzero(changes) + 1
+        wrong = np.zeros(len(turns), bool)
+        while len(rows) > 1:  # the nearest two belong together
+            at = int(np.diff(rows).argmin())
+            wrong[rows[at] : rows[at + 1]] = rows[at + 1] - rows[at] < rules["longest_s"] * joints.motion.fps
+            rows = np.delete(rows, [at, at + 1])
+        turns[np.ix_(wrong, ours)], swapped = other[wrong], swapped | wrong
+    return replace(joints, turns=quat.continuous(turns)), swapped

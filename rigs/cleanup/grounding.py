@@ -1,0 +1,80 @@
+"""Stand a capture upright on a floor that keeps its height, and let its feet hold there."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ... import presets
+from ..body.figure import Figure
+from ..body.model import Body
+from ..body.poses import on_bones
+from ..math import quat, signals
+from ..motion.cycles import treadmill
+from ..motion.supports import Finder, find_rests
+from ..skeleton.sim_frame import Motion
+from .levelling import Footing
+
+_LOOKS_PER_S = 30
+_LEAST_S = 0.3  # of standing, from which anything can be told
+
+
+def grounded(figure: Figure, body: Body, noisy: bool) -> tuple[Motion, dict[str, float]]:
+    """A biped's motion without its world's lean and drift, and the figures of those.
+
+    One that rests on anything above the floor is left as it is. Only a `noisy` one has its travel
+    corrected by its feet: in any other, the path may be what its author wants.
+    """
+    rules, motion, found = presets.load("cleanup")["level"], figure.motion, {}
+    frames, stride = np.arange(len(motion.heads)), max(round(motion.fps / _LOOKS_PER_S), 1)
+    rows, rate_hz = frames[::stride], motion.fps / stride
+    if len(rows) < 8:
+        return motion, found
+    belt = treadmill(motion, figure.joints[0], figure.feet, body.size)
+
+    def footing(moving: Motion) -> Footing:
+        poses = on_bones(body, moving, rows)
+        return Footing(body, replace(poses, places=poses.places + belt * rows[:, None, None] / motion.fps), rate_hz)
+
+    def on_frames(x: np.ndarray) -> np.ndarray:
+        return signals.sample(x, np.minimum(frames / stride, len(rows) - 1))
+
+    stance = footing(motion)
+    if stance.seconds < max(_LEAST_S, 0.1 * len(rows) / rate_hz):
+        return motion, found
+    lean = stance.lean(rules["noisy_odds" if noisy else "odds"]) if not belt.any() else np.zeros(2)
+    degrees = float(np.degrees(np.arctan(quat.norm(lean))))
+    if rules["least_deg"] < degrees < rules["most_deg"] and not _stands_flat(figure, body, rows, stance):
+        turn = quat.between(np.append(-lean, 1), quat.UP)
+        pivot = np.average(stance.points, axis=0, weights=stance.weights)
+        heads = pivot + quat.rotate(turn, motion.heads - pivot)
+        motion = replace(motion, heads=heads, quats=quat.mul(turn, motion.quats))
+        found["tilt_deg"], stance = degrees, footing(motion)
+    if noisy and not belt.any():
+        slips = stance.smooth(stance.slips * [1, 1, 0], rules["slip_hz"], stance.weights + 1e-3)
+        moved = on_frames(np.cumsum(slips, axis=0) - slips[0]) / rate_hz
+        motion = replace(motion, heads=motion.heads - moved[:, None])
+        found["slip_mm_per_s"], stance = 1000 * float(quat.norm(slips).mean()) / body.size, footing(motion)
+    heights = stance.floor()
+    heights -= np.median(heights)
+    drift = float(np.sqrt(np.average(heights**2, weights=stance.weights))) / body.size
+    finder = Finder(body, on_bones(body, motion, rows), rate_hz)
+    if drift > rules["least_drift_m"] * (1 - noisy):
+        motion = replace(motion, heads=motion.heads - on_frames(heights)[:, None, None] * quat.UP)
+        found["floor_drift_mm"] = 1000 * drift
+    if found:
+        floor = float(np.median(stance.floor()))
+        level = Finder(body, on_bones(body, motion, rows), rate_hz)
+        if finder.climbs(finder.bearing()) or find_rests(level, body.size, floor)[1]:
+            return figure.motion, {}
+    return motion, found
+
+
+def _stands_flat(figure: Figure, body: Body, rows: np.ndarray, stance: Footing) -> bool:
+    """Whether its feet are level as they stand, going by the rest pose, as keyed ones are."""
+    motion, feet = figure.motion, [body.bones[leg.end] for leg in body.legs]
+    rest = motion.skeleton.rest
+    rise = sum(rest[hip, :3, 3] - rest[foot, :3, 3] for hip, _, foot in figure.legs)
+    vertical = np.sign(rise) * (np.abs(rise) == np.abs(rise).max())
+    ups = quat.rotate(motion.quats[rows][:, feet], quat.unrotate(quat.from_matrix(rest[feet, :3, :3]), vertical))
+    flat = ups[..., 2].max(1) > np.cos(np.radians(presets.load("cleanup")["level"]["flat_deg"]))
+    return bool(np.average(flat, weights=stance.weights) > 0.5)

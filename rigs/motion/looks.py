@@ -1,0 +1,56 @@
+"""Measure what an animator sees in a motion: skate, hover and jitter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..body.model import Body
+from ..body.poses import Poses
+from ..math import quat
+from ..skeleton.sim_frame import Motion
+
+_SEEN_HZ = 30
+_DOWN_M = 0.015
+
+
+def carried(motion: Motion, body: Body, poses: Poses) -> Motion:
+    """The motion with its links at `poses`, and every bone below one carried along."""
+    links, skeleton = {x.bone: i for i, x in enumerate(body.links) if x.bone >= 0}, motion.skeleton
+    bones = skeleton.subtree(body.links[0].bone)
+    above = [next(x for x in skeleton.lineage(bone)[::-1] if x in links) for bone in bones]
+    own, heads, quats = [links[x] for x in above], motion.heads.copy(), motion.quats.copy()
+    change = quat.mul(poses.quats[:, own], quat.inv(quats[:, above]))
+    heads[:, bones] = poses.places[:, own] + quat.rotate(change, heads[:, bones] - heads[:, above])
+    quats[:, bones] = quat.mul(change, quats[:, bones])
+    return replace(motion, heads=heads, quats=quats)
+
+
+def looks(motion: Motion, body: Body, velocity: np.ndarray, on_level: bool) -> dict[str, float]:
+    """The figures of a motion that also travels at `velocity` (3,), at 30 Hz and an adult's size.
+
+    Jitter is the mean jerk of the bones' ends. A foot is down while it is within 15 mm of its usual
+    height. Skate is the speed of the stillest point of the feet that are down, and hover is how far
+    the lower one strays from its median height. Those two are measured only `on_level` ground.
+    """
+    stride, skeleton = max(round(motion.fps / _SEEN_HZ), 1), motion.skeleton
+    rate_hz, heads = motion.fps / stride, motion.heads[::stride]
+    if len(heads) < 4:
+        return {}
+    lengths = np.where(motion.reach < body.size, motion.reach, 0)  # an importer's may be absurd
+    tails = heads + quat.rotate(motion.quats[::stride], np.outer(lengths, [0, 1, 0]))
+    travel = velocity * np.arange(len(heads))[:, None, None, None] / rate_hz
+    points = (np.stack([heads, tails], axis=2) + travel) / body.size
+    jerks = np.diff(points[:, skeleton.subtree(body.links[0].bone)], 3, axis=0)
+    figures = {"jitter_m_per_s3": float(quat.norm(jerks).mean()) * rate_hz**3}
+    if not (on_level and body.legs):
+        return figures
+    feet = [points[:, skeleton.subtree(body.bones[leg.end])] for leg in body.legs]
+    heights = np.array([(x - np.quantile(x, 0.1, axis=0))[..., 2].min((1, 2)) for x in feet])
+    speeds = np.array([quat.norm(np.diff(x[..., :2], axis=0)).min((1, 2)) for x in feet]) * rate_hz
+    down = heights < _DOWN_M
+    skate = np.where(down[:, 1:] & down[:, :-1], speeds, np.inf).min(0)
+    lowest = heights.min(0)[down.any(0)]
+    if np.isfinite(skate).any():
+        figures["skate_mm_per_s"] = 1000 * float(skate[np.isfinite(skate)].mean())
+        figures["hover_mm"] = 1000 * float(np.abs(lowest - np.median(lowest)).mean())
+    return figures
