@@ -17,6 +17,7 @@ from .denoising import denoised
 from .grounding import grounded
 from .joint_signals import JointSignals, reposed
 
+_QUICK_HZ, _QUICK_SHARE = 6.0, 0.25  # any noise has at least this share above this frequency
 _CHANGED = 1e-3  # radians, or metres
 
 
@@ -126,8 +127,13 @@ def _mended(
 
 def _smoothed(joints: JointSignals, telling: np.ndarray, size: float) -> tuple[JointSignals, float, bool]:
     """Without its noise; how far that moved the joints, in an adult's mm; and whether it had any."""
-    rules, smooth = presets.load("cleanup")["noise"], denoised(joints, telling)
-    before, after = (x.posed().heads[:, np.array(x.bones)[telling]] for x in (joints, smooth))
+    rules, bones = presets.load("cleanup")["noise"], np.array(joints.bones)[telling]
+    before = joints.posed().heads[:, bones]
+    quick = before - signals.smooth(before, min(_QUICK_HZ / joints.motion.fps, 0.3) * signals.RATE_HZ)
+    if 1000 * np.median(quat.norm(quick)) < _QUICK_SHARE * rules["least_mm"] * size:
+        return joints, 0.0, False
+    smooth = denoised(joints, telling)
+    after = smooth.posed().heads[:, bones]
     noise_mm = 1000 * float(np.median(quat.norm(after - before).mean(1))) / size
     stride = max(round(joints.motion.fps / 30), 1)  # quick motion looks a little like noise
     bends = quat.norm(np.diff(after[::stride], 2, axis=0)) * (joints.motion.fps / stride) ** 2

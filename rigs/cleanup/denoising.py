@@ -8,7 +8,7 @@ hard, and the same joint keeps its high frequencies in a punch or an impact.
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from ... import presets
 from ..math import quat, signals
@@ -16,6 +16,7 @@ from .joint_signals import JointSignals
 
 _CUTOFFS_HZ = np.array([0.6, 1.0, 1.6, 2.4, 3.6, 5.5, 8.5, 11.5])
 _ORDER = 3
+_FIXED_M = 1e-4
 _FLAT_TO_HZ = 15.0  # noise is first taken to be white up to here
 _NORMAL_MAD = 0.6745
 
@@ -48,10 +49,11 @@ class Bands:
         """(F, N, C) the noise in `bands` (K, F, N, C), whose `powers` broadcast to (K, N, C)."""
         rules, noise = presets.load("cleanup")["noise"], np.zeros(bands.shape[1:])
         for band, power, share, hz in zip(bands, powers, self.shares, self._cutoffs, strict=True):
-            width = max(rules["periods"] / hz, rules["least_s"]) * self._fps
-            local = gaussian_filter1d(band**2, width, axis=0)
+            deviation, local = max(rules["periods"] / hz, rules["least_s"]) * self._fps, band**2
+            for _ in range(2):  # a triangular window
+                local = uniform_filter1d(local, 2 * round(1.22 * deviation) + 1, axis=0)
             local += rules["pooling"] * (local.mean(2, keepdims=True) - local)
-            noise += band * np.minimum(rules["caution"] * share * power / (local + 1e-30), 1)
+            noise += band * np.minimum(rules["caution"] * share * power / np.maximum(local, 1e-30), 1)
         return noise
 
 
@@ -106,8 +108,10 @@ def denoised(joints: JointSignals, telling: np.ndarray) -> JointSignals:
             turns[:, index] = quat.mul(quat.inv(above[:, parent]), above[:, index])
         else:
             above[:, index] = quat.mul(above[:, parent], turns[:, index])
-    split = bands.split(joints.offsets)
+    offsets, moving = joints.offsets.copy(), np.ptp(joints.offsets, axis=0).max(1) > _FIXED_M
+    moving[0] = True
+    split = bands.split(offsets[:, moving])
     own = bands.powers(split)
     colour = np.median(powers / powers[-1], axis=(1, 2))[:, None, None]
-    offsets = joints.offsets - bands.noise_in(split, np.minimum(own, colour * own[-1]))
+    offsets[:, moving] -= bands.noise_in(split, np.minimum(own, colour * own[-1]))
     return replace(joints, turns=quat.continuous(turns), offsets=offsets)
