@@ -32,7 +32,9 @@ NAMED_SKILLS = ("deepmimic_backflip", "deepmimic_roll", "deepmimic_getup_facedow
 def judged(clip: Path, name: str, assist: str) -> Row:
     """The verdict on a clip of that set, with whether it is `done` by the set's own standard."""
     row = judge(clip, poise.Settings(assist=assist))
-    row["done"] = row["upright"] and row["pose_error_mm"] <= 80 if name == "skills" else row["tracked"]
+    row["done"] = (
+        row["upright"] and row["pose_error_mm"] <= 80 if name == "skills" else row["tracked"]
+    )
     row["done"] &= name != "scenery" or row["world_error_mm"] <= 50
     print_row(f"{clip.stem}, {assist}", [row["done"], *(row[key] for key in COLUMNS)])
     return row
@@ -62,7 +64,9 @@ def run() -> bool:
     pure = {name: {x.stem: judged(x, name, "off") for x in clips(name)} for name in LEAST}
     wider = ("wide", "skills", "scenery")
     helped = [judged(clip, name, "auto") for name in wider for clip in clips(name)]
-    walks = [x for x in clips("everyday") + clips("wide") if "cmu_16" in x.stem and "jump" not in x.stem]
+    walks = [
+        x for x in clips("everyday") + clips("wide") if "cmu_16" in x.stem and "jump" not in x.stem
+    ]
     sources = read_clips(walks)
     chibi = judged_clip(proportioned(sources[0], CHIBI), "chibi")
     long = judged_clip(chained(sources, 85), "85 seconds")
@@ -82,7 +86,9 @@ def run() -> bool:
         *(meets(f"{x}: done", sum(r["done"] for r in pure[x].values()), LEAST[x]) for x in LEAST),
         meets("named skills: done", sum(pure["skills"][x]["done"] for x in NAMED_SKILLS), low=3),
         meets("with assist: lost", sum(not row["upright"] for row in helped), high=0),
-        meets("wide: world, mm", median(x["world_error_mm"] for x in pure["wide"].values()), high=18),
+        meets(
+            "wide: world, mm", median(x["world_error_mm"] for x in pure["wide"].values()), high=18
+        ),
         meets("runs: slide, mm/s", median(x["slide_mm_per_s"] for x in runs.values()), high=30),
         meets("solve, s/s: 90th percentile", float(np.percentile(times, 90)), high=1.5),
         meets("solve, s/s: worst", max(times + [x["solve_s_per_s"] for x in helped]), high=5),

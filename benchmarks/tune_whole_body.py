@@ -115,7 +115,9 @@ def cost(job: tuple[str, int]) -> float:
     distances[:, :count] = np.minimum([trace.tracking_errors[:, 0], *apart], FALLEN)
     ours, theirs = acceleration(take.places), acceleration(case.source.places[:count])
     looks = [slide(body, take) / 0.03, max(ours - theirs, 0) / (theirs + 1) / 0.25]
-    total = np.log1p((distances[0] / 0.03) ** 2).mean() + np.log1p(distances[1:].mean(1) / 0.01).sum()
+    total = (
+        np.log1p((distances[0] / 0.03) ** 2).mean() + np.log1p(distances[1:].mean(1) / 0.01).sum()
+    )
     return float(np.nan_to_num(total + np.log1p(looks).sum() / 2, nan=20))
 
 

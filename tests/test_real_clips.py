@@ -24,7 +24,12 @@ CLIPS = [
     "cmu_16_05_jump_forward",
     "cmu_09_01_run",
 ]
-SKILLS = ["deepmimic_sideflip", "deepmimic_getup_facedown", "cmu_127_23_dive_roll", "cmu_14_21_steps"]
+SKILLS = [
+    "deepmimic_sideflip",
+    "deepmimic_getup_facedown",
+    "cmu_127_23_dive_roll",
+    "cmu_14_21_steps",
+]
 
 pytestmark = pytest.mark.slow
 

@@ -41,7 +41,9 @@ def show(
             bpy.data.objects.remove(each)
             if not mesh.users:
                 bpy.data.meshes.remove(mesh)
-    collection = next((x for x in scene.collection.children_recursive if _owner(x) == armature), None)
+    collection = next(
+        (x for x in scene.collection.children_recursive if _owner(x) == armature), None
+    )
     if boxes and collection is None:
         collection = bpy.data.collections.new(f"{armature.name} Supports")
         collection[_KEY] = {"format": SUPPORT_FORMAT, "owner": armature}

@@ -169,7 +169,9 @@ def _run(arguments: list[str]) -> int:
             }
             report = commands.bake(options.input, options.out, changes, **extras)
     frames = f"Frames {report.frame_start} to {report.frame_end} are in '{options.out}'."
-    terminal.say("\n".join([*report.notes, *before_and_after(report.figures), f"{report.verdict}. {frames}"]))
+    terminal.say(
+        "\n".join([*report.notes, *before_and_after(report.figures), f"{report.verdict}. {frames}"])
+    )
     return DONE if report.succeeded else FELL
 
 

@@ -85,9 +85,15 @@ class BlenderReader(SceneReader):
         check_size(frames, len(self.armature.pose.bones), self.fps)
 
     def _read(
-        self, armature: bpy.types.Object, frames: Frames | None, still_ok: bool = True, gaps_ok: bool = False
+        self,
+        armature: bpy.types.Object,
+        frames: Frames | None,
+        still_ok: bool = True,
+        gaps_ok: bool = False,
     ) -> Steps[Reading]:
-        reading = yield from sampling.read_clip(self.scene, armature, frames, still_ok=still_ok, gaps_ok=gaps_ok)
+        reading = yield from sampling.read_clip(
+            self.scene, armature, frames, still_ok=still_ok, gaps_ok=gaps_ok
+        )
         self.readings[armature] = reading
         return reading
 

@@ -68,7 +68,9 @@ def animated_range(armature: bpy.types.Object) -> tuple[int, int] | None:
     for curve in actions.active_curves(armature):
         # A bone's pose may be missing: the clean-up bridges that, or else `refuse_nan` says so.
         path = curve.data_path
-        posing = path.startswith("pose.bones") and path.rpartition(".")[2].startswith(("loc", "rot"))
+        posing = path.startswith("pose.bones") and path.rpartition(".")[2].startswith(
+            ("loc", "rot")
+        )
         if not np.isfinite(actions.points(curve)[:, : 1 if posing else 2]).all():
             raise PoiseError(
                 f"A key of {curve.data_path} is not a number (NaN). Delete or correct that key."

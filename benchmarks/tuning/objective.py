@@ -87,13 +87,13 @@ def measure(character: Character, take: poses.Poses, gave_up: bool) -> Figures:
     theirs = signals.sample(source.heads[:, [body.links[i].bone for i in links]], frames)
     errors = ours - theirs
     pose = quat.norm(errors - errors[:, :1]).mean(1)
-    acceleration, wanted = acceleration(ours), acceleration(theirs)
+    found, wanted = acceleration(ours), acceleration(theirs)
     return Figures(
         fell=float(gave_up or pose.max() > _FALLEN_M * body.size),
         pose_mm=1000 * float(pose.mean()),
         world_mm=1000 * float(quat.norm(errors).mean()),
         slide_mm_per_s=1000 * slide(body, take),
-        roughness=max(acceleration - wanted, 0) / (wanted + 1),
+        roughness=max(found - wanted, 0) / (wanted + 1),
     )
 
 

@@ -206,7 +206,9 @@ def _shin_rise(motion: Motion, leg: tuple[int, int, int]) -> np.ndarray:
 def _ankle_level(motion: Motion, roles: Roles) -> np.ndarray:
     """(F,) how low the ankles come around each frame. Captured floors often tilt by centimetres."""
     heights = [
-        motion.heads[:, leg[ANKLE], 2] + _OFF_ITS_FEET_M * (_shin_rise(motion, leg) < _STANDING_RISE) for leg in roles.legs
+        motion.heads[:, leg[ANKLE], 2]
+        + _OFF_ITS_FEET_M * (_shin_rise(motion, leg) < _STANDING_RISE)
+        for leg in roles.legs
     ]
     lowest = np.min(heights, axis=0)
     window = max(1, round(1.2 * motion.fps))

@@ -28,7 +28,7 @@ class Cleanup:
     Attributes:
         source: Its motion as it was given, but for any frames that were not numbers.
         bones: Those whose own channels changed.
-        noisy: Whether it was smoothed.
+        noisy: Whether it was smoothed in full.
         figures, notes: What was found, for the report.
     """
 
@@ -99,7 +99,10 @@ def _mended(
             sides = [[joints.bones.index(x) for x in limb] for limb in pair]
         if sides and (result := dropouts.unswapped(joints, *sides))[1].any():
             joints, swapped = result[0], swapped | result[1]
-    stalled, longest = dropouts.frozen(joints), presets.load("cleanup")["longest_s"] * figure.clip.fps
+    stalled, longest = (
+        dropouts.frozen(joints),
+        presets.load("cleanup")["longest_s"] * figure.clip.fps,
+    )
     if spans := _spans(figure, stalled[:, 0], long=True):
         notes.append(
             f"The clip is frozen for over half a second on frames {spans}, and then jumps. "
@@ -125,11 +128,15 @@ def _mended(
     return joints
 
 
-def _smoothed(joints: JointSignals, telling: np.ndarray, size: float) -> tuple[JointSignals, float, bool]:
-    """Without its noise; how far that moved the joints, in an adult's mm; and whether it had any."""
+def _smoothed(
+    joints: JointSignals, telling: np.ndarray, size: float
+) -> tuple[JointSignals, float, bool]:
+    """Without its noise; how much that was, in an adult's mm; and whether it was much."""
     rules, bones = presets.load("cleanup")["noise"], np.array(joints.bones)[telling]
     before = joints.posed().heads[:, bones]
-    quick = before - signals.smooth(before, min(_QUICK_HZ / joints.motion.fps, 0.3) * signals.RATE_HZ)
+    quick = before - signals.smooth(
+        before, min(_QUICK_HZ / joints.motion.fps, 0.3) * signals.RATE_HZ
+    )
     if 1000 * np.median(quat.norm(quick)) < _QUICK_SHARE * rules["least_mm"] * size:
         return joints, 0.0, False
     smooth = denoised(joints, telling)
@@ -144,15 +151,19 @@ def _smoothed(joints: JointSignals, telling: np.ndarray, size: float) -> tuple[J
     turns = smooth.turns * np.sign(quat.dot(smooth.turns, joints.turns))[..., None]
     turns = quat.unit(joints.turns + share * (turns - joints.turns))
     offsets = joints.offsets + share * (smooth.offsets - joints.offsets)
-    return replace(joints, turns=turns, offsets=offsets), noise_mm, True
+    return replace(joints, turns=turns, offsets=offsets), float(share * noise_mm), bool(share > 0.9)
 
 
 def _sound(figure: Figure, on_level: bool, noisy: bool, found: dict) -> Figure:
     """A biped on a level floor, with sound limbs. What was wrong is added to `found`."""
     rules, (_, body) = presets.load("cleanup")["limbs"], figure.build(figure.motion, 0.0)
     if figure.skin:
-        body = fit_to_skin(body, figure.skin, reposed(figure.clip, figure.motion), figure.motion, 0.0)
-    motion, broken = limbs.unbroken(body, figure.motion, rules["rough_deg" if noisy else "smooth_deg"])
+        body = fit_to_skin(
+            body, figure.skin, reposed(figure.clip, figure.motion), figure.motion, 0.0
+        )
+    motion, broken = limbs.unbroken(
+        body, figure.motion, rules["rough_deg" if noisy else "smooth_deg"]
+    )
     found["backward_frames"] = int(broken.sum())
     if figure.skin:
         motion, sunk = limbs.hands_clear(body, motion)
@@ -182,4 +193,5 @@ def _summary(found: dict[str, float]) -> str:
         for name, phrase in _PHRASES.items()
         if name in found
     ]
-    return f"The clean-up removed: {'; '.join(faults) or 'lost frames'}. Set Clean Up to Off to keep the clip as it is."
+    listed = "; ".join(faults) or "lost frames"
+    return f"The clean-up removed: {listed}. Set Clean Up to Off to keep the clip as it is."

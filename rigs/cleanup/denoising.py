@@ -29,7 +29,7 @@ class Bands:
     """
 
     def __init__(self, fps: float) -> None:
-        self._fps, self._cutoffs = fps, _CUTOFFS_HZ[_CUTOFFS_HZ < 0.39 * fps]
+        self._fps, self._cutoffs = fps, _CUTOFFS_HZ[0.39 * fps > _CUTOFFS_HZ]
         hertz = np.linspace(0, min(fps / 2, _FLAT_TO_HZ), 200)
         ratios = np.sin(np.pi * hertz / fps) / np.sin(np.pi * self._cutoffs[:, None] / fps)
         gains = np.vstack([1 / (1 + ratios ** (2 * _ORDER)), np.ones(len(hertz))])
@@ -53,7 +53,9 @@ class Bands:
             for _ in range(2):  # a triangular window
                 local = uniform_filter1d(local, 2 * round(1.22 * deviation) + 1, axis=0)
             local += rules["pooling"] * (local.mean(2, keepdims=True) - local)
-            noise += band * np.minimum(rules["caution"] * share * power / np.maximum(local, 1e-30), 1)
+            noise += band * np.minimum(
+                rules["caution"] * share * power / np.maximum(local, 1e-30), 1
+            )
         return noise
 
 

@@ -36,7 +36,10 @@ def _jumps(steps: np.ndarray, fps: float, least: float) -> np.ndarray:
 
 def _excursions(jumps: np.ndarray, fps: float, least: float) -> np.ndarray:
     """(F, N) the frames between a jump and one that undoes it. A long one must be `least` far."""
-    rules, lost = presets.load("cleanup")["glitches"], np.zeros((len(jumps) + 1, jumps.shape[1]), bool)
+    rules, lost = (
+        presets.load("cleanup")["glitches"],
+        np.zeros((len(jumps) + 1, jumps.shape[1]), bool),
+    )
     longest = presets.load("cleanup")["longest_s"] * fps
     for bone in np.flatnonzero(jumps.any((0, 2))):
         rows = np.flatnonzero(jumps[:, bone].any(1))
@@ -45,7 +48,9 @@ def _excursions(jumps: np.ndarray, fps: float, least: float) -> np.ndarray:
             for stop in rows[(rows > start) & (rows <= start + longest) & ~lost[start, bone]]:
                 size = max(quat.norm(out), quat.norm(jumps[stop, bone]))
                 brief = stop - start <= max(rules["brief_s"] * fps, 1)
-                if quat.norm(out + jumps[stop, bone]) < rules["undone"] * size and (brief or size > least):
+                if quat.norm(out + jumps[stop, bone]) < rules["undone"] * size and (
+                    brief or size > least
+                ):
                     lost[start + 1 : stop + 1, bone] = True
                     break
     return lost
@@ -87,7 +92,9 @@ def _stalls(steps: np.ndarray, fps: float, fewest: int) -> np.ndarray:
     return lost
 
 
-def unswapped(joints: JointSignals, left: list[int], right: list[int]) -> tuple[JointSignals, np.ndarray]:
+def unswapped(
+    joints: JointSignals, left: list[int], right: list[int]
+) -> tuple[JointSignals, np.ndarray]:
     """Exchange two limbs, given as indices into `bones`, where the capture had them swapped.
 
     A swap starts or ends where the limbs go on far more smoothly from each other, plainly or
@@ -104,7 +111,9 @@ def unswapped(joints: JointSignals, left: list[int], right: list[int]) -> tuple[
         wrong = np.zeros(len(turns), bool)
         while len(rows) > 1:  # the nearest two belong together
             at = int(np.diff(rows).argmin())
-            wrong[rows[at] : rows[at + 1]] = rows[at + 1] - rows[at] < rules["longest_s"] * joints.motion.fps
+            wrong[rows[at] : rows[at + 1]] = (
+                rows[at + 1] - rows[at] < rules["longest_s"] * joints.motion.fps
+            )
             rows = np.delete(rows, [at, at + 1])
         turns[np.ix_(wrong, ours)], swapped = other[wrong], swapped | wrong
     return replace(joints, turns=quat.continuous(turns)), swapped

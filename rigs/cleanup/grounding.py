@@ -33,7 +33,11 @@ def grounded(figure: Figure, body: Body, noisy: bool) -> tuple[Motion, dict[str,
 
     def footing(moving: Motion) -> Footing:
         poses = on_bones(body, moving, rows)
-        return Footing(body, replace(poses, places=poses.places + belt * rows[:, None, None] / motion.fps), rate_hz)
+        return Footing(
+            body,
+            replace(poses, places=poses.places + belt * rows[:, None, None] / motion.fps),
+            rate_hz,
+        )
 
     def on_frames(x: np.ndarray) -> np.ndarray:
         return signals.sample(x, np.minimum(frames / stride, len(rows) - 1))
@@ -41,19 +45,24 @@ def grounded(figure: Figure, body: Body, noisy: bool) -> tuple[Motion, dict[str,
     stance = footing(motion)
     if stance.seconds < max(_LEAST_S, 0.1 * len(rows) / rate_hz):
         return motion, found
-    lean = stance.lean(rules["noisy_odds" if noisy else "odds"]) if not belt.any() else np.zeros(2)
+    lean = stance.lean(noisy) if not belt.any() else np.zeros(2)
     degrees = float(np.degrees(np.arctan(quat.norm(lean))))
-    if rules["least_deg"] < degrees < rules["most_deg"] and not _stands_flat(figure, body, rows, stance):
+    if rules["least_deg"] < degrees < rules["most_deg"] and not _stands_flat(
+        figure, body, rows, stance
+    ):
         turn = quat.between(np.append(-lean, 1), quat.UP)
         pivot = np.average(stance.points, axis=0, weights=stance.weights)
         heads = pivot + quat.rotate(turn, motion.heads - pivot)
         motion = replace(motion, heads=heads, quats=quat.mul(turn, motion.quats))
         found["tilt_deg"], stance = degrees, footing(motion)
-    if noisy and not belt.any():
+    if noisy and not belt.any() and stance.weights.mean() > rules["standing"]:
         slips = stance.smooth(stance.slips * [1, 1, 0], rules["slip_hz"], stance.weights + 1e-3)
         moved = on_frames(np.cumsum(slips, axis=0) - slips[0]) / rate_hz
         motion = replace(motion, heads=motion.heads - moved[:, None])
-        found["slip_mm_per_s"], stance = 1000 * float(quat.norm(slips).mean()) / body.size, footing(motion)
+        found["slip_mm_per_s"], stance = (
+            1000 * float(quat.norm(slips).mean()) / body.size,
+            footing(motion),
+        )
     heights = stance.floor()
     heights -= np.median(heights)
     drift = float(np.sqrt(np.average(heights**2, weights=stance.weights))) / body.size
@@ -75,6 +84,8 @@ def _stands_flat(figure: Figure, body: Body, rows: np.ndarray, stance: Footing) 
     rest = motion.skeleton.rest
     rise = sum(rest[hip, :3, 3] - rest[foot, :3, 3] for hip, _, foot in figure.legs)
     vertical = np.sign(rise) * (np.abs(rise) == np.abs(rise).max())
-    ups = quat.rotate(motion.quats[rows][:, feet], quat.unrotate(quat.from_matrix(rest[feet, :3, :3]), vertical))
+    ups = quat.rotate(
+        motion.quats[rows][:, feet], quat.unrotate(quat.from_matrix(rest[feet, :3, :3]), vertical)
+    )
     flat = ups[..., 2].max(1) > np.cos(np.radians(presets.load("cleanup")["level"]["flat_deg"]))
     return bool(np.average(flat, weights=stance.weights) > 0.5)

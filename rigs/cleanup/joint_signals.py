@@ -35,7 +35,10 @@ class JointSignals:
         parents = [0] + [bones.index(motion.skeleton.parents[bone]) for bone in bones[1:]]
         world = quat.mul(motion.quats[:, bones], quat.inv(_rest(motion, bones)))
         heads, above = motion.heads[:, bones], world[:, parents]
-        turns, offsets = quat.mul(quat.inv(above), world), quat.unrotate(above, heads - heads[:, parents])
+        turns, offsets = (
+            quat.mul(quat.inv(above), world),
+            quat.unrotate(above, heads - heads[:, parents]),
+        )
         turns[:, 0], offsets[:, 0] = world[:, 0], heads[:, 0]
         return cls(motion, bones, parents, quat.continuous(turns), offsets)
 

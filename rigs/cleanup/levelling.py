@@ -41,7 +41,11 @@ class Footing:
     """
 
     def __init__(self, body: Body, poses: Poses, rate_hz: float) -> None:
-        self._rules, self._size, self._rate_hz = presets.load("cleanup")["level"], body.size, rate_hz
+        self._rules, self._size, self._rate_hz = (
+            presets.load("cleanup")["level"],
+            body.size,
+            rate_hz,
+        )
         rules, size = self._rules, body.size
         self._centre = self.smooth(poses.centre(body), _BALANCE_HZ)
         self._velocity = velocity = self._rate(self._centre)
@@ -63,12 +67,18 @@ class Footing:
         self._sides = lowest @ np.array([np.repeat([1, -1], TIP), np.tile([1, 1, -1, -1], 2)]).T
         trunk = [i for i, link in enumerate(body.links) if link.part not in ("foot", "toe")]
         clear = poses.places[:, trunk, 2].min(1) - heights.min(1) > rules["clear_m"] * size
-        hips, knees = (poses.places[:, [getattr(x, end) for x in body.legs]] for end in ("upper", "middle"))
-        self._upright = 1.0 * (clear & (quat.unit(hips - knees)[..., 2].max(1) > rules["thigh_sine"]))
+        hips, knees = (
+            poses.places[:, [getattr(x, end) for x in body.legs]] for end in ("upper", "middle")
+        )
+        self._upright = 1.0 * (
+            clear & (quat.unit(hips - knees)[..., 2].max(1) > rules["thigh_sine"])
+        )
         loaded = np.clip(2 * self._force[:, 2] / GRAVITY - 0.6, 0, 1)
         self.weights = self._shares.max(1) * loaded * self._upright
 
-    def smooth(self, x: np.ndarray, cutoff_hz: float, weights: np.ndarray | None = None, order: int = 2) -> np.ndarray:
+    def smooth(
+        self, x: np.ndarray, cutoff_hz: float, weights: np.ndarray | None = None, order: int = 2
+    ) -> np.ndarray:
         """As `signals.smooth`, at its own rate."""
         cutoff = min(cutoff_hz / self._rate_hz, 0.4) * signals.RATE_HZ
         return signals.smooth(x, cutoff, weights, order)
@@ -88,13 +98,19 @@ class Footing:
         Gaussian process, and the drift has the likeliest of a few sizes. One foot may also be
         fitted higher than the other, and the heels higher than the balls.
         """
-        rules, stride = self._rules, max(round(self._rate_hz / 10), len(self.points) // _MOST_POINTS, 1)
+        rules, stride = (
+            self._rules,
+            max(round(self._rate_hz / 10), len(self.points) // _MOST_POINTS, 1),
+        )
         rows = np.arange(0, len(self.points), stride)
         rows = rows[self.weights[rows] > 0.05]
         if len(rows) < 4:
             return Estimate(np.zeros(2), _VAGUE)
         points = (self.points[rows] - self.points[rows].mean(0)) / self._size
-        apart, design = (rows[:, None] - rows) / self._rate_hz, np.insert(points[:, :2], 2, 1, axis=1)
+        apart, design = (
+            (rows[:, None] - rows) / self._rate_hz,
+            np.insert(points[:, :2], 2, 1, axis=1),
+        )
         own = np.diag(0.5 / self.weights[rows]) + np.exp(-((apart / rules["stance_s"]) ** 2))
         own += rules["fit"] ** 2 * self._sides[rows] @ self._sides[rows].T
         slow, fits = np.exp(-((apart / rules["drift_s"]) ** 2)), []
@@ -106,7 +122,9 @@ class Footing:
             cost = ((b - a @ plane) ** 2).sum() + 2 * np.log(lower.diagonal()).sum()
             fits.append((cost - np.linalg.slogdet(covariance)[1], plane[:2], covariance[:2, :2]))
         _, lean, covariance = min(fits, key=lambda fit: fit[0])
-        return Estimate(lean, np.linalg.inv(covariance + np.radians(rules["plane_deg"]) ** 2 * np.eye(2)))
+        return Estimate(
+            lean, np.linalg.inv(covariance + np.radians(rules["plane_deg"]) ** 2 * np.eye(2))
+        )
 
     def by_balance(self) -> Estimate:
         """The lean at which the ground's force, on average, passes through the centre of mass.
@@ -128,10 +146,12 @@ class Footing:
         covariance *= (1 + rules["settled_s"] / self.seconds) / height**2
         return Estimate(self._upright @ turning / lever, np.linalg.inv(covariance))
 
-    def lean(self, odds: float) -> np.ndarray:
-        """(2,) from both estimates, or zero, given the prior `odds` that there is any.
+    def lean(self, noisy: bool) -> np.ndarray:
+        """(2,) from both estimates, or zero if a level world is likelier.
 
         Where they disagree, the ground slopes or the body leans on something, and there is none.
+        Balance errs widely on one leg, so the footfalls must then bear it out, unless the capture
+        is `noisy`, as those that lean mostly are.
         """
         rules, plane, balance = self._rules, self.by_footfalls(), self.by_balance()
         gap = plane.lean - balance.lean
@@ -140,7 +160,13 @@ class Footing:
             return np.zeros(2)
         covariance = np.linalg.inv(plane.information + balance.information)
         lean = covariance @ (plane.information @ plane.lean + balance.information @ balance.lean)
-        level, tilted = (covariance + np.radians(rules[x]) ** 2 * np.eye(2) for x in ("level_deg", "tilted_deg"))
+        on_one = np.average(np.abs(self._sides[:, 0]) > 0.9, weights=self.weights) > rules["on_one"]
+        if on_one and not noisy and plane.lean @ lean < rules["borne_out"] * lean @ lean:
+            return np.zeros(2)
+        odds = rules["noisy_odds" if noisy else "odds"]
+        level, tilted = (
+            covariance + np.radians(rules[x]) ** 2 * np.eye(2) for x in ("level_deg", "tilted_deg")
+        )
         costs = [lean @ np.linalg.solve(x, lean) + np.linalg.slogdet(x)[1] for x in (level, tilted)]
         chance = expit(np.log(odds) + (costs[0] - costs[1]) / 2)
         return lean * signals.ease((chance - 0.4) / 0.3)

@@ -37,7 +37,9 @@ def unbroken(body: Body, motion: Motion, allowed_deg: float) -> tuple[Motion, np
         bends = joints.to_coordinates(joint, motion.relative(upper, middle))[:, joints.BEND]
         beyond = np.maximum(-bends - np.radians(allowed_deg), 0)
         if 0 < np.mean(beyond > 0) < 0.5 and limb.end == limb.middle + 1:
-            change = 2 * beyond[:, None] * quat.rotate(motion.quats[:, middle], joint.axes[joints.BEND])
+            change = (
+                2 * beyond[:, None] * quat.rotate(motion.quats[:, middle], joint.axes[joints.BEND])
+            )
             share = quat.norm(body.links[limb.end].offset) / body.span(limb)
             for bone, part in ((upper, -share), (middle, 1), (end, share - 1)):
                 motion = _turned(motion, bone, part * change)
@@ -60,7 +62,9 @@ def hands_clear(body: Body, motion: Motion) -> tuple[Motion, np.ndarray]:
     return motion, moved
 
 
-def _deepest(body: Body, arm: Limb, motion: Motion, touch_m: float) -> tuple[np.ndarray, np.ndarray]:
+def _deepest(
+    body: Body, arm: Limb, motion: Motion, touch_m: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The move (F, 3) that frees the arm's deepest point, and that point from the shoulder, m."""
     poses = on_bones(body, motion, rows := np.arange(len(motion.heads)))
     solid = [i for i, link in enumerate(body.links) if link.part in ("pelvis", "spine", "thigh")]

@@ -37,5 +37,7 @@ def seated(body: Body, poses: Poses, seats: list[Rest]) -> tuple[Body, list[Rest
     for seat in seats:
         base = points[seat.start : seat.stop]
         height = float(np.median(base[..., 2].min(1))) - _RADIUS_M * size
-        levelled.append(replace(seat, height=height, core=np.vstack([seat.core, base.mean(0)[:, :2]])))
+        levelled.append(
+            replace(seat, height=height, core=np.vstack([seat.core, base.mean(0)[:, :2]]))
+        )
     return replace(body, links=tuple(links)), levelled

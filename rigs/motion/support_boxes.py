@@ -71,7 +71,11 @@ def supported(figure: Figure, body: Body, floor: float, ground: Ground, adding: 
         body, seats = seated(body, poses, seats)
         rests = [each for each in rests if each.kind != "seat"] + seats
     serving, boxes = _boxes(ground, rests, body, poses, lower)
-    return Supported(body, lower, tuple(serving), tuple(boxes) * adding) if adding or serving else nothing
+    return (
+        Supported(body, lower, tuple(serving), tuple(boxes) * adding)
+        if adding or serving
+        else nothing
+    )
 
 
 def _boxes(
@@ -97,7 +101,9 @@ def _boxes(
 
 def _adjoin(a: Rest, b: Rest, size: float) -> bool:
     apart = quat.norm(a.core.mean(0) - b.core.mean(0))
-    level = abs(a.height - b.height) < _SAME_LEVEL_M * size * (1 + (apart < _ADJOINING_M * size / 2))
+    level = abs(a.height - b.height) < _SAME_LEVEL_M * size * (
+        1 + (apart < _ADJOINING_M * size / 2)
+    )
     return a.kind == b.kind and level and bool(apart < _ADJOINING_M * size)
 
 
@@ -129,7 +135,9 @@ def _box(rests: list[Rest], balls: np.ndarray, floor: float, size: float) -> Sol
         side = losses[worst].argmin()
         sides[side] = max(blocking[worst, side], least[side])
         blocking = np.delete(blocking, worst, axis=0)
-        blocking = blocking[((blocking < sides) & (sides > least)).any(1) & (blocking < sides).all(1)]
+        blocking = blocking[
+            ((blocking < sides) & (sides > least)).any(1) & (blocking < sides).all(1)
+        ]
     under = balls[(nearest < sides).all(1) & beneath]
     bottom = max([floor, *(under[:, 2] + under[:, 3] + _PASSING_M * size)])
     half = np.append(sides[:2] + sides[2:], top - bottom) / 2

@@ -5,6 +5,7 @@ found only where the body could not stay up without it.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import binary_closing, gaussian_filter1d
@@ -77,9 +78,13 @@ class Finder:
             own = points[start:stop]
             flattest = own[np.argsort(np.ptp(own[..., 2], axis=1))[: len(own) // 3 + 1]].mean(0)
             height, place = float(np.median(own[..., 2].min(1))), flattest[:, :2]
-            heading = quat.unit(place[-2:].mean(0) - place[:2].mean(0) if foot else place[1] - place[0])
+            heading = quat.unit(
+                place[-2:].mean(0) - place[:2].mean(0) if foot else place[1] - place[0]
+            )
             core = place[BALL:TIP] if foot else place
-            found.append(Rest("foot" if foot else "hand", start, stop, height, place, core, heading))
+            found.append(
+                Rest("foot" if foot else "hand", start, stop, height, place, core, heading)
+            )
         return found
 
     def _grounded(self, floor: float) -> np.ndarray:
@@ -112,7 +117,7 @@ class Finder:
             return False
         heights = np.array([each.height for each in footholds])
         rises = np.diff(heights)
-        for index, (a, b) in enumerate(zip(footholds, footholds[1:], strict=False)):
+        for index, (a, b) in enumerate(pairwise(footholds)):
             rises[index] += self._sinking(b, b.start) - self._sinking(a, min(a.stop - 1, b.start))
             rises[index] *= not self._floats(max(x.stop for x in footholds[: index + 1]), b.start)
         stepped = np.where(np.abs(rises) > rules["raised_m"] * size, rises, 0)
@@ -153,7 +158,9 @@ class Finder:
     def _sits(self, speed: float) -> np.ndarray:
         """(T,) whether both thighs are raised, and the pelvis is slower than `speed`, m/s."""
         body, places = self._body, self._poses.places
-        hips, knees = (places[:, [getattr(x, end) for x in body.legs]] for end in ("upper", "middle"))
+        hips, knees = (
+            places[:, [getattr(x, end) for x in body.legs]] for end in ("upper", "middle")
+        )
         flexed = quat.unit(hips - knees)[..., 2].mean(1) < self._rules["thigh_sine"]
         return flexed & (quat.norm(self._rate(hips.mean(1), 0.08)) < speed * body.size)
 
@@ -167,7 +174,10 @@ class Finder:
         for start, stop in self._runs(self._sits(rules["seated_m_per_s"]), rules["seated_s"]):
             if np.quantile(overhang[start:stop], 0.85) < rules["overhang_m"]:
                 continue
-            levels, ends = np.median(bottoms[start:stop], axis=0), np.median(self.ends[start:stop], axis=0)
+            levels, ends = (
+                np.median(bottoms[start:stop], axis=0),
+                np.median(self.ends[start:stop], axis=0),
+            )
             seat = np.flatnonzero((parts == "pelvis") | ((parts == "thigh") & upper_ends))
             seat = seat[levels[seat] < levels[seat].min() + 0.04 * body.size]
             height = float(levels[seat].mean())
@@ -176,15 +186,22 @@ class Finder:
             lying = np.isin(parts, ("spine", "head")) & (np.abs(levels - height) < 0.06 * body.size)
             core = np.vstack([ends[seat], ends[lying]])[:, :2]
             heading = quat.cross(quat.UP, (hips[start:stop, 1] - hips[start:stop, 0]).mean(0))[:2]
-            around = np.vstack([core, ends[parts == "pelvis", :2]])[:, None] + rules["seat_m"] * body.size * _DIRECTIONS[::2]
-            found.append(Rest("seat", start, stop, height, around.reshape(-1, 2), core, quat.unit(heading)))
+            around = (
+                np.vstack([core, ends[parts == "pelvis", :2]])[:, None]
+                + rules["seat_m"] * body.size * _DIRECTIONS[::2]
+            )
+            found.append(
+                Rest("seat", start, stop, height, around.reshape(-1, 2), core, quat.unit(heading))
+            )
         return found
 
     def footrests(self, seats: list[Rest]) -> list[Rest]:
         """Where the lower of the still feet stays for a while, on a seat or on the way to it."""
         around, least, found = self._rate_hz, self._rules["seated_s"] * self._rate_hz, []
         for each in self.footholds:
-            by_seat = any(x.start - around < each.stop and each.start < x.stop + around for x in seats)
+            by_seat = any(
+                x.start - around < each.stop and each.start < x.stop + around for x in seats
+            )
             lower = self._lowest[each.start : each.stop] == each.height
             found += [each] * bool(by_seat and len(lower) > least and lower.sum() > least / 3)
         return found

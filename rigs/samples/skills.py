@@ -36,7 +36,7 @@ def sit(seconds: float, fps: float = 30.0) -> Clip:
 
 
 def _keyed(name: str, seconds: float, fps: float) -> Clip:
-    """That skill, which holds its last pose. The pelvis goes so that the body rolls on the floor."""
+    """That skill, which holds its last pose. Its pelvis moves so that it rolls on the floor."""
     table, skeleton = presets.load("key_poses"), mannequin()
     keys, times = np.array(table[name]["keys"]), np.arange(round(seconds * fps) + 1) / fps
     curves = PchipInterpolator(keys[:, 0], keys[:, 1:])(times.clip(max=keys[-1, 0]))

@@ -89,7 +89,9 @@ def _try_level(
             checkpoint, ref = tracked.replan(start, kin_ref, costs, table["assisted"])
         stop = latest if strongest else max(release + RATE_HZ * 3 // 4, latest)
         tried = ref.rows(0, min(stop, fall + RATE_HZ, tracked.planned if planned else stop) - start)
-        trace, errors = tracked.attempt(timeline.controllers[0], checkpoint, tried, start, level.limit_m)
+        trace, errors = tracked.attempt(
+            timeline.controllers[0], checkpoint, tried, start, level.limit_m
+        )
         enough = level.limit_m if release == latest else table["search"]["off_course_m"]
         if len(trace.qpos) == len(tried.qpos) and errors[-1] < enough:
             (tracked.paste if planned else tracked.adopt)(start, ref)

@@ -182,7 +182,9 @@ def feedback_gains(
     a, b, q, r = _regulator(support, loads, freedom, costs)
     if spinning:
         inertia, momentum = spinning
-        a[:, TURN, TURN] += STEP_S * (signals.ahead(inertia) + skew(momentum)) @ np.linalg.inv(inertia)
+        a[:, TURN, TURN] += (
+            STEP_S * (signals.ahead(inertia) + skew(momentum)) @ np.linalg.inv(inertia)
+        )
     gains = riccati.backward(a, b, q[None], r, np.zeros((len(a), INPUTS)), 30 * q)
     gains[:, FOOT_VELS] *= np.repeat(freedom, 2, axis=1)[..., None]
     return np.ascontiguousarray(gains[..., :-1])

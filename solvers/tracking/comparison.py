@@ -40,7 +40,9 @@ def compared(take: Take, assist: np.ndarray, gave_up: bool) -> Take:
         x.heads[:, [body.bones[i] for i in links]] + times * (character.belt - character.drift)
         for x in (motion, character.cleanup.source if character.cleanup.bones else motion)
     )
-    errors, from_given = (quat.norm(ours - ours[:, :1] - x + x[:, :1]).mean(1) for x in (theirs, given))
+    errors, from_given = (
+        quat.norm(ours - ours[:, :1] - x + x[:, :1]).mean(1) for x in (theirs, given)
+    )
     wanted, heights = (x[:, 0, 2] - x[..., 2].min(1) for x in (theirs, ours))
     went_down = bool((wanted - heights).max() > FALLEN_M * body.size)
     toppling = gave_up and wanted[-1] > _LYING_M * body.size

@@ -44,7 +44,11 @@ def correct(
     The best is kept, unless going on as it is does better, or its pose error passes
     `most_bent_m`. With a `boost`, they start earlier and their costs are varied at random.
     """
-    tracked, timeline, table = reviser.tracked, reviser.timeline, presets.load("tracking")["revision"]
+    tracked, timeline, table = (
+        reviser.tracked,
+        reviser.timeline,
+        presets.load("tracking")["revision"],
+    )
     step, least = timeline.step, timeline.earliest + reviser.stride
     until = min(step + round(table["trial_s"] * RATE_HZ), tracked.planned)
     backs = [(onset + step) // 2, *(onset - lead for lead in _LEADS)]
@@ -79,7 +83,10 @@ def _trial(reviser: Reviser, start: int, ref: Reference, scored: range) -> _Tria
     fall, both count as FALLEN.
     """
     tracked, timeline, body = reviser.tracked, reviser.timeline, reviser.tracked.body
-    checkpoint, before = tracked.checkpoint(start, start < timeline.step), slice(scored.start, start)
+    checkpoint, before = (
+        tracked.checkpoint(start, start < timeline.step),
+        slice(scored.start, start),
+    )
     tried = ref.rows(0, scored.stop - start)
     trace, simulated = tracked.attempt(timeline.controllers[0], checkpoint, tried, start)
     timeline.search_steps += len(simulated)

@@ -55,8 +55,9 @@ def balance(
     """Run the LQR: set `in_contact` and the wanted `wrench`, and move the swinging feet.
 
     A sphere is in contact if it is planted now or in EARLY steps, and is within `touch_m` of the
-    ground now or in half a step; or if it lies there, and is not about to be lifted. With u = K·(x − target_offset), the wrench is the planned one
-    plus u's first six entries. The other four are the new velocities of the feet's offsets.
+    ground now or in half a step; or if it lies there, and is not about to be lifted. With
+    u = K·(x − target_offset), the wrench is the planned one plus u's first six entries. The other
+    four are the new velocities of the feet's offsets.
 
     Assist can steer the body directly, even in the air. Where it is allowed, the wrench is
     instead w_ref − k·(δc − d̄, δθ) − 2√k·(δċ, δL), where d̄ is the mean of the feet's offsets
@@ -205,7 +206,9 @@ def steer_spheres(
                 lowest = min(lowest, ref.spheres[row, sphere, POS + 2] - ref.ground[row, sphere])
         early = standing
         for sphere in range(len(constants.spheres)):
-            early = early and not (constants.spheres[sphere, LIMB] == limb and ref.planted[row, sphere])
+            early = early and not (
+                constants.spheres[sphere, LIMB] == limb and ref.planted[row, sphere]
+            )
         carried = min(max(lowest / (0.35 * constants.size), 0.0), 1.0) ** 2
         for sphere in range(len(constants.spheres)):
             weight = gains.swinging * ref.pull[row, sphere]

@@ -43,7 +43,15 @@ def fit_cast(request: Request, any_tree: bool = False) -> list[Character]:
         clip = replace(clip, matrices=rows, first_frame=first.clip.first_frame)
         setup = replace(settings, length=0.0, loop="off", travel="on")
         characters.append(
-            prepare(clip, setup, extras, any_tree=any_tree, alone=False, beside=first, performed=not any_tree)
+            prepare(
+                clip,
+                setup,
+                extras,
+                any_tree=any_tree,
+                alone=False,
+                beside=first,
+                performed=not any_tree,
+            )
         )
     return characters
 

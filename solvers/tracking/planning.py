@@ -1,4 +1,4 @@
-"""Plan ahead of a body: with the centroidal model, and with the whole body where that is not enough."""
+"""Plan ahead of a body: with the centroidal model, and where that fails with the whole body."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -42,7 +42,10 @@ class Planner:
         A `plain` window gets only the centroidal plan.
         """
         tracked, step = self.tracked, max(self.tracked.planned - 1, 0)
-        kin_ref, reviser = tracked.kin_ref.rows(step, step + window), None if plain else self.reviser
+        kin_ref, reviser = (
+            tracked.kin_ref.rows(step, step + window),
+            None if plain else self.reviser,
+        )
         rows, spans = slice(step, step + len(kin_ref)), []
         state = tracked.ref.planned[step].copy() if tracked.planned else None
         opening = Reference(*(x[step : step + _KEPT].copy() for x in tracked.ref))

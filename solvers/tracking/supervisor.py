@@ -58,6 +58,8 @@ class RecoverySupervisor:
         """The tracking error at which to stop and recover; higher for a while after a recovery."""
         step = self.timeline.step
         if step >= self.watch_from:
+            if self.effort["corrections"] and self.tracked.ref.whole[step]:
+                return presets.load("tracking")["revision"]["off_course_m"]
             return self.table["off_course_m"]
         enduring = step < max(self.pushed + 2 * RATE_HZ, self.endure_until)
         return FALLEN if enduring else self.table["lost_m"]
@@ -68,8 +70,9 @@ class RecoverySupervisor:
         step, fallen = max(tracked.planned - 1, 0), self.timeline.falls[tracked.index] is not None
         if fallen:  # it needs no plan, unless it is never to fall after all
             window = min(window, 2 * MEMORY)
-        elif self.detours and not self.planner.hard[step : step + recovery.LENGTH].any():
-            if recovery.return_to_path(tracked, step):
+        elif self.detours:
+            easy = not self.planner.hard[step : step + recovery.LENGTH].any()
+            if easy and recovery.return_to_path(tracked, step):
                 return
         yield from self.planner.extend(window, plain=fallen)
 
@@ -84,7 +87,8 @@ class RecoverySupervisor:
         """Deal with a tracking error that has reached `limit` at the current step.
 
         It takes the first of these that applies: a detour, after a push; a correction and then the
-        look-ahead search, within their budget; and for a body that is lost, assist, going on as it is, or a fall.
+        look-ahead search, within their budget; and for a body that is lost, assist, going on as it
+        is, or a fall.
         """
         tracked, timeline = self.tracked, self.timeline
         step, effort = timeline.step, self.effort
@@ -139,7 +143,7 @@ class RecoverySupervisor:
     def _correct(
         self, reviser: Reviser, onset: int, boost: int, lost: bool, rng: np.random.Generator
     ) -> Steps[None]:
-        """Plan again with the whole body. A lost body that this does not help is looked at again."""
+        """Plan again with the whole body. If a lost body is no better, it is looked at again."""
         step = self.timeline.step
         self._corrections.append(step)
         most_bent = self.table["lost_m"] if self.settings.assist == "auto" else np.inf

@@ -1,7 +1,8 @@
-"""The `track` method, which uses each of its four stages only where the one before is not enough.
+"""The `track` method, which uses each of its stages only where the one before is not enough.
 
-They are reference repair (`reference`, `plan`), LQR and QP (`centroidal`, `objectives`, `qp`),
-look-ahead search (`search`, `recovery`) and assist (`assist`).
+They are reference repair (`reference`, `plan`), LQR and QP (`centroidal`, `objectives`, `qp`), the
+whole-body plan (`planning`, `revision`), correction and look-ahead (`correction`, `search`,
+`recovery`) and assist (`assist`).
 """
 
 from functools import partial
@@ -124,7 +125,8 @@ def _kinematic_references(scene: Scene) -> list[KinematicReference]:
     ]
     expected = predict_props(scene, kin_refs)
     return [
-        lay(x.body, kin_ref, expected.unsupported) for x, kin_ref in zip(scene.actors, kin_refs, strict=True)
+        lay(x.body, kin_ref, expected.unsupported)
+        for x, kin_ref in zip(scene.actors, kin_refs, strict=True)
     ]
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rigs.math import quat
-from ..numerics import newton
 from ...rigs.math.segments import nearest
+from ..numerics import newton
 from ..runtime.native import runnable
 from . import contact_forces, inverse_dynamics
 from .inverse_model import InverseDynamicsModel

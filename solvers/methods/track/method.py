@@ -10,7 +10,7 @@ from ...take import PHYSICS, Take
 from ...tracking.performance import fit_cast, perform
 from ...tracking.tracker import track
 
-_STRAYED_MM, _FAR_MM = 40.0, 60.0  # of pose error: with assist; and for an adult, with none
+_STRAYED_MM, _FAR_MM = 40.0, 80.0  # of pose error: with assist; and for an adult, with none
 _SUPERHUMAN = 3
 
 
@@ -41,7 +41,8 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
     if not ((take.fell and take.assisted.any()) or (undisturbed and error > allowed)):
         return take
     stronger = replace(first, body=first.body.powered(_SUPERHUMAN))
-    second = yield from perform(track, [stronger], request, settings)
+    quality = "draft" if settings.quality == "normal" else settings.quality
+    second = yield from perform(track, [stronger], request, replace(settings, quality=quality))
     if (second.fell, 1.1 * _pose_error(second)) >= (take.fell, error):
         return take
     note = (

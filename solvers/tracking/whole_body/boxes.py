@@ -54,7 +54,9 @@ def walls_near(tree: Tree, poses: Poses, ground: Ground, room_m: float) -> Walls
         outside = np.maximum(beyond, 0)
         gaps = quat.norm(outside) + np.minimum(beyond.max(2), 0) - radii
         knots, balls = near = np.nonzero(gaps < _WATCHED_M * tree.body.size)
-        way_out = np.where(outside[near].any(1, keepdims=True), outside[near], np.eye(3)[beyond[near].argmax(1)])
+        way_out = np.where(
+            outside[near].any(1, keepdims=True), outside[near], np.eye(3)[beyond[near].argmax(1)]
+        )
         normals = quat.rotate(box.quats[0], quat.unit(way_out * np.sign(local[near])))
         room = room_m * np.clip(1 - normals[:, 2], 0, 1)
         levels = quat.dot(normals, points[near]) - gaps[near] + room

@@ -67,9 +67,14 @@ class Dynamics:
         at, both = np.concatenate([at, pushes], axis=1), np.concatenate([self._links, links])
         middle = tree.product(at, both, here, here)
         # Each twist is carried along by those above it: (s_k × s_j)·F, which is linear in s_k.
-        wrenches = self._wrenches - tree.composite(np.dstack([quat.cross(points, forces), forces]), links)
+        wrenches = self._wrenches - tree.composite(
+            np.dstack([quat.cross(points, forces), forces]), links
+        )
         (omega, v), (n, f) = (np.split(x, 2, axis=2) for x in (here, wrenches))
         carried = np.dstack([quat.cross(omega, n) + quat.cross(v, f), quat.cross(omega, f)])
         middle += (carried @ here.swapaxes(1, 2)) * tree.carried
-        outer = (tree.product(x, self._links, here, s) for x, s in ((before, twists[:-2]), (after, twists[2:])))
+        outer = (
+            tree.product(x, self._links, here, s)
+            for x, s in ((before, twists[:-2]), (after, twists[2:]))
+        )
         return np.dstack([next(outer), middle, next(outer)])

@@ -84,7 +84,8 @@ def _add_outer(lower: np.ndarray, g: np.ndarray, scale: float) -> None:
 @helper
 def _dual(
     contacts: Contacts, motors: Motors, t: int, prices: np.ndarray, edges: np.ndarray,
-    needed: np.ndarray, nu: np.ndarray, gradient: np.ndarray, weights: np.ndarray, slopes: np.ndarray,
+    needed: np.ndarray, nu: np.ndarray, gradient: np.ndarray, weights: np.ndarray,
+    slopes: np.ndarray,
 ) -> float:  # fmt: skip
     """The dual's value at `nu`. It sets the `gradient` (V,), and each edge's λ and dλ/dx."""
     value, s = 0.0, contacts.rounding
@@ -156,7 +157,9 @@ def cheapest_forces(
             for _ in range(_HALVINGS):
                 for i in range(dofs):
                     nu[i] = start[i] + share * step[i, 0]
-                value = _dual(contacts, motors, t, prices, edges, needed, nu, gradient, weights, slopes)
+                value = _dual(
+                    contacts, motors, t, prices, edges, needed, nu, gradient, weights, slopes
+                )
                 if value >= before + 0.1 * share * gain - 1e-12:
                     break
                 share *= 0.4

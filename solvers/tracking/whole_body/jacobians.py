@@ -48,10 +48,12 @@ class Tree:
         self.moves_spheres = np.ascontiguousarray(moved.T > 0)
 
     def plus(self, qpos: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """qpos ⊕ step, as `mj_integratePos`."""
+        """Qpos ⊕ step, as `mj_integratePos`."""
         moved = qpos.copy()
         moved[:, self.plain_qpos] += step[:, self.plain_dofs]
-        moved[:, self.ball_qpos] = quat.mul(qpos[:, self.ball_qpos], quat.exp(step[:, self.ball_dofs]))
+        moved[:, self.ball_qpos] = quat.mul(
+            qpos[:, self.ball_qpos], quat.exp(step[:, self.ball_dofs])
+        )
         return moved
 
     def minus(self, qpos: np.ndarray, origin: np.ndarray) -> np.ndarray:
@@ -79,7 +81,7 @@ class Tree:
         return twists
 
     def composite(self, blocks: np.ndarray, links: np.ndarray) -> np.ndarray:
-        """(T, V, ...) the sum of the `blocks` (T, K, ...) on all `links` (K,) that each dof moves."""
+        """(T, V, ...) the sum of `blocks` (T, K, ...) on the `links` (K,) that each dof moves."""
         sums = self.carries[:, links] @ blocks.reshape(*blocks.shape[:2], np.prod(blocks.shape[2:]))
         return sums.reshape(*sums.shape[:2], *blocks.shape[2:])[:, self.owners]
 

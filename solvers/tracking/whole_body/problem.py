@@ -188,8 +188,12 @@ class Problem:
         weighted = rows * self._link_weights[:, None]
         turning = now.twists.copy()
         turning[:, :3] = 0  # seen from the pelvis
-        model.gradient += tree.forces((now.errors[:, :, None] @ weighted)[:, :, 0], tree.links, turning)
-        model.blocks[:, :, 0] += tree.product(rows.swapaxes(2, 3) @ weighted, tree.links, turning, turning)
+        model.gradient += tree.forces(
+            (now.errors[:, :, None] @ weighted)[:, :, 0], tree.links, turning
+        )
+        model.blocks[:, :, 0] += tree.product(
+            rows.swapaxes(2, 3) @ weighted, tree.links, turning, turning
+        )
         limit = self.costs["limit"]
         model.gradient += self._stiffness * now.deviation + limit * now.excess
         model.add_diagonal(self._stiffness + limit * (now.excess != 0))

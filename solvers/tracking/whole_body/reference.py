@@ -159,4 +159,6 @@ def _inertias(body: Body, poses: Poses) -> np.ndarray:
     arms, frames = poses.centres(body) - poses.centre(body)[:, None], quat.to_matrix(poses.quats)
     second = (arms * body.masses[:, None]).swapaxes(1, 2) @ arms
     own = (frames @ np.array([link.inertia for link in body.links]) @ frames.swapaxes(2, 3)).sum(1)
-    return (np.trace(second, axis1=1, axis2=2)[:, None, None] * np.eye(3) - second + own) / body.mass
+    return (
+        np.trace(second, axis1=1, axis2=2)[:, None, None] * np.eye(3) - second + own
+    ) / body.mass

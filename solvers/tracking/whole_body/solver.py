@@ -43,9 +43,7 @@ def _clearances(now: Iterate, costs: Costs, size: float) -> np.ndarray:
     return costs["clearance_m"] * size * moving * np.exp(-loads)
 
 
-def _yielding(
-    target: np.ndarray, qpos: np.ndarray, costs: Costs, size: float
-) -> np.ndarray:
+def _yielding(target: np.ndarray, qpos: np.ndarray, costs: Costs, size: float) -> np.ndarray:
     """The target, moved by as much of the pelvis's slow drift from it as exceeds `give_m`.
 
     That makes the cost of a steady offset linear, as Huber's is. A source that lies in the floor,

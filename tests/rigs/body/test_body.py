@@ -7,10 +7,10 @@ from poise.rigs import skin
 from poise.rigs.body import joints, poses
 from poise.rigs.character import prepare
 from poise.rigs.math import quat
+from poise.rigs.math.segments import segment_distance
 from poise.rigs.samples import mannequin
 from poise.rigs.scene.inputs import Extras, Skin
 from poise.rigs.skeleton.setup import Setup
-from poise.rigs.math.segments import segment_distance
 
 WALK = mannequin.walk(2.0)
 
