@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import poise
-from common import SHARED, main, meets, print_row, referee
+from common import SHARED, main, meets, print_row, tool
 from poise.addon.io.files import quiet
 
 CLIPS = SHARED / "data" / "mocap"
@@ -18,7 +18,7 @@ def combined(first: str, second: str, **goal: float) -> tuple[poise.Report, np.n
         out = Path(name, "out.blend")
         report = poise.bake(CLIPS / f"{first}.bvh", out, changes | goal, record=name)
         with quiet():
-            verdict = referee().judge(out, vars(report), Path(name))
+            verdict = tool("referee").judge(out, vars(report), Path(name))
         roots = np.load(Path(name, "run.npz"))["qpos"][:, :2]
     gone = (roots[-1] - roots[0]) * (np.nan if verdict["faults"] or verdict["fell"] else 1)
     return report, gone, np.hypot(*gone) / (len(roots) - 1) * 120

@@ -27,9 +27,9 @@ def clips(name: str) -> list[Path]:
 
 
 @cache
-def referee() -> ModuleType:
-    """The referee, which shares no code with Poise."""
-    spec = importlib.util.spec_from_file_location("referee", SHARED / "tools" / "referee.py")
+def tool(name: str) -> ModuleType:
+    """One of the shared tools, such as the referee, which share no code with Poise."""
+    spec = importlib.util.spec_from_file_location(name, SHARED / "tools" / f"{name}.py")
     assert spec is not None and spec.loader is not None
     module = importlib.util.module_from_spec(spec)
     sys.dont_write_bytecode = True
@@ -43,7 +43,7 @@ def judge(clip: Path, settings: poise.Settings, action: str | None = None) -> Ro
         folder = Path(name)
         report = poise.bake(clip, folder / "out.blend", settings, action=action, record=folder)
         with quiet():
-            row = report.figures | referee().judge(
+            row = report.figures | tool("referee").judge(
                 folder / "out.blend", json.loads(report.to_json()), folder
             )
     row["upright"] = not row["faults"] and not row["fell"]

@@ -103,6 +103,7 @@ def cost(job: tuple[str, int]) -> float:
     presets.load("tracking").update(tomllib.loads(job[0]))
     case = CASES[job[1]]
     body, ref = case.body, case.ref or planned(case).ref
+    assert ref is not None
     ref = ref._replace(gains=reference.gains_along(body, ref))
     controller = Controller([body], _model(case.xml), case.ground)
     start = controller.blank(1)
@@ -125,7 +126,7 @@ def run() -> bool:
     """Search, and return whether the result is better than the start on all the cases."""
     if len(sys.argv) < 3 or sys.argv[1] not in TABLES:
         sys.exit(__doc__)
-    part, out, generations = sys.argv[1], Path(sys.argv[2]), int([*sys.argv, 40][3])
+    part, out, generations = sys.argv[1], Path(sys.argv[2]), int([*sys.argv, "40"][3])
     sets = json.loads((SHARED / "data" / "sets.json").read_text())
     files = sorted(split({name: sets[name] for name in SETS})[0] - set(sets["everyday"]))
     context, text = multiprocessing.get_context("fork"), PRESET.read_text(encoding="utf-8")

@@ -46,7 +46,7 @@ def body_skin(character: Character) -> list[Patch]:
     patches = []
     for index, link in enumerate(body.links):
         joint = 0.032 * body.size
-        balls = [(end, shape.radius) for shape in link.shapes for end in (shape.start, shape.end)]
+        balls = [(end, x.radius + x.soft) for x in link.shapes for end in (x.start, x.end)]
         if link.part in _TAPER:
             balls = [
                 (balls[0][0], balls[0][1] * _TAPER[link.part]),

@@ -28,7 +28,8 @@ def key_bones(
     pose_bones = {index: armature.pose.bones[clip.skeleton.names[index]] for index in bones}
     compared = [i for i in bones if sparing or not pose_bones[i].bone.use_connect]
     news = _bases(pose_bones, clip, objects, bones)
-    olds = _bases(pose_bones, before, objects, compared) if before else {}
+    with np.errstate(invalid="ignore"):  # a capture may have frames that are not numbers
+        olds = _bases(pose_bones, before, objects, compared) if before else {}
     for index, bone in pose_bones.items():
         local, old, channels = news[index], olds.get(index, np.eye(4)), {}
         if not sparing or np.abs(local - old)[..., :3, :3].max() > 2e-4:

@@ -44,7 +44,9 @@ def show(
     collection = next(
         (x for x in scene.collection.children_recursive if _owner(x) == armature), None
     )
-    if boxes and collection is None:
+    if collection is None:
+        if not boxes:
+            return
         collection = bpy.data.collections.new(f"{armature.name} Supports")
         collection[_KEY] = {"format": SUPPORT_FORMAT, "owner": armature}
         scene.collection.children.link(collection)
@@ -52,7 +54,7 @@ def show(
         made = _object_of(box, frame)
         collection.objects.link(made)
         made[_KEY] = {"format": SUPPORT_FORMAT, "owner": armature, "shape": _shape(made).tolist()}
-    if collection and not (collection.objects or collection.children):
+    if not (collection.objects or collection.children):
         bpy.data.collections.remove(collection)
 
 

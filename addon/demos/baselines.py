@@ -1,4 +1,4 @@
-"""What a combining demo is shown beside: one example's tracker, and that of their equal blend."""
+"""What a demo is shown beside: its source; or one example's tracker, and that of their blend."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 
 from ...progress import Steps
+from ...rigs.character import Character
 from ...rigs.samples import moves
 from ...rigs.skeleton.clip import Clip
 from ...rigs.skin import body_skin
@@ -41,16 +42,33 @@ def add_baselines(
         character, report = outcome.characters[0], outcome.report
         own = figures_of(outcome) | {"fell": report.fell, "detours": report.figures["detours"]}
         figures |= {f"{name}_{key}": float(x) for key, x in own.items()}
-        limbs.add_skin(scene, baseline, character.clip.skeleton, body_skin(character), muted=True)
-        shown = bpy.data.collections.new(name.title())
+        shown = _show_aside(scene, baseline, character, f"{name.title()} Controller", side * gap_m)
         shown.children.link(bpy.data.collections[settings.colliders])
-        for each in (baseline, *baseline.children):
-            shown.objects.link(each)
-            scene.collection.objects.unlink(each)
-        instance = bpy.data.objects.new(f"{name.title()} Controller", None)
-        instance.instance_type, instance.instance_collection = "COLLECTION", shown
-        instance.location.x, instance.empty_display_size = side * gap_m, 0.1
-        scene.collection.objects.link(instance)
     bpy.context.view_layer.objects.active = hero
     hero.select_set(True)
     return figures
+
+
+def add_source(scene: bpy.types.Scene, clip: Clip, outcome: Outcome, gap_m: float) -> None:
+    """Show the clip as it was, beside its take."""
+    hero = bpy.context.view_layer.objects.active
+    rough = add_animated(scene, "Source", clip, "Source")
+    _show_aside(scene, rough, outcome.characters[0], "Source", -gap_m)
+    bpy.context.view_layer.objects.active = hero
+    hero.select_set(True)
+
+
+def _show_aside(
+    scene: bpy.types.Scene, armature: bpy.types.Object, character: Character, name: str, x: float
+) -> bpy.types.Collection:
+    """Give it grey limbs, and move it into a new collection, of which an instance stands at `x`."""
+    limbs.add_skin(scene, armature, character.clip.skeleton, body_skin(character), muted=True)
+    shown = bpy.data.collections.new(name)
+    for each in (armature, *armature.children):
+        shown.objects.link(each)
+        scene.collection.objects.unlink(each)
+    instance = bpy.data.objects.new(name, None)
+    instance.instance_type, instance.instance_collection = "COLLECTION", shown
+    instance.location.x, instance.empty_display_size = x, 0.1
+    scene.collection.objects.link(instance)
+    return shown

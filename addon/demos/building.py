@@ -14,7 +14,7 @@ from ...errors import PoiseError
 from ...progress import Steps
 from ...rigs import skin
 from ...rigs.math import quat
-from ...rigs.samples import fish, mannequin, props, skills
+from ...rigs.samples import faults, fish, mannequin, props, skills
 from ...rigs.scene.ground import Ground
 from ...rigs.skeleton.sim_frame import SimFrame
 from ...solvers import registry, unused
@@ -41,6 +41,7 @@ _CLIPS = {
     "backflip": ("Mannequin", skills.backflip),
     "roll": ("Mannequin", skills.roll),
     "sit": ("Mannequin", skills.sit),
+    "capture": ("Mannequin", faults.rough_walk),
     "glide": ("Fish", fish.glide),
     "lamp": ("Lamp", props.lamp),
     "broom": ("Broom", props.broom),
@@ -89,6 +90,8 @@ def build(
         stored.store_settings(scene, armature, settings, outcome.report.frame_start)
         scenery.dress(scene, outcome)
         report, record = outcome.report, outcome.record
+        if "source_m" in demo:
+            baselines.add_source(scene, clip, outcome, demo["source_m"])
         if "baselines_m" in demo and settings.method == "combine":
             report = yield from _compared(scene, demo, settings, outcome)
     else:

@@ -39,11 +39,12 @@ class Joint:
 
 @dataclass(frozen=True)
 class Capsule:
-    """A collision shape in its link's frame, in metres."""
+    """A collision shape in its link's frame, in metres; with the `soft` flesh that lies over it."""
 
     start: np.ndarray
     end: np.ndarray
     radius: float
+    soft: float = 0.0
 
 
 @dataclass(frozen=True)

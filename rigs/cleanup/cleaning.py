@@ -18,6 +18,7 @@ from .grounding import grounded
 from .joint_signals import JointSignals, reposed
 
 _QUICK_HZ, _QUICK_SHARE = 6.0, 0.25  # any noise has at least this share above this frequency
+_LISTED = 8  # gaps in a note
 _CHANGED = 1e-3  # radians, or metres
 
 
@@ -51,7 +52,9 @@ def cleaned(figure: Figure, missing: np.ndarray, on_level: bool) -> tuple[Figure
         PoiseError: The body is not a number for too long.
     """
     joints = given = JointSignals.of(figure.motion, figure.joints[0])
-    telling, found, notes = np.isin(joints.bones, figure.joints), {}, []
+    telling = np.isin(joints.bones, figure.joints)
+    found: dict[str, float] = {}
+    notes: list[str] = []
     if missing.any():
         _refuse_long(figure, missing[:, figure.joints].any(1))
         joints = bridged(joints, missing[:, joints.bones])
@@ -116,9 +119,9 @@ def _mended(
     telling = np.isin(joints.bones, figure.joints)
     joints = bridged(joints, jumped) if jumped.any() else joints
     gaps = missing | stalled[:, telling].any(1)
-    spans = _spans(figure, gaps, long=False).split(", ")
-    if gaps.any() and spans[0]:
-        listed = ", ".join(spans[:8]) + f" and {len(spans) - 8} more" * (len(spans) > 8)
+    if spans := _spans(figure, gaps, long=False):
+        each = spans.split(", ")
+        listed = ", ".join(each[:_LISTED]) + f" and {len(each) - _LISTED} more" * (len(each) > _LISTED)
         notes.append(f"Lost or frozen frames were bridged: {listed}.")
     found |= {
         "swapped_frames": int(swapped.sum()),

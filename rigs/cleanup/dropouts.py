@@ -63,7 +63,7 @@ def glitches(joints: JointSignals, size: float) -> np.ndarray:
     lost = _excursions(_jumps(steps_of(joints.turns), fps, least), fps, far)
     moves = np.diff(joints.offsets[:, :1], axis=0) / size
     lost[:, :1] |= _excursions(_jumps(moves, fps, rules["least_m"]), fps, rules["long_m"])
-    return lost
+    return lost | (lost.mean(1, keepdims=True) > rules["whole"])
 
 
 def frozen(joints: JointSignals) -> np.ndarray:
@@ -88,7 +88,8 @@ def _stalls(steps: np.ndarray, fps: float, fewest: int) -> np.ndarray:
             usual = np.median(around[around > _STILL])
             leap = min(rules["leap_share"] * (stop - start + 1), rules["leap"]) * usual
             sudden = steps[start - 1] > 0.3 * usual and steps[stop] > leap
-            lost[start + 1 : stop + 1] = sudden and usual * fps > rules["least_rad_per_s"]
+            first = start + (steps[start - 1] < rules["leap"] * usual)  # or that is a stand-in too
+            lost[first : stop + 1] = sudden and usual * fps > rules["least_rad_per_s"]
     return lost
 
 
@@ -101,19 +102,18 @@ def unswapped(
     mirrored, than from themselves. Also returns the frames (F,) that were exchanged.
     """
     rules, ours, theirs = presets.load("cleanup")["swaps"], left + right, right + left
-    turns, swapped = joints.turns.copy(), np.zeros(len(joints.turns), bool)
-    for mirror in _MIRRORS:
-        own, other = turns[:, ours], turns[:, theirs] * mirror
-        kept = quat.norm(steps_of(own)).mean(1)
-        crossed = quat.norm(quat.log(quat.mul(other[1:], quat.inv(own[:-1])))).mean(1)
-        changes = (kept > rules["factor"] * crossed) & (kept > np.radians(rules["least_deg"]))
-        rows = np.flatnonzero(changes) + 1
-        wrong = np.zeros(len(turns), bool)
-        while len(rows) > 1:  # the nearest two belong together
-            at = int(np.diff(rows).argmin())
-            wrong[rows[at] : rows[at + 1]] = (
-                rows[at + 1] - rows[at] < rules["longest_s"] * joints.motion.fps
-            )
-            rows = np.delete(rows, [at, at + 1])
-        turns[np.ix_(wrong, ours)], swapped = other[wrong], swapped | wrong
-    return replace(joints, turns=quat.continuous(turns)), swapped
+    own, turns = joints.turns[:, ours], joints.turns.copy()
+    kept, wrong = quat.norm(steps_of(own)).mean(1), np.zeros(len(turns), bool)
+    sudden = np.flatnonzero(kept > np.radians(rules["least_deg"]))
+    others = turns[sudden + 1][:, theirs] * _MIRRORS[:, None, None]
+    crossed = quat.norm(quat.log(quat.mul(others, quat.inv(own[sudden])))).mean(2)
+    changes = kept[sudden] > rules["factor"] * crossed
+    best = int(((kept[sudden] - crossed) * changes).sum(1).argmax())
+    rows = sudden[changes[best]] + 1
+    while len(rows) > 1:  # the nearest two belong together
+        at = int(np.diff(rows).argmin())
+        start, stop = rows[at : at + 2]
+        wrong[start:stop] = stop - start < rules["longest_s"] * joints.motion.fps
+        rows = np.delete(rows, [at, at + 1])
+    turns[np.ix_(wrong, np.array(ours))] = turns[wrong][:, theirs] * _MIRRORS[best]
+    return replace(joints, turns=quat.continuous(turns)), wrong

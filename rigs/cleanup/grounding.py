@@ -24,7 +24,8 @@ def grounded(figure: Figure, body: Body, noisy: bool) -> tuple[Motion, dict[str,
     One that rests on anything above the floor is left as it is. Only a `noisy` one has its travel
     corrected by its feet: in any other, the path may be what its author wants.
     """
-    rules, motion, found = presets.load("cleanup")["level"], figure.motion, {}
+    rules, motion = presets.load("cleanup")["level"], figure.motion
+    found: dict[str, float] = {}
     frames, stride = np.arange(len(motion.heads)), max(round(motion.fps / _LOOKS_PER_S), 1)
     rows, rate_hz = frames[::stride], motion.fps / stride
     if len(rows) < 8:

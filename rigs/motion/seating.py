@@ -10,7 +10,6 @@ from ..math import quat
 from .supports import Rest
 
 _BARS_AHEAD_M, _HALF_WIDTH_M, _RADIUS_M = (-0.08, 0.05), 0.07, 0.04
-_THIGH_SHARE = 0.5  # of its radius, which is left where a seat presses on it
 
 
 def seated(body: Body, poses: Poses, seats: list[Rest]) -> tuple[Body, list[Rest]]:
@@ -18,7 +17,7 @@ def seated(body: Body, poses: Poses, seats: list[Rest]) -> tuple[Body, list[Rest
 
     Rigid capsules touch a seat on a line, about which the body would topple, and a sloping thigh
     would ride on the seat's edge. So the pelvis gets two bars, which lie level on the seat that is
-    used longest, and the thighs are thinned.
+    used longest, and the outer half of each thigh gives way.
     """
     longest, size = max(seats, key=lambda x: x.stop - x.start), body.size
     rows, ahead = slice(longest.start, longest.stop), np.append(longest.heading, 0)
@@ -31,7 +30,7 @@ def seated(body: Body, poses: Poses, seats: list[Rest]) -> tuple[Body, list[Rest
     links = list(body.links)
     links[0] = replace(links[0], shapes=links[0].shapes + bars)
     for leg in body.legs:
-        thin = tuple(replace(x, radius=_THIGH_SHARE * x.radius) for x in links[leg.upper].shapes)
+        thin = tuple(replace(x, radius=x.radius / 2, soft=x.radius / 2) for x in links[leg.upper].shapes)
         links[leg.upper] = replace(links[leg.upper], shapes=thin)
     points, levelled = poses.points([0] * len(ends), ends), []
     for seat in seats:

@@ -82,7 +82,8 @@ def _boxes(
     ground: Ground, rests: list[Rest], body: Body, poses: Poses, floor: float
 ) -> tuple[list[int], list[Solid]]:
     """The indices of the solids that already serve some of the rests, and boxes for the others."""
-    serving, groups = set(), []
+    serving = set()
+    groups: list[list[Rest]] = []
     for rest in rests:
         probe = np.append(rest.core.mean(0), rest.height + _SERVED_M * body.size)
         height, owner = replace(ground, height=-np.inf).under(probe, 0)
@@ -104,7 +105,7 @@ def _adjoin(a: Rest, b: Rest, size: float) -> bool:
     level = abs(a.height - b.height) < _SAME_LEVEL_M * size * (
         1 + (apart < _ADJOINING_M * size / 2)
     )
-    return a.kind == b.kind and level and bool(apart < _ADJOINING_M * size)
+    return bool(a.kind == b.kind and level and apart < _ADJOINING_M * size)
 
 
 def _box(rests: list[Rest], balls: np.ndarray, floor: float, size: float) -> Solid:

@@ -60,15 +60,16 @@ def _keyed(name: str, seconds: float, fps: float) -> Clip:
     if "smooth_s" in table[name]:
         root = gaussian_filter1d(root, table[name]["smooth_s"] * fps, axis=0, mode="nearest")
     if "flight" in table[name]:
-        _throw(root, matrices[..., :3, 3].mean(1), *table[name]["flight"], fps)
+        _throw(root, matrices[..., :3, 3].mean(1), table[name]["flight"], fps)
     return pose_clip(skeleton, root, turns, fps)
 
 
 def _throw(
-    root: np.ndarray, middle: np.ndarray, start_s: float, stop_s: float, ahead_m: float, fps: float
+    root: np.ndarray, middle: np.ndarray, flight: list[float], fps: float
 ) -> None:
     """Change `root` (F, 3), so that the body's `middle` (F, 3) from it flies on a parabola."""
-    start, stop = (min(round(x * fps), len(root) - 1) for x in (start_s, stop_s))
+    *times, ahead_m = flight
+    start, stop = (min(round(x * fps), len(root) - 1) for x in times)
     centre, share = root + middle, np.linspace(0, 1, stop - start + 1)
     landing = centre[stop].copy()
     landing[_AHEAD] = centre[start, _AHEAD] - ahead_m

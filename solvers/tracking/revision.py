@@ -107,7 +107,7 @@ class Reviser:
         guess = target = kinematics.to_qpos(tracked.body, self.wanted.rows(first, stop))
         if not assisted_until:
             guess, warm = tracked.ref.qpos[first:stop], tracked.ref.whole[first:stop].all()
-            costs = costs | {"first_stage": costs["warm_stage"] * warm}
+            costs = costs | {"first_stage": costs["warm_stage"] if warm else 0}
         elif pinned:
             old = tracked.ref.qpos[stop - self.stride - 1 : stop]
             guess = self._led_from(guess[::-1], old[::-1])[::-1]

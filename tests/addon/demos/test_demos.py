@@ -25,6 +25,7 @@ def about(value, share):
 SWIMS = {"closest_m": (0, 0.15), "clearance_m": (0, INF)}
 RANGES = {
     "three-link-balance": {"max_lean_deg": (20, INF)},
+    "clean-up": {"skate_mm_per_s": (0, 30), "source_skate_mm_per_s": (150, INF)},
     "backflip": {"pose_error_mm": (0, 45)},
     "roll": {"pose_error_mm": (0, 45)},
     "sit-down": {"pose_error_mm": (0, 25), "supports": (1, 1)},
