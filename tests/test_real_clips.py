@@ -34,14 +34,15 @@ SKILLS = [
 pytestmark = pytest.mark.slow
 
 
-def judged(referee, source, folder, assist):
+def judged(referee, source, folder, assist, pose_within_mm=0.5):
     report = poise.bake(source, folder / "out.blend", poise.Settings(assist=assist), record=folder)
     verdict = referee.judge(folder / "out.blend", json.loads(report.to_json()), folder)
     assert (verdict["faults"], verdict["fell"], report.fell) == ([], False, False)
     assert verdict["coverage_pct"] >= 95
     assert verdict["pose_error_mm"] <= 50
     assert verdict["bake_miss_mm"] <= 3
-    for name in ("pose_error_mm", "assist_force_pct", "assisted_time_pct"):
+    assert abs(report.figures["pose_error_mm"] - verdict["pose_error_mm"]) < pose_within_mm
+    for name in ("assist_force_pct", "assisted_time_pct"):
         assert report.figures[name] == pytest.approx(verdict[name], abs=0.5)
     return verdict
 
@@ -110,7 +111,8 @@ def test_shape_alone_finds_the_parts_that_names_do(shared, name):
 def test_an_odd_rig_walks_as_the_plain_one_does(shared, referee, tmp_path, kind):
     rig = tmp_path / "rig.blend"
     subprocess.run([sys.executable, shared / "tools/odd_rigs.py", kind, rig], check=True)
-    verdict = judged(referee, rig, tmp_path, "auto")
+    # The referee leaves a bone with no source keys as the take had it, and the bird has some.
+    verdict = judged(referee, rig, tmp_path, "auto", pose_within_mm=8 if kind == "bird" else 0.5)
     assert verdict["assisted_time_pct"] == 0
     assert verdict["pose_error_mm"] < 16
 

@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from ...rigs.skeleton.bvh_text import clean_bvh
+from ...rigs.skeleton.bvh_text import clean_bvh, lost_rows
 from ..blender import actions
 from . import pose_values
 from .console import quiet
@@ -30,6 +30,11 @@ def import_bvh(path: Path, raw: bytes) -> tuple[str, ...]:
         copy = Path(folder, f"{path.stem}.bvh")
         copy.write_text(text, encoding="ascii", errors="replace")
         bpy.ops.import_anim.bvh(filepath=str(copy), update_scene_fps=True)
+    for stand_in, rows in lost_rows(text).items():  # the importer reads a NaN angle as no rotation
+        path = bpy.context.object.pose.bones[stand_in].path_from_id("rotation_euler")
+        for curve in (x for x in actions.curves(bpy.context.object) if x.data_path == path):
+            for row in rows:
+                curve.keyframe_points[row].co.y = float("nan")
     bones = [bpy.context.object.data.bones[stand_in] for stand_in in names]
     for bone, name in zip(bones, names.values(), strict=True):
         bone.name = name

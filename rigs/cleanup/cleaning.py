@@ -52,6 +52,8 @@ def cleaned(figure: Figure, missing: np.ndarray, on_level: bool) -> tuple[Figure
         PoiseError: The body is not a number for too long.
     """
     joints = given = JointSignals.of(figure.motion, figure.joints[0])
+    if not missing.any() and _closes(joints):
+        return figure, Cleanup(figure.motion)
     telling = np.isin(joints.bones, figure.joints)
     found: dict[str, float] = {}
     notes: list[str] = []
@@ -74,6 +76,11 @@ def cleaned(figure: Figure, missing: np.ndarray, on_level: bool) -> tuple[Figure
     notes = [*map(ClipNote, [_summary(found), *notes])]
     figure = replace(figure, clip=reposed(figure.clip, figure.motion))
     return figure, Cleanup(source, tuple(sorted(bones)), noisy, found, tuple(notes))
+
+
+def _closes(joints: JointSignals) -> bool:
+    """Whether its last pose is exactly its first. Only a cycle that someone has finished does so."""
+    return bool(quat.norm(dropouts.steps_of(joints.turns[[0, -1], 1:])).max() < _CHANGED)
 
 
 def _spans(figure: Figure, flags: np.ndarray, long: bool) -> str:

@@ -30,7 +30,8 @@ def looks(motion: Motion, body: Body, velocity: np.ndarray, on_level: bool) -> d
 
     Jitter is the mean jerk of the bones' ends. A foot is down while it is within 15 mm of its usual
     height. Skate is the speed of the stillest point of the feet that are down, and hover is how far
-    the lower one strays from its median height. Those two are measured only `on_level` ground.
+    the lower one strays from its median height. Those two are measured only for a biped
+    `on_level` ground.
     """
     stride, skeleton = max(round(motion.fps / _SEEN_HZ), 1), motion.skeleton
     rate_hz, heads = motion.fps / stride, motion.heads[::stride]
@@ -42,7 +43,7 @@ def looks(motion: Motion, body: Body, velocity: np.ndarray, on_level: bool) -> d
     points = (np.stack([heads, tails], axis=2) + travel) / body.size
     jerks = np.diff(points[:, skeleton.subtree(body.links[0].bone)], 3, axis=0)
     figures = {"jitter_m_per_s3": float(quat.norm(jerks).mean()) * rate_hz**3}
-    if not (on_level and body.legs):
+    if not on_level or len(body.legs) != 2:
         return figures
     feet = [points[:, skeleton.subtree(body.bones[leg.end])] for leg in body.legs]
     heights = np.array([(x - np.quantile(x, 0.1, axis=0))[..., 2].min((1, 2)) for x in feet])

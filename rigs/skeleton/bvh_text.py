@@ -96,3 +96,19 @@ def clean_bvh(raw: bytes, name: str) -> tuple[str, dict[str, str]]:
     return "\n".join(
         [*out, "MOTION", f"Frames: {len(rows)}", f"Frame Time: {frame_time}", *values, ""]
     ), names
+
+
+def lost_rows(text: str) -> dict[str, list[int]]:
+    """The rows of a cleaned text on which a joint has a NaN, by its stand-in name."""
+    header, _, motion = text.partition("\nMOTION\n")
+    owners = [
+        name
+        for name, count in re.findall(r"(poise\.joint\.\d+)\n[^C}]*CHANNELS (\d)", header)
+        for _ in range(int(count))
+    ]
+    lost: dict[str, list[int]] = {}
+    for row, line in enumerate(motion.lower().splitlines()[2:]):
+        words = line.split() if "nan" in line else []
+        for name in {name for name, word in zip(owners, words, strict=False) if "nan" in word}:
+            lost.setdefault(name, []).append(row)
+    return lost

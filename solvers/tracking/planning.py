@@ -84,6 +84,7 @@ class Planner:
         hard = maximum_filter1d(hard, 2 * round(table["margin_s"] * RATE_HZ) + 1)
         for start, stop in signals.runs(~hard):
             hard[start:stop] = stop - start < min(_LEAST_GAP, len(hard))
+        hard &= ~reviser.overruled[step : step + len(hard)]
         hard &= self.tracked.actor.strength[step : step + len(hard)].min(1) == 1
         return [(step + a, step + b) for a, b in signals.runs(hard) if b - a >= 2 * SHORTEST]
 

@@ -30,6 +30,8 @@ class Reviser:
     Attributes:
         wanted: The poses that it aims for: the source's, on the scene's ground.
         stride: Control steps from knot to knot.
+        floor_work: (T,) whether more than the feet is near the ground, or a support near the body.
+        overruled: (T,) around the contacts that the user has set, since it would choose its own.
     """
 
     def __init__(self, tracked: TrackedBody, ground: Ground) -> None:
@@ -38,10 +40,12 @@ class Reviser:
         self.costs: Costs = presets.load("tracking")["whole_body"]
         self.stride = int(self.costs["stride"])
         self.wanted = tracked.actor.in_scene or tracked.kin_ref.rows(0, self.timeline.steps).poses
-        self.floor_work = self._find_floor_work()
+        self.floor_work, chosen = self._find_floor_work(), np.zeros(self.timeline.steps)
+        for _, rows, _ in tracked.actor.contacts:
+            chosen[rows] = 1
+        self.overruled = signals.envelope(chosen, self._table["margin_s"]) > 0
 
     def _find_floor_work(self) -> np.ndarray:
-        """(T,) whether anything but the feet is near the ground, or the body near a support."""
         body, poses = self.tracked.body, self.wanted
         others = [x.limb >= len(body.legs) for x in body.spheres]
         points = poses.spheres(body)[::_LOOK_EVERY, others]

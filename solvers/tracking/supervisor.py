@@ -21,6 +21,7 @@ MEMORY = 3 * RATE_HZ
 """The tracker never goes back further than this."""
 _REACTION = 10  # steps from the start of a push to the first change of footwork
 _GIVE_UP_M = 0.15  # a fall starts from the last step with less tracking error than this
+_MOST_RESCUES = 3  # in two seconds, after which two bodies no longer take turns
 _SETTLING = 12  # steps after a corrected error in which only a lost body is looked into
 
 
@@ -113,7 +114,7 @@ class RecoverySupervisor:
         if able and after_push and on_feet and self.detours_left:
             self.detours_left -= 1
             yield from self._detour(onset, rng)
-        elif affordable and reviser and correctable:
+        elif affordable and reviser and correctable and not reviser.overruled[step]:
             yield from self._correct(reviser, onset, corrected, lost, rng)
         elif affordable and (not lost or tries < effort["retries"]):
             self.failures += [step] if lost else []
@@ -121,12 +122,22 @@ class RecoverySupervisor:
         elif lost and may_assist and (yield from assist.rescue(tracked, reviser, onset, step)):
             self.watch_from = timeline.step
             self._rescues.append(step)
+            if rescued < _MOST_RESCUES:
+                self._return_to_others(step)
         elif lost and able and not fallen:
             self.endure_until = self.watch_from = step + 2 * RATE_HZ
         elif lost:
             timeline.step = timeline.earliest = self._onset(_GIVE_UP_M)
             pose = timeline.trace.qpos[timeline.step, tracked.indices.qpos]
             timeline.falls[tracked.index] = Fall(tracked.body, timeline.step, pose)
+
+    def _return_to_others(self, since: int) -> None:
+        """Go back to where another body was lost, if one was while this one was being saved."""
+        timeline = self.timeline
+        lost = ~(timeline.trace.tracking_errors[since : timeline.step] < FALLEN)
+        lost[:, self.tracked.index] = False
+        if lost.any():
+            timeline.step = since + int(lost.any(1).argmax())
 
     def _notice_impact(self, affordable: bool) -> None:
         """Treat a recent impact from a prop or another body as a push, and never brace for it."""

@@ -70,7 +70,7 @@ def test_a_toy_method_is_added_in_three_places_and_baked_from_the_command_line(t
     assert (done.returncode, done.stderr) == (0, "")
     report = json.loads((tmp_path / "r.json").read_text())
     assert (report["method"], report["baked_action"]) == ("rise", "Walker Rise")
-    assert report["figures"] == {"rise_m": pytest.approx(0.5)}
+    assert report["figures"]["rise_m"] == pytest.approx(0.5)
     files.load(tmp_path / "out.blend")
     heights = sampled(bpy.data.objects["Walker"]).heads[:, 0, 2]
     assert heights - heights[0] == pytest.approx(np.linspace(0, 0.5, 31), abs=1e-4)

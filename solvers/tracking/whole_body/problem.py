@@ -36,6 +36,7 @@ from .jacobians import Tree, point_rows
 
 Costs = dict[str, float]
 _LIMIT_MARGIN = 0.04  # radians within a joint's range
+_UNKEYED = 1e-3  # radians
 _DEAREST = 100.0  # a contact at a higher price is passed over
 _WARY_M, _WARY_SHARE = 0.004, 0.05  # a point this near to sinking in gets some of that curvature
 
@@ -97,7 +98,9 @@ class Problem:
         self._wanted = kinematics.from_qpos(body, target)
         self._link_weights = np.repeat([costs["turn"], costs["pose"] / size**2], 3)
         self._link_weights /= len(body.links)
-        self._stiffness = np.full(len(tree.owners), costs["joint"])
+        unkeyed = np.ptp(tree.minus(target, target[:1]), axis=0) < _UNKEYED
+        unkeyed &= np.array([link.bone >= 0 for link in body.links])[tree.owners]
+        self._stiffness = np.where(unkeyed, costs["still_joint"], costs["joint"])
         self._stiffness[:3] = np.array([costs["place"]] * 2 + [costs["height"]]) / size**2
         self._smoothness = costs["smooth"] / step_s**4
 

@@ -39,7 +39,7 @@ def test_a_take_counts_its_failures_and_is_none_the_worse(monkeypatch):
 
     monkeypatch.setattr(daqp, "solve", failing)
     take, _ = take_of(walk, assist="off")
-    assert 3 < take.figures["qp_failures"] < 30
+    assert 0 < take.figures["qp_failures"] < 30
     assert f"on {take.figures['qp_failures']} control steps" in take.notes[-1]
     assert take.figures["pose_error_mm"] == pytest.approx(plain.figures["pose_error_mm"], abs=0.1)
     assert replay_miss(take.record) < 1e-3

@@ -60,7 +60,7 @@ def test_a_crate_rests_on_a_floor_of_33800_triangles(floor, x):
 @pytest.mark.parametrize("method", ["track", "ragdoll"])
 def test_a_prop_that_is_thrown_far_lands_on_ground_that_was_left_out(method, monkeypatch):
     small = 0.25 * CUBE, CRATE[1]
-    thrown = thing(small, *((2 + 0.4 * i, 0, 1.2) for i in range(3)), mass=1)
+    thrown = thing(small, *((2 + 0.5 * i, 0, 1.2) for i in range(3)), mass=1)
     colliders = thing(grid(60, 40, rough), (0, 0, 0.3)), replace(thrown, release_frame=2)
     take, _ = take_of(mannequin.stand(2.0), colliders=colliders, method=method)
     path = take.props[0].matrices[:, :3, 3]

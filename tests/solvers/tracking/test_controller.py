@@ -43,9 +43,10 @@ def test_contact_sphere_jacobians_and_drift_agree_with_mujoco(walk, row):
         mujoco.mj_jac(model, data, jacobian, None, point, sphere.link + 1)
         mujoco.mj_jacDot(model, data, rate, None, point, sphere.link + 1)
         assert np.allclose(work.jacobians[index], jacobian)
-        assert np.allclose(
-            work.points[index, 3:], np.concatenate([jacobian @ data.qvel, rate @ data.qvel])
-        )
+        spin = data.cvel[sphere.link + 1, :3]  # the lowest point moves round the sphere
+        rolling = np.cross(spin, np.cross(spin, [0, 0, sphere.radius]))
+        assert np.allclose(work.points[index, 3:6], jacobian @ data.qvel)
+        assert np.allclose(work.points[index, 6:], rate @ data.qvel + rolling)
 
 
 @pytest.mark.parametrize(("jolt", "strength"), [(0.0, 1.0), (1.0, 1.0), (0.5, 0.25)])
