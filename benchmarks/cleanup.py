@@ -55,7 +55,9 @@ def spoil(clip: Path, fault: str, folder: Path, seed: int) -> Path:
         return folder / "in.bvh"
     (truth,) = read_clips([folder / "clean.bvh"])
     scale = prepare(truth).motion.sim_frame.scale
-    key_all(files.find_armature(None), spoiled(truth, np.random.default_rng(seed), unit_m=scale, **OWN))
+    key_all(
+        files.find_armature(None), spoiled(truth, np.random.default_rng(seed), unit_m=scale, **OWN)
+    )
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "in.blend"))
     return folder / "in.blend"
 
@@ -65,7 +67,10 @@ def butterworth(folder: Path, report: Row, hertz: float) -> list[float]:
     bpy.ops.wm.open_mainfile(filepath=str(folder / "out.blend"))
     armature, scene = bpy.data.objects[report["armature"]], bpy.context.scene
     actions.assign(armature, action := bpy.data.actions[report["source_action"]].copy())
-    action.use_fake_user, design = True, butter(4, hertz, fs=scene.render.fps / scene.render.fps_base)
+    action.use_fake_user, design = (
+        True,
+        butter(4, hertz, fs=scene.render.fps / scene.render.fps_base),
+    )
     for curve in actions.active_curves(armature):
         points = actions.points(curve)
         points[:, 1] = filtfilt(*design, points[:, 1])
@@ -83,14 +88,18 @@ def run_fault(fault: str, clips: list[Path]) -> list[float]:
             folder = Path(name)
             baked = poise.bake(spoil(clip, fault, folder, seed), folder / "out.blend")
             report, helped = json.loads(baked.to_json()), "no assist" not in baked.verdict
-            rows.append(figures(seen(folder, report, folder / "clean.bvh"), not (helped or baked.fell)))
+            rows.append(
+                figures(seen(folder, report, folder / "clean.bvh"), not (helped or baked.fell))
+            )
             print_row(f"{clip.stem[:30]}, {fault}", rows[-1])
             if fault != "tilt":
                 filtered.append([butterworth(folder, report, hertz) for hertz in CUTOFFS_HZ])
     found = [float(np.mean(rows, axis=0)[0]), *np.median(rows, axis=0)[1:].tolist()]
     print_row(f"median, {fault}", found)
     if filtered:
-        hertz, best = min(zip(CUTOFFS_HZ, np.median(filtered, axis=0), strict=True), key=lambda x: x[1][1])
+        hertz, best = min(
+            zip(CUTOFFS_HZ, np.median(filtered, axis=0), strict=True), key=lambda x: x[1][1]
+        )
         print_row(f"Butterworth at {hertz} Hz, {fault}", ["", *best[1:].tolist()])
     return found
 
@@ -100,10 +109,14 @@ def as_it_is(clip: Path) -> Row:
     with tempfile.TemporaryDirectory() as name:
         report = poise.bake(clip, Path(name) / "out.blend")
         looks = seen(Path(name), json.loads(report.to_json()), None)
-    return report.figures | looks["take"] | {
-        "rougher": looks["take"]["jitter_m_per_s3"] / looks["source"]["jitter_m_per_s3"],
-        "solve_s_per_s": report.seconds["solve"] / report.figures["motion_s"],
-    }
+    return (
+        report.figures
+        | looks["take"]
+        | {
+            "rougher": looks["take"]["jitter_m_per_s3"] / looks["source"]["jitter_m_per_s3"],
+            "solve_s_per_s": report.seconds["solve"] / report.figures["motion_s"],
+        }
+    )
 
 
 def run() -> bool:
@@ -117,7 +130,9 @@ def run() -> bool:
     for clip, row, gap in zip(clips, clean, gaps, strict=True):
         print_row(f"{clip.stem[:30]}, clean", [gap, row["rougher"]])
     print()
-    results = [meets(f"{x}: pose ratio", found[x][1], high=0.7) for x in ("jitter", "tilt", "video")]
+    results = [
+        meets(f"{x}: pose ratio", found[x][1], high=0.7) for x in ("jitter", "tilt", "video")
+    ]
     for fault in ("jitter", "video"):
         for column, most in ((2, 1.3), (3, 20), (4, 3)):
             results.append(meets(f"{fault}: {COLUMNS[column]}", found[fault][column], high=most))

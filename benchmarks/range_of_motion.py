@@ -1,6 +1,10 @@
-"""Bake flips, floor work, runs, seats and stairs, and have the referee judge them."""
+"""Bake flips, floor work, runs, seats and stairs, and have the referee judge them.
+
+An argument, `off` or `auto`, chooses the part with that setting of assist.
+"""
 
 import json
+import sys
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -57,20 +61,9 @@ def summarise(label: str, rows: list[Row]) -> None:
         print_row(label, [done, *(median(row[key] for row in rows) for key in COLUMNS)])
 
 
-def run() -> bool:
-    """Whether every target is met."""
-    judge(clips("everyday")[0], poise.Settings())  # so that the rest run warm
-    print_row("clip, assist", ["done", *COLUMNS.values()])
+def unassisted() -> list[bool]:
+    """Whether each target with assist off is met."""
     pure = {name: {x.stem: judged(x, name, "off") for x in clips(name)} for name in LEAST}
-    wider = ("wide", "skills", "scenery")
-    helped = [judged(clip, name, "auto") for name in wider for clip in clips(name)]
-    walks = [
-        x for x in clips("everyday") + clips("wide") if "cmu_16" in x.stem and "jump" not in x.stem
-    ]
-    sources = read_clips(walks)
-    chibi = judged_clip(proportioned(sources[0], CHIBI), "chibi")
-    long = judged_clip(chained(sources, 85), "85 seconds")
-
     sets = json.loads((SHARED / "data" / "sets.json").read_text())
     held_out = {Path(x).stem for x in split({name: sets[name] for name in SETS})[1]}
     runs = {clip: row for clip, row in pure["wide"].items() if clip.endswith("_run")}
@@ -78,23 +71,46 @@ def run() -> bool:
     for name, rows in (pure | {"runs in wide": runs}).items():
         summarise(name, list(rows.values()))
         summarise(f"{name}, held out", [row for clip, row in rows.items() if clip in held_out])
-    summarise("those three, with assist", helped)
     times = [row["solve_s_per_s"] for name in LEAST for row in pure[name].values()]
     floor_clips = [row for name in SETS for row in pure[name].values()]
+    world = median(row["world_error_mm"] for row in pure["wide"].values())
     print()
-    results = [
+    return [
         *(meets(f"{x}: done", sum(r["done"] for r in pure[x].values()), LEAST[x]) for x in LEAST),
         meets("named skills: done", sum(pure["skills"][x]["done"] for x in NAMED_SKILLS), low=3),
-        meets("with assist: lost", sum(not row["upright"] for row in helped), high=0),
-        meets(
-            "wide: world, mm", median(x["world_error_mm"] for x in pure["wide"].values()), high=18
-        ),
+        meets("wide: world, mm", world, high=18),
         meets("runs: slide, mm/s", median(x["slide_mm_per_s"] for x in runs.values()), high=30),
         meets("solve, s/s: 90th percentile", float(np.percentile(times, 90)), high=1.5),
-        meets("solve, s/s: worst", max(times + [x["solve_s_per_s"] for x in helped]), high=5),
+        meets("solve, s/s: worst", max(times), high=5),
         meets("floor clips: supports", sum(row["supports"] for row in floor_clips), high=0),
+    ]
+
+
+def assisted() -> list[bool]:
+    """Whether each target with assist allowed is met."""
+    rows = [judged(x, name, "auto") for name in ("wide", "skills", "scenery") for x in clips(name)]
+    own = [x for x in clips("everyday") + clips("wide") if x.stem.startswith("cmu_16")]
+    sources = read_clips(x for x in own if "jump" not in x.stem)
+    chibi = judged_clip(proportioned(sources[0], CHIBI), "chibi")
+    long = judged_clip(chained(sources, 85), "85 seconds")
+    print()
+    print_row(
+        "clips with any assist",
+        [sum(x["assisted_time_pct"] > 0 or "assist_power" in x for x in rows)],
+    )
+    return [
+        meets("with assist: lost", sum(not row["upright"] for row in rows), high=0),
+        meets("solve, s/s: worst", max(row["solve_s_per_s"] for row in rows), high=5),
         meets("chibi and 85 seconds: done", chibi["done"] + long["done"], low=2),
     ]
+
+
+def run() -> bool:
+    """Whether every target is met."""
+    judge(clips("everyday")[0], poise.Settings())  # so that the rest run warm
+    print_row("clip, assist", ["done", *COLUMNS.values()])
+    parts = {"off": unassisted, "auto": assisted}
+    results = [met for name in sys.argv[1:] or parts for met in parts[name]()]
     return all(results)
 
 

@@ -21,6 +21,7 @@ from ..rigs.skeleton.setup import REGIONS
 from .settings import Push
 
 _STRONGEST_PUSH, _FASTEST_M_PER_S = 50, 30  # the first in body weights
+_LEVEL_M = 0.01
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,9 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
         share = keyed.at(frames)[:, None] if keyed else character.setup.strength.get(region, 1.0)
         if keyed or region in character.setup.strength:
             strength[:, region_links(body, region)] *= share
-    ground, in_scene = character.ground, None
-    if ground.unsupported.is_bare or ground.supports.solids:
-        in_scene = source
+    ground = character.ground
+    level = ground.is_bare or np.abs(ground.under(source.places[::6], 0)[0]).max() < _LEVEL_M
+    in_scene = source if level or ground.supports.solids else None
     return Actor(body, source, strength, external_forces, _contacts(character, frames), in_scene)
 
 

@@ -79,7 +79,7 @@ def cleaned(figure: Figure, missing: np.ndarray, on_level: bool) -> tuple[Figure
 
 
 def _closes(joints: JointSignals) -> bool:
-    """Whether its last pose is exactly its first. Only a cycle that someone has finished does so."""
+    """Whether its last pose is exactly its first. Only a finished cycle does that."""
     return bool(quat.norm(dropouts.steps_of(joints.turns[[0, -1], 1:])).max() < _CHANGED)
 
 
@@ -128,7 +128,9 @@ def _mended(
     gaps = missing | stalled[:, telling].any(1)
     if spans := _spans(figure, gaps, long=False):
         each = spans.split(", ")
-        listed = ", ".join(each[:_LISTED]) + f" and {len(each) - _LISTED} more" * (len(each) > _LISTED)
+        listed = ", ".join(each[:_LISTED]) + f" and {len(each) - _LISTED} more" * (
+            len(each) > _LISTED
+        )
         notes.append(f"Lost or frozen frames were bridged: {listed}.")
     found |= {
         "swapped_frames": int(swapped.sum()),

@@ -144,14 +144,15 @@ class Footing:
         covariance = rules["spread"] * spread + running.T @ running / len(running)
         covariance += (rules["pressure_m"] * self._size) ** 2 * np.eye(2)
         covariance *= (1 + rules["settled_s"] / self.seconds) / height**2
+        roamed = quat.norm(np.ptp(self._centre[:, :2], axis=0)) / (rules["roam_m"] * self._size)
+        covariance += np.radians(rules["balance_deg"]) ** 2 / (1 + roamed**4) * np.eye(2)
         return Estimate(self._upright @ turning / lever, np.linalg.inv(covariance))
 
     def lean(self, noisy: bool) -> np.ndarray:
         """(2,) from both estimates, or zero if a level world is likelier.
 
         Where they disagree, the ground slopes or the body leans on something, and there is none.
-        Balance errs widely on one leg, so the footfalls must then bear it out, unless the capture
-        is `noisy`, as those that lean mostly are.
+        A `noisy` capture is likelier to lean.
         """
         rules, plane, balance = self._rules, self.by_footfalls(), self.by_balance()
         gap = plane.lean - balance.lean
@@ -160,9 +161,6 @@ class Footing:
             return np.zeros(2)
         covariance = np.linalg.inv(plane.information + balance.information)
         lean = covariance @ (plane.information @ plane.lean + balance.information @ balance.lean)
-        on_one = np.average(np.abs(self._sides[:, 0]) > 0.9, weights=self.weights) > rules["on_one"]
-        if on_one and not noisy and plane.lean @ lean < rules["borne_out"] * lean @ lean:
-            return np.zeros(2)
         odds = rules["noisy_odds" if noisy else "odds"]
         level, tilted = (
             covariance + np.radians(rules[x]) ** 2 * np.eye(2) for x in ("level_deg", "tilted_deg")

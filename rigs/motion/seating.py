@@ -30,7 +30,9 @@ def seated(body: Body, poses: Poses, seats: list[Rest]) -> tuple[Body, list[Rest
     links = list(body.links)
     links[0] = replace(links[0], shapes=links[0].shapes + bars)
     for leg in body.legs:
-        thin = tuple(replace(x, radius=x.radius / 2, soft=x.radius / 2) for x in links[leg.upper].shapes)
+        thin = tuple(
+            replace(x, radius=x.radius / 2, soft=x.radius / 2) for x in links[leg.upper].shapes
+        )
         links[leg.upper] = replace(links[leg.upper], shapes=thin)
     points, levelled = poses.points([0] * len(ends), ends), []
     for seat in seats:

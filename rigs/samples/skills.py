@@ -64,9 +64,7 @@ def _keyed(name: str, seconds: float, fps: float) -> Clip:
     return pose_clip(skeleton, root, turns, fps)
 
 
-def _throw(
-    root: np.ndarray, middle: np.ndarray, flight: list[float], fps: float
-) -> None:
+def _throw(root: np.ndarray, middle: np.ndarray, flight: list[float], fps: float) -> None:
     """Change `root` (F, 3), so that the body's `middle` (F, 3) from it flies on a parabola."""
     *times, ahead_m = flight
     start, stop = (min(round(x * fps), len(root) - 1) for x in times)

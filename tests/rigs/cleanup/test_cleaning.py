@@ -50,7 +50,14 @@ def test_each_band_reads_the_power_of_white_noise():
 
 @pytest.mark.parametrize(
     "clip",
-    [WALK, STAND, moves.leap(3.0), skills.backflip(3.6), skills.sit(6.0), mannequin.walk(5, rise=0.2)],
+    [
+        WALK,
+        STAND,
+        moves.leap(3.0),
+        skills.backflip(3.6),
+        skills.sit(6.0),
+        mannequin.walk(5, rise=0.2),
+    ],
     ids=["walk", "stand", "leap", "backflip", "sit", "slope"],
 )
 def test_keyed_motion_keeps_its_poses(clip):
@@ -99,7 +106,9 @@ def test_glitches_are_counted_and_removed():
 @pytest.mark.parametrize("mirror", [(1, 1, 1, 1), (1, 1, -1, -1)])
 def test_swapped_legs_are_swapped_back(mirror):
     def swap(turns, index):
-        left, right = ([index(f"{x}.{side}") for x in ("thigh", "shin", "foot", "toe")] for side in "LR")
+        left, right = (
+            [index(f"{x}.{side}") for x in ("thigh", "shin", "foot", "toe")] for side in "LR"
+        )
         turns[40:72, left + right] = turns[40:72, right + left] * mirror
 
     character = clean(with_turns(WALK, swap))
