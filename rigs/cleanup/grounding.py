@@ -46,7 +46,11 @@ def grounded(figure: Figure, body: Body, noisy: bool) -> tuple[Motion, dict[str,
     stance = footing(motion)
     if stance.seconds < max(_LEAST_S, 0.1 * len(rows) / rate_hz):
         return motion, found
-    lean = stance.lean(noisy) if not belt.any() else np.zeros(2)
+    # A capture that is noisy is likelier to lean, and more so if its height wanders.
+    odds = rules["noisy_odds" if noisy else "odds"]
+    if noisy and np.std(stance.floor()) > rules["wandering_m"] * body.size:
+        odds = rules["wandering_odds"]
+    lean = stance.lean(odds) if not belt.any() else np.zeros(2)
     degrees = float(np.degrees(np.arctan(quat.norm(lean))))
     if rules["least_deg"] < degrees < rules["most_deg"] and not _stands_flat(
         figure, body, rows, stance

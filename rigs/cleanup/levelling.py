@@ -148,11 +148,11 @@ class Footing:
         covariance += np.radians(rules["balance_deg"]) ** 2 / (1 + roamed**4) * np.eye(2)
         return Estimate(self._upright @ turning / lever, np.linalg.inv(covariance))
 
-    def lean(self, noisy: bool) -> np.ndarray:
+    def lean(self, odds: float) -> np.ndarray:
         """(2,) from both estimates, or zero if a level world is likelier.
 
         Where they disagree, the ground slopes or the body leans on something, and there is none.
-        A `noisy` capture is likelier to lean.
+        `odds` are those of a lean before either is known.
         """
         rules, plane, balance = self._rules, self.by_footfalls(), self.by_balance()
         gap = plane.lean - balance.lean
@@ -161,13 +161,13 @@ class Footing:
             return np.zeros(2)
         covariance = np.linalg.inv(plane.information + balance.information)
         lean = covariance @ (plane.information @ plane.lean + balance.information @ balance.lean)
-        odds = rules["noisy_odds" if noisy else "odds"]
         level, tilted = (
             covariance + np.radians(rules[x]) ** 2 * np.eye(2) for x in ("level_deg", "tilted_deg")
         )
         costs = [lean @ np.linalg.solve(x, lean) + np.linalg.slogdet(x)[1] for x in (level, tilted)]
         chance = expit(np.log(odds) + (costs[0] - costs[1]) / 2)
-        return lean * signals.ease((chance - 0.4) / 0.3)
+        likely = lean - covariance @ np.linalg.solve(tilted, lean) / 2  # halfway to the mean
+        return likely * signals.ease((chance - 0.4) / 0.3)
 
     def floor(self) -> np.ndarray:
         """(T,) the height that the feet stand at, as it drifts, m."""
