@@ -31,6 +31,7 @@ def grounded(figure: Figure, body: Body, noisy: bool) -> tuple[Motion, dict[str,
     if len(rows) < 8:
         return motion, found
     belt = treadmill(motion, figure.joints[0], figure.feet, body.size)
+    belt *= not noisy or quat.norm(belt) > rules["speed_m_per_s"]  # or it is only the drift
 
     def footing(moving: Motion) -> Footing:
         poses = on_bones(body, moving, rows)

@@ -19,7 +19,7 @@ from ..math.constants import GRAVITY
 
 _DIRECTIONS = np.array([(np.cos(x), np.sin(x)) for x in np.arange(16) * np.pi / 8])
 _LONGEST_GAP_S, _FALLING = 0.25, 0.3
-_ONE_LEVEL_M, _AT_ZERO_M = 0.04, 0.015
+_ONE_LEVEL_M, _AT_ZERO_M, _SAME_SPOT_M = 0.04, 0.015, 0.25
 
 
 @dataclass(frozen=True)
@@ -120,6 +120,8 @@ class Finder:
         for index, (a, b) in enumerate(pairwise(footholds)):
             rises[index] += self._sinking(b, b.start) - self._sinking(a, min(a.stop - 1, b.start))
             rises[index] *= not self._floats(max(x.stop for x in footholds[: index + 1]), b.start)
+            in_place = quat.norm(a.core.mean(0) - b.core.mean(0)) < _SAME_SPOT_M * size
+            rises[index] *= not (in_place and b.start > a.stop)  # a hop on the spot lands no higher
         stepped = np.where(np.abs(rises) > rules["raised_m"] * size, rises, 0)
         explained = np.ptp(np.cumsum(np.append(0, stepped)))
         if np.abs(rises).max() < rules["step_m"] * size or explained < 0.6 * np.ptp(heights):

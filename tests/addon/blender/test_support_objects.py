@@ -57,10 +57,10 @@ def test_none_is_added_where_a_collider_serves(addon, sitter):
     assert "Sitter Supports" not in bpy.data.collections
 
 
-def test_with_supports_off_the_seat_goes_and_assist_bears_the_body(sitter):
-    bake(sitter)
+def test_with_supports_off_the_seat_goes_and_the_body_has_to_do_without(sitter):
+    seated = bake(sitter).report.figures["pose_error_mm"]
     report = bake(sitter, supports="off").report
     assert (report.figures["supports"], report.fell) == (0, False)
-    assert report.figures["assist_force_pct"] > 3
+    assert report.figures["pose_error_mm"] > 3 * seated
     assert list(bpy.data.objects) == [sitter]
     assert "Sitter Supports" not in bpy.data.collections

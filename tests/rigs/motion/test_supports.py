@@ -44,8 +44,9 @@ def test_each_stair_gets_a_step_at_its_height():
         skills.roll(4.2),
         mannequin.walk(4.0, rise=0.1),
         lifted(mannequin.walk(4.0), np.linspace(0, 0.3, 121)),
+        lifted(moves.leap(3.0, height=0.3), 0.15 * (np.arange(91) - 38).clip(0, 14) / 14),
     ],
-    ids=["hover", "leap", "backflip", "roll", "slope", "drift"],
+    ids=["hover", "leap", "backflip", "roll", "slope", "drift", "drifting leap"],
 )
 def test_nothing_is_put_under_a_jump_or_a_drifting_capture(clip):
     assert supports_of(clip) == ()
