@@ -23,7 +23,7 @@ CLIPS = (
     "09_01_run", "16_57_run_stop", "16_05_jump_forward", "49_02_jump_and_hop", "14_08_jump",
     "49_09_dance", "49_12_dance", "06_10_basketball", "02_07_swordplay", "14_06_exercise",
 )  # fmt: skip
-OWN = {"noise_deg": 1.5, "wobble_m": 0.04, "glitches": 2, "frozen_s": 0.3}
+OWN: Row = {"noise_deg": 1.5, "wobble_m": 0.04, "glitches": 2, "frozen_s": 0.3}
 """Faults of another kind: correlated noise in the world, wobble in depth, and a dropout."""
 COLUMNS = ("unassisted", "pose ratio", "jitter ratio", "skate", "hover")
 CUTOFFS_HZ = (2, 3, 4, 5, 6, 8)
