@@ -52,13 +52,24 @@ class Scheduler(Protocol):
         """Look at the body on `step`; say whether the kinematic reference changes from there."""
 
 
-def track(scene: Scene, settings: Settings, scheduler: Scheduler | None = None) -> Steps[Rollout]:
-    """Simulate each actor as it performs its source, or what the scheduler gives it."""
-    return covered(partial(_track, scene, settings, scheduler), repeatable=scheduler is None)
+def track(
+    scene: Scene, settings: Settings, scheduler: Scheduler | None = None, whole_body: bool = True
+) -> Steps[Rollout]:
+    """Simulate each actor as it performs its source, or what the scheduler gives it.
+
+    Without `whole_body`, only the centroidal plan is made.
+    """
+    return covered(
+        partial(_track, scene, settings, scheduler, whole_body), repeatable=scheduler is None
+    )
 
 
 def _track(
-    scene: Scene, settings: Settings, scheduler: Scheduler | None, visited: np.ndarray
+    scene: Scene,
+    settings: Settings,
+    scheduler: Scheduler | None,
+    whole_body: bool,
+    visited: np.ndarray,
 ) -> Steps[tuple[mujoco.MjModel, Rollout]]:
     three_link, actors = settings.balance == "three-link", scene.actors
     if three_link and (scene.ground.solids or len(actors) > 1 or len(actors[0].body.legs) != 2):
@@ -76,7 +87,7 @@ def _track(
     supervisors = []
     for index, (actor, kin_ref) in enumerate(zip(actors, kin_refs, strict=True)):
         tracked = TrackedBody(timeline, index, actor, kin_ref)
-        reviser = Reviser(tracked, scene.ground) if revisable else None
+        reviser = Reviser(tracked, scene.ground) if revisable and whole_body else None
         supervisors.append(RecoverySupervisor(tracked, settings, reviser))
         yield from supervisors[-1].extend(scene.steps * three_link)
     trace, controller = timeline.trace, timeline.controllers[0]

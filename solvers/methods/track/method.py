@@ -1,6 +1,7 @@
 """Perform the animation with the character's own joints, keeping its balance."""
 
 from dataclasses import replace
+from functools import partial
 
 from ....progress import Steps
 from ...request import Request
@@ -10,7 +11,7 @@ from ...take import PHYSICS, Take
 from ...tracking.performance import fit_cast, perform
 from ...tracking.tracker import track
 
-_STRAYED_MM, _FAR_MM = 40.0, 80.0  # of pose error: with assist; and for an adult, with none
+_STRAYED_MM, _FAR_MM = 40.0, 62.0  # of pose error: with assist; and for an adult, with none
 _SUPERHUMAN = 3
 
 
@@ -41,8 +42,9 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
     if not ((take.fell and take.assisted.any()) or (undisturbed and error > allowed)):
         return take
     stronger = replace(first, body=first.body.powered(_SUPERHUMAN))
+    held = partial(track, whole_body=False)  # that plan would bend the clip again to spare assist
     quality = "draft" if settings.quality == "normal" else settings.quality
-    second = yield from perform(track, [stronger], request, replace(settings, quality=quality))
+    second = yield from perform(held, [stronger], request, replace(settings, quality=quality))
     if (second.fell, 1.1 * _pose_error(second)) >= (take.fell, error):
         return take
     note = (
