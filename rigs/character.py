@@ -215,9 +215,7 @@ def _figure(
     figure = find_figure(source, setup, extras.skin, any_tree, sim_frame)
     motion, count = figure.motion, len(figure.motion.heads)
     ground = _ground(colliders, motion.sim_frame, figure.clip, count)
-    on_level = not (
-        setup.slope or extras.loads or any(x.moves and x.walkable for x in ground.solids)
-    )
+    on_level = not (setup.slope or extras.loads or ground.moves_underfoot)
     if on_level and ground.solids and figure.legs:
         on_level = flatten(motion, figure.legs, ground, figure.size) is None
     return cleaned(figure, missing[-count:], on_level)

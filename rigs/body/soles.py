@@ -128,6 +128,12 @@ def find_soles(
     return floor, tuple(soles)
 
 
+def rest_vertical(rest: np.ndarray, legs: tuple[tuple[int, int, int], ...]) -> np.ndarray:
+    """(3,) the armature's axis along which the hips lie above the feet, in `rest` (B, 4, 4)."""
+    rise = sum(rest[hip, :3, 3] - rest[foot, :3, 3] for hip, _, foot in legs)
+    return np.sign(rise) * (np.abs(rise) == np.abs(rise).max())
+
+
 def _modelled_soles(
     motion: Motion,
     roles: Roles,
@@ -137,8 +143,7 @@ def _modelled_soles(
 ) -> tuple[Sole, ...]:
     """The soles of a mesh that was modelled standing flat; nothing if it was not."""
     rest, soles = motion.skeleton.rest, []
-    rise = sum(rest[hip, :3, 3] - rest[foot, :3, 3] for hip, _, foot in roles.legs)
-    vertical = np.sign(rise) * (np.abs(rise) == np.abs(rise).max())
+    vertical = rest_vertical(rest, roles.legs)
     for leg, toe, skin in zip(roles.legs, roles.toes, skins, strict=True):
         if skin is None or len(skin) < 8:
             return ()

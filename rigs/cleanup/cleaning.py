@@ -29,13 +29,11 @@ class Cleanup:
     Attributes:
         source: Its motion as it was given, but for any frames that were not numbers.
         bones: Those whose own channels changed.
-        noisy: Whether it was smoothed in full.
         figures, notes: What was found, for the report.
     """
 
     source: Motion
     bones: tuple[int, ...] = ()
-    noisy: bool = False
     figures: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
@@ -75,7 +73,7 @@ def cleaned(figure: Figure, missing: np.ndarray, on_level: bool) -> tuple[Figure
     found = {name: value for name, value in found.items() if value}
     notes = [*map(ClipNote, [_summary(found), *notes])]
     figure = replace(figure, clip=reposed(figure.clip, figure.motion))
-    return figure, Cleanup(source, tuple(sorted(bones)), noisy, found, tuple(notes))
+    return figure, Cleanup(source, tuple(sorted(bones)), found, tuple(notes))
 
 
 def _closes(joints: JointSignals) -> bool:

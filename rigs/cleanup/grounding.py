@@ -8,6 +8,7 @@ from ... import presets
 from ..body.figure import Figure
 from ..body.model import Body
 from ..body.poses import on_bones
+from ..body.soles import rest_vertical
 from ..math import quat, signals
 from ..motion.cycles import treadmill
 from ..motion.supports import Finder, find_rests
@@ -72,13 +73,13 @@ def grounded(figure: Figure, body: Body, noisy: bool) -> tuple[Motion, dict[str,
     heights = stance.floor()
     heights -= np.median(heights)
     drift = float(np.sqrt(np.average(heights**2, weights=stance.weights))) / body.size
-    finder = Finder(body, on_bones(body, motion, rows), rate_hz)
+    drifting = motion
     if drift > rules["least_drift_m"] * (1 - noisy):
         motion = replace(motion, heads=motion.heads - on_frames(heights)[:, None, None] * quat.UP)
         found["floor_drift_mm"] = 1000 * drift
     if found:
         floor = float(np.median(stance.floor()))
-        level = Finder(body, on_bones(body, motion, rows), rate_hz)
+        finder, level = (Finder(body, on_bones(body, x, rows), rate_hz) for x in (drifting, motion))
         if finder.climbs(finder.bearing()) or find_rests(level, body.size, floor)[1]:
             return figure.motion, {}
     return motion, found
@@ -88,8 +89,7 @@ def _stands_flat(figure: Figure, body: Body, rows: np.ndarray, stance: Footing) 
     """Whether its feet are level as they stand, going by the rest pose, as keyed ones are."""
     motion, feet = figure.motion, [body.bones[leg.end] for leg in body.legs]
     rest = motion.skeleton.rest
-    rise = sum(rest[hip, :3, 3] - rest[foot, :3, 3] for hip, _, foot in figure.legs)
-    vertical = np.sign(rise) * (np.abs(rise) == np.abs(rise).max())
+    vertical = rest_vertical(rest, figure.legs)
     ups = quat.rotate(
         motion.quats[rows][:, feet], quat.unrotate(quat.from_matrix(rest[feet, :3, :3]), vertical)
     )

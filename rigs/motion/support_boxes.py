@@ -60,8 +60,7 @@ def supported(figure: Figure, body: Body, floor: float, ground: Ground, adding: 
     """What a biped's motion rests on above the `floor`. The boxes stand on a floor at zero."""
     motion, nothing = figure.motion, Supported(body, floor, (), ())
     stride = max(round(motion.fps / _LOOKS_PER_S), 1)
-    moving_ground = any(solid.moves and solid.walkable for solid in ground.solids)
-    if not figure.roles or len(motion.heads) < 4 * stride or moving_ground:
+    if not figure.roles or len(motion.heads) < 4 * stride or ground.moves_underfoot:
         return nothing
     poses = on_bones(body, motion, np.arange(0, len(motion.heads), stride))
     lower, rests = find_rests(Finder(body, poses, motion.fps / stride), body.size, floor)

@@ -125,6 +125,11 @@ class Ground:
         return not (self.solids or self.height or any(self.gradient))
 
     @property
+    def moves_underfoot(self) -> bool:
+        """Whether anything that is walked on is keyed, or is a prop."""
+        return any(solid.moves and solid.walkable for solid in self.solids)
+
+    @property
     def supports(self) -> "Ground":
         """A level floor with only the solids that the clip was made to rest on."""
         return Ground(tuple(solid for solid in self.solids if solid.support))

@@ -73,7 +73,7 @@ def with_looks(take: Take) -> Take:
     """With the skate, hover and jitter of the take, and of its source as it was given."""
     character, poses = take.body.character, take.body.poses
     body, ground, path = character.body, character.ground, poses.places[::10, 0]
-    on_level = not any(x.moves and x.walkable for x in ground.solids)
+    on_level = not ground.moves_underfoot
     on_level = on_level and np.ptp(ground.under(path, 0)[0]) < _LEVEL_M * body.size
     before = looks(character.cleanup.source, body, character.belt, on_level)
     after = looks(carried(character.motion, body, poses), body, character.drift, on_level)

@@ -82,8 +82,7 @@ def _track(
     path = np.vstack([visited, *(kin_ref.poses.places[::10, 0] for kin_ref in kin_refs)])
     xml = model_xml([(actor.body, actor.source) for actor in actors], scene.ground, path)
     timeline = Timeline(scene, model := mujoco.MjModel.from_xml_string(xml))
-    solids = scene.ground.solids
-    revisable = not (three_link or scheduler or any(x.moves and x.walkable for x in solids))
+    revisable = not (three_link or scheduler or scene.ground.moves_underfoot)
     supervisors = []
     for index, (actor, kin_ref) in enumerate(zip(actors, kin_refs, strict=True)):
         tracked = TrackedBody(timeline, index, actor, kin_ref)
