@@ -26,12 +26,16 @@ _OPTIONS = {
 _INLINED = (
     "base/jit.py",
     "rigs/math/constants.py",
+    "rigs/math/segments.py",
     "rigs/math/signals.py",
+    "rigs/math/tuples.py",
+    "rigs/body/model.py",
     "solvers/physics/mjcf.py",
     "solvers/runtime/native.py",
     "solvers/tracking/control/layout.py",
+    "solvers/tracking/control/trace.py",
 )
-"""Files that have no kernel, but whose constants or types are compiled into some."""
+"""Files whose constants, types or helpers are compiled into kernels, and that no search finds."""
 
 
 def _sources() -> list[Path]:
@@ -122,6 +126,28 @@ def kernel(function: F) -> F:
 def helper(function: F) -> F:
     """Compile `function` for kernels to call. It cannot allocate arrays."""
     return cast(F, numba.extending.register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """As `helper`, for a short one that is so hot that passing its arrays would show."""
+    return cast(
+        F, numba.extending.register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
+    )
+
+
+def assign(out: Any, values: Any) -> None:
+    """`out[...] = values` for contiguous arrays. In a kernel, that takes seconds to compile."""
+    out[...] = values
+
+
+@numba.extending.overload(assign, jit_options={"_nrt": False, **_OPTIONS})
+def _assign(out: Any, values: Any) -> Callable[..., None]:
+    def compiled(out: Any, values: Any) -> None:
+        target, source = out.flat, values.flat
+        for i in range(out.size):
+            target[i] = source[i]
+
+    return compiled
 
 
 def broadcasting(layout: str) -> Callable[[Callable[..., None]], Callable[..., Any]]:

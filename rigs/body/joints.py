@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..math import quat
+from ...base.jit import kernel
+from ..math import quat, tuples
+from ..math.tuples import dot, quadruple, triple
 from .model import BEND, HIGH, LOW, Joint
 
 MARGIN = np.radians(20)
@@ -81,6 +83,27 @@ def widened(joint: Joint, relative: np.ndarray) -> Joint:
     return replace(joint, ranges=np.column_stack([low, high]))
 
 
+@kernel
+def _hinge_angles(axes: np.ndarray, turns: np.ndarray, angles: np.ndarray) -> None:
+    first, z = triple(axes, 0, 0), triple(axes, len(axes) - 1, 0)
+    x = tuples.along(first, z, -dot(first, z))
+    x = tuples.scaled(x, 1 / np.sqrt(dot(x, x) + 1e-30))
+    y = tuples.cross(z, x)
+    for row in range(len(turns)):
+        turn = quadruple(turns, row, 0)
+        if len(axes) == 1:
+            twist = 2 * np.arctan2(dot(triple(turns, row, 1), first), turn[0])
+            angles[row, 0] = (twist + np.pi) % (2 * np.pi) - np.pi
+            continue
+        column, top = tuples.rotate(turn, z), tuples.rotate(tuples.inv(turn), x)
+        angles[row, 1] = np.arcsin(min(max(dot(x, column), -1.0), 1.0))
+        angles[row, 0] = np.arctan2(-dot(y, column), dot(z, column))
+        angles[row, len(axes) - 1] = np.arctan2(-dot(top, y), dot(top, x))
+        for i in range(len(axes) * (row > 0)):
+            laps = np.floor((angles[row, i] - angles[row - 1, i]) / (2 * np.pi) + 0.5)
+            angles[row, i] -= 2 * np.pi * laps
+
+
 def to_coordinates(joint: Joint, relative: np.ndarray) -> np.ndarray:
     """Invert `to_rotation`, dropping any rotation about axes that the joint lacks.
 
@@ -95,26 +118,12 @@ def to_coordinates(joint: Joint, relative: np.ndarray) -> np.ndarray:
     Returns:
         A ball's quaternions, shape (N, 4), or the hinges' angles in radians, shape (N, H).
     """
-    turn = quat.mul(quat.inv(joint.neutral), relative)
+    turns = quat.mul(quat.inv(joint.neutral), relative)
     if not len(joint.axes):
-        return turn
-    first = joint.axes[0]
-    if len(joint.axes) == 1:
-        return quat.wrapped(2 * np.arctan2(turn[:, 1:] @ first, turn[:, 0].copy()))[:, None]
-    last = joint.axes[-1]
-    frame = quat.from_axes(first, last)
-    m = quat.to_matrix(quat.mul(quat.inv(frame), quat.mul(turn, frame)))
-    m = m.transpose(1, 2, 0).copy()  # NumPy rounds strided arrays by where they lie in memory
-    angles = np.stack(
-        [
-            np.arctan2(-m[1, 2], m[2, 2]),
-            np.arcsin(np.clip(m[0, 2], -1, 1)),
-            np.arctan2(-m[0, 1], m[0, 0]),
-        ],
-        axis=1,
-    )
-    angles = np.unwrap(angles, axis=0)
-    return angles if len(joint.axes) == 3 else angles[:, [0, 2]]
+        return turns
+    angles = np.empty((len(turns), len(joint.axes)))
+    _hinge_angles(np.array(joint.axes, float, order="C"), np.ascontiguousarray(turns), angles)
+    return angles
 
 
 def to_rotation(joint: Joint, coordinates: np.ndarray) -> np.ndarray:

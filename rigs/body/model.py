@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -124,6 +125,28 @@ class ContactSphere:
     spare: bool = False
 
 
+class LinkArrays(NamedTuple):
+    """A body's L links and V degrees of freedom, as kernels take them.
+
+    Attributes:
+        parents, offsets, centres, inertias: As in `Link`, with a row for each.
+        neutrals: (L, 4) as in `Joint`.
+        hinges: (L,) how many each joint has; none for a ball, or for the pelvis.
+        dofs, coordinates: (L + 1,) where each link's entries begin in `qvel` and in `qpos`.
+        axes: (V, 3) each hinge's, in its link's frame.
+    """
+
+    parents: np.ndarray
+    offsets: np.ndarray
+    centres: np.ndarray
+    inertias: np.ndarray
+    neutrals: np.ndarray
+    hinges: np.ndarray
+    dofs: np.ndarray
+    coordinates: np.ndarray
+    axes: np.ndarray
+
+
 @dataclass(frozen=True)
 class Body:
     """A character's links in depth-first order from the pelvis.
@@ -223,3 +246,21 @@ class Body:
         """Each link's entries in MuJoCo's `qpos`; the pelvis has the first seven."""
         ends = np.cumsum([0, 7, *(len(link.joint.axes) or 4 for link in self.links[1:])]).tolist()
         return tuple(slice(a, b) for a, b in pairwise(ends))
+
+    @cached_property
+    def arrays(self) -> LinkArrays:
+        """Its links, for kernels."""
+        axes, links = np.zeros((self.dofs[-1].stop, 3)), self.links
+        for link, dofs in zip(links, self.dofs, strict=True):
+            axes[dofs][: len(link.joint.axes)] = link.joint.axes
+        return LinkArrays(
+            parents=np.array([x.parent for x in links], np.int64),
+            offsets=np.array([x.offset for x in links], float),
+            centres=np.array([x.centre for x in links], float),
+            inertias=np.array([x.inertia for x in links], float),
+            neutrals=np.array([x.joint.neutral for x in links], float),
+            hinges=np.array([len(x.joint.axes) for x in links], np.int64),
+            dofs=np.array([0, *(x.stop for x in self.dofs)], np.int64),
+            coordinates=np.array([0, *(x.stop for x in self.coordinates)], np.int64),
+            axes=axes,
+        )

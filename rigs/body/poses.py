@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..math import quat, signals
+from ...base.jit import kernel
+from ..math import quat, signals, tuples
+from ..math.tuples import quadruple, store, triple
 from ..skeleton.sim_frame import Motion
 from . import joints
-from .model import Body
+from .model import Body, LinkArrays
 
 _ROOT_POSITION, _ROOT_QUAT = slice(0, 3), slice(3, 7)  # the free joint's columns of qpos
 
@@ -42,7 +44,7 @@ class Poses:
 
     def centres(self, body: Body) -> np.ndarray:
         """(T, L, 3) each link's centre of mass."""
-        return self.places + quat.rotate(self.quats, np.array([link.centre for link in body.links]))
+        return self.places + quat.rotate(self.quats, body.arrays.centres)
 
     def ends(self, body: Body) -> np.ndarray:
         """(T, L, 2, 3) where each link of a creature with no mesh begins and ends."""
@@ -88,14 +90,31 @@ def to_qpos(body: Body, poses: Poses) -> np.ndarray:
     return np.concatenate([poses.places[:, 0], poses.quats[:, 0], *columns], axis=1)
 
 
+@kernel
+def _forward(links: LinkArrays, qpos: np.ndarray, places: np.ndarray, quats: np.ndarray) -> None:
+    for t in range(len(qpos)):
+        here, turned = places[t], quats[t]
+        store(here, 0, triple(qpos, t, 0))
+        store(turned, 0, quadruple(qpos, t, 3))
+        for link in range(1, len(links.parents)):
+            parent, at = links.parents[link], links.coordinates[link]
+            frame = quadruple(turned, parent, 0)
+            offset = tuples.rotate(frame, triple(links.offsets, link, 0))
+            store(here, link, tuples.along(triple(here, parent, 0), offset, 1.0))
+            frame = tuples.mul(frame, quadruple(links.neutrals, link, 0))
+            if links.hinges[link] == 0:
+                frame = tuples.mul(frame, quadruple(qpos, t, at))
+            for hinge in range(links.hinges[link]):
+                axis = triple(links.axes, links.dofs[link] + hinge, 0)
+                frame = tuples.mul(frame, tuples.about(axis, qpos[t, at + hinge]))
+            store(turned, link, frame)
+
+
 def from_qpos(body: Body, qpos: np.ndarray) -> Poses:
     """Forward kinematics: the poses that MuJoCo's joint coordinates (T, nq) give."""
-    quats = np.empty((len(qpos), len(body.links), 4))
-    quats[:, 0] = qpos[:, _ROOT_QUAT]
-    for index, link in enumerate(body.links[1:], 1):
-        turn = joints.to_rotation(link.joint, qpos[:, body.coordinates[index]])
-        quats[:, index] = quat.mul(quats[:, link.parent], turn)
-    return assemble(body, qpos[:, _ROOT_POSITION], quats)
+    places, quats = (np.empty((len(qpos), len(body.links), size)) for size in (3, 4))
+    _forward(body.arrays, np.array(qpos, float, order="C"), places, quats)
+    return Poses(places, quats)
 
 
 def spins(quats: np.ndarray) -> np.ndarray:
@@ -130,7 +149,7 @@ def momentum(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     centres = poses.centres(body)
     centre = body.masses @ centres / body.mass
     offsets = centres - centre[:, None]
-    inertias = np.array([link.inertia for link in body.links])
+    inertias = body.arrays.inertias
     own = (spins(poses.quats).swapaxes(0, 1) @ inertias).swapaxes(0, 1)
     orbital = body.masses @ quat.cross(offsets, signals.rate(offsets))
     total = orbital + quat.rotate(poses.quats, own).sum(1)

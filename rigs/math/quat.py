@@ -1,13 +1,30 @@
 """Unit quaternions (w, x, y, z) and vectors, as arrays that broadcast over leading axes."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base.jit import broadcasting
+from ...base.jit import broadcasting, helper, kernel
+from . import tuples
+from .tuples import quadruple, store, triple
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 UP = np.array([0.0, 0.0, 1.0])
-_AXES, _CONJUGATE = np.eye(3), np.array([1.0, -1.0, -1.0, -1.0])
+_AXES = np.eye(3)
+
+
+def _by_rows(compiled: Callable[..., None], x: np.ndarray, *shape: int) -> np.ndarray:
+    """(..., *shape) what a kernel makes of each vector in `x` (..., n).
+
+    NumPy takes several times as long over so short an axis.
+    """
+    x = np.asarray(x, float, order="C")
+    rows = x.reshape(-1, x.shape[-1]) if x.flags.writeable else x.reshape(-1, x.shape[-1]).copy()
+    out = np.empty((len(rows), math.prod(shape)))
+    compiled(rows, out)
+    return out.reshape(x.shape[:-1] + shape)
 
 
 @broadcasting("(n),(n)->()")
@@ -23,17 +40,25 @@ def norm(v: np.ndarray) -> np.ndarray:
     return np.sqrt(dot(v, v))
 
 
+@kernel
+def _unit(v: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(v)):
+        square = 0.0
+        for i in range(v.shape[1]):
+            square += v[row, i] ** 2
+        for i in range(v.shape[1]):
+            out[row, i] = v[row, i] / max(np.sqrt(square), 1e-12)
+
+
 def unit(v: np.ndarray) -> np.ndarray:
     """`v` scaled to length one; zero stays zero."""
-    return v / np.maximum(norm(v), 1e-12)[..., None]
+    return _by_rows(_unit, v, np.shape(v)[-1])
 
 
 @broadcasting("(n),(n)->(n)")
 def cross(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """Cross product."""
-    out[0] = a[1] * b[2] - a[2] * b[1]
-    out[1] = a[2] * b[0] - a[0] * b[2]
-    out[2] = a[0] * b[1] - a[1] * b[0]
+    out[0], out[1], out[2] = tuples.cross((a[0], a[1], a[2]), (b[0], b[1], b[2]))
 
 
 def across(v: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -49,26 +74,20 @@ def perpendicular(v: np.ndarray) -> np.ndarray:
 @broadcasting("(n),(n)->(n)")
 def mul(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """The Hamilton product a b, which is the rotation `b` followed by `a`."""
-    out[0] = a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3]
-    out[1] = a[0] * b[1] + a[1] * b[0] + a[2] * b[3] - a[3] * b[2]
-    out[2] = a[0] * b[2] - a[1] * b[3] + a[2] * b[0] + a[3] * b[1]
-    out[3] = a[0] * b[3] + a[1] * b[2] - a[2] * b[1] + a[3] * b[0]
+    out[0], out[1], out[2], out[3] = tuples.mul((a[0], a[1], a[2], a[3]), (b[0], b[1], b[2], b[3]))
 
 
 def inv(q: np.ndarray) -> np.ndarray:
     """The opposite rotation."""
-    return q * _CONJUGATE
+    out = np.negative(q, dtype=float)
+    out[..., 0] *= -1
+    return out
 
 
 @broadcasting("(m),(n)->(n)")
 def rotate(q: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
     """The vector `v` turned by `q`."""
-    x = 2 * (q[2] * v[2] - q[3] * v[1])
-    y = 2 * (q[3] * v[0] - q[1] * v[2])
-    z = 2 * (q[1] * v[1] - q[2] * v[0])
-    out[0] = v[0] + q[0] * x + q[2] * z - q[3] * y
-    out[1] = v[1] + q[0] * y + q[3] * x - q[1] * z
-    out[2] = v[2] + q[0] * z + q[1] * y - q[2] * x
+    out[0], out[1], out[2] = tuples.rotate((q[0], q[1], q[2], q[3]), (v[0], v[1], v[2]))
 
 
 def unrotate(q: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -76,17 +95,28 @@ def unrotate(q: np.ndarray, v: np.ndarray) -> np.ndarray:
     return rotate(inv(q), v)
 
 
+@kernel
+def _exp(v: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(v)):
+        turn = triple(v, row, 0)
+        angle = np.sqrt(tuples.dot(turn, turn)) + 1e-30
+        store(out, row, tuples.about(tuples.scaled(turn, 1 / angle), angle))
+
+
 def exp(v: np.ndarray) -> np.ndarray:
     """The quaternion (cos ½θ, sin ½θ · v/θ) of a rotation vector v (..., 3), with θ = |v| rad."""
-    half = norm(v)[..., None] / 2 + 1e-30
-    return np.concatenate([np.cos(half), v * (np.sin(half) / (2 * half))], axis=-1)
+    return _by_rows(_exp, v, 4)
+
+
+@kernel
+def _log(q: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(q)):
+        store(out, row, tuples.log(quadruple(q, row, 0)))
 
 
 def log(q: np.ndarray) -> np.ndarray:
     """The rotation vector (..., 3) of `q`: its axis times its angle, from 0 to π rad."""
-    sine = norm(q[..., 1:]) + 1e-30
-    angle = 2 * np.arctan2(sine, np.abs(q[..., 0]))
-    return q[..., 1:] * np.copysign(angle / sine, q[..., 0])[..., None]
+    return _by_rows(_log, q, 3)
 
 
 def about(axis: np.ndarray, angle: ArrayLike) -> np.ndarray:
@@ -100,11 +130,22 @@ def between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return unit(np.concatenate([1 + 1e-12 + dot(a, b)[..., None], cross(a, b)], axis=-1))
 
 
+@kernel
+def _make_continuous(q: np.ndarray) -> None:
+    for row in range(1, len(q)):
+        for at in range(0, q.shape[1], 4):
+            along = 0.0
+            for i in range(at, at + 4):
+                along += q[row, i] * q[row - 1, i]
+            for i in range(at, at + 4 * (along < 0)):
+                q[row, i] = -q[row, i]
+
+
 def continuous(q: np.ndarray) -> np.ndarray:
     """The same rotations, with signs chosen so that no step along axis 0 flips."""
-    signs = np.ones(q.shape[:-1])
-    signs[1:] = np.cumprod(np.where(dot(q[1:], q[:-1]) < 0, -1.0, 1.0), axis=0)
-    return q * signs[..., None]
+    out = np.array(q, float, order="C")
+    _make_continuous(out.reshape(len(out), math.prod(out.shape[1:])))
+    return out
 
 
 def mean(q: np.ndarray) -> np.ndarray:
@@ -112,14 +153,22 @@ def mean(q: np.ndarray) -> np.ndarray:
     return np.linalg.eigh(q.T @ q)[1][:, -1]
 
 
+@kernel
+def _to_matrix(q: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(q)):
+        back = tuples.inv(quadruple(q, row, 0))
+        x, y = tuples.rotate(back, (1.0, 0.0, 0.0)), tuples.rotate(back, (0.0, 1.0, 0.0))
+        store(out, row, x + y + tuples.rotate(back, (0.0, 0.0, 1.0)))
+
+
 def to_matrix(q: np.ndarray) -> np.ndarray:
     """Rotation matrices (..., 3, 3)."""
-    return rotate(q[..., None, :], _AXES).swapaxes(-1, -2)
+    return _by_rows(_to_matrix, q, 3, 3)
 
 
-@broadcasting("(m),(n)->(n)")
-def _from_entries(m: np.ndarray, like: np.ndarray, out: np.ndarray) -> None:
-    """From a matrix's nine entries, by rows; `like` only gives the output its length."""
+@helper
+def _from_entries(m: np.ndarray) -> tuples.Quaternion:
+    """From a matrix's nine entries, by rows."""
     x = np.sqrt(m[0] * m[0] + m[3] * m[3] + m[6] * m[6]) + 1e-30
     y = np.sqrt(m[1] * m[1] + m[4] * m[4] + m[7] * m[7]) + 1e-30
     z = np.sqrt(m[2] * m[2] + m[5] * m[5] + m[8] * m[8]) + 1e-30
@@ -137,12 +186,18 @@ def _from_entries(m: np.ndarray, like: np.ndarray, out: np.ndarray) -> None:
     else:
         a, b, c, d = yx - xy, xz + zx, yz + zy, 1 - xx - yy + zz
     length = np.sqrt(a * a + b * b + c * c + d * d)
-    out[0], out[1], out[2], out[3] = a / length, b / length, c / length, d / length
+    return a / length, b / length, c / length, d / length
+
+
+@kernel
+def _from_matrix(m: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(m)):
+        store(out, row, _from_entries(m[row]))
 
 
 def from_matrix(m: np.ndarray) -> np.ndarray:
     """The rotations in matrices (..., 3, 3), whose columns may be scaled or mirrored."""
-    return _from_entries(m.reshape(*m.shape[:-2], 9), IDENTITY)
+    return _by_rows(_from_matrix, m.reshape(*m.shape[:-2], 9), 4)
 
 
 def from_axes(x: np.ndarray, z: np.ndarray) -> np.ndarray:

@@ -2,22 +2,36 @@
 
 import numpy as np
 
+from ...base.jit import helper, kernel
 from . import quat
+from .tuples import Vector, along, dot, store, triple
+
+
+@helper
+def closest(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[float, float, Vector]:
+    """The s and t in [0, 1] for the shortest r = a + s·(b − a) − c − t·(d − c), and that r."""
+    u, v, w = along(b, a, -1.0), along(d, c, -1.0), along(a, c, -1.0)
+    uu, vv, uv, uw, vw = dot(u, u) + 1e-12, dot(v, v) + 1e-12, dot(u, v), dot(u, w), dot(v, w)
+    s = min(max((uv * vw - vv * uw) / (uu * vv - uv * uv + 1e-18), 0.0), 1.0)
+    t = min(max((uv * s + vw) / vv, 0.0), 1.0)
+    s = min(max((uv * t - uw) / uu, 0.0), 1.0)
+    return s, t, along(along(w, u, s), v, -t)
+
+
+@kernel
+def _each_closest(ends: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(ends)):
+        a, b, c, d = triple(ends, i, 0), triple(ends, i, 3), triple(ends, i, 6), triple(ends, i, 9)
+        s, t, (x, y, z) = closest(a, b, c, d)
+        store(out, i, (s, t, x, y, z))
 
 
 def nearest(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The closest points of the segments a–b and c–d, whose ends have shape (..., 3).
-
-    Returns:
-        The s and t in [0, 1] that minimise the length of r = a + s·(b − a) − c − t·(d − c), and r.
-    """
-    u, v, w = b - a, d - c, a - c
-    uu, vv, uv = quat.dot(u, u) + 1e-12, quat.dot(v, v) + 1e-12, quat.dot(u, v)
-    uw, vw = quat.dot(u, w), quat.dot(v, w)
-    s = np.clip((uv * vw - vv * uw) / (uu * vv - uv * uv + 1e-18), 0, 1)
-    t = np.clip((uv * s + vw) / vv, 0, 1)
-    s = np.clip((uv * t - uw) / uu, 0, 1)
-    return s, t, w + s[..., None] * u - t[..., None] * v
+    """As `closest`, for the segments a–b and c–d, whose ends broadcast to (..., 3)."""
+    ends = np.concatenate(np.broadcast_arrays(a, b, c, d), axis=-1, dtype=float)
+    out = np.empty((*ends.shape[:-1], 5))
+    _each_closest(np.ascontiguousarray(ends).reshape(-1, 12), out.reshape(-1, 5))
+    return out[..., 0], out[..., 1], out[..., 2:]
 
 
 def segment_distance(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> np.ndarray:

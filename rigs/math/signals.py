@@ -1,7 +1,9 @@
 """Smoothing, resampling and differencing of signals whose first axis is time."""
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg import cholesky_banded
+
+from ...base.jit import kernel
 
 RATE_HZ = 120
 """Samples per second of every reference motion, and the controller's rate."""
@@ -11,6 +13,21 @@ STEP_S = 1 / RATE_HZ
 def steps(seconds: float) -> int:
     """The nearest whole number of control steps."""
     return round(seconds * RATE_HZ)
+
+
+@kernel
+def _substitute(bands: np.ndarray, x: np.ndarray) -> None:
+    """Overwrite x (T, N) by (L·Lᵀ)⁻¹x, where bands[k, t] is L[t + k, t]. All columns go at once."""
+    for turn in range(2 * len(x)):
+        forward = turn < len(x)
+        t = turn if forward else 2 * len(x) - 1 - turn
+        own = x[t]
+        for k in range(1, min(len(bands), t + 1 if forward else len(x) - t)):
+            factor, known = bands[k, t - k * forward], x[t - k if forward else t + k]
+            for i in range(len(own)):
+                own[i] -= factor * known[i]
+        for i in range(len(own)):
+            own[i] /= bands[0, t]
 
 
 def smooth(
@@ -38,8 +55,10 @@ def smooth(
     for band in range(order + 1):
         for at in range(order + 1 - band):
             bands[band, at : at + count - order] += stiffness * stencil[at] * stencil[at + band]
-    columns = x.reshape(count, -1) * weights[:, None]
-    return solveh_banded(bands, columns, lower=True, check_finite=False).reshape(x.shape)
+    columns = np.ascontiguousarray(x.reshape(count, -1) * weights[:, None])
+    factor = cholesky_banded(bands, lower=True, check_finite=False)
+    _substitute(np.ascontiguousarray(factor), columns.view(float))
+    return columns.reshape(x.shape)
 
 
 def sample(x: np.ndarray, at: np.ndarray) -> np.ndarray:

@@ -3,22 +3,11 @@
 import numpy as np
 
 from ...base.jit import helper
+from ...rigs.math.tuples import Vector
+from .tiles import add_scaled
 
-Vector = tuple[float, float, float]
 SLIP, SLOPE = 0, 2
 """The columns of a cone: the direction of sliding and the ground's gradient, each in X and Y."""
-
-
-@helper
-def cross(a: Vector, b: Vector) -> Vector:
-    """The cross product a × b."""
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@helper
-def triple(array: np.ndarray, row: int, column: int) -> Vector:
-    """Three entries of one row, from `column` on."""
-    return array[row, column], array[row, column + 1], array[row, column + 2]
 
 
 @helper
@@ -28,45 +17,58 @@ def add_product(out: np.ndarray, a: np.ndarray, b: np.ndarray, scale: float) -> 
         for i in range(a.shape[1]):
             factor = scale * a[k, i]
             if factor != 0.0:
-                for j in range(b.shape[1]):
-                    out[i, j] += factor * b[k, j]
+                add_scaled(out, i, b, k, factor, b.shape[1])
 
 
 @helper
 def cholesky(a: np.ndarray) -> None:
-    """Overwrite the lower triangle of the positive definite `a` (n, n) by L, where a = L·Lᵀ.
+    """Overwrite the lower triangle of the positive definite `a` (n, n) by L, where a = Lᵀ·L.
 
-    Only that triangle is read. It never fails: a diagonal entry of L is at least 10⁻⁷.
+    Only that triangle is read. It never fails: a diagonal entry of L is at least 10⁻⁷. It goes
+    from the last row to the first, so that a body's limbs stay apart and their zeros are skipped.
     """
-    for i in range(a.shape[0]):
-        first = 0  # a row's leading zeros stay zero
-        while first < i and a[i, first] == 0.0:
-            first += 1
-        for j in range(first, i + 1):
-            total = a[i, j]
-            for k in range(np.uint64(first), np.uint64(j)):
-                total -= a[i, k] * a[j, k]
-            a[i, j] = np.sqrt(max(total, 1e-14)) if i == j else total / a[j, j]
+    for i in range(a.shape[0] - 1, -1, -1):
+        own = a[i]
+        own[i] = np.sqrt(max(own[i], 1e-14))
+        scale = 1 / own[i]
+        for j in range(i):
+            own[j] *= scale
+        for k in range(i):
+            factor = own[k]
+            if factor != 0.0:
+                add_scaled(a, k, a, i, -factor, k + 1)
 
 
 @helper
 def solve(factor: np.ndarray, b: np.ndarray) -> None:
-    """Overwrite `b` (n, k) by (L·Lᵀ)⁻¹b, given `factor` from `cholesky`."""
+    """Overwrite `b` (n, k) by (Lᵀ·L)⁻¹b, given `factor` from `cholesky`."""
     n, columns = b.shape
+    for i in range(n - 1, -1, -1):
+        scale = 1 / factor[i, i]
+        for j in range(columns):
+            b[i, j] *= scale
+        for k in range(i):
+            entry = factor[i, k]
+            if entry != 0.0:
+                add_scaled(b, k, b, i, -entry, columns)
     for i in range(n):
         for k in range(i):
-            if factor[i, k] != 0.0:
-                for j in range(columns):
-                    b[i, j] -= factor[i, k] * b[k, j]
+            entry = factor[i, k]
+            if entry != 0.0:
+                add_scaled(b, i, b, k, -entry, columns)
+        scale = 1 / factor[i, i]
         for j in range(columns):
-            b[i, j] /= factor[i, i]
-    for i in range(n - 1, -1, -1):
-        for j in range(columns):
-            b[i, j] /= factor[i, i]
-        for k in range(i):
-            if factor[i, k] != 0.0:
-                for j in range(columns):
-                    b[k, j] -= factor[i, k] * b[i, j]
+            b[i, j] *= scale
+
+
+@helper
+def invert(a: np.ndarray, out: np.ndarray) -> None:
+    """Set `out` to the inverse of the positive definite `a` (n, n), which is overwritten."""
+    out.fill(0.0)
+    for i in range(len(a)):
+        out[i, i] = 1.0
+    cholesky(a)
+    solve(a, out)
 
 
 @helper

@@ -46,9 +46,9 @@ def _expand(
 
 @helper
 def _assign(out: np.ndarray, source: np.ndarray, scale: float) -> None:
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            out[i, j] = scale * source[i, j]
+    target, values = out.flat, source.flat
+    for i in range(out.size):
+        target[i] = scale * values[i]
 
 
 @helper

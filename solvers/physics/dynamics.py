@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.jit import helper, kernel
-from ..numerics.dense import Vector, cholesky, cross, solve, triple
+from ...rigs.math.tuples import Vector, cross, triple
+from ..numerics.dense import cholesky, solve
 from ..runtime import native
 
 FD_STEP = 1e-7

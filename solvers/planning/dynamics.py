@@ -10,70 +10,189 @@ momentum exactly. A degree of freedom's generalised force is its twist times the
 wrenches on all that it moves.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...rigs.math import quat
+from ...base.jit import helper, kernel
+from ...rigs.body.model import LinkArrays
+from ...rigs.math import tuples
 from ...rigs.math.constants import GRAVITY
+from ...rigs.math.tuples import along, cross, quadruple, scaled, store, triple, unit_axis
 from .problem import Motion
-from .tree import point_rows
+from .spatial import (
+    Branches,
+    add_outer,
+    add_product,
+    add_row,
+    add_up,
+    add_up_blocks,
+    power,
+    six,
+    wrench_of,
+)
 
 
-class Dynamics:
-    """The forces that a motion on T knots needs on the T − 2 inner ones.
+class Dynamics(NamedTuple):
+    """The forces that a motion on T knots needs on the T − 2 inner ones, per kilogram.
 
     Attributes:
-        turns: (T − 1, L, 3) each link's rotation over each interval, in the world frame, rad.
-        needed: (T − 2, V) the generalised forces, per kilogram.
+        shares: (L,) of the body's mass.
+        twists: As in `Motion`.
+        centres: (T, L, 3) x.
+        inertias: (T, L, 3, 3) each link's, in the world frame.
+        turns, spins: (T − 1, L, 3) each link's rotation over each interval, rad; and ℓ.
+        forces: (T − 2, L, 3) f.
+        wrenches: (T − 2, L, 6) the sum of (n, f) over all that each link carries.
+        needed: (T − 2, V) the generalised forces.
     """
 
-    def __init__(self, motion: Motion, step_s: float) -> None:
+    step_s: float
+    shares: np.ndarray
+    twists: np.ndarray
+    centres: np.ndarray
+    inertias: np.ndarray
+    turns: np.ndarray
+    spins: np.ndarray
+    forces: np.ndarray
+    wrenches: np.ndarray
+    needed: np.ndarray
+
+    @classmethod
+    def of(cls, motion: Motion, step_s: float) -> "Dynamics":
+        """For knots that are `step_s` apart."""
         (tree, _, poses, twists), body = motion, motion.tree.body
-        self._tree, self._twists, self._step_s = tree, twists, step_s
-        self._links, self._shares = np.arange(len(body.links)), body.masses / body.mass
-        self._centres, frames = poses.centres(body), quat.to_matrix(poses.quats)
-        own = np.array([link.inertia for link in body.links]) / body.mass
-        inertias = frames @ own @ frames.swapaxes(2, 3)
-        self._inertias = (inertias[1:] + inertias[:-1]) / 2
-        self.turns = quat.log(quat.mul(poses.quats[1:], quat.inv(poses.quats[:-1])))
-        self._spins = (self._inertias @ self.turns[..., None])[..., 0]
-        accelerations = np.diff(self._centres, 2, axis=0) / step_s**2 + GRAVITY * quat.UP
-        self._forces = self._shares[:, None] * accelerations
-        moments = quat.cross(self._centres[1:-1], self._forces)
-        moments += np.diff(self._spins, axis=0) / step_s**2
-        self._wrenches = tree.composite(np.dstack([moments, self._forces]), self._links)
-        self.needed = quat.dot(self._wrenches, twists[1:-1])
+        (count, dofs, _), links = twists.shape, len(body.links)
+        shapes = [(0, 3), (0, 3, 3), (1, 3), (1, 3), (2, 3), (2, 6)]
+        arrays = [np.empty((count - less, links, *shape)) for less, *shape in shapes]
+        found = cls(step_s, body.masses / body.mass, twists, *arrays, np.empty((count - 2, dofs)))
+        _momenta(body.arrays, body.mass, poses.places, poses.quats, found)
+        _wrenches(tree.branches, found)
+        return found
 
-    def jacobian(
-        self, links: np.ndarray, points: np.ndarray, centres: np.ndarray, forces: np.ndarray
-    ) -> np.ndarray:
-        """(T − 2, V, 3V) of `needed` less the contact forces, by the knots before, at and after.
 
-        The `forces` (T − 2, P, 3) stay fixed in the world. They act at `points` on `links` (P,),
-        which move as the `centres` of their spheres do.
-        """
-        tree, twists, here = self._tree, self._twists, self._twists[1:-1]
-        rows, h2 = point_rows(self._centres), self._step_s**2
-        levers = rows[1:-1].swapaxes(2, 3) * (self._shares[:, None, None] / h2)
-        before, at, after = levers @ rows[:-2], -2 * levers @ rows[1:-1], levers @ rows[2:]
-        turned = quat.skew(self._spins) / 2
-        later, earlier = (self._inertias - turned) / h2, -(self._inertias + turned) / h2
-        before[..., :3, :3] -= earlier[:-1]
-        at[..., :3, :3] += earlier[1:] - later[:-1]
-        after[..., :3, :3] += later[1:]
-        at[..., :3, :] -= quat.skew(self._forces) @ rows[1:-1]
-        pushes = np.zeros((*points.shape[:2], 6, 6))
-        pushes[..., :3, :] = quat.skew(forces) @ point_rows(centres)
-        at, both = np.concatenate([at, pushes], axis=1), np.concatenate([self._links, links])
-        middle = tree.product(at, both, here, here)
-        # Each twist is carried along by those above it: (s_k × s_j)·F, which is linear in s_k.
-        wrenches = self._wrenches - tree.composite(
-            np.dstack([quat.cross(points, forces), forces]), links
-        )
-        (omega, v), (n, f) = (np.split(x, 2, axis=2) for x in (here, wrenches))
-        carried = np.dstack([quat.cross(omega, n) + quat.cross(v, f), quat.cross(omega, f)])
-        middle += (carried @ here.swapaxes(1, 2)) * tree.carried
-        outer = (
-            tree.product(x, self._links, here, s)
-            for x, s in ((before, twists[:-2]), (after, twists[2:]))
-        )
-        return np.dstack([next(outer), middle, next(outer)])
+@kernel
+def _momenta(
+    links: LinkArrays, mass: float, places: np.ndarray, quats: np.ndarray, out: Dynamics
+) -> None:
+    """Fill in `centres`, `inertias`, `turns` and `spins`."""
+    for t in range(len(places)):
+        for link in range(len(links.parents)):
+            frame, own = quadruple(quats[t], link, 0), links.inertias[link]
+            arm = tuples.rotate(frame, triple(links.centres, link, 0))
+            store(out.centres[t], link, along(triple(places[t], link, 0), arm, 1.0))
+            for i in range(3):
+                axis = tuples.rotate(tuples.inv(frame), unit_axis(i))
+                column = scaled(tuples.times(own, axis), 1 / mass)
+                store(out.inertias[t, link], i, tuples.rotate(frame, column))
+            if t:
+                turn = tuples.log(tuples.mul(frame, tuples.inv(quadruple(quats[t - 1], link, 0))))
+                before = tuples.times(out.inertias[t - 1, link], turn)
+                both = along(before, tuples.times(out.inertias[t, link], turn), 1.0)
+                store(out.turns[t - 1], link, turn)
+                store(out.spins[t - 1], link, scaled(both, 0.5))
+
+
+@kernel
+def _wrenches(tree: Branches, out: Dynamics) -> None:
+    """Fill in `forces`, `wrenches` and `needed`."""
+    rate = 1 / out.step_s**2
+    for k in range(len(out.needed)):
+        for link in range(len(tree.parents)):
+            centre = triple(out.centres[k + 1], link, 0)
+            around = along(
+                triple(out.centres[k], link, 0), triple(out.centres[k + 2], link, 0), 1.0
+            )
+            acceleration = along((0.0, 0.0, GRAVITY), along(around, centre, -2.0), rate)
+            force = scaled(acceleration, out.shares[link])
+            change = along(triple(out.spins[k + 1], link, 0), triple(out.spins[k], link, 0), -1.0)
+            store(out.forces[k], link, force)
+            store(out.wrenches[k], link, along(cross(centre, force), change, rate) + force)
+        add_up(tree.parents, out.wrenches[k])
+        for dof in range(len(tree.owners)):
+            out.needed[k, dof] = power(
+                six(out.twists[k + 1], dof), out.wrenches[k], tree.owners[dof]
+            )
+
+
+class Loads(NamedTuple):
+    """Contact forces (T − 2, P, 3) that stay fixed in the world.
+
+    They act at `points` (T − 2, P, 3) on `links` (P,), which move as the centres of their spheres
+    do, at `to_centres` (P, 3) from them.
+    """
+
+    links: np.ndarray
+    points: np.ndarray
+    to_centres: np.ndarray
+    forces: np.ndarray
+
+
+@helper
+def _add_lever(block: np.ndarray, point: tuples.Vector, force: tuples.Vector, sign: float) -> None:
+    """Add how the moment of a fixed force changes with the twist that moves its point."""
+    for i in range(3):
+        axis = unit_axis(i)
+        add_row(block, i, wrench_of(point, cross(force, axis)), sign)
+
+
+@helper
+def _link_blocks(now: Dynamics, k: int, side: int, blocks: np.ndarray) -> None:
+    """Set how each link's wrench on inner knot k changes with its twist on knot k + `side`."""
+    rate = 1 / now.step_s**2
+    blocks.fill(0.0)
+    for link in range(len(blocks)):
+        own, here = blocks[link], triple(now.centres[k + 1], link, 0)
+        there = triple(now.centres[k + side], link, 0)
+        mass = now.shares[link] * rate * (-2.0 if side == 1 else 1.0)
+        for i in range(3):
+            axis = unit_axis(i)
+            add_outer(own, wrench_of(here, axis), wrench_of(there, axis), mass)
+        for interval in range(k + (side == 2), k + 1 + (side > 0)):
+            sign = 1.0 if interval == k + 1 else -1.0  # of its ℓ in the wrench
+            ends = 1.0 if k + side > interval else -1.0  # whether this knot ends it, or starts it
+            inertias, spin = now.inertias[interval:], triple(now.spins[interval], link, 0)
+            for j in range(3):
+                turned = cross(spin, unit_axis(j))
+                for i in range(3):
+                    both = inertias[0, link, i, j] + inertias[1, link, i, j]
+                    own[i, j] += sign * rate * (ends * both - turned[i]) / 2
+        if side == 1:
+            _add_lever(own, here, triple(now.forces[k], link, 0), 1.0)
+
+
+@helper
+def set_jacobian(
+    out: np.ndarray, tree: Branches, now: Dynamics, loads: Loads, k: int, blocks: np.ndarray,
+    wrenches: np.ndarray, every: np.ndarray,
+) -> None:  # fmt: skip
+    """Set `out` (V, 3W) to the Jacobian of `needed` less the `loads`, on inner knot k.
+
+    Its three blocks are by the knots before, at and after. `blocks` (L, 6, 6) and `wrenches` (L, 6)
+    are scratch, and `every` (L,) is true throughout.
+    """
+    size, here = out.shape[1] // 3, now.twists[k + 1]
+    out.fill(0.0)
+    wrenches.fill(0.0)
+    for side in range(3):
+        _link_blocks(now, k, side, blocks)
+        for p in range(len(loads.links) * (side == 1)):
+            point, force = triple(loads.points[k], p, 0), triple(loads.forces[k], p, 0)
+            if force[2] != 0.0:
+                centre = along(point, triple(loads.to_centres, p, 0), 1.0)
+                _add_lever(blocks[loads.links[p]], centre, force, -1.0)
+                add_row(wrenches, loads.links[p], wrench_of(point, force), 1.0)
+        add_up_blocks(tree.parents, blocks, every)
+        add_product(out, side * size, tree, blocks, every, here, now.twists[k + side], 0, False)
+    add_up(tree.parents, wrenches)
+    # Each twist is carried along by those above it: (s_j × s_i)·F, which is linear in s_j.
+    for dof in range(3, len(tree.owners)):
+        link, omega, v = tree.owners[dof], triple(here, dof, 0), triple(here, dof, 3)
+        n = along(triple(now.wrenches[k], link, 0), triple(wrenches, link, 0), -1.0)
+        f = along(triple(now.wrenches[k], link, 3), triple(wrenches, link, 3), -1.0)
+        carried = along(cross(omega, n), cross(v, f), 1.0) + cross(omega, f)
+        for depth in range(tree.depths[dof]):
+            above = tree.chains[dof, depth]
+            out[dof, size + above] += power(carried, here, above)
+        for beside in range(dof, tree.turning[dof]):
+            out[dof, size + beside] += power(carried, here, beside)

@@ -96,7 +96,7 @@ def _tracking(tree: Tree, target: np.ndarray, costs: Costs) -> list[Term]:
     smoothness = costs["smooth"] / (costs["stride"] * signals.STEP_S) ** 4
     return [
         Likeness(kinematics.from_qpos(body, target), weights),
-        Posture(target, np.diag(stiffness)[None], smoothness),
+        Posture(target, stiffness, smoothness),
         Ranges(tree, costs["limit"], costs["least_knee_rad"]),
     ]
 

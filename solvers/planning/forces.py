@@ -19,8 +19,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.jit import helper, kernel
-from ..numerics.dense import cholesky, cone_edge, cross, solve, triple
+from ...rigs.math.tuples import store, triple
+from ..numerics.dense import cone_edge
+from ..numerics.tiles import add_scaled
+from ..runtime.threads import over_rows
+from .spatial import (
+    Branches,
+    add_outer,
+    add_row,
+    add_up,
+    add_up_blocks,
+    power,
+    six,
+    times,
+    wrench_of,
+)
 
+_LEAST_RUN = 24  # knots that are worth a thread
 _NEWTON_STEPS, _HALVINGS = 25, 20
 _SETTLED = 1e-4  # of the cost that a Newton step may still gain
 
@@ -33,14 +48,14 @@ class Contacts(NamedTuple):
         cones: (T, P, 4) as `Support.cones`.
         prices: (T, P) the cost of each m/s² of normal force; infinite for none at all.
         twists: (T, V, 6) of the degrees of freedom.
-        moves: (P, V) whether each of those moves the point.
+        links: (P,) each point's.
     """
 
     points: np.ndarray
     cones: np.ndarray
     prices: np.ndarray
     twists: np.ndarray
-    moves: np.ndarray
+    links: np.ndarray
     effort: float
     friction: float
     rounding: float
@@ -59,154 +74,185 @@ class Motors(NamedTuple):
         return within / self.gentle + (duals - within) / self.stiff
 
 
+class Knot(NamedTuple):
+    """Work space for one knot, with E edges at most.
+
+    Attributes:
+        edges: (E, 6) each one's wrench, from which g follows.
+        points: (E,) whose they are.
+        weights, slopes: (E,) λ, and dλ/dx.
+        factor: (V, D) a matrix's entries along `Branches.chains`; and then its L and D.
+        moved, wrenches, blocks, used: (L, ...) scratch.
+    """
+
+    edges: np.ndarray
+    points: np.ndarray
+    weights: np.ndarray
+    slopes: np.ndarray
+    factor: np.ndarray
+    moved: np.ndarray
+    wrenches: np.ndarray
+    blocks: np.ndarray
+    used: np.ndarray
+
+    @classmethod
+    def of(cls, tree: Branches, contacts: Contacts) -> "Knot":
+        """Fresh."""
+        most, links = 4 * len(contacts.links), len(tree.parents)
+        shapes = (most,), (most,), tree.chains.shape, (links, 6), (links, 6), (links, 6, 6)
+        rest = map(np.empty, shapes)
+        return cls(np.empty((most, 6)), np.empty(most, np.int64), *rest, np.empty(links, bool))
+
+
 @helper
-def _gather(contacts: Contacts, t: int, edges: np.ndarray, owners: np.ndarray) -> int:
-    """Fill `edges` with the rows g of knot t, and `owners` with their points; return how many."""
-    count, twists = 0, contacts.twists[t]
-    for point in range(len(contacts.moves)):
+def gather(contacts: Contacts, t: int, work: Knot) -> int:
+    """Fill in the `edges` of knot t and their `points`; return how many there are."""
+    count = 0
+    for point in range(len(contacts.links)):
         for edge in range(4 * (contacts.prices[t, point] < np.inf)):
             force = cone_edge(edge, contacts.friction, contacts.cones[t, point])
-            wrench = cross(triple(contacts.points[t], point, 0), force) + force
-            for dof in range(len(twists)):
-                total = 0.0
-                for i in range(6 * contacts.moves[point, dof]):
-                    total += twists[dof, i] * wrench[i]
-                edges[count, dof] = total
-            owners[count] = point
+            store(work.edges, count, wrench_of(triple(contacts.points[t], point, 0), force))
+            work.points[count] = point
             count += 1
     return count
 
 
 @helper
-def _add_outer(lower: np.ndarray, g: np.ndarray, scale: float) -> None:
-    for i in range(len(g)):
-        if g[i] != 0.0:
-            factor = scale * g[i]
-            for j in range(i + 1):
-                lower[i, j] += factor * g[j]
-
-
-@helper
 def _dual(
-    contacts: Contacts, motors: Motors, t: int, prices: np.ndarray, edges: np.ndarray,
-    needed: np.ndarray, nu: np.ndarray, gradient: np.ndarray, weights: np.ndarray,
-    slopes: np.ndarray,
+    tree: Branches, contacts: Contacts, motors: Motors, t: int, count: int, needed: np.ndarray,
+    nu: np.ndarray, gradient: np.ndarray, work: Knot,
 ) -> float:  # fmt: skip
-    """The dual's value at `nu`. It sets the `gradient` (V,), and each edge's λ and dλ/dx."""
-    value, s = 0.0, contacts.rounding
-    for i in range(len(nu)):
-        limit = motors.limits[i, int(nu[i] > 0)]
-        within = min(abs(nu[i]), motors.gentle[t, i] * limit)
-        beyond = abs(nu[i]) - within
-        torque = within / motors.gentle[t, i] + beyond / motors.stiff[t, i]
-        value += nu[i] * needed[t, i] - within**2 / (2 * motors.gentle[t, i])
-        value -= beyond * (limit + beyond / (2 * motors.stiff[t, i]))
-        gradient[i] = needed[t, i] - np.copysign(torque, nu[i])
-    for edge in range(len(edges)):
-        x = -prices[edge]
-        for i in range(len(nu)):
-            x += edges[edge, i] * nu[i]
-        weights[edge] = slopes[edge] = 0.0
+    """The dual's value at `nu`. It sets the `gradient` (V,), and each edge's λ and dλ/dx.
+
+    gᵀν is the power of an edge's wrench in the twist that ν gives its link.
+    """
+    value, s, twists, moved = 0.0, contacts.rounding, contacts.twists[t], work.moved
+    moved.fill(0.0)
+    work.wrenches.fill(0.0)
+    for dof in range(len(nu)):
+        link = tree.owners[dof]
+        if link and link != tree.owners[dof - 1]:
+            store(moved, link, six(moved, tree.parents[link]))
+        add_row(moved, link, six(twists, dof), nu[dof])
+    for edge in range(count):
+        link, wrench = contacts.links[work.points[edge]], six(work.edges, edge)
+        x = power(wrench, moved, link) - contacts.prices[t, work.points[edge]]
+        work.weights[edge] = work.slopes[edge] = 0.0
         if x > -s:
             near = min(x + s, 2 * s)
             value -= (near**3 / (12 * s) if x < s else x * x / 2 + s * s / 6) / contacts.effort
-            weights[edge] = (near**2 / (4 * s) if x < s else x) / contacts.effort
-            slopes[edge] = near / (2 * s * contacts.effort)
-            for i in range(len(nu)):
-                gradient[i] -= edges[edge, i] * weights[edge]
+            work.weights[edge] = (near**2 / (4 * s) if x < s else x) / contacts.effort
+            work.slopes[edge] = near / (2 * s * contacts.effort)
+            add_row(work.wrenches, link, wrench, work.weights[edge])
+    add_up(tree.parents, work.wrenches)
+    for i in range(len(nu)):
+        limit, gentle = motors.limits[i, int(nu[i] > 0)], motors.gentle[t, i]
+        within = min(abs(nu[i]), gentle * limit)
+        beyond = abs(nu[i]) - within
+        torque, excess = within / gentle, beyond / motors.stiff[t, i]
+        value += nu[i] * needed[t, i] - within * torque / 2 - beyond * (limit + excess / 2)
+        gradient[i] = needed[t, i] - np.copysign(torque + excess, nu[i])
+        gradient[i] -= power(six(twists, i), work.wrenches, tree.owners[i])
     return value
 
 
 @helper
-def _compliance(
-    motors: Motors, t: int, nu: np.ndarray, edges: np.ndarray, slopes: np.ndarray, lower: np.ndarray
-) -> None:
-    """Set the lower triangle of diag(p*″) + Σ slope·g·gᵀ."""
-    lower.fill(0.0)
+def factorise(
+    tree: Branches, contacts: Contacts, motors: Motors, t: int, count: int, nu: np.ndarray,
+    work: Knot,
+) -> None:  # fmt: skip
+    """Set `factor` to the LᵀDL of diag(p*″) + Σ slope·g·gᵀ.
+
+    It is taken from the leaves to the root, and so has no entries but those between a degree of
+    freedom and the ones above it (Featherstone 2005). One that moves no edge in use has only its D.
+    """
+    factor, twists, used = work.factor, contacts.twists[t], work.used
+    work.blocks.fill(0.0)
+    used.fill(False)
+    for edge in range(count):
+        if work.slopes[edge] > 0:
+            link, wrench = contacts.links[work.points[edge]], six(work.edges, edge)
+            add_outer(work.blocks[link], wrench, wrench, work.slopes[edge])
+            used[link] = True
+    add_up_blocks(tree.parents, work.blocks, used)
     for i in range(len(nu)):
+        depth, link = tree.depths[i], tree.owners[i]
+        factor[i, depth] = 0.0
+        if used[link]:
+            wrench = times(work.blocks[link], six(twists, i))
+            for d in range(depth + 1):
+                factor[i, d] = power(wrench, twists, np.uint64(tree.chains[i, d]))
         within = abs(nu[i]) < motors.gentle[t, i] * motors.limits[i, int(nu[i] > 0)]
-        lower[i, i] = 1 / (motors.gentle[t, i] if within else motors.stiff[t, i])
-    for edge in range(len(edges)):
-        if slopes[edge] > 0:
-            _add_outer(lower, edges[edge], slopes[edge])
+        factor[i, depth] += 1 / (motors.gentle[t, i] if within else motors.stiff[t, i])
+    for i in range(len(nu) - 1, -1, -1):
+        own, depth = factor[i], tree.depths[i]
+        own[depth] = max(own[depth], 1e-14)
+        for d in range(depth * used[tree.owners[i]] - 1, -1, -1):
+            share = own[d] / own[depth]
+            add_scaled(factor, tree.chains[i, d], factor, i, -share, d + 1)
+            own[d] = share
+
+
+@helper
+def _solve(tree: Branches, work: Knot, x: np.ndarray) -> None:
+    """Overwrite x (V,) by (LᵀDL)⁻¹x."""
+    for i in range(len(x) - 1, -1, -1):
+        for d in range(tree.depths[i] * work.used[tree.owners[i]]):
+            x[np.uint64(tree.chains[i, d])] -= work.factor[i, d] * x[i]
+    for i in range(len(x)):
+        total = x[i] / work.factor[i, tree.depths[i]]
+        for d in range(tree.depths[i] * work.used[tree.owners[i]]):
+            total -= work.factor[i, d] * x[np.uint64(tree.chains[i, d])]
+        x[i] = total
 
 
 @kernel
-def cheapest_forces(
-    contacts: Contacts, motors: Motors, needed: np.ndarray, guess: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Solve each knot's dual by Newton's method with backtracking, from ν = `guess` (T, V).
-
-    Returns:
-        V (T,), ν (T, V) and λ (T, P, 4) for the generalised forces `needed` (T, V).
-    """
-    (count, points), dofs = contacts.prices.shape, needed.shape[1]
-    values, duals, found = np.zeros(count), guess.copy(), np.zeros((count, points, 4))
-    rows, owners = np.empty((4 * points, dofs)), np.empty(4 * points, np.int64)
-    prices, weights, slopes = np.empty(4 * points), np.empty(4 * points), np.empty(4 * points)
-    gradient, start = np.empty(dofs), np.empty(dofs)
-    step, lower = np.empty((dofs, 1)), np.empty((dofs, dofs))
-    for t in range(count):
-        edges, nu = rows[: _gather(contacts, t, rows, owners)], duals[t]
-        for edge in range(len(edges)):
-            prices[edge] = contacts.prices[t, owners[edge]]
-        value = _dual(contacts, motors, t, prices, edges, needed, nu, gradient, weights, slopes)
+def _newton(
+    tree: Branches, contacts: Contacts, motors: Motors, needed: np.ndarray, work: Knot,
+    values: np.ndarray, duals: np.ndarray, weights: np.ndarray, first: int, stop: int,
+) -> None:  # fmt: skip
+    dofs = needed.shape[1]
+    gradient, start, step = np.empty(dofs), np.empty(dofs), np.empty(dofs)
+    for t in range(first, stop):
+        count, nu = gather(contacts, t, work), duals[t]
+        value = _dual(tree, contacts, motors, t, count, needed, nu, gradient, work)
         for _ in range(_NEWTON_STEPS):
-            _compliance(motors, t, nu, edges, slopes, lower)
-            cholesky(lower)
+            factorise(tree, contacts, motors, t, count, nu, work)
             for i in range(dofs):
-                step[i, 0], start[i] = gradient[i], nu[i]
-            solve(lower, step)
+                step[i], start[i] = gradient[i], nu[i]
+            _solve(tree, work, step)
             gain, share, before = 0.0, 1.0, value
             for i in range(dofs):
-                gain += step[i, 0] * gradient[i]
+                gain += step[i] * gradient[i]
             for _ in range(_HALVINGS):
                 for i in range(dofs):
-                    nu[i] = start[i] + share * step[i, 0]
-                value = _dual(
-                    contacts, motors, t, prices, edges, needed, nu, gradient, weights, slopes
-                )
+                    nu[i] = start[i] + share * step[i]
+                value = _dual(tree, contacts, motors, t, count, needed, nu, gradient, work)
                 if value >= before + 0.1 * share * gain - 1e-12:
                     break
                 share *= 0.4
             if gain < _SETTLED:
                 break
         values[t] = value
-        for edge in range(len(edges)):
-            found[t, owners[edge], edge % 4] = weights[edge]
-    return values, duals, found
+        for edge in range(count):
+            weights[t, work.points[edge], edge % 4] = work.weights[edge]
 
 
-@kernel
-def whiten(
-    contacts: Contacts, motors: Motors, duals: np.ndarray, weights: np.ndarray, caution: float,
-    jacobians: np.ndarray,
-) -> None:  # fmt: skip
-    """Overwrite the `jacobians` (T, V, N) of y by Z = L⁻¹·J, so that ZᵀZ models V's Hessian.
+def cheapest_forces(
+    tree: Branches, contacts: Contacts, motors: Motors, needed: np.ndarray, guess: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Solve each knot's dual by Newton's method with backtracking, from ν = `guess` (T, V).
 
-        L·Lᵀ = diag(p*″) + Σ g·gᵀ / (effort + (price + caution) / λ)
-
-    V's own Hessian lacks the last term. It takes the price for linear below λ = 0 too, and so
-    steps far beyond where a contact lets go.
+    Returns:
+        V (T,), ν (T, V) and λ (T, P, 4) for the generalised forces `needed` (T, V).
     """
-    (count, points), dofs = contacts.prices.shape, duals.shape[1]
-    rows, owners = np.empty((4 * points, dofs)), np.empty(4 * points, np.int64)
-    slopes, lower = np.empty(4 * points), np.empty((dofs, dofs))
-    for t in range(count):
-        edges, z = rows[: _gather(contacts, t, rows, owners)], jacobians[t]
-        for edge in range(len(edges)):
-            weight, price = weights[t, owners[edge], edge % 4], contacts.prices[t, owners[edge]]
-            slopes[edge] = weight / (contacts.effort * weight + price + caution)
-        _compliance(motors, t, duals[t], edges, slopes, lower)
-        cholesky(lower)
-        for i in range(dofs):
-            for k in range(i):
-                factor = lower[i, k]
-                if factor != 0.0:
-                    for j in range(z.shape[1]):
-                        z[i, j] -= factor * z[k, j]
-            for j in range(z.shape[1]):
-                z[i, j] /= lower[i, i]
+    found = np.zeros(len(needed)), guess.copy(), np.zeros((*contacts.prices.shape, 4))
+
+    def solve(start: int, stop: int) -> None:
+        _newton(tree, contacts, motors, needed, Knot.of(tree, contacts), *found, start, stop)
+
+    over_rows(solve, len(needed), _LEAST_RUN)
+    return found
 
 
 def edge_forces(weights: np.ndarray, gradients: np.ndarray, friction: float) -> np.ndarray:

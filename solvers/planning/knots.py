@@ -38,7 +38,7 @@ class Open:
         held = np.zeros((len(model.gradient), 1))
         for first, fixed, at_rest in zip((0, len(held) - 2), self.fixed, self.at_rest, strict=True):
             held[first : first + 2] += _FIXED * fixed + _TIED * at_rest
-            model.blocks[first, :, 1] -= _TIED * at_rest * np.eye(model.gradient.shape[1])
+            model.bands[first, 1] -= _TIED * at_rest
         model.add_diagonal(self.damping + held)
         model.add_bending(self.bending)
         return model.minimiser()
@@ -91,15 +91,17 @@ class Cyclic:
             self._dofs,
         )
         pairs = [
-            (basis[: count - d, :, None] * basis[d:, None]).reshape(count - d, -1) / (1 + (d == 0))
-            for d in range(3)
+            (basis[: count - d, :, None] * basis[d:, None]).reshape(count - d, -1) for d in range(3)
         ]
-        blocks = np.concatenate([model.blocks[: count - d, :, d] for d in range(3)])
+        rows, gradient = model.assembled()
+        rows = rows.reshape(*gradient.shape, 3, -1)[:, :dofs, :, :dofs]
+        rows[:, :, 0] *= np.triu(np.ones((dofs, dofs))) - np.eye(dofs) / 2
+        blocks = np.concatenate([rows[: count - d, :, d] for d in range(3)])
         half = (np.concatenate(pairs).T @ blocks.reshape(-1, dofs**2)).reshape(
             terms, terms, dofs, -1
         )
         half = half.transpose(0, 2, 1, 3).reshape(terms * dofs, -1)
         half = spaces.T @ (spaces.T @ half).T
         factor = linalg.cho_factor(half + half.T, overwrite_a=True, check_finite=False)
-        own = linalg.cho_solve(factor, spaces.T @ (basis.T @ model.gradient).ravel())
+        own = linalg.cho_solve(factor, spaces.T @ (basis.T @ gradient[:, :dofs]).ravel())
         return -basis @ (spaces @ own).reshape(-1, dofs)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...rigs.body import poses as kinematics
 from ...rigs.body.poses import Poses
-from ..runtime.threads import one_thread
+from ..runtime.threads import one_thread, pooled
 from .banded import Model
 from .knots import Knots
 from .tree import Tree
@@ -33,13 +33,6 @@ class Motion(NamedTuple):
         """From its coordinates."""
         poses = kinematics.from_qpos(tree.body, qpos)
         return cls(tree, qpos, poses, tree.twists(qpos, poses))
-
-    def add_wrenches(
-        self, model: Model, links: np.ndarray, wrenches: np.ndarray, weights: np.ndarray
-    ) -> None:
-        """Add a cost whose gradient (T, K, 6) and Hessian (T, K, 6, 6) are by the links' twists."""
-        model.gradient += self.tree.forces(wrenches, links, self.twists)
-        model.blocks[:, :, 0] += self.tree.product(weights, links, self.twists, self.twists)
 
 
 class Term(Protocol):
@@ -77,7 +70,7 @@ class Iterate(NamedTuple):
 def descend(now: Iterate, knots: Knots, steps: int, tolerance: float) -> Iterator[Iterate]:
     """Yield up to `steps` ever better motions, until one gains under that share of the cost."""
     for _ in range(steps):
-        with one_thread():
+        with one_thread(), pooled():
             before, now = now, _improved(now, knots)
         yield now
         if now.cost > (1 - tolerance) * before.cost:

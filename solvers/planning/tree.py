@@ -1,4 +1,4 @@
-"""A body's joint coordinates as a manifold, and sums of Jacobians over its tree.
+"""A body's joint coordinates as a manifold, and the twists of its degrees of freedom.
 
 Shapes are written with T knots, L links and V degrees of freedom. A twist (ω, v) moves the point
 p by v + ω × p, in the world frame. A row (p × a, a) takes a twist to that motion along a.
@@ -6,12 +6,49 @@ p by v + ω × p, in the world frame. A row (p × a, a) takes a twist to that mo
 
 import numpy as np
 
-from ...rigs.body.model import Body
+from ...base.jit import kernel
+from ...rigs.body.model import Body, LinkArrays
 from ...rigs.body.poses import Poses, from_qpos
-from ...rigs.math import quat
+from ...rigs.math import quat, tuples
+from ...rigs.math.tuples import quadruple, store, triple
+from ..numerics.tiles import SIDE
+from .spatial import Branches
 
 ROOT_DOFS = 6
 _MIRRORED_M = 0.003  # within which a body is its own mirror image
+
+
+@kernel
+def _twists(
+    links: LinkArrays, qpos: np.ndarray, places: np.ndarray, quats: np.ndarray, out: np.ndarray
+) -> None:
+    for t in range(len(qpos)):
+        for link in range(len(links.parents)):
+            frame, place = quadruple(quats[t], link, 0), triple(places[t], link, 0)
+            hinges, last = links.hinges[link], links.dofs[link + 1] - 1
+            for back in range(hinges or 3):
+                axis = triple(links.axes, last - back, 0) if hinges else tuples.unit_axis(2 - back)
+                turned = tuples.rotate(frame, axis)
+                store(out[t], last - back, turned + tuples.cross(place, turned))
+                if back + 1 < hinges:
+                    angle = qpos[t, links.coordinates[link + 1] - 1 - back]
+                    frame = tuples.mul(frame, tuples.about(axis, -angle))
+        for axis_number in range(3):
+            out[t, axis_number, 3 + axis_number] = 1.0
+
+
+def _branches(body: Body) -> Branches:
+    links = body.arrays
+    owners = np.repeat(np.arange(len(body.links), dtype=np.int64), np.diff(links.dofs))
+    lines: list[list[int]] = []
+    for dof, link in enumerate(owners.tolist()):
+        above = dof - 1 if dof > links.dofs[link] else links.dofs[links.parents[link] + 1] - 1
+        lines.append([*(lines[above] if dof else ()), dof])
+    depths, dofs = np.array([len(x) - 1 for x in lines], np.int64), np.arange(len(owners))
+    chains = np.array([x + [0] * (depths.max() + 1 - len(x)) for x in lines], np.int64)
+    ends = dofs + np.bincount(np.concatenate(lines))
+    turning = np.where(links.hinges[owners] == 0, links.dofs[owners + 1], dofs)
+    return Branches(links.parents, owners, links.dofs[1:] - 1, chains, depths, ends, turning)
 
 
 class Tree:
@@ -19,36 +56,28 @@ class Tree:
 
     Attributes:
         owners: (V,) each degree of freedom's link.
-        carries: (L, L) 1 where the first link is, or carries, the second.
-        carried: (V, V) whether the first one's axis is turned or moved by the second.
         ball_dofs, ball_qpos: (B, 3) and (B, 4) the entries of the pelvis's rotation and of balls.
         plain_dofs, plain_qpos: Those of the pelvis's position, and then of hinges.
         to_centres: (P, 3) from each contact sphere's lowest point to its centre.
-        moves_spheres: (P, V) whether each degree of freedom moves it.
+        shared, shared_counts: (N, N, V) and (N, N). For each two runs of `tiles.SIDE` degrees of
+            freedom, those that lie above or below some of each.
     """
 
     def __init__(self, body: Body) -> None:
-        self.body, self.links = body, np.arange(len(body.links))
-        links = self.links.tolist()
-        self.owners = np.repeat(links, [dofs.stop - dofs.start for dofs in body.dofs])
-        self.carries = np.array([np.isin(links, body.below(link)) for link in links], float)
-        moves = self.carries[self.owners][:, self.owners] > 0  # the first carries the second
-        self._above, self._below = moves & ~moves.T, moves.T
-        balls = [i for i, link in enumerate(body.links) if not len(link.joint.axes)]
-        self.ball_links = np.array(balls)
-        self.ball_dofs = np.array([range(body.dofs[i].stop - 3, body.dofs[i].stop) for i in balls])
-        ends = np.array([body.coordinates[i].stop for i in balls])
-        self.ball_qpos = ends[:, None] + np.arange(-4, 0)
-        self.plain_dofs = np.setdiff1d(range(len(self.owners)), self.ball_dofs)
-        same, dofs = moves & moves.T, np.arange(len(self.owners))
-        turning = np.isin(dofs, self.ball_dofs)
-        self.carried = self._above.T | (same & ((dofs < dofs[:, None]) | turning))
-        self.carried[:3] = False
+        self.body, self.branches = body, _branches(body)
+        self.links, self.owners = np.arange(len(body.links), dtype=np.int64), self.branches.owners
+        self.ball_links, dofs = np.flatnonzero(body.arrays.hinges == 0), np.arange(len(self.owners))
+        self.ball_dofs = body.arrays.dofs[self.ball_links + 1, None] + np.arange(-3, 0)
+        self.ball_qpos = body.arrays.coordinates[self.ball_links + 1, None] + np.arange(-4, 0)
+        self.plain_dofs = np.setdiff1d(dofs, self.ball_dofs)
         self.plain_qpos = np.setdiff1d(range(body.coordinates[-1].stop), self.ball_qpos)
-        self.sphere_links = np.array([sphere.link for sphere in body.spheres])
+        self.sphere_links = np.array([sphere.link for sphere in body.spheres], np.int64)
         self.to_centres = np.outer([sphere.radius for sphere in body.spheres], quat.UP)
-        moved = self.carries[self.owners][:, self.sphere_links]
-        self.moves_spheres = np.ascontiguousarray(moved.T > 0)
+        moves = (dofs >= dofs[:, None]) & (dofs < self.branches.ends[:, None])
+        related = np.logical_or.reduceat(moves | moves.T, dofs[::SIDE])
+        both = related & related[:, None]
+        self.shared = np.argsort(~both, kind="stable").astype(np.int64)
+        self.shared_counts = both.sum(2, np.int64)
 
     def plus(self, qpos: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Qpos ⊕ step, as `mj_integratePos`."""
@@ -69,18 +98,8 @@ class Tree:
 
     def twists(self, qpos: np.ndarray, poses: Poses) -> np.ndarray:
         """(T, V, 6) the twist of each degree of freedom."""
-        body, axes = self.body, np.zeros((len(qpos), len(self.owners), 3))
-        axes[:, self.ball_dofs] = quat.rotate(poses.quats[:, self.ball_links, None], np.eye(3))
-        for index, link in enumerate(body.links):
-            frame = poses.quats[:, index]
-            for number in range(len(link.joint.axes) - 1, -1, -1):
-                axis = link.joint.axes[number]
-                axes[:, body.dofs[index].start + number] = quat.rotate(frame, axis)
-                if number:
-                    angle = qpos[:, body.coordinates[index].start + number]
-                    frame = quat.mul(frame, quat.about(axis, -angle))
-        twists = np.concatenate([axes, quat.cross(poses.places[:, self.owners], axes)], axis=2)
-        twists[:, :3, 3:] = np.eye(3)
+        twists = np.zeros((len(qpos), len(self.owners), 6))
+        _twists(self.body.arrays, np.ascontiguousarray(qpos), poses.places, poses.quats, twists)
         return twists
 
     def mirror(self, pose: np.ndarray) -> np.ndarray | None:
@@ -109,32 +128,3 @@ class Tree:
             )
             mirror[theirs, ours] = np.linalg.pinv(axes[theirs].T) @ (-flip * axes[ours]).T
         return mirror if np.allclose(mirror, mirror.T, atol=0.03) else None
-
-    def composite(self, blocks: np.ndarray, links: np.ndarray) -> np.ndarray:
-        """(T, V, ...) the sum of `blocks` (T, K, ...) on the `links` (K,) that each dof moves."""
-        sums = self.carries[:, links] @ blocks.reshape(*blocks.shape[:2], np.prod(blocks.shape[2:]))
-        return sums.reshape(*sums.shape[:2], *blocks.shape[2:])[:, self.owners]
-
-    def forces(self, wrenches: np.ndarray, links: np.ndarray, twists: np.ndarray) -> np.ndarray:
-        """(T, V) Σ Jᵀ·F, the generalised force of `wrenches` (T, K, 6) on `links` (K,)."""
-        return quat.dot(self.composite(wrenches, links), twists)
-
-    def product(
-        self, weights: np.ndarray, links: np.ndarray, left: np.ndarray, right: np.ndarray
-    ) -> np.ndarray:
-        """(T, V, V) Σ J_leftᵀ·W·J_right over K links, for `weights` W (T, K, 6, 6).
-
-        As in the composite-rigid-body algorithm, entry (i, j) is s_iᵀ·C·s_j, where C sums W over
-        all that both degrees of freedom move. `left` and `right` are the twists s.
-        """
-        sums = self.composite(weights, links)
-        of_left = (left[:, :, None] @ sums)[:, :, 0] @ right.swapaxes(1, 2)
-        of_right = left @ (sums @ right[..., None])[..., 0].swapaxes(1, 2)
-        return of_left * self._below + of_right * self._above
-
-
-def point_rows(points: np.ndarray) -> np.ndarray:
-    """(..., 3, 6) the rows that take a twist to the motion of `points` (..., 3) in X, Y and Z."""
-    rows = np.zeros((*points.shape, 6))
-    rows[..., :3], rows[..., 3:] = quat.cross(points[..., None, :], np.eye(3)), np.eye(3)
-    return rows

@@ -27,6 +27,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 PARAMETERS = {
     "mj_step": "mjModel* m, mjData* d",
+    "mj_step1": "mjModel* m, mjData* d",
+    "mj_step2": "mjModel* m, mjData* d",
     "mj_forward": "mjModel* m, mjData* d",
     "mj_kinematics": "mjModel* m, mjData* d",
     "mj_comPos": "mjModel* m, mjData* d",
@@ -153,6 +155,7 @@ def _function(name: str) -> Callable[..., None]:
 
 
 step, forward = _function("mj_step"), _function("mj_forward")
+step1, step2 = _function("mj_step1"), _function("mj_step2")
 kinematics, com_pos = _function("mj_kinematics"), _function("mj_comPos")
 com_vel, rne, passive = _function("mj_comVel"), _function("mj_rne"), _function("mj_passive")
 make_inertia, full_inertia = _function("mj_makeM"), _function("mj_fullM")

@@ -1,10 +1,12 @@
 """How work is spread over the cores. Threads live only while the caller waits for them."""
 
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
+from itertools import pairwise
 from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (so that its library is among those found)
@@ -12,7 +14,17 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
-_MOST_WORKERS = 4
+_MOST_WORKERS = 12  # no search has more trials in a round
+
+
+class _Own(threading.local):
+    """A thread's `pool`, within `pooled`; and whether it is `busy` with a share of some work."""
+
+    pool: ThreadPoolExecutor | None = None
+    busy = False
+
+
+_own = _Own()
 
 
 def cores() -> int:
@@ -21,20 +33,64 @@ def cores() -> int:
 
 
 def workers() -> int:
-    """How many threads to use: $POISE_THREADS, or else one for each core; at most four."""
+    """How many threads to use: $POISE_THREADS, or else one for each core; one within a share."""
     asked = os.environ.get("POISE_THREADS", "")
-    return min(max(int(asked), 1) if asked.isdecimal() else cores(), _MOST_WORKERS)
+    most = 1 if _own.busy else _MOST_WORKERS
+    return min(max(int(asked), 1) if asked.isdecimal() else cores(), most)
 
 
-def in_parallel(work: Callable[[T], R], shares: Iterable[T]) -> list[R]:
-    """The results in order. It is quicker only if the work is compiled code or NumPy's."""
+@contextmanager
+def pooled() -> Iterator[ThreadPoolExecutor]:
+    """Within a block, `in_parallel` keeps its threads, which take as long to start as a share."""
+    if _own.pool:
+        yield _own.pool
+        return
+    with ThreadPoolExecutor(_MOST_WORKERS) as _own.pool:
+        try:
+            yield _own.pool
+        finally:
+            _own.pool = None
+
+
+def in_parallel(work: Callable[[T], R], shares: Iterable[T], worthwhile: bool = True) -> list[R]:
+    """The results in order. It is quicker only if the work is compiled code or NumPy's.
+
+    Each thread, the caller's too, takes the next share as it comes free.
+    """
     shares = list(shares)
-    if min(workers(), len(shares)) < 2:
+    count = min(workers(), len(shares)) if worthwhile else 1
+    if count < 2:
         return [work(share) for share in shares]
-    own = len(shares) <= workers()  # starting a thread can take as long as a small share
-    with ThreadPoolExecutor(workers()) as pool:
-        results = pool.map(work, shares[own:])
-        return [*map(work, shares[:own]), *results]
+    waiting, results = iter(list(enumerate(shares))), {}
+
+    def serve() -> None:
+        _own.busy = True
+        try:
+            for number, share in waiting:
+                results[number] = work(share)
+        finally:
+            _own.busy = False
+
+    with pooled() as pool:
+        helpers = [pool.submit(serve) for _ in range(count - 1)]
+        try:
+            serve()
+        finally:
+            wait(helpers)
+    for each in helpers:
+        each.result()
+    return [results[number] for number in range(len(shares))]
+
+
+def over_rows(work: Callable[[int, int], object], count: int, least: int, most: int = 0) -> None:
+    """Call `work(start, stop)` in parallel, on runs that cover `count` rows.
+
+    A run has at `least` that many rows if there is more than one, and at `most` so many if given.
+    """
+    threads = max(min(workers(), count // least), 1)
+    runs = threads * (-(-count // (threads * most)) if most else 1)
+    edges = [count * i // max(runs, 1) for i in range(runs + 1)]
+    in_parallel(lambda run: work(*run), pairwise(edges), threads > 1)
 
 
 @cache

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...base.progress import Steps
-from .control.controller import Switches, Trace
+from .control.controller import Switches
+from .control.trace import Trace
 from .tracked_body import TrackedBody
 
 FollowUp = Callable[[], Steps[None] | None]

@@ -17,9 +17,9 @@ from ...rigs.reference.steering import planar
 from ...rigs.reference.terrain import lay
 from ...rigs.scene.ground import STEP_UP_M, Ground
 from .centroidal.model import PLACE, SPEED, SPIN
-from .control.controller import Trace
 from .control.impacts import LEFT_S
 from .control.layout import STATE_SIZE, Plan
+from .control.trace import Trace
 from .planner import Planner
 from .reflexes.stagger import Stagger, stagger_of
 from .tracked_body import OVERLAP, Candidate

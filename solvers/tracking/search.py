@@ -8,7 +8,8 @@ import numpy as np
 
 from ...base.progress import Steps
 from ..physics.world import World
-from .control.controller import Controller, Trace
+from .control.controller import Controller
+from .control.trace import Trace
 from .tracked_body import Candidate, TrackedBody
 
 _BATCH = 6  # the most trials that a core runs between two reports of progress

@@ -12,9 +12,10 @@ from ..runtime.engine import mujoco
 from ..runtime.threads import workers
 from ..scene import Scene
 from .control.body_controller import Reflex
-from .control.controller import Controller, Trace
+from .control.controller import Controller
 from .control.layout import Plan
 from .control.pinning import Pinning
+from .control.trace import Trace
 
 MEMORY = 3 * RATE_HZ
 """The tracker never goes back further than this."""

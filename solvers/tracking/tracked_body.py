@@ -10,8 +10,9 @@ from ...rigs.reference.reference import Reference
 from ..scene import Actor
 from .centroidal.repair import make_plan
 from .control.body_controller import Reflex
-from .control.controller import FALLEN, Controller, Switches, Trace, reflex_at
+from .control.controller import FALLEN, Controller, Switches, reflex_at
 from .control.layout import Plan
+from .control.trace import Trace
 from .timeline import Timeline
 
 WINDOW = 12 * RATE_HZ

@@ -139,7 +139,7 @@ def _rollout(supervisors: list[Supervisor], xml: str, count: int, notes: Sequenc
     notes = [*notes, *penetration_notes(model, timeline.ground, record.qpos)]
     if failures:
         notes.append(
-            f"The balance solver failed on {failures} control steps, and a slower one stood in. "
+            f"The balance solver did not converge on {failures} control steps. "
             "If the take twitches, check the masses and the height."
         )
     limp = tuple(i for i, supervisor in enumerate(supervisors) if supervisor.went_limp)

@@ -9,15 +9,15 @@ from ...rigs.body.model import Body
 from ...rigs.character import prepare
 from ...rigs.reference.reference import make_reference
 from ...rigs.scene.ground import Ground
+from ..numerics import block_banded
 from ..physics.mjcf import model_xml
-from ..planning import forces
 from ..planning.following import Stretch
 from ..planning.tree import Tree
 from ..runtime.compiling import compile_apart
 from ..runtime.engine import mujoco
 from . import whole_body_plan as whole_body
 from .centroidal.repair import make_plan
-from .control import qp
+from .control import loop
 from .control.controller import REFLEX_SIZE, Controller
 from .control.layout import Plan
 from .reflexes import stepping
@@ -26,8 +26,8 @@ from .reflexes.stagger import stagger_of
 
 def warm_up(staggers: bool = False) -> Steps[None]:
     """Fill the cache if it is empty; with the stepping controller too, if anything `staggers`."""
-    jobs = [(forces.whiten, _run_planner), (qp.apply, _run_controller)]
-    return compile_apart(*jobs, *[(stepping.form_objectives, _run_stagger)] * staggers)
+    jobs = [(block_banded._substitute, _run_planner), (loop.follow_plan, _run_controller)]
+    return compile_apart(*jobs, *[(stepping.follow, _run_stagger)] * staggers)
 
 
 def load() -> None:
@@ -54,9 +54,9 @@ def _run_planner() -> None:
 def _run_controller() -> None:
     body, source = _sample()
     controller = Controller([body], mujoco.MjModel.from_xml_string(model_xml([(body, source)])))
-    plan, start = Plan.blank(body, 1), controller.blank(1)
-    plan.qpos[0] = start.qpos[0] = poses.to_qpos(body, source)[0]
-    controller.follow(start, [plan], np.zeros(1), 0)
+    plan, start = Plan.blank(body, 2), controller.blank(1)
+    plan.qpos[:] = start.qpos[0] = poses.to_qpos(body, source)[0]
+    controller.follow(start, [plan], np.zeros(1), 0, [np.inf])
 
 
 def _run_stagger() -> None:

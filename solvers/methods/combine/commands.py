@@ -40,7 +40,7 @@ class ExampleController:
         self.shift, self.offsets = np.zeros(3), np.zeros((len(reference.paths), 6))
 
     def command(self, controller: BodyController, step: int) -> bool:
-        """Set the motors as it would alone; say if DAQP failed."""
+        """Set the motors as it would alone; say if the QP failed."""
         rows = self.plan.rows(step, step + EARLY + 1)
         standing = rows.planted[0] & controller.work.in_contact
         if standing.any():

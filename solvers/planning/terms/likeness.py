@@ -8,7 +8,7 @@ from ....rigs.body.poses import Poses
 from ....rigs.math import quat
 from ..banded import Model
 from ..problem import Motion
-from ..tree import point_rows
+from ..springs import Springs, add_springs
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,7 @@ class Likeness:
 
     def add_to(self, model: Model, motion: Motion, errors: np.ndarray) -> None:
         """As `Term.add_to`."""
-        rows, turning = np.zeros((*errors.shape, 6)), motion.twists.copy()
-        rows[..., :3, :3], rows[..., 3:, :] = np.eye(3), point_rows(motion.poses.places)
-        weighted, turning[:, :3] = rows * self.weights[:, None], 0  # seen from the pelvis
-        wrenches, weights = (errors[:, :, None] @ weighted)[:, :, 0], rows.swapaxes(2, 3) @ weighted
-        motion._replace(twists=turning).add_wrenches(model, motion.tree.links, wrenches, weights)
+        tree, stiffness = motion.tree, np.broadcast_to(self.weights, errors.shape)
+        untied = np.zeros(errors.shape[:2])
+        springs = Springs(tree.links, motion.poses.places, errors * self.weights, stiffness, untied)
+        add_springs(model, tree, motion.twists, springs, from_pelvis=True)

@@ -12,6 +12,7 @@ drawn down and held still, and one that is not needed is free. The term in `dwel
 a single knot dear.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,12 @@ from ....rigs.body.model import Body
 from ....rigs.math import quat
 from ...numerics.dense import SLOPE
 from ..banded import Model
-from ..dynamics import Dynamics
-from ..forces import Contacts, Motors, cheapest_forces, edge_forces, whiten
+from ..curvature import Solved, add_curvature
+from ..dynamics import Dynamics, Loads
+from ..forces import Contacts, Motors, cheapest_forces, edge_forces
 from ..problem import Costs, Motion
-from ..tree import ROOT_DOFS, Tree, point_rows
+from ..springs import Springs, add_springs
+from ..tree import ROOT_DOFS, Tree
 
 _DEAREST = 100.0  # a contact at a higher price is passed over
 _WARY_M, _WARY_SHARE = 0.004, 0.05  # a point this near to sinking in gets some of that curvature
@@ -102,7 +105,7 @@ class Physics:
     def evaluate(self, motion: Motion) -> tuple[float, Forces]:
         """As `Term.evaluate`."""
         tree, costs, surface = motion.tree, self._costs, self.surface
-        points, dynamics = motion.poses.spheres(tree.body), Dynamics(motion, self._step_s)
+        points, dynamics = motion.poses.spheres(tree.body), Dynamics.of(motion, self._step_s)
         gaps = points[..., 2] - surface.heights
         rolled = quat.cross(dynamics.turns[:, tree.sphere_links], -tree.to_centres)
         slips = (np.diff(points, axis=0) + rolled)[..., :2] / self._step_s
@@ -113,11 +116,11 @@ class Physics:
         cones = np.zeros((*prices.shape, 4))
         cones[..., SLOPE:] = surface.gradients[1:-1]
         contacts = Contacts(
-            points[1:-1], cones, prices, motion.twists[1:-1], tree.moves_spheres,
+            points[1:-1], cones, prices, motion.twists[1:-1], tree.sphere_links,
             costs["effort"], costs["friction"], costs["rounding"],
         )  # fmt: skip
         values, duals, weights = cheapest_forces(
-            contacts, self.motors, dynamics.needed, self._guess
+            tree.branches, contacts, self.motors, dynamics.needed, self._guess
         )
         sunk = self._depth * (np.minimum(gaps - surface.clearances, 0) ** 2).sum()
         return values.sum() + sunk / 2, Forces(
@@ -128,42 +131,32 @@ class Physics:
         """As `Term.add_to`."""
         self._guess = now.duals
         self._add_contacts(model, motion, now)
-        self._add_dynamics(model, motion.tree, now)
+        tree, costs = motion.tree, self._costs
+        forces = edge_forces(now.weights, self.surface.gradients[1:-1], costs["friction"])
+        loads = Loads(tree.sphere_links, now.points[1:-1], tree.to_centres, forces)
+        solved = Solved(
+            now.dynamics, now.contacts, self.motors, loads, now.duals, now.weights, costs["caution"]
+        )
+        model.parts.append(partial(add_curvature, tree, solved))
 
     def _add_contacts(self, model: Model, motion: Motion, now: Forces) -> None:
         """Add the prices at fixed forces, and the cost of sinking in."""
-        tree, twists, spare = motion.tree, motion.twists, now.gaps - self.surface.clearances
-        loads = np.pad(now.weights.sum(2), ((1, 1), (0, 0)))
-        used = np.flatnonzero(((loads > 0) | (spare < _WARY_M)).any(0))
-        around = np.roll(loads, 1, axis=0) + np.roll(loads, -1, axis=0)
-        on_gaps, on_depths = self._gap * (loads + self._dwell * around), self._depth * (spare < 0)
-        on_slips = self._slip * (loads[1:] + loads[:-1]) / (2 * self._step_s**2)
-        weights, pulls = np.zeros((2, *now.points.shape))
-        weights[..., 2] = on_gaps + on_depths + _WARY_SHARE * self._depth * (spare < _WARY_M)
-        pulls[..., 2] = on_gaps * now.gaps + on_depths * spare
-        for side, sign in ((slice(1, None), 1), (slice(-1), -1)):
-            weights[side, :, :2] += on_slips[..., None]
-            pulls[side, :, :2] += sign * on_slips[..., None] * now.slips * self._step_s
-        rows, links = point_rows(now.points[:, used]), tree.sphere_links[used]
-        columns = rows.swapaxes(2, 3)
-        own = columns @ (weights[:, used, :, None] * rows)
-        motion.add_wrenches(model, links, (pulls[:, used, None] @ rows)[:, :, 0], own)
-        across = columns[:-1, ..., :2] @ (on_slips[:, used, None, None] * rows[1:, :, :2])
-        model.blocks[:-1, :, 1] -= tree.product(across, links, twists[:-1], twists[1:])
-
-    def _add_dynamics(self, model: Model, tree: Tree, now: Forces) -> None:
-        """Add V's model, through the Jacobian of y − G·λ at fixed λ."""
-        used = np.flatnonzero(now.weights.any((0, 2)))
-        forces = edge_forces(now.weights, self.surface.gradients[1:-1], self._costs["friction"])
-        points = now.points[1:-1, used]
-        jacobian = now.dynamics.jacobian(
-            tree.sphere_links[used], points, points + tree.to_centres[used], forces[:, used]
+        spare, (loads, around, ties) = (
+            now.gaps - self.surface.clearances,
+            np.zeros((3, *now.gaps.shape)),
         )
-        inner, dofs = now.duals.shape
-        slopes = (now.duals[:, None] @ jacobian).reshape(inner, 3, dofs)
-        whiten(now.contacts, self.motors, now.duals, now.weights, self._costs["caution"], jacobian)
-        for i in range(3):
-            model.gradient[i : i + inner] += slopes[:, i]
-            own, later = jacobian[..., i * dofs : (i + 1) * dofs], jacobian[..., i * dofs :]
-            rows = (own.swapaxes(1, 2) @ later).reshape(inner, dofs, -1, dofs)
-            model.blocks[i : i + inner, :, : 3 - i] += rows
+        loads[1:-1] = now.weights @ np.ones(4)
+        around[:-1] += loads[1:]
+        around[1:] += loads[:-1]
+        on_gaps, on_depths = self._gap * (loads + self._dwell * around), self._depth * (spare < 0)
+        ties[:-1] = on_slips = self._slip * (loads[1:] + loads[:-1]) / (2 * self._step_s**2)
+        pulls, stiffness = np.zeros((2, *loads.shape, 6))
+        stiffness[..., 5] = on_gaps + on_depths + _WARY_SHARE * self._depth * (spare < _WARY_M)
+        pulls[..., 5] = on_gaps * now.gaps + on_depths * spare
+        for axis in range(2):
+            drag = on_slips * now.slips[..., axis] * self._step_s
+            for side, sign in ((slice(1, None), 1), (slice(-1), -1)):
+                stiffness[side, :, 3 + axis] += on_slips
+                pulls[side, :, 3 + axis] += sign * drag
+        springs = Springs(motion.tree.sphere_links, now.points, pulls, stiffness, ties)
+        add_springs(model, motion.tree, motion.twists, springs)

@@ -14,7 +14,7 @@ class Posture:
 
     Attributes:
         target: (T, nq) from which d = q ⊖ target.
-        stiffness: (T or 1, V, V).
+        stiffness: (T, V, V), or (V,) for a diagonal that is the same on every knot.
         smoothness: (V,).
         bends: (T − 2, V) the target's own second differences, if they are to count.
     """
@@ -27,12 +27,22 @@ class Posture:
     def evaluate(self, motion: Motion) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
         """As `Term.evaluate`."""
         deviation = motion.tree.minus(motion.qpos, self.target)
-        pulls = (self.stiffness @ deviation[..., None])[..., 0]
+        if self.stiffness.ndim == 1:
+            pulls = self.stiffness * deviation
+        else:
+            pulls = (self.stiffness @ deviation[..., None])[..., 0]
         bends = np.diff(deviation, 2, axis=0) + self.bends
         return ((pulls * deviation).sum() + (self.smoothness * bends**2).sum()) / 2, (pulls, bends)
 
     def add_to(self, model: Model, motion: Motion, found: tuple[np.ndarray, np.ndarray]) -> None:
         """As `Term.add_to`."""
         model.gradient += found[0]
-        model.blocks[:, :, 0] += self.stiffness
         model.add_bending(self.smoothness, found[1])
+        if self.stiffness.ndim == 1:
+            model.add_diagonal(self.stiffness)
+        else:
+            model.parts.append(self._add_blocks)
+
+    def _add_blocks(self, rows: np.ndarray, _: np.ndarray, start: int, stop: int) -> None:
+        dofs = self.stiffness.shape[1]
+        rows[start:stop, :dofs, :dofs] += self.stiffness[start:stop]

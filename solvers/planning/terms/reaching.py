@@ -7,7 +7,7 @@ import numpy as np
 from ....rigs.reference.targets import Targets
 from ..banded import Model
 from ..problem import Motion
-from ..tree import point_rows
+from ..springs import Springs, add_springs
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,8 @@ class Reaching:
 
     def add_to(self, model: Model, motion: Motion, misses: np.ndarray) -> None:
         """As `Term.add_to`."""
-        rows = point_rows(misses + self.targets.places)
-        weighted = self.weight * self.targets.weights[..., None] * rows
-        wrenches, weights = (misses[:, :, None] @ weighted)[:, :, 0], rows.swapaxes(2, 3) @ weighted
-        motion.add_wrenches(model, self.targets.links, wrenches, weights)
+        targets, (pulls, stiffness) = self.targets, np.zeros((2, *misses.shape[:2], 6))
+        stiffness[..., 3:] = self.weight * targets.weights
+        pulls[..., 3:], untied = stiffness[..., 3:] * misses, np.zeros(misses.shape[:2])
+        springs = Springs(targets.links, misses + targets.places, pulls, stiffness, untied)
+        add_springs(model, motion.tree, motion.twists, springs)

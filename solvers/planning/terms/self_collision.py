@@ -4,13 +4,38 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....base.jit import helper, kernel
 from ....rigs.body.model import Body
 from ....rigs.body.poses import Poses
 from ....rigs.math import quat
-from ....rigs.math.segments import nearest
+from ....rigs.math.segments import closest
+from ....rigs.math.tuples import Vector, along, quadruple, rotate, store, triple
 from ...physics.overlaps import colliding_pairs
 from ..banded import Model
 from ..problem import Motion
+from ..springs import Struts, add_struts
+
+
+@helper
+def _end(
+    links: np.ndarray, ends: np.ndarray, places: np.ndarray, quats: np.ndarray, i: int
+) -> Vector:
+    arm = rotate(quadruple(quats, links[i], 0), triple(ends, i, 0))
+    return along(triple(places, links[i], 0), arm, 1.0)
+
+
+@kernel
+def _closest_points(
+    links: np.ndarray, ends: np.ndarray, places: np.ndarray, quats: np.ndarray, points: np.ndarray,
+    gaps: np.ndarray,
+) -> None:  # fmt: skip
+    for t in range(len(places)):
+        given = links, ends, places[t], quats[t]
+        for pair in range(len(links) // 4):
+            a, b = _end(*given, 4 * pair), _end(*given, 4 * pair + 1)
+            share, _, gap = closest(a, b, _end(*given, 4 * pair + 2), _end(*given, 4 * pair + 3))
+            store(points[t], pair, along(a, along(b, a, -1.0), share))
+            store(gaps[t], pair, gap)
 
 
 @dataclass(frozen=True)
@@ -32,7 +57,7 @@ class SelfCollision:
         """For the pairs that collide in the model. Those that overlap in `source` may, and more."""
         shapes = [(index, x) for index, link in enumerate(body.links) for x in link.shapes]
         pairs = [(shapes[i], shapes[j], depth) for i, j, depth in colliding_pairs(body, source)]
-        links = np.array([(a, a, b, b) for (a, _), (b, _), _ in pairs], int).ravel()
+        links = np.array([(a, a, b, b) for (a, _), (b, _), _ in pairs], np.int64).ravel()
         ends = np.reshape(
             [(a.start, a.end, b.start, b.end) for (_, a), (_, b), _ in pairs], (-1, 3)
         )
@@ -47,10 +72,9 @@ class SelfCollision:
 
     def _nearest(self, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
         """(T, N, 3) the nearest point of each first axis, and the way to it from the second."""
-        ends = poses.points(self.links.tolist(), self.ends)
-        a, b, c, d = (ends[:, i::4] for i in range(4))
-        share, _, gaps = nearest(a, b, c, d)
-        return a + share[..., None] * (b - a), gaps
+        points, gaps = np.empty((2, len(poses.places), len(self.apart), 3))
+        _closest_points(self.links, self.ends, poses.places, poses.quats, points, gaps)
+        return points, gaps
 
     def evaluate(self, motion: Motion) -> tuple[float, tuple[np.ndarray, ...]]:
         """As `Term.evaluate`."""
@@ -62,10 +86,7 @@ class SelfCollision:
         """As `Term.add_to`."""
         knots, pairs = np.nonzero(found[2])
         points, gaps, overlaps = (x[knots, pairs] for x in found)
-        moves = motion.tree.carries[motion.tree.owners].T
-        wrenches = np.hstack([quat.cross(points, quat.unit(gaps)), quat.unit(gaps)])
-        rows = (motion.twists[knots] @ wrenches[..., None])[..., 0]
-        rows *= moves[self.links[4 * pairs]] - moves[self.links[4 * pairs + 2]]
-        for knot, row, overlap in zip(knots, rows, overlaps, strict=True):
-            model.gradient[knot] += self.weight * overlap * row
-            model.blocks[knot, :, 0] += np.outer(self.weight * row, row)
+        rows = np.hstack([quat.cross(points, quat.unit(gaps)), quat.unit(gaps)])
+        links, stiffness = self.links.reshape(-1, 4)[pairs, ::2], np.full(len(pairs), self.weight)
+        struts = Struts(knots, links, rows, self.weight * overlaps, stiffness)
+        add_struts(model, motion.tree, motion.twists, struts)

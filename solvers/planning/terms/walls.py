@@ -9,6 +9,7 @@ from ....rigs.math import quat
 from ....rigs.scene.ground import Ground
 from ..banded import Model
 from ..problem import Motion
+from ..springs import Struts, add_struts
 from ..tree import Tree
 
 _WATCHED_M = 0.06  # a ball that is this near a box is kept out of it
@@ -44,15 +45,11 @@ class Walls(NamedTuple):
         points, shortfalls = found
         if not shortfalls.any():
             return
-        rows, shape = (
-            np.hstack([quat.cross(points, self.normals), self.normals]),
-            motion.poses.places.shape[:2],
-        )
-        weighted = rows * (self.weight * np.where(shortfalls < 0, 1, _WARY_SHARE))[:, None]
-        wrenches, weights = np.zeros((*shape, 6)), np.zeros((*shape, 6, 6))
-        np.add.at(wrenches, (self.knots, self.links), weighted * shortfalls[:, None])
-        np.add.at(weights, (self.knots, self.links), weighted[:, :, None] * rows[:, None])
-        motion.add_wrenches(model, motion.tree.links, wrenches, weights)
+        rows = np.hstack([quat.cross(points, self.normals), self.normals])
+        links = np.column_stack([self.links, np.full(len(rows), -1)])
+        stiffness = self.weight * np.where(shortfalls < 0, 1, _WARY_SHARE)
+        struts = Struts(self.knots, links, rows, self.weight * shortfalls, stiffness)
+        add_struts(model, motion.tree, motion.twists, struts)
 
 
 def walls_near(tree: Tree, poses: Poses, ground: Ground, room_m: float, weight: float) -> Walls:
@@ -60,10 +57,11 @@ def walls_near(tree: Tree, poses: Poses, ground: Ground, room_m: float, weight: 
 
     A ball keeps `room_m` from a side or an underside, and may touch a top.
     """
-    links, centres, radii = balls_of(tree.body)
     rows = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0))]
     boxes = [solid for solid in ground.supports.solids if solid.is_box]
-    points = poses.points(links.tolist(), centres) if boxes else np.zeros(0)
+    if boxes:
+        links, centres, radii = balls_of(tree.body)
+        points = poses.points(links.tolist(), centres)
     for box in boxes:
         low, high = box.vertices.min(0), box.vertices.max(0)
         local = quat.unrotate(box.quats[0], points - box.places[0]) - (low + high) / 2

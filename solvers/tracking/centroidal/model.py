@@ -44,6 +44,7 @@ STATES = STATE_SIZE + 1
 FORCES, TORQUES = slice(FORCE, TORQUE), slice(TORQUE, FOOT_VEL)
 WRENCH, FOOT_VELS = slice(FORCE, FOOT_VEL), slice(FOOT_VEL, INPUTS)
 _LIFTING_S, _LANDING_S = 0.1, 0.12  # over which a swinging foot gains and loses its freedom
+_LEVERS = quat.skew(np.eye(3))
 _LEAST_LOAD = 0.05  # of the weight, that a planted sphere is taken to bear
 
 
@@ -136,13 +137,14 @@ def _regulator(
     set_loads(a, loads)
     share = support.planted * (_LEAST_LOAD + loads[:, np.minimum(support.owners, 2), 2] / GRAVITY)
     inverse_cost = 1 / np.array([costs["shear"], costs["shear"], costs["normal"]])
-    levers = quat.skew(support.arms)
-    weighted = levers * (share[..., None, None] * inverse_cost)
+    first = (share[:, None] @ support.arms)[:, 0]  # moments of the shares, about the centre
+    second = (support.arms * share[..., None]).swapaxes(1, 2) @ support.arms
+    turning = np.einsum("aik,k,bjk->abij", _LEVERS, inverse_cost, _LEVERS).reshape(9, 9)
     inverse = np.zeros((len(a), 6, 6))
     inverse[:, FORCES, FORCES] = share.sum(1)[:, None, None] * np.diag(inverse_cost)
-    inverse[:, TORQUES, FORCES] = weighted.sum(1)
+    inverse[:, TORQUES, FORCES] = quat.skew(first) * inverse_cost
     inverse[:, FORCES, TORQUES] = inverse[:, TORQUES, FORCES].swapaxes(1, 2)
-    inverse[:, TORQUES, TORQUES] = np.einsum("tpik,tpjk->tij", weighted, levers, optimize=True)
+    inverse[:, TORQUES, TORQUES] = (second.reshape(-1, 9) @ turning).reshape(-1, 3, 3)
     r = np.zeros((len(a), INPUTS, INPUTS))
     r[:, WRENCH, WRENCH] = np.linalg.inv(inverse + 1e-7 * np.eye(6))
     r[:, FOOT_VELS, FOOT_VELS] = costs["foot_speed"] * np.eye(4)

@@ -19,10 +19,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....base.jit import helper, kernel
+from ....base.jit import assign, helper, kernel
 from ....rigs.math import signals
+from ....rigs.math.tuples import cross
 from ...numerics import riccati
-from ...numerics.dense import cholesky, cone_edge, cross, solve
+from ...numerics.dense import cholesky, cone_edge, solve
 from ..control.layout import COM, FOOT_XY, FORCE, INPUTS, STATE_SIZE, TORQUE
 from . import model as centroidal
 from .model import FOOT_VELS, FORCES, SPIN, STATES, TORQUES, WRENCH, Support
@@ -201,9 +202,7 @@ def _add_reach_penalties(
     """
     jacobian, limbs = np.zeros(STATES), reach.max_lengths.shape[1]
     for t in range(len(states)):
-        for i in range(STATES):
-            for j in range(STATES):
-                stage_costs[t, i, j] = q[i, j]
+        assign(stage_costs[t], q)
         for limit in range(limbs + 1):
             if limit < limbs and reach.max_lengths[t, limit] == np.inf:
                 continue
@@ -309,7 +308,7 @@ def _condense(
                 inverse_hessian = 1 / (effort[t, sphere] + dual / weight)
                 for i in range(6):
                     solution[i, 6] -= g[i] * inverse_hessian * (barrier / weight + dual)
-                    for j in range(6):
+                    for j in range(i + 1):
                         schur[i, j] += inverse_hessian * g[i] * g[j]
         cholesky(schur)
         solve(schur, solution)

@@ -8,7 +8,6 @@ import numpy as np
 from .... import presets
 from ....rigs.body.model import Body
 from ....rigs.math import quat
-from ...numerics import bounded_qp
 from ...physics.limp import slack
 from ...physics.mjcf import FRICTION, sphere_name
 from ...physics.world import BodyIndices, World
@@ -17,7 +16,6 @@ from . import layout, objectives, qp
 from .layout import FELT_HIT, MIN_ANGLE, ROOT_DOFS, BodyConstants, Plan, QpGains
 from .objectives import EARLY
 
-_PASSES = 6  # the most solves of one step's QP, as violated limits are added
 _NOTICED = np.array([1, 0, 0, 0, 0, 0], np.uint8)  # the geom groups that can be stood on
 _SOLIDS = np.array([1, 0, 1, 0, 0, 0], np.uint8)  # with those that a clip does not notice
 _RAY_LIFT_M = 0.02  # a ray starts this far above a contact sphere's centre
@@ -29,10 +27,13 @@ _STOP_AT, _MOST_RETREAT = 0.6, 0.3  # shares of the room ahead, and of the speed
 
 
 class Reflex(Protocol):
-    """What controls a body in place of its plan."""
+    """What controls a body in place of its plan.
+
+    It may also have a compiled `follow(controller, run, start, stop)`, like `loop.follow_plan`.
+    """
 
     def act(self, controller: "BodyController", step: int, memory: np.ndarray) -> bool:
-        """Set the inputs and the tracking error, and move `memory` on; say if DAQP failed."""
+        """Set the inputs and the tracking error, and move `memory` on; say if the QP failed."""
 
 
 class BodyController:
@@ -56,8 +57,7 @@ class BodyController:
         self.now = layout.sense(world.data, indices, body)
         self.work = layout.work_space(self.constants)
         self.extra: list[Objectives] = []
-        self.ctrl = world.ctrl[indices.motors]
-        self.assist = world.applied[indices.dofs][:ROOT_DOFS]
+        self.ctrl, self.assist = self.now.ctrl, self.now.assist
         count = world.model.nv
         self._inertia = (
             self.now.inertia if count == len(self.now.qvel) else np.zeros((count, count))
@@ -68,9 +68,14 @@ class BodyController:
         self.own_plan, self._hit = Plan.blank(body, 1), np.zeros(1, np.int32)
         self.own_plan.assist[:] = np.inf
 
+    @property
+    def tunings(self) -> tuple[tuple[BodyConstants, QpGains], ...]:
+        """For a centroidal plan, and for a whole-body one."""
+        return (self.constants, self.gains), self._for_whole
+
     def act(self, plan: Plan, row: int, memory: np.ndarray, step: int) -> bool:
-        """Set the inputs for a row of the plan, at `step` of the take; say if DAQP failed."""
-        tuning = self._for_whole if plan.whole[row] else (self.constants, self.gains)
+        """Set the inputs for a row of the plan, at `step` of the take; say if the QP failed."""
+        tuning = self.tunings[int(plan.whole[row])]
         self.sense()
         if self.among_solids:
             self.cast_rays(plan.planted[row : row + EARLY + 1].any(0), noticing=False)
@@ -87,21 +92,13 @@ class BodyController:
     def solve(
         self, constants: BodyConstants, gains: QpGains, plan: Plan, row: int, step: int
     ) -> bool:
-        """Set the inputs that best serve `work` and the `extra` objectives; say if DAQP failed."""
+        """Set the inputs that best serve `work` and the `extra` objectives; say if that failed."""
         for each in self.extra:
             if len(rows := each(self.world, step)):
                 weighted = rows[:, :-2].T * rows[:, -1]
                 self.work.hessian[:] += weighted @ rows[:, :-2]
                 self.work.qacc_free[:, 0] += weighted @ rows[:, -2]
-        equations, problem = ROOT_DOFS, (constants, gains, self.now, plan, row, self.work)
-        for _ in range(_PASSES):
-            hessian, gradient, upper, lower, to_qacc = qp.condense(*problem, equations)
-            u, failed = bounded_qp.solve(hessian, gradient, upper, lower)
-            solved = equations
-            equations = qp.apply(*problem, equations, u, to_qacc, self.ctrl, self.assist)
-            if equations == solved:
-                break
-        return failed
+        return qp.set_motors(constants, gains, self.now, plan, row, self.work)
 
     def servo(self, shares: np.ndarray, strength: np.ndarray) -> None:
         """Set the motors to `shares` (V,) of their limits, as far as `strength` (L,) allows.

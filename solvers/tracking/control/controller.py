@@ -1,18 +1,19 @@
 """The control loop: each body senses, solves its QP and sets its motors; then the world steps."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ....rigs.body.model import Body
 from ....rigs.scene.ground import Ground
 from ...physics.world import World, body_indices
-from ...runtime import diagnostics
+from ...runtime import diagnostics, native
 from ...runtime.engine import mujoco
-from . import impacts
+from . import impacts, loop
 from .body_controller import BodyController, Reflex
 from .layout import STATE_SIZE, Plan
+from .loop import Run
+from .trace import Trace
 
 FALLEN = 0.4
 """The tracking error, in metres, from which a body does not recover."""
@@ -29,40 +30,6 @@ def reflex_at(switches: Switches, step: int) -> Reflex | None:
         if start <= step:
             return reflex
     return None
-
-
-class Trace(NamedTuple):
-    """Consecutive control steps of A bodies. From any row, the simulation can go on.
-
-    Attributes:
-        qpos, qvel, guess: The world's state before the step; `guess` is `qacc_warmstart`.
-        memory: (N, A, limbs, 6) each limb's offset.
-        reflex, hits: (N, A, ...) the memory of a reflex, and that of `impacts`.
-        ctrl, applied: The motors' inputs and the applied forces during the step.
-        errors: (N, A, 16) the centroidal model's state.
-        tracking_errors: (N, A) each body's, in metres, as `measurement.tracking_error`.
-        struck: (N, A) as `impacts.Impacts` finds.
-        qp_failed: (N, A) whether DAQP failed, so that the inputs came from its fallback.
-        warnings: (N, mjNWARNING) MuJoCo's counters after the step. Any at all spoils a take.
-    """
-
-    qpos: np.ndarray
-    qvel: np.ndarray
-    guess: np.ndarray
-    memory: np.ndarray
-    reflex: np.ndarray
-    hits: np.ndarray
-    ctrl: np.ndarray
-    applied: np.ndarray
-    errors: np.ndarray
-    tracking_errors: np.ndarray
-    struck: np.ndarray
-    qp_failed: np.ndarray
-    warnings: np.ndarray
-
-    def rows(self, start: int, stop: int | None = None) -> "Trace":
-        """A view of some rows."""
-        return Trace(*(array[start:stop] for array in self))
 
 
 class Controller:
@@ -83,18 +50,19 @@ class Controller:
             BodyController(body, number, indices, self.world, casts_rays=bool(solids))
             for number, (body, indices) in enumerate(zip(bodies, body_indices(bodies), strict=True))
         ]
-        self._memory = np.zeros((len(bodies), max(len(body.limbs) for body in bodies), 6))
-        self._reflex = np.zeros((len(bodies), REFLEX_SIZE))
-        self._hits = np.zeros((len(bodies), impacts.MEMORY_SIZE))
         self._impacts, self._tensions = impacts.Impacts(bodies, model, solids), tensions
+        self._alone = bool(native.LIBRARY) and len(bodies) == 1 and not solids
+        world, each, limbs = self.world, len(bodies), max(len(body.limbs) for body in bodies)
+        memories = [
+            np.zeros((each, *x)) for x in ((limbs, 6), (REFLEX_SIZE,), (impacts.MEMORY_SIZE,))
+        ]
+        unused = [np.zeros((each, STATE_SIZE)), *np.zeros((3, each))]
+        state, inputs = (world.qpos, world.qvel, world.guess), (world.ctrl, world.applied)
+        self._now = Trace(*(x[None] for x in (*state, *memories, *inputs, *unused, world.warnings)))
 
     def blank(self, count: int) -> Trace:
         """A trace of zeros."""
-        world, each = self.world, np.zeros(len(self.body_controllers))
-        errors = np.zeros((len(each), STATE_SIZE))
-        state = (world.qpos, world.qvel, world.guess, self._memory, self._reflex, self._hits)
-        like = (*state, world.ctrl, world.applied, errors, each, each, each, world.warnings)
-        return Trace(*(np.zeros((count, *np.shape(x))) for x in like))
+        return Trace(*(np.zeros((count, *x.shape[1:])) for x in self._now))
 
     def follow(
         self,
@@ -109,52 +77,58 @@ class Controller:
 
         The trace has a row for each of theirs, unless a tracking error reaches its limit first.
         """
-        world, count = self.world, len(plans[0].qpos)
-        trace, within = self.blank(count), True
-        world.reset(start.qpos[0], start.qvel[0], start.guess[0])
-        self._memory[:] = start.memory[0]
-        self._reflex[:], self._hits[:] = start.reflex[0], start.hits[0]
-        each = zip(self.body_controllers, plans, self._memory, limits, switches, strict=True)
-        bodies = list(enumerate(each))
-        pushed = pushes[step : step + count].any()
-        watchful = pushed or self._impacts.possible or self._hits.any()
-        for row in range(count):
-            if row:
-                if pushed:
-                    world.push[:] = pushes[step + row - 1]
-                world.advance()
-                trace.warnings[row - 1] = world.warnings
-            trace.qpos[row] = world.qpos
-            trace.qvel[row] = world.qvel
-            trace.guess[row] = world.guess
-            trace.memory[row] = self._memory
-            trace.reflex[row] = self._reflex
-            trace.hits[row] = self._hits
-            world.guide(step + row)
-            if watchful:
-                push = pushes[step + row] if pushed else None
-                self._impacts.note(world.data, push, trace.struck[row], self._hits)
-            for number, (body_controller, plan, memory, limit, own) in bodies:
-                body_controller.work.slackness[0] = self._slackness(number, step + row)
-                if own and (reflex := reflex_at(own, step + row)):
-                    failed = reflex.act(body_controller, step + row, self._reflex[number])
-                else:
-                    failed = body_controller.act(plan, row, memory, step + row)
-                trace.qp_failed[row, number] = failed
-                trace.errors[row, number] = body_controller.work.error
-                tracking_error = body_controller.work.tracking_error[0]
-                trace.tracking_errors[row, number] = tracking_error
-                within = within and tracking_error < limit
-            trace.ctrl[row] = world.ctrl
-            trace.applied[row] = world.applied
-            if not within:
-                trace = trace.rows(0, row + 1)
+        world, count, row = self.world, len(plans[0].qpos), 0
+        run = self._begin(start, pushes[step : step + count], step, count, limits)
+        while (within := self._act(run, row, plans, switches)) and row + 1 < count:
+            if self._alone and not self.body_controllers[0].extra:
+                row = self._run_alone(run, row, plans[0], switches[0])
+                within = run.trace.tracking_errors[row, 0] < limits[0]
+            if not within or row + 1 == count:
                 break
+            if len(run.pushes):
+                world.push[:] = run.pushes[row]
+            world.advance()
+            run.trace.warnings[row], row = world.warnings, row + 1
+        trace = run.trace.rows(0, row + 1)
         return self._spoiled(trace, limits) if world.warnings.any() else trace
 
-    def _slackness(self, number: int, step: int) -> float:
-        left_s = self._hits[number, impacts.LEFT_S] if self._tensions else 0.0
-        return impacts.slackness(left_s, self._tensions[number][step]) if left_s else 0.0
+    def _begin(
+        self, start: Trace, pushes: np.ndarray, step: int, count: int, limits: Sequence[float]
+    ) -> Run:
+        world, now, tensions = self.world, self._now, np.ones((len(limits), count))
+        world.reset(start.qpos[0], start.qvel[0], start.guess[0])
+        now.memory[:], now.reflex[:], now.hits[:] = start.memory[0], start.reflex[0], start.hits[0]
+        for own, given in zip(tensions, self._tensions, strict=False):
+            own[:] = given[step : step + count]
+        return Run(
+            native.handle(world.model), native.handle(world.data), now, self.blank(count),
+            world.push, pushes if pushes.any() else np.zeros((0, 0, 3)), self._impacts.hits,
+            tensions, np.array(limits, float), step,
+        )  # fmt: skip
+
+    def _act(self, run: Run, row: int, plans: Sequence[Plan], switches: Sequence[Switches]) -> bool:
+        """Set every input on one step; say whether each body is within its limit."""
+        step, within = run.step + row, True
+        loop.note_state(run, row)
+        self.world.guide(step)
+        touched = self._impacts.note(self.world.data, run.trace.struck[row])
+        for number, own in enumerate(self.body_controllers):
+            loop.feel(run, row, number, touched[number], own.work)
+            if reflex := reflex_at(switches[number], step):
+                failed = reflex.act(own, step, run.now.reflex[0, number])
+            else:
+                failed = own.act(plans[number], row, run.now.memory[0, number], step)
+            within &= loop.note_action(run, row, number, own.work, failed)
+        return within
+
+    def _run_alone(self, run: Run, row: int, plan: Plan, switches: Switches) -> int:
+        """Go on from `row` in compiled code, as far as that can; return the last row done."""
+        (own,), count = self.body_controllers, len(plan.qpos)
+        stop = min([count, *(at - run.step for at, _ in switches if at - run.step > row)])
+        reflex = reflex_at(switches, run.step + row)
+        if reflex is None:
+            return loop.follow_plan(run, own.tunings, own.now, plan, own.work, row + 1, stop)
+        return reflex.follow(own, run, row + 1, stop) if hasattr(reflex, "follow") else row
 
     def _spoiled(self, trace: Trace, limits: Sequence[float]) -> Trace:
         """End the trace at MuJoCo's first warning, as lost, so that no search keeps it.

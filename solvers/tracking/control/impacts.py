@@ -1,10 +1,12 @@
 """Notice what strikes a body, and let its upper body give way for a moment."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .... import presets
+from ....base.jit import helper
 from ....rigs.body.model import Body
 from ....rigs.math.constants import GRAVITY
 from ....rigs.math.signals import STEP_S
@@ -22,6 +24,20 @@ _GROUND, _SCENERY, _OBSTACLE, _ICE = -1, -2, -3, -4  # geoms that are no body's
 _STEEP = 0.5  # scenery whose normal rises less than this is a wall
 
 
+class Hits(NamedTuple):
+    """The `[hits]` table of reactions.toml, and the `shares` (A, nbody) of each body's weight.
+
+    A share is what a newton on that link adds to the load on the body's upper part.
+    """
+
+    shares: np.ndarray
+    slackness: float
+    least_load: float
+    hold_s: float
+    return_s: float
+    habit_s: float
+
+
 class Impacts:
     """Tells the contacts that a clip expects from those that it does not.
 
@@ -34,30 +50,23 @@ class Impacts:
     ) -> None:
         self._table, self._model = presets.load("reactions")["hits"], model
         owners, upper = np.full(model.nbody, _GROUND), np.zeros(model.nbody, bool)
-        self._shares = np.zeros((len(bodies), model.nbody))
+        numbers = (float(self._table[name]) for name in Hits._fields[1:])
+        self.hits = Hits(np.zeros((len(bodies), model.nbody)), *numbers)
         for number, (body, indices) in enumerate(zip(bodies, body_indices(bodies), strict=True)):
             legs = [link for leg in body.legs for link in body.below(leg.upper)]
             owners[indices.links] = number
             upper[indices.links] = ~np.isin(range(len(body.links)), legs)
-            self._shares[number] = upper * (owners == number) / (body.mass * GRAVITY)
+            self.hits.shares[number] = upper * (owners == number) / (body.mass * GRAVITY)
         for index, solid in enumerate(solids):
             kind = _ICE if solid.slippery else _SCENERY if solid.walkable else _OBSTACLE
             owners[model.body(body_name(index)).id] = _GROUND if solid.support else kind
         self._owners, self._upper = owners[model.geom_bodyid], upper[model.geom_bodyid]
-        self.possible = len(set(owners)) > 2
+        self._possible = len(set(owners)) > 2
 
-    def note(
-        self, data: mujoco.MjData, pushes: np.ndarray | None, struck: np.ndarray, memory: np.ndarray
-    ) -> None:
-        """Set `struck` (A,), and move `memory` (A, 2) on, given the step's `pushes` (nbody, 3).
-
-        A hit is a load on the upper body that is well above the usual one; a touch counts as a
-        body weight. So a body yields to the start of a gale, and then leans into it.
-        """
+    def note(self, data: mujoco.MjData, struck: np.ndarray) -> np.ndarray:
+        """Set `struck` (A,), and return each upper body's load: a touch counts as a body weight."""
         loads = np.zeros(len(struck))
-        if pushes is not None:
-            loads += self._shares @ np.sqrt((pushes**2).sum(1))
-        if self.possible and data.ncon:
+        if self._possible and data.ncon:
             geoms = data.contact.geom
             owners, upper = self._owners[geoms], self._upper[geoms]
             others, steep = owners[:, ::-1], np.abs(data.contact.frame[:, 2:3]) < _STEEP
@@ -69,12 +78,7 @@ class Impacts:
             struck[owners[hit]] = TRIPPED
             struck[owners[hit & upper]] = STRUCK
             loads[owners[hit & upper]] += 1
-        table = self._table
-        for own, load in zip(memory, loads.tolist(), strict=True):
-            own[LEFT_S] = max(own[LEFT_S] - STEP_S, 0.0)
-            if load > 2 * own[USUAL_LOAD] + table["least_load"]:
-                own[LEFT_S] = table["hold_s"] + table["return_s"]
-            own[USUAL_LOAD] += (load - own[USUAL_LOAD]) * STEP_S / table["habit_s"]
+        return loads
 
     def _speed(self, data: mujoco.MjData, geom: int) -> float:
         """Across the floor, m/s."""
@@ -83,9 +87,15 @@ class Impacts:
         return float(np.hypot(*velocity[3:5]))
 
 
-def slackness(left_s: float, tension: float) -> float:
-    """As `Work.slackness`, for that `LEFT_S` and a tension from 0 to 1."""
-    if not left_s:
-        return 0.0
-    table = presets.load("reactions")["hits"]
-    return table["slackness"] * (1 - tension) * min(left_s / table["return_s"], 1.0) ** 2
+@helper
+def slackness(hits: Hits, memory: np.ndarray, load: float, tension: float) -> float:
+    """Move `memory` (2,) on, and return `Work.slackness` for a tension from 0 to 1.
+
+    A hit is a `load` on the upper body that is well above the usual one. So a body yields to the
+    start of a gale, and then leans into it.
+    """
+    memory[LEFT_S] = max(memory[LEFT_S] - STEP_S, 0.0)
+    if load > 2 * memory[USUAL_LOAD] + hits.least_load:
+        memory[LEFT_S] = hits.hold_s + hits.return_s
+    memory[USUAL_LOAD] += (load - memory[USUAL_LOAD]) * STEP_S / hits.habit_s
+    return hits.slackness * (1 - tension) * min(memory[LEFT_S] / hits.return_s, 1.0) ** 2

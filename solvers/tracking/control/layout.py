@@ -156,6 +156,7 @@ class QpGains(NamedTuple):
     unplanned_m: float
     effort: float
     touch_m: float
+    most_steps: float
 
 
 class BodyState(NamedTuple):
@@ -165,6 +166,7 @@ class BodyState(NamedTuple):
         inertia: (V, V) its mass matrix M, dense.
         felt: (P, 3) whether a ray found the ground under each contact sphere; that ground's
             height, m; and its upward velocity, m/s.
+        ctrl, assist: (V − 6,) and (6,) its motors' inputs, and its pelvis's applied force.
     """
 
     qpos: np.ndarray
@@ -178,6 +180,8 @@ class BodyState(NamedTuple):
     qfrc_bias: np.ndarray
     inertia: np.ndarray
     felt: np.ndarray
+    ctrl: np.ndarray
+    assist: np.ndarray
 
 
 class Work(NamedTuple):
@@ -197,7 +201,7 @@ class Work(NamedTuple):
         qacc_free: (V, 1) that objective's b; later, its unconstrained minimiser H⁻¹b.
         rows: (ROWS, V + 1) the matrix [C c] of the equations' left sides, C·q̈ + c.
         limited: (ROWS,) the torque (i) or acceleration (V + i) that a later equation bounds.
-        qacc: (V,) the solution q̈.
+        qacc, torques: (V,) the solution q̈, and the generalised force that it needs of the motors.
         drift: (1, 6) scratch for a link's spatial acceleration at q̈ = 0.
         tracking_error: (1,) as `measurement.tracking_error`.
         slackness: (1,) set from outside after a hit. All but the legs answer an error 1 + this
@@ -216,6 +220,7 @@ class Work(NamedTuple):
     rows: np.ndarray
     limited: np.ndarray
     qacc: np.ndarray
+    torques: np.ndarray
     drift: np.ndarray
     tracking_error: np.ndarray
     slackness: np.ndarray
@@ -276,6 +281,8 @@ def sense(data: mujoco.MjData, indices: BodyIndices, body: Body) -> BodyState:
         data.qfrc_bias[dofs],
         np.zeros((dofs.stop - dofs.start,) * 2),
         np.zeros((len(body.spheres), 3)),
+        data.ctrl[indices.motors],
+        data.qfrc_applied[dofs][:ROOT_DOFS],
     )
 
 
@@ -295,6 +302,7 @@ def work_space(constants: BodyConstants) -> Work:
         rows=zeros((ROWS, v + 1)),
         limited=zeros(ROWS, np.int64),
         qacc=zeros(v),
+        torques=zeros(v),
         drift=zeros((1, 6)),
         tracking_error=zeros(1),
         slackness=zeros(1),

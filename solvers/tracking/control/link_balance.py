@@ -55,7 +55,7 @@ class LinkBalance:
                     self._phases |= dict.fromkeys(range(start, stop), phase)
 
     def __call__(self, world: World, step: int) -> np.ndarray:
-        """Nine objectives (9, V + 2) for `qp.condense`, or none outside single support.
+        """Nine objectives (9, V + 2) for `qp.set_motors`, or none outside single support.
 
         For each of the three centres of mass, with its Jacobian J in the world frame, they ask for
 

@@ -6,7 +6,8 @@ Each function reads row `row` of the plan. `layout` gives the arrays' shapes, un
 import numpy as np
 
 from ....base.jit import helper
-from ...numerics.dense import SLOPE, cross, triple
+from ....rigs.math.tuples import cross, triple
+from ...numerics.dense import SLOPE
 from .layout import (
     ACC,
     ANGULAR,

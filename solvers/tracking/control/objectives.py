@@ -268,7 +268,7 @@ def form_objectives(
     work: Work,
     offsets: np.ndarray,
 ) -> None:
-    """Fill in `work` for `qp.condense`, and move the `offsets` on."""
+    """Fill in `work` for `qp.set_motors`, and move the `offsets` on."""
     measurement.measure_body(constants, now, plan, row, work)
     measurement.measure_spheres(constants, now, work)
     measurement.measure_ground(plan, now, row, work)

@@ -10,8 +10,8 @@ the positive and negative parts of the assist's wrench, and κ is its cost. w is
 `linear`, `vertical`, `angular` and `yaw` gains.
 
 Only the pelvis's six equations, and the limits that turn out to bind, restrict q̈; with those as
-C·q̈ + c = G·u, q̈ is eliminated in closed form. What is left for DAQP is small, has only bounds,
-and is always feasible. Its unknowns u are λ, then any α (twelve), then one bounded value for each
+C·q̈ + c = G·u, q̈ is eliminated in closed form. What is left is a `bounded_qp`, and is
+always feasible. Its unknowns u are λ, then any α (twelve), then one bounded value for each
 limit: a torque over m, or a scaled acceleration.
 """
 
@@ -19,20 +19,20 @@ import numpy as np
 
 from ....base.jit import helper, kernel
 from ....rigs.math.signals import STEP_S
-from ...numerics.dense import add_product, cholesky, cone_edge, cross, solve, triple
+from ....rigs.math.tuples import cross, store, triple
+from ...numerics import bounded_qp
+from ...numerics.dense import add_product, cholesky, cone_edge, invert, solve
 from ...physics.mjcf import SUBSTEPS, TONE
 from .layout import (
     AGAINST,
     ALONG,
     FIRST_DOF,
     FIRST_QPOS,
-    FORCE,
     MAX_ANGLE,
     MIN_ANGLE,
     POS,
     ROOT_DOFS,
     ROWS,
-    TORQUE,
     BodyConstants,
     BodyState,
     Plan,
@@ -41,6 +41,8 @@ from .layout import (
 )
 
 _UNBOUNDED = 1e30
+_PASSES = 6  # the most solves of one step, as violated limits are added
+_LEAST_STIFFNESS = 1e-8  # of a bounded value, over that which its equation has
 _STOPPING_S = 0.03  # a hinge is slowed so as not to reach its end within this time
 _QACC_SCALE = 0.01  # of an equation that bounds an acceleration
 
@@ -65,106 +67,105 @@ def _torque_bounds(constants: BodyConstants, plan: Plan, row: int, dof: int) -> 
     return -share * constants.limits[dof, AGAINST], share * constants.limits[dof, ALONG]
 
 
-@kernel
-def condense(
-    constants: BodyConstants,
-    gains: QpGains,
-    now: BodyState,
-    plan: Plan,
-    row: int,
-    work: Work,
-    equations: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Eliminate q̈, which leaves a QP in u alone.
-
-    With the unconstrained minimiser q̈₀ = H⁻¹b and the Schur complement S = C·H⁻¹Cᵀ,
-
-        r = G·u − c − C·q̈₀,    ν = S⁻¹r,    q̈ = q̈₀ + H⁻¹Cᵀν,
-
-    where ν holds the equations' multipliers. The motion objective is then ½rᵀS⁻¹r + const.
-
-    A step's first call, with six `equations`, factorises the objective that is in `work`.
-
-    Returns:
-        For N unknowns, the Hessian (N, N), the gradient at u = 0 (N,), the upper and the lower
-        bounds (N,), and the matrix (V, N + 1) that takes (u, 1) to q̈.
-    """
-    dofs, edges, assist_cost = len(now.qvel), 0, plan.assist[row]
-    if equations == ROOT_DOFS:
-        cholesky(work.hessian)
-        solve(work.hessian, work.qacc_free)
-    for sphere in range(len(work.in_contact)):
-        edges += 4 * work.in_contact[sphere]
-    assists = 12 if assist_cost < np.inf else 0
-    size = edges + assists + equations - ROOT_DOFS
-    g = np.zeros((equations, size + 1))  # its last column is what q̈ = q̈₀ leaves over
-    hessian, gradient = np.zeros((size, size)), np.zeros(size)
-    upper, lower = np.full(size, _UNBOUNDED), np.zeros(size)
-    centre, column = triple(now.subtree_com, 0, 0), 0
+@helper
+def _unknowns(
+    constants: BodyConstants, gains: QpGains, now: BodyState, plan: Plan, row: int, work: Work,
+    schur: np.ndarray, columns: np.ndarray, terms: np.ndarray,
+) -> None:  # fmt: skip
+    """Fill in Gᵀ as `columns`, and the `terms` of `bounded_qp`."""
+    dofs, equations, centre, at = len(now.qvel), len(schur), triple(now.subtree_com, 0, 0), 0
     for sphere in range(len(work.in_contact)):
         x, y, z = triple(work.points, sphere, POS)
         for edge in range(4 * work.in_contact[sphere]):
             force = cone_edge(edge, gains.friction, plan.cones[row, sphere])
-            torque = cross((x - centre[0], y - centre[1], z - centre[2]), force)
-            for i in range(3):
-                g[FORCE + i, column], g[TORQUE + i, column] = force[i], torque[i]
-                for e in range(ROOT_DOFS, equations):
-                    if work.limited[e] < dofs:
-                        g[e, column] += work.jacobians[sphere, i, work.limited[e]] * force[i]
-            hessian[column, column] = gains.effort
-            gradient[column] = -gains.effort * plan.weights[row, sphere, edge]
-            column += 1
-    for i in range(assists):  # the linear term keeps the assist at exactly zero until it is needed
-        g[i // 2, column] = 1 - 2 * (i % 2)
-        hessian[column, column] = assist_cost
-        gradient[column] = 0.5 * assist_cost
-        column += 1
+            store(columns, at, force + cross((x - centre[0], y - centre[1], z - centre[2]), force))
+            for e in range(ROOT_DOFS, equations):
+                for i in range(3 * (work.limited[e] < dofs)):
+                    columns[at, e] += work.jacobians[sphere, i, work.limited[e]] * force[i]
+            store(terms, at, (gains.effort, plan.weights[row, sphere, edge], 0.0, _UNBOUNDED))
+            at += 1
+    for i in range(12 * (plan.assist[row] < np.inf)):
+        columns[at, i // 2] = 1 - 2 * (i % 2)
+        # A rest below the bound keeps the assist at exactly zero until it is needed.
+        store(terms, at, (plan.assist[row], -0.5, 0.0, _UNBOUNDED))
+        at += 1
     for e in range(ROOT_DOFS, equations):
-        g[e, column], dof = 1.0, work.limited[e] % dofs
+        columns[at, e], dof = 1.0, work.limited[e] % dofs
         if work.limited[e] < dofs:
-            low, high = _torque_bounds(constants, plan, row, dof)
-            lower[column], upper[column] = low / constants.mass, high / constants.mass
+            (low, high), scale = _torque_bounds(constants, plan, row, dof), 1 / constants.mass
         else:
-            low, high = _acceleration_bounds(constants, now, dof)
-            lower[column], upper[column] = _QACC_SCALE * low, _QACC_SCALE * high
-        column += 1
-
-    transposed, response = np.empty((dofs, equations)), np.empty((dofs, equations))
-    for e in range(equations):
-        g[e, size] = -work.rows[e, dofs]
-        for j in range(dofs):
-            transposed[j, e] = response[j, e] = work.rows[e, j]
-            g[e, size] -= work.rows[e, j] * work.qacc_free[j, 0]
-    solve(work.hessian, response)
-    schur, multipliers = np.zeros((equations, equations)), g.copy()
-    add_product(schur, transposed, response, 1.0)
-    cholesky(schur)
-    solve(schur, multipliers)
-    to_qacc = np.zeros((dofs, size + 1))
-    for j in range(dofs):
-        to_qacc[j, size] = work.qacc_free[j, 0]
-        for e in range(equations):
-            for k in range(size + 1):
-                to_qacc[j, k] += response[j, e] * multipliers[e, k]
-    # Adding W·(w − w*) to ν lets one product with Gᵀ give both terms of the cost.
-    weights = gains.linear, gains.linear, gains.vertical, gains.angular, gains.angular, gains.yaw
-    for e in range(ROOT_DOFS):
-        weight = weights[e]
-        for k in range(size):
-            multipliers[e, k] += weight * g[e, k]
-        multipliers[e, size] -= weight * work.wrench[e]
-    for e in range(equations):
-        for i in range(size):
-            gradient[i] += g[e, i] * multipliers[e, size]
-            for k in range(size):
-                hessian[i, k] += g[e, i] * multipliers[e, k]
-    return hessian, gradient, upper, lower, to_qacc
+            (low, high), scale = _acceleration_bounds(constants, now, dof), _QACC_SCALE
+        store(terms, at, (_LEAST_STIFFNESS / schur[e, e], 0.0, scale * low, scale * high))
+        at += 1
 
 
 @kernel
-def apply(
+def set_motors(
+    constants: BodyConstants, gains: QpGains, now: BodyState, plan: Plan, row: int, work: Work
+) -> bool:
+    """Solve the QP for the objectives in `work`; say whether that failed to converge.
+
+    With the unconstrained minimiser q̈₀ = H⁻¹b and the Schur complement S = C·H⁻¹Cᵀ,
+
+        r = G·u − c − C·q̈₀,    q̈ = q̈₀ + H⁻¹CᵀS⁻¹r,
+
+    and the motion objective is ½rᵀS⁻¹r + const. With balance's, the curvature in G·u is S⁻¹ + W.
+    """
+    dofs, equations, failed, others = len(now.qvel), ROOT_DOFS, False, 0
+    weights = gains.linear, gains.linear, gains.vertical, gains.angular, gains.angular, gains.yaw
+    cholesky(work.hessian)
+    solve(work.hessian, work.qacc_free)
+    for sphere in range(len(work.in_contact)):
+        others += 4 * work.in_contact[sphere]
+    others += 12 * (plan.assist[row] < np.inf)
+    for _ in range(_PASSES):
+        square, count = (equations, equations), others + equations - ROOT_DOFS
+        transposed, response = np.empty((dofs, equations)), np.empty((dofs, equations))
+        schur, inverse, compliance = np.zeros(square), np.empty(square), np.empty(square)
+        unmet, target, pull = np.empty(equations), np.zeros(equations), np.zeros(equations)
+        columns, terms = np.zeros((count, equations)), np.empty((count, 4))
+        for e in range(equations):
+            unmet[e] = -work.rows[e, dofs]
+            for j in range(dofs):
+                transposed[j, e] = response[j, e] = work.rows[e, j]
+                unmet[e] -= work.rows[e, j] * work.qacc_free[j, 0]
+        solve(work.hessian, response)
+        add_product(schur, transposed, response, 1.0)
+        _unknowns(constants, gains, now, plan, row, work, schur, columns, terms)
+        invert(schur, inverse)
+        for e in range(equations):
+            for f in range(equations):
+                schur[e, f] = inverse[e, f]
+                pull[e] -= inverse[e, f] * unmet[f]
+            if e < ROOT_DOFS:
+                schur[e, e] += weights[e]
+                pull[e] += weights[e] * work.wrench[e]
+        invert(schur, compliance)
+        for e in range(equations):
+            for f in range(equations):
+                target[e] += compliance[e, f] * pull[f]
+        u, failed = bounded_qp.minimise(compliance, target, columns, terms, int(gains.most_steps))
+        for i in range(count):
+            for e in range(equations):
+                unmet[e] += u[i] * columns[i, e]
+        for j in range(dofs):
+            work.qacc[j] = work.qacc_free[j, 0]
+        for e in range(equations):
+            multiplier = 0.0
+            for f in range(equations):
+                multiplier += inverse[e, f] * unmet[f]
+            for j in range(dofs):
+                work.qacc[j] += response[j, e] * multiplier
+        solved, equations = equations, _apply(constants, gains, now, plan, row, work, equations, u)
+        if equations == solved:
+            break
+    return failed
+
+
+@helper
+def _apply(
     constants: BodyConstants, gains: QpGains, now: BodyState, plan: Plan, row: int, work: Work,
-    equations: int, u: np.ndarray, to_qacc: np.ndarray, ctrl: np.ndarray, assist: np.ndarray,
+    equations: int, u: np.ndarray,
 ) -> int:  # fmt: skip
     """Set the motors and assist from the solution `u`; add an equation for each violated limit.
 
@@ -181,14 +182,12 @@ def apply(
         The new number of equations. If it grew, the QP has to be solved again.
     """
     dofs, size = len(now.qvel), len(u)
-    torques = now.qfrc_bias.copy()
-    for j in range(dofs):
-        total = to_qacc[j, size]
-        for k in range(size):
-            total += to_qacc[j, k] * u[k]
-        work.qacc[j] = total
-        for i in range(dofs):
-            torques[i] += now.inertia[j, i] * total
+    torques, ctrl, assist = work.torques, now.ctrl, now.assist
+    for i in range(dofs):
+        total = now.qfrc_bias[i]
+        for j in range(dofs):
+            total += now.inertia[i, j] * work.qacc[j]
+        torques[i] = total
     column = 0
     for sphere in range(len(work.in_contact)):
         for edge in range(4 * work.in_contact[sphere]):

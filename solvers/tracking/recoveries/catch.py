@@ -10,8 +10,9 @@ from ....base.progress import Steps
 from ....rigs.math import quat
 from ....rigs.math.signals import steps
 from ...physics.world import World
-from ..control.controller import FALLEN, Switches, Trace
+from ..control.controller import FALLEN, Switches
 from ..control.layout import ROOT_DOFS
+from ..control.trace import Trace
 from ..reflexes import step_state
 from ..reflexes.stagger import Stagger
 from ..reflexes.step_state import FACING, PHASE

@@ -9,7 +9,8 @@ from ....base.progress import Steps
 from ....rigs.math import quat
 from ....rigs.math.signals import RATE_HZ, steps
 from ...physics.world import World
-from ..control.controller import FALLEN, Trace
+from ..control.controller import FALLEN
+from ..control.trace import Trace
 from ..search import Search
 from ..supervisor import WATCH
 from ..tracked_body import Candidate

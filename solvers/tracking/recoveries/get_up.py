@@ -18,7 +18,7 @@ from ....rigs.math.signals import steps
 from ....rigs.motion.rising import keys_of
 from ....rigs.reference.steering import moved, planar, spatial
 from ...physics.world import World
-from ..control.controller import Trace
+from ..control.trace import Trace
 from ..phases import FollowUp, Phase
 from ..reference_editor import trial_steps
 from ..reflexes.bracing import Braces

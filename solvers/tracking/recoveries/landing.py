@@ -12,7 +12,7 @@ from ....rigs.math import quat
 from ....rigs.math.signals import RATE_HZ, steps
 from ...physics.world import BodyIndices, World
 from ...runtime.engine import mujoco
-from ..control.controller import Trace
+from ..control.trace import Trace
 from ..phases import FollowUp
 from ..reflexes.falling import DOWN_S, Fall
 from ..search import Search

@@ -16,8 +16,9 @@ from ...numerics.dense import SLOPE
 from ...physics.mjcf import FRICTION
 from ..control import layout
 from ..control.body_controller import BodyController
-from ..control.controller import Trace
 from ..control.layout import BodyConstants, QpGains
+from ..control.loop import Run
+from ..control.trace import Trace
 from ..tracked_body import TrackedBody
 from . import stepping
 from .bracing import Braces
@@ -63,6 +64,14 @@ class Stagger:
         """As `Reflex.act`."""
         gains = self.form_objectives(controller, step, memory)
         return controller.solve(self.constants, gains, controller.own_plan, 0, step)
+
+    def follow(self, controller: BodyController, run: Run, start: int, stop: int) -> int:
+        """As `loop.follow_plan`, once `act` has set up the controller's own plan."""
+        return stepping.follow(
+            run, self.constants, self.gains, self.step, self.legs, controller.now,
+            controller.own_plan, controller.work, self.source, self.goals, self.veer, self.strength,
+            start, stop,
+        )  # fmt: skip
 
     def form_objectives(self, controller: BodyController, step: int, memory: np.ndarray) -> QpGains:
         """Fill in the controller's `work`, and return the gains for the ground that it is on."""

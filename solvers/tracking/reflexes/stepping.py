@@ -9,9 +9,9 @@ import cmath
 
 import numpy as np
 
-from ....base.jit import helper, kernel
+from ....base.jit import assign, helper, kernel
 from ....rigs.math.constants import GRAVITY
-from ..control import measurement, objectives
+from ..control import loop, measurement, objectives, qp
 from ..control.layout import (
     COM,
     COM_VEL,
@@ -30,6 +30,7 @@ from ..control.layout import (
     QpGains,
     Work,
 )
+from ..control.loop import Run
 from .step_feet import add_stance, add_swing, heel_rise
 from .step_state import (
     FACING,
@@ -142,7 +143,7 @@ def form_objectives(
     own: Plan, work: Work, source: np.ndarray, goal: np.ndarray, floors: np.ndarray,
     memory: np.ndarray,
 ) -> None:  # fmt: skip
-    """Fill in `work` for `qp.condense`, and move the `memory` on.
+    """Fill in `work` for `qp.set_motors`, and move the `memory` on.
 
     The tracking error, in metres for an adult, is 0.05 s times the velocity's error, plus 0.25
     times the square of the pelvis's tilt, plus 0.04 times that of a biped's bend in spine and
@@ -201,3 +202,28 @@ def form_objectives(
     work.tracking_error[0] += min(_BEND * bend**2, _MOST_BEND) + _SINKING * max(
         sinking / size - _SUNK, 0.0
     )
+
+
+@kernel
+def follow(
+    run: Run, constants: BodyConstants, gains: QpGains, step: StepGains, legs: Legs, now: BodyState,
+    own: Plan, work: Work, source: np.ndarray, goals: np.ndarray, veer: np.ndarray,
+    strength: np.ndarray, start: int, stop: int,
+) -> int:  # fmt: skip
+    """As `loop.follow_plan`, with the arrays of a `Stagger`."""
+    goal, floors, memory = np.empty(len(veer)), np.empty(2), run.now.reflex[0, 0]
+    floors.fill(-np.inf)
+    for row in range(start, stop):
+        at = run.step + row
+        loop.advance(run, row, now, work)
+        assign(own.strength[0], strength[at])
+        for i in range(len(goal)):
+            goal[i] = goals[at, i] + veer[i]
+        form_objectives(
+            constants, gains, step, legs, now, own, work, source[at], goal, floors, memory
+        )
+        if not loop.note_action(
+            run, row, 0, work, qp.set_motors(constants, gains, now, own, 0, work)
+        ):
+            return row
+    return stop - 1
