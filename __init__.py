@@ -4,9 +4,9 @@ The names in `__all__` are the public API; everything in the subpackages may cha
 Importing this package imports neither Blender nor the solvers: each name loads on first use.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .base import imports as _imports
 from .base.errors import PoiseError
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+    return getattr(_imports.load(_HOMES[name], __name__), name)
 
 
 def register() -> None:

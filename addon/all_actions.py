@@ -3,7 +3,9 @@
 import json
 import time
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,9 +13,10 @@ import bpy
 
 from ..base import unforeseen
 from ..base.errors import PoiseError
-from ..base.progress import COMPILING, Progress, finish
+from ..base.progress import COMPILING, Progress, Steps, finish
 from ..solvers.settings import Settings
-from . import job, saving
+from . import ahead, job, saving
+from .bake.outcome import Outcome
 from .blender import properties, stored, supports
 from .commands import PathLike
 from .io import animations, files, kinds
@@ -68,10 +71,11 @@ def bake_all(
         run = _Run(files.load(source), armature, settings, out, report)
         run.save(trial=True)
         try:
-            for name in run.names:
-                run.bake(name, progress)
-                if run.is_save_due:
-                    run.save()
+            with closing(ahead.in_order([partial(run.steps, x) for x in run.names])) as jobs:
+                for name, steps in zip(run.names, jobs, strict=True):
+                    run.bake(name, steps, progress)
+                    if run.is_save_due:
+                        run.save()
         except KeyboardInterrupt:
             if not run.made:
                 raise
@@ -106,8 +110,16 @@ class _Run:
         self._in_place = out.exists() and out.samefile(opened.path)
         self._save_at = 0.0
 
-    def bake(self, name: str, progress: Callable[[Progress], object] | None) -> None:
-        """One action. The scene is left playing the latest take."""
+    def steps(self, name: str, solver: job.Solver) -> Steps[Outcome]:
+        """That which bakes one action."""
+        action, defaults = bpy.data.actions[name], self.opened.pose if self._imported else {}
+        given = self.scene, self.armature, self.settings, action, None, self.origin, defaults
+        return job.run(*given, solver=solver)
+
+    def bake(
+        self, name: str, steps: Steps[Outcome], progress: Callable[[Progress], object] | None
+    ) -> None:
+        """Run an action's job. The scene is left playing the latest take."""
         done, count = len(self.results), len(self.names)
 
         def show(inner: Progress) -> None:
@@ -117,10 +129,6 @@ class _Run:
             elif progress:
                 progress(type(inner)(label, (done + inner.fraction) / count))
 
-        action, defaults = bpy.data.actions[name], self.opened.pose if self._imported else {}
-        steps = job.run(
-            self.scene, self.armature, self.settings, action, None, self.origin, defaults
-        )
         try:
             outcome = finish(steps, show)
         except PoiseError as error:

@@ -13,6 +13,7 @@ from ..base.errors import PoiseError, likely_causes
 from ..base.progress import Steps, finish
 from ..solvers import registry, unused
 from ..solvers.request import Request
+from ..solvers.runtime.threads import one_thread
 from ..solvers.settings import Settings
 from ..solvers.take import PHYSICS, Take
 from .bake import checking, inspecting, layering, reducing, root_motion, writer
@@ -37,7 +38,8 @@ Solver = Callable[[Request, Settings], Steps[Take]]
 
 def solve_here(request: Request, settings: Settings) -> Steps[Take]:
     """Run the settings' method in this process."""
-    return registry.find(settings.method).code.solve(request, settings)
+    with one_thread():
+        return (yield from registry.find(settings.method).code.solve(request, settings))
 
 
 def simulate(
@@ -159,6 +161,7 @@ def _layers(
         if each is not solved and each.kind != PHYSICS and solved.kind == PHYSICS:
             yield from reader.reread(each)
     seconds += np.diff([*times, time.perf_counter()])
+    seconds[1] += solved.earlier_s
     last = layers[-1][0]
     if large := [x[0].miss for x in layers[:-1] if x[0].miss.large]:  # its keys are another motion
         layers[-1][0] = replace(last, miss=checking.worst([last.miss, *large]))

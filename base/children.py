@@ -27,7 +27,7 @@ if package not in sys.modules:
     spec = importlib.util.spec_from_file_location(package, path)
     sys.modules[package] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules[package])
-getattr(importlib.import_module(module), job)()
+getattr(importlib.import_module(package + ".base.imports").load(module), job)()
 """
 _WINDOWS_STATUSES = {
     0xC0000005: "it crashed with an access violation",

@@ -13,7 +13,7 @@ import bpy
 import poise
 from common import SHARED, main, meets, print_row
 from poise.addon import job
-from poise.addon.blender import actions, choosing, stored
+from poise.addon.blender import actions, choosing, stored, takes
 from poise.addon.io import files
 from poise.addon.live import background, preview
 
@@ -62,6 +62,45 @@ def _settle(pushed_frame: int) -> tuple[float, float]:
             first = first or time.perf_counter() - start
         time.sleep(wait if running.progress else 0)
     return first, time.perf_counter() - start
+
+
+def _first_new_s(running: preview.Preview) -> float:
+    """The seconds until all the frames of a change show. Then wait for the exact take."""
+    before, start, found = running.ghost, time.perf_counter(), 0.0
+    bpy.context.view_layer.update()
+    while not found or running.progress:
+        wait = preview.tick()
+        assert isinstance(wait, float) and not running.error, running.error
+        ghost = running.ghost
+        if ghost is not before and ghost.last_frame >= running.armature.poise.last:
+            found = found or time.perf_counter() - start
+        time.sleep(wait if running.progress else 0)
+    return found
+
+
+def edited_key(path: Path) -> list[list[float]]:
+    """Pairs of waits for all of a capture's frames: after an edit of an arm at 0.5 s, and at 8 s.
+
+    The first is solved afresh. An edit raises the arm over a third of a second, as one key would.
+    """
+    poise.register()
+    armature, scene = _open(path, None), bpy.context.scene
+    _bake(armature)
+    while background.preparing():
+        background.worker().poll(wait=True)
+    takes.leave(armature)
+    curve = next(x for x in actions.curves(armature) if 'Arm"].rotation' in x.data_path)
+    running, fps, waits = preview.start(scene, armature), scene.render.fps, []
+    _first_new_s(running)
+    for seconds in (0.5, 8.0) * 4:
+        for key in curve.keyframe_points:
+            key.co.y += 0.1 * max(1 - abs(key.co.x / fps - seconds) * 6, 0)
+        curve.update()
+        armature.update_tag(refresh={"TIME"})
+        running.note(changed=True, posed=True)
+        waits.append(_first_new_s(running))
+    poise.unregister()
+    return [waits[i : i + 2] for i in range(0, len(waits), 2)]
 
 
 def _bake(armature: bpy.types.Object) -> None:

@@ -150,7 +150,8 @@ def prepare(
     keyed_on = ground.solids and not ground.supports.solids
     flat = flatten(source_level, figure.legs, ground, size) if keyed_on else None
     source_level = flat or source_level
-    floor, unloaded = figure.build(source_level, setup.mass)
+    built = cleanup.built if source_level is motion and not setup.mass else None
+    floor, unloaded = built or figure.build(source_level, setup.mass)
     notes += mass_notes(setup.mass, unloaded, figure.stature_m) if figure.roles else []
     found = Supported(unloaded, floor, (), ())
     travels = cycle and count > len(motion.heads) and quat.norm(cycle.stride) > 0.2 * size
@@ -221,7 +222,7 @@ def prepare(
         belt=belt,
         drift=drift,
         supports=boxes,
-        cleanup=replace(cleanup, source=given),
+        cleanup=replace(cleanup, source=given, built=None),
         setup=setup,
         extras=extras,
         notes=tuple(notes),

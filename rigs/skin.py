@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from .body.mesh_fit import to_link_frame
 from .character import Character
@@ -23,7 +23,9 @@ class Patch(NamedTuple):
 def hull(bone: int, balls: list[tuple[np.ndarray, float]]) -> Patch:
     """The convex hull of spheres (centre, radius)."""
     ball = convex.sphere_points(160)
-    shape = ConvexHull(np.concatenate([centre + radius * ball for centre, radius in balls]))
+    shape = scipy.spatial.ConvexHull(
+        np.concatenate([centre + radius * ball for centre, radius in balls])
+    )
     a, b, c = shape.points[shape.simplices.T]
     inward = quat.dot(quat.cross(b - a, c - a), shape.equations[:, :3]) < 0
     used, triangles = np.unique(

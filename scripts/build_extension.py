@@ -25,7 +25,6 @@ NUMPYS = {"3.11": ("1.24.3", "1.26.4"), "3.13": ("2.2.4", "2.5.5")}
 """Those of the supported Blenders on each Python. Blender's own is the one that is used."""
 SCIPYS = {"3.11": "scipy==1.15.3", "3.13": "scipy==1.17.1"}
 WHEELS = (
-    "daqp==0.11.0",
     "llvmlite==0.50.0",
     "mujoco-core==4.2.0",
     "numba==0.68.1",

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from .. import presets
 from ..base.errors import PoiseError
@@ -31,7 +31,7 @@ def with_path_figures(take: Take, way: Way, request: Request) -> Take:
     It has missed its goal if it ends off the way; or short of its end, unless the user stopped it.
     """
     character, places = take.body.character, take.body.poses.places[:, 0] * [1, 1, 0]
-    misses, nearest = KDTree(way.points).query(places)
+    misses, nearest = scipy.spatial.KDTree(way.points).query(places)
     covered = quat.norm(np.diff(way.points[nearest], axis=0)).sum()
     seconds, gap = (len(places) - 1) / character.clip.fps, quat.norm(places[-1] - way.points[-1])
     figures = {"path_miss_mm": 1000 * misses.max(), "end_distance_m": gap}

@@ -1,22 +1,23 @@
 """The methods by name. Importing this imports none of them, nor NumPy.
 
 The method NAME is the subpackage `methods/NAME`, the preset `methods/NAME.toml` and its line in
-`NAMES`. The subpackage's module `method` has these functions, of which the last two are optional:
+`NAMES`. The subpackage's module `method` has these functions, of which the last three are optional:
 
     read(scene: SceneReader, settings) -> Steps[Request]    all that it needs of the scene
     solve(request, settings) -> Steps[Take]                 the motion, without the scene
     measure(request, settings, take) -> Take                figures of the take as it was keyed
     replaces(settings) -> str                               the one kind of earlier take to undo
+    resume(earlier, take, request, settings) -> Steps[Ghost | None]    a quick look at an edit
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 from .. import presets
+from ..base import imports
 
 NAMES = (  # a .blend stores a method's position, so a new one goes last
     "track",
@@ -83,7 +84,7 @@ class Method:
     @property
     def code(self) -> ModuleType:
         """Its module `method`, which is imported on first use."""
-        return import_module(f".methods.{self.name}.method", __package__)
+        return imports.load(f".methods.{self.name}.method", __package__)
 
     def used(self, settings: Any) -> set[str]:
         """The names of the settings that it uses, given an object with the settings' values."""

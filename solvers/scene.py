@@ -19,6 +19,7 @@ from ..rigs.reference.targets import Targets
 from ..rigs.scene.ground import Ground
 from ..rigs.scene.inputs import Arrow
 from ..rigs.skeleton.setup import REGIONS
+from .physics.world import Record
 from .pins import pin_targets
 from .settings import Push
 
@@ -78,6 +79,7 @@ class Scene:
             back on its clip for AFTERWARD steps.
         characters: Those that the actors stand for, if their frames are to be shown as they come.
         first_frame: The take's, for messages.
+        opening: Its first steps, if they are known. The simulation goes on from the last of them.
     """
 
     actors: tuple[Actor, ...]
@@ -86,6 +88,7 @@ class Scene:
     enough: int = 0
     characters: tuple[Character, ...] = ()
     first_frame: int = 1
+    opening: Record | None = None
 
     @property
     def steps(self) -> int:

@@ -97,6 +97,7 @@ class Take:
         name: Of the new action. It may hold the names of the {owner}, the {source} action and
             the {method}.
         eased: Whether the source goes on around the take, and eases into it.
+        earlier_s: How long it took to solve, if that was done before a job asked for it.
     """
 
     motion: BodyMotion | BoneMotion | ObjectMotion
@@ -120,6 +121,7 @@ class Take:
     kind: str = ""
     name: str = "{owner} {method}"
     eased: bool = False
+    earlier_s: float = 0.0
 
     @property
     def layers(self) -> list["Take"]:

@@ -29,7 +29,7 @@ def test_the_zips_wheels_are_within_the_packages_bounds_and_the_readme_names_the
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     bounds = {x.name: x.specifier for x in map(Requirement, project["dependencies"])}
     pins = dict(x.split("==") for x in builder["WHEELS"] if "==" in x)
-    assert all(pins[name] in bounds[name] for name in ("daqp", "mujoco-core", "numba"))
+    assert all(pins[name] in bounds[name] for name in ("mujoco-core", "numba"))
     major, minor, _ = map(int, pins["mujoco-core"].split("."))
     assert f"{major}.{minor + 1}" not in bounds["mujoco-core"]
     (tag,) = builder["PLATFORMS"]["macos-arm64"]

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import bpy
 import numpy as np
+import scipy
 from mathutils import Matrix
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from ...base.errors import PoiseError
 from ...rigs.skeleton.bvh_text import clean_bvh, lost_rows
@@ -84,8 +83,13 @@ def _bare_joints(path: Path) -> list[int]:
         targets = [x["target"] for each in document["animations"] for x in each["channels"]]
         turned = {x.get("node") for x in targets if x["path"] == "rotation"} - {None}
         edges = [(i, y) for i, x in enumerate(document["nodes"]) for y in x.get("children", [])]
-        graph = csr_array(([1] * len(edges), np.transpose(edges)), (len(document["nodes"]),) * 2)
-        tree = max((breadth_first_order(graph, x, True, False) for x in turned), key=len).tolist()
+        graph = scipy.sparse.csr_array(
+            ([1] * len(edges), np.transpose(edges)), (len(document["nodes"]),) * 2
+        )
+        tree = max(
+            (scipy.sparse.csgraph.breadth_first_order(graph, x, True, False) for x in turned),
+            key=len,
+        ).tolist()
     except (OSError, ValueError, AttributeError, TypeError, LookupError, RecursionError):
         return []
     chained = {parent for parent, child in edges if {parent, child} <= turned}

@@ -3,12 +3,11 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 import bpy
 
-from ...base import folders
+from ...base import folders, imports
 from ...base.errors import PoiseError
 from ...base.progress import Progress, Steps
 from ...solvers.worker.client import STARTING, Worker
@@ -23,7 +22,7 @@ _ROOT = __name__.rsplit(".", 3)[0]
 _MODULES = (
     *(f"scipy.{x}" for x in ("_lib._util", "sparse", "linalg", "special", "fft", "spatial")),
     *(f"scipy.{x}" for x in ("ndimage", "optimize", "interpolate")),
-    *("llvmlite.binding", "numba", "numba.np.arraymath", "numba.np.linalg", "daqp"),
+    *("llvmlite.binding", "numba", "numba.np.arraymath", "numba.np.linalg"),
     f"{_ROOT}.solvers.runtime.engine",
     *(f"{_ROOT}.rigs.{x}" for x in ("math.quat", "body.model", "body.figure", "character")),
     *(f"{_ROOT}.{x}" for x in ("solvers.take", "addon.read.reader", "addon.job")),
@@ -99,7 +98,7 @@ def loading() -> Iterator[Progress]:
 def _import_some() -> None:
     end = time.perf_counter() + _SLICE_S
     while _State.to_import and time.perf_counter() < end:
-        import_module(_State.to_import.pop(0))
+        imports.load(_State.to_import.pop(0))
 
 
 def solve(request: "Request", settings: "Settings") -> "Steps[Take]":

@@ -106,7 +106,7 @@ def simulate(text: str, shove: Shove) -> Outcome:
     """One plain stagger, by the constants in a TOML text."""
     presets.load("reactions").update(tomllib.loads(text))
     tracked, stagger, steps = _undisturbed(shove.clip)
-    begin, controller = steps[int(shove.share * len(steps))], tracked.timeline.controllers[0]
+    begin, controller = steps[int(shove.share * len(steps))], tracked.timeline.controller
     start, first = begin + _REACTION, tracked.checkpoint(begin, replanned=False)
     tracked.pushes[:] = 0
     tracked.pushes[begin : begin + _PUSH, 0] = shove.velocity * tracked.body.mass * RATE_HZ / _PUSH

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
+import scipy
 
 from ... import presets
 from ..math import quat
@@ -53,8 +53,8 @@ def solid_of(points: np.ndarray) -> tuple[float, np.ndarray, np.ndarray] | None:
         if the points are flat.
     """
     try:
-        hull = ConvexHull(points)
-    except (QhullError, ValueError):
+        hull = scipy.spatial.ConvexHull(points)
+    except (scipy.spatial.QhullError, ValueError):
         return None
     inside = points.mean(0)
     corners = points[hull.simplices] - inside

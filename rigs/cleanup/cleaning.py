@@ -7,6 +7,7 @@ import numpy as np
 from ... import presets
 from ...base.errors import PoiseError
 from ..body.figure import Figure
+from ..body.model import Body
 from ..math import quat, signals
 from ..skeleton.clip import ClipNote
 from ..skeleton.sim_frame import Motion
@@ -17,6 +18,7 @@ from .grounding import grounded, righted
 from .joint_signals import JointSignals, reposed
 
 _QUICK_HZ, _QUICK_SHARE = 6.0, 0.25  # any noise has at least this share above this frequency
+_LIVELY_HZ = 2.4  # what is slower than this is motion, however noisy the clip
 _LISTED = 8  # gaps in a note
 _CHANGED = 1e-3  # radians, or metres
 _SEEN_MM = 1.5
@@ -31,12 +33,14 @@ class Cleanup:
         source: Its motion as it was given, but for any frames that were not numbers.
         bones: Those whose own channels changed.
         figures, notes: What was found, for the report.
+        built: What `Figure.build` gives for the clean motion and no mass, if that was needed.
     """
 
     source: Motion
     bones: tuple[int, ...] = ()
     figures: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    built: tuple[float, Body] | None = None
 
 
 def cleaned(figure: Figure, missing: np.ndarray, on_level: bool) -> tuple[Figure, Cleanup]:
@@ -68,10 +72,11 @@ def cleaned(figure: Figure, missing: np.ndarray, on_level: bool) -> tuple[Figure
         joints = _mended(figure, joints, missing.any(1), found, notes)
         joints, found["noise_mm"], noisy = _smoothed(joints, telling, figure.size)
     figure = figure if joints is given else replace(figure, motion=joints.posed())
+    built = None
     if figure.roles and not finished:
-        figure = _sound(figure, on_level, noisy, found)
+        figure, built = _sound(figure, on_level, noisy, found)
     if figure.motion is given.motion:
-        return figure, Cleanup(source, notes=tuple(map(ClipNote, notes)))
+        return figure, Cleanup(source, notes=tuple(map(ClipNote, notes)), built=built)
     after = JointSignals.of(figure.motion, figure.joints[0])
     turned = quat.norm(quat.log(quat.mul(after.turns, quat.inv(given.turns))))
     changed = np.maximum(turned, quat.norm(after.offsets - given.offsets)).max(0) > _CHANGED
@@ -79,7 +84,7 @@ def cleaned(figure: Figure, missing: np.ndarray, on_level: bool) -> tuple[Figure
     found = {name: value for name, value in found.items() if value}
     notes = [*map(ClipNote, [_summary(found), *notes])]
     figure = replace(figure, clip=reposed(figure.clip, figure.motion))
-    return figure, Cleanup(source, tuple(sorted(bones)), found, tuple(notes))
+    return figure, Cleanup(source, tuple(sorted(bones)), found, tuple(notes), built)
 
 
 def _closes(joints: JointSignals, telling: np.ndarray) -> bool:
@@ -162,26 +167,32 @@ def _mended(
     return joints
 
 
+def _least_noise_mm(places: np.ndarray, fps: float) -> float:
+    """The noise that is left alone, at those `places` (F, N, 3). Quick motion mimics it."""
+    rules, stride = presets.load("cleanup")["noise"], max(round(fps / 30), 1)
+    bends = quat.norm(np.diff(places[::stride], 2, axis=0)) * (fps / stride) ** 2
+    lively = undersampling(fps) * bends.sum() / max(bends.size, 1)
+    return rules["least_mm"] + rules["lively_mm"] * lively
+
+
 def _smoothed(
     joints: JointSignals, telling: np.ndarray, size: float
 ) -> tuple[JointSignals, float, bool]:
     """Without its noise; how much that was, in an adult's mm; and whether it was much."""
     rules, bones = presets.load("cleanup")["noise"], np.array(joints.bones)[telling]
     before = joints.posed().heads[:, bones]
-    quick = before - signals.smooth(
-        before, min(_QUICK_HZ / joints.motion.fps, 0.3) * signals.RATE_HZ
-    )
-    if 1000 * np.median(quat.norm(quick)) < _QUICK_SHARE * rules["least_mm"] * size:
+    fps = joints.motion.fps
+    slow = signals.smooth(before, min(_QUICK_HZ / fps, 0.3) * signals.RATE_HZ)
+    quick_mm = 1000 * np.median(quat.norm(before - slow)) / size
+    slower = signals.smooth(slow, min(_LIVELY_HZ / fps, 0.3) * signals.RATE_HZ)
+    if quick_mm < _QUICK_SHARE * _least_noise_mm(slower / size, fps):
         return joints, 0.0, False
     if not is_noise(joints.turns[:, telling]):
         return joints, 0.0, False
     smooth = denoised(joints, telling)
     after = smooth.posed().heads[:, bones]
     noise_mm = 1000 * float(np.median(quat.norm(after - before).mean(1))) / size
-    stride = max(round(joints.motion.fps / 30), 1)  # quick motion looks a little like noise
-    bends = quat.norm(np.diff(after[::stride], 2, axis=0)) * (joints.motion.fps / stride) ** 2
-    lively = undersampling(joints.motion.fps) * bends.sum() / max(bends.size, 1) / size
-    least = rules["least_mm"] + rules["lively_mm"] * lively
+    least = _least_noise_mm(after / size, fps)
     share = signals.ease((noise_mm / least - 1) / (rules["full"] - 1))
     if share * noise_mm < _SEEN_MM:
         return joints, 0.0, False
@@ -191,14 +202,16 @@ def _smoothed(
     return replace(joints, turns=turns, offsets=offsets), float(share * noise_mm), bool(share > 0.9)
 
 
-def _sound(figure: Figure, on_level: bool, noisy: bool, found: dict) -> Figure:
-    """A biped on a level floor, with sound limbs. What was wrong is added to `found`."""
+def _sound(
+    figure: Figure, on_level: bool, noisy: bool, found: dict
+) -> tuple[Figure, tuple[float, Body] | None]:
+    """A biped on a level floor, with sound limbs; and `Cleanup.built`. Faults join `found`."""
     given = figure.motion
     leaning = on_level and (upright := righted(figure)) is not given
     figure = replace(figure, motion=upright) if leaning else figure
     if figure.skin:
         figure = replace(figure, clip=reposed(figure.clip, figure.motion))
-    rules, (_, body) = presets.load("cleanup")["limbs"], figure.build(figure.motion, 0.0)
+    rules, (floor, body) = presets.load("cleanup")["limbs"], figure.build(figure.motion, 0.0)
     motion, broken = limbs.unbroken(
         body, figure.motion, rules["rough_deg" if noisy else "smooth_deg"]
     )
@@ -212,7 +225,7 @@ def _sound(figure: Figure, on_level: bool, noisy: bool, found: dict) -> Figure:
     if leaning:
         turn = quat.mul(*(x[0, figure.joints[0]] for x in (motion.quats, quat.inv(given.quats))))
         found["tilt_deg"] = float(np.degrees(quat.norm(quat.log(turn))))
-    return replace(figure, motion=motion)
+    return replace(figure, motion=motion), (floor, body) if motion is figure.motion else None
 
 
 _PHRASES = {

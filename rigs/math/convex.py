@@ -3,9 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import ConvexHull, QhullError
+import scipy
 
 from . import quat
 
@@ -49,8 +47,8 @@ def split(vertices: np.ndarray, triangles: np.ndarray) -> tuple[list[np.ndarray]
     )
     vertices, triangles = vertices[first], _wound_alike(welded.ravel()[triangles])
     edges = np.stack([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()])
-    graph = coo_matrix((np.ones(edges.shape[1]), edges), shape=(len(vertices),) * 2)
-    labels = connected_components(graph, directed=False)[1][triangles[:, 0]]
+    graph = scipy.sparse.coo_matrix((np.ones(edges.shape[1]), edges), shape=(len(vertices),) * 2)
+    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1][triangles[:, 0]]
     order = np.argsort(labels, kind="stable")
     hulls, prisms = [], [np.zeros((0, 6, 3))]
     for part in np.split(triangles[order], np.flatnonzero(np.diff(labels[order])) + 1):
@@ -86,16 +84,20 @@ def _wound_alike(triangles: np.ndarray) -> np.ndarray:
         return triangles
     # Node i is a triangle as it is, and node i + M the same one turned over.
     links = np.r_[a // 3, a // 3 + count], np.r_[b // 3 + clash, b // 3 + count - clash]
-    graph = coo_matrix((np.ones(2 * len(a)), links), shape=(2 * count,) * 2)
-    own, turned = connected_components(graph, directed=False)[1].reshape(2, count)
+    graph = scipy.sparse.coo_matrix((np.ones(2 * len(a)), links), shape=(2 * count,) * 2)
+    own, turned = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].reshape(
+        2, count
+    )
     votes = np.bincount(own, minlength=2 * count) + np.arange(2 * count) / (2 * count)
     return np.where((votes[turned] > votes[own])[:, None], triangles[:, ::-1], triangles)
 
 
-def _hull_if_convex(points: np.ndarray, corners: np.ndarray, area: float) -> ConvexHull | None:
+def _hull_if_convex(
+    points: np.ndarray, corners: np.ndarray, area: float
+) -> "scipy.spatial.ConvexHull | None":
     try:
-        hull = ConvexHull(points)
-    except (QhullError, ValueError):
+        hull = scipy.spatial.ConvexHull(points)
+    except (scipy.spatial.QhullError, ValueError):
         return None
     if abs(area - hull.area) > 0.01 * area or hull.volume < 1e-4 * area:
         return None
@@ -118,7 +120,7 @@ def simplest(points: np.ndarray) -> Box | Ball | np.ndarray:
         len(points) >= 40
         and np.ptp(np.linalg.eigvalsh(offsets.T @ offsets)) < 0.3 * (radii**2).sum()
     ):
-        if ConvexHull(points).volume > 0.85 * 4 / 3 * np.pi * radii.mean() ** 3:
+        if scipy.spatial.ConvexHull(points).volume > 0.85 * 4 / 3 * np.pi * radii.mean() ** 3:
             return Ball(centre, float(radii.mean()))
     elif len(points) == 8:
         edges = points[1:] - points[0]

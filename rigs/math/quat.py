@@ -90,9 +90,10 @@ def rotate(q: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
     out[0], out[1], out[2] = tuples.rotate((q[0], q[1], q[2], q[3]), (v[0], v[1], v[2]))
 
 
-def unrotate(q: np.ndarray, v: np.ndarray) -> np.ndarray:
+@broadcasting("(m),(n)->(n)")
+def unrotate(q: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
     """The world vector `v` in the frame whose orientation is `q`."""
-    return rotate(inv(q), v)
+    out[0], out[1], out[2] = tuples.rotate((q[0], -q[1], -q[2], -q[3]), (v[0], v[1], v[2]))
 
 
 @kernel
@@ -217,6 +218,26 @@ def wrapped(angle: np.ndarray) -> np.ndarray:
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
+@kernel
+def _to_euler(q: np.ndarray, i: int, j: int, k: int, angles: np.ndarray) -> None:
+    sign, lap = 1.0 if (j - i) % 3 == 1 else -1.0, 2 * np.pi
+    last = (0.0, 0.0, 0.0)
+    for row in range(len(q)):
+        w, a, b, c = q[row, 0], q[row, i + 1], q[row, j + 1], sign * q[row, k + 1]
+        high, low = (w + b) ** 2 + (c - a) ** 2, (w - b) ** 2 + (c + a) ** 2
+        y = 2 * np.arctan2(np.sqrt(high), np.sqrt(low)) - np.pi / 2
+        total, gap = np.arctan2(c + a, w - b), np.arctan2(c - a, w + b)
+        x, z, best, least = total - gap, sign * (total + gap), last, np.inf
+        for _ in range(2 if row else 1):
+            dx, dy, dz = x - last[0], y - last[1], z - last[2]
+            dx, dy = dx - lap * np.floor(dx / lap + 0.5), dy - lap * np.floor(dy / lap + 0.5)
+            step = (dx, dy, dz - lap * np.floor(dz / lap + 0.5))
+            if not tuples.dot(step, step) >= least:
+                best, least = tuples.along(last, step, 1.0), tuples.dot(step, step)
+            x, y, z = x + np.pi, np.pi - y, z + np.pi
+        angles[row, i], angles[row, j], angles[row, k] = last = best
+
+
 def to_euler(q: np.ndarray, order: str) -> np.ndarray:
     """Angles (N, 3) about X, Y and Z for a sequence of rotations, with no flips between them.
 
@@ -224,17 +245,8 @@ def to_euler(q: np.ndarray, order: str) -> np.ndarray:
     angles that give each rotation, the one nearer to the previous set is taken.
     """
     i, j, k = ("XYZ".index(axis) for axis in order)
-    sign = 1.0 if (j - i) % 3 == 1 else -1.0
-    w, a, b, c = q[:, 0], q[:, i + 1], q[:, j + 1], sign * q[:, k + 1]
-    middle = 2 * np.arctan2(np.hypot(w + b, c - a), np.hypot(w - b, c + a)) - np.pi / 2
-    total, gap = np.arctan2(c + a, w - b), np.arctan2(c - a, w + b)
-    angles = np.empty((len(q), 3))
-    angles[:, i], angles[:, j], angles[:, k] = total - gap, middle, sign * (total + gap)
-    twin = angles + np.pi
-    twin[:, j] = np.pi - middle
-    swaps = norm(wrapped(twin[1:] - angles[:-1])) < norm(wrapped(angles[1:] - angles[:-1]))
-    swapped = np.concatenate([[0], np.cumsum(swaps)]) % 2 == 1
-    return np.unwrap(wrapped(np.where(swapped[:, None], twin, angles)), axis=0)
+    _to_euler(np.array(q, float, order="C"), i, j, k, angles := np.empty((len(q), 3)))
+    return angles
 
 
 def skew(v: np.ndarray) -> np.ndarray:

@@ -1,7 +1,10 @@
 """Smoothing, resampling and differencing of signals whose first axis is time."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
-from scipy.linalg import cholesky_banded
+from scipy.linalg import cholesky_banded, solve_banded
 
 from ...base.jit import kernel
 
@@ -47,18 +50,44 @@ def smooth(
     count = len(x)
     if count <= order:
         return x
-    weights = np.ones(count) if weights is None else weights + 1e-9
-    stiffness = (2 * np.sin(np.pi * cutoff_hz / RATE_HZ)) ** (-2 * order)
-    stencil = np.diff(np.eye(order + 1), order)[:, 0]
+    columns = x.reshape(count, -1)
+    if weights is None:
+        factor, columns = _even_factor(count, cutoff_hz, order), columns * 1.0
+    else:
+        factor, columns = (
+            _factor(weights + 1e-9, cutoff_hz, order),
+            columns * (weights[:, None] + 1e-9),
+        )
+    _substitute(factor, (columns := np.ascontiguousarray(columns)).view(float))
+    return columns.reshape(x.shape)
+
+
+def _factor(weights: np.ndarray, cutoff_hz: float, order: int) -> np.ndarray:
+    """The bands of the Cholesky factor of the smoother's normal equations."""
+    count, stiffness = len(weights), (2 * np.sin(np.pi * cutoff_hz / RATE_HZ)) ** (-2 * order)
+    stencil = [(-1) ** i * math.comb(order, i) for i in range(order + 1)]
     bands = np.zeros((order + 1, count))
     bands[0] = weights
     for band in range(order + 1):
         for at in range(order + 1 - band):
             bands[band, at : at + count - order] += stiffness * stencil[at] * stencil[at + band]
-    columns = np.ascontiguousarray(x.reshape(count, -1) * weights[:, None])
-    factor = cholesky_banded(bands, lower=True, check_finite=False)
-    _substitute(np.ascontiguousarray(factor), columns.view(float))
-    return columns.reshape(x.shape)
+    return np.ascontiguousarray(cholesky_banded(bands, lower=True, check_finite=False))
+
+
+@lru_cache(16)
+def _even_factor(count: int, cutoff_hz: float, order: int) -> np.ndarray:
+    return _factor(np.ones(count), cutoff_hz, order)
+
+
+def _tangents(x: np.ndarray) -> np.ndarray:
+    return np.concatenate([x[1:2] - x[:1], (x[2:] - x[:-2]) / 2, x[-1:] - x[-2:-1]])
+
+
+def _hermite(x: np.ndarray, tangents: np.ndarray, at: np.ndarray) -> np.ndarray:
+    index = np.clip(np.floor(at).astype(int), 0, len(x) - 2)
+    t = (at - index).reshape(-1, *[1] * (x.ndim - 1))
+    start, rise, a, b = x[index], np.diff(x, axis=0)[index], tangents[index], tangents[index + 1]
+    return start + t * (a + t * (3 * rise - 2 * a - b + t * (a + b - 2 * rise)))
 
 
 def sample(x: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -66,16 +95,27 @@ def sample(x: np.ndarray, at: np.ndarray) -> np.ndarray:
 
     The tangents are central differences, and one-sided at the two ends.
     """
-    padded = np.concatenate([2 * x[:1] - x[1:2], x, 2 * x[-1:] - x[-2:-1]])
+    return _hermite(x, _tangents(x), at)
+
+
+def spline(x: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """As `sample`, for `x` (N ≥ 4, K), by the twice differentiable cubic with not-a-knot ends."""
+    rises, bands = np.diff(x, axis=0), np.tile([[1.0], [4.0], [1.0]], len(x))
+    bands[1, [0, -1]], bands[[0, 2], [1, -2]] = 1, 2
+    first, last = 2.5 * rises[[0, -1]] + 0.5 * rises[[1, -2]]
+    sums = np.vstack([first, 3 * (rises[1:] + rises[:-1]), last])
+    return _hermite(x, solve_banded((1, 1), bands, sums, check_finite=False), at)
+
+
+def linear(x: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """As `sample`, by straight lines, which go on past the ends."""
     index = np.clip(np.floor(at).astype(int), 0, len(x) - 2)
-    t = (at - index).reshape(-1, *[1] * (x.ndim - 1))
-    a, b, c, d = (padded[index + i] for i in range(4))
-    return b + t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a))) / 2
+    return x[index] + (at - index).reshape(-1, *[1] * (x.ndim - 1)) * np.diff(x, axis=0)[index]
 
 
 def rate(x: np.ndarray) -> np.ndarray:
     """Change per second of `x`, sampled at RATE_HZ, by central differences."""
-    return np.gradient(x, STEP_S, axis=0)
+    return _tangents(x) * RATE_HZ
 
 
 def ahead(x: np.ndarray) -> np.ndarray:
@@ -86,7 +126,8 @@ def ahead(x: np.ndarray) -> np.ndarray:
 
 def runs(flags: np.ndarray) -> list[tuple[int, int]]:
     """Start and end (exclusive) of each stretch of true values."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    padded = np.concatenate([[False], flags, [False]])
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from ... import presets
 from ...base.errors import PoiseError
@@ -105,7 +105,9 @@ def _made_rise(poser: Poser) -> Poses:
     rows = np.array([_fitted(poser, row, key) for row, key in zip(rows, keys, strict=True)])
     steps = np.arange(round(times[-1] * RATE_HZ) + 1) / RATE_HZ
     ends = np.concatenate([[-1], times, [times[-1] + 1]])  # so that it starts and stops at rest
-    poses = poser.poses(PchipInterpolator(ends, np.vstack([rows[0], rows, rows[-1]]))(steps))
+    poses = poser.poses(
+        scipy.interpolate.PchipInterpolator(ends, np.vstack([rows[0], rows, rows[-1]]))(steps)
+    )
     root = -_balls_of_feet(body, poses)
     root[:, 2] = -_undersides(body, poses, ("toe", "foot"))
     return kinematics.assemble(body, root, poses.quats)

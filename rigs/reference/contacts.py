@@ -3,6 +3,7 @@
 import numpy as np
 
 from ... import presets
+from ...base.jit import kernel
 from ..body.model import Body
 from ..body.poses import Poses
 from ..body.soles import TIP
@@ -129,11 +130,25 @@ def _viterbi(down_costs: np.ndarray, flight_costs: np.ndarray, switch_cost: floa
     costs = down_costs @ states.T
     costs[:, 0] = flight_costs
     transitions = switch_cost * (states[:, None] != states).sum(2)
-    totals = costs.copy()
-    for row in range(1, len(costs)):
-        totals[row] += (totals[row - 1] + transitions).min(1)
-    backpointers = (totals[:, None] + transitions).argmin(2).tolist()
-    path = [int(totals[-1].argmin())]
-    for choices in backpointers[-2::-1]:
-        path.append(choices[path[-1]])
-    return states[path[::-1]]
+    _cheapest_path(costs, transitions.astype(float), path := np.empty(len(costs), np.int64))
+    return states[path]
+
+
+@kernel
+def _cheapest_path(costs: np.ndarray, transitions: np.ndarray, path: np.ndarray) -> None:
+    """Fill in the state on each step (T,). It overwrites the states' `costs` (T, S) by totals."""
+    count, states = costs.shape
+    for row in range(1, count):
+        for state in range(states):
+            least = np.inf
+            for before in range(states):
+                least = min(least, costs[row - 1, before] + transitions[state, before])
+            costs[row, state] += least
+    for row in range(count - 1, -1, -1):
+        least, path[row] = np.inf, 0
+        for state in range(states):
+            total = costs[row, state] + (
+                transitions[path[row + 1], state] if row + 1 < count else 0
+            )
+            if total < least:
+                least, path[row] = total, state

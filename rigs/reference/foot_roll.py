@@ -1,7 +1,7 @@
 """A walking foot's roll and swing, for a figure that faces -Y. The heel lands at whole phases."""
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
+import scipy
 
 from ... import presets
 from ..math import quat
@@ -36,7 +36,9 @@ def foot_cycle(
         strides taken, shape (F,); and the pitch in degrees, positive heel up, shape (F,).
     """
     gait = presets.load("mannequin")["walk"]
-    pitch = PchipInterpolator(gait["pitch_at"], roll * np.array(gait["pitch_deg"]))
+    pitch = scipy.interpolate.PchipInterpolator(
+        gait["pitch_at"], roll * np.array(gait["pitch_deg"])
+    )
 
     def planted(at: np.ndarray) -> np.ndarray:
         pivot = np.where(pitch(at)[:, None] > 0, ball, heel)
@@ -46,10 +48,12 @@ def foot_cycle(
     stance, delta = gait["stance"], 1e-3
     before, leave, land, after = planted(np.array([stance - delta, stance, 0, delta]))
     speeds = [(leave - before) / delta, (after - land) / delta]
-    swing = CubicHermiteSpline([stance, 1], [leave, land], speeds)(at)
+    swing = scipy.interpolate.CubicHermiteSpline([stance, 1], [leave, land], speeds)(at)
     arc = np.sin(np.pi * (at - stance) / (1 - stance)) ** 2
     swing[:, 2] += size * arc * (0.05 - 0.072 * roll)
-    share = CubicHermiteSpline([stance, 1], [0, 1], [0.5, 0.2])(at) * (at >= stance)
+    share = scipy.interpolate.CubicHermiteSpline([stance, 1], [0, 1], [0.5, 0.2])(at) * (
+        at >= stance
+    )
     return np.where((at < stance)[:, None], planted(at), swing), cycle + share, pitch(at)
 
 

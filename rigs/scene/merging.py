@@ -9,9 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import ConvexHull, QhullError
+import scipy
 
 from ..math import quat
 
@@ -53,8 +51,10 @@ def merge(
         return
     twins = _twins(prisms[:, :3])
     own, edge = np.nonzero(twins >= 0)
-    graph = coo_matrix((np.ones(len(own)), (own, twins[own, edge])), shape=(len(prisms),) * 2)
-    labels = connected_components(graph, directed=False)[1]
+    graph = scipy.sparse.coo_matrix(
+        (np.ones(len(own)), (own, twins[own, edge])), shape=(len(prisms),) * 2
+    )
+    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
     order = np.argsort(labels, kind="stable")
     for part in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
         if len(part) >= _FEWEST:
@@ -121,7 +121,7 @@ def _is_one_sided(surface: _Surface, members: np.ndarray) -> bool:
     return bool(np.linalg.norm(areas.sum(0)) > 0.5 * np.linalg.norm(areas, axis=1).sum())
 
 
-def _hull(surface: _Surface, members: np.ndarray) -> ConvexHull | None:
+def _hull(surface: _Surface, members: np.ndarray) -> "scipy.spatial.ConvexHull | None":
     """Of the triangles, with their depth if they face one way; None if it would fill a hollow."""
     prisms, one_sided = surface.prisms[members], _is_one_sided(surface, members)
     if not surface.closed:  # what is behind an open surface is not solid
@@ -129,12 +129,14 @@ def _hull(surface: _Surface, members: np.ndarray) -> ConvexHull | None:
         if not one_sided or np.ptp(prisms[:, :3] @ facing) > depth * np.linalg.norm(facing):
             return None
     try:
-        return ConvexHull(prisms[:, : 6 if one_sided else 3].reshape(-1, 3))
-    except QhullError:
+        return scipy.spatial.ConvexHull(prisms[:, : 6 if one_sided else 3].reshape(-1, 3))
+    except scipy.spatial.QhullError:
         return None
 
 
-def _fits(hull: ConvexHull, surface: _Surface, samples: np.ndarray, tolerance: float) -> bool:
+def _fits(
+    hull: "scipy.spatial.ConvexHull", surface: _Surface, samples: np.ndarray, tolerance: float
+) -> bool:
     """Whether no sample in the hull is still in it after going `tolerance` along its normal."""
     planes, offsets = hull.equations[:, :3].T, hull.equations[:, 3]
     for most in _PRODUCTS:
@@ -165,8 +167,10 @@ def _halves(corners: np.ndarray, solid: bool) -> list[np.ndarray]:
 
     def area(halves: list[np.ndarray]) -> float:
         try:
-            return sum(ConvexHull(corners[half].reshape(-1, 3)).area for half in halves)
-        except QhullError:
+            return sum(
+                scipy.spatial.ConvexHull(corners[half].reshape(-1, 3)).area for half in halves
+            )
+        except scipy.spatial.QhullError:
             return np.inf
 
     return min(map(parted, axes), key=area) if solid else parted(axes[0])

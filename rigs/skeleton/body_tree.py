@@ -9,9 +9,7 @@ from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
-from scipy.spatial import KDTree
+import scipy
 
 from ...base.errors import PoiseError
 from ..math import quat
@@ -257,12 +255,15 @@ def _first_units(
             return [int(units[np.argmax(fits < fits.min() + _SAME)])]
     rows, parents = np.nonzero(np.isfinite(costs))
     edges = (np.ones(len(rows)), (units[parents], np.array(free)[rows]))
-    graph = csr_array(edges, shape=(len(units),) * 2)
+    graph = scipy.sparse.csr_array(edges, shape=(len(units),) * 2)
     sizes = np.bincount(units[seen.bones], minlength=len(units))
     tops = sorted(np.flatnonzero(sizes).tolist(), key=lambda x: (-sizes[x], seen.off_centre[x]))[
         :200
     ]
-    reached = (breadth_first_order(graph, top, return_predecessors=False) for top in tops)
+    reached = (
+        scipy.sparse.csgraph.breadth_first_order(graph, top, return_predecessors=False)
+        for top in tops
+    )
     reach = [sizes[np.union1d(x, units[skeleton.lineage(x[0])])].sum() for x in reached]
     return [top for top, count in zip(tops, reach, strict=True) if count == max(reach)][:24]
 
@@ -274,7 +275,7 @@ def _without_twins(skeleton: Skeleton, seen: _Evidence, named: set[int]) -> Skel
     """
     bones, parents, moves = seen.bones, skeleton.parents, {}
     places = seen.heads[:, bones].swapaxes(0, 1).reshape(len(bones), -1)
-    for pair in sorted(KDTree(places).query_pairs(_SAME, p=np.inf)):
+    for pair in sorted(scipy.spatial.KDTree(places).query_pairs(_SAME, p=np.inf)):
         a, b = bones[list(pair)].tolist()
         fork = skeleton.fork(a, b)
         if fork in (a, b, parents[a], parents[b]):

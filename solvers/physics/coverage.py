@@ -6,7 +6,7 @@ A model lists the boxes that it leaves out as a custom numeric, so any record ca
 from xml.etree import ElementTree as xml
 
 import numpy as np
-from scipy.spatial import cKDTree
+import scipy
 
 from ...rigs.math import quat
 from ...rigs.scene.ground import Ground, Solid
@@ -26,7 +26,7 @@ class Coverage:
             centre = prop.vertices.mean(0)
             path = np.vstack([path, (prop.places + quat.rotate(prop.quats, centre))[::10]])
             self._reach = max(self._reach, _NEAR_M + 2 * quat.norm(prop.vertices - centre).max())
-        self._tree = cKDTree(path[:, :2])
+        self._tree = scipy.spatial.cKDTree(path[:, :2])
         self._omitted: list[np.ndarray] = []
 
     def includes(self, solid: Solid, points: np.ndarray) -> bool:

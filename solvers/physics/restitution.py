@@ -13,7 +13,7 @@ from typing import Any
 from xml.etree import ElementTree as xml
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from ..runtime.engine import mujoco
 from .elements import add, to_text
@@ -48,7 +48,9 @@ def _calibrated(shared: str, bounce: float, is_ball: bool) -> Mapping[str, Any]:
     add(body, "geom", type="sphere" if is_ball else "box", size=[_RADIUS_M] * 3, **rules)
     model = mujoco.MjModel.from_xml_string(to_text(root))
     if hardens:
-        rules["margin"] = brentq(lambda depth: _lift(model, depth), 1e-4, width, xtol=1e-5)
+        rules["margin"] = scipy.optimize.brentq(
+            lambda depth: _lift(model, depth), 1e-4, width, xtol=1e-5
+        )
     model.opt.gravity[:] = 0
 
     def excess(damping: float) -> float:
@@ -57,7 +59,9 @@ def _calibrated(shared: str, bounce: float, is_ball: bool) -> Mapping[str, Any]:
 
     ends = [excess(x) for x in _DAMPINGS]
     within = ends[0] > 0 > ends[1]
-    damping = brentq(excess, *_DAMPINGS, xtol=0.1) if within else _DAMPINGS[ends[1] >= 0]
+    damping = (
+        scipy.optimize.brentq(excess, *_DAMPINGS, xtol=0.1) if within else _DAMPINGS[ends[1] >= 0]
+    )
     return rules | {"solref": (rules["solref"][0], -round(damping, 1))}
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg, sparse
+import scipy
+from scipy import linalg
 
 from .banded import Model
 
@@ -66,8 +67,8 @@ class Cyclic:
         if mirror is not None:
             signs, vectors = np.linalg.eigh((mirror + mirror.T) / 2)
             spaces = [vectors[:, signs > 0], vectors[:, signs < 0]]
-        self._spaces = sparse.block_diag(
-            [sparse.csr_array(spaces[x % 2]) for x in self._orders], "csr"
+        self._spaces = scipy.sparse.block_diag(
+            [scipy.sparse.csr_array(spaces[x % 2]) for x in self._orders], "csr"
         )
 
     def _at(self, numbers: np.ndarray) -> np.ndarray:

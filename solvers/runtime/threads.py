@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import TypeVar
@@ -24,7 +24,8 @@ class _Own(threading.local):
     busy = False
 
 
-_own = _Own()
+_own, _limit = _Own(), ExitStack()
+_limited: list[None] = []  # one for each block of `one_thread` that is open
 
 
 def cores() -> int:
@@ -98,10 +99,19 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """Keep NumPy's and SciPy's linear algebra to one thread, for a block that calls both in turn.
 
     Otherwise each one's idle threads spin against the other's. It also makes the results
-    the same on any number of cores.
+    the same on any number of cores. Blocks may overlap in any order, as paused jobs do.
     """
-    return _libraries().limit(limits=1, user_api="blas")
+    if not _limited:
+        _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+    _limited.append(None)
+    try:
+        yield
+    finally:
+        _limited.pop()
+        if not _limited:
+            _limit.close()

@@ -30,13 +30,14 @@ class History:
         resumed: The latest step on which a reaction led to the next.
         watch_from: Errors before this step have been looked into.
         endure_until: Before this step, only a true fall counts as lost.
+        assist_level: The number of the level of assist that last saved it.
     """
 
     def __init__(self) -> None:
         self.attempts: list[Attempt] = []
         self.since_push: list[Attempt] = []
         self.pushed = self.resumed = -MEMORY
-        self.watch_from = self.endure_until = 0
+        self.watch_from = self.endure_until = self.assist_level = 0
 
     def add(self, attempt: Attempt) -> None:
         """Note one more."""

@@ -9,6 +9,7 @@ from ...base.errors import PoiseError
 from ...base.progress import Steps
 from ...rigs.character import Character
 from ...rigs.keys import clip_of
+from ...rigs.math.signals import RATE_HZ
 from ...rigs.motion.cycles import find_cycle
 from ...rigs.scene.ground import is_flush
 from ...rigs.scene.inputs import Contacts
@@ -18,12 +19,14 @@ from ..request import LONGEST_RECOVERY_S, RECOVERY_S, Request
 from ..settings import Settings
 from ..status import Status
 from ..take import PHYSICS, Take
+from .budget import Budget
 from .following import Follower
-from .performance import CANNOT_REPEAT, WIDEST_SEAM_M, fit_cast, perform
+from .performance import CANNOT_REPEAT, WIDEST_SEAM_M, Simulator, fit_cast, perform
 from .tracker import Mode, track
 
 _STRAYED_MM, _FAR_MM = 40.0, 62.0  # of pose error: with assist; and for an adult, with none
 _SUPERHUMAN = 3
+_HELD = "It fell with less, so assist holds it throughout."
 _WORTHWHILE = 1.1  # the factor by which a stronger take has to cut the pose error
 
 
@@ -48,11 +51,12 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
         return _lengthened((yield from tracked(_lasting(request, length), settings)))
     if may_lengthen and first.cycle:
         return (yield from _with_recovery(first, request, settings))
-    take = yield from perform(track, characters, request, settings)
+    simulate = partial(track, budget=(budget := Budget(settings.quality)))
+    take = yield from perform(simulate, characters, request, settings)
     if may_lengthen and take.status == Status.FELL and _nearly_loops(first):
         return (yield from _with_recovery(first, request, settings))
     gapes = not take.others and settings.quality == "normal" and _seam_m(take) >= WIDEST_SEAM_M
-    if gapes and (looping := (yield from _looping(take, first, request, settings))):
+    if gapes and (looping := (yield from _looping(take, simulate, first, request, settings))):
         return looping
     if take.limp or settings.assist == "off" or take.others or _is_embedded(take):
         return take
@@ -62,10 +66,12 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
     allowed = _STRAYED_MM if take.assisted.any() else _FAR_MM * first.body.size
     fails = (take.fell and take.assisted.any()) or CANNOT_REPEAT in take.notes
     if fails or (undisturbed and error > allowed):
-        take = yield from _stronger(take, first, request, settings, Mode.CENTROIDAL)
+        centroidal = partial(simulate, mode=Mode.CENTROIDAL)
+        take = yield from _stronger(take, centroidal, first, request, settings)
     if take.fell and not (take.record and take.record.pushes.any()) and _only_rests(first):
-        take = yield from _stronger(take, first, request, settings, Mode.HELD)
-    return take
+        held = partial(simulate, mode=Mode.HELD)
+        take = yield from _stronger(take, held, first, request, settings, _HELD)
+    return replace(take, figures={**take.figures, "searched_s": budget.spent / RATE_HZ})
 
 
 def performed(
@@ -107,12 +113,12 @@ def _seam_m(take: Take) -> float:
 
 
 def _looping(
-    take: Take, character: Character, request: Request, settings: Settings
+    take: Take, simulate: Simulator, character: Character, request: Request, settings: Settings
 ) -> Steps[Take | None]:
     """A take from the centroidal plan, if it follows its cycle and loops with no more assist."""
     if character.setup.pins:
         return None
-    second = yield from perform(track, [character], request, replace(settings, quality="draft"))
+    second = yield from perform(simulate, [character], request, replace(settings, quality="draft"))
     loops = second.status == Status.FOLLOWED and 0 < _seam_m(second) < WIDEST_SEAM_M
     if not loops or second.assisted.sum() > take.assisted.sum():
         return None
@@ -121,12 +127,16 @@ def _looping(
 
 
 def _stronger(
-    take: Take, character: Character, request: Request, settings: Settings, mode: Mode
+    take: Take,
+    simulate: Simulator,
+    character: Character,
+    request: Request,
+    settings: Settings,
+    *notes: str,
 ) -> Steps[Take]:
     """A take with stronger joints, if it is better. A whole-body plan would bend the clip again."""
     stronger = replace(character, body=character.body.powered(_SUPERHUMAN))
     quality = "draft" if settings.quality == "normal" else settings.quality
-    simulate = partial(track, mode=mode)
     try:
         second = yield from perform(
             simulate, [stronger], request, replace(settings, quality=quality)
@@ -138,9 +148,8 @@ def _stronger(
     note = (
         f"It moves too quickly for its joints, so assist made them {_SUPERHUMAN} times as strong."
     )
-    notes = [note] + ["It fell with less, so assist holds it throughout."] * (mode == Mode.HELD)
     figures = {**second.figures, "assist_power": _SUPERHUMAN}
-    return replace(second, figures=figures, notes=(*second.notes, *notes))
+    return replace(second, figures=figures, notes=(*second.notes, note, *notes))
 
 
 def _along_path(request: Request, path: np.ndarray, settings: Settings) -> Steps[Take]:

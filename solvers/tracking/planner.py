@@ -52,7 +52,7 @@ class Planner:
     ) -> None:
         self.tracked, self.whole_body, self.held = tracked, whole_body, held
         self._may_assist = settings.assist == "auto"
-        self._refines = presets.load("recoveries")["quality"][settings.quality]["corrections"] > 0
+        self._spared_m = presets.load("recoveries")["quality"][settings.quality]["spared_m"]
         steps = tracked.timeline.steps
         self.hard = whole_body.floor_work.copy() if whole_body else np.zeros(steps, bool)
 
@@ -109,10 +109,12 @@ class Planner:
         self, whole_body: WholeBodyPlanner, step: int, plan: Plan, hard: np.ndarray
     ) -> list[tuple[int, int]]:
         """The stretches of a centroidal plan from `step` that the whole body is to plan again."""
-        if self._refines:
+        if np.isfinite(self._spared_m):
             far = strays(self.tracked.body, whole_body.target.rows(step), plan)
             bent, shifted = (signals.smooth(x, 1.0, order=1) for x in far)
-            hard = hard | (bent > _TABLE["bent_m"]) | (shifted > _TABLE["shifted_m"])
+            hard = hard | (shifted > _TABLE["shifted_m"])
+            if hard.any() or bent.max() > self._spared_m or not plan.planted.any(1).all():
+                hard |= bent > _TABLE["bent_m"]
         hard = maximum_filter1d(hard, 2 * round(_TABLE["margin_s"] * RATE_HZ) + 1)
         for start, stop in signals.runs(~hard):
             hard[start:stop] = stop - start < min(_LEAST_GAP, len(hard))
@@ -122,8 +124,9 @@ class Planner:
     def _refine(
         self, whole_body: WholeBodyPlanner, start: int, stop: int, fixed_end: bool
     ) -> Steps[None]:
-        planned = yield from whole_body.refine(start, stop, fixed_end)
+        easy = not (self.hard | whole_body.pinned)[start:stop].any()
+        planned = yield from whole_body.refine(start, stop, fixed_end, easy)
         if self._may_assist and (impossible := whole_body.impossible(start, planned)).any():
             costs = np.where(impossible, _TABLE["holding"], np.inf)
-            planned = yield from whole_body.refine(start, stop, fixed_end, costs)
+            planned = yield from whole_body.refine(start, stop, fixed_end, easy, costs)
         whole_body.adopt(start, planned.plan, fixed_end)

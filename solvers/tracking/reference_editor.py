@@ -125,7 +125,7 @@ class ReferenceEditor:
         ]
         tried = Candidate(step, checkpoint, plan.rows(0, count or trial_steps()), limit=limit)
         errors = self.tracked.simulate(tried).tracking_errors[:, self.tracked.index]
-        self.timeline.search_steps += 3 * len(errors)
+        self.timeline.budget.spend(len(errors), centroidal=len(plan.qpos))
         return bool(errors.max() < limit)
 
     def rejoin_whole(

@@ -1,18 +1,15 @@
 """The one search: simulate some candidates on every core, score them, and keep the best."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.progress import Steps
 from ..physics.world import World
-from .control.controller import Controller
+from ..runtime.threads import in_parallel
 from .control.trace import Trace
 from .tracked_body import Candidate, TrackedBody
-
-_BATCH = 6  # the most trials that a core runs between two reports of progress
 
 Score = Callable[[Candidate, Trace, World], tuple[float, Any]]
 """A trial's cost, and whatever else was found. It may overwrite the world's state."""
@@ -46,23 +43,16 @@ class Search:
         starts from a checkpoint, so its result does not depend on the core that it ran on.
         """
         timeline = self._tracked.timeline
-        cores = min(len(timeline.controllers), len(candidates))
-        batch = min(-(-len(candidates) // cores), _BATCH)
-        for first in range(0, len(candidates), cores * batch):
-            shares = [candidates[first + i * batch :][:batch] for i in range(cores)]
-            with ThreadPoolExecutor(cores) as pool:
-                for trials in pool.map(self._try, timeline.controllers, shares):
-                    self.best += trials
-            yield timeline.progress("Looking ahead")
-        self.best = sorted(self.best, key=lambda trial: trial.cost)[: self._kept]
+        trials = in_parallel(self._try, candidates, timeline.shared)
+        timeline.budget.spend(sum(len(x.trace.qpos) - len(x.candidate.before.qpos) for x in trials))
+        self.best = sorted(self.best + trials, key=lambda trial: trial.cost)[: self._kept]
         self.tried += len(candidates)
+        yield timeline.progress("Looking ahead")
         return self.best[0]
 
-    def _try(self, controller: Controller, candidates: Sequence[Candidate]) -> list[Trial]:
-        trials = []
-        for each in candidates:
-            parts = zip(each.before, self._tracked.simulate(each, controller), strict=True)
+    def _try(self, tried: Candidate) -> Trial:
+        with self._tracked.timeline.borrowed() as controller:
+            parts = zip(tried.before, self._tracked.simulate(tried, controller), strict=True)
             trace = Trace(*(np.concatenate([before[:-1], after]) for before, after in parts))
-            cost, finding = self._score(each, trace, controller.world)
-            trials.append(Trial(each, trace, np.inf if np.isnan(cost) else cost, finding))
-        return trials
+            cost, finding = self._score(tried, trace, controller.world)
+        return Trial(tried, trace, np.inf if np.isnan(cost) else cost, finding)

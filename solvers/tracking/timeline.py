@@ -1,6 +1,7 @@
 """A take in the making: the steps that all its bodies have been simulated through so far."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from ...rigs.math.signals import RATE_HZ
 from ..ghost import Underway
 from ..runtime import memo
 from ..runtime.engine import mujoco
-from ..runtime.threads import workers
 from ..scene import Scene
+from .budget import Budget
 from .control.body_controller import Reflex
 from .control.controller import Controller
 from .control.layout import Plan
@@ -30,31 +31,52 @@ class Timeline:
         trace: Valid up to and including row `step`.
         pushes: (T, nbody, 3) the pushes that have begun so far, in the world frame, N.
         earliest: No step before this one may change. Only the methods here set it, and `step`.
-        search_steps: Steps simulated in search of something better.
+        controller: What simulates the take itself.
+        shared: Whether trials may have controllers of their own, and so run at once.
         shown_until: The steps after this one are known to be simulated again.
         likely: The step and the trace of the best trial so far, which is shown until a commit.
         world_key: If its steps are remembered, the digest of all that its controllers hold.
     """
 
-    def __init__(self, scene: Scene, model: mujoco.MjModel) -> None:
+    def __init__(self, scene: Scene, model: mujoco.MjModel, budget: Budget) -> None:
         bodies, self.steps = [actor.body for actor in scene.actors], scene.steps
-        self.ground, braced = scene.ground, np.ones(self.steps)
-        tensions = [braced if x.tension is None else x.tension for x in scene.actors]
-        self.controllers = [
-            Controller(bodies, model, scene.ground, tensions) for _ in range(workers())
-        ]
-        for controller in self.controllers:
-            for actor, own in zip(scene.actors, controller.body_controllers, strict=True):
-                if actor.targets:
-                    own.extra.append(Pinning(actor.targets, own.indices, actor.body.size))
+        self.scene, self.ground, self.budget, self._model = scene, scene.ground, budget, model
+        self.controller, self.shared = self._new_controller(), True
+        self._idle = [self.controller]
         self.plans = [Plan.blank(body, self.steps) for body in bodies]
         self.switches: list[list[tuple[int, Reflex | None]]] = [[] for _ in bodies]
-        self.trace = self.controllers[0].blank(self.steps)
+        self.trace = self.controller.blank(self.steps)
         self.pushes = np.zeros((self.steps, model.nbody, 3))
-        self.step = self.earliest = self.search_steps = 0
-        self.shown_until, self.world_key, self._scene = self.steps, b"", scene
+        self.step = self.earliest = 0
+        self.shown_until, self.world_key = self.steps, b""
         self.likely: tuple[int, Trace] | None = None
         self._all_recalled = True
+
+    def _new_controller(self) -> Controller:
+        actors, braced = self.scene.actors, np.ones(self.steps)
+        tensions = [braced if x.tension is None else x.tension for x in actors]
+        controller = Controller([x.body for x in actors], self._model, self.ground, tensions)
+        for actor, own in zip(actors, controller.body_controllers, strict=True):
+            if actor.targets:
+                own.extra.append(Pinning(actor.targets, own.indices, actor.body.size))
+        return controller
+
+    @contextmanager
+    def borrowed(self) -> Iterator[Controller]:
+        """A controller that no other thread is using."""
+        try:
+            controller = self._idle.pop()
+        except IndexError:
+            controller = self._new_controller()
+        try:
+            yield controller
+        finally:
+            self._idle.append(controller)
+
+    @property
+    def within_budget(self) -> bool:
+        """Whether its recoveries may still search."""
+        return self.budget.lasts(self.steps, len(self.plans))
 
     def advance(self, stop: int, limits: Sequence[float]) -> None:
         """Simulate on from `step` to before `stop`, as `Controller.follow` does."""
@@ -67,9 +89,7 @@ class Timeline:
 
         def follow() -> Trace:
             self._all_recalled = False
-            return self.controllers[0].follow(
-                start, plans, self.pushes, step, limits, self.switches
-            )
+            return self.controller.follow(start, plans, self.pushes, step, limits, self.switches)
 
         if not self.world_key or any(self.switches):
             return follow()
@@ -99,4 +119,4 @@ class Timeline:
         if self.likely:
             qpos = np.vstack([qpos[: self.likely[0]], self.likely[1].qpos])
         shown = qpos[: self.shown_until + 1]
-        return Underway(label, self.step / self.steps).of(self._scene, shown)
+        return Underway(label, self.step / self.steps).of(self.scene, shown)

@@ -56,7 +56,7 @@ class TrackedBody:
         bearing = [i for i, link in enumerate(self.body.links) if link.part == "spine"]
         bearing += [leg.upper for leg in self.body.legs]
         self.weak = actor.strength[:, bearing].min(1) < _WEAK
-        self.indices = timeline.controllers[0].body_controllers[index].indices
+        self.indices = timeline.controller.body_controllers[index].indices
         self.pushes = timeline.pushes[:, self.indices.links]
         self.errors = timeline.trace.errors[:, index]
         self.tracking_errors = timeline.trace.tracking_errors[:, index]
@@ -109,7 +109,7 @@ class TrackedBody:
         limits = [np.inf] * len(plans)
         switches: list[Switches] = list(timeline.switches)
         plans[own], limits[own], switches[own] = candidate.plan, candidate.limit, candidate.switches
-        start, controller = candidate.before.rows(-1), controller or timeline.controllers[0]
+        start, controller = candidate.before.rows(-1), controller or timeline.controller
         return controller.follow(start, plans, timeline.pushes, step, limits, switches)
 
     def go_on(self, last: int) -> None:

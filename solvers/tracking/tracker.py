@@ -22,8 +22,10 @@ from ..physics.world import Record
 from ..pins import on_the_ground
 from ..runtime import diagnostics, memo
 from ..runtime.engine import mujoco
+from ..runtime.threads import one_thread
 from ..scene import AFTERWARD, Actor, ExternalForce, Scene
 from ..settings import Settings
+from .budget import Budget
 from .centroidal.model import FEET
 from .control.link_balance import LinkBalance
 from .planner import Planner
@@ -76,9 +78,12 @@ def track(
     settings: Settings,
     scheduler: Scheduler | None = None,
     mode: Mode = Mode.WHOLE_BODY,
+    budget: Budget | None = None,
 ) -> Steps[Rollout]:
     """Simulate each actor as it performs its source, or what the scheduler gives it."""
-    return covered(partial(_track, scene, settings, scheduler, mode), repeatable=scheduler is None)
+    run = partial(_track, scene, settings, scheduler, mode, budget or Budget(settings.quality))
+    with one_thread():
+        return (yield from covered(run, repeatable=scheduler is None))
 
 
 def _track(
@@ -86,6 +91,7 @@ def _track(
     settings: Settings,
     scheduler: Scheduler | None,
     mode: Mode,
+    budget: Budget,
     visited: np.ndarray,
 ) -> Steps[tuple[mujoco.MjModel, Rollout]]:
     actors = scene.actors
@@ -109,7 +115,7 @@ def _track(
     opening = [(actor.body, x.poses) for actor, x in zip(actors, references, strict=True)]
     embedded = embedded_notes(model, scene.ground, opening, scene.first_frame)
     with likely_causes(lambda: embedded), diagnostics.explaining_overflow():
-        timeline, supervisors = Timeline(scene, model), []
+        timeline, supervisors = Timeline(scene, model, budget), []
         usual = settings.balance == "centroidal" and not scheduler
         if memo.is_on() and usual:  # other controllers have more to them
             bodies = [(x.body, x.tension, x.targets) for x in actors]
@@ -129,12 +135,12 @@ def _track(
 def _rollout(supervisors: list[Supervisor], xml: str, count: int, notes: Sequence[str]) -> Rollout:
     """The take's first `count` steps."""
     timeline, phases = supervisors[0].timeline, supervisors[0].phases
-    trace, model = timeline.trace, timeline.controllers[0].world.model
+    trace, model = timeline.trace, timeline.controller.world.model
     diagnostics.check(trace.warnings[:count].max(0))
     record = Record(
         xml, SUBSTEPS, trace.qpos, trace.qvel, trace.ctrl, trace.applied, timeline.pushes
     ).rows(0, count)
-    figures = {"searched_s": timeline.search_steps / RATE_HZ, "detours": phases.detours}
+    figures = {"searched_s": timeline.budget.spent / RATE_HZ, "detours": phases.detours}
     figures["qp_failures"] = failures = int(trace.qp_failed[:count].any(1).sum())
     notes = [*notes, *penetration_notes(model, timeline.ground, record.qpos)]
     if failures:
@@ -180,8 +186,8 @@ def _on_three_links(supervisors: list[Supervisor]) -> Steps[list[Recovery]]:
             "The three-link balance is for one humanoid on a bare floor. Use the centroidal one."
         )
     yield from supervisors[0].planner.extend(timeline.steps)
-    timeline.controllers[1:] = []  # the regulators keep their work in one place
-    (controller,) = timeline.controllers[0].body_controllers
+    timeline.shared = False  # the regulators keep their work in one place
+    (controller,) = timeline.controller.body_controllers
     controller.extra.append(LinkBalance(body, timeline.plans[0]))
     controller.gains = controller.gains._replace(linear=0.0, vertical=0.0, angular=0.0, yaw=0.0)
     return [x for x in order.RECOVERIES if x not in order.OWN_FOOTWORK]
@@ -202,8 +208,13 @@ class _Run:
         for supervisor in (x for x in self.supervisors if not x.planned()):
             yield from supervisor.extend()
         states = [(plan.qpos[0], plan.qvel[0]) for plan in timeline.plans]
-        opening = timeline.controllers[0].world.opening(states)
+        opening = timeline.controller.world.opening(states)
         timeline.trace.qpos[0], timeline.trace.qvel[0] = opening
+        if known := scene.opening:
+            rows = slice(len(known.qpos))
+            timeline.trace.qpos[rows], timeline.trace.qvel[rows] = known.qpos, known.qvel
+            timeline.rewind(rows.stop - 1)
+            timeline.freeze(rows.stop - 1)
         if scheduler:
             yield from self._scheduled(scheduler)
         else:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline, make_interp_spline
 
 from ... import presets
 from ...base.progress import Progress, Steps
@@ -64,13 +63,11 @@ def _as_plan(
     body, rows, size = tree.body, np.arange(count), tree.body.size
     qpos = best.motion.qpos.copy()
     qpos[:, tree.ball_qpos] = quat.continuous(qpos[:, tree.ball_qpos])
-    qpos = CubicSpline(knots, qpos)(rows)
+    qpos = signals.spline(qpos, at := rows / knots[1])
     qpos[:, tree.ball_qpos] = quat.unit(qpos[:, tree.ball_qpos])
     qvel, poses = kinematics.to_qvel(body, qpos), kinematics.from_qpos(body, qpos)
-    weights = make_interp_spline(knots[1:-1], best.found[0].weights, 1)(
-        rows.clip(knots[1], knots[-2])
-    )
-    slips = make_interp_spline((knots[1:] + knots[:-1]) / 2, best.found[0].slips, 1)(rows)
+    weights = signals.linear(best.found[0].weights, at.clip(1, len(knots) - 2) - 1)
+    slips = signals.linear(best.found[0].slips, at - 0.5)
 
     points, owners = poses.spheres(body), np.array([sphere.limb for sphere in body.spheres])
     spins = quat.rotate(poses.quats, kinematics.spins(poses.quats))[:, tree.sphere_links]

@@ -84,11 +84,11 @@ class WholeBodyPlanner:
         return signals.envelope(1.0 * (far | lasting), 0.5) > 0
 
     def refine(
-        self, start: int, stop: int, fixed_end: bool, assist: np.ndarray | None = None
+        self, start: int, stop: int, fixed_end: bool, easy: bool, assist: np.ndarray | None = None
     ) -> Steps[Planned]:
         """A plan that leaves the present one at `start`, and may join it again at `stop`.
 
-        `assist` (N,) is as `Plan.assist`.
+        An `easy` one takes fewer steps. `assist` (N,) is as `Plan.assist`.
         """
         stop -= (stop - start - 1) % self.stride * fixed_end
         old, count = self.tracked.plan.qpos[start:stop], self.stride + 1
@@ -99,7 +99,8 @@ class WholeBodyPlanner:
             guess = self._led_from(guess[::-1], old[::-1][:count])[::-1]
         assist = np.full(len(target), np.inf) if assist is None else assist[: len(target)]
         stretch = Stretch(target, guess, (start > 0, fixed_end), assist)
-        return (yield from self._plan(start, stretch, self.costs))
+        costs = self.costs | {"steps": self.costs["easy_steps" if easy else "steps"]}
+        return (yield from self._plan(start, stretch, costs))
 
     def adopt(self, start: int, plan: Plan, fixed_end: bool) -> None:
         """Use such a plan, but for its fixed ends, where differences are one-sided."""
@@ -127,7 +128,7 @@ class WholeBodyPlanner:
         assist = np.where(np.arange(first, stop) < assisted_until, 1.0, np.inf)
         stretch = Stretch(target, self._led_from(guess, true), (True, fixed), assist)
         plan, _ = yield from self._plan(first, stretch, costs)
-        self.timeline.search_steps += int(self._table["plan_cost"] * (stop - first))
+        self.timeline.budget.spend(whole_body=stop - first)
         return plan.rows(lead, len(plan.qpos) - self.stride * fixed)
 
     def _led_from(self, qpos: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ STARTING = Progress("Starting", 0.0)
 
 @dataclass(eq=False)
 class Solution:
-    """The answer to one request, as far as it has come."""
+    """The answer to one request, as far as it has come; and the `seconds` that its take took."""
 
     key: bytes
     progress: Progress = field(default=Progress("Planning", 0.0))
@@ -39,6 +39,7 @@ class Solution:
     take: "Take | None" = None
     error: str = ""
     rehearsal: bool = False
+    seconds: float = 0.0
 
     @property
     def leads_on(self) -> bool:
@@ -60,13 +61,18 @@ class Worker:
         death: If it ended by itself, why, in sentences.
     """
 
-    def __init__(self) -> None:
-        """Start it.
+    def __init__(self, watched: bool = True, threads: int = 0) -> None:
+        """Start it. Unless it is `watched`, it makes no ghosts and remembers nothing.
+
+        By default, it has as many `threads` as this process.
 
         Raises:
             OSError: It cannot be started.
         """
-        command, environment = command_for(f"{__package__}.server", "serve")
+        command, environment = command_for(
+            f"{__package__}.server", "serve" if watched else "serve_unwatched"
+        )
+        environment |= {"POISE_THREADS": str(threads)} if threads else {}
         with ExitStack() as undo:
             self._errors = undo.enter_context(tempfile.TemporaryFile())
             ours, theirs = map(undo.enter_context, socket.socketpair())

@@ -1,6 +1,7 @@
 """The worker's own side: solve the latest request, and compile the kernels between requests."""
 
 import faulthandler
+import math
 import socket
 import sys
 import time
@@ -10,13 +11,17 @@ from functools import partial
 from typing import Any
 
 from ...base import folders, unforeseen
+from ...base.errors import PoiseError
 from ...base.progress import COMPILING, Enough, Improving, Progress, Steps, finish
+from ...rigs.body.ghost import Ghost
 from .. import ghost, registry
 from ..methods.hjb.warm_up import for_tables
 from ..methods.search.warm_up import for_search
 from ..request import Request
 from ..runtime import memo
+from ..runtime.threads import one_thread
 from ..settings import Settings
+from ..take import Take
 from ..tracking import warm_up as tracking
 from ..trajopt.warm_up import for_ddp
 from .channel import Channel
@@ -31,8 +36,11 @@ class _Superseded(Exception):
 
 
 class _Server:
-    def __init__(self, channel: Channel) -> None:
-        self.channel, self.enough = channel, False
+    """One that is `watched` draws ghosts, and compiles every method's kernels when it is idle."""
+
+    def __init__(self, channel: Channel, watched: bool) -> None:
+        self.channel, self.watched, self.enough = channel, watched, False
+        self._last: tuple[Request, Take, Settings] | None = None
         self.next: tuple | None = None
         self._report_at = self._draw_at = self._look_at = 0.0
 
@@ -51,9 +59,10 @@ class _Server:
     def run(self) -> None:
         self.send("preparing", 0, Progress("Starting", 0.5))
         finish(tracking.warm_up(staggers=True), partial(self.prepare, 0.0, 0.7, False))
-        tracking.load()
-        rest: list[Callable[[], Steps[None]]]
-        rest = [for_ddp, for_search, for_tables]
+        rest: list[Callable[[], Steps[None]]] = []
+        if self.watched:
+            tracking.load()
+            rest = [for_ddp, for_search, for_tables]
         while True:
             with suppress(_Superseded):
                 if self.next is not None:
@@ -79,16 +88,30 @@ class _Server:
             raise _Superseded
 
     def answer(self, number: int, request: Request, settings: Settings) -> None:
-        self._report_at = self._draw_at = 0.0
+        self._report_at, self._draw_at = 0.0, 0.0 if self.watched else math.inf
         try:
-            job = registry.find(settings.method).code.solve(request, settings)
-            take = finish(job, partial(self.report, number))
-            self.send("ghost", number, ghost.of_take(take, request))
+            code = registry.find(settings.method).code
+            if self._last and self._last[2] == settings and hasattr(code, "resume"):
+                self.resume(number, code.resume(*self._last[:2], request, settings))
+            started = time.perf_counter()
+            with one_thread():
+                take = finish(code.solve(request, settings), partial(self.report, number))
+            self.send("seconds", number, time.perf_counter() - started)
+            if self.watched:
+                self._last = request, take, settings
+                self.send("ghost", number, ghost.of_take(take, request))
             self.send("take", number, take)
         except (_Superseded, ConnectionError):
             raise
         except Exception as error:
             self.send("error", number, unforeseen.message(error))
+
+    def resume(self, number: int, job: Steps[Ghost | None]) -> None:
+        """Show all frames at once if that can be done, and then no part of the exact take."""
+        with suppress(PoiseError):
+            if frames := finish(job, partial(self.report, number)):
+                self.send("ghost", number, frames)
+                self._draw_at = math.inf
 
     def report(self, number: int, progress: Progress) -> None:
         now = time.monotonic()
@@ -110,13 +133,18 @@ class _Server:
             raise Enough
 
 
-def serve() -> None:
+def serve(watched: bool = True) -> None:
     """Answer the parent until it closes its end."""
     if sys.platform == "win32":
         end = socket.fromshare(sys.stdin.buffer.read())
     else:
         end = socket.socket(fileno=sys.stdin.fileno())
     faulthandler.enable()  # so that the log of a crash says where it was
-    memo.turn_on(_MEMORY_MB)
+    memo.turn_on(_MEMORY_MB * watched)
     with closing(Channel(end)) as channel, suppress(ConnectionError):
-        _Server(channel).run()
+        _Server(channel, watched).run()
+
+
+def serve_unwatched() -> None:
+    """As `serve`, for a parent that wants only the takes."""
+    serve(watched=False)

@@ -73,7 +73,7 @@ class Pacemaker:
 
     def _sense(self, tracked: TrackedBody, step: int) -> np.ndarray:
         """The lead, aside, climb and load on one step that has been simulated."""
-        timeline, model = tracked.timeline, tracked.timeline.controllers[0].world.model
+        timeline, model = tracked.timeline, tracked.timeline.controller.world.model
         data = self._data = self._data or mujoco.MjData(model)
         data.qpos, data.qvel = timeline.trace.qpos[step], timeline.trace.qvel[step]
         data.ctrl, data.xfrc_applied[:, :3] = timeline.trace.ctrl[step], timeline.pushes[step]

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 from ....base.progress import Steps
+from ....rigs.body.ghost import Ghost
 from ...request import Request
 from ...scene_reader import SceneReader
 from ...settings import Settings
 from ...take import PHYSICS, Take
 from ...tracking.performing import tracked
+from ...tracking.resuming import resumed
 
 
 def replaces(settings: Settings) -> str:
@@ -26,3 +28,10 @@ def read(scene: SceneReader, settings: Settings) -> Steps[Request]:
 def solve(request: Request, settings: Settings) -> Steps[Take]:
     """Track the characters together."""
     return tracked(request, settings)
+
+
+def resume(
+    earlier: Request, take: Take, request: Request, settings: Settings
+) -> Steps[Ghost | None]:
+    """Simulate only from just before any keys that were edited."""
+    return resumed(earlier, take, request, settings)

@@ -31,7 +31,7 @@ from .model import FOOT_VELS, FORCES, SPIN, STATES, TORQUES, WRENCH, Support
 HIP_SHIFT = 1.15  # how far the hips move for each metre that the centre of mass does
 _CROSSING_SCALE = 0.1  # feet that cross matter less than a leg that falls short
 _LEFT, _RIGHT = FOOT_XY, FOOT_XY + 2  # the state's columns of each foot's offset
-_BARRIERS = np.geomspace(0.3, 0.002, 8)  # the barrier parameter μ of each Newton step
+_BARRIERS = np.geomspace(0.3, 0.002, 6)  # the barrier parameter μ of each Newton step
 _FIRST_WEIGHT = 0.4  # of each cone edge, m/s²
 _LEAST_KEPT = 0.1  # of a weight or its dual, by one Newton step
 _NEARLY_M, _LINGERING = 0.003, 0.2  # a limit that is met by less keeps this share of its penalty

@@ -25,7 +25,8 @@ def recover(failure: Failure) -> Steps[Outcome | None]:
 
     Each level is tried in turn, with its earliest release first, and the first success is kept.
     The plans are of the kind that failed. If that was centroidal and no level helps, the strongest
-    is tried on a whole-body plan too.
+    is tried on a whole-body plan too. Levels that have just failed are left out; and all but the
+    strongest, once the take's budget is spent.
     """
     timeline, planner = failure.timeline, failure.supervisor.planner.whole_body
     start = max(failure.onset, timeline.earliest)
@@ -33,10 +34,13 @@ def recover(failure: Failure) -> Steps[Outcome | None]:
         whole = (
             planner if failure.tracked.plan.whole[failure.onset : failure.step + 1].any() else None
         )
-        tries = [(level, whole) for level in _TABLE["levels"]]
+        mildest = failure.history.assist_level * (failure.rescues > 0)
+        levels = _TABLE["levels"][mildest if timeline.within_budget else -1 :]
+        tries = [(level, whole) for level in levels]
         for level, each in tries + [(tries[-1][0], planner)] * (planner != whole):
             start = max(failure.onset - steps(level[0]), timeline.earliest)
             if (yield from _try_level(failure, each, level, start)):
+                failure.history.assist_level = _TABLE["levels"].index(level)
                 break
         else:
             return None
@@ -70,6 +74,7 @@ def _try_level(
         stop = latest if strongest else max(release + RATE_HZ * 3 // 4, latest)
         tried = plan.rows(0, min(stop, step + RATE_HZ, tracked.planned if whole else stop) - start)
         trace = tracked.simulate(Candidate(start, checkpoint, tried, limit=limit))
+        failure.timeline.budget.spend(len(trace.qpos), centroidal=0 if whole else len(reference))
         enough = limit if release == latest else WATCH["off_course_m"]
         if len(trace.qpos) == len(tried.qpos) and trace.tracking_errors[-1, tracked.index] < enough:
             (tracked.paste if whole else tracked.adopt)(start, plan)

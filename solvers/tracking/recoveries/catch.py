@@ -76,7 +76,7 @@ def score(tracked: TrackedBody, tried: Candidate, trace: Trace, _: World) -> tup
     """
     errors = np.full(len(tried.before.qpos) - 1 + len(tried.plan.qpos), 1.5 * FALLEN)
     errors[: len(trace.qpos)] = np.nan_to_num(trace.tracking_errors[:, tracked.index], nan=FALLEN)
-    constants = tracked.timeline.controllers[0].body_controllers[tracked.index].constants
+    constants = tracked.timeline.controller.body_controllers[tracked.index].constants
     upper = np.flatnonzero(constants.in_leg[constants.owners] == 0)[ROOT_DOFS:]
     speeds = np.nan_to_num(trace.qvel[:, tracked.indices.dofs][:, upper]).clip(-50, 50)
     flailing = _TABLE["flail"] * constants.size * (speeds**2).sum(1).mean()
@@ -103,7 +103,6 @@ def _search(
         best = yield from search.run([_changed(tracked, stagger, start, x, rng) for x in parents])
         if best.finding < caught_m:
             enough = min(enough, search.tried + _TABLE["polishing"])
-    tracked.timeline.search_steps += search.tried * steps(_TABLE["trial_s"]) // 2
     return best
 
 

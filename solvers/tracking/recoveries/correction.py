@@ -90,7 +90,6 @@ def _score(
     fall, both count as FALLEN. If assist is allowed, a new plan that bends the pose too far is out.
     """
     tracked, timeline, before = failure.tracked, failure.timeline, slice(scored.start, tried.step)
-    timeline.search_steps += len(trace.qpos)
     places = tracked.poses(np.vstack([timeline.trace.qpos[before], trace.qpos])).places
     misses = places - planner.target.places[scored.start :][: len(places)]
     errors, bent = both = np.full((2, len(scored)), FALLEN)

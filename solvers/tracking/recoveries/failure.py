@@ -5,12 +5,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .... import presets
 from ....base.progress import Steps
 from ....rigs.math.signals import RATE_HZ, steps
 from ..control.controller import FALLEN
 from ..control.impacts import SLIPPED, TRIPPED
 from ..supervisor import REACTION, WATCH, Supervisor
 
+_PATIENCE = presets.load("recoveries")["correction"]["patience"]
 _DELAYS = {TRIPPED: "tripped_s", SLIPPED: "slipped_s"}
 
 
@@ -59,16 +61,19 @@ class Failure:
         self.rng = np.random.default_rng([supervisor.settings.seed, step])
         self.rescues = sum(step - x < 2 * RATE_HZ for x in self.history.of("assist"))
         self.corrections = sum(abs(step - x) < RATE_HZ // 2 for x in self.history.of("correction"))
-        # A step costs about as much for each body that it holds.
-        budget = supervisor.effort["budget"] * (timeline.steps + steps(WATCH["spare_s"]))
-        self._within_budget = timeline.search_steps < budget / len(timeline.plans)
         # No search frees a plan that counts on assist, or one that has needed it time and again.
         held = np.isfinite(tracked.plan.assist[step]) or self.rescues > 1
-        allowed = self._within_budget and self.corrections < supervisor.effort["corrections"]
-        self.correctable = (
-            self.able and allowed and not held and bool(supervisor.planner.whole_body)
-        )
+        allowed = timeline.within_budget and self.corrections < supervisor.effort["corrections"]
+        allowed &= self.able and not (held or self._is_hopeless())
+        self.correctable = allowed and bool(supervisor.planner.whole_body)
         self.shaken = bool(tracked.reflex_at(step)) or (self.able and self._is_shaken())
+
+    def _is_hopeless(self) -> bool:
+        """Whether to leave it to assist, as new plans failed just now or in an earlier lap."""
+        recent = [x for x in self.history.attempts if abs(self.step - x.step) < RATE_HZ]
+        failed = [x.recovery == "correction" and not x.kept for x in recent[-_PATIENCE:]]
+        repeats = self.timeline.scene.lead and self.history.of("assist")
+        return self.may_assist and bool(sum(failed) == _PATIENCE or repeats)
 
     def _notice_impact(self) -> None:
         """Treat a recent impact from a prop or another body as a push, and never brace for it."""
@@ -107,7 +112,7 @@ class Failure:
         start = min(start, timeline.step)
         tries = [x for x in self.history.since_push if x.shaken and abs(start - x.start) < RATE_HZ]
         hopeless = len(timeline.plans) == 1 and not all(x.kept for x in tries)  # nothing changes
-        most = REACTION["most"] if self._within_budget else 1
+        most = self.supervisor.effort["reactions"] if timeline.within_budget else 1
         exhausted = not self.able or hopeless or len(tries) >= most
         if not exhausted:
             self.history.watch_from = start

@@ -66,7 +66,7 @@ def landing(body: Body, indices: BodyIndices, world: World, qpos: np.ndarray) ->
 
 def fall_figures(tracked: TrackedBody, falls: list[tuple[int, int]]) -> dict[str, float]:
     """From the contacts of a take during its `falls`, each a first and a last step."""
-    world, qpos = tracked.timeline.controllers[0].world, tracked.timeline.trace.qpos
+    world, qpos = tracked.timeline.controller.world, tracked.timeline.trace.qpos
     landings = [
         landing(tracked.body, tracked.indices, world, qpos[start : min(stop, start + _MEASURED)])
         for start, stop in falls
@@ -99,9 +99,11 @@ def fall(
 ) -> Steps[None]:
     """Begin the gentlest of a few falls. Only an `able` body searches; its latest start is first.
 
-    While the head lands, twice as many are tried; and three times if it is the first to.
+    While the head lands, twice as many are tried; and three times if it is the first to. A loop
+    that falls as it settles is simulated again, so that fall gets no search.
     """
-    tracked, tries = supervisor.tracked, supervisor.effort["falls"] * able
+    tracked, discarded = supervisor.tracked, supervisor.timeline.scene.lead and then is None
+    tries = supervisor.effort["falls"] * (able and not discarded)
     early, late = (tracked.onset(level) for level in _TABLE["give_up_m"])
     starts = range(max(early, late - steps(_TABLE["earliest_s"])), late + 1) if able else [early]
     pose = tracked.timeline.trace.qpos[starts[-1], tracked.indices.qpos]

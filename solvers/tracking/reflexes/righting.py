@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from ....rigs.body.model import Body
 from ....rigs.math.signals import RATE_HZ
@@ -39,4 +39,6 @@ def through(body: Body, times: np.ndarray, keys: np.ndarray) -> np.ndarray:
     for link, where in zip(body.links[1:], body.coordinates[1:], strict=True):
         if not len(link.joint.axes):  # so that it turns through the middle of its range
             keys[:, where] *= np.copysign(1, keys[:, where.start, None])
-    return PchipInterpolator([-1.0, *times], keys)(np.arange(0, times[-1], 1 / RATE_HZ))
+    return scipy.interpolate.PchipInterpolator([-1.0, *times], keys)(
+        np.arange(0, times[-1], 1 / RATE_HZ)
+    )
