@@ -157,7 +157,12 @@ def cores() -> Iterator[bool]:
     calls = {
         "a backflip": (0.65, 2, "solve_s", flip, None, _UNAIDED),
         "a hard shove": (0.65, 2, "shove_s", walk, [0.7, [875, 0, 0], 0.2]),
-        "all actions": (0.6, 1, "all_actions_s", DATA / "keyed" / "quaternius_shiba.glb"),
+        "all actions": (
+            0.6,
+            1,
+            "all_actions_s",
+            DATA / "rigs" / "quaternius_animation_library.gltf",
+        ),
     }
     with closing(Probe()) as one, closing(Probe(cores=2)) as two:
         for label, (most, runs, *call) in calls.items():

@@ -17,6 +17,7 @@ from poise.rigs.scene.inputs import Extras
 from poise.solvers import registry
 from poise.solvers.physics.mjcf import model_xml
 from poise.solvers.request import Performer, Request
+from poise.solvers.runtime.threads import one_thread
 from poise.solvers.settings import Settings
 from poise.solvers.trajopt import ddp
 from poise.solvers.trajopt.costs import StateCost
@@ -64,18 +65,23 @@ def model_of(body, source):
     return model, mujoco.MjData(model)
 
 
-def take_of(clip, extras=None, colliders=(), **settings):
-    """The take, and its poses on the clip's frames."""
-    chosen = Settings(**settings)
-    request = Request(
+def request_of(clip, settings, extras=None, colliders=()):
+    return Request(
         first_frame=clip.first_frame,
         frames=0,
         fps=clip.fps,
-        performers=(Performer(clip, chosen, extras or Extras()),),
+        performers=(Performer(clip, settings, extras or Extras()),),
         colliders=colliders,
-        pushes=chosen.pushes,
+        pushes=settings.pushes,
     )
-    take = finish(registry.find(chosen.method).code.solve(request, chosen))
+
+
+def take_of(clip, extras=None, colliders=(), **settings):
+    """The take, and its poses on the clip's frames."""
+    chosen = Settings(**settings)
+    request = request_of(clip, chosen, extras, colliders)
+    with one_thread():
+        take = finish(registry.find(chosen.method).code.solve(request, chosen))
     return take, take.body.poses
 
 

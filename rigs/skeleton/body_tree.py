@@ -4,7 +4,7 @@ Game exports put every bone under the root, feet hang from IK controls, and MMD 
 second pair of legs. Names, positions and motion say what is really joined to what.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise, product
 
@@ -268,6 +268,14 @@ def _first_units(
     return [top for top, count in zip(tops, reach, strict=True) if count == max(reach)][:24]
 
 
+def _coinciding(places: np.ndarray, bones: np.ndarray) -> Iterator[list[int]]:
+    """The pairs of `bones` (N,) whose `places` (N, K) are all the same."""
+    for row, own in enumerate(places):
+        near = row + 1 + np.flatnonzero(np.abs(places[row + 1 :, :3] - own[:3]).max(1) <= _SAME)
+        for other in near[np.abs(places[near] - own).max(1) <= _SAME]:
+            yield bones[[row, other]].tolist()
+
+
 def _without_twins(skeleton: Skeleton, seen: _Evidence, named: set[int]) -> Skeleton:
     """The skeleton with each long segment that lies on another one hung from it at both ends.
 
@@ -275,8 +283,7 @@ def _without_twins(skeleton: Skeleton, seen: _Evidence, named: set[int]) -> Skel
     """
     bones, parents, moves = seen.bones, skeleton.parents, {}
     places = seen.heads[:, bones].swapaxes(0, 1).reshape(len(bones), -1)
-    for pair in sorted(scipy.spatial.KDTree(places).query_pairs(_SAME, p=np.inf)):
-        a, b = bones[list(pair)].tolist()
+    for a, b in _coinciding(places, bones):
         fork = skeleton.fork(a, b)
         if fork in (a, b, parents[a], parents[b]):
             continue

@@ -3,6 +3,7 @@
 A model lists the boxes that it leaves out as a custom numeric, so any record can be checked.
 """
 
+from functools import cached_property
 from xml.etree import ElementTree as xml
 
 import numpy as np
@@ -26,8 +27,12 @@ class Coverage:
             centre = prop.vertices.mean(0)
             path = np.vstack([path, (prop.places + quat.rotate(prop.quats, centre))[::10]])
             self._reach = max(self._reach, _NEAR_M + 2 * quat.norm(prop.vertices - centre).max())
-        self._tree = scipy.spatial.cKDTree(path[:, :2])
+        self._path = path[:, :2]
         self._omitted: list[np.ndarray] = []
+
+    @cached_property
+    def _tree(self) -> "scipy.spatial.cKDTree":
+        return scipy.spatial.cKDTree(self._path)
 
     def includes(self, solid: Solid, points: np.ndarray) -> bool:
         """Whether the box round `points` (P, 3), in the solid's frame, is in reach; or note it."""

@@ -9,6 +9,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import fields, is_dataclass
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -54,16 +55,23 @@ class _Memory:
     def __init__(self) -> None:
         self.results: OrderedDict[bytes, tuple[Any, int]] = OrderedDict()
         self.room = self.size = 0
+        self._lock = Lock()
 
-    def get(self, key: bytes) -> Any:
-        self.results.move_to_end(key)
-        return deepcopy(self.results[key][0])
+    def get(self, key: bytes) -> list[Any]:
+        """Its result, or nothing."""
+        with self._lock:
+            if key not in self.results:
+                return []
+            self.results.move_to_end(key)
+            return [deepcopy(self.results[key][0])]
 
     def put(self, key: bytes, result: T) -> T:
-        size = sum(map(len, _parts(result)))
-        self.results[key], self.size = (deepcopy(result), size), self.size + size
-        while self.size > self.room:
-            self.size -= self.results.popitem(last=False)[1][1]
+        size, kept = sum(map(len, _parts(result))), deepcopy(result)
+        with self._lock:
+            if key not in self.results:
+                self.results[key], self.size = (kept, size), self.size + size
+            while self.size > self.room:
+                self.size -= self.results.popitem(last=False)[1][1]
         return result
 
 
@@ -82,17 +90,16 @@ def is_on() -> bool:
 
 
 def recall(key: Any, compute: Callable[[], T]) -> T:
-    """What `compute` returns, which must depend on `key` alone. Only for the main thread."""
+    """What `compute` returns, which must depend on `key` alone."""
     if not is_on():
         return compute()
-    name = digest(key)
-    return _memory.get(name) if name in _memory.results else _memory.put(name, compute())
+    found = _memory.get(name := digest(key))
+    return found[0] if found else _memory.put(name, compute())
 
 
 def recall_job(key: Any, job: Steps[T]) -> Steps[T]:
     """As `recall`, for a job that has not been started."""
     if not is_on():
         return (yield from job)
-    if (name := digest(key)) in _memory.results:
-        return _memory.get(name)
-    return _memory.put(name, (yield from job))
+    found = _memory.get(name := digest(key))
+    return found[0] if found else _memory.put(name, (yield from job))

@@ -142,6 +142,7 @@ class ReferenceEditor:
         tracked.plan.qpos[before:step] = self.timeline.trace.qpos[before:step, tracked.indices.qpos]
         planner.redirect(before, self.true(before, step), planner.floor_work[before:step])
         revised = yield from planner.replan(step, stop, planner.costs)
+        self.timeline.budget.spend(whole_body=len(revised.qpos))
         if holds := self.holds(step, checkpoint, revised, trial):
             self.adopt(step, revised, checkpoint)
         else:

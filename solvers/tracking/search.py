@@ -1,13 +1,13 @@
 """The one search: simulate some candidates on every core, score them, and keep the best."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.progress import Steps
 from ..physics.world import World
-from ..runtime.threads import in_parallel
+from ..runtime.threads import in_parallel, workers
 from .control.trace import Trace
 from .tracked_body import Candidate, TrackedBody
 
@@ -43,11 +43,26 @@ class Search:
         starts from a checkpoint, so its result does not depend on the core that it ran on.
         """
         timeline = self._tracked.timeline
-        trials = in_parallel(self._try, candidates, timeline.shared)
-        timeline.budget.spend(sum(len(x.trace.qpos) - len(x.candidate.before.qpos) for x in trials))
-        self.best = sorted(self.best + trials, key=lambda trial: trial.cost)[: self._kept]
-        self.tried += len(candidates)
+        best = self._keep(in_parallel(self._try, candidates, timeline.shared))
         yield timeline.progress("Looking ahead")
+        return best
+
+    def in_turn(self, makers: Sequence[Callable[[], Candidate]]) -> Iterator[Trial]:
+        """Make and try one candidate after another, and yield the best so far after each.
+
+        Spare cores start on the next ones, which count only if the caller goes on to them.
+        """
+        count = workers() if self._tracked.timeline.shared else 1
+        for first in range(0, len(makers), count):
+            for trial in in_parallel(lambda make: self._try(make()), makers[first : first + count]):
+                yield self._keep([trial])
+
+    def _keep(self, trials: list[Trial]) -> Trial:
+        for tried, trace, *_ in trials:
+            simulated = len(trace.qpos) - len(tried.before.qpos)
+            self._tracked.timeline.budget.spend(simulated, whole_body=tried.planned)
+        self.best = sorted(self.best + trials, key=lambda trial: trial.cost)[: self._kept]
+        self.tried += len(trials)
         return self.best[0]
 
     def _try(self, tried: Candidate) -> Trial:

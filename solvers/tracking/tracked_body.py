@@ -29,6 +29,7 @@ class Candidate(NamedTuple):
         before: The rows that lead up to it, of which the last is that of `step`.
         limit: The tracking error at which the trial ends.
         choice: Whatever a search made it from.
+        planned: The steps that were planned for it with the whole body.
     """
 
     step: int
@@ -37,6 +38,7 @@ class Candidate(NamedTuple):
     switches: Switches = ()
     limit: float = FALLEN
     choice: Any = None
+    planned: int = 0
 
 
 class TrackedBody:

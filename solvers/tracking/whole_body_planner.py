@@ -128,7 +128,6 @@ class WholeBodyPlanner:
         assist = np.where(np.arange(first, stop) < assisted_until, 1.0, np.inf)
         stretch = Stretch(target, self._led_from(guess, true), (True, fixed), assist)
         plan, _ = yield from self._plan(first, stretch, costs)
-        self.timeline.budget.spend(whole_body=stop - first)
         return plan.rows(lead, len(plan.qpos) - self.stride * fixed)
 
     def _led_from(self, qpos: np.ndarray, known: np.ndarray) -> np.ndarray:

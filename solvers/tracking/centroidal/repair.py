@@ -104,7 +104,7 @@ def make_plan(
         )
         state = planned[:, :FOOT_XY].copy()
         moved, state[:, TURN] = _follow_plan(
-            body, poses, paths, planned[:, PLACE], planned[:, TURN], costs["tilt_hz"]
+            body, poses, paths, planned[:, PLACE], planned[:, TURN]
         )
         lengths = quat.norm(
             moved.places[:, hips] - np.stack([path.place for path in paths], axis=1)
@@ -118,9 +118,11 @@ def make_plan(
             - (smooth_com - centre + HIP_SHIFT * motion.states[:, PLACE])[:, None]
         )
     support = _support(body, moved, paths, planned[:, PLACE])
-    moved = _with_smooth_legs(body, moved, costs["legs_hz"])
     qpos = kinematics.to_qpos(body, moved)
     qvel, spheres = kinematics.to_qvel(body, qpos), support.arms + planned[:, None, PLACE]
+    # Inverse kinematics jerks a knee that is nearly straight, and the motors need not copy that.
+    legs = np.r_[*(body.dofs[x] for leg in body.legs for x in body.below(leg.upper))]
+    qvel[:, legs] = signals.smooth(qvel[:, legs], costs["legs_hz"])
     sphere_velocities = signals.rate(spheres)
     ends = np.stack([path.place for path in reference.paths], axis=1)[:, owners]
     climbed = quat.dot((spheres - ends)[..., :2], grounds[:, owners, _GRADIENT])
@@ -146,13 +148,6 @@ def make_plan(
         whole=np.zeros(len(reference), bool),
     )
     return Plan(*map(np.ascontiguousarray, plan))
-
-
-def _with_smooth_legs(body: Body, poses: Poses, cutoff_hz: float) -> Poses:
-    """With its legs low-passed, since inverse kinematics jerks a knee that is nearly straight."""
-    legs, quats = [x for leg in body.legs for x in body.below(leg.upper)], poses.quats.copy()
-    quats[:, legs] = quat.unit(signals.smooth(quat.continuous(quats[:, legs]), cutoff_hz))
-    return kinematics.assemble(body, poses.places[:, 0], quats)
 
 
 def _wrench(state: np.ndarray) -> np.ndarray:
@@ -194,7 +189,6 @@ def _follow_plan(
     paths: tuple[LimbPath, ...],
     com: np.ndarray,
     rotation: np.ndarray,
-    cutoff_hz: float,
 ) -> tuple[Poses, np.ndarray]:
     """Shift and turn the pelvis, with the limbs on their paths, to where the plan has the body.
 
@@ -208,7 +202,6 @@ def _follow_plan(
         paths: Where each limb's end must be.
         com: (T, 3) the planned centre of mass, m.
         rotation: (T, 3) the planned θ, in the world frame, m².
-        cutoff_hz: Of the low-pass on the turn, which would shake the head with every step.
 
     Returns:
         The moved poses, and the part of the planned θ (T, 3) that is left over.
@@ -225,7 +218,7 @@ def _follow_plan(
     for _ in range(3):
         shift += HIP_SHIFT * com_residual
         turn += _OVERTURN * np.einsum("tij,tj->ti", inverse_inertia, rotation_residual)
-        tilt = quat.exp(signals.smooth(turn, cutoff_hz))
+        tilt = quat.exp(turn)
         root = centre + shift + quat.rotate(tilt, poses.places[:, 0] - centre)
         moved = reach(
             body, kinematics.assemble(body, root, quat.mul(tilt[:, None], poses.quats)), paths

@@ -100,6 +100,8 @@ class Controller:
         now.memory[:], now.reflex[:], now.hits[:] = start.memory[0], start.reflex[0], start.hits[0]
         for own, given in zip(tensions, self._tensions, strict=False):
             own[:] = given[step : step + count]
+        for each in self.body_controllers:
+            each.work.error[:] = 0  # which a reflex does not fill in
         return Run(
             native.handle(world.model), native.handle(world.data), now, self.blank(count),
             world.push, pushes if pushes.any() else np.zeros((0, 0, 3)), self._impacts.hits,

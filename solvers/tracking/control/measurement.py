@@ -117,6 +117,7 @@ def measure_spheres(constants: BodyConstants, now: BodyState, work: Work) -> Non
     """
     centre = triple(now.subtree_com, 0, 0)
     drift = work.drift
+    work.jacobians.fill(0.0)
     for sphere in range(len(constants.spheres)):
         link = constants.spheres[sphere, LINK]
         for i in range(3):

@@ -61,6 +61,7 @@ def _try_level(
     if planner and tracked.known - start > SHORTEST:
         until = latest * (cost <= table["planner"]["holding"])
         whole = yield from planner.replan(start, latest + RATE_HZ, planner.costs, until)
+        failure.timeline.budget.spend(whole_body=len(whole.qpos))
     reference = tracked.reference.rows(start, step + 2 * RATE_HZ + OVERLAP)
     for release in (latest,) if strongest else sorted({(failure.onset + step) // 2, step, latest}):
         yield failure.timeline.progress("Assisting")

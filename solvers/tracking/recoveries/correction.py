@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 
 from .... import presets
-from ....base.progress import Steps
+from ....base.progress import Steps, finish
 from ....rigs.math import quat
 from ....rigs.math.signals import RATE_HZ, steps
 from ...physics.world import World
+from ...planning.problem import Costs
 from ..control.controller import FALLEN
 from ..control.trace import Trace
 from ..search import Search
@@ -62,18 +63,26 @@ def _search(failure: Failure) -> Steps[Candidate | None]:
     search = Search(tracked, partial(_score, failure, planner, range(min(starts), until)))
     as_it_is = tracked.checkpoint(step, replanned=False), tracked.plan.rows(step, until)
     best = yield from search.run([Candidate(step, *as_it_is)])
-    for start in starts:
-        costs = dict(planner.costs)
-        for name in _VARIED * bool(failure.corrections):
-            costs[name] *= np.exp(_TABLE["variation"] * rng.standard_normal())
-        plan = yield from planner.replan(start, until + steps(_TABLE["beyond_s"]), costs)
-        tried = Candidate(
-            start, tracked.checkpoint(start), plan.rows(0, until - start), choice=plan
+
+    def planned(start: int, costs: Costs) -> Candidate:
+        plan = finish(planner.replan(start, until + steps(_TABLE["beyond_s"]), costs))
+        tried = plan.rows(0, until - start)
+        return Candidate(
+            start, tracked.checkpoint(start), tried, choice=plan, planned=len(plan.qpos)
         )
-        best = yield from search.run([tried])
-        if best.candidate is tried and best.finding < _TABLE["good_m"]:
+
+    for best in search.in_turn([partial(planned, x, _costs(failure, planner)) for x in starts]):
+        yield failure.timeline.progress("Looking ahead")
+        if best.candidate.planned and best.finding < _TABLE["good_m"]:
             break
     return best.candidate
+
+
+def _costs(failure: Failure, planner: WholeBodyPlanner) -> Costs:
+    costs = dict(planner.costs)
+    for name in _VARIED * bool(failure.corrections):
+        costs[name] *= np.exp(_TABLE["variation"] * failure.rng.standard_normal())
+    return costs
 
 
 def _score(

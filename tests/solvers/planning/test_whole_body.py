@@ -37,6 +37,10 @@ def walk():
     return Tree(body), poses.to_qpos(body, source), *model_of(body, source)
 
 
+def lineage(body, link):
+    return [link, *lineage(body, body.links[link].parent)] if link >= 0 else []
+
+
 def soft_physics(tree, count):
     costs, flat = COSTS | COSTS["first"], np.zeros((count, len(tree.sphere_links)))
     surface = Surface(flat, np.zeros((*flat.shape, 2)), flat, flat == 0)
@@ -61,7 +65,7 @@ def test_the_needed_forces_are_mujocos_inverse_dynamics(walk):
     for stage in (mujoco.mj_kinematics, mujoco.mj_comPos, mujoco.mj_comVel):
         stage(model, data)
     mujoco.mj_rne(model, data, 1, theirs)
-    ours = Dynamics(Motion.of(tree, knots), h).needed[0]
+    ours = Dynamics.of(Motion.of(tree, knots), h).needed[0]
     assert ours * tree.body.mass == pytest.approx(theirs, abs=0.05)
 
 
@@ -71,13 +75,17 @@ def test_the_dual_finds_the_least_cost_of_the_primal(walk):
     now = problem.evaluate(Motion.of(tree, qpos[30:39:3]))[1]
     contacts, (bounds, (gentle,), (stiff,)) = now.contacts._replace(rounding=1e-4), problem.motors
     needed, guess = now.dynamics.needed, np.zeros_like(now.duals)
-    value = forces.cheapest_forces(contacts, problem.motors, needed, guess)[0][0]
+    value = forces.cheapest_forces(tree.branches, contacts, problem.motors, needed, guess)[0][0]
     rows, prices = [], []
     for point in np.flatnonzero(np.isfinite(contacts.prices[0])):
         for edge in range(4):
             force = np.array(cone_edge(edge, contacts.friction, np.zeros(4)))
             wrench = np.append(np.cross(contacts.points[0, point], force), force)
-            rows.append(contacts.twists[0] @ wrench * contacts.moves[point])
+            rows.append(
+                contacts.twists[0]
+                @ wrench
+                * np.isin(tree.owners, lineage(tree.body, contacts.links[point]))
+            )
             prices.append(contacts.prices[0, point])
 
     def primal(weights):
@@ -98,7 +106,9 @@ def term_of(kind, tree, target, rng):
     return {
         "physics": lambda: soft_physics(tree, len(target)),
         "likeness": lambda: Likeness(source, np.arange(1.0, 7)),
-        "posture": lambda: Posture(target, np.eye(dofs)[None], rng.random(dofs), 0.01),
+        "posture": lambda: Posture(
+            target, np.tile(np.eye(dofs), (10, 1, 1)), rng.random(dofs), 0.01
+        ),
         "ranges": lambda: Ranges(tree, 100.0, 0.5),
         "reaching": lambda: Reaching(Targets(links, points, *rng.random((2, 10, 3, 3))), 2.0),
         "limbs": lambda: replace(limbs, apart=limbs.apart + 0.1),
@@ -113,7 +123,7 @@ def test_a_terms_gradient_is_that_of_its_cost(walk, kind):
     (tree, qpos, model, _), rng = walk, np.random.default_rng(2)
     terms = [term_of(kind, tree, qpos[20:50:3], rng)]
     start = tree.plus(qpos[20:50:3], 0.004 * rng.standard_normal((10, model.nv)))
-    gradient = Iterate.of(terms, Motion.of(tree, start)).model().gradient
+    gradient = Iterate.of(terms, Motion.of(tree, start)).model().assembled()[1][:, : model.nv]
     share = 0.03 if kind == "physics" else 0.005
     assert gradient.any()
     for way in rng.standard_normal((4, *gradient.shape)):

@@ -8,6 +8,7 @@ from poise import PoiseError
 from poise.rigs.samples import mannequin
 from poise.solvers.methods.search.edges import Edges
 from poise.solvers.physics.world import World
+from poise.solvers.tracking.control.controller import Controller
 from poise.solvers.trajopt.plant import Plant
 
 LIMITED = SPRINGS.replace('name="a"', 'name="a" range="-9 9"')
@@ -23,6 +24,7 @@ def spoil(monkeypatch, when):
         advance(world)
 
     monkeypatch.setattr(World, "advance", spoiled)
+    monkeypatch.setattr(Controller, "_run_alone", lambda self, run, row, *_: row)
 
 
 @pytest.mark.parametrize("method", ["track", "ragdoll"])
@@ -35,7 +37,14 @@ def test_a_take_with_warnings_is_refused(method, monkeypatch, tmp_path):
 
 
 def test_the_tracker_goes_back_over_a_step_with_a_warning(monkeypatch):
-    spoil(monkeypatch, lambda call: call == 20)
+    begin, once = Controller._begin, [np.nan]
+
+    def spoiled(self, start, pushes, *more):
+        pushes = pushes.copy()
+        pushes[20:21, 1] = once.pop() if once and len(pushes) > 30 else 0
+        return begin(self, start, pushes, *more)
+
+    monkeypatch.setattr(Controller, "_begin", spoiled)
     take, _ = take_of(mannequin.stand(0.5), assist="off")
     assert take.figures["searched_s"] > 0 and not take.fell
     assert replay_miss(take.record) < 1e-3
