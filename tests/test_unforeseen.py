@@ -19,7 +19,7 @@ from poise.addon.ui import operators
 from poise.base import unforeseen
 from poise.solvers.physics.world import World
 
-FAULTS = [(World, "advance"), (job, "outcome_of")]  # before any key is written, and after all are
+FAULTS = [(World, "reset"), (job, "outcome_of")]  # before any key is written, and after all are
 
 
 def fault(*_):
@@ -59,7 +59,7 @@ def test_a_bake_gives_one_line_a_log_and_status_3(clip, logs, place, monkeypatch
 
 
 def test_an_exit_from_within_a_bake_is_no_success(clip, logs, monkeypatch):
-    monkeypatch.setattr(World, "advance", lambda _: sys.exit(0))
+    monkeypatch.setattr(World, "reset", lambda _: sys.exit(0))
     assert main.run(["bake", clip, "--out", "take.blend"]) == 3
 
 

@@ -132,20 +132,20 @@ def between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _make_continuous(q: np.ndarray) -> None:
+def _make_continuous(q: np.ndarray, width: int) -> None:
     for row in range(1, len(q)):
-        for at in range(0, q.shape[1], 4):
+        for at in range(0, q.shape[1], width):
             along = 0.0
-            for i in range(at, at + 4):
+            for i in range(at, at + width):
                 along += q[row, i] * q[row - 1, i]
-            for i in range(at, at + 4 * (along < 0)):
+            for i in range(at, at + width * (along < 0)):
                 q[row, i] = -q[row, i]
 
 
 def continuous(q: np.ndarray) -> np.ndarray:
-    """The same rotations, with signs chosen so that no step along axis 0 flips."""
+    """The same rotations or axes, with signs chosen so that no step along axis 0 flips."""
     out = np.array(q, float, order="C")
-    _make_continuous(out.reshape(len(out), math.prod(out.shape[1:])))
+    _make_continuous(out.reshape(len(out), math.prod(out.shape[1:])), out.shape[-1])
     return out
 
 

@@ -55,7 +55,8 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
     take = yield from perform(simulate, characters, request, settings)
     if may_lengthen and take.status == Status.FELL and _nearly_loops(first):
         return (yield from _with_recovery(first, request, settings))
-    gapes = not take.others and settings.quality == "normal" and _seam_m(take) >= WIDEST_SEAM_M
+    fell = settings.assist == "off" and first.lead and (take.fell or CANNOT_REPEAT in take.notes)
+    gapes = settings.quality == "normal" and (fell or _seam_m(take) >= WIDEST_SEAM_M)
     if gapes and (looping := (yield from _looping(take, simulate, first, request, settings))):
         return looping
     if take.limp or settings.assist == "off" or take.others or _is_embedded(take):

@@ -41,7 +41,7 @@ class WholeBodyPlanner:
         target: The poses that it aims for: the source's, on the scene's ground.
         stride: Control steps from knot to knot.
         floor_work: (T,) whether more than the feet is near the ground, or a support near the body.
-        pinned: (T,) whether it has a pin to keep.
+        pinned: (T,) whether it has a pin to keep, or a contact that the user has set.
     """
 
     def __init__(self, tracked: TrackedBody, ground: Ground) -> None:
@@ -53,6 +53,8 @@ class WholeBodyPlanner:
         self.floor_work, self.pinned = self._find_floor_work(), np.zeros(self.timeline.steps, bool)
         if targets := tracked.actor.targets:
             self.pinned = targets.weights.any((1, 2))
+        if (contacts := tracked.actor.contacts) is not None and np.isnan(contacts).any():
+            self.pinned |= np.isfinite(contacts).any(1)
 
     def _find_floor_work(self) -> np.ndarray:
         body, poses = self.tracked.body, self.target

@@ -184,7 +184,7 @@ def test_opening_a_blend_runs_none_of_its_scripts(folder):
 def test_the_command_line_starts_from_the_settings_in_the_file(folder):
     poise.bake("in.blend", "a.blend", {"mass": 55, "masses.head": 9, "pushes": ["0.5,40,0,0,0.1"]})
     first = keys_of(bpy.data.objects["Walker"])
-    poise.bake("a.blend", "b.blend", {"quality": "best"})
+    poise.bake("a.blend", "b.blend", {"blend": 0.4})
     assert np.allclose(
         [*keys_of(bpy.data.objects["Walker"]).values()], [*first.values()], atol=1e-4
     )

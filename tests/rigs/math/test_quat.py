@@ -25,3 +25,12 @@ def test_rotation_is_found_in_a_scaled_matrix():
     q = np.concatenate([random_quats(rng, 200), np.eye(4)])
     found = quat.from_matrix(quat.to_matrix(q) * rng.uniform(0.01, 100, (len(q), 1, 3)))
     assert np.allclose(np.abs(quat.dot(found, q)), 1)
+
+
+@pytest.mark.parametrize("width", [3, 4])
+def test_continuous_flips_only_whole_vectors(width):
+    given = np.random.default_rng(0).standard_normal((20, 5, width))
+    found = quat.continuous(given)
+    assert (np.ptp(found / given, axis=2) == 0).all() and (
+        quat.dot(found[1:], found[:-1]) > 0
+    ).all()

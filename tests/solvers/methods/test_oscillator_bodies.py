@@ -33,7 +33,7 @@ def test_a_free_oscillators_phase_grows_evenly():
 
 def test_a_shove_changes_the_rhythm_only_in_a_closed_loop_and_only_once_it_comes(scene):
     man = armatures.add_animated(scene, "Man", mannequin.stand(0.2), "Stand")
-    shove = {"physics": "on", "pushes": ["1.75,0,-230,0,0.2"]}
+    shove = {"physics": "on", "pushes": ["1.75,0,-190,0,0.2"]}
     calm, closed, open_ = gait(man, physics="on"), gait(man, **shove), gait(man, **shove, feel=0)
     assert np.array_equal(calm.record.qpos[:210], closed.record.qpos[:210])
     assert closed.report.succeeded and not closed.record.applied.any()

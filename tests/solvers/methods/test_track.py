@@ -5,7 +5,7 @@ from poise import Push
 from poise.rigs.character import prepare
 from poise.rigs.math import quat, signals
 from poise.rigs.samples import mannequin, skills
-from poise.solvers.tracking import supervisor, timeline
+from poise.solvers.tracking import supervisor
 
 WALK, STAND = mannequin.walk(4.0), mannequin.stand(6.0)
 
@@ -80,7 +80,7 @@ def test_nothing_braces_for_a_push_and_the_cores_do_not_matter(monkeypatch):
     calm = take_of(WALK, assist="off")[0]
     takes = []
     for count in (1, 2):
-        monkeypatch.setattr(timeline, "workers", lambda count=count: count)
+        monkeypatch.setenv("POISE_THREADS", str(count))
         takes.append(take_of(WALK, assist="off", pushes=shove((0.9, 0, 0), 1.3))[0])
     assert takes[0].figures["detours"] > 0
     assert not takes[0].fell

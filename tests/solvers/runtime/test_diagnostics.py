@@ -44,9 +44,10 @@ def test_the_tracker_goes_back_over_a_step_with_a_warning(monkeypatch):
         pushes[20:21, 1] = once.pop() if once and len(pushes) > 30 else 0
         return begin(self, start, pushes, *more)
 
+    take_of(mannequin.stand(0.2))  # which warms up, with takes of its own
     monkeypatch.setattr(Controller, "_begin", spoiled)
-    take, _ = take_of(mannequin.stand(0.5), assist="off")
-    assert take.figures["searched_s"] > 0 and not take.fell
+    take, _ = take_of(mannequin.stand(0.5), assist="off", loop="off")
+    assert not once and take.figures["searched_s"] > 0 and not take.fell
     assert replay_miss(take.record) < 1e-3
 
 

@@ -152,7 +152,7 @@ def test_it_gets_up_by_its_own_action_when_its_strength_returns():
     own = replace(rows, matrices=bone_matrices(character, rise, rows)[0])
     strength = {"all": Keyed(np.interp(np.arange(80), [5, 8, 65, 75], [1, 0, 0, 1]))}
     take, poses = take_of(
-        mannequin.stand(9.0), Extras(strength=strength, get_up=own), get_up="on", **PURE
+        mannequin.stand(9.0), Extras(strength=strength, get_up=own), get_up="on", assist="off"
     )
     assert stands(take) and take.limp
     assert poses.places[50:70, 0, 2].max() < 0.35

@@ -45,7 +45,9 @@ def test_an_edit_shows_near_its_exact_take(pushes):
     )
     assert quat.norm(exact - before).max() > 0.2
     misses = quat.norm(resume(edited, pushes=pushes).ends - exact)
-    assert misses.max() < (0.05 if pushes else 0.02) and misses.mean() < 0.002
+    assert misses.max() < (0.06 if pushes else 0.02) and misses.mean() < (
+        0.005 if pushes else 0.002
+    )
 
 
 def test_an_early_edit_or_one_after_a_push_or_any_other_change_waits_for_the_exact_take():

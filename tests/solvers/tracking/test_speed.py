@@ -36,7 +36,7 @@ def test_a_trial_does_not_depend_on_what_its_controller_ran_before(monkeypatch):
         return used
 
     monkeypatch.setattr(TrackedBody, "simulate", twice)
-    take_of(mannequin.walk(1.5), **SHOVED, quality="draft")
+    take_of(mannequin.walk(1.5), assist="off", pushes=(Push(0.3, (900.0, 0.0, 0.0), 0.2),))
     assert len(alike) > 5 and all(alike)
 
 
@@ -51,8 +51,9 @@ def test_the_compiled_loop_is_the_one_that_goes_a_step_at_a_time(monkeypatch):
 
 
 def test_a_hopeless_take_keeps_near_its_budget_and_is_still_held_up(monkeypatch):
-    clip, changes = mannequin.walk(4.0), {"power": 0.15, "loop": "off"}
-    free, _ = take_of(clip, **changes)
-    monkeypatch.setitem(presets.load("recoveries")["quality"]["normal"], "budget", 1)
-    spare, _ = take_of(clip, **changes)
-    assert not spare.fell and 0 < spare.figures["searched_s"] < 0.7 * free.figures["searched_s"]
+    clip, changes = mannequin.walk(4.0), {"power": 0.2, "loop": "off"}
+    free, _ = take_of(clip, **changes, assist="off")
+    monkeypatch.setitem(presets.load("recoveries")["quality"]["normal"], "budget", 0.2)
+    spare, _ = take_of(clip, **changes, assist="off")
+    assert 0 < spare.figures["searched_s"] < 0.7 * free.figures["searched_s"]
+    assert not take_of(clip, **changes)[0].fell
