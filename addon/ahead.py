@@ -5,7 +5,7 @@ When it is run in full and makes the same request, its take is ready. Any other 
 that failed, is solved here; so the results are those of one job after another.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
 from functools import partial
 
@@ -28,7 +28,7 @@ class _Asked(Exception):
     """Ends a job that has made its request."""
 
 
-def in_order(jobs: Sequence[Job]) -> Iterator[Steps[Outcome]]:
+def in_order(jobs: Sequence[Job]) -> Generator[Steps[Outcome], None, None]:
     """Each job, to be run before the next is asked for. Close it to end the processes."""
     count = min(workers(), len(jobs))
     if count < 2:

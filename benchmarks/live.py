@@ -72,7 +72,8 @@ def _first_new_s(running: preview.Preview) -> float:
         wait = preview.tick()
         assert isinstance(wait, float) and not running.error, running.error
         ghost = running.ghost
-        if ghost is not before and ghost.last_frame >= running.armature.poise.last:
+        assert running.armature
+        if ghost and ghost is not before and ghost.last_frame >= running.armature.poise.last:
             found = found or time.perf_counter() - start
         time.sleep(wait if running.progress else 0)
     return found
@@ -86,8 +87,8 @@ def edited_key(path: Path) -> list[list[float]]:
     poise.register()
     armature, scene = _open(path, None), bpy.context.scene
     _bake(armature)
-    while background.preparing():
-        background.worker().poll(wait=True)
+    while background.preparing() and (worker := background.worker()):
+        worker.poll(wait=True)
     takes.leave(armature)
     curve = next(x for x in actions.curves(armature) if 'Arm"].rotation' in x.data_path)
     running, fps, waits = preview.start(scene, armature), scene.render.fps, []

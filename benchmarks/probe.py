@@ -104,8 +104,8 @@ def moved_push_s(path: str, action: str | None) -> list[float]:
     poise.register()
     armature, scene = live._open(Path(path), action), bpy.context.scene
     live._bake(armature)
-    while background.preparing():
-        background.worker().poll(wait=True)
+    while background.preparing() and (worker := background.worker()):
+        worker.poll(wait=True)
     bpy.ops.poise.add_push(strength=1.0)
     item, waits = bpy.context.object.poise_item, []
     preview.start(scene, armature)

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from statistics import median
+from typing import Any
 from unittest.mock import patch
 
 import bpy
@@ -73,7 +74,7 @@ def timings(clip: Path) -> list[float]:
     files.load(clip)
     loop, advance = np.zeros(2), Timeline.advance
 
-    def timed(timeline: Timeline, *given: object) -> None:
+    def timed(timeline: Timeline, *given: Any) -> None:
         loop[:] -= time.perf_counter(), timeline.step
         advance(timeline, *given)
         loop[:] += time.perf_counter(), timeline.step
@@ -154,7 +155,7 @@ def cores() -> Iterator[bool]:
         DATA / "mocap" / "cmu_16_15_walk.bvh",
         next(x for x in clips("skills") if "flip" in x.stem),
     )
-    calls = {
+    calls: dict[str, tuple] = {
         "a backflip": (0.65, 2, "solve_s", flip, None, _UNAIDED),
         "a hard shove": (0.65, 2, "shove_s", walk, [0.7, [875, 0, 0], 0.2]),
         "all actions": (

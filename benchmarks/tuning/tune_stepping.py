@@ -25,6 +25,7 @@ from poise.rigs.skeleton.clip import Clip
 from poise.solvers.physics.mjcf import model_xml
 from poise.solvers.scene import set_scene
 from poise.solvers.settings import Settings
+from poise.solvers.tracking.budget import Budget
 from poise.solvers.tracking.recoveries import catch
 from poise.solvers.tracking.reflexes.stagger import Stagger, stagger_of, tuning
 from poise.solvers.tracking.timeline import Timeline
@@ -90,7 +91,8 @@ def _undisturbed(number: int) -> tuple[TrackedBody, Stagger, np.ndarray]:
     scene = set_scene([prepare(clip, Settings(length=length, loop="off"))], (), settle=False)
     (actor,) = scene.actors
     model = mujoco.MjModel.from_xml_string(model_xml([(actor.body, actor.source)]))
-    timeline, reference = Timeline(scene, model), make_reference(actor.body, actor.source)
+    timeline = Timeline(scene, model, Budget("normal"))
+    reference = make_reference(actor.body, actor.source)
     tracked = TrackedBody(timeline, 0, actor, reference)
     tracked.adopt(0, tracked.centroidal_plan(0, reference, None))
     timeline.trace.qpos[0], timeline.trace.qvel[0] = tracked.plan.qpos[0], tracked.plan.qvel[0]

@@ -6,6 +6,7 @@ from scipy.ndimage import maximum_filter1d
 from ...rigs.body.model import BEND
 from ...rigs.body.poses import Poses
 from ...rigs.math import quat
+from ...rigs.surface import Surface
 from ..status import Status
 from .flaw import Flaw, judged, limit_of
 from .playback import Playback
@@ -76,6 +77,13 @@ def strayed(view: Playback) -> list[Flaw]:
     return judged("strayed", name, frames, gaps[-1], allowed=short, excused=meant)
 
 
+def _moves(view: Playback, tips: Surface, matrices: np.ndarray) -> np.ndarray:
+    """(R − 1, N) how far points get from row to row, seen from the pelvis; an adult's metres."""
+    steps = np.diff(matrices, axis=0)
+    steps[..., 3] -= steps[..., 3][:, view.body.bones[:1]]
+    return view.adult * np.sqrt(sum(tips.along(steps, axis) ** 2 for axis in range(3)))
+
+
 def lost_snap(view: Playback) -> list[Flaw]:
     """The share of its peak speed that the source's fastest hand, foot or held point has lost."""
     body, count = view.body, view.undisturbed
@@ -85,21 +93,14 @@ def lost_snap(view: Playback) -> list[Flaw]:
         return []
     under = [bone for end in ends for bone in view.character.clip.skeleton.subtree(end)]
     points = np.isin(view.surface.bones[:, 0], under)
-    groups = [(ends, [_from_pelvis(view, x, ends) for x in (view.ours, view.theirs)])]
+    both = view.ours[:count], view.theirs[:count]
+    groups = [(ends, [quat.norm(np.diff(_from_pelvis(view, x, ends), axis=0)) for x in both])]
     if view.surface.is_skin and points.any():
         tips = view.surface.part(points)
-        groups.append(
-            (
-                tips.bones[:, 0].tolist(),
-                [
-                    view.adult * (tips.posed(x[:count]) - x[..., 3][:count, body.bones[:1]])
-                    for x in (view.ours, view.theirs)
-                ],
-            )
-        )
+        groups.append((tips.bones[:, 0].tolist(), [_moves(view, tips, x) for x in both]))
     found = []
-    for (bones, paths), as_fast in zip(groups, _AS_FAST, strict=False):
-        ours, theirs = (quat.norm(np.diff(x, axis=0)) / view.times[1] for x in paths)
+    for (bones, moves), as_fast in zip(groups, _AS_FAST, strict=False):
+        ours, theirs = (x / view.times[1] for x in moves)
         peaks = theirs.max(0)
         for column in np.flatnonzero(peaks > max(as_fast * peaks.max(), _SNAPPY_M_PER_S)):
             row, lost = theirs[:, column].argmax(), 1 - ours[:, column].max() / peaks[column]

@@ -65,7 +65,8 @@ class Dynamics(NamedTuple):
         (count, dofs, _), links = twists.shape, len(body.links)
         shapes = [(0, 3), (0, 3, 3), (1, 3), (1, 3), (2, 3), (2, 6)]
         arrays = [np.empty((count - less, links, *shape)) for less, *shape in shapes]
-        found = cls(step_s, body.masses / body.mass, twists, *arrays, np.empty((count - 2, dofs)))
+        arrays.append(np.empty((count - 2, dofs)))
+        found = cls(step_s, body.masses / body.mass, twists, *arrays)
         _momenta(body.arrays, body.mass, poses.places, poses.quats, found)
         _wrenches(tree.branches, found)
         return found

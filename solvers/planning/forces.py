@@ -99,9 +99,17 @@ class Knot(NamedTuple):
     def of(cls, tree: Branches, contacts: Contacts) -> "Knot":
         """Fresh."""
         most, links = 4 * len(contacts.links), len(tree.parents)
-        shapes = (most,), (most,), tree.chains.shape, (links, 6), (links, 6), (links, 6, 6)
-        rest = map(np.empty, shapes)
-        return cls(np.empty((most, 6)), np.empty(most, np.int64), *rest, np.empty(links, bool))
+        return cls(
+            edges=np.empty((most, 6)),
+            points=np.empty(most, np.int64),
+            weights=np.empty(most),
+            slopes=np.empty(most),
+            factor=np.empty(tree.chains.shape),
+            moved=np.empty((links, 6)),
+            wrenches=np.empty((links, 6)),
+            blocks=np.empty((links, 6, 6)),
+            used=np.empty(links, bool),
+        )
 
 
 @helper

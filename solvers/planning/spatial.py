@@ -40,7 +40,7 @@ def six(array: np.ndarray, row: int) -> Six:
 
 
 @inlined
-def power(a: Six, array: np.ndarray, row: int) -> float:
+def power(a: Six, array: np.ndarray, row: int | np.uint64) -> float:
     """The dot product with such a row."""
     b = array[row]
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5]

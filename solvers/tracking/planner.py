@@ -124,9 +124,8 @@ class Planner:
     def _refine(
         self, whole_body: WholeBodyPlanner, start: int, stop: int, fixed_end: bool
     ) -> Steps[None]:
-        easy = not (self.hard | whole_body.pinned)[start:stop].any()
-        planned = yield from whole_body.refine(start, stop, fixed_end, easy)
+        planned = yield from whole_body.refine(start, stop, fixed_end)
         if self._may_assist and (impossible := whole_body.impossible(start, planned)).any():
             costs = np.where(impossible, _TABLE["holding"], np.inf)
-            planned = yield from whole_body.refine(start, stop, fixed_end, easy, costs)
+            planned = yield from whole_body.refine(start, stop, fixed_end, costs)
         whole_body.adopt(start, planned.plan, fixed_end)

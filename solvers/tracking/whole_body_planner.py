@@ -86,11 +86,11 @@ class WholeBodyPlanner:
         return signals.envelope(1.0 * (far | lasting), 0.5) > 0
 
     def refine(
-        self, start: int, stop: int, fixed_end: bool, easy: bool, assist: np.ndarray | None = None
+        self, start: int, stop: int, fixed_end: bool, assist: np.ndarray | None = None
     ) -> Steps[Planned]:
         """A plan that leaves the present one at `start`, and may join it again at `stop`.
 
-        An `easy` one takes fewer steps. `assist` (N,) is as `Plan.assist`.
+        `assist` (N,) is as `Plan.assist`.
         """
         stop -= (stop - start - 1) % self.stride * fixed_end
         old, count = self.tracked.plan.qpos[start:stop], self.stride + 1
@@ -101,8 +101,7 @@ class WholeBodyPlanner:
             guess = self._led_from(guess[::-1], old[::-1][:count])[::-1]
         assist = np.full(len(target), np.inf) if assist is None else assist[: len(target)]
         stretch = Stretch(target, guess, (start > 0, fixed_end), assist)
-        costs = self.costs | {"steps": self.costs["easy_steps" if easy else "steps"]}
-        return (yield from self._plan(start, stretch, costs))
+        return (yield from self._plan(start, stretch, self.costs))
 
     def adopt(self, start: int, plan: Plan, fixed_end: bool) -> None:
         """Use such a plan, but for its fixed ends, where differences are one-sided."""

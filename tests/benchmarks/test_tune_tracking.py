@@ -89,7 +89,7 @@ def test_a_push_moves_the_take_and_the_preset_is_left_as_it_was():
 
 @pytest.mark.slow
 def test_a_seeded_search_lowers_the_cost_of_spoilt_constants():
-    spoilt = {"qp.stiffness": 30.0, "qp.foot_stiffness": 60.0}
+    spoilt = {"qp.stiffness": 8.0, "qp.foot_stiffness": 16.0}
     start, walk = with_values(SHIPPED, spoilt), [mannequin.walk(3.0)]
 
     def generations(count):

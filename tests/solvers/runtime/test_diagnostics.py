@@ -37,7 +37,7 @@ def test_a_take_with_warnings_is_refused(method, monkeypatch, tmp_path):
 
 
 def test_the_tracker_goes_back_over_a_step_with_a_warning(monkeypatch):
-    begin, once = Controller._begin, [np.nan]
+    begin, once = Controller._begin, [1e14]
 
     def spoiled(self, start, pushes, *more):
         pushes = pushes.copy()
