@@ -157,7 +157,7 @@ def cores() -> Iterator[bool]:
     )
     calls: dict[str, tuple] = {
         "a backflip": (0.65, 2, "solve_s", flip, None, _UNAIDED),
-        "a hard shove": (0.65, 2, "shove_s", walk, [0.7, [875, 0, 0], 0.2]),
+        "a hard shove": (0.65, 2, "shove_s", walk, [0.7, [1100, 0, 0], 0.2]),
         "all actions": (
             0.6,
             1,
