@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import presets
 from ..base.errors import PoiseError
 from .body.figure import Figure, find_figure
 from .body.model import Body
@@ -26,6 +27,7 @@ from .skeleton.sim_frame import Motion, SimFrame, to_sim_frame
 
 _SETTLE_S, _RUN_ON_S = 2.5, 1.5  # of a loop, simulated before and after its take
 _MADE_MARGIN = 0.2  # as `Body.margin`, for a motion that was optimised for the body
+_SPARE_POWER = presets.load("weight")["power"]
 _CREEP_M = 0.05  # a closed loop that travels less than this in a cycle stays on the spot
 
 
@@ -166,6 +168,7 @@ def prepare(
     under = _ground(colliders, motion.on_floor(floor).sim_frame, clip, 2).supports
     under = Ground(under.solids + boxes)
     unloaded = figure.with_rests(found.body, source_level.on_floor(floor), under)
+    unloaded = unloaded.powered(_SPARE_POWER) if performed and figure.intent else unloaded
     rise = None
     if setup.get_up == "on" and not any_tree:
         if can_rise(unloaded):
@@ -180,6 +183,8 @@ def prepare(
 
     level = source_level.on_floor(floor)
     belt = cycles.treadmill(level, figure.joints[0], figure.feet, size)
+    if figure.intent and cycle and not belt.any():  # a keyed run may hardly touch the floor
+        belt = cycles.treadmill(level, figure.joints[0], figure.feet, size, loosely=True)
     disturbed = pushed or extras.arrows or extras.strength or setup.pins or any_tree
     undisturbed = (bare or in_its_seat) and not disturbed
     lead = round(_SETTLE_S * clip.fps) if cycle and undisturbed and setup.loop != "off" else 0

@@ -12,10 +12,12 @@ from ..rigs.body.model import Body
 from ..rigs.body.overrides import leaning
 from ..rigs.body.poses import Poses
 from ..rigs.character import Character
+from ..rigs.emphasis import Emphasis, emphasis_of, lowest_points
 from ..rigs.math import quat, signals
 from ..rigs.math.constants import GRAVITY
 from ..rigs.math.signals import RATE_HZ
 from ..rigs.reference.targets import Targets
+from ..rigs.reference.two_bone_ik import on_keyed_feet
 from ..rigs.scene.ground import Ground
 from ..rigs.scene.inputs import Arrow
 from ..rigs.skeleton.setup import REGIONS
@@ -56,6 +58,7 @@ class Actor:
         tension: (T,) from 0, where its upper body gives way to a hit, to 1, where it is braced.
         rise: As in `Character`.
         targets: Those of its pins, if it has any.
+        emphasis: What to keep of its source, if that is an animator's intent.
     """
 
     body: Body
@@ -67,6 +70,7 @@ class Actor:
     tension: np.ndarray | None = None
     rise: Poses | None = None
     targets: Targets | None = None
+    emphasis: Emphasis | None = None
 
 
 @dataclass(frozen=True)
@@ -111,11 +115,15 @@ def set_scene(
 
 
 def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
-    body, clip, cutoff_hz = character.body, character.clip, presets.load("tracking")["cutoff_hz"]
+    body, clip, intent = character.body, character.clip, character.setup.intent == "on"
+    cutoff_hz = presets.load("weight" if intent else "tracking")["cutoff_hz"]
     start = character.lead - lead * clip.fps / RATE_HZ
-    source = leaning(
-        body, character.unloaded, poses.follow(body, character.level, cutoff_hz, start)
-    )
+    source = poses.follow(body, character.level, cutoff_hz, start)
+    if intent:
+        at = start + np.arange(len(source.places)) * clip.fps / RATE_HZ
+        ankles = character.level.heads[:, [body.bones[leg.end] for leg in body.legs]]
+        source = on_keyed_feet(body, source, signals.smooth(signals.sample(ankles, at), cutoff_hz))
+    source = leaning(body, character.unloaded, source)
     if not lead:
         source = source.rows(0, signals.steps_for(character.frames, clip.fps))
     frames = clip.first_frame + (np.arange(len(source.places)) - lead) * clip.fps / RATE_HZ
@@ -142,7 +150,19 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
         tension,
         character.rise,
         targets,
+        _emphasis(character, source, start) if intent else None,
     )
+
+
+def _emphasis(character: Character, source: Poses, start: float) -> Emphasis:
+    """For poses that begin on that row of the character's `level`."""
+    body, level, lowest = character.body, character.level, None
+    rows = start + np.arange(len(source.places)) * level.fps / RATE_HZ
+    if (skin := character.extras.whole_skin) and character.ground.is_bare:
+        lowest = lowest_points(body, level, character.clip, skin).take(
+            np.int64(rows.round()), 0, mode="clip"
+        )
+    return emphasis_of(body, source, np.ones(len(rows)), lowest)
 
 
 def external_forces_of(

@@ -120,6 +120,9 @@ def read_surroundings(
         shapes = meshes.read_solids(cast.solids)
         carried = [tuple(map(_load, each)) for each in loads]
         skins = [meshes.read_skin(*pair) for pair in zip(cast.armatures, bodies, strict=True)]
+        attached = [
+            skin and meshes.read_attached(x) for x, skin in zip(cast.armatures, skins, strict=True)
+        ]
     places, forces, curves = np.split(rows.T, np.cumsum([16 * len(watched), len(cast.arrows)]))
     worlds = places.T.reshape(len(frames), len(watched), 4, 4).swapaxes(0, 1)
     strengths = iter(curves)
@@ -139,7 +142,11 @@ def read_surroundings(
         )
         strength = {region: Keyed(next(strengths), first) for region in keyed[number]}
         tension = strength.pop("tension", None)
-        extras.append(Extras(skins[number], carried[number], arrows, strength, tension))
+        extras.append(
+            Extras(
+                skins[number], carried[number], arrows, strength, tension, attached=attached[number]
+            )
+        )
     return tuple(colliders), extras
 
 

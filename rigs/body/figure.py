@@ -27,7 +27,7 @@ from .creature import Tree, build_creature, trunk_root, without_handles
 from .humanoid import build_body
 from .mesh_fit import fit_to_skin, points_on, shared_out
 from .model import Body
-from .proportions import plausible, proportion_of, weighed_as
+from .proportions import hollowed, plausible, proportion_of, weighed_as
 from .resting_contacts import add_resting_contacts
 from .soles import Sole, find_soles, floor_under
 
@@ -51,6 +51,7 @@ class Figure:
         joints: The bones that say what pose it is in, with the pelvis first.
         legs: Hip, knee and ankle bone of each leg.
         feet: The bones at the ends of the legs.
+        intent: Whether its keys are an animator's intent, so that its mesh is `hollowed`.
     """
 
     clip: Clip
@@ -63,6 +64,7 @@ class Figure:
     notes: tuple[str, ...] = ()
     roles: Roles | None = None
     tree: Tree | None = None
+    intent: bool = False
 
     @property
     def ahead(self) -> np.ndarray:
@@ -132,7 +134,8 @@ class Figure:
             rest = to_sim_frame(self.clip.at_rest, self.motion.sim_frame)
             body = build_body(self.motion, rest, self.roles, soles, mass_kg, like)
         if self.skin:
-            body = fit_to_skin(body, self.skin, self.clip, self.motion, mass_kg)
+            average, body = body, fit_to_skin(body, self.skin, self.clip, self.motion, mass_kg)
+            body = hollowed(body, average) if self.intent and self.roles else body
             body = plausible(body, self.stature_m) if self.roles and not mass_kg else body
         return floor, body
 
@@ -210,6 +213,7 @@ def find_figure(
         [leg[ANKLE] for leg in legs],
         (*notes,),
         tree=tree,
+        intent=setup.intent == "on",
     )
 
 
@@ -260,6 +264,7 @@ def _humanoid(
         [leg[ANKLE] for leg in roles.legs] + [toe for toe in roles.toes if toe is not None],
         tuple(notes),
         roles,
+        intent=setup.intent == "on",
     )
 
 

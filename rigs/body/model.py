@@ -216,6 +216,13 @@ class Body:
         return tuple(limb for limb in self.limbs if self.links[limb.end].part == "hand")
 
     @cached_property
+    def heads(self) -> list[int]:
+        """The link that looks, or none. A creature's is known only by its name, or its neck's."""
+        rows = list(enumerate(self.links))
+        named = ([i for i, x in rows if word in x.name.lower()] for word in ("head", "neck"))
+        return [*(i for i, x in rows if x.part == "head"), *next(named), *next(named)[::-1]][:1]
+
+    @cached_property
     def bones(self) -> list[int]:
         """Each link's bone; for toes that have none, their foot's."""
         return [x.bone if x.bone >= 0 else self.links[x.parent].bone for x in self.links]

@@ -72,3 +72,16 @@ def mass_notes(mass_kg: float, body: Body, stature_m: float) -> list[str]:
         f"A mass of {mass_kg:g} kg is far from the {least:.0f} to {most:.0f} kg of a body that is "
         f"{stature_m:.2f} m tall. Check Mass and Height."
     ]
+
+
+def hollowed(body: Body, average: Body) -> Body:
+    """With its total mass, but the spread of mass, the joints and the legs of an `average` body.
+
+    A cartoon's head is not solid flesh, and nor is armour. Its stout legs would drag on the floor.
+    """
+    average = _weighing(average, average.masses * body.mass / average.mass)
+    links = (
+        x if x.part in ("thigh", "shin") else replace(x, shapes=own.shapes)
+        for x, own in zip(average.links, body.links, strict=True)
+    )
+    return replace(body, links=tuple(links))

@@ -78,17 +78,20 @@ def repeated(motion: Motion, cycle: Cycle, rows: np.ndarray) -> Motion:
     return replace(motion, heads=heads, quats=quats)
 
 
-def treadmill(motion: Motion, pelvis: int, feet: list[int], size: float) -> np.ndarray:
+def treadmill(
+    motion: Motion, pelvis: int, feet: list[int], size: float, loosely: bool = False
+) -> np.ndarray:
     """The velocity (3,), in m/s, at which a motion that stays in place should travel; else zero.
 
-    It is minus the median horizontal velocity of the `feet` (ankles, toes) while they are low.
+    It is minus the median horizontal velocity of the `feet` (ankles, toes) while they are low;
+    if `loosely`, that is four times as high.
     At walking speeds, that is reduced if the lowest foot keeps up under 85% of it on average.
     """
     if not feet:
         return np.zeros(3)
     points = motion.heads[:, feet]
     heights = points[..., 2] - points[..., 2].min(0)
-    low = np.maximum(heights[1:], heights[:-1]) < _LOW_M * size
+    low = np.maximum(heights[1:], heights[:-1]) < _LOW_M * size * (4 if loosely else 1)
     low &= points[..., 2].min(0) < points[..., 2].min() + 0.2 * size
     every = np.diff(points, axis=0) * motion.fps * [1, 1, 0]
     velocities = every[low]

@@ -1,13 +1,17 @@
 """Bend limbs so that their ends follow given paths (closed-form two-bone inverse kinematics)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ... import presets
 from ..body import joints
 from ..body.model import BEND, Body, Limb
-from ..body.poses import Poses, assemble
-from ..math import quat
+from ..body.poses import Poses, assemble, from_qpos, to_qpos
+from ..math import quat, signals
 from .limb_paths import LimbPath
+
+_LOW_M, _SHIFT_HZ = 0.05, 5.0
 
 
 def reach(body: Body, poses: Poses, paths: tuple[LimbPath, ...]) -> Poses:
@@ -19,7 +23,7 @@ def reach(body: Body, poses: Poses, paths: tuple[LimbPath, ...]) -> Poses:
     The last link's orientation moves toward the path's by the share `pull`.
     """
     quats = poses.quats.copy()
-    for limb, path in zip(body.limbs, paths, strict=True):
+    for limb, path in zip(body.limbs, paths, strict=False):
         if not path.pull.any():
             continue
         top, middle, end = (poses.places[:, link] for link in (limb.upper, limb.middle, limb.end))
@@ -49,19 +53,36 @@ def reach(body: Body, poses: Poses, paths: tuple[LimbPath, ...]) -> Poses:
     return assemble(body, poses.places[:, 0], quats)
 
 
-def above_floor(body: Body, poses: Poses) -> Poses:
-    """`poses` with each leg bent just enough to lift its foot out of a floor at zero."""
-    lows, never = poses.spheres(body)[..., 2], np.zeros(len(poses.places))
-    paths = []
-    for number, limb in enumerate(body.limbs):
-        depth = -lows[:, [sphere.limb == number for sphere in body.spheres]].min(1)
-        lift, turn, toe = np.maximum(depth, 0), poses.quats[:, limb.end], never
+def with_ends_at(body: Body, poses: Poses, places: np.ndarray) -> Poses:
+    """`poses` with the first N limbs' ends at `places` (T, N, 3), and turned as they were."""
+    never, paths = np.zeros(len(places)), []
+    for limb, place in zip(body.limbs, places.swapaxes(0, 1), strict=False):
+        turn, toe = poses.quats[:, limb.end], never
         if limb.sole:
             bent = quat.mul(quat.inv(turn), poses.quats[:, limb.toe])
             toe = joints.to_coordinates(body.links[limb.toe].joint, bent)[:, 0]
-        place, pull = poses.places[:, limb.end] + np.outer(lift, quat.UP), number < len(body.legs)
-        paths.append(LimbPath(place, turn, toe, never[:, None], never, never + pull, 0 * place))
+        paths.append(LimbPath(place, turn, toe, never[:, None], never, never + 1, 0 * place))
     return reach(body, poses, tuple(paths))
+
+
+def above_floor(body: Body, poses: Poses) -> Poses:
+    """`poses` with each leg bent just enough to lift its foot out of a floor at zero."""
+    lows, places = poses.spheres(body)[..., 2], poses.places[:, [leg.end for leg in body.legs]]
+    for number in range(len(body.legs)):
+        places[:, number, 2] -= lows[:, [x.limb == number for x in body.spheres]].min(1).clip(max=0)
+    return with_ends_at(body, poses, places)
+
+
+def on_keyed_feet(body: Body, poses: Poses, ankles: np.ndarray) -> Poses:
+    """`poses` with the feet at `ankles` (T, legs, 3), as on a rig whose legs stretch or slide.
+
+    Where a leg falls short of a foot that is low, the pelvis comes nearer to it.
+    """
+    short = ankles - with_ends_at(body, poses, ankles).places[:, [leg.end for leg in body.legs]]
+    low = np.exp((ankles[..., 2].min(0) - ankles[..., 2]) / (_LOW_M * body.size))[..., None]
+    shift = signals.smooth((low * short).sum(1) / low.sum(1).clip(1), _SHIFT_HZ)
+    moved = with_ends_at(body, replace(poses, places=poses.places + shift[:, None]), ankles)
+    return from_qpos(body, to_qpos(body, moved))
 
 
 def _bending_axis(body: Body, link: int, quats: np.ndarray) -> np.ndarray:

@@ -176,6 +176,7 @@ class Extras:
         get_up: Its own animation of getting up.
         contacts: Those of its animation, if Poise made that.
         anchors: For each pin on an object, its place and any surface's normal there, (2, 3).
+        attached: The meshes that are parented to its bones, such as a sword.
     """
 
     skin: Skin | None = None
@@ -186,3 +187,9 @@ class Extras:
     get_up: Clip | None = None
     contacts: Contacts | None = None
     anchors: Mapping[Pin, Keyed] = field(default_factory=dict)
+    attached: Skin | None = None
+
+    @property
+    def whole_skin(self) -> Skin | None:
+        """Its skin, with all that is attached."""
+        return self.skin and Skin.joined([x for x in (self.skin, self.attached) if x])

@@ -155,6 +155,19 @@ class Setup:
             "off": ("Off", "Perform the animation as it is"),
         },
     )
+    intent: str = setting(
+        "off",
+        "Keys Are",
+        "What the animation says",
+        choices={
+            "off": ("Evidence", "As of a capture: perform the nearest motion that a person could"),
+            "on": (
+                "Intent",
+                "Keep the poses, the accents and the gaze, by more strength if need be, "
+                "and let physics supply what lies between",
+            ),
+        },
+    )
     supports: str = setting(
         "auto",
         "Supports",

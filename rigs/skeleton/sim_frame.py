@@ -33,6 +33,13 @@ class SimFrame:
         """Scene positions (..., 3) in the simulation's frame."""
         return points @ (quat.to_matrix(self.turn).T * self.scale) - self.floor_m * quat.UP
 
+    def matrices(self, clip: Clip) -> np.ndarray:
+        """(F, B, 3, 4) the maps from each bone's own space to the simulation's frame."""
+        turn = (self.scale * quat.to_matrix(self.turn)).astype(np.float32)
+        matrices = turn @ clip.matrices[..., :3, :].astype(np.float32)
+        matrices[..., 2, 3] -= self.floor_m
+        return matrices
+
     def to_scene(self, points: np.ndarray) -> np.ndarray:
         """Simulated positions (..., 3) in the scene's frame."""
         return (points + self.floor_m * quat.UP) @ (quat.to_matrix(self.turn) / self.scale)

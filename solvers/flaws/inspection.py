@@ -1,12 +1,17 @@
 """Run every measure on a take."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from ...rigs import keys
 from ...rigs.scene.inputs import Carried
+from ...rigs.surface import Surface
+from ..take import Take
 from . import footing, holds, likeness, overlaps
 from .flaw import Flaw
-from .playback import Playback
+from .playback import Playback, seen_stride
 
+_HARMS, _FALLEN = ("sunk", "head", "pose", "snap", "strayed"), 100.0
 _MEASURES = (
     overlaps.sunk,
     overlaps.in_colliders,
@@ -31,3 +36,24 @@ def flaws_of(view: Playback, carried: Sequence[Carried] = ()) -> list[Flaw]:
     found += holds.unborne(view, carried)
     found += likeness.worse(view, found)
     return sorted(found, key=lambda x: (x.grave, x.kind != "worse", x.severity), reverse=True)
+
+
+def harm_of(take: Take) -> float:
+    """How much a take that is not yet keyed has lost of its source; zero if nothing to speak of.
+
+    It is the sum of the severities of its flaws in the floor, the head, the poses and the snap.
+    """
+    if take.fell:
+        return _FALLEN
+    character, body = take.body.character, take.body.character.body
+    source, skin = character.motion.as_clip(character.clip), character.extras.whole_skin
+    matrices, moved, between = keys.bone_matrices(character, take.body.poses, source)
+    played = keys.with_followers(source, matrices, [*moved, *between])
+    rest, rows = source.skeleton.rest, slice(None, None, seen_stride(source.fps))
+    surface = Surface.of_skin(rest, skin) if skin else Surface.of_joints(rest, body.bones)
+    view = Playback(
+        take, *(replace(source, matrices=x[rows]) for x in (played, source.matrices)), surface
+    )
+    found = [flaw for measure in _MEASURES for flaw in measure(view) if flaw.kind in _HARMS]
+    print("%", [(x.kind, x.value) for x in found])
+    return sum(x.severity for x in found)

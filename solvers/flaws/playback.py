@@ -9,7 +9,7 @@ from ... import presets
 from ...rigs.body.model import Body
 from ...rigs.body.poses import Poses
 from ...rigs.character import Character
-from ...rigs.math import quat, signals
+from ...rigs.math import signals
 from ...rigs.skeleton.clip import Clip
 from ...rigs.surface import Surface
 from ..take import BodyMotion, Take
@@ -79,23 +79,15 @@ class Playback:
         points = self.surface.points @ placement[:3, :3].T + placement[:3, 3]
         return self.character.motion.sim_frame.from_scene(points)[:, 2]
 
-    def in_sim(self, clip: Clip) -> np.ndarray:
-        """(F, B, 3, 4) the maps from each bone's own space to the simulation's frame."""
-        frame = self.character.motion.sim_frame
-        turn = (frame.scale * quat.to_matrix(frame.turn)).astype(np.float32)
-        matrices = turn @ clip.matrices[..., :3, :].astype(np.float32)
-        matrices[..., 2, 3] -= frame.floor_m
-        return matrices
-
     @cached_property
     def ours(self) -> np.ndarray:
-        """`in_sim` of the take."""
-        return self.in_sim(self.played)
+        """`SimFrame.matrices` of the take."""
+        return self.character.motion.sim_frame.matrices(self.played)
 
     @cached_property
     def theirs(self) -> np.ndarray:
-        """`in_sim` of the source, with its `travel`."""
-        matrices = self.in_sim(self.source)
+        """The same of the source, with its `travel`."""
+        matrices = self.character.motion.sim_frame.matrices(self.source)
         matrices[..., 3] += self.travel
         return matrices
 

@@ -8,12 +8,14 @@ from scipy.ndimage import gaussian_filter1d
 
 from ... import presets
 from ...rigs.body import poses as kinematics
+from ...rigs.emphasis import Emphasis
 from ...rigs.math import quat, signals
 from ...rigs.reference.targets import Targets
 from ...rigs.scene.ground import Ground
 from ..physics.mjcf import SPARE_M
 from .knots import Open
 from .problem import Costs, Iterate, Motion, Term, descend
+from .terms.floor import Floor
 from .terms.likeness import Likeness
 from .terms.physics import Forces, Physics, Surface, motors_of
 from .terms.posture import Posture
@@ -40,6 +42,7 @@ class Stretch(NamedTuple):
         assist: (N,) the cost of assist; infinite where there is none.
         targets: Where points of the body are to be.
         lifted: (N, P) whether a contact sphere may not bear weight.
+        emphasis: What to keep of the target, if that is an animator's intent.
     """
 
     target: np.ndarray
@@ -48,6 +51,7 @@ class Stretch(NamedTuple):
     assist: np.ndarray
     targets: tuple[Targets, ...] = ()
     lifted: np.ndarray | None = None
+    emphasis: Emphasis | None = None
 
 
 def survey(tree: Tree, ground: Ground, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -85,14 +89,30 @@ def _yielding(target: np.ndarray, qpos: np.ndarray, costs: Costs, size: float) -
     return moved
 
 
-def _tracking(tree: Tree, target: np.ndarray, costs: Costs) -> list[Term]:
+def _stiffening(errors: np.ndarray, costs: Costs, size: float) -> np.ndarray:
+    """(T, L, 2) factors that make a link dearer where it has strayed, as `Likeness` found.
+
+    Over the stages, that lowers the worst errors more than the usual ones.
+    """
+    shares = quat.norm(errors.reshape(*errors.shape[:2], 2, 3)) / [
+        costs["turned"],
+        costs["moved_m"] * size,
+    ]
+    return gaussian_filter1d(shares.clip(1, costs["stiffening"]), 2, axis=0, mode="nearest")
+
+
+def _tracking(
+    tree: Tree, target: np.ndarray, factors: np.ndarray, keyed: np.ndarray, costs: Costs
+) -> list[Term]:
     """The terms that keep a motion like its `target` (T, nq), and within its joints' ranges."""
     body, size = tree.body, tree.body.size
     unkeyed = np.ptp(tree.minus(target, target[:1]), axis=0) < _UNKEYED
     unkeyed &= np.array([link.bone >= 0 for link in body.links])[tree.owners]
     stiffness = np.where(unkeyed, costs["still_joint"], costs["joint"])
     stiffness[:3] = np.array([costs["place"]] * 2 + [costs["height"]]) / size**2
-    weights = np.repeat([costs["turn"], costs["pose"] / size**2], 3) / len(body.links)
+    weights = np.repeat(
+        keyed[:, None, None] * factors * [costs["turn"], costs["pose"] / size**2], 3, -1
+    ) / len(body.links)
     smoothness = costs["smooth"] / (costs["stride"] * signals.STEP_S) ** 4
     return [
         Likeness(kinematics.from_qpos(body, target), weights),
@@ -124,6 +144,8 @@ def follow(
     )
     reaching = [Reaching(x.rows(knots), tables["pins"]["plan"] / size**2) for x in stretch.targets]
     source = kinematics.from_qpos(body, target)
+    emphasis = stretch.emphasis and stretch.emphasis.rows(knots)
+    factors, keyed = (emphasis.factors, emphasis.keyed) if emphasis else (np.ones(2), np.ones(1))
     limbs = SelfCollision.of(body, source, SPARE_M * size, costs["limbs"] / size**2)
     steps = Open(costs["damping"], costs["bending"], stretch.fixed)
     for stage in range(int(costs["first_stage"]), stages):
@@ -137,13 +159,17 @@ def follow(
         wall = own["depth"] / size**2 / 4  # several balls meet one edge
         terms = [
             Physics(tree, surface, motors, own, step_s, found.duals),
-            *_tracking(tree, _yielding(target, motion.qpos, own, size), own),
+            *_tracking(tree, _yielding(target, motion.qpos, own, size), factors, keyed, own),
             walls_near(tree, motion.poses, ground, costs["room_m"] * size, wall),
             limbs.near(motion.poses, _WATCHED_M * size),
             *reaching,
         ]
+        if emphasis:
+            terms.append(Floor(emphasis.lowest, emphasis.floors, wall))
         for now in descend(
             Iterate.of(terms, motion), steps, int(costs["steps"]), costs["tolerance"]
         ):
             motion, found = now.motion, now.found[0]
             yield now
+        if emphasis:
+            factors = factors * _stiffening(now.found[1], costs, size)

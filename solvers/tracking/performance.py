@@ -147,7 +147,7 @@ def _on_frames(
     count, fps, cycle = character.frames, character.motion.fps, character.cycle
     simulated = on_frames(character, moving, count + looped)
     asked = character.setup.loop == "closed"
-    forced = asked and character.lead > 0 and not fell
+    forced = (asked or character.setup.intent == "on") and character.lead > 0 and not fell
     if not (cycle and (looped or forced)):
         cause = "it falls, or meets pushes, slopes or other objects"
         note = f"The take does not loop, since {cause if cycle else 'its source is no cycle'}."

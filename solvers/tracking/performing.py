@@ -1,5 +1,6 @@
 """Perform an animation by the character's own joints: once, or again with more strength or time."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +14,7 @@ from ...rigs.math.signals import RATE_HZ
 from ...rigs.motion.cycles import find_cycle
 from ...rigs.scene.ground import is_flush
 from ...rigs.scene.inputs import Contacts
+from ..flaws.inspection import harm_of
 from ..path_figures import way_along, with_path_figures
 from ..physics.penetration import Embedded
 from ..request import LONGEST_RECOVERY_S, RECOVERY_S, Request
@@ -55,6 +57,8 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
     take = yield from perform(simulate, characters, request, settings)
     if may_lengthen and take.status == Status.FELL and _nearly_loops(first):
         return (yield from _with_recovery(first, request, settings))
+    if first.setup.intent == "on":
+        return (yield from _unharmed(take, simulate, first, request, settings))
     fell = settings.assist == "off" and first.lead and (take.fell or CANNOT_REPEAT in take.notes)
     gapes = settings.quality == "normal" and (fell or _seam_m(take) >= WIDEST_SEAM_M)
     if gapes and (looping := (yield from _looping(take, simulate, first, request, settings))):
@@ -99,6 +103,23 @@ def performed(
         status=take.status if take.fell else made.status or take.status,
         missed=made.missed or take.missed,
     )
+
+
+def _unharmed(
+    take: Take, simulate: Callable, character: Character, request: Request, settings: Settings
+) -> Steps[Take]:
+    """If a take has lost what the animator meant, one that assist holds throughout; if that is better."""
+    assert take.record is not None
+    disturbed = take.record.pushes.any() or take.others or take.limp or not _only_rests(character)
+    if settings.assist == "off" or disturbed or not (harm := harm_of(take)):
+        return take
+
+    try:
+        held = yield from perform(partial(simulate, mode=Mode.HELD), [character], request, settings)
+    except PoiseError:  # MuJoCo could not follow it
+        return take
+    note = "It lost its poses with less, so assist holds it throughout."
+    return held.noted(note) if harm_of(held) < harm / 2 else take
 
 
 def _only_rests(character: Character) -> bool:

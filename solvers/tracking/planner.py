@@ -53,6 +53,8 @@ class Planner:
         self.tracked, self.whole_body, self.held = tracked, whole_body, held
         self._may_assist = settings.assist == "auto"
         self._spared_m = presets.load("recoveries")["quality"][settings.quality]["spared_m"]
+        if whole_body and held:
+            whole_body.costs = whole_body.costs | presets.load("weight")["held"]
         steps = tracked.timeline.steps
         self.hard = whole_body.floor_work.copy() if whole_body else np.zeros(steps, bool)
 
@@ -124,8 +126,13 @@ class Planner:
     def _refine(
         self, whole_body: WholeBodyPlanner, start: int, stop: int, fixed_end: bool
     ) -> Steps[None]:
-        planned = yield from whole_body.refine(start, stop, fixed_end)
-        if self._may_assist and (impossible := whole_body.impossible(start, planned)).any():
+        held = np.full(stop - start, _TABLE["held"]) if self.held else None
+        planned = yield from whole_body.refine(start, stop, fixed_end, held)
+        if (
+            self._may_assist
+            and not self.held
+            and (impossible := whole_body.impossible(start, planned)).any()
+        ):
             costs = np.where(impossible, _TABLE["holding"], np.inf)
             planned = yield from whole_body.refine(start, stop, fixed_end, costs)
         whole_body.adopt(start, planned.plan, fixed_end)

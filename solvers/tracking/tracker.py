@@ -120,10 +120,11 @@ def _track(
         if memo.is_on() and usual:  # other controllers have more to them
             bodies = [(x.body, x.tension, x.targets) for x in actors]
             timeline.world_key = memo.digest([xml, scene.ground, bodies])
-        whole = usual and mode == Mode.WHOLE_BODY and not scene.ground.moves_underfoot
+        whole = usual and not scene.ground.moves_underfoot
         for index, (actor, reference) in enumerate(zip(actors, references, strict=True)):
             tracked = TrackedBody(timeline, index, actor, reference)
-            whole_body = WholeBodyPlanner(tracked, scene.ground) if whole else None
+            wanted = mode == Mode.WHOLE_BODY or actor.emphasis is not None
+            whole_body = WholeBodyPlanner(tracked, scene.ground) if whole and wanted else None
             planner = Planner(tracked, settings, whole_body, held=mode == Mode.HELD)
             supervisors.append(
                 Supervisor(ReferenceEditor(planner, levels[index], ground), settings)

@@ -41,18 +41,22 @@ class WholeBodyPlanner:
         target: The poses that it aims for: the source's, on the scene's ground.
         stride: Control steps from knot to knot.
         floor_work: (T,) whether more than the feet is near the ground, or a support near the body.
-        pinned: (T,) whether it has a pin to keep, or a contact that the user has set.
+        pinned: (T,) whether it has a pin to keep, an animator's intent, or a contact that is set.
     """
 
     def __init__(self, tracked: TrackedBody, ground: Ground) -> None:
         self.tracked, self.timeline, self._ground = tracked, tracked.timeline, ground
         self._tree, self._table = Tree(tracked.body), presets.load("tracking")["planner"]
         self.costs: Costs = presets.load("tracking")["whole_body"]
+        if tracked.actor.emphasis is not None:
+            self.costs = self.costs | presets.load("weight")["costs"]
+            self._table = self._table | presets.load("weight")["planner"]
         self.stride = int(self.costs["stride"])
         self.target = tracked.actor.in_scene or tracked.reference.rows(0, self.timeline.steps).poses
         self.floor_work, self.pinned = self._find_floor_work(), np.zeros(self.timeline.steps, bool)
         if targets := tracked.actor.targets:
             self.pinned = targets.weights.any((1, 2))
+        self.pinned |= tracked.actor.emphasis is not None
         if (contacts := tracked.actor.contacts) is not None and np.isnan(contacts).any():
             self.pinned |= np.isfinite(contacts).any(1)
 
@@ -83,6 +87,12 @@ class WholeBodyPlanner:
         lasting = signals.smooth(bent, _LASTING_HZ, order=1) > table["lasting_m"]
         unmet, bent = (signals.smooth(x, 1.0, order=1) for x in (planned.unmet, bent))
         far = (unmet > table["unmet"]) | (bent > table["lost_m"]) | (shifted > farthest)
+        if "turned_deg" in table:
+            body, count = self.tracked.body, len(far)
+            both = kinematics.from_qpos(body, planned.plan.qpos), self.target.rows(start)
+            ours, theirs = (x.quats[:count, body.heads] for x in both)
+            turned = quat.norm(quat.log(quat.mul(quat.inv(ours), theirs)))
+            far |= (turned > np.radians(table["turned_deg"])).any(1)
         return signals.envelope(1.0 * (far | lasting), 0.5) > 0
 
     def refine(
@@ -141,7 +151,7 @@ class WholeBodyPlanner:
         return self._tree.plus(qpos, gaps)
 
     def _with_wishes(self, stretch: Stretch, start: int) -> Stretch:
-        """With the user's pins, and the contacts that they have set, from step `start` on.
+        """With any emphasis, and the pins and contacts that the user has set, from step `start` on.
 
         A limb that is set to be down or lifted keeps where the reference has it, and one that is
         lifted bears no weight. Contacts that are all known are a made motion's, and no wish.
@@ -151,6 +161,8 @@ class WholeBodyPlanner:
             self.tracked.body,
             slice(start, start + len(stretch.target)),
         )
+        if actor.emphasis is not None:
+            stretch = stretch._replace(emphasis=actor.emphasis.rows(rows))
         if actor.targets and self.pinned[rows].any():
             stretch = stretch._replace(targets=(actor.targets.rows(rows),))
         if actor.contacts is None or np.isfinite(actor.contacts).all():

@@ -23,7 +23,7 @@ class Likeness:
         misses = motion.poses.places - self.wanted.places
         askew = quat.log(quat.mul(motion.poses.quats, quat.inv(self.wanted.quats)))
         errors = np.concatenate([askew, misses - misses[:, :1]], axis=2)
-        return (errors**2 @ self.weights).sum() / 2, errors
+        return (errors**2 * self.weights).sum() / 2, errors
 
     def add_to(self, model: Model, motion: Motion, errors: np.ndarray) -> None:
         """As `Term.add_to`."""

@@ -1,0 +1,75 @@
+"""What an animator cares for in keys: the gaze, the trunk, a limb that strikes, and the floor."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import presets
+from .body.model import Body
+from .body.poses import Poses
+from .math import quat, signals
+from .scene.inputs import Skin
+from .skeleton.clip import Clip
+from .skeleton.sim_frame import Motion
+from .surface import Surface
+
+TURN, PLACE = range(2)
+_TABLE = presets.load("weight")["emphasis"]
+
+
+class Emphasis(NamedTuple):
+    """What a plan is to keep of some poses, on T steps.
+
+    Attributes:
+        factors: (T, L, 2) on what it costs each link to leave its TURN and its PLACE.
+        keyed: (T,) from 1 on a key pose, to less where the poses only lie between keys.
+        lowest: (T, L, 3) the lowest point of each link's skin, in the link's frame.
+        floors: (T, L) the height that this is to keep above, m.
+    """
+
+    factors: np.ndarray
+    keyed: np.ndarray
+    lowest: np.ndarray
+    floors: np.ndarray
+
+    def rows(self, rows: slice | np.ndarray) -> "Emphasis":
+        """On some of its steps."""
+        return Emphasis(*(x[rows] for x in self))
+
+
+def emphasis_of(body: Body, poses: Poses, keyed: np.ndarray, lowest: np.ndarray | None) -> Emphasis:
+    """With no skin to give the `lowest` points, nothing keeps above the floor but the shapes."""
+    factors = np.ones((*poses.places.shape[:2], 2))
+    factors[..., TURN] = [_TABLE["turns"].get(x.part, 1.0) for x in body.links]
+    factors[:, body.heads, TURN] = _TABLE["head"]
+    speeds = quat.norm(signals.rate(poses.places - poses.places[:, :1])) / body.size
+    for limb in (*body.legs, *body.arms):
+        for link in body.below(limb.end):
+            haste = signals.ease(speeds[:, link] / _TABLE["strike_m_per_s"]) ** 2
+            factors[:, link, PLACE] += _TABLE["strike"] * signals.envelope(
+                haste, _TABLE["strike_s"]
+            )
+    if lowest is None:
+        return Emphasis(factors, keyed, 0 * poses.places, np.full(factors.shape[:2], -np.inf))
+    heights = (poses.places + quat.rotate(poses.quats, lowest))[..., 2]
+    return Emphasis(factors, keyed, lowest, heights.clip(max=0) - _TABLE["sunk_m"] * body.size)
+
+
+def lowest_points(body: Body, motion: Motion, like: Clip, skin: Skin) -> np.ndarray:
+    """(F, L, 3) the lowest point of each link's skin, in its frame; or else its origin."""
+    skeleton, surface = motion.skeleton, Surface.of_skin(motion.skeleton.rest, skin)
+    matrices, links = motion.sim_frame.matrices(motion.as_clip(like)), body.bones
+    carriers = [
+        next((links.index(x) for x in skeleton.lineage(bone)[::-1] if x in links), -1)
+        for bone in range(len(skeleton.names))
+    ]
+    owners, lowest = (
+        np.array(carriers)[surface.bones[:, 0]],
+        np.zeros((len(matrices), len(links), 3)),
+    )
+    for link in set(owners.tolist()) - {-1}:
+        points = surface.part(owners == link).posed(matrices)
+        lowest[:, link] = motion.local(
+            links[link], points[np.arange(len(points)), points[..., 2].argmin(1)]
+        )
+    return lowest
