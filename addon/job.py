@@ -97,14 +97,15 @@ def run(
         cast = surroundings.find_cast(scene, armature, settings.colliders)
         for each in cast.armatures:
             check(scene, each, method.any_object)
-        for each in cast.armatures + cast.solids:
+        everyone = cast.armatures + cast.solids + surroundings.held_by(scene, armature)
+        for each in everyone:
             undo.enter_context(takes.restoring_on_failure(scene, each))
         if action is not None:
             takes.leave(armature)
             blending = actions.blending(armature)
             undo.enter_context(choosing.chosen(scene, armature, action, default_pose or {}))
         kind = _replaced_kind(settings)
-        for each in cast.armatures + cast.solids if kind in ("", PHYSICS) else ():
+        for each in everyone if kind in ("", PHYSICS) else ():
             takes.leave(each, PHYSICS)
         takes.leave(armature, kind or None)
         for each in cast.armatures:
@@ -140,7 +141,13 @@ def run(
             character = outcome.characters[0]
             supports.show(scene, armature, character.supports, character.motion.sim_frame)
     recovers = settings.get_up == "on" or any(x.poise_item.strength for x in cast.arrows)
-    if settings.length or settings.path or recovers or not method.follows_source:
+    if (
+        settings.length
+        or settings.path
+        or recovers
+        or outcome.report.timing
+        or not method.follows_source
+    ):
         scene.frame_end = max(scene.frame_end, outcome.report.frame_end)
     return outcome
 

@@ -54,6 +54,7 @@ class Report:
     ignored: list[str] = field(default_factory=list)
     failed_others: dict[str, str] = field(default_factory=dict)
     flaws: list[Flaw] = field(default_factory=list)
+    timing: list[list[float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if not self.status:  # as in a report of 0.2.0 or earlier
@@ -95,7 +96,11 @@ class Report:
         kinds = [f"on {helped} of {self.frame_end - self.frame_start + 1} frames"] * bool(helped)
         if power := self.figures.get("assist_power"):
             kinds.append(f"by joints {power:g} times as strong")
-        return f"assisted {' and '.join(kinds)}" if kinds else "no assist"
+        words, used = (
+            f"assisted {' and '.join(kinds)}" if kinds else "no assist",
+            self.figures.get("strength_used", 0),
+        )
+        return words + f", at up to {used:.1f} times an adult's strength" * (used >= 1.05)
 
     def to_json(self) -> str:
         """The report file's text."""

@@ -22,7 +22,7 @@ from .scene.ground import Ground, Solid, place_collider
 from .scene.inputs import Collider, Contacts, Extras
 from .scene.level import dismount, flatten
 from .skeleton.clip import Clip, ClipNote
-from .skeleton.setup import Setup
+from .skeleton.setup import MANNERS, Setup
 from .skeleton.sim_frame import Motion, SimFrame, to_sim_frame
 
 _SETTLE_S, _RUN_ON_S = 2.5, 1.5  # of a loop, simulated before and after its take
@@ -77,6 +77,11 @@ class Character:
     def body_notes(self) -> list[str]:
         """Those of its notes that are about its body, and not about how its source moves."""
         return [note for note in self.notes if not isinstance(note, ClipNote)]
+
+    @property
+    def mannered(self) -> bool:
+        """Whether the user has told it to move otherwise than its keys do."""
+        return bool(self.extras.manner or self.extras.gaze or any(map(self.setup.manner, MANNERS)))
 
     def shortened(self, frames: int) -> "Character":
         """With only the first frames of its take."""

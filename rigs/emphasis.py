@@ -22,7 +22,7 @@ class Emphasis(NamedTuple):
 
     Attributes:
         factors: (T, L, 2) on what it costs each link to leave its TURN and its PLACE.
-        keyed: (T,) from 1 on a key pose, to less where the poses only lie between keys.
+        keyed: (T,) a further factor, which is high on a key pose and low between two.
         lowest: (T, L, 3) the lowest point of each link's skin, in the link's frame.
         floors: (T, L) the height that this is to keep above, m.
     """
@@ -37,8 +37,13 @@ class Emphasis(NamedTuple):
         return Emphasis(*(x[rows] for x in self))
 
 
-def emphasis_of(body: Body, poses: Poses, keyed: np.ndarray, lowest: np.ndarray | None) -> Emphasis:
-    """With no skin to give the `lowest` points, nothing keeps above the floor but the shapes."""
+def emphasis_of(
+    body: Body, poses: Poses, gaps: np.ndarray | None, lowest: np.ndarray | None
+) -> Emphasis:
+    """For blocking, `gaps` (T,) are the seconds to the nearest key pose. `lowest` needs a skin."""
+    keyed, (between, on_key) = np.ones(len(poses.places)), _TABLE["keyed"]
+    if gaps is not None:
+        keyed = between + on_key * np.exp(-((gaps / _TABLE["key_s"]) ** 2))
     factors = np.ones((*poses.places.shape[:2], 2))
     factors[..., TURN] = [_TABLE["turns"].get(x.part, 1.0) for x in body.links]
     factors[:, body.heads, TURN] = _TABLE["head"]

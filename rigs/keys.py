@@ -1,6 +1,6 @@
 """From a body's poses back to bones: their world matrices, and the channels that produce them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -44,7 +44,11 @@ def close_seam(body: Body, poses: Poses, end: int, stride: np.ndarray) -> tuple[
 
 
 def bone_matrices(
-    character: Character, poses: Poses, clip: Clip, more: Sequence[int] = ()
+    character: Character,
+    poses: Poses,
+    clip: Clip,
+    more: Sequence[int] = (),
+    loose: Mapping[int, np.ndarray] | None = None,
 ) -> tuple[np.ndarray, list[int], list[int]]:
     """Put a skeleton's bones where a body's links are.
 
@@ -57,6 +61,7 @@ def bone_matrices(
         poses: One row for each frame of `clip`.
         clip: The source.
         more: Other bones that are to be keyed.
+        loose: For some of those, further turns (F, 4) in their own frames.
 
     Returns:
         Bone-to-world matrices in the scene's units and axes, shape (F, B, 4, 4); the bones that are
@@ -83,6 +88,7 @@ def bone_matrices(
                 motion.local(parent, motion.heads[:, bone]),
                 motion.relative(parent, bone),
             )
+            turn = quat.mul(turn, loose[bone]) if loose and bone in loose else turn
             frames[bone] = (
                 frames[parent][0] + quat.rotate(frames[parent][1], offset),
                 quat.mul(frames[parent][1], turn),
@@ -220,5 +226,11 @@ def clip_of(character: Character, poses: Poses, hold_frame: int | None, first_fr
     matrices, moved, between = bone_matrices(character, poses, held)
     matrices = with_followers(held, matrices, [*moved, *between])
     return replace(
-        held, matrices=matrices, first_frame=first_frame, generated=True, sparse=False, strips=1
+        held,
+        matrices=matrices,
+        first_frame=first_frame,
+        generated=True,
+        sparse=False,
+        strips=1,
+        key_frames=(),
     )

@@ -16,11 +16,13 @@ from ..rigs.emphasis import Emphasis, emphasis_of, lowest_points
 from ..rigs.math import quat, signals
 from ..rigs.math.constants import GRAVITY
 from ..rigs.math.signals import RATE_HZ
+from ..rigs.reference.manner import in_manner
 from ..rigs.reference.targets import Targets
 from ..rigs.reference.two_bone_ik import on_keyed_feet
 from ..rigs.scene.ground import Ground
 from ..rigs.scene.inputs import Arrow
 from ..rigs.skeleton.setup import REGIONS
+from .manner import manner_of, region_links
 from .physics.world import Record
 from .pins import pin_targets
 from .settings import Push
@@ -127,6 +129,8 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
     if not lead:
         source = source.rows(0, signals.steps_for(character.frames, clip.fps))
     frames = clip.first_frame + (np.arange(len(source.places)) - lead) * clip.fps / RATE_HZ
+    if character.mannered and len(body.legs) > 1:
+        source = in_manner(body, source, manner_of(character, frames))
     external_forces = external_forces_of(character, pushes, frames)
     strength = np.ones((len(frames), len(body.links)))
     for region in REGIONS:
@@ -150,19 +154,23 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
         tension,
         character.rise,
         targets,
-        _emphasis(character, source, start) if intent else None,
+        _emphasis(character, source, start, frames) if intent else None,
     )
 
 
-def _emphasis(character: Character, source: Poses, start: float) -> Emphasis:
-    """For poses that begin on that row of the character's `level`."""
+def _emphasis(character: Character, source: Poses, start: float, frames: np.ndarray) -> Emphasis:
+    """For poses that begin on that row of the character's `level`, and lie on those `frames`."""
     body, level, lowest = character.body, character.level, None
     rows = start + np.arange(len(source.places)) * level.fps / RATE_HZ
     if (skin := character.extras.whole_skin) and character.ground.is_bare:
         lowest = lowest_points(body, level, character.clip, skin).take(
             np.int64(rows.round()), 0, mode="clip"
         )
-    return emphasis_of(body, source, np.ones(len(rows)), lowest)
+    keys, first = np.array(character.clip.key_frames), character.clip.first_frame
+    if character.cycle and (character.lead or character.frames > len(character.clip.matrices)):
+        frames = first + (frames - first) % character.cycle.period
+    gaps = np.abs(frames[:, None] - keys).min(1) / level.fps if len(keys) else None
+    return emphasis_of(body, source, gaps, lowest)
 
 
 def external_forces_of(
@@ -176,19 +184,6 @@ def external_forces_of(
     for external in external_forces:
         _check(external, character.body.mass)
     return tuple(external_forces)
-
-
-def region_links(body: Body, region: str) -> list[int]:
-    """The links in one of `setup.REGIONS`. A creature's front legs are its arms."""
-    limbs = (*body.legs, *body.arms)
-    regions = {
-        name: [link for limb in limbs[side::2][rows] for link in body.below(limb.upper)]
-        for kind, rows in (("leg", slice(1)), ("arm", slice(1, None)))
-        for side, name in enumerate((f"{kind}.L", f"{kind}.R"))
-    }
-    regions["head"] = [i for i, link in enumerate(body.links) if link.part in ("neck", "head")]
-    every, taken = range(len(body.links)), {link for links in regions.values() for link in links}
-    return (regions | {"all": [*every], "trunk": [i for i in every if i not in taken]})[region]
 
 
 def force_of(push: Push, steps: int) -> ExternalForce:

@@ -26,12 +26,14 @@ class BodyMotion:
         character: Its `drift` has been taken out of the poses.
         hold_frame: The frame whose values all other channels keep; None leaves them their keys.
         as_read: Whether the character's clip is the armature's own on these frames.
+        loose: For bones that are no links and trail, their turns (F, 4) in their own frames.
     """
 
     character: Character
     poses: Poses
     hold_frame: int | None = None
     as_read: bool = False
+    loose: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -98,6 +100,7 @@ class Take:
             the {method}.
         eased: Whether the source goes on around the take, and eases into it.
         earlier_s: How long it took to solve, if that was done before a job asked for it.
+        timing: (N, 2) if it was retimed, rising pairs of its source's frames and its own.
     """
 
     motion: BodyMotion | BoneMotion | ObjectMotion
@@ -122,6 +125,7 @@ class Take:
     name: str = "{owner} {method}"
     eased: bool = False
     earlier_s: float = 0.0
+    timing: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
     @property
     def layers(self) -> list["Take"]:

@@ -1,5 +1,6 @@
 """Key a body's poses, or some of its bones, into the action that plays."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import bpy
@@ -8,11 +9,11 @@ import numpy as np
 from ... import presets
 from ...base.progress import Progress, Steps
 from ...rigs import keys
-from ...rigs.body.poses import Poses
 from ...rigs.character import Character
 from ...rigs.cleanup.bridging import without_nan
 from ...rigs.cleanup.joint_signals import reposed
 from ...rigs.skeleton.clip import Clip
+from ...solvers.take import BodyMotion, Take
 from ..blender import actions
 from ..read import controls, sampling
 from . import control_rig, keying, retiming
@@ -32,19 +33,29 @@ def margins(source: sampling.Reading, first: int, count: int, blend_s: float) ->
     return lead, tail
 
 
+def retimed(
+    scene: bpy.types.Scene, armature: bpy.types.Object, source: sampling.Reading, take: Take
+) -> Steps[sampling.Reading]:
+    """Give the active action, a copy of the `source`, the take's timing; and read it again."""
+    yield from _flatten(scene, armature, source)
+    retiming.warp(armature, take.timing)
+    frames = take.first_frame, take.first_frame + len(take.body.character.clip.matrices) - 1
+    return (yield from sampling.read_clip(scene, armature, frames, "Baking", gaps_ok=True))
+
+
 def key_character(
     scene: bpy.types.Scene,
     armature: bpy.types.Object,
-    character: Character,
-    poses: Poses,
+    motion: BodyMotion,
     source: sampling.Reading,
     margins: Margins,
 ) -> Steps[Expected]:
-    """Key `poses` into the armature's active action, a copy of its source.
+    """Key the motion into the armature's active action, a copy of its source.
 
     On a side that has a margin, the source stays, and eases into the take over that many frames.
     Returns where the simulated bones should then be.
     """
+    character, poses = motion.character, motion.poses
     first, count = character.clip.first_frame, character.frames
     frames, known = (first, first + count - 1), len(character.clip.matrices)
     yield from _flatten(scene, armature, source)
@@ -59,12 +70,18 @@ def key_character(
     source = source.frames(*frames)
     anatomy, cleaned = source.anatomy, []
     if character.cleanup.bones:
-        given, cleaned = without_nan(anatomy)[0], _plainly_keyed(armature, character)
+        given, cleaned = (
+            without_nan(anatomy)[0],
+            _plainly_keyed(armature, character, character.cleanup.bones),
+        )
         anatomy, body = reposed(given, character.motion), character.body.links[0].bone
         moved = {*character.clip.skeleton.subtree(body), *cleaned}
         kept = [x for x in range(len(given.skeleton.names)) if x not in moved]
         anatomy.matrices[:, kept] = given.matrices[:, kept]  # a root keeps its keys, even if tilted
-    matrices, bones, carried = keys.bone_matrices(character, poses, anatomy, cleaned)
+    loose = {x: motion.loose[x] for x in _plainly_keyed(armature, character, [*motion.loose])}
+    matrices, bones, carried = keys.bone_matrices(
+        character, poses, anatomy, [*dict.fromkeys([*cleaned, *loose])], loose
+    )
     own = len(source.clip.skeleton.names)  # any more were added in limbs of one bone
     baked, bones = replace(source.clip, matrices=matrices[:, :own]), [x for x in bones if x < own]
     scale, under = (
@@ -89,14 +106,16 @@ def key_character(
     return replace(expected, keyed=KeyedBones(baked, [*bones, *carried], under))
 
 
-def _plainly_keyed(armature: bpy.types.Object, character: Character) -> list[int]:
-    """Those bones that the clean-up changed, and that nothing but their keys moves."""
+def _plainly_keyed(
+    armature: bpy.types.Object, character: Character, chosen: Iterable[int]
+) -> list[int]:
+    """Those of the chosen bones that nothing but their keys moves."""
     if controls.is_control_rig(armature):
         return []
     driven, names = [x.data_path for x in actions.drivers(armature)], character.clip.skeleton.names
     bones = {
         index: armature.pose.bones[names[index]]
-        for index in character.cleanup.bones
+        for index in chosen
         if index < len(armature.pose.bones)
     }
     return [

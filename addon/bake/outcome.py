@@ -99,6 +99,7 @@ def _report(baked: Baked, method: str, seconds: dict[str, float]) -> Report:
         seconds=seconds,
         figures={name: round(float(value), 5) for name, value in figures.items()},
         flaws=list(baked.flaws),
+        timing=take.timing.round(4).tolist(),
         ignored=list(dict.fromkeys(x.subject for x in take.notes if isinstance(x, Ignored))),
         notes=list(dict.fromkeys(map(str, [*take.notes, *baked.miss.notes]))),
     )

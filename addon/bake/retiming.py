@@ -9,6 +9,7 @@ from ...base.progress import Progress, Steps
 from ...rigs import keys
 from ...rigs.math import quat, signals
 from ...rigs.motion import cycles
+from ...rigs.motion.timing import carried
 from ..blender import actions, channels, evaluation, timing
 
 _CONSTANT, _FREE = 0, 0
@@ -88,6 +89,18 @@ def close(armature: bpy.types.Object, frames: np.ndarray, travels: bool) -> None
         for curve, column, gap in zip(curves, values, gaps, strict=True):
             if abs(gap) > 1e-7:
                 actions.fill(curve, frames, column + np.linspace(0, gap, len(frames)))
+
+
+def warp(owner: bpy.types.Object, pairs: np.ndarray) -> None:
+    """Move the keys and markers of the active action by a take's timing."""
+    scale = timing.key_time_per_frame()
+    for curve in actions.curves(owner):
+        fields = actions.key_fields(curve)
+        for name in ("co", "handle_left", "handle_right"):
+            fields[name][:, 0] = scale * carried(fields[name][:, 0] / scale, pairs)
+        actions.set_key_fields(curve, fields)
+    for marker in owner.animation_data.action.pose_markers:
+        marker.frame = round(float(carried(marker.frame, pairs)))
 
 
 def hold(armature: bpy.types.Object, frame: int, first: int) -> None:

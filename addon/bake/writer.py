@@ -12,8 +12,8 @@ from ...rigs.skeleton.sim_frame import to_sim_frame
 from ...solvers import registry
 from ...solvers.flaws.flaw import Flaw
 from ...solvers.take import BodyMotion, BoneMotion, ObjectMotion, Plot, Take
-from ..blender import actions, evaluation, images, takes
-from ..read import sampling
+from ..blender import actions, blocking, evaluation, images, takes
+from ..read import sampling, surroundings
 from ..read.reader import BlenderReader
 from . import armatures, baking, checking, placing, retiming
 from .checking import Expected, KeyedBones, Miss
@@ -52,12 +52,18 @@ def write(reader: BlenderReader, take: Take, undo: ExitStack) -> Steps[list[Bake
     yield Progress("Baking", 0.0)
     method, parts = registry.find(reader.settings.method), [take, *take.others]
     owners = reader.cast.armatures[: len(parts)] + [reader.moved[x.name] for x in take.props]
+    held = [
+        x for x in surroundings.held_by(reader.scene, reader.armature) if x not in owners
+    ] * bool(len(take.timing))
+    owners += held
     sources, new = [actions.active(owner) for owner in owners], []
     for owner, source in zip(owners, sources, strict=True):
         origin = reader.source if owner == reader.armature else source
         names = {"owner": owner.name, "source": (origin or owner).name, "method": method.label}
         kind, name = take.kind or method.name, take.name.format(**names)
         new.append(undo.enter_context(takes.new_take(owner, owners, kind, name)))
+    for each in held:
+        retiming.warp(each, take.timing)
     keyed = []
     for part, owner in zip(parts, owners, strict=False):
         keyed.append((yield from _key(reader, owner, part)))
@@ -108,14 +114,16 @@ def _key(
         motion, source = yield from _on_held_bones(reader, motion, frames)
     else:
         source = reader.readings[owner]
+        if take.body.character.setup.intent == "on":
+            blocking.spline(owner)
+        if len(take.timing):
+            source = yield from baking.retimed(scene, owner, source, take)
     margins: retiming.Margins = None, None
     if take.eased:
         margins = baking.margins(source, take.first_frame, len(motion), reader.settings.blend)
     character = take.body.character
     if isinstance(motion, BodyMotion):
-        expected = yield from baking.key_character(
-            scene, owner, motion.character, motion.poses, source, margins
-        )
+        expected = yield from baking.key_character(scene, owner, motion, source, margins)
     else:
         bones, scale = list(motion.bones), character.motion.sim_frame.scale
         yield from baking.key_over(scene, owner, motion.clip, bones, source, margins)

@@ -14,13 +14,18 @@ from . import rows
 
 SETTINGS_FORMAT = 1
 SIMPLE = [setting for setting in fields(Settings) if "label" in setting.metadata]
+BY_REGION = {
+    "strength": (1.0, "1 follows the animation and 0 is limp"),
+    "hurt": (0.0, "A part that is hurt is spared; a leg limps"),
+}
+"""The tables that have a property for each region, with its default and its tooltip."""
 _NAMING: dict[str, Any] = {"update": lambda row, _: rows.give_name(row)}
 _REGION_LABELS = ("Whole Body", "Trunk", "Head", "Left Arm", "Right Arm", "Left Leg", "Right Leg")
 
 
-def strength_name(region: str) -> str:
-    """The name of the property for one of `setup.REGIONS`."""
-    return f"strength_{region.replace('.', '_').lower()}"
+def strength_name(region: str, table: str = "strength") -> str:
+    """The name of the property for one of `setup.REGIONS`, in `strength` or in `hurt`."""
+    return f"{table}_{region.replace('.', '_').lower()}"
 
 
 def item_value(each: bpy.types.Object, name: str) -> Any:
@@ -165,15 +170,16 @@ class PoiseSettings(bpy.types.PropertyGroup):
     __annotations__ = {
         **{setting.name: _property(setting) for setting in SIMPLE},
         **{
-            strength_name(region): _kept(
+            strength_name(region, table): _kept(
                 props.FloatProperty,
                 name=label,
-                description="1 follows the animation and 0 is limp. It can be keyed",
-                default=1,
+                description=f"{tip}. It can be keyed",
+                default=default,
                 min=0,
                 max=1,
                 subtype="FACTOR",
             )
+            for table, (default, tip) in BY_REGION.items()
             for region, label in zip(REGIONS, _REGION_LABELS, strict=True)
         },
         "job": _kept(props.StringProperty, options={"HIDDEN"}),

@@ -9,7 +9,7 @@ import bpy
 from ...rigs.skeleton.setup import REGIONS, Contact, Pin
 from ...solvers.settings import Push, Settings
 from . import actions, rows, takes, timing
-from .properties import SETTINGS_FORMAT, SIMPLE, strength_name
+from .properties import BY_REGION, SETTINGS_FORMAT, SIMPLE, strength_name
 from .rows import entry, live
 
 DEFAULT_COLLIDERS = "Colliders"
@@ -33,7 +33,9 @@ def read_settings(
     simple: dict[str, Any] = {each.name: getattr(kept, each.name) for each in SIMPLE}
     simple = {name: round(x, 6) if isinstance(x, float) else x for name, x in simple.items()}
     simple["speed"] *= simple["speed"] >= _LEAST_SPEED  # as its keys may have it on the way to 0
-    strength = {region: getattr(kept, strength_name(region)) for region in REGIONS}
+    for table, (usual, _) in BY_REGION.items():
+        values = {region: getattr(kept, strength_name(region, table)) for region in REGIONS}
+        simple[table] = {region: x for region, x in values.items() if x != usual}
     return Settings(
         **simple,
         pushes=tuple(
@@ -44,7 +46,6 @@ def read_settings(
         masses={x.name: x.mass for x in live(kept.parts) if x.mass not in (0, x.found_mass)},
         limits={x.name: x.limit for x in live(kept.parts) if x.limit not in (0, x.found_limit)},
         nerves={nerve.name: nerve.value for nerve in live(kept.nerves)},
-        strength={region: share for region, share in strength.items() if share < 1},
         contacts=tuple(
             Contact(x.bone, x.first, x.last, x.down) for x in live(kept.contacts) if x.bone
         ),
@@ -115,8 +116,9 @@ def store_settings(
     kept.format, kept.drawing = SETTINGS_FORMAT, ""
     for each in SIMPLE:
         setattr(kept, each.name, getattr(settings, each.name))
-    for region in REGIONS:
-        setattr(kept, strength_name(region), settings.strength.get(region, 1.0))
+    for table, (usual, _) in BY_REGION.items():
+        for region in REGIONS:
+            setattr(kept, strength_name(region, table), getattr(settings, table).get(region, usual))
     for collection in (kept.pushes, kept.roles, kept.parts, kept.contacts, kept.pins):
         rows.clear(collection)
     store_nerves(armature, settings.nerves)

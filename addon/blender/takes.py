@@ -11,14 +11,17 @@ from contextlib import contextmanager
 from functools import lru_cache
 
 import bpy
+import numpy as np
 
 from ...base.errors import PoiseError
+from ...rigs.motion.timing import carried
 from ..report import Report
 from . import actions, channels
 
 TAKE_FORMAT = 1
 SOURCE_TRACK = "Poise Source"
 """The NLA track on which the source plays, for as long as a take that is a layer does."""
+_OURS = ("Assist: ", "End of assist: ", "Flaw: ", "End of flaw: ")
 _parsed = lru_cache(256)(json.loads)
 
 
@@ -295,6 +298,7 @@ def _mark(
     for marker in list(scene.timeline_markers):
         if marker.name in (*assist, *flaw):
             scene.timeline_markers.remove(marker)
+    _retime_markers(scene, armature)
     if take is None:
         return
     report = stored_report(take)
@@ -305,6 +309,22 @@ def _mark(
     for (start, end), (first, last) in spans:
         for frame, name in {last: end, first: start}.items():
             scene.timeline_markers.new(name, frame=frame).select = False
+
+
+def _retime_markers(scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
+    """Put the user's markers where the timing of the action that plays has them."""
+    for name, old, new in json.loads(armature.pop("poise_markers", "[]")):
+        for marker in (x for x in scene.timeline_markers if (x.name, x.frame) == (name, new)):
+            marker.frame = old
+    take, moved = actions.active(armature), []
+    kept = take["poise"].get("report") if take and is_take(take) else None
+    if pairs := json.loads(kept or "{}").get("timing"):
+        for marker in (x for x in scene.timeline_markers if not x.name.startswith(_OURS)):
+            moved.append(
+                [marker.name, marker.frame, round(float(carried(marker.frame, np.array(pairs))))]
+            )
+            marker.frame = moved[-1][2]
+        armature["poise_markers"] = json.dumps(moved)
 
 
 def _merged(flaws: list[dict]) -> list[list[int]]:

@@ -1,6 +1,7 @@
-"""Read where the objects are that a character's pins are on."""
+"""Read where the objects are that a character's pins are on, and what it looks at."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import bpy
 import numpy as np
@@ -10,8 +11,10 @@ from ...base.progress import Steps
 from ...rigs.math import quat
 from ...rigs.scene.inputs import Keyed
 from ...rigs.skeleton.setup import Pin
-from ..blender import evaluation
+from ..blender import actions, evaluation
 from . import frame_samples
+
+_EVER = 2**20  # frames
 
 
 def read_anchors(
@@ -27,6 +30,35 @@ def read_anchors(
             )
         anchors[pin] = yield from _anchor(scene, armature, pin, target, range(first, last + 1))
     return anchors
+
+
+def read_gaze(
+    scene: bpy.types.Scene, armature: bpy.types.Object, name: str, first: int, last: int
+) -> Steps[Keyed | None]:
+    """As `Extras.gaze`, for the object of that name, if any."""
+    if not name:
+        return None
+    if (target := scene.objects.get(name)) is None or target == armature:
+        raise PoiseError(
+            f"There is no other object '{name}' to look at. Choose one of the scene's, or none."
+        )
+    found = yield from _anchor(
+        scene, armature, Pin("", first, last), target, range(first, last + 1)
+    )
+    return replace(found, values=found.values[:, 0])
+
+
+def with_ik_pins(armature: bpy.types.Object, pins: tuple[Pin, ...]) -> tuple[Pin, ...]:
+    """With one for the end of each IK chain whose target is another object that keeps still."""
+    keyed, ends = actions.animated_paths(armature), []
+    for bone in armature.pose.bones:
+        for each in (
+            x for x in bone.constraints if x.type == "IK" and x.target not in (None, armature)
+        ):
+            steady = each.influence == 1 and each.path_from_id("influence") not in keyed
+            if steady and each.enabled and not evaluation.may_move(each.target):
+                ends += [x.name for x in bone.children[:1]] if each.use_tail else [bone.name]
+    return (*pins, *(Pin(x, -_EVER, _EVER) for x in ends if x not in [pin.bone for pin in pins]))
 
 
 def _anchor(

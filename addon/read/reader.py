@@ -17,7 +17,7 @@ from ...solvers.scene_reader import MAX_BONE_FRAMES, MAX_SECONDS, Frames, SceneR
 from ...solvers.settings import Settings
 from ...solvers.take import Take
 from ...solvers.unused import Brief, Companion
-from ..blender import actions, evaluation, meshes, stored, timing
+from ..blender import actions, blocking, evaluation, meshes, stored, timing
 from . import anchors, from_curves, other_clips, sampling, surroundings
 from .sampling import Reading
 from .surroundings import Cast
@@ -153,8 +153,12 @@ class BlenderReader(SceneReader):
     ) -> Steps[Request]:
         """As `SceneReader.performers`."""
         frames = None if whole else self.chosen_frames
-        reading = yield from self._read(self.armature, frames, any_tree, gaps_ok=True)
+        with blocking.splined(self.armature, self.settings.intent == "on"):
+            reading = yield from self._read(self.armature, frames, any_tree, gaps_ok=True)
         clip, settings = _as_a_cycle(reading, self.settings, any_tree)
+        clip = replace(clip, key_frames=blocking.key_poses(self.armature, self.fps))
+        if not any_tree:
+            settings = replace(settings, pins=anchors.with_ik_pins(self.armature, settings.pins))
         clip = replace(clip, first_frame=self.first_frame) if whole else clip
         count = len(clip.matrices) + round(settings.length * clip.fps)
         count = max(count, round(least_s * clip.fps) + 1)
@@ -191,7 +195,8 @@ class BlenderReader(SceneReader):
         for number, setup in enumerate((settings, *setups)):
             owner, last = self.cast.armatures[number], first + count + spare
             places = yield from anchors.read_anchors(self.scene, owner, setup.pins, first, last)
-            extras[number] = replace(extras[number], anchors=places)
+            gaze = yield from anchors.read_gaze(self.scene, owner, setup.look_at, first, last)
+            extras[number] = replace(extras[number], anchors=places, gaze=gaze)
             if setup.get_up == "on" and setup.get_up_action:
                 reader = BlenderReader(self.scene, Cast([owner], [], []), setup)
                 _, rise = yield from reader.action_clip(setup.get_up_action)
@@ -209,7 +214,7 @@ class BlenderReader(SceneReader):
         """As `SceneReader.extras`."""
         alone, skin = Cast([self.armature], [], []), [self.settings.shapes == "mesh"]
         _, (own,) = yield from surroundings.read_surroundings(self.scene, alone, 0, 0, skin)
-        return replace(own, strength={}, tension=None)
+        return replace(own, strength={}, tension=None, manner={})
 
     def surroundings(self, first: int, frames: int) -> Steps[tuple[tuple[Collider, ...], Extras]]:
         """As `SceneReader.surroundings`."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
@@ -11,11 +11,13 @@ from ...base.errors import PoiseError
 from ...base.progress import Steps
 from ...rigs.math import quat
 from ...rigs.scene.inputs import Arrow, Carried, Collider, Extras, Keyed, Load, pulse
-from ...rigs.skeleton.setup import REGIONS
+from ...rigs.skeleton.setup import MANNERS, REGIONS
 from ..blender import actions, evaluation, meshes, properties, pushes, stored, supports, timing
 from . import frame_samples
 
-_KEYABLE = {x: properties.strength_name(x) for x in REGIONS} | {"tension": "tension"}
+_KEYABLE = {x: properties.strength_name(x) for x in REGIONS} | {
+    x: x.replace(".", "_").lower() for x in ("tension", *MANNERS)
+}
 
 
 @dataclass(frozen=True)
@@ -142,16 +144,14 @@ def read_surroundings(
         )
         strength = {region: Keyed(next(strengths), first) for region in keyed[number]}
         tension = strength.pop("tension", None)
-        extras.append(
-            Extras(
-                skins[number], carried[number], arrows, strength, tension, attached=attached[number]
-            )
-        )
+        manner = {x: strength.pop(x) for x in MANNERS if x in strength}
+        own = Extras(skins[number], carried[number], arrows, strength, tension)
+        extras.append(replace(own, attached=attached[number], manner=manner))
     return tuple(colliders), extras
 
 
 def _keyed_settings(armature: bpy.types.Object) -> list[str]:
-    """Those of the regions' strengths, and the tension, that have keys or a driver."""
+    """Those of the regions' strengths, the tension and the manners that have keys or a driver."""
     paths = actions.animated_paths(armature)
     return [name for name, own in _KEYABLE.items() if f"poise.{own}" in paths]
 
@@ -232,3 +232,14 @@ def _load(each: bpy.types.Object) -> Load:
     radius = float(quat.norm(corners - corners.mean(0)).mean()) * 0.75
     halves = (local[:3, :3] * np.ptp(each.bound_box, axis=0) / 2).T
     return Load(each.parent_bone, each.poise_item.mass, corners.mean(0), radius, halves)
+
+
+def held_by(scene: bpy.types.Scene, armature: bpy.types.Object) -> list[bpy.types.Object]:
+    """The objects with keys that follow the armature, as children or by a constraint."""
+    return [
+        x
+        for x in scene.objects
+        if x != armature and actions.active(x) and not (x.library or x.pose)
+        if x.parent == armature
+        or any(getattr(y, "target", None) == armature for y in x.constraints)
+    ]

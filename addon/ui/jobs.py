@@ -10,6 +10,7 @@ from ..blender import actions, properties, rows
 from .operators import OnArmature, chosen_armature
 
 JOBS = presets.load("jobs")
+_DEFAULTS = {x.name: x.default for x in properties.SIMPLE}
 _ALWAYS = {"method", "tolerance", "root_motion", "body", "shapes", "power", "up"}
 
 
@@ -31,11 +32,12 @@ def way_of(armature: bpy.types.Object) -> str:
 def _changed(armature: bpy.types.Object) -> set[str]:
     """The settings that are not at their defaults, or are keyed."""
     kept, keyed = armature.poise, actions.animated_paths(armature)
-    usual = {x.name: x.default for x in properties.SIMPLE}
-    usual |= {properties.strength_name(region): 1.0 for region in REGIONS}
+    usual = dict(_DEFAULTS)
+    for table, (default, _) in properties.BY_REGION.items():
+        usual |= {properties.strength_name(region, table): default for region in REGIONS}
     names = {x for x, value in usual.items() if getattr(kept, x) != value or f"poise.{x}" in keyed}
     names |= {x for x in ("pushes", "contacts", "pins") if rows.live(getattr(kept, x))}
-    return {"strength" if x.startswith("strength") else x for x in names}
+    return {next(filter(x.startswith, properties.BY_REGION), x) for x in names}
 
 
 def shown(armature: bpy.types.Object) -> set[str]:
@@ -74,10 +76,15 @@ class POISE_OT_choose(OnArmature):
         return f"{registry.find(properties.method).tip}.\n{job['ways'][properties.method][1]}"
 
     def execute(self, context: bpy.types.Context) -> set[str]:
-        """Set the job, and a method that does it."""
+        """Set the job, and a method that does it; and for Give Weight, its preset."""
         if armature := chosen_armature(context):
             kept, ways = armature.poise, JOBS[self.job]["ways"]
             method = next(x for x in (self.method, kept.method, *ways) if x in ways)
+            if (self.job == "weight") != (
+                kept.job == "weight"
+            ):  # its preset comes and goes with it
+                for name, value in presets.load("settings")["weight"].items():
+                    setattr(kept, name, value if self.job == "weight" else _DEFAULTS[name])
             kept.job, kept.method = self.job, method
         return {"FINISHED"}
 

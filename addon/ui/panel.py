@@ -237,9 +237,23 @@ class POISE_PT_strength(Section):
         column.use_property_decorate = True
         column.enabled = not takes.is_take(actions.active(armature))
         for region in REGIONS:
-            column.prop(armature.poise, properties.strength_name(region))
+            column.prop(armature.poise, properties.strength_name(region, self.needs))
         if not column.enabled:
             self.layout.operator("poise.switch", text="Edit on the Source").to = "SOURCE"
+
+
+class POISE_PT_hurt(Section):
+    """How hurt each part is."""
+
+    bl_label, needs = "Hurt", "hurt"
+    draw_more = POISE_PT_strength.draw_more
+
+
+class POISE_PT_manner(Section):
+    """How it performs its keys."""
+
+    bl_label, needs = "Manner", "heft"
+    shown = ("intent", "timing", "overlap", "heft", "fatigue", "variation", "look_at")
 
 
 class POISE_PT_body(Section):
@@ -352,6 +366,8 @@ CLASSES = (
     POISE_PT_settings,
     POISE_PT_timing,
     POISE_PT_reactions,
+    POISE_PT_manner,
+    POISE_PT_hurt,
     POISE_PT_strength,
     POISE_PT_pins,
     POISE_PT_keys,

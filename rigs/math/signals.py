@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import cholesky_banded, solve_banded
+from scipy.ndimage import convolve1d
 
 from ...base.jit import kernel
 
@@ -77,6 +78,13 @@ def _factor(weights: np.ndarray, cutoff_hz: float, order: int) -> np.ndarray:
 @lru_cache(16)
 def _even_factor(count: int, cutoff_hz: float, order: int) -> np.ndarray:
     return _factor(np.ones(count), cutoff_hz, order)
+
+
+def sprung(x: np.ndarray, hz: float, damping: float) -> np.ndarray:
+    """What follows `x` (T, ...) on a spring, from rest: ÿ + 2ζω·ẏ + ω²·y = ω²·x, for ζ below 1."""
+    omega, times = 2 * np.pi * hz, np.arange(steps(1 / (hz * damping))) * STEP_S
+    kernel = np.exp(-damping * omega * times) * np.sin(omega * (1 - damping**2) ** 0.5 * times)
+    return convolve1d(x, kernel / kernel.sum(), axis=0, mode="nearest", origin=-(len(kernel) // 2))
 
 
 def _tangents(x: np.ndarray) -> np.ndarray:

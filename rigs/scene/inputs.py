@@ -177,6 +177,8 @@ class Extras:
         contacts: Those of its animation, if Poise made that.
         anchors: For each pin on an object, its place and any surface's normal there, (2, 3).
         attached: The meshes that are parented to its bones, such as a sword.
+        manner: Those of `setup.MANNERS` that are keyed.
+        gaze: The place (3,) that it looks at.
     """
 
     skin: Skin | None = None
@@ -188,6 +190,8 @@ class Extras:
     contacts: Contacts | None = None
     anchors: Mapping[Pin, Keyed] = field(default_factory=dict)
     attached: Skin | None = None
+    manner: Mapping[str, Keyed] = field(default_factory=dict)
+    gaze: Keyed | None = None
 
     @property
     def whole_skin(self) -> Skin | None:

@@ -118,6 +118,7 @@ class Clip:
         placement: (4, 4) the armature's world matrix on the first frame, if that is known.
         sparse: Whether its keys lie several frames apart, as an animator's do.
         strips: Of how many NLA strips it is put together; at least one.
+        key_frames: Those of its key poses, if it is blocking.
     """
 
     skeleton: Skeleton
@@ -129,6 +130,7 @@ class Clip:
     placement: np.ndarray | None = None
     sparse: bool = False
     strips: int = 1
+    key_frames: tuple[int, ...] = ()
 
     @cached_property
     def heads(self) -> np.ndarray:

@@ -19,12 +19,18 @@ ROLES = (
 )
 REGIONS = ("all", "trunk", "head", "arm.L", "arm.R", "leg.L", "leg.R")
 """The parts of a body whose strength can be set."""
+MANNERS = ("overlap", "heft", "fatigue", "variation", *(f"hurt.{x}" for x in REGIONS))
+"""The controls on how it moves, as `Setup.changed` names them."""
 _LAST = 2**31 - 1  # the last frame that a .blend can store
 
 
 def setting(default: Any, label: str, tip: str, **rules: Any) -> Any:
     """A field with a label, a tooltip, and either `choices` or `bounds`."""
     return field(default=default, metadata={"label": label, "tip": tip, **rules})
+
+
+def _manner(label: str, tip: str) -> Any:
+    return setting(0.0, label, tip, bounds=(0.0, 1.0), keyable=True)
 
 
 def table(**rules: Any) -> Any:
@@ -214,6 +220,27 @@ class Setup:
         bounds=(0.0, 1.0),
         keyable=True,
     )
+    timing: str = setting(
+        "keep",
+        "Timing",
+        "Whether the take may be quicker or slower than its keys",
+        choices={
+            "keep": ("As Keyed", "Every pose stays on its frame"),
+            "physical": (
+                "Physical",
+                "Flights, push-offs, landings and heavy swings take the time that they need",
+            ),
+        },
+    )
+    overlap: float = _manner(
+        "Overlap", "How far the head, arms, trunk and loose chains trail the keys and settle"
+    )
+    heft: float = _manner("Heft", "How heavily it moves: it sinks, and lingers on its feet")
+    fatigue: float = _manner("Fatigue", "How tired it is: it slumps, and its arms hang")
+    variation: float = _manner(
+        "Variation", "How personal a way of moving it has, chosen by the seed"
+    )
+    look_at: str = setting("", "Look At", "An object that the head turns to")
     get_up: str = setting(
         "off",
         "Get Up",
@@ -235,6 +262,7 @@ class Setup:
     masses: Mapping[str, float] = table(bounds=(0.001, 5000.0))
     limits: Mapping[str, float] = table(bounds=(1.0, 180.0))
     strength: Mapping[str, float] = table(keys=REGIONS, bounds=(0.0, 1.0))
+    hurt: Mapping[str, float] = table(keys=REGIONS, bounds=(0.0, 1.0))
     contacts: tuple[Contact, ...] = ()
     pins: tuple[Pin, ...] = ()
 
@@ -252,6 +280,10 @@ class Setup:
             object.__setattr__(self, name, value)
         object.__setattr__(self, "contacts", tuple(map(Contact.parse, rows_of(self.contacts))))
         object.__setattr__(self, "pins", tuple(map(Pin.parse, rows_of(self.pins))))
+
+    def manner(self, name: str) -> float:
+        """One of `MANNERS`."""
+        return getattr(self, name, None) or self.hurt.get(name.removeprefix("hurt."), 0.0)
 
     def changed(self, values: Mapping[str, Any]) -> Self:
         """A copy with `values` set. Numbers may be text, and "masses.Head" sets one entry."""

@@ -55,5 +55,4 @@ def harm_of(take: Take) -> float:
         take, *(replace(source, matrices=x[rows]) for x in (played, source.matrices)), surface
     )
     found = [flaw for measure in _MEASURES for flaw in measure(view) if flaw.kind in _HARMS]
-    print("%", [(x.kind, x.value) for x in found])
     return sum(x.severity for x in found)

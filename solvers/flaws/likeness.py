@@ -32,13 +32,8 @@ def _fleshed(view: Playback) -> list[int]:
 def turned_away(view: Playback) -> list[Flaw]:
     """The greatest angle between the take and the source, of the head and of the trunk."""
     links, found, count = view.body.links, [], view.undisturbed
-    heads = [x.bone for x in links if x.part == "head"]
-    if not heads:  # a creature's is known only by its name
-        named = [
-            [i for i, x in enumerate(view.played.skeleton.names) if word in x.lower()]
-            for word in ("head", "neck")
-        ]
-        heads = [x for x in named[0] + named[1][::-1] if x in _fleshed(view)][:1]
+    heads = [links[x].bone for x in view.body.heads]
+    heads *= view.character.extras.gaze is None
     trunk = [x.bone for x in links if x.part in ("pelvis", "spine")] * view.on_level
     for kind, bones in (("head", heads), ("trunk", trunk)):
         if bones and count:

@@ -137,10 +137,10 @@ class Playback:
 
     @cached_property
     def directed(self) -> bool:
-        """Whether the user has given it cause to leave its source: a load, scenery or company."""
+        """Whether the user has given it cause to leave its source: a load, scenery, a manner."""
         character, setup = self.character, self.character.setup
         given = character.ground.unsupported.solids or character.extras.loads or self.take.others
-        return bool(given or setup.slope or self.pushed_step is not None)
+        return bool(given or character.mannered or setup.slope or self.pushed_step is not None)
 
     @cached_property
     def on_level(self) -> bool:

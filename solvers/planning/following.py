@@ -116,7 +116,7 @@ def _tracking(
     smoothness = costs["smooth"] / (costs["stride"] * signals.STEP_S) ** 4
     return [
         Likeness(kinematics.from_qpos(body, target), weights),
-        Posture(target, stiffness, smoothness),
+        Posture(target, keyed[:, None] * stiffness, smoothness),
         Ranges(tree, costs["limit"], costs["least_knee_rad"]),
     ]
 

@@ -10,6 +10,10 @@ from ...rigs.math import quat, signals
 from ...rigs.math.constants import GRAVITY
 from ...rigs.motion.looks import carried, looks
 from ...rigs.reference.targets import Targets
+from ...rigs.skeleton.setup import Setup
+from ..manner import gaze_of
+from ..physics.mjcf import DAMPING_S
+from ..physics.world import BodyIndices, Record
 from ..status import Status
 from ..take import Take
 from ..unused import Ignored
@@ -100,6 +104,36 @@ def with_looks(take: Take) -> Take:
     after = looks(carried(character.motion, body, poses), body, character.drift, on_level)
     figures = {f"source_{name}": value for name, value in before.items()}
     return replace(take, figures={**take.figures, **figures, **after})
+
+
+def with_control_figures(take: Take, record: Record, indices: BodyIndices) -> Take:
+    """With the strength that it used and its gaze's miss; and notes on settings that cannot show."""
+    character, poses = take.body.character, take.body.poses
+    body, setup, figures, notes = character.body, character.setup, dict(take.figures), []
+    limits, speeds = body.torques[6:], record.qvel[:, indices.dofs][:, 6:]
+    torques = record.ctrl[:, indices.motors] - DAMPING_S * limits.max(1) * speeds
+    shares = np.maximum(-torques / limits[:, 0], torques / limits[:, 1]).max(1).clip(max=1)
+    used = float(np.quantile(shares, 0.99))
+    if setup.intent == "on":
+        figures["strength_used"] = used * setup.power * presets.load("weight")["power"]
+    if gaze := gaze_of(character, take.first_frame + np.arange(len(take.motion))):
+        times, head = np.arange(len(take.motion))[:, None] / character.clip.fps, body.heads[0]
+        ways = quat.unit(gaze[0] - times * character.drift - poses.places[:, head])
+        cosines = quat.dot(ways, quat.rotate(poses.quats[:, head], gaze[1]))
+        figures["gaze_miss_deg"] = np.degrees(np.arccos(cosines.clip(-1, 1))).mean()
+    met = record.pushes.any() or character.ground.solids or character.extras.loads
+    if setup.mass and not met:
+        notes.append(
+            "Mass shows only against pushes, loads and props, since strength grows with it. "
+            "For a heavy body, raise Heft."
+        )
+    if setup.power != 1 and used < 0.95:
+        notes.append(
+            "Power does not show, since no joint nears its limit. For a weak body, raise Fatigue."
+        )
+    if (setup.tension != Setup.tension or character.extras.tension) and not met:
+        notes.append("Tension shows only under a hit. For a loose body, raise Overlap.")
+    return replace(take.noted(*notes), figures=figures)
 
 
 def with_pin_figures(take: Take, targets: Targets, moving: Poses) -> Take:

@@ -13,16 +13,17 @@ from ...rigs.character import Character, prepare
 from ...rigs.keys import close_seam, on_frames
 from ...rigs.math import quat, signals
 from ...rigs.scene.inputs import Extras
+from ..manner import loose_turns
 from ..path_figures import way_along, with_path_figures
 from ..physics.rollout import Rollout
-from ..physics.world import Record, body_indices, solid_frames
+from ..physics.world import BodyIndices, Record, body_indices, solid_frames
 from ..request import Request
 from ..runtime import memo
 from ..runtime.engine import mujoco
 from ..scene import Scene, set_scene
 from ..settings import Settings
 from ..take import AFTER_SOURCE, PHYSICS, BodyMotion, ObjectMotion, Take
-from .comparison import compared, with_looks, with_pin_figures
+from .comparison import compared, with_control_figures, with_looks, with_pin_figures
 
 Simulator = Callable[[Scene, Settings], Steps[Rollout]]
 WIDEST_SEAM_M = 0.025
@@ -106,7 +107,12 @@ def perform(
         moving = poses.from_qpos(each.body, run_on.qpos[:, indices.qpos])
         simulated, figures, notes = _on_frames(each, moving, scene.lead > 0, rollout.fell)
         take = Take(
-            motion=BodyMotion(each, simulated, as_read=True),
+            motion=BodyMotion(
+                each,
+                simulated,
+                as_read=True,
+                loose=_loose(each, rollout.record, indices, scene.lead),
+            ),
             first_frame=each.clip.first_frame,
             figures=figures,
             notes=notes,
@@ -117,6 +123,7 @@ def perform(
         )
         assist = record.applied[:, indices.dofs][:, :6]
         take = compared(take, assist, gave_up=rollout.fell and not number)
+        take = with_control_figures(take, record, indices)
         if targets := next(iter(rollout.targets[number:]), None):
             take = with_pin_figures(take, targets.rows(slice(scene.lead, None)), moving)
         if number and (path := request.performers[number].path) is not None:
@@ -137,6 +144,17 @@ def perform(
         notes=[*ours.notes, *rollout.notes],
         others=others,
         props=_prop_motions(first, record, request),
+    )
+
+
+def _loose(
+    character: Character, record: Record, indices: BodyIndices, lead: int
+) -> dict[int, np.ndarray]:
+    """As `BodyMotion.loose`, from a record that starts `lead` steps early."""
+    if not character.mannered:
+        return {}
+    return loose_turns(
+        character, poses.from_qpos(character.body, record.qpos[:, indices.qpos]), lead
     )
 
 

@@ -21,6 +21,7 @@ from ..request import LONGEST_RECOVERY_S, RECOVERY_S, Request
 from ..settings import Settings
 from ..status import Status
 from ..take import PHYSICS, Take
+from . import retiming
 from .budget import Budget
 from .following import Follower
 from .performance import CANNOT_REPEAT, WIDEST_SEAM_M, Simulator, fit_cast, perform
@@ -43,6 +44,11 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
         return (yield from _along_path(request, request.path, settings))
     characters = fit_cast(request)
     first = characters[0]
+    if first.setup.timing == "physical" and len(timing := retiming.timing_of(first)):
+        if retiming.is_free(first, request):
+            take = yield from tracked(retiming.with_timing(request, timing), settings)
+            return retiming.with_its_timing(take, timing)
+        characters[0] = first = replace(first, notes=(*first.notes, retiming.KEPT))
     free = len(characters) == 1 and not (request.ranged or first.lead)
     may_lengthen, pushed_s = first.rise and free, _pushed_until_s(first)
     cut_short = pushed_s and pushed_s + RECOVERY_S > (first.frames - 1) / first.clip.fps
@@ -70,7 +76,7 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
     undisturbed = first.ground.is_bare and not (take.record.pushes.any() or first.extras.loads)
     allowed = _STRAYED_MM if take.assisted.any() else _FAR_MM * first.body.size
     fails = (take.fell and take.assisted.any()) or CANNOT_REPEAT in take.notes
-    if fails or (undisturbed and error > allowed):
+    if fails or (undisturbed and error > allowed and not first.mannered):
         centroidal = partial(simulate, mode=Mode.CENTROIDAL)
         take = yield from _stronger(take, centroidal, first, request, settings)
     if take.fell and not (take.record and take.record.pushes.any()) and _only_rests(first):
@@ -108,10 +114,15 @@ def performed(
 def _unharmed(
     take: Take, simulate: Callable, character: Character, request: Request, settings: Settings
 ) -> Steps[Take]:
-    """If a take has lost what the animator meant, one that assist holds throughout; if that is better."""
+    """If a take has lost what the animator meant, a better one that assist holds throughout."""
     assert take.record is not None
     disturbed = take.record.pushes.any() or take.others or take.limp or not _only_rests(character)
-    if settings.assist == "off" or disturbed or not (harm := harm_of(take)):
+    if (
+        settings.assist == "off"
+        or disturbed
+        or (character.mannered and not take.fell)
+        or not (harm := harm_of(take))
+    ):
         return take
 
     try:

@@ -84,7 +84,13 @@ def _can_resume(take: Take) -> bool:
     character = take.body.character
     repeats = character.lead or character.frames > len(character.clip.matrices)
     moving = any(x.mass or x.moves for x in character.ground.solids)
-    changed = take.reference or take.figures.get("detours") or "assist_power" in take.figures
+    changed = (
+        len(take.timing)
+        or character.mannered
+        or take.reference
+        or take.figures.get("detours")
+        or "assist_power" in take.figures
+    )
     return not (repeats or moving or changed or take.fell or character.setup.pins)
 
 

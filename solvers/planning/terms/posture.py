@@ -14,7 +14,7 @@ class Posture:
 
     Attributes:
         target: (T, nq) from which d = q ⊖ target.
-        stiffness: (T, V, V), or (V,) for a diagonal that is the same on every knot.
+        stiffness: (T, V, V), or (T or 1, V) for its diagonal.
         smoothness: (V,).
         bends: (T − 2, V) the target's own second differences, if they are to count.
     """
@@ -27,7 +27,7 @@ class Posture:
     def evaluate(self, motion: Motion) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
         """As `Term.evaluate`."""
         deviation = motion.tree.minus(motion.qpos, self.target)
-        if self.stiffness.ndim == 1:
+        if self.stiffness.ndim < 3:
             pulls = self.stiffness * deviation
         else:
             pulls = (self.stiffness @ deviation[..., None])[..., 0]
@@ -38,7 +38,7 @@ class Posture:
         """As `Term.add_to`."""
         model.gradient += found[0]
         model.add_bending(self.smoothness, found[1])
-        if self.stiffness.ndim == 1:
+        if self.stiffness.ndim < 3:
             model.add_diagonal(self.stiffness)
         else:
             model.parts.append(self._add_blocks)

@@ -1,0 +1,136 @@
+"""Find the time that a keyed motion needs: for its flights, push-offs, landings and heavy swings.
+
+A timing (N, 2) is rising pairs of a source's row and its take's, joined by straight lines.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ... import presets
+from ..body.model import Body
+from ..body.poses import Poses, follow
+from ..math import quat, signals
+from ..math.constants import GRAVITY
+from ..math.signals import RATE_HZ
+from ..skeleton.clip import Clip
+from ..skeleton.sim_frame import Motion
+
+_TABLE = presets.load("weight")["timing"]
+Span = tuple[int, int, float]
+"""A first and a last step, and the seconds that are to lie between them."""
+
+
+def physical_timing(
+    body: Body, unloaded: Body, level: Motion, keys: np.ndarray, power: float
+) -> np.ndarray:
+    """The timing of a motion on a floor at zero. The rows of its `keys` stay whole numbers.
+
+    `power` is the body's strength for its weight, over an adult's.
+    """
+    poses, rows = follow(body, level, _TABLE["cutoff_hz"]), np.arange(len(level.heads))
+    slowness, per_row = _heavy(body, unloaded, poses, power), RATE_HZ / level.fps
+    heights, lows = poses.centre(body)[:, 2], poses.spheres(body)[..., 2].min(1) / body.size
+    marks = [rows[[0, -1]], keys]
+    for start, stop in signals.runs(lows > _TABLE["aloft_m"]):
+        ends = [_on_key(x, keys * per_row) for x in _flight_ends(lows, start - 1, stop)]
+        for first, last, seconds in (
+            _jump(heights, *ends, power) if start and stop < len(lows) else ()
+        ):
+            slowness[first:last] = seconds * RATE_HZ / max(last - first, 1)
+            marks.append(np.round(np.array([first, last]) / per_row))
+    if (slowness == 1).all():
+        return np.zeros((0, 2), int)
+    times = (
+        np.interp(rows * per_row, np.arange(len(slowness)), np.cumsum(slowness) - slowness)
+        / per_row
+    )
+    swings = np.flatnonzero(np.abs(np.diff(times, 2)) > 1e-3)[:: max(round(level.fps / 6), 1)]
+    swings = swings[_heavy(body, unloaded, poses, power)[np.int64(swings * per_row)] > 1]
+    source = np.unique(np.concatenate([*marks, swings]).clip(0, rows[-1]).astype(int))
+    gaps = np.maximum(np.round(np.diff(times[source])), 1)
+    take = np.concatenate([[0], np.cumsum(gaps)]).astype(int)
+    return np.column_stack([source, take])[: len(source) * (source != take).any()]
+
+
+def _flight_ends(lows: np.ndarray, first: int, last: int) -> tuple[int, int]:
+    """Some steps at which the body is aloft, widened to where it leaves and meets the floor."""
+    while first > 0 and _TABLE["down_m"] < lows[first] and lows[first - 1] < lows[first]:
+        first -= 1
+    while last < len(lows) - 1 and _TABLE["down_m"] < lows[last] and lows[last + 1] < lows[last]:
+        last += 1
+    return max(first, 0), min(last, len(lows) - 1)
+
+
+def _on_key(step: int, keys: np.ndarray) -> int:
+    """The step of a key pose that is near, or else `step`."""
+    near = keys[np.abs(keys - step) < _TABLE["near_s"] * RATE_HZ]
+    return int(near[np.abs(near - step).argmin()]) if len(near) else step
+
+
+def _jump(heights: np.ndarray, off: int, down: int, power: float) -> list[Span]:
+    """The spans of a flight that are to change, from the `heights` (T,) of the centre of mass.
+
+    A rise or a fall of h takes √(2h/g). The push-off before it, or the landing after, takes at least
+    v/a, for that flight's speed v and the acceleration a that the legs can give.
+    The crouch before, or the rise after, takes at least as long as at a share of g.
+    """
+    top = off + int(heights[off : down + 1].argmax())
+    rises = heights[top] - heights[[off, down]]
+    seconds, keyed, spans = np.sqrt(2 * rises / GRAVITY), (down - off) / RATE_HZ, []
+    if max(keyed, seconds.sum()) < _TABLE["least_s"] or rises.max() < _TABLE["aloft_m"]:
+        return []
+    if abs(np.log(seconds.sum() / keyed)) > _TABLE["tolerance"]:
+        spans = [(off, top, seconds[0]), (top, down, seconds[1])]
+    for end, way, speed in zip((off, down), (-1, 1), GRAVITY * seconds, strict=True):
+        bottom = _slope_end(heights, end, way, -1)
+        stand = _slope_end(heights, bottom, way, 1)
+        needs = (
+            speed / (_TABLE["push_g"] * GRAVITY * power),
+            2 * np.sqrt((heights[stand] - heights[bottom]) / (_TABLE["crouch_g"] * GRAVITY)),
+        )
+        for (a, b), least in zip(pairwise((end, bottom, stand)), needs, strict=True):
+            if 2 < abs(b - a) < least * RATE_HZ / (1 + _TABLE["tolerance"]):
+                spans.append((min(a, b), max(a, b), least))
+    return spans
+
+
+def _slope_end(heights: np.ndarray, step: int, way: int, sign: int) -> int:
+    """The last step, going that `way` in time, up to which the heights change with that `sign`."""
+    onward = sign * np.diff(heights[step::way]) > 0
+    return step + way * int(np.append(onward, False).argmin())
+
+
+def _heavy(body: Body, unloaded: Body, poses: Poses, power: float) -> np.ndarray:
+    """(T,) how many times longer each step must take for the arms to swing what they carry.
+
+    At a shoulder, a load's inertial torque falls with the square of that factor.
+    """
+    slowness, extra = np.ones(len(poses.places)), body.masses - unloaded.masses
+    for arm in body.arms:
+        links = body.below(arm.upper)
+        if extra[links].sum() <= 0:
+            continue
+        centres = poses.centres(body)[:, links]
+        levers, pulls = centres - poses.places[:, [arm.upper]], signals.rate(signals.rate(centres))
+        needed = quat.norm(extra[links] @ quat.cross(levers, pulls))
+        strength = power * _TABLE["swing_nm_per_kg"] * unloaded.mass * body.size
+        slowness = np.maximum(slowness, signals.envelope(np.sqrt(needed / strength), 0.3))
+    return slowness.clip(max=_TABLE["slowest"])
+
+
+def retimed(clip: Clip, timing: np.ndarray) -> Clip:
+    """The clip on its take's frames."""
+    rows = np.interp(np.arange(timing[-1, 1] + 1), timing[:, 1], timing[:, 0])
+    keys = (
+        np.interp(np.array(clip.key_frames) - clip.first_frame, *timing.T).round()
+        + clip.first_frame
+    )
+    matrices = signals.sample(clip.matrices, rows).astype(clip.matrices.dtype)
+    return replace(clip, matrices=matrices, key_frames=tuple(keys.astype(int).tolist()))
+
+
+def carried(frames: np.ndarray, timing: np.ndarray) -> np.ndarray:
+    """Where a source's frames are in its take, before and after the `timing`'s own too."""
+    return frames + np.interp(frames, timing[:, 0], timing[:, 1] - timing[:, 0])

@@ -1,0 +1,70 @@
+"""Give a performer's keys their physical timing, with all that is keyed along with them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...rigs.character import Character
+from ...rigs.motion.timing import carried, physical_timing, retimed
+from ...rigs.scene.inputs import Keyed
+from ..request import Request
+from ..take import Take
+
+KEPT = "The timing was kept, since the character has to keep in step with things that move."
+
+
+def timing_of(character: Character) -> np.ndarray:
+    """(N, 2) pairs of the source's frames and the take's, over one pass of the clip; or none."""
+    clip, level, setup = character.clip, character.level, character.setup
+    rows = slice(character.lead, character.lead + len(clip.matrices))
+    level = replace(level, heads=level.heads[rows], quats=level.quats[rows])
+    keys = np.array(clip.key_frames, int) - clip.first_frame
+    keys = keys[(keys >= 0) & (keys < len(level.heads))]
+    power = setup.power / (1 + setup.heft)
+    return clip.first_frame + physical_timing(
+        character.body, character.unloaded, level, keys, power
+    )
+
+
+def is_free(character: Character, request: Request) -> bool:
+    """Whether nothing else in the scene has a timing that it must meet."""
+    return len(request.performers) == 1 and not any(x.moves for x in character.ground.solids)
+
+
+def with_timing(request: Request, timing: np.ndarray) -> Request:
+    """The request for the retimed keys. Pushes keep their frames, which are the scene's."""
+    (own,), first = request.performers, timing[0, 0]
+    clip, settings, extras = own.clip, own.settings, own.extras
+    clip = replace(clip, matrices=clip.matrices[first - clip.first_frame :], first_frame=int(first))
+
+    def span(row: Any) -> Any:
+        first, last = carried(np.array([row.first, row.last]), timing).round().astype(int).tolist()
+        return row._replace(first=first, last=last)
+
+    def curve(keyed: Keyed) -> Keyed:
+        frames = keyed.first_frame + np.arange(len(keyed.values) + timing[-1, 1] - first)
+        return Keyed(keyed.at(carried(frames, timing[:, ::-1])), keyed.first_frame)
+
+    pins, contacts = (tuple(map(span, x)) for x in (settings.pins, settings.contacts))
+    extras = replace(
+        extras,
+        strength={name: curve(x) for name, x in extras.strength.items()},
+        manner={name: curve(x) for name, x in extras.manner.items()},
+        tension=extras.tension and curve(extras.tension),
+        anchors={span(pin): x for pin, x in extras.anchors.items()},
+    )
+    settings = replace(settings, timing="keep", pins=pins, contacts=contacts)
+    own = own._replace(clip=retimed(clip, timing - first), settings=settings, extras=extras)
+    return replace(request, performers=(own,))
+
+
+def with_its_timing(take: Take, timing: np.ndarray) -> Take:
+    """The take with that `timing`, repeated for as many laps as it has."""
+    lap, last = timing[-1] - timing[0], take.last_frame
+    laps = np.vstack(
+        [timing[:1], *(timing[1:] + i * lap for i in range(len(take.motion) // lap[1] + 1))]
+    )
+    end = [np.interp(last, laps[:, 1], laps[:, 0]), last]
+    note = f"Physical timing takes {lap[1]} frames for the {lap[0]} that were keyed."
+    return replace(take.noted(note), timing=np.vstack([laps[laps[:, 1] < last], end]))
