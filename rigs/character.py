@@ -27,7 +27,7 @@ from .skeleton.sim_frame import Motion, SimFrame, to_sim_frame
 
 _SETTLE_S, _RUN_ON_S = 2.5, 1.5  # of a loop, simulated before and after its take
 _MADE_MARGIN = 0.2  # as `Body.margin`, for a motion that was optimised for the body
-_SPARE_POWER = presets.load("weight")["power"]
+_SPARE_POWER, _KEYED_SETTLE_S = (presets.load("weight")[x] for x in ("power", "settle_s"))
 _CREEP_M = 0.05  # a closed loop that travels less than this in a cycle stays on the spot
 
 
@@ -192,8 +192,20 @@ def prepare(
         belt = cycles.treadmill(level, figure.joints[0], figure.feet, size, loosely=True)
     disturbed = pushed or extras.arrows or extras.strength or setup.pins or any_tree
     undisturbed = (bare or in_its_seat) and not disturbed
-    lead = round(_SETTLE_S * clip.fps) if cycle and undisturbed and setup.loop != "off" else 0
-    rows = np.arange(-lead, count + (round(_RUN_ON_S * clip.fps) if lead else 0))
+    before, after = (
+        (_KEYED_SETTLE_S, _KEYED_SETTLE_S / 2) if figure.intent else (_SETTLE_S, _RUN_ON_S)
+    )
+    loops = cycle and undisturbed and setup.loop != "off"
+    if cycle and figure.intent and setup.loop == "auto" and not setup.length:
+        # A move from one stand to another is played once.
+        setting_off = quat.norm(
+            level.heads[1, figure.joints[0], :2] - level.heads[0, figure.joints[0], :2]
+        )
+        loops = loops and not _CREEP_M * size + 3 * cycle.period * setting_off < quat.norm(
+            cycle.stride
+        )
+    lead = round(before * clip.fps) if loops else 0
+    rows = np.arange(-lead, count + (round(after * clip.fps) if lead else 0))
     if cycle and (lead or count > len(motion.heads)):
         level = cycles.repeated(level, cycle, rows)
     level = cycles.travelling(level.rows(len(rows)), belt, -lead)

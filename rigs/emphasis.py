@@ -22,7 +22,7 @@ class Emphasis(NamedTuple):
 
     Attributes:
         factors: (T, L, 2) on what it costs each link to leave its TURN and its PLACE.
-        keyed: (T,) a further factor, which is high on a key pose and low between two.
+        keyed: (T,) the factor on the cost of the pelvis's place and of the joints' angles.
         lowest: (T, L, 3) the lowest point of each link's skin, in the link's frame.
         floors: (T, L) the height that this is to keep above, m.
     """
@@ -41,9 +41,6 @@ def emphasis_of(
     body: Body, poses: Poses, gaps: np.ndarray | None, lowest: np.ndarray | None
 ) -> Emphasis:
     """For blocking, `gaps` (T,) are the seconds to the nearest key pose. `lowest` needs a skin."""
-    keyed, (between, on_key) = np.ones(len(poses.places)), _TABLE["keyed"]
-    if gaps is not None:
-        keyed = between + on_key * np.exp(-((gaps / _TABLE["key_s"]) ** 2))
     factors = np.ones((*poses.places.shape[:2], 2))
     factors[..., TURN] = [_TABLE["turns"].get(x.part, 1.0) for x in body.links]
     factors[:, body.heads, TURN] = _TABLE["head"]
@@ -54,6 +51,13 @@ def emphasis_of(
             factors[:, link, PLACE] += _TABLE["strike"] * signals.envelope(
                 haste, _TABLE["strike_s"]
             )
+    keyed = np.ones(len(factors))
+    if gaps is not None:  # a spline is a fair guess at the upper body, and a poor one at the rest
+        near, between = np.exp(-((gaps / _TABLE["key_s"]) ** 2)), _TABLE["between"]
+        legs = {link for leg in body.legs for link in body.below(leg.upper)}
+        shares = [between["legs" if x in legs else "upper"] for x in range(len(body.links))]
+        factors *= (shares + _TABLE["key"] * near[:, None])[..., None]
+        keyed = between["pelvis"] + _TABLE["key_place"] * near
     if lowest is None:
         return Emphasis(factors, keyed, 0 * poses.places, np.full(factors.shape[:2], -np.inf))
     heights = (poses.places + quat.rotate(poses.quats, lowest))[..., 2]

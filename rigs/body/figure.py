@@ -234,7 +234,7 @@ def _humanoid(
     source: Clip, roles: Roles, setup: Setup, skin: Skin | None, sim_frame: SimFrame | None
 ) -> Figure:
     check_scale(source, roles.bones)
-    trusted = sim_frame or source.generated or source.key_frames
+    trusted = sim_frame or source.generated
     clip = source if trusted else drop_lead_in(source, leg_length(source, roles), roles.bones)
     # Whoever can see a mesh has stood it upright; one that lies throughout is meant to.
     up = "z" if setup.up == "auto" and skin is not None else setup.up

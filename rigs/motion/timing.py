@@ -33,12 +33,16 @@ def physical_timing(
     slowness, per_row = _heavy(body, unloaded, poses, power), RATE_HZ / level.fps
     heights, lows = poses.centre(body)[:, 2], poses.spheres(body)[..., 2].min(1) / body.size
     marks = [rows[[0, -1]], keys]
+    ends = [limb.end for limb in (*body.legs, *body.arms)]
+    speeds = quat.norm(signals.rate(poses.places[:, ends] - poses.places[:, :1])).max(1, initial=0)
+    strikes = speeds > max(_TABLE["strike"] * speeds.max(), _TABLE["strike_m_per_s"] * body.size)
     for start, stop in signals.runs(lows > _TABLE["aloft_m"]):
-        ends = [_on_key(x, keys * per_row) for x in _flight_ends(lows, start - 1, stop)]
+        edges = [_on_key(x, keys * per_row) for x in _flight_ends(lows, start - 1, stop)]
         for first, last, seconds in (
-            _jump(heights, *ends, power) if start and stop < len(lows) else ()
+            _jump(heights, *edges, power) if start and stop < len(lows) else ()
         ):
-            slowness[first:last] = seconds * RATE_HZ / max(last - first, 1)
+            factor = seconds * RATE_HZ / max(last - first, 1)  # but a strike keeps its speed
+            slowness[first:last] = min(factor, 1) if strikes[first:last].any() else factor
             marks.append(np.round(np.array([first, last]) / per_row))
     if (slowness == 1).all():
         return np.zeros((0, 2), int)
@@ -72,7 +76,7 @@ def _on_key(step: int, keys: np.ndarray) -> int:
 def _jump(heights: np.ndarray, off: int, down: int, power: float) -> list[Span]:
     """The spans of a flight that are to change, from the `heights` (T,) of the centre of mass.
 
-    A rise or a fall of h takes √(2h/g). The push-off before it, or the landing after, takes at least
+    A rise or a fall of h takes √(2h/g). The push-off before, or the landing after, takes at least
     v/a, for that flight's speed v and the acceleration a that the legs can give.
     The crouch before, or the rise after, takes at least as long as at a share of g.
     """

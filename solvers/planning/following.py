@@ -110,9 +110,7 @@ def _tracking(
     unkeyed &= np.array([link.bone >= 0 for link in body.links])[tree.owners]
     stiffness = np.where(unkeyed, costs["still_joint"], costs["joint"])
     stiffness[:3] = np.array([costs["place"]] * 2 + [costs["height"]]) / size**2
-    weights = np.repeat(
-        keyed[:, None, None] * factors * [costs["turn"], costs["pose"] / size**2], 3, -1
-    ) / len(body.links)
+    weights = np.repeat(factors * [costs["turn"], costs["pose"] / size**2], 3, -1) / len(body.links)
     smoothness = costs["smooth"] / (costs["stride"] * signals.STEP_S) ** 4
     return [
         Likeness(kinematics.from_qpos(body, target), weights),

@@ -107,7 +107,7 @@ def with_looks(take: Take) -> Take:
 
 
 def with_control_figures(take: Take, record: Record, indices: BodyIndices) -> Take:
-    """With the strength that it used and its gaze's miss; and notes on settings that cannot show."""
+    """With the strength it used and its gaze's miss; and notes on settings that cannot show."""
     character, poses = take.body.character, take.body.poses
     body, setup, figures, notes = character.body, character.setup, dict(take.figures), []
     limits, speeds = body.torques[6:], record.qvel[:, indices.dofs][:, 6:]

@@ -15,7 +15,12 @@ KEPT = "The timing was kept, since the character has to keep in step with things
 
 
 def timing_of(character: Character) -> np.ndarray:
-    """(N, 2) pairs of the source's frames and the take's, over one pass of the clip; or none."""
+    """(N, 2) pairs of the source's frames and the take's, over one pass of the clip; or none.
+
+    A walk or run that plays in place keeps its tempo, which a game relies on.
+    """
+    if character.belt.any():
+        return np.zeros((0, 2), int)
     clip, level, setup = character.clip, character.level, character.setup
     rows = slice(character.lead, character.lead + len(clip.matrices))
     level = replace(level, heads=level.heads[rows], quats=level.quats[rows])

@@ -48,9 +48,14 @@ class WholeBodyPlanner:
         self.tracked, self.timeline, self._ground = tracked, tracked.timeline, ground
         self._tree, self._table = Tree(tracked.body), presets.load("tracking")["planner"]
         self.costs: Costs = presets.load("tracking")["whole_body"]
-        if tracked.actor.emphasis is not None:
-            self.costs = self.costs | presets.load("weight")["costs"]
-            self._table = self._table | presets.load("weight")["planner"]
+        if emphasis := tracked.actor.emphasis:
+            tables = presets.load("weight")
+            self.costs = (
+                self.costs
+                | tables["costs"]
+                | (tables["blocking"] if emphasis.keyed.min() < 1 else {})
+            )
+            self._table = self._table | tables["planner"]
         self.stride = int(self.costs["stride"])
         self.target = tracked.actor.in_scene or tracked.reference.rows(0, self.timeline.steps).poses
         self.floor_work, self.pinned = self._find_floor_work(), np.zeros(self.timeline.steps, bool)
