@@ -11,7 +11,7 @@ import numpy as np
 
 from ..base.errors import PoiseError, likely_causes
 from ..base.progress import Steps, finish
-from ..solvers import registry, unused
+from ..solvers import blocking, registry, unused
 from ..solvers.request import Request
 from ..solvers.runtime.threads import one_thread
 from ..solvers.settings import Settings
@@ -156,7 +156,8 @@ def _layers(
     reader: BlenderReader, undo: ExitStack, solver: Solver, seconds: np.ndarray
 ) -> Steps[list[list[writer.Baked]]]:
     """The method's take; or the motion that it made, and over that the performance of it."""
-    settings, code = reader.settings, registry.find(reader.settings.method).code
+    reader.settings = settings = yield from blocking.routed(reader, reader.settings)
+    code = registry.find(settings.method).code
     brief, times = reader.brief(), [time.perf_counter()]
     request = yield from code.read(reader, settings)
     times.append(time.perf_counter())

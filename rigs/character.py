@@ -79,6 +79,16 @@ class Character:
         return [note for note in self.notes if not isinstance(note, ClipNote)]
 
     @property
+    def skin_height_m(self) -> float:
+        """At rest; zero if it has no skin."""
+        skin, placement = self.extras.skin, self.clip.placement
+        if skin is None or placement is None:
+            return 0.0
+        return float(
+            np.ptp(self.motion.sim_frame.from_scene(skin.points @ placement[:3, :3].T)[:, 2])
+        )
+
+    @property
     def mannered(self) -> bool:
         """Whether the user has told it to move otherwise than its keys do."""
         return bool(self.extras.manner or self.extras.gaze or any(map(self.setup.manner, MANNERS)))

@@ -38,9 +38,12 @@ class Emphasis(NamedTuple):
 
 
 def emphasis_of(
-    body: Body, poses: Poses, gaps: np.ndarray | None, lowest: np.ndarray | None
+    body: Body, poses: Poses, gaps: np.ndarray | None, lowest: np.ndarray | None, stature_m: float
 ) -> Emphasis:
-    """For blocking, `gaps` (T,) are the seconds to the nearest key pose. `lowest` needs a skin."""
+    """For blocking, `gaps` (T,) are the seconds to the nearest key pose. `lowest` needs a skin.
+
+    The eye judges a distance by the skin's `stature_m`, where the planner goes by the legs' length.
+    """
     factors = np.ones((*poses.places.shape[:2], 2))
     factors[..., TURN] = [_TABLE["turns"].get(x.part, 1.0) for x in body.links]
     factors[:, body.heads, TURN] = _TABLE["head"]
@@ -51,6 +54,8 @@ def emphasis_of(
             factors[:, link, PLACE] += _TABLE["strike"] * signals.envelope(
                 haste, _TABLE["strike_s"]
             )
+    seen = (body.size * presets.load("human")["stature_m"] / stature_m) ** 2 if stature_m else 1.0
+    factors[..., PLACE] *= np.clip(seen, *_TABLE["seen"])
     keyed = np.ones(len(factors))
     if gaps is not None:  # a spline is a fair guess at the upper body, and a poor one at the rest
         near, between = np.exp(-((gaps / _TABLE["key_s"]) ** 2)), _TABLE["between"]

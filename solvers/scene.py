@@ -170,7 +170,7 @@ def _emphasis(character: Character, source: Poses, start: float, frames: np.ndar
     if character.cycle and (character.lead or character.frames > len(character.clip.matrices)):
         frames = first + (frames - first) % character.cycle.period
     gaps = np.abs(frames[:, None] - keys).min(1) / level.fps if len(keys) else None
-    return emphasis_of(body, source, gaps, lowest)
+    return emphasis_of(body, source, gaps, lowest, character.skin_height_m)
 
 
 def external_forces_of(

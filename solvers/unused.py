@@ -31,6 +31,7 @@ _OWN_IN_COMPANY = (
     "cleanup",
     "contacts",
     "pins",
+    *("intent", "overlap", "heft", "fatigue", "variation", "hurt", "look_at"),
 )
 
 

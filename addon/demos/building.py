@@ -14,7 +14,7 @@ from ...base.errors import PoiseError
 from ...base.progress import Steps
 from ...rigs import skin
 from ...rigs.math import quat
-from ...rigs.samples import dog, faults, fish, mannequin, props, skills
+from ...rigs.samples import dog, faults, fish, mannequin, moves, props, skills
 from ...rigs.scene.ground import Ground
 from ...rigs.skeleton.sim_frame import SimFrame
 from ...solvers import registry, unused
@@ -37,6 +37,7 @@ _CLIPS = {
     "walk": ("Mannequin", mannequin.walk),
     "stand": ("Mannequin", mannequin.stand),
     "jump": ("Mannequin", mannequin.jump_poses),
+    "floaty": ("Mannequin", moves.floaty_leap),
     "backflip": ("Mannequin", skills.backflip),
     "roll": ("Mannequin", skills.roll),
     "sit": ("Mannequin", skills.sit),

@@ -53,7 +53,7 @@ def physical_timing(
     swings = np.flatnonzero(np.abs(np.diff(times, 2)) > 1e-3)[:: max(round(level.fps / 6), 1)]
     swings = swings[_heavy(body, unloaded, poses, power)[np.int64(swings * per_row)] > 1]
     source = np.unique(np.concatenate([*marks, swings]).clip(0, rows[-1]).astype(int))
-    gaps = np.maximum(np.round(np.diff(times[source])), 1)
+    gaps = np.maximum(np.diff(np.round(times[source])), 1)
     take = np.concatenate([[0], np.cumsum(gaps)]).astype(int)
     return np.column_stack([source, take])[: len(source) * (source != take).any()]
 
@@ -83,7 +83,7 @@ def _jump(heights: np.ndarray, off: int, down: int, power: float) -> list[Span]:
     top = off + int(heights[off : down + 1].argmax())
     rises = heights[top] - heights[[off, down]]
     seconds, keyed, spans = np.sqrt(2 * rises / GRAVITY), (down - off) / RATE_HZ, []
-    if max(keyed, seconds.sum()) < _TABLE["least_s"] or rises.max() < _TABLE["aloft_m"]:
+    if max(keyed, seconds.sum()) < _TABLE["least_s"] or rises.min() < _TABLE["aloft_m"]:
         return []
     if abs(np.log(seconds.sum() / keyed)) > _TABLE["tolerance"]:
         spans = [(off, top, seconds[0]), (top, down, seconds[1])]

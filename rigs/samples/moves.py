@@ -65,6 +65,17 @@ def leap(seconds: float, fps: float = 30.0, height: float = 0.2) -> Clip:
     )
 
 
+def floaty_leap(seconds: float, fps: float = 30.0, height: float = 0.35, hang: float = 1.8) -> Clip:
+    """A `leap` whose flight is keyed to last `hang` times as long as it should."""
+    half = np.sqrt(2 * height / GRAVITY)
+    clip, times = (
+        leap(seconds, fps, height),
+        np.arange(round(seconds * fps) + 1) / fps - seconds / 2,
+    )
+    true = times - (1 - 1 / hang) * times.clip(-hang * half, hang * half)
+    return replace(clip, matrices=signals.sample(clip.matrices, (true + seconds / 2) * fps))
+
+
 def blend(clips: list[Clip], count: int) -> Clip:
     """Their plain mean, frame by frame, for `count` frames. One that ends holds its last pose."""
     every = np.array([x.matrices[np.minimum(np.arange(count), len(x.matrices) - 1)] for x in clips])

@@ -55,4 +55,7 @@ def harm_of(take: Take) -> float:
         take, *(replace(source, matrices=x[rows]) for x in (played, source.matrices)), surface
     )
     found = [flaw for measure in _MEASURES for flaw in measure(view) if flaw.kind in _HARMS]
+    import os
+
+    os.environ.get("DIAG") and print("%", [(x.kind, x.bone, x.value) for x in found])
     return sum(x.severity for x in found)

@@ -1,6 +1,7 @@
 """Perform an animation by the character's own joints: once, or again with more strength or time."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -29,6 +30,8 @@ from .tracker import Mode, track
 
 _STRAYED_MM, _FAR_MM = 40.0, 62.0  # of pose error: with assist; and for an adult, with none
 _SUPERHUMAN = 3
+_LITTLE_PCT = 20.0  # of the body's weight, as a mean
+_WORTH_HOLDING = 1.3  # the factor by which assist throughout has to cut the harm
 _HELD = "It fell with less, so assist holds it throughout."
 _WORTHWHILE = 1.1  # the factor by which a stronger take has to cut the pose error
 
@@ -114,23 +117,29 @@ def performed(
 def _unharmed(
     take: Take, simulate: Callable, character: Character, request: Request, settings: Settings
 ) -> Steps[Take]:
-    """If a take has lost what the animator meant, a better one that assist holds throughout."""
+    """The take with the least help that keeps what the animator meant.
+
+    One that had a little assist is tried with none; and one that has lost its poses, with assist
+    throughout.
+    """
     assert take.record is not None
     disturbed = take.record.pushes.any() or take.others or take.limp or not _only_rests(character)
-    if (
-        settings.assist == "off"
-        or disturbed
-        or (character.mannered and not take.fell)
-        or not (harm := harm_of(take))
-    ):
+    if settings.assist == "off" or disturbed or (character.mannered and not take.fell):
         return take
-
-    try:
-        held = yield from perform(partial(simulate, mode=Mode.HELD), [character], request, settings)
-    except PoiseError:  # MuJoCo could not follow it
-        return take
-    note = "It lost its poses with less, so assist holds it throughout."
-    return held.noted(note) if harm_of(held) < harm / 2 else take
+    with suppress(PoiseError):  # MuJoCo could not follow it
+        if 0 < take.figures["assist_force_pct"] < _LITTLE_PCT:
+            pure = yield from perform(
+                simulate, [character], request, replace(settings, assist="off")
+            )
+            if not (harm_of(pure) or CANNOT_REPEAT in pure.notes):
+                return pure
+        if harm := harm_of(take):
+            held = yield from perform(
+                partial(simulate, mode=Mode.HELD), [character], request, settings
+            )
+            if harm_of(held) < harm / _WORTH_HOLDING:
+                return held.noted("It lost its poses with less, so assist holds it throughout.")
+    return take
 
 
 def _only_rests(character: Character) -> bool:

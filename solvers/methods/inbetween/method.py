@@ -88,7 +88,7 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
         name="{source} {method}",
         eased=True,
     )
-    onward = replace(settings, loop="off", travel="on", length=0.0, path="")
+    onward = replace(settings, loop="off", travel="on", length=0.0, path="", timing="keep")
     return (yield from performed(made, request, onward)) if request.performers else made
 
 
