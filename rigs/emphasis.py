@@ -48,7 +48,7 @@ def emphasis_of(
     factors[..., TURN] = [_TABLE["turns"].get(x.part, 1.0) for x in body.links]
     factors[:, body.heads, TURN] = _TABLE["head"]
     speeds = quat.norm(signals.rate(poses.places - poses.places[:, :1])) / body.size
-    for limb in (*body.legs, *body.arms):
+    for limb in (*body.legs * (gaps is None), *body.arms):
         for link in body.below(limb.end):
             haste = signals.ease(speeds[:, link] / _TABLE["strike_m_per_s"]) ** 2
             factors[:, link, PLACE] += _TABLE["strike"] * signals.envelope(

@@ -18,7 +18,7 @@ from ..rigs.math.constants import GRAVITY
 from ..rigs.math.signals import RATE_HZ
 from ..rigs.reference.manner import in_manner
 from ..rigs.reference.targets import Targets
-from ..rigs.reference.two_bone_ik import on_keyed_feet
+from ..rigs.reference.two_bone_ik import on_keyed_ends
 from ..rigs.scene.ground import Ground
 from ..rigs.scene.inputs import Arrow
 from ..rigs.skeleton.setup import REGIONS
@@ -123,8 +123,8 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
     source = poses.follow(body, character.level, cutoff_hz, start)
     if intent:
         at = start + np.arange(len(source.places)) * clip.fps / RATE_HZ
-        ankles = character.level.heads[:, [body.bones[leg.end] for leg in body.legs]]
-        source = on_keyed_feet(body, source, signals.smooth(signals.sample(ankles, at), cutoff_hz))
+        ends = character.level.heads[:, [body.bones[x.end] for x in (*body.legs, *body.arms)]]
+        source = on_keyed_ends(body, source, signals.smooth(signals.sample(ends, at), cutoff_hz))
     source = leaning(body, character.unloaded, source)
     if not lead:
         source = source.rows(0, signals.steps_for(character.frames, clip.fps))

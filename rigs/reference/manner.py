@@ -17,7 +17,7 @@ from ..math import quat, signals
 from ..math.constants import GRAVITY
 from .contacts import find_contacts
 from .trailing import trailing
-from .two_bone_ik import on_keyed_feet
+from .two_bone_ik import on_keyed_ends
 
 _TABLE = presets.load("weight")["manner"]
 _SLOW_HZ = 0.3  # what changes more slowly than this is a posture, and no part of a stride
@@ -100,7 +100,7 @@ def _on_its_legs(
     root[:, 2] -= (
         _TABLE["sink_m"] * body.size * sink * signals.smooth(signals.ease(2.5 * spans - 1), 1.0)
     )
-    return on_keyed_feet(body, assemble(body, root, quats), places[:, feet]), down
+    return on_keyed_ends(body, assemble(body, root, quats), places[:, feet]), down
 
 
 def _postured(

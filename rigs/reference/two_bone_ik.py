@@ -73,15 +73,17 @@ def above_floor(body: Body, poses: Poses) -> Poses:
     return with_ends_at(body, poses, places)
 
 
-def on_keyed_feet(body: Body, poses: Poses, ankles: np.ndarray) -> Poses:
-    """`poses` with the feet at `ankles` (T, legs, 3), as on a rig whose legs stretch or slide.
+def on_keyed_ends(body: Body, poses: Poses, ends: np.ndarray) -> Poses:
+    """`poses` with the feet, and any hands, at `ends` (T, N, 3), as on a rig whose limbs stretch.
 
     Where a leg falls short of a foot that is low, the pelvis comes nearer to it.
     """
+    ankles = ends[:, : len(body.legs)]
     short = ankles - with_ends_at(body, poses, ankles).places[:, [leg.end for leg in body.legs]]
     low = np.exp((ankles[..., 2].min(0) - ankles[..., 2]) / (_LOW_M * body.size))[..., None]
-    shift = signals.smooth((low * short).sum(1) / low.sum(1).clip(1), _SHIFT_HZ)
-    moved = with_ends_at(body, replace(poses, places=poses.places + shift[:, None]), ankles)
+    shift = signals.smooth((low * short).sum(1) / low.sum(1).clip(1), _SHIFT_HZ)[:, None]
+    ends = np.hstack([ankles, ends[:, len(body.legs) :] + shift])
+    moved = with_ends_at(body, replace(poses, places=poses.places + shift), ends)
     return from_qpos(body, to_qpos(body, moved))
 
 

@@ -11,7 +11,7 @@ from . import footing, holds, likeness, overlaps
 from .flaw import Flaw
 from .playback import Playback, seen_stride
 
-_HARMS, _FALLEN = ("sunk", "head", "pose", "snap", "strayed"), 100.0
+_HARMS = ("sunk", "head", "strayed", "pose", "snap")  # blocking has no say in the last two
 _MEASURES = (
     overlaps.sunk,
     overlaps.in_colliders,
@@ -41,10 +41,13 @@ def flaws_of(view: Playback, carried: Sequence[Carried] = ()) -> list[Flaw]:
 def harm_of(take: Take) -> float:
     """How much a take that is not yet keyed has lost of its source; zero if nothing to speak of.
 
-    It is the sum of the severities of its flaws in the floor, the head, the poses and the snap.
+    It is the sum of the severities of its flaws in the floor, the head, the poses and the snap;
+    and one more if it fell.
     """
-    if take.fell:
-        return _FALLEN
+    fell, take = (
+        take.fell,
+        replace(take, went_down=False, status=None if take.fell else take.status),
+    )
     character, body = take.body.character, take.body.character.body
     source, skin = character.motion.as_clip(character.clip), character.extras.whole_skin
     matrices, moved, between = keys.bone_matrices(character, take.body.poses, source)
@@ -54,8 +57,6 @@ def harm_of(take: Take) -> float:
     view = Playback(
         take, *(replace(source, matrices=x[rows]) for x in (played, source.matrices)), surface
     )
-    found = [flaw for measure in _MEASURES for flaw in measure(view) if flaw.kind in _HARMS]
-    import os
-
-    os.environ.get("DIAG") and print("%", [(x.kind, x.bone, x.value) for x in found])
-    return sum(x.severity for x in found)
+    kinds = _HARMS[: 3 if source.key_frames else None]
+    found = [flaw for measure in _MEASURES for flaw in measure(view) if flaw.kind in kinds]
+    return fell + sum(x.severity for x in found)

@@ -119,24 +119,27 @@ def _unharmed(
 ) -> Steps[Take]:
     """The take with the least help that keeps what the animator meant.
 
-    One that had a little assist is tried with none; and one that has lost its poses, with assist
-    throughout.
+    One that had little assist, or lost its poses with none, is tried again by pure physics.
+    One that has still lost them is tried with assist throughout.
     """
     assert take.record is not None
     disturbed = take.record.pushes.any() or take.others or take.limp or not _only_rests(character)
-    if settings.assist == "off" or disturbed or (character.mannered and not take.fell):
+    if disturbed or (character.mannered and not take.fell):
         return take
+    harm, help_pct = harm_of(take), take.figures["assist_force_pct"]
+
+    def tried(mode: Mode, assist: str) -> Steps[Take]:
+        return perform(
+            partial(simulate, mode=mode), [character], request, replace(settings, assist=assist)
+        )
+
     with suppress(PoiseError):  # MuJoCo could not follow it
-        if 0 < take.figures["assist_force_pct"] < _LITTLE_PCT:
-            pure = yield from perform(
-                simulate, [character], request, replace(settings, assist="off")
-            )
+        if (harm or help_pct) and help_pct < _LITTLE_PCT and not take.fell:
+            pure = yield from tried(Mode.STRICT if harm else Mode.WHOLE_BODY, "off")
             if not (harm_of(pure) or CANNOT_REPEAT in pure.notes):
                 return pure
-        if harm := harm_of(take):
-            held = yield from perform(
-                partial(simulate, mode=Mode.HELD), [character], request, settings
-            )
+        if harm and settings.assist == "auto":
+            held = yield from tried(Mode.HELD, "auto")
             if harm_of(held) < harm / _WORTH_HOLDING:
                 return held.noted("It lost its poses with less, so assist holds it throughout.")
     return take

@@ -53,8 +53,6 @@ class Planner:
         self.tracked, self.whole_body, self.held = tracked, whole_body, held
         self._may_assist = settings.assist == "auto"
         self._spared_m = presets.load("recoveries")["quality"][settings.quality]["spared_m"]
-        if whole_body and held:
-            whole_body.costs = whole_body.costs | presets.load("weight")["held"]
         steps = tracked.timeline.steps
         self.hard = whole_body.floor_work.copy() if whole_body else np.zeros(steps, bool)
 

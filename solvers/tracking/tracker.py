@@ -46,9 +46,12 @@ _HORIZON = 3 * RATE_HZ  # steps that are planned after each
 
 
 class Mode(Enum):
-    """Whether hard stretches get the whole body, or none does, or assist acts throughout."""
+    """Whether hard stretches get the whole body, or none does, or assist acts throughout.
 
-    WHOLE_BODY, CENTROIDAL, HELD = range(3)
+    Keys that are intent always get the whole body, which may also be STRICT about their poses.
+    """
+
+    WHOLE_BODY, CENTROIDAL, HELD, STRICT = range(4)
 
 
 class Scheduler(Protocol):
@@ -124,7 +127,11 @@ def _track(
         for index, (actor, reference) in enumerate(zip(actors, references, strict=True)):
             tracked = TrackedBody(timeline, index, actor, reference)
             wanted = mode == Mode.WHOLE_BODY or actor.emphasis is not None
-            whole_body = WholeBodyPlanner(tracked, scene.ground) if whole and wanted else None
+            whole_body = (
+                WholeBodyPlanner(tracked, scene.ground, mode.name.lower())
+                if whole and wanted
+                else None
+            )
             planner = Planner(tracked, settings, whole_body, held=mode == Mode.HELD)
             supervisors.append(
                 Supervisor(ReferenceEditor(planner, levels[index], ground), settings)

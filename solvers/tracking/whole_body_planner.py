@@ -35,7 +35,7 @@ def strays(body: Body, wanted: Poses, plan: Plan) -> tuple[np.ndarray, np.ndarra
 
 
 class WholeBodyPlanner:
-    """The whole-body planner, for one body of a take.
+    """The whole-body planner, for one body of a take. A `mode` may name a table of weight.toml.
 
     Attributes:
         target: The poses that it aims for: the source's, on the scene's ground.
@@ -44,7 +44,7 @@ class WholeBodyPlanner:
         pinned: (T,) whether it has a pin to keep, an animator's intent, or a contact that is set.
     """
 
-    def __init__(self, tracked: TrackedBody, ground: Ground) -> None:
+    def __init__(self, tracked: TrackedBody, ground: Ground, mode: str = "") -> None:
         self.tracked, self.timeline, self._ground = tracked, tracked.timeline, ground
         self._tree, self._table = Tree(tracked.body), presets.load("tracking")["planner"]
         self.costs: Costs = presets.load("tracking")["whole_body"]
@@ -55,6 +55,7 @@ class WholeBodyPlanner:
                 | tables["costs"]
                 | (tables["blocking"] if emphasis.keyed.min() < 1 else {})
             )
+            self.costs |= tables.get(mode, {})
             self._table = self._table | tables["planner"]
         self.stride = int(self.costs["stride"])
         self.target = tracked.actor.in_scene or tracked.reference.rows(0, self.timeline.steps).poses
