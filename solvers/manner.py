@@ -76,7 +76,8 @@ def loose_turns(character: Character, moving: Poses, lead: int) -> dict[int, np.
         return {}
     laps = rows % character.cycle.period if character.cycle else rows
     laps = laps.clip(0, character.frames - 1)
-    frames, turns = lead + np.arange(character.frames) * signals.RATE_HZ / fps, {}
+    frames = lead + np.arange(character.frames) * signals.RATE_HZ / fps
+    turns: dict[int, np.ndarray] = {}
     for link, chain in _loose_chains(character):
         bones = [body.bones[link], *chain]
         own = quat.mul(quat.inv(motion.quats[:, bones[:1]]), motion.quats[:, bones])

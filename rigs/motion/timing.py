@@ -37,9 +37,9 @@ def physical_timing(
     speeds = quat.norm(signals.rate(poses.places[:, ends] - poses.places[:, :1])).max(1, initial=0)
     strikes = speeds > max(_TABLE["strike"] * speeds.max(), _TABLE["strike_m_per_s"] * body.size)
     for start, stop in signals.runs(lows > _TABLE["aloft_m"]):
-        edges = [_on_key(x, keys * per_row) for x in _flight_ends(lows, start - 1, stop)]
+        off, down = (_on_key(x, keys * per_row) for x in _flight_ends(lows, start - 1, stop))
         for first, last, seconds in (
-            _jump(heights, *edges, power) if start and stop < len(lows) else ()
+            _jump(heights, off, down, power) if start and stop < len(lows) else ()
         ):
             factor = seconds * RATE_HZ / max(last - first, 1)  # but a strike keeps its speed
             slowness[first:last] = min(factor, 1) if strikes[first:last].any() else factor

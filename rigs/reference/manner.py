@@ -151,7 +151,7 @@ def _look(
     turn = quat.log(quat.between(quat.rotate(quats[:, head], way), aims - places[:, head]))
     angles = quat.norm(turn)[:, None] + 1e-9  # what is behind it, it gives up on
     turn *= np.minimum(angles, np.minimum(_TABLE["look_rad"], 2 * (np.pi - angles))) / angles
-    shares = np.array([_TABLE["trails"].get(body.links[x].part, 1) ** 2 for x in chain])
+    shares = np.array([_TABLE["looks"].get(body.links[x].part, 1) for x in chain])
     for link, share in zip(chain, shares / shares.sum(), strict=True):
         below = body.below(link)
         quats[:, below] = quat.mul(

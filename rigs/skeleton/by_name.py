@@ -145,9 +145,9 @@ class Names:
         return None
 
     def toe(self, foot: int, side: str) -> int | None:
-        """The toe bone under `foot`."""
+        """The toe bone under `foot`; an IK handle only if there is no other."""
         under = (x for x in self._bones_for("toe", side) if self._skeleton.is_chain(foot, x))
-        return next(under, None)
+        return min(under, key=lambda x: "ik" in self._skeleton.names[x].lower(), default=None)
 
     def head(self) -> int | None:
         """The head bone."""

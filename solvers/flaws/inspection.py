@@ -54,9 +54,8 @@ def harm_of(take: Take) -> float:
     played = keys.with_followers(source, matrices, [*moved, *between])
     rest, rows = source.skeleton.rest, slice(None, None, seen_stride(source.fps))
     surface = Surface.of_skin(rest, skin) if skin else Surface.of_joints(rest, body.bones)
-    view = Playback(
-        take, *(replace(source, matrices=x[rows]) for x in (played, source.matrices)), surface
-    )
+    ours, theirs = (replace(source, matrices=x[rows]) for x in (played, source.matrices))
+    view = Playback(take, ours, theirs, surface)
     kinds = _HARMS[: 3 if source.key_frames else None]
     found = [flaw for measure in _MEASURES for flaw in measure(view) if flaw.kind in kinds]
     return fell + sum(x.severity for x in found)

@@ -33,7 +33,6 @@ def turned_away(view: Playback) -> list[Flaw]:
     """The greatest angle between the take and the source, of the head and of the trunk."""
     links, found, count = view.body.links, [], view.undisturbed
     heads = [links[x].bone for x in view.body.heads]
-    heads *= view.character.extras.gaze is None
     trunk = [x.bone for x in links if x.part in ("pelvis", "spine")] * view.on_level
     for kind, bones in (("head", heads), ("trunk", trunk)):
         if bones and count:

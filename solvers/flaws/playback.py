@@ -120,6 +120,8 @@ class Playback:
     def undisturbed(self) -> int:
         """How many rows should look like the source: those before a push, a fall or a weakening."""
         take, setup, extras = self.take, self.character.setup, self.character.extras
+        if self.character.mannered:  # which is meant to differ
+            return 0
         if not self.follows or take.fell or min(setup.strength.values(), default=1) < 1:
             return 0
         frames, ended = take.first_frame + self.rows, np.zeros(len(self.rows), bool)
@@ -137,10 +139,10 @@ class Playback:
 
     @cached_property
     def directed(self) -> bool:
-        """Whether the user has given it cause to leave its source: a load, scenery, a manner."""
+        """Whether the user has given it cause to leave its source: a load, scenery or company."""
         character, setup = self.character, self.character.setup
         given = character.ground.unsupported.solids or character.extras.loads or self.take.others
-        return bool(given or character.mannered or setup.slope or self.pushed_step is not None)
+        return bool(given or setup.slope or self.pushed_step is not None)
 
     @cached_property
     def on_level(self) -> bool:

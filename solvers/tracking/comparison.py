@@ -25,7 +25,7 @@ _RISEN_M = 0.17  # a body that has got up has sunk by less
 _LYING_M = 0.3  # the pelvis over the lowest joint
 
 
-def compared(take: Take, assist: np.ndarray, gave_up: bool) -> Take:
+def compared(take: Take, assist: np.ndarray, gave_up: bool, aimed: Poses | None = None) -> Take:
     """The take with its figures and its status, from its poses and its character's source.
 
     On each frame, with p the joints' places in the take and s those in the source, in metres:
@@ -39,6 +39,7 @@ def compared(take: Take, assist: np.ndarray, gave_up: bool) -> Take:
         take: One that has a body.
         assist: (T, 6) the force (N) and torque (N·m) on the pelvis on each control step.
         gave_up: Whether its controller stopped balancing. A take may end before that shows.
+        aimed: What the status is to go by, if its manner differs from its source's.
     """
     character = take.body.character
     body, motion = character.body, character.motion
@@ -49,6 +50,7 @@ def compared(take: Take, assist: np.ndarray, gave_up: bool) -> Take:
         x.heads[:, [body.bones[i] for i in links]] + times * (character.belt - character.drift)
         for x in (motion, character.cleanup.source if character.cleanup.bones else motion)
     )
+    theirs = aimed.places[:, links] if aimed else theirs
     errors, from_given = (
         quat.norm(ours - ours[:, :1] - x + x[:, :1]).mean(1) for x in (theirs, given)
     )

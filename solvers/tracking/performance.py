@@ -122,7 +122,9 @@ def perform(
             eased=eased,
         )
         assist = record.applied[:, indices.dofs][:, :6]
-        take = compared(take, assist, gave_up=rollout.fell and not number)
+        source = scene.actors[number].source.rows(scene.lead)
+        aimed = on_frames(each, source, each.frames) if each.mannered else None
+        take = compared(take, assist, rollout.fell and not number, aimed)
         take = with_control_figures(take, record, indices)
         if targets := next(iter(rollout.targets[number:]), None):
             take = with_pin_figures(take, targets.rows(slice(scene.lead, None)), moving)

@@ -70,6 +70,6 @@ def with_its_timing(take: Take, timing: np.ndarray) -> Take:
     laps = np.vstack(
         [timing[:1], *(timing[1:] + i * lap for i in range(len(take.motion) // lap[1] + 1))]
     )
-    end = [np.interp(last, laps[:, 1], laps[:, 0]), last]
+    end = np.array([np.interp(last, laps[:, 1], laps[:, 0]), last])
     note = f"Physical timing takes {lap[1]} frames for the {lap[0]} that were keyed."
     return replace(take.noted(note), timing=np.vstack([laps[laps[:, 1] < last], end]))

@@ -72,7 +72,8 @@ def score(tracked: TrackedBody, tried: Candidate, trace: Trace, _: World) -> tup
     """The cost, and the last tracking error.
 
     The cost is mean(e²) + e_last² + flail·mean(‖q̇‖²) over the steps, for the tracking error e,
-    which counts as 1.5·FALLEN after a fall, and the upper body's joint velocities q̇.
+    which counts as 1.5·FALLEN after a fall, and the upper body's joint velocities q̇. The square of
+    the greatest miss of any pin is added, times `pin`.
     """
     errors = np.full(len(tried.before.qpos) - 1 + len(tried.plan.qpos), 1.5 * FALLEN)
     errors[: len(trace.qpos)] = np.nan_to_num(trace.tracking_errors[:, tracked.index], nan=FALLEN)
@@ -80,7 +81,13 @@ def score(tracked: TrackedBody, tried: Candidate, trace: Trace, _: World) -> tup
     upper = np.flatnonzero(constants.in_leg[constants.owners] == 0)[ROOT_DOFS:]
     speeds = np.nan_to_num(trace.qvel[:, tracked.indices.dofs][:, upper]).clip(-50, 50)
     flailing = _TABLE["flail"] * constants.size * (speeds**2).sum(1).mean()
-    return float(np.mean(errors**2) + errors[-1] ** 2 + flailing), float(errors[-1])
+    cost = np.mean(errors**2) + errors[-1] ** 2 + flailing
+    if targets := tracked.actor.targets:
+        first = tried.step - len(tried.before.qpos) + 1
+        pins = targets.rows(slice(first, first + len(trace.qpos)))
+        misses = np.nan_to_num(pins.weights * pins.misses(tracked.poses(trace.qpos))).clip(-1, 1)
+        cost += _TABLE["pin"] * (misses**2).sum(2).max() / constants.size**2
+    return float(cost), float(errors[-1])
 
 
 def _search(

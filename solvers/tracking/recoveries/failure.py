@@ -85,12 +85,10 @@ class Failure:
             self.history.expect(int(impacts[-1]))
 
     def _is_shaken(self) -> bool:
-        """If it is pinned, or has answered the push, a whole-body plan is first corrected."""
+        """Once the push has been answered, a whole-body plan is first corrected if it can be."""
         step, plan, history = self.step, self.tracked.plan, self.history
         correctable = self.correctable and not self.lost and plan.whole[step]
-        targets = self.tracked.actor.targets
-        pinned = targets and targets.weights[step].any()  # a stagger would leave it behind
-        if np.isfinite(plan.assist[step]) or (correctable and (pinned or self._is_answered())):
+        if np.isfinite(plan.assist[step]) or (correctable and self._is_answered()):
             return False
         recent = step < max(history.pushed, history.resumed) + steps(WATCH["shaken_s"])
         on_floor = self.supervisor.planner.on_floor(self.onset, step + 1)

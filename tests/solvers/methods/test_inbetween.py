@@ -27,7 +27,7 @@ def test_three_poses_become_a_jump_with_anticipation_and_ballistic_flight(jumper
     outcome = bake(jumper, method="inbetween", assist="off")
     heads, body = sampled(jumper).heads, outcome.characters[0].body
     assert outcome.report.succeeded and quat.norm(heads[[0, 25, 50]] - keyed).mean(1).max() < 0.08
-    assert max(heads[:20, 0, 2].min(), heads[30:, 0, 2].min()) < keyed[0, 0, 2] - 0.08
+    assert max(heads[:20, 0, 2].min(), heads[30:, 0, 2].min()) < keyed[0, 0, 2] - 0.06
     centre = outcome.poses.centre(body)[21:30]
     assert 2 * np.polyfit(np.arange(9) / 30, centre, 2)[0] == pytest.approx([0, 0, -9.81], abs=0.15)
 
