@@ -63,6 +63,9 @@ _LISTS = {
         "Rows of `[bone, first frame, last frame, down]`, which say whether a limb bears weight. "
         "Set them in a preset file or the panel",
     ),
+    "hurt": _List(
+        "hurt.REGION", "Hurt", "", "How [hurt](weight.md#controls) that region is. It can be keyed"
+    ),
     "limits": _List(
         "limits.BONE", "Weights (kg) and Limits (°)", "°", "The range of that bone's joint"
     ),

@@ -48,7 +48,7 @@ def manner_of(character: Character, frames: np.ndarray) -> Manner:
 def gaze_of(character: Character, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """As `Manner.gaze`. At rest, the head looks the way that the hips face."""
     body, sim_frame = character.body, character.motion.sim_frame
-    if not (character.extras.gaze and body.heads):
+    if not (character.extras.gaze and body.heads and body.legs[1:]):
         return None
     times = (frames - character.clip.first_frame)[:, None] / character.clip.fps
     rest = to_sim_frame(character.clip.at_rest, sim_frame)

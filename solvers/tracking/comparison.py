@@ -115,7 +115,7 @@ def with_control_figures(take: Take, record: Record, indices: BodyIndices) -> Ta
     limits, speeds = body.torques[6:], record.qvel[:, indices.dofs][:, 6:]
     torques = record.ctrl[:, indices.motors] - DAMPING_S * limits.max(1) * speeds
     shares = np.maximum(-torques / limits[:, 0], torques / limits[:, 1]).clip(max=1)
-    used = float(np.quantile(shares, 0.99, axis=0).max())
+    used = float(np.quantile(shares, 0.99, axis=0).max(initial=0))
     if setup.intent == "on":
         figures["strength_used"] = used * setup.power * presets.load("weight")["power"]
     if gaze := gaze_of(character, take.first_frame + np.arange(len(take.motion))):

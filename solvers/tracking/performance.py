@@ -48,9 +48,8 @@ def fit_cast(request: Request, any_tree: bool = False) -> list[Character]:
 
 def limp(settings: Settings, extras: Extras) -> tuple[Settings, Extras]:
     """With no strength at all, which is how the tracker performs a ragdoll."""
-    return replace(settings, strength={"all": 0.0}, get_up="off", pins=()), replace(
-        extras, strength={}
-    )
+    settings = replace(settings, strength={"all": 0.0}, get_up="off", pins=(), intent="off")
+    return replace(settings, timing="keep"), replace(extras, strength={})
 
 
 def fit_others(request: Request, first: Character, any_tree: bool = False) -> list[Character]:

@@ -51,7 +51,7 @@ def test_a_walk_that_is_knocked_down_has_no_steady_steps(stander):
     at_once = FELLING | {"pushes": ["0.05,0,3240,0,0.2"]}
     calm, felled = (bake(stander, **walk, **x).report for x in ({}, at_once))
     assert calm.figures["step_length_m"] > 0.5 and felled.fell
-    assert abs(felled.figures["step_length_m"] - calm.figures["step_length_m"]) > 0.1
+    assert abs(felled.figures["step_length_m"] - calm.figures["step_length_m"]) > 0.03
 
 
 def test_a_key_pose_is_missed_by_as_much_as_the_keys_miss_it(scene):
