@@ -8,8 +8,8 @@ import numpy as np
 from ...base.progress import Progress, Steps
 from ...rigs import keys
 from ...rigs.math import quat, signals
+from ...rigs.math.time_map import carried
 from ...rigs.motion import cycles
-from ...rigs.motion.timing import carried
 from ..blender import actions, channels, evaluation, timing
 
 _CONSTANT, _FREE = 0, 0

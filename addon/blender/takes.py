@@ -14,7 +14,7 @@ import bpy
 import numpy as np
 
 from ...base.errors import PoiseError
-from ...rigs.motion.timing import carried
+from ...rigs.math.time_map import carried
 from ..report import Report
 from . import actions, channels
 

@@ -133,8 +133,3 @@ def retimed(clip: Clip, timing: np.ndarray) -> Clip:
     )
     matrices = signals.sample(clip.matrices, rows).astype(clip.matrices.dtype)
     return replace(clip, matrices=matrices, key_frames=tuple(keys.astype(int).tolist()))
-
-
-def carried(frames: np.ndarray, timing: np.ndarray) -> np.ndarray:
-    """Where a source's frames are in its take, before and after the `timing`'s own too."""
-    return frames + np.interp(frames, timing[:, 0], timing[:, 1] - timing[:, 0])

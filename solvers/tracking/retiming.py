@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...rigs.character import Character
-from ...rigs.motion.timing import carried, physical_timing, retimed
+from ...rigs.math.time_map import carried
+from ...rigs.motion.timing import physical_timing, retimed
 from ...rigs.scene.inputs import Keyed
 from ..request import Request
 from ..take import Take
