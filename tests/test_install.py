@@ -76,7 +76,7 @@ files, path = contents(), list(sys.path)
 assert bpy.ops.poise.bake() == {"FINISHED"}
 track = sys.modules[NAME + ".solvers.tracking"]
 qp = track.control.qp
-kernels = qp.condense, qp.apply, track.centroidal.optimiser.update_weights
+kernels = qp.set_motors, track.control.loop.follow_plan, track.centroidal.optimiser.update_weights
 assert not any(kernel.stats.cache_misses for kernel in kernels), "it compiles in the background"
 assert sys.modules["numba"].__file__.startswith(os.environ["BLENDER_USER_RESOURCES"])
 counts = sys.modules[NAME].batch([sys.argv[2]], "takes", strip=False)["counts"]
