@@ -253,7 +253,15 @@ class POISE_PT_manner(Section):
     """How it performs its keys."""
 
     bl_label, needs = "Manner", "heft"
-    shown = ("intent", "timing", "overlap", "heft", "fatigue", "variation", "look_at")
+    shown = ("intent", "timing")
+
+    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Draw the sliders, with buttons to key them on the source; and what it looks at."""
+        column = self.layout.column(align=True)
+        column.use_property_decorate = not takes.is_take(actions.active(armature))
+        for name in ("overlap", "heft", "fatigue", "variation"):
+            column.prop(armature.poise, name, slider=True)
+        self.layout.prop_search(armature.poise, "look_at", context.scene, "objects")
 
 
 class POISE_PT_body(Section):
