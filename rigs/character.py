@@ -206,14 +206,8 @@ def prepare(
         (_KEYED_SETTLE_S, _KEYED_SETTLE_S / 2) if figure.intent else (_SETTLE_S, _RUN_ON_S)
     )
     loops = cycle and undisturbed and setup.loop != "off"
-    if cycle and figure.intent and setup.loop == "auto" and not setup.length:
-        # A move from one stand to another is played once.
-        setting_off = quat.norm(
-            level.heads[1, figure.joints[0], :2] - level.heads[0, figure.joints[0], :2]
-        )
-        loops = loops and not _CREEP_M * size + 3 * cycle.period * setting_off < quat.norm(
-            cycle.stride
-        )
+    if cycle and loops and figure.intent and setup.loop == "auto" and not setup.length:
+        loops = not _sets_off(level.heads[:, figure.joints[0]], cycle, size)
     lead = round(before * clip.fps) if loops else 0
     rows = np.arange(-lead, count + (round(after * clip.fps) if lead else 0))
     if cycle and (lead or count > len(motion.heads)):
@@ -260,6 +254,12 @@ def prepare(
         notes=tuple(notes),
         rise=rise,
     )
+
+
+def _sets_off(pelvis: np.ndarray, cycle: Cycle, size: float) -> bool:
+    """Whether a cycle, whose `pelvis` (F, 3) is given, is a move from one stand to another."""
+    first_step = quat.norm(pelvis[1, :2] - pelvis[0, :2])
+    return bool(_CREEP_M * size + 3 * cycle.period * first_step < quat.norm(cycle.stride))
 
 
 def _figure(

@@ -14,7 +14,9 @@ from .scene_reader import SceneReader
 from .settings import Settings
 
 _APART_S, _APART = 0.8, 0.2  # the second of the rig's extent
-_CLOSEST_S, _LONGEST_S = 1 / 6, 20.0
+_CLOSEST_S = 1 / 6
+LONGEST_S = 20.0
+"""The longest motion that `inbetween` invents."""
 _OWN = ("poses", "perform", "effort", "posture", "smoothness")
 
 
@@ -40,6 +42,6 @@ def routed(scene: SceneReader, settings: Settings) -> Steps[Settings]:
         clip = (yield from scene.clips((int(frames[0]), int(frames[-1]))))[1]
         heads = clip.heads[frames - frames[0]]
         moves = quat.norm(np.diff(heads, axis=0).mean(1)) / quat.norm(np.ptp(heads[0], axis=0))
-        if gaps.sum() > _LONGEST_S or not (moves[gaps >= _APART_S] > _APART).any():
+        if gaps.sum() > LONGEST_S or not (moves[gaps >= _APART_S] > _APART).any():
             return settings
     return replace(settings, method="inbetween", intent="on", timing="keep")

@@ -158,6 +158,14 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
     )
 
 
+def _in_first_lap(character: Character, frames: np.ndarray) -> np.ndarray:
+    """The clip's own frames that play on some of a take's, if the take repeats a cycle."""
+    first = character.clip.first_frame
+    if character.cycle and (character.lead or character.frames > len(character.clip.matrices)):
+        return first + (frames - first) % character.cycle.period
+    return frames
+
+
 def _emphasis(character: Character, source: Poses, start: float, frames: np.ndarray) -> Emphasis:
     """For poses that begin on that row of the character's `level`, and lie on those `frames`."""
     body, level, lowest = character.body, character.level, None
@@ -166,9 +174,7 @@ def _emphasis(character: Character, source: Poses, start: float, frames: np.ndar
         lowest = lowest_points(body, level, character.clip, skin).take(
             np.int64(rows.round()), 0, mode="clip"
         )
-    keys, first = np.array(character.clip.key_frames), character.clip.first_frame
-    if character.cycle and (character.lead or character.frames > len(character.clip.matrices)):
-        frames = first + (frames - first) % character.cycle.period
+    keys, frames = np.array(character.clip.key_frames), _in_first_lap(character, frames)
     gaps = np.abs(frames[:, None] - keys).min(1) / level.fps if len(keys) else None
     return emphasis_of(body, source, gaps, lowest, character.skin_height_m)
 
@@ -236,9 +242,7 @@ def _contacts(character: Character, frames: np.ndarray) -> np.ndarray:
         return made.at(frames, len(body.limbs))
     known = np.full((len(frames), len(body.limbs)), np.nan)
     ends = [body.links[limb.end].name for limb in body.limbs]
-    rows, first = np.round(frames), character.clip.first_frame
-    if character.cycle and (character.lead or character.frames > len(character.clip.matrices)):
-        rows = first + (rows - first) % character.cycle.period
+    rows = _in_first_lap(character, np.round(frames))
     for bone, start, last, down in (x for x in character.setup.contacts if x.bone in ends):
         known[(rows >= start) & (rows <= last), ends.index(bone)] = down
     return known

@@ -52,9 +52,8 @@ def write(reader: BlenderReader, take: Take, undo: ExitStack) -> Steps[list[Bake
     yield Progress("Baking", 0.0)
     method, parts = registry.find(reader.settings.method), [take, *take.others]
     owners = reader.cast.armatures[: len(parts)] + [reader.moved[x.name] for x in take.props]
-    held = [
-        x for x in surroundings.held_by(reader.scene, reader.armature) if x not in owners
-    ] * bool(len(take.timing))
+    held = surroundings.held_by(reader.scene, reader.armature) if len(take.timing) else []
+    held = [x for x in held if x not in owners]
     owners += held
     sources, new = [actions.active(owner) for owner in owners], []
     for owner, source in zip(owners, sources, strict=True):

@@ -50,14 +50,13 @@ def read_gaze(
 
 def with_ik_pins(armature: bpy.types.Object, pins: tuple[Pin, ...]) -> tuple[Pin, ...]:
     """With one for the end of each IK chain whose target is another object that keeps still."""
-    keyed, ends = actions.animated_paths(armature), []
-    for bone in armature.pose.bones:
-        for each in (
-            x for x in bone.constraints if x.type == "IK" and x.target not in (None, armature)
-        ):
-            steady = each.influence == 1 and each.path_from_id("influence") not in keyed
-            if steady and each.enabled and not evaluation.may_move(each.target):
-                ends += [x.name for x in bone.children[:1]] if each.use_tail else [bone.name]
+    chains = [(bone, x) for bone in armature.pose.bones for x in bone.constraints if x.type == "IK"]
+    chains = [(bone, x) for bone, x in chains if x.target not in (None, armature)]
+    keyed, ends = actions.animated_paths(armature) if chains else set(), []
+    for bone, each in chains:
+        steady = each.influence == 1 and each.path_from_id("influence") not in keyed
+        if steady and each.enabled and not evaluation.may_move(each.target):
+            ends += [x.name for x in bone.children[:1]] if each.use_tail else [bone.name]
     return (*pins, *(Pin(x, -_EVER, _EVER) for x in ends if x not in [pin.bone for pin in pins]))
 
 

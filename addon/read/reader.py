@@ -156,7 +156,8 @@ class BlenderReader(SceneReader):
         with blocking.splined(self.armature, self.settings.intent == "on"):
             reading = yield from self._read(self.armature, frames, any_tree, gaps_ok=True)
         clip, settings = _as_a_cycle(reading, self.settings, any_tree)
-        clip = replace(clip, key_frames=blocking.key_poses(self.armature, self.fps))
+        if settings.intent == "on" or settings.timing == "physical":
+            clip = replace(clip, key_frames=blocking.key_poses(self.armature, self.fps))
         if not any_tree:
             settings = replace(settings, pins=anchors.with_ik_pins(self.armature, settings.pins))
         clip = replace(clip, first_frame=self.first_frame) if whole else clip

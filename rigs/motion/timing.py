@@ -30,7 +30,8 @@ def physical_timing(
     `power` is the body's strength for its weight, over an adult's.
     """
     poses, rows = follow(body, level, _TABLE["cutoff_hz"]), np.arange(len(level.heads))
-    slowness, per_row = _heavy(body, unloaded, poses, power), RATE_HZ / level.fps
+    heavy, per_row = _heavy(body, unloaded, poses, power), RATE_HZ / level.fps
+    slowness = heavy.copy()
     heights, lows = poses.centre(body)[:, 2], poses.spheres(body)[..., 2].min(1) / body.size
     marks = [rows[[0, -1]], keys]
     ends = [limb.end for limb in (*body.legs, *body.arms)]
@@ -51,7 +52,7 @@ def physical_timing(
         / per_row
     )
     swings = np.flatnonzero(np.abs(np.diff(times, 2)) > 1e-3)[:: max(round(level.fps / 6), 1)]
-    swings = swings[_heavy(body, unloaded, poses, power)[np.int64(swings * per_row)] > 1]
+    swings = swings[heavy[np.int64(swings * per_row)] > 1]
     source = np.unique(np.concatenate([*marks, swings]).clip(0, rows[-1]).astype(int))
     gaps = np.maximum(np.diff(np.round(times[source])), 1)
     take = np.concatenate([[0], np.cumsum(gaps)]).astype(int)

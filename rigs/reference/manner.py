@@ -55,7 +55,7 @@ def in_manner(body: Body, poses: Poses, manner: Manner) -> Poses:
     tips = 2 * body.arrays.centres + 1e-3
     tips *= np.maximum(1, _TABLE["shortest_m"] * body.size / quat.norm(tips))[:, None]
     quats = trailing(body.arrays.parents.tolist(), poses.places, quats, tips, shares)
-    if manner.gaze and body.heads:
+    if manner.gaze:
         _look(body, poses.places, quats, *manner.gaze)
     aimed = assemble(body, poses.places[:, 0], quats)
     return kinematics.from_qpos(body, kinematics.to_qpos(body, aimed))

@@ -12,6 +12,13 @@ from .flaw import Flaw
 from .playback import Playback, seen_stride
 
 _HARMS = ("sunk", "head", "strayed", "pose", "snap")  # blocking has no say in the last two
+_OF_HARM = (
+    overlaps.sunk,
+    likeness.turned_away,
+    likeness.off_pose,
+    likeness.strayed,
+    likeness.lost_snap,
+)
 _MEASURES = (
     overlaps.sunk,
     overlaps.in_colliders,
@@ -57,5 +64,5 @@ def harm_of(take: Take) -> float:
     ours, theirs = (replace(source, matrices=x[rows]) for x in (played, source.matrices))
     view = Playback(take, ours, theirs, surface)
     kinds = _HARMS[: 3 if source.key_frames else None]
-    found = [flaw for measure in _MEASURES for flaw in measure(view) if flaw.kind in kinds]
+    found = [flaw for measure in _OF_HARM for flaw in measure(view) if flaw.kind in kinds]
     return fell + sum(x.severity for x in found)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ... import presets
+from ...rigs.body.model import Body
 from ...rigs.body.poses import Poses
 from ...rigs.math import quat, signals
 from ...rigs.math.constants import GRAVITY
@@ -17,6 +18,7 @@ from ..physics.world import BodyIndices, Record
 from ..status import Status
 from ..take import Take
 from ..unused import Ignored
+from .control.layout import ROOT_DOFS
 
 FALLEN_M, STAGGERED_M, BACK_M = 0.35, 0.12, 0.08
 """For an adult: a fall's depth or pose error; a stagger's pose error; and that of a recovery."""
@@ -108,14 +110,20 @@ def with_looks(take: Take) -> Take:
     return replace(take, figures={**take.figures, **figures, **after})
 
 
+def _share_used(body: Body, record: Record, indices: BodyIndices) -> float:
+    """The 99th percentile of the most strained motor's torque, over its limit."""
+    limits, speeds = body.torques[ROOT_DOFS:], record.qvel[:, indices.dofs][:, ROOT_DOFS:]
+    torques = record.ctrl[:, indices.motors] - DAMPING_S * limits.max(1) * speeds
+    shares = np.maximum(-torques / limits[:, 0], torques / limits[:, 1]).clip(max=1)
+    return float(np.quantile(shares, 0.99, axis=0).max(initial=0))
+
+
 def with_control_figures(take: Take, record: Record, indices: BodyIndices) -> Take:
     """With the strength it used and its gaze's miss; and notes on settings that cannot show."""
     character, poses = take.body.character, take.body.poses
     body, setup, figures, notes = character.body, character.setup, dict(take.figures), []
-    limits, speeds = body.torques[6:], record.qvel[:, indices.dofs][:, 6:]
-    torques = record.ctrl[:, indices.motors] - DAMPING_S * limits.max(1) * speeds
-    shares = np.maximum(-torques / limits[:, 0], torques / limits[:, 1]).clip(max=1)
-    used = float(np.quantile(shares, 0.99, axis=0).max(initial=0))
+    asked = setup.intent == "on" or setup.power != 1
+    used = _share_used(body, record, indices) if asked else 0.0
     if setup.intent == "on":
         figures["strength_used"] = used * setup.power * presets.load("weight")["power"]
     if gaze := gaze_of(character, take.first_frame + np.arange(len(take.motion))):

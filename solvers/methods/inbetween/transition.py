@@ -12,13 +12,12 @@ from ....rigs.body.model import Body
 from ....rigs.body.poses import Poses
 from ....rigs.math import quat, signals
 from ....rigs.math.constants import GRAVITY
+from ...blocking import LONGEST_S
 from ...planning import synthesis
 from ...planning.knots import Open
 from ...planning.tree import Tree
 from ...settings import Settings
 from .footsteps import Footsteps, Key
-
-LONGEST_S = 20.0
 
 
 def _keys(body: Body, qpos: np.ndarray, knots: np.ndarray) -> list[Key]:
