@@ -97,7 +97,8 @@ def run(
         cast = surroundings.find_cast(scene, armature, settings.colliders)
         for each in cast.armatures:
             check(scene, each, method.any_object)
-        everyone = cast.armatures + cast.solids + surroundings.held_by(scene, armature)
+        everyone = cast.armatures + cast.solids
+        everyone += [x for each in cast.armatures for x in surroundings.held_by(scene, each)]
         for each in everyone:
             undo.enter_context(takes.restoring_on_failure(scene, each))
         if action is not None:
@@ -121,7 +122,7 @@ def run(
         undo.enter_context(takes.removing_on_failure(x.action for y in layers for x in y))
         started, last = time.perf_counter(), layers[-1]
         last[0] = writer.noted(last[0], cut)
-        last[:] = inspecting.inspected(scene, cast, last)
+        last[:] = inspecting.inspected(scene, last)
         for index, baked in enumerate(last):
             last[index] = yield from root_motion.rerooted(scene, baked, settings)
         if layered:

@@ -13,6 +13,9 @@ from .body.poses import Poses
 from .body.proportions import mass_notes
 from .cleanup.bridging import without_nan
 from .cleanup.cleaning import Cleanup, cleaned
+from .grips.grip import Grip
+from .grips.props import PropFinder
+from .grips.rails import rails
 from .math import quat, signals
 from .motion import cycles
 from .motion.cycles import Cycle
@@ -48,6 +51,8 @@ class Character:
         cleanup: What was done to `clip` and `motion`, with the source as it was on those frames.
         notes: What was assumed or changed on the way, as sentences for the user.
         rise: How it gets up from the floor, if it is to, at the controller's rate.
+        grips: Those that its source shows, on scenery and on props.
+        props: Those that it holds. Its ground has them only if they are among the colliders.
     """
 
     clip: Clip
@@ -67,6 +72,8 @@ class Character:
     extras: Extras
     notes: tuple[str, ...]
     rise: Poses | None = None
+    grips: tuple[Grip, ...] = ()
+    props: tuple[Solid, ...] = ()
 
     @property
     def frames(self) -> int:
@@ -173,7 +180,7 @@ def prepare(
     found = Supported(unloaded, floor, (), ())
     travels = cycle and count > len(motion.heads) and quat.norm(cycle.stride) > 0.2 * size
     if performed and source_level is motion and not (travels or beside or setup.slope):
-        found = supported(figure, unloaded, floor, ground, adding=setup.supports == "auto")
+        found = supported(figure, unloaded, floor, ground, setup)
     in_its_seat = closed and bare and cycle and not cycle.stride.any()
     floor, boxes, bare = found.floor, found.boxes, bare and not found.boxes
     colliders = tuple(
@@ -181,7 +188,7 @@ def prepare(
     )
     notes += found.notes
     under = _ground(colliders, motion.on_floor(floor).sim_frame, clip, 2).supports
-    under = Ground(under.solids + boxes)
+    under = Ground(tuple(x for x in under.solids + boxes if x.name not in found.bars))
     unloaded = figure.with_rests(found.body, source_level.on_floor(floor), under)
     unloaded = unloaded.powered(_SPARE_POWER) if performed and figure.intent else unloaded
     rise = None
@@ -192,7 +199,10 @@ def prepare(
             notes += widening_notes(usual, unloaded)
         else:
             notes.append("Only a humanoid with two arms can get up, so this one stays down.")
-    body = loaded(with_overrides(unloaded, setup), extras.loads, clip, motion)
+    grips = performed and setup.grips == "auto" and setup.method == "track"
+    if found.grips or (grips and (pushed or extras.arrows) and rails(ground)):
+        unloaded = unloaded.with_palms()
+    body = with_overrides(unloaded, setup)
     body = replace(body, margin=_MADE_MARGIN) if extras.contacts else body
     notes += unused(body, setup, clip.skeleton.names)
 
@@ -201,6 +211,7 @@ def prepare(
     if figure.intent and cycle and not belt.any():  # a keyed run may hardly touch the floor
         belt = cycles.treadmill(level, figure.joints[0], figure.feet, size, loosely=True)
     disturbed = pushed or extras.arrows or extras.strength or setup.pins or any_tree
+    disturbed = disturbed or any(np.isfinite([x.first, x.last]).any() for x in extras.holds)
     undisturbed = (bare or in_its_seat) and not disturbed
     before, after = (
         (_KEYED_SETTLE_S, _KEYED_SETTLE_S / 2) if figure.intent else (_SETTLE_S, _RUN_ON_S)
@@ -220,7 +231,14 @@ def prepare(
     if not beside:
         motion, given = (x.on_floor(0.0 if flat else floor) for x in (motion, given))
         ground = _ground_along(colliders, motion.sim_frame, figure, path, setup.slope)
-        ground = replace(ground, solids=ground.solids + boxes)
+        solids = (replace(x, held=True) if x.name in found.bars else x for x in ground.solids)
+        ground = replace(ground, solids=(*solids, *boxes))
+    hands = PropFinder(body, clip, motion, belt, ground, setup.power)
+    if grips:
+        hands.find(extras.holds)
+    ground = replace(ground, solids=tuple(hands.props.get(x.name, x) for x in ground.solids))
+    loads = tuple(x for x in extras.loads if x.name not in hands.props)
+    body = loaded(body, loads, clip, figure.motion)
 
     drift = np.zeros(3)
     if setup.travel == "off" or (setup.travel == "auto" and bare and belt.any() and not rise):
@@ -251,8 +269,10 @@ def prepare(
         cleanup=replace(cleanup, source=given, built=None),
         setup=setup,
         extras=extras,
-        notes=tuple(notes),
+        notes=(*notes, *hands.notes),
         rise=rise,
+        grips=(*found.grips, *hands.grips),
+        props=tuple(hands.props.values()),
     )
 
 

@@ -59,7 +59,7 @@ def emphasis_of(
     keyed = np.ones(len(factors))
     if gaps is not None:  # a spline is a fair guess at the upper body, and a poor one at the rest
         near, between = np.exp(-((gaps / _TABLE["key_s"]) ** 2)), _TABLE["between"]
-        legs = {link for leg in body.legs for link in body.below(leg.upper)}
+        legs = body.leg_links
         shares = [between["legs" if x in legs else "upper"] for x in range(len(body.links))]
         factors *= (shares + _TABLE["key"] * near[:, None])[..., None]
         keyed = between["pelvis"] + _TABLE["key_place"] * near

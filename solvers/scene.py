@@ -1,6 +1,6 @@
 """What a method is given: actors and their ground, all on the controller's clock."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +9,13 @@ from .. import presets
 from ..base.errors import PoiseError
 from ..rigs.body import poses
 from ..rigs.body.model import Body
-from ..rigs.body.overrides import leaning
 from ..rigs.body.poses import Poses
 from ..rigs.character import Character
 from ..rigs.emphasis import Emphasis, emphasis_of, lowest_points
+from ..rigs.grips.grip import Grip, Holding
+from ..rigs.grips.holding import holding
+from ..rigs.grips.partners import Tie, hand_in_hand
+from ..rigs.grips.rails import spare_grips
 from ..rigs.math import quat, signals
 from ..rigs.math.constants import GRAVITY
 from ..rigs.math.signals import RATE_HZ
@@ -61,6 +64,7 @@ class Actor:
         rise: As in `Character`.
         targets: Those of its pins, if it has any.
         emphasis: What to keep of its source, if that is an animator's intent.
+        holding: Its grips, if it has any.
     """
 
     body: Body
@@ -73,6 +77,7 @@ class Actor:
     rise: Poses | None = None
     targets: Targets | None = None
     emphasis: Emphasis | None = None
+    holding: Holding | None = None
 
 
 @dataclass(frozen=True)
@@ -112,11 +117,30 @@ def set_scene(
     first = characters[0]
     lead = int(first.lead * RATE_HZ / first.clip.fps) if settle else 0
     each_pushes = [pushes, *(others_pushes or [()] * (len(characters) - 1))]
-    actors = tuple(_actor(*x, lead) for x in zip(characters, each_pushes, strict=True))
-    return Scene(actors, first.ground, lead, 0, tuple(characters), first.clip.first_frame)
+    ground = first.ground.having(x for each in characters for x in each.props)
+    sources, grips = [_source(x, lead) for x in characters], [list(x.grips) for x in characters]
+    if len(characters) > 1 and all(x.setup.grips == "auto" for x in characters):
+        times, ties = np.arange(len(sources[0].places)) / RATE_HZ, [*_ties(characters)]
+        for number, grip in hand_in_hand([x.body for x in characters], sources, times, ties):
+            grips[number].append(grip)
+    given = zip(characters, sources, grips, each_pushes, strict=True)
+    actors = tuple(_actor(*x, ground, lead) for x in given)
+    return Scene(actors, ground, lead, 0, tuple(characters), first.clip.first_frame)
 
 
-def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
+def _ties(characters: Sequence[Character]) -> Iterator[Tie]:
+    for number, each in enumerate(characters):
+        for bone, other, *frames in each.extras.partners:
+            link, (start, stop) = (
+                each.link_of(bone, "to hold with"),
+                (np.array(frames) - each.clip.first_frame) / each.clip.fps,
+            )
+            arms = (i for i, x in enumerate(each.body.arms) if link in each.body.below(x.middle))
+            yield from ((number, arm, other, start, stop) for arm in arms)
+
+
+def _source(character: Character, lead: int) -> Poses:
+    """Its poses on each step, from `lead` steps before its take."""
     body, clip, intent = character.body, character.clip, character.setup.intent == "on"
     cutoff_hz = presets.load("weight" if intent else "tracking")["cutoff_hz"]
     start = character.lead - lead * clip.fps / RATE_HZ
@@ -125,20 +149,37 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
         at = start + np.arange(len(source.places)) * clip.fps / RATE_HZ
         ends = character.level.heads[:, [body.bones[x.end] for x in (*body.legs, *body.arms)]]
         source = on_keyed_ends(body, source, signals.smooth(signals.sample(ends, at), cutoff_hz))
-    source = leaning(body, character.unloaded, source)
     if not lead:
         source = source.rows(0, signals.steps_for(character.frames, clip.fps))
-    frames = clip.first_frame + (np.arange(len(source.places)) - lead) * clip.fps / RATE_HZ
     if character.mannered and len(body.legs) > 1:
+        frames = clip.first_frame + (np.arange(len(source.places)) - lead) * clip.fps / RATE_HZ
         source = in_manner(body, source, manner_of(character, frames))
+    return source
+
+
+def _actor(
+    character: Character,
+    source: Poses,
+    grips: list[Grip],
+    pushes: Sequence[Push],
+    ground: Ground,
+    lead: int,
+) -> Actor:
+    body, clip, steps = character.body, character.clip, np.arange(len(source.places)) - lead
+    frames, start = (
+        clip.first_frame + steps * clip.fps / RATE_HZ,
+        character.lead - lead * clip.fps / RATE_HZ,
+    )
     external_forces = external_forces_of(character, pushes, frames)
+    shoves = [(x.begin / RATE_HZ, x.begin, x.forces.sum(0)) for x in external_forces]
+    grips += spare_grips(body, source, ground, shoves)
+    source, held = holding(body, character.unloaded, source, grips, ground, steps / RATE_HZ)
     strength = np.ones((len(frames), len(body.links)))
     for region in REGIONS:
         keyed = character.extras.strength.get(region)
         share = keyed.at(frames)[:, None] if keyed else character.setup.strength.get(region, 1.0)
         if keyed or region in character.setup.strength:
             strength[:, region_links(body, region)] *= share
-    ground = character.ground
     level = ground.is_bare or np.abs(ground.under(source.places[::6], 0)[0]).max() < _LEVEL_M
     in_scene = source if level or ground.supports.solids else None
     keyed = character.extras.tension
@@ -154,7 +195,8 @@ def _actor(character: Character, pushes: Sequence[Push], lead: int) -> Actor:
         tension,
         character.rise,
         targets,
-        _emphasis(character, source, start, frames) if intent else None,
+        _emphasis(character, source, start, frames) if character.setup.intent == "on" else None,
+        held,
     )
 
 

@@ -12,7 +12,10 @@ LAYERS = [
     "",  # the version
     "base",
     "presets",
-    *(f"rigs.{x}" for x in ("math", "skeleton", "scene", "body", "reference", "motion", "cleanup")),
+    *(
+        f"rigs.{x}"
+        for x in ("math", "skeleton", "scene", "body", "reference", "grips", "motion", "cleanup")
+    ),
     "rigs",
     "rigs.samples",
     *(f"solvers.{x}" for x in ("runtime", "numerics", "physics")),

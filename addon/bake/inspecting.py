@@ -16,14 +16,14 @@ from ..read import surroundings
 from .writer import Baked
 
 
-def inspected(scene: bpy.types.Scene, cast: surroundings.Cast, baked: list[Baked]) -> list[Baked]:
+def inspected(scene: bpy.types.Scene, baked: list[Baked]) -> list[Baked]:
     """With the flaws of each character. The first one's take has the record of them all."""
-    found = []
+    found, props = [], [x.name for x in baked[0].take.props]
     for each in baked:
         if each.take.has_body and each.expected.keyed:
             take = replace(each.take, record=baked[0].take.record, props=baked[0].take.props)
             take = replace(take, others=[x.take for x in baked if x is not each])
-            carried = surroundings.carried_by(scene, each.owner, cast)
+            carried = [x for x in surroundings.carried_by(scene, each.owner) if x.name not in props]
             each = replace(
                 each, flaws=flaws_of(_playback(scene, replace(each, take=take)), carried)
             )

@@ -53,7 +53,7 @@ def write(reader: BlenderReader, take: Take, undo: ExitStack) -> Steps[list[Bake
     method, parts = registry.find(reader.settings.method), [take, *take.others]
     owners = reader.cast.armatures[: len(parts)] + [reader.moved[x.name] for x in take.props]
     held = surroundings.held_by(reader.scene, reader.armature) if len(take.timing) else []
-    held = [x for x in held if x not in owners]
+    held = [x for x in held if x not in owners and actions.active(x)]
     owners += held
     sources, new = [actions.active(owner) for owner in owners], []
     for owner, source in zip(owners, sources, strict=True):

@@ -11,8 +11,7 @@ import numpy as np
 from mathutils import Matrix
 
 from ...rigs.math import quat
-from ...rigs.motion.support_boxes import QUADS
-from ...rigs.scene.ground import Solid
+from ...rigs.scene.ground import QUADS, Solid
 from ...rigs.skeleton.sim_frame import SimFrame
 from . import objects
 

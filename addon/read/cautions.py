@@ -6,7 +6,8 @@ import bpy
 import numpy as np
 
 from ..blender import actions, evaluation, libraries, meshes, timing
-from .surroundings import Cast
+from ..blender.properties import item_value
+from .surroundings import Cast, ties_of
 
 _MOST_NAMED = 3
 _DEFORMED = 0.01  # of a collider's size
@@ -18,8 +19,23 @@ def cautions(scene: bpy.types.Scene, cast: Cast, frames: tuple[int, int]) -> lis
         *libraries.missing(),
         *_time_stretching(scene),
         *_dead_drivers([*cast.armatures, *cast.solids, *cast.arrows]),
+        *_not_held(scene, cast),
         *_deforming(scene, cast.solids, frames),
     ]
+
+
+def _not_held(scene: bpy.types.Scene, cast: Cast) -> Iterator[str]:
+    """What a Child Of seems to put in a hand, and is in no grip."""
+    for each in (x for x in scene.objects if x.type in meshes.SURFACE_TYPES):
+        for tie in [x for x in ties_of(each) if x.type == "CHILD_OF"][:1]:
+            on_bone, mass = tie.target in cast.armatures and tie.subtarget, item_value(each, "mass")
+            if on_bone and not (mass or each in cast.solids):
+                yield (
+                    f"'{each.name}' has no weight, so it only follows '{tie.subtarget}'. Give it "
+                    "one to have it held."
+                )
+            elif mass and not on_bone and each in cast.solids:
+                yield f"'{each.name}' follows '{tie.target.name}', which is no hand, so it is not in a grip."
 
 
 def _time_stretching(scene: bpy.types.Scene) -> Iterator[str]:

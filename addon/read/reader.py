@@ -9,7 +9,7 @@ import numpy as np
 from ...base.errors import PoiseError
 from ...base.progress import Steps
 from ...rigs.character import prepare
-from ...rigs.scene.inputs import Collider, Extras, Keyed
+from ...rigs.scene.inputs import Collider, Extras, Hold, Keyed
 from ...rigs.skeleton.clip import Clip
 from ...solvers.physics.mjcf import MAX_BODIES
 from ...solvers.request import LONGEST_RECOVERY_S, RECOVERY_S, Performer, Placement, Request
@@ -18,7 +18,7 @@ from ...solvers.settings import Settings
 from ...solvers.take import Take
 from ...solvers.unused import Brief, Companion
 from ..blender import actions, blocking, evaluation, meshes, stored, timing
-from . import anchors, from_curves, other_clips, sampling, surroundings
+from . import anchors, from_curves, holds, other_clips, sampling, surroundings
 from .sampling import Reading
 from .surroundings import Cast
 
@@ -196,8 +196,15 @@ class BlenderReader(SceneReader):
         for number, setup in enumerate((settings, *setups)):
             owner, last = self.cast.armatures[number], first + count + spare
             places = yield from anchors.read_anchors(self.scene, owner, setup.pins, first, last)
+            held: tuple[Hold, ...] = ()
+            if setup.grips == "auto":
+                held = yield from holds.read_holds(self.scene, owner, range(first, last + 1))
+            self.moved |= {x.prop.name: self.scene.objects[x.prop.name] for x in held}
+            partners = tuple(holds.partners_of(owner, self.cast.armatures, setup.pins))
             gaze = yield from anchors.read_gaze(self.scene, owner, setup.look_at, first, last)
-            extras[number] = replace(extras[number], anchors=places, gaze=gaze)
+            extras[number] = replace(
+                extras[number], anchors=places, gaze=gaze, holds=held, partners=partners
+            )
             if setup.get_up == "on" and setup.get_up_action:
                 reader = BlenderReader(self.scene, Cast([owner], [], []), setup)
                 _, rise = yield from reader.action_clip(setup.get_up_action)

@@ -52,9 +52,10 @@ def find_cast(scene: bpy.types.Scene, armature: bpy.types.Object, collection: st
 
 
 def _owner(each: bpy.types.Object, armatures: list[bpy.types.Object]) -> bool:
-    """Whether one of the armatures deforms or carries the object."""
-    deformers = [getattr(modifier, "object", None) for modifier in each.modifiers]
-    return any(x in armatures for x in (*evaluation.ancestors(each), *deformers))
+    """Whether one of the armatures deforms or carries the object, which is no prop of its own."""
+    owners = [getattr(modifier, "object", None) for modifier in each.modifiers]
+    owners += [x.target for x in ties_of(each) if x.subtarget and not prop_mass(each)]
+    return any(x in armatures for x in (*evaluation.ancestors(each), *owners))
 
 
 def prop_mass(solid: bpy.types.Object) -> float:
@@ -73,7 +74,7 @@ def prop_mass(solid: bpy.types.Object) -> float:
 
 
 @contextmanager
-def _unsimulated(props: list[bpy.types.Object]) -> Iterator[None]:
+def unsimulated(props: list[bpy.types.Object]) -> Iterator[None]:
     """Keep Blender's rigid-body simulation off the props for the length of a block."""
     bodies = [x.rigid_body for x in props if x.rigid_body and not x.rigid_body.kinematic]
     try:
@@ -114,7 +115,7 @@ def read_surroundings(
         forces = [arrow.poise_item.force for arrow in cast.arrows]
         return np.concatenate([places, forces, [getattr(*each) for each in settings]])
 
-    with _unsimulated(free), evaluation.evaluated(scene, needed):
+    with unsimulated(free), evaluation.evaluated(scene, needed):
         key = "scene", *(each.session_uid for each in (*watched, *cast.armatures)), len(settings)
         rows = yield from frame_samples.sampled(scene, frames, sample, key, "Reading the scene")
         if (scene.frame_current, scene.frame_subframe) != (first, 0):
@@ -212,16 +213,19 @@ def loads_of(armature: bpy.types.Object) -> list[bpy.types.Object]:
     ]
 
 
-def carried_by(scene: bpy.types.Scene, armature: bpy.types.Object, cast: Cast) -> list[Carried]:
-    """The objects with a weight, other than props, that a constraint ties to one of its bones."""
+def ties_of(each: bpy.types.Object) -> list[bpy.types.Constraint]:
+    """The constraints that make an object follow another, or a bone."""
+    kinds = ("CHILD_OF", "COPY_TRANSFORMS", "COPY_LOCATION")
+    return [x for x in each.constraints if x.type in kinds and x.enabled and x.target]
+
+
+def carried_by(scene: bpy.types.Scene, armature: bpy.types.Object) -> list[Carried]:
+    """The objects with a weight that a constraint ties to one of its bones."""
     return [
         Carried(each.name, tie.subtarget, mass)
         for each in scene.objects
-        for tie in [x for x in each.constraints if getattr(x, "target", None) == armature][:1]
-        if tie.type in ("CHILD_OF", "COPY_TRANSFORMS", "COPY_LOCATION") and tie.enabled
-        if tie.subtarget
-        and each not in cast.solids
-        and (mass := properties.item_value(each, "mass"))
+        for tie in [x for x in ties_of(each) if x.target == armature and x.subtarget][:1]
+        if (mass := properties.item_value(each, "mass"))
     ]
 
 
@@ -231,15 +235,15 @@ def _load(each: bpy.types.Object) -> Load:
     corners = np.array(each.bound_box) @ local[:3, :3].T + local[:3, 3]
     radius = float(quat.norm(corners - corners.mean(0)).mean()) * 0.75
     halves = (local[:3, :3] * np.ptp(each.bound_box, axis=0) / 2).T
-    return Load(each.parent_bone, each.poise_item.mass, corners.mean(0), radius, halves)
+    return Load(each.parent_bone, each.poise_item.mass, corners.mean(0), radius, halves, each.name)
 
 
 def held_by(scene: bpy.types.Scene, armature: bpy.types.Object) -> list[bpy.types.Object]:
-    """The objects with keys that follow the armature, as children or by a constraint."""
+    """The objects that follow the armature, as children or by a constraint."""
     return [
         x
         for x in scene.objects
-        if x != armature and actions.active(x) and not (x.library or x.pose)
+        if x != armature and not (x.library or x.pose)
         if x.parent == armature
         or any(getattr(y, "target", None) == armature for y in x.constraints)
     ]

@@ -70,6 +70,14 @@ def inertia_of(second: np.ndarray) -> np.ndarray:
     return np.trace(second) * np.eye(3) - second
 
 
+def mass_properties(vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The centre (3,) and the inertia per kilogram (3, 3) of a prop's hull, even if it is flat."""
+    extent, some = quat.norm(np.ptp(vertices, axis=0)), vertices[:: len(vertices) // 5000 + 1]
+    found = solid_of(np.concatenate([some, *(some[:1] + 0.002 * extent * np.eye(3)[:, None])]))
+    assert found
+    return found[1], inertia_of(found[2] + 1e-5 * extent**2 * np.eye(3))
+
+
 def fit_to_skin(body: Body, skin: Skin, clip: Clip, motion: Motion, mass_kg: float) -> Body:
     """The body with each link's mass, inertia and capsules fitted to the hull of its skin.
 

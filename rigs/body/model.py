@@ -13,6 +13,7 @@ LOW, HIGH = range(2)
 """The columns of `Joint.ranges`."""
 BEND = 0
 """The row of `Joint.axes` and `Joint.ranges` about which a knee or an elbow bends."""
+_PALM_M = 1e-4  # the radius of a sphere that grips
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,8 @@ class ContactSphere:
 
     Attributes:
         centre: In the frame of `link`.
-        spare: Whether it is only there for getting up, and the clip has no use for it.
+        spare: Whether the clip does not rest on it, since it is there to get up or to grip.
+        grips: Whether it is a palm, which can pull too, and bears weight only in a grip.
     """
 
     limb: int
@@ -123,6 +125,7 @@ class ContactSphere:
     centre: np.ndarray
     radius: float
     spare: bool = False
+    grips: bool = False
 
 
 class LinkArrays(NamedTuple):
@@ -213,7 +216,31 @@ class Body:
     @cached_property
     def arms(self) -> tuple[Limb, ...]:
         """The left and the right arm, or none."""
-        return tuple(limb for limb in self.limbs if self.links[limb.end].part == "hand")
+        return tuple(x for x in self.limbs if x.upper != x.end and self.links[x.end].part == "hand")
+
+    @cached_property
+    def leg_links(self) -> list[int]:
+        """All the links of its legs."""
+        return [link for leg in self.legs for link in self.below(leg.upper)]
+
+    @cached_property
+    def hands(self) -> list[int]:
+        """The links that its arms end in."""
+        return [arm.end for arm in self.arms]
+
+    @cached_property
+    def palms(self) -> np.ndarray:
+        """(P,) whether each contact sphere `grips`. If any does, there is one for each arm."""
+        return np.array([x.grips for x in self.spheres], bool)
+
+    def with_palms(self) -> "Body":
+        """The body with a contact sphere that grips in the middle of each hand."""
+        limbs, first = tuple(Limb(x, x, x) for x in self.hands), len(self.limbs)
+        spheres = tuple(
+            ContactSphere(first + i, x, self.links[x].centre, _PALM_M, spare=True, grips=True)
+            for i, x in enumerate(self.hands)
+        )
+        return replace(self, limbs=self.limbs + limbs, spheres=self.spheres + spheres)
 
     @cached_property
     def heads(self) -> list[int]:

@@ -12,6 +12,7 @@ from ..skeleton.setup import Setup
 from ..skeleton.sim_frame import Motion
 from .mesh_fit import inertia_of, to_link_frame
 from .model import BEND, HIGH, LOW, Body, Capsule, Link
+from .payload import Payload
 from .poses import Poses, assemble
 
 _LEAN_SHARE, _MOST_LEAN = 0.8, 0.5
@@ -82,10 +83,7 @@ def loaded(body: Body, loads: tuple[Load, ...], clip: Clip, motion: Motion) -> B
         bone = clip.skeleton.names.index(load.bone)
         to_frame = to_link_frame(clip, motion, bone)
         place = motion.heads[:, bone] + quat.rotate(motion.quats[:, bone], to_frame @ load.centre)
-        above = [b for b in motion.skeleton.lineage(bone) if b in index]
-        carrier = (
-            above or [min(index.keys() - {-1}, key=lambda b: _attachment_cost(motion, b, place))]
-        )[-1]
+        carrier = carrier_of(body, motion, bone, place)
         link, centre = links[index[carrier]], motion.local(carrier, place).mean(0)
         radius = load.radius * float(np.cbrt(abs(np.linalg.det(to_frame))))
         mass, gap = link.mass + load.mass, centre - link.centre
@@ -110,23 +108,31 @@ def _filling(centre: np.ndarray, halves: np.ndarray, thinnest: float) -> tuple[C
     return tuple(Capsule(x - along, x + along, radius) for x in middles)
 
 
+def carrier_of(body: Body, motion: Motion, bone: int, place: np.ndarray) -> int:
+    """The link's bone that moves `bone`; or for a control, the one that `place` (F, 3) follows."""
+    above = [x for x in motion.skeleton.lineage(bone) if x in body.bones]
+    return (above or [min(body.bones, key=lambda x: _attachment_cost(motion, x, place))])[-1]
+
+
 def _attachment_cost(motion: Motion, bone: int, place: np.ndarray) -> float:
     """The standard deviation of `place` (F, 3) in a bone's frame, plus 5% of its distance, m."""
     local = motion.local(bone, place)
     return float(quat.norm(local.std(0)) + 0.05 * quat.norm(local.mean(0)))
 
 
-def leaning(body: Body, unloaded: Body, poses: Poses) -> Poses:
-    """`poses` with the trunk bent against whatever `body` carries that `unloaded` does not.
+def leaning(body: Body, unloaded: Body, poses: Poses, payload: Payload | None = None) -> Poses:
+    """`poses` with the trunk bent against a payload, and what `body` has over `unloaded`.
 
     The spine's links are rotated by the world rotation vector 0.8 (d × ẑ) / l, low-passed and
     limited to 0.5 rad. Here d is the loads' horizontal shift of the centre of mass, and
     l = Σ mᵢ hᵢ / M sums over the upper body, with h the height above the first spine joint.
     """
     spine = [index for index, link in enumerate(body.links) if link.part == "spine"]
-    if not spine or len(body.legs) != 2 or np.array_equal(body.masses, unloaded.masses):
+    carries = payload or not np.array_equal(body.masses, unloaded.masses)
+    if not (spine and len(body.legs) == 2 and carries):
         return poses
-    shifted = (poses.centre(body) - poses.centre(unloaded)) * [1, 1, 0]
+    centre = payload.centre(body, poses) if payload else poses.centre(body)
+    shifted = (centre - poses.centre(unloaded)) * [1, 1, 0]
     upper = body.below(spine[0])
     heights = poses.centres(body)[:, upper, 2] - poses.places[:, spine[:1], 2]
     lever = np.maximum(heights @ body.masses[upper] / body.mass, 0.08 * body.size)

@@ -8,11 +8,14 @@ import numpy as np
 from ..body.figure import Figure
 from ..body.model import Body
 from ..body.poses import Poses, balls_of, on_bones
+from ..grips.grip import Grip, is_thin
 from ..math import quat
-from ..scene.ground import Ground, Solid
+from ..scene.ground import Ground, Solid, box
 from ..skeleton.clip import ClipNote
+from ..skeleton.setup import Setup
 from .aloft import HANGS, SWIMS, aloft, note_on
 from .cycles import treadmill
+from .handholds import find_handholds, grips_on, with_bars
 from .seating import seated
 from .supports import Finder, Rest, find_rests
 
@@ -23,11 +26,6 @@ _THINNEST_M = 0.03
 _CLIMBED_M, _AHEAD_M, _SEATED_S = 0.7, 0.33, 0.5
 _SUNK_M = {"foot": 0.02, "hand": 0.04, "seat": 0.025}  # a part that is no deeper rests on the top
 _LABELS = {"foot": "Step", "hand": "Handhold", "seat": "Seat"}
-_CORNERS = np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
-QUADS = np.array(
-    [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)]
-)
-"""The faces of a support, by the indices of its vertices."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,8 @@ class Supported:
         serving: The indices of the scene's solids that are rested on.
         boxes: The supports to add.
         aloft: What it does in place of resting on anything, as in `aloft`.
+        grips: Where it holds on.
+        bars: The names of the scene's solids that only hands use.
     """
 
     body: Body
@@ -47,11 +47,13 @@ class Supported:
     serving: tuple[int, ...]
     boxes: tuple[Solid, ...]
     aloft: str = ""
+    grips: tuple[Grip, ...] = ()
+    bars: tuple[str, ...] = ()
 
     @property
     def notes(self) -> list[str]:
         """What was added, for the user."""
-        counts = Counter(box.name.lower() for box in self.boxes)
+        counts = Counter(x.name.lower().partition(".")[0] for x in self.boxes)
         added = ", ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items())
         note = (
             f"The clip rests on things that the scene lacks, so supports were added: {added}. "
@@ -60,31 +62,50 @@ class Supported:
         return [ClipNote(note)] if counts else [note_on(self.aloft)] * bool(self.aloft)
 
 
-def supported(figure: Figure, body: Body, floor: float, ground: Ground, adding: bool) -> Supported:
-    """What a biped's motion rests on above the `floor`. The boxes stand on a floor at zero."""
-    motion, nothing = figure.motion, Supported(body, floor, (), ())
+def supported(figure: Figure, body: Body, floor: float, ground: Ground, setup: Setup) -> Supported:
+    """What a biped's motion rests on and holds on to. The boxes stand on a floor at zero."""
+    motion, nothing, adding = (
+        figure.motion,
+        Supported(body, floor, (), ()),
+        setup.supports == "auto",
+    )
     stride = max(round(motion.fps / _LOOKS_PER_S), 1)
     if not figure.roles or len(motion.heads) < 4 * stride or ground.moves_underfoot:
         return nothing
     kind, under = aloft(figure, body, floor)
     if kind == HANGS or (kind and not ground.solids):
         nothing = Supported(body, under, (), (), kind)
-        if kind == HANGS or (kind == SWIMS and figure.is_keyed):
+        if kind == SWIMS and figure.is_keyed:
             return nothing
     poses = on_bones(body, motion, np.arange(0, len(motion.heads), stride))
-    lower, rests = find_rests(Finder(body, poses, motion.fps / stride), body.size, floor)
+    finder = Finder(body, poses, motion.fps / stride)
+    lower, rests = (under, []) if kind == HANGS else find_rests(finder, body.size, floor)
     rests = _evident(rests, poses, body, motion.fps / stride) if figure.is_keyed else rests
-    if not rests or treadmill(motion, figure.joints[0], figure.feet, body.size).any():
+    lower, holds = lower if rests else nothing.floor, []
+    if setup.grips == "auto" and len(body.arms) == 2:
+        holds = find_handholds(finder, ground, rests, lower, figure.is_keyed)
+        holds = with_bars(body, poses, holds, ground) if adding else holds
+    if not (rests or holds) or (
+        kind != HANGS and treadmill(motion, figure.joints[0], figure.feet, body.size).any()
+    ):
         return nothing
+    gripped = {x.solid.name: x.solid for x in holds if x.solid}
+    rests = [
+        x
+        for x in rests
+        if x.kind != "hand" or not any(y.start < x.stop and x.start < y.stop for y in holds)
+    ]
     if seats := [each for each in rests if each.kind == "seat"]:
         body, seats = seated(body, poses, seats)
         rests = [each for each in rests if each.kind != "seat"] + seats
     serving, boxes = _boxes(ground, rests, body, poses, lower)
-    return (
-        Supported(body, lower, tuple(serving), tuple(boxes) * adding)
-        if adding or serving
-        else nothing
-    )
+    boxes += [replace(x, places=x.places - lower * quat.UP) for x in gripped.values() if x.held]
+    only_held = [i for i, x in enumerate(ground.solids) if x.name in gripped and i not in serving]
+    found = Supported(
+        body, lower, (*serving, *only_held), tuple(boxes) * adding, grips=tuple(grips_on(finder, holds)),
+        bars=tuple(ground.solids[i].name for i in only_held if is_thin(ground.solids[i])),
+    )  # fmt: skip
+    return found if adding or found.serving else nothing
 
 
 def _evident(rests: list[Rest], poses: Poses, body: Body, rate_hz: float) -> list[Rest]:
@@ -178,7 +199,4 @@ def _box(rests: list[Rest], balls: np.ndarray, floor: float, size: float) -> Sol
     bottom = max([floor, *(under[:, 2] + under[:, 3] + _PASSING_M * size)])
     half = np.append(sides[:2] + sides[2:], top - bottom) / 2
     centre = np.append((sides[:2] - sides[2:]) / 2 @ axes[:2], (top + bottom) / 2 - floor)
-    triangles = np.vstack([QUADS[:, :3], QUADS[:, [0, 2, 3]]])
-    turn = quat.about(quat.UP, yaw)
-    name = _LABELS[longest.kind]
-    return Solid(name, _CORNERS * half, triangles, centre[None], turn[None], support=True)
+    return box(_LABELS[longest.kind], centre, quat.about(quat.UP, yaw), half)

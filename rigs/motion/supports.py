@@ -47,12 +47,12 @@ class Finder:
     """Looks at a biped's `poses`, sampled at `rate_hz`, by `[supports]` of tracking.toml."""
 
     def __init__(self, body: Body, poses: Poses, rate_hz: float) -> None:
-        self._body, self._poses, self._rate_hz = body, poses, rate_hz
+        self.body, self.poses, self.rate_hz = body, poses, rate_hz
         self._rules = presets.load("tracking")["supports"]
         self._spheres, self._owners = poses.spheres(body), np.array([x.limb for x in body.spheres])
         self._centre = poses.centre(body)
-        velocity = self._rate(self._centre, 0.04)
-        self._speed, self._acceleration = quat.norm(velocity), self._rate(velocity, 0.03)
+        self.velocity = velocity = self.rate(self._centre, 0.04)
+        self._speed, self._acceleration = quat.norm(velocity), self.rate(velocity, 0.03)
         self.ends, self.radii, self.end_links = capsule_ends(body, poses)
         self.footholds = sorted((x for i in (0, 1) for x in self._stills(i)), key=lambda x: x.start)
         self._lowest = np.full(len(self._centre), np.inf)  # the height of the lower still foot
@@ -60,21 +60,23 @@ class Finder:
             rows = self._lowest[each.start : each.stop]
             np.minimum(rows, each.height, out=rows)
 
-    def _rate(self, x: np.ndarray, smooth_s: float) -> np.ndarray:
-        smooth = gaussian_filter1d(x, smooth_s * self._rate_hz, axis=0, mode="nearest")
-        return np.gradient(smooth, axis=0) * self._rate_hz
+    def rate(self, x: np.ndarray, smooth_s: float) -> np.ndarray:
+        """The change per second of `x` (T, ...), smoothed over about that long."""
+        smooth = gaussian_filter1d(x, smooth_s * self.rate_hz, axis=0, mode="nearest")
+        return np.gradient(smooth, axis=0) * self.rate_hz
 
-    def _runs(self, flags: np.ndarray, least_s: float) -> list[tuple[int, int]]:
-        closed = binary_closing(flags, np.ones(max(round(0.07 * self._rate_hz), 1))) | flags
-        return [(a, b) for a, b in signals.runs(closed) if b - a >= max(least_s * self._rate_hz, 2)]
+    def runs(self, flags: np.ndarray, least_s: float) -> list[tuple[int, int]]:
+        """The stretches of `flags` (T,) that last that long, with short gaps closed."""
+        closed = binary_closing(flags, np.ones(max(round(0.07 * self.rate_hz), 1))) | flags
+        return [(a, b) for a, b in signals.runs(closed) if b - a >= max(least_s * self.rate_hz, 2)]
 
     def _stills(self, limb: int) -> list[Rest]:
         """Where a hand or a foot keeps still."""
-        rules, size, found = self._rules, self._body.size, []
+        rules, size, found = self._rules, self.body.size, []
         points, foot = self._spheres[:, self._owners == limb], limb < 2
-        speeds = quat.norm(self._rate(points, 0.015)).min(1)
+        speeds = quat.norm(self.rate(points, 0.015)).min(1)
         slow = rules["still_m_per_s"] * size**0.5 + rules["speed_share"] * self._speed
-        for start, stop in self._runs(speeds < slow * (1 if foot else 0.5), 0.07 if foot else 0.4):
+        for start, stop in self.runs(speeds < slow * (1 if foot else 0.5), 0.07 if foot else 0.4):
             own = points[start:stop]
             flattest = own[np.argsort(np.ptp(own[..., 2], axis=1))[: len(own) // 3 + 1]].mean(0)
             height, place = float(np.median(own[..., 2].min(1))), flattest[:, :2]
@@ -89,13 +91,13 @@ class Finder:
 
     def _grounded(self, floor: float) -> np.ndarray:
         """(T, N) which capsule ends, other than those of the lower legs, are on the floor."""
-        low = [i for x in self._body.legs for i in range(x.middle, x.toe + 1)]
-        near = self.ends[..., 2] - self.radii < floor + self._rules["touch_m"] * self._body.size
+        low = [i for x in self.body.legs for i in range(x.middle, x.toe + 1)]
+        near = self.ends[..., 2] - self.radii < floor + self._rules["touch_m"] * self.body.size
         return near & ~np.isin(self.end_links, low)
 
     def bearing(self) -> list[Rest]:
         """The footholds that alone bear the body at some time."""
-        rules, size = self._rules, self._body.size
+        rules, size = self._rules, self.body.size
         if not self.footholds:
             return []
         lowest = self._lowest
@@ -107,12 +109,12 @@ class Finder:
             rows = slice(each.start, each.stop)
             alone = borne[rows] & (lowest[rows] > each.height - rules["raised_m"] * size / 2)
             alone &= self._spheres[rows, :12, 2].min(1) > floor + (each.height - floor) / 2 - 0.01
-            bearing += [each] * bool(alone.sum() >= min(0.08 * self._rate_hz, len(alone) / 2))
+            bearing += [each] * bool(alone.sum() >= min(0.08 * self.rate_hz, len(alone) / 2))
         return bearing
 
     def climbs(self, footholds: list[Rest]) -> bool:
         """Whether the heights differ by steps, and not as a capture drifts or its floor tilts."""
-        rules, size = self._rules, self._body.size
+        rules, size = self._rules, self.body.size
         if len(footholds) < 2:
             return False
         heights = np.array([each.height for each in footholds])
@@ -135,7 +137,7 @@ class Finder:
 
     def _floats(self, start: int, stop: int) -> bool:
         """Whether it goes for long between two footholds, and does not fall meanwhile."""
-        long = stop - start > _LONGEST_GAP_S * self._rate_hz
+        long = stop - start > _LONGEST_GAP_S * self.rate_hz
         return long and bool(self._acceleration[start:stop, 2].mean() > -_FALLING * GRAVITY)
 
     def _sinking(self, foothold: Rest, row: int) -> float:
@@ -147,7 +149,7 @@ class Finder:
 
     def overhang(self, rests: list[Rest], floor: float) -> np.ndarray:
         """(T,) how far the zero-moment point lies outside all that rests, in adult's metres."""
-        low = self._spheres[:, :12, 2] < floor + self._rules["touch_m"] * self._body.size
+        low = self._spheres[:, :12, 2] < floor + self._rules["touch_m"] * self.body.size
         points = np.concatenate([self._spheres[:, :12], self.ends], axis=1)[..., :2] @ _DIRECTIONS.T
         reach = np.where(np.hstack([low, self._grounded(floor)])[..., None], points, -np.inf).max(1)
         for each in rests:
@@ -155,25 +157,25 @@ class Finder:
             reach[rows] = np.maximum(reach[rows], (each.outline @ _DIRECTIONS.T).max(0))
         lever = (self._centre[:, 2:] - self._spheres[:, :12, 2].min(1, keepdims=True)) / GRAVITY
         point = self._centre[:, :2] - lever * self._acceleration[:, :2]
-        return np.minimum((point @ _DIRECTIONS.T - reach).max(1) / self._body.size, 1)
+        return np.minimum((point @ _DIRECTIONS.T - reach).max(1) / self.body.size, 1)
 
     def _sits(self, speed: float) -> np.ndarray:
         """(T,) whether both thighs are raised, and the pelvis is slower than `speed`, m/s."""
-        body, places = self._body, self._poses.places
+        body, places = self.body, self.poses.places
         hips, knees = (
             places[:, [getattr(x, end) for x in body.legs]] for end in ("upper", "middle")
         )
         flexed = quat.unit(hips - knees)[..., 2].mean(1) < self._rules["thigh_sine"]
-        return flexed & (quat.norm(self._rate(hips.mean(1), 0.08)) < speed * body.size)
+        return flexed & (quat.norm(self.rate(hips.mean(1), 0.08)) < speed * body.size)
 
     def seats(self, overhang: np.ndarray, floor: float) -> list[Rest]:
         """Where the pelvis keeps still, with the thighs raised, and would fall without a seat."""
-        body, rules, places = self._body, self._rules, self._poses.places
+        body, rules, places = self.body, self._rules, self.poses.places
         hips = places[:, [leg.upper for leg in body.legs]]
         bottoms, found = self.ends[..., 2] - self.radii, []
         parts = np.array([body.links[link].part for link in self.end_links])
         upper_ends = np.arange(len(parts)) % 2 == 0
-        for start, stop in self._runs(self._sits(rules["seated_m_per_s"]), rules["seated_s"]):
+        for start, stop in self.runs(self._sits(rules["seated_m_per_s"]), rules["seated_s"]):
             if np.quantile(overhang[start:stop], 0.85) < rules["overhang_m"]:
                 continue
             levels, ends = (
@@ -195,14 +197,12 @@ class Finder:
             found.append(
                 Rest("seat", start, stop, height, around.reshape(-1, 2), core, quat.unit(heading))
             )
-        lasting = min(
-            rules["settled_s"] * self._rate_hz, len(places) / 2
-        )  # or a dancer only pauses
+        lasting = min(rules["settled_s"] * self.rate_hz, len(places) / 2)  # or a dancer only pauses
         return found * any(x.stop - x.start >= lasting for x in found)
 
     def footrests(self, seats: list[Rest]) -> list[Rest]:
         """Where the lower of the still feet stays for a while, on a seat or on the way to it."""
-        around, least, found = self._rate_hz, self._rules["seated_s"] * self._rate_hz, []
+        around, least, found = self.rate_hz, self._rules["seated_s"] * self.rate_hz, []
         starts, stops = np.reshape([(x.start - around, x.stop + around) for x in seats], (-1, 2)).T
         for each in self.footholds:
             by_seat = ((starts < each.stop) & (each.start < stops)).any()
@@ -212,8 +212,8 @@ class Finder:
 
     def handholds(self, overhang: np.ndarray, rests: list[Rest], floor: float) -> list[Rest]:
         """Hands that keep still where the body would topple without them, and not with them."""
-        hands = [x for i in range(2, 2 + len(self._body.arms)) for x in self._stills(i)]
-        hands = [x for x in hands if x.height > floor + self._rules["step_m"] * self._body.size]
+        hands = [x for i in range(2, 2 + len(self.body.arms)) for x in self._stills(i)]
+        hands = [x for x in hands if x.height > floor + self._rules["step_m"] * self.body.size]
         least, found = self._rules["leaning_m"], []
         for each in hands:
             rows = slice(each.start, each.stop)

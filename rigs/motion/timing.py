@@ -3,6 +3,7 @@
 A timing (N, 2) is rising pairs of a source's row and its take's, joined by straight lines.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,10 +11,14 @@ import numpy as np
 
 from ... import presets
 from ..body.model import Body
+from ..body.payload import Payload
 from ..body.poses import Poses, follow
+from ..grips.grip import Grip, Kind
+from ..grips.payloads import payload_of
 from ..math import quat, signals
 from ..math.constants import GRAVITY
 from ..math.signals import RATE_HZ
+from ..scene.ground import Ground, Solid
 from ..skeleton.clip import Clip
 from ..skeleton.sim_frame import Motion
 
@@ -23,26 +28,40 @@ Span = tuple[int, int, float]
 
 
 def physical_timing(
-    body: Body, unloaded: Body, level: Motion, keys: np.ndarray, power: float
+    body: Body,
+    unloaded: Body,
+    level: Motion,
+    keys: np.ndarray,
+    power: float,
+    grips: Sequence[Grip],
+    ground: Ground,
 ) -> np.ndarray:
     """The timing of a motion on a floor at zero. The rows of its `keys` stay whole numbers.
 
     `power` is the body's strength for its weight, over an adult's.
     """
     poses, rows = follow(body, level, _TABLE["cutoff_hz"]), np.arange(len(level.heads))
-    heavy, per_row = _heavy(body, unloaded, poses, power), RATE_HZ / level.fps
+    seconds, per_row = np.arange(len(poses.places)) / RATE_HZ, RATE_HZ / level.fps
+    payload = payload_of(body, grips, {x.name: x for x in ground.solids}, seconds)
+    heavy = _heavy(body, unloaded, poses, power, payload)
+    for grip in (x for x in grips if x.kind == Kind.STRAIN):
+        heavy[grip.due(seconds)] = _TABLE["straining"]
     slowness = heavy.copy()
-    heights, lows = poses.centre(body)[:, 2], poses.spheres(body)[..., 2].min(1) / body.size
+    heights, points = poses.centre(body)[:, 2], poses.spheres(body)
+    under = ground.supports.under(points + _TABLE["aloft_m"] * quat.UP, 0)[0]
+    lows = (points[..., 2] - under).min(1) / body.size
+    for grip in (x for x in grips if x.kind == Kind.STILL):
+        lows[grip.due(seconds)] = 0
     marks = [rows[[0, -1]], keys]
     ends = [limb.end for limb in (*body.legs, *body.arms)]
     speeds = quat.norm(signals.rate(poses.places[:, ends] - poses.places[:, :1])).max(1, initial=0)
     strikes = speeds > max(_TABLE["strike"] * speeds.max(), _TABLE["strike_m_per_s"] * body.size)
     for start, stop in signals.runs(lows > _TABLE["aloft_m"]):
         off, down = (_on_key(x, keys * per_row) for x in _flight_ends(lows, start - 1, stop))
-        for first, last, seconds in (
+        for first, last, needed in (
             _jump(heights, off, down, power) if start and stop < len(lows) else ()
         ):
-            factor = seconds * RATE_HZ / max(last - first, 1)  # but a strike keeps its speed
+            factor = needed * RATE_HZ / max(last - first, 1)  # but a strike keeps its speed
             slowness[first:last] = min(factor, 1) if strikes[first:last].any() else factor
             marks.append(np.round(np.array([first, last]) / per_row))
     if (slowness == 1).all():
@@ -107,22 +126,50 @@ def _slope_end(heights: np.ndarray, step: int, way: int, sign: int) -> int:
     return step + way * int(np.append(onward, False).argmin())
 
 
-def _heavy(body: Body, unloaded: Body, poses: Poses, power: float) -> np.ndarray:
-    """(T,) how many times longer each step must take for the arms to swing what they carry.
+def _heavy(
+    body: Body, unloaded: Body, poses: Poses, power: float, payload: Payload | None
+) -> np.ndarray:
+    """(T,) how many times longer each step must take for the body to move what it carries.
 
-    At a shoulder, a load's inertial torque falls with the square of that factor.
+    At a shoulder, a load's inertial torque falls with the square of that factor. A lift slows as
+    a muscle does under load: its speed falls in a straight line, to nothing at the heaviest.
     """
-    slowness, extra = np.ones(len(poses.places)), body.masses - unloaded.masses
+    slowness, links, centres = (
+        np.ones(len(poses.places)),
+        np.arange(len(body.links)),
+        poses.centres(body),
+    )
+    extra = np.tile(body.masses - unloaded.masses, (len(slowness), 1))
+    if payload:
+        borne, places = payload.shares * payload.masses, payload.places(poses)
+        links, extra, centres = (
+            np.hstack(x) for x in ((links, payload.links), (extra, borne), (centres, places))
+        )
+        rising = signals.ease(np.abs(signals.rate(places[..., 2])) / _TABLE["lifting_m_per_s"])
+        share = signals.envelope((borne * rising).sum(1), 0.5) / (
+            _TABLE["heaviest"] * power * body.mass
+        )
+        slowness /= np.maximum(1 - share, 1 / _TABLE["slowest_lift"])
     for arm in body.arms:
-        links = body.below(arm.upper)
-        if extra[links].sum() <= 0:
-            continue
-        centres = poses.centres(body)[:, links]
-        levers, pulls = centres - poses.places[:, [arm.upper]], signals.rate(signals.rate(centres))
-        needed = quat.norm(extra[links] @ quat.cross(levers, pulls))
-        strength = power * _TABLE["swing_nm_per_kg"] * unloaded.mass * body.size
-        slowness = np.maximum(slowness, signals.envelope(np.sqrt(needed / strength), 0.3))
+        own = np.isin(links, body.below(arm.upper))
+        if extra[:, own].any():
+            levers, pulls = (
+                centres[:, own] - poses.places[:, [arm.upper]],
+                signals.rate(signals.rate(centres[:, own])),
+            )
+            needed = quat.norm((extra[:, own, None] * quat.cross(levers, pulls)).sum(1))
+            strength = power * _TABLE["swing_nm_per_kg"] * unloaded.mass * body.size
+            slowness = np.maximum(slowness, signals.envelope(np.sqrt(needed / strength), 0.3))
     return slowness.clip(max=_TABLE["slowest"])
+
+
+def pushing_pace(body: Body, grips: Sequence[Grip], props: Sequence[Solid], power: float) -> float:
+    """How many times longer a walk takes as it slides props, by the same law as a lift."""
+    slid = {x.held for x in grips if x.kind == Kind.SLIDE}
+    friction = sum(x.mass * x.friction for x in props if x.name in slid)
+    return 1 / max(
+        1 - friction / (_TABLE["hardest_push"] * power * body.mass), 1 / _TABLE["slowest_lift"]
+    )
 
 
 def retimed(clip: Clip, timing: np.ndarray) -> Clip:

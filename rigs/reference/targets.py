@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..body.poses import Poses
+from ..math import quat
 
 
 class Targets(NamedTuple):
@@ -14,12 +15,14 @@ class Targets(NamedTuple):
         links, points: (K,) each point's link, and (K, 3) its place in that link's frame, m.
         places: (T, K, 3) in the world, m.
         weights: (T, K, 3) how much each matters along X, Y and Z; zero where it does not.
+        base: If not negative, the link in whose frame the places are, and not the world's.
     """
 
     links: np.ndarray
     points: np.ndarray
     places: np.ndarray
     weights: np.ndarray
+    base: int = -1
 
     def rows(self, rows: slice | np.ndarray) -> "Targets":
         """On some of its steps."""
@@ -27,4 +30,7 @@ class Targets(NamedTuple):
 
     def misses(self, poses: Poses) -> np.ndarray:
         """(T, K, 3) each point less its place."""
-        return poses.points(self.links.tolist(), self.points) - self.places
+        places = self.places
+        if self.base >= 0:
+            places = poses.places[:, [self.base]] + quat.rotate(poses.quats[:, [self.base]], places)
+        return poses.points(self.links.tolist(), self.points) - places

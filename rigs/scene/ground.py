@@ -1,12 +1,13 @@
 """What there is to stand on: a floor, level or sloping, and solids that may move."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..math import convex, quat, signals
-from ..math.segments import segment_distance
+from ..math import quat, signals
+from ..math.segments import nearest
 from ..skeleton.sim_frame import SimFrame
 from .inputs import Collider
 
@@ -14,9 +15,16 @@ STEP_UP_M = 0.5
 """A surface that is further than this above an adult's last foothold is an obstacle."""
 HEADROOM_M = 1.7
 """Under the first foothold, the highest surface up to here counts."""
+FRICTION, SLIPPERY = 1.0, 0.03
+"""The friction of all things but a slippery solid; and of that."""
 _WIDE_M = 0.35  # a moving solid narrower than this is not for walking on
 _FLUSH_M, _FILM_M = 0.03, 0.004  # how deep a slippery patch may lie, and how high it is put
 _RAYS_AT_ONCE, _MOST_PAIRS = 128, 400_000
+_CORNERS = np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
+QUADS = np.array(
+    [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)]
+)
+"""The faces of a `box`, by the indices of its vertices."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,8 @@ class Solid:
         release: The step from which a prop moves freely.
         support: Whether the clip was made to rest on it.
         unnoticed, slippery, release_set: As in `Collider`.
+        shape: (3, 3) what takes its object's own space to its frame, in the scene's units.
+        held: Whether it is only there for hands: a prop in a grip, or a bar.
     """
 
     name: str
@@ -43,11 +53,18 @@ class Solid:
     unnoticed: bool = False
     slippery: bool = False
     release_set: bool = False
+    shape: np.ndarray = field(default_factory=lambda: np.eye(3))
+    held: bool = False
 
     @property
     def moves(self) -> bool:
         """Whether it is keyed or a prop."""
         return self.mass > 0 or len(self.places) > 1
+
+    @property
+    def friction(self) -> float:
+        """Its coefficient."""
+        return SLIPPERY if self.slippery else FRICTION
 
     @cached_property
     def is_box(self) -> bool:
@@ -60,7 +77,7 @@ class Solid:
     @cached_property
     def walkable(self) -> bool:
         """Whether footsteps are planned on it: not so a ball, a bat, or a crate that can slide."""
-        if self.unnoticed:
+        if self.unnoticed or self.held:
             return False
         thin, wide, long = np.sort(np.ptp(self.vertices, axis=0))
         lies = np.ptp(quat.rotate(self.quats[0], self.vertices)[:, 2]) < 0.35 * long
@@ -119,18 +136,41 @@ class Solid:
                 found[row, rays] = across * (1 - shares.min(1).clip(max=1))
         return found
 
-    def is_within(self, point: np.ndarray, distance: float) -> bool:
-        """Whether, as it starts, its surface comes that near to a world `point` (3,)."""
+    def outside(self, points: np.ndarray) -> np.ndarray:
+        """(...) how far `points` (..., 3) of its own frame are from its bounds; below 0 in them."""
+        beyond = np.maximum(self.vertices.min(0) - points, points - self.vertices.max(0))
+        return quat.norm(np.maximum(beyond, 0)) + np.minimum(beyond.max(-1), 0)
+
+    def seen(self, points: np.ndarray, steps: np.ndarray | int = 0) -> np.ndarray:
+        """World `points` (..., 3) in its own frame, on the given control steps."""
+        place, turn = self.frame(np.asarray(steps))
+        return quat.unrotate(turn, points - place)
+
+    def toward(self, point: np.ndarray, reach: float) -> np.ndarray | None:
+        """(3,) the shortest way to its surface from a `point` of its frame, if within `reach`."""
         corners, lows, highs = self._corners
-        own = quat.unrotate(self.quats[0], point - self.places[0])
         near = corners[
-            ((lows <= own[:, None] + distance) & (highs >= own[:, None] - distance)).all(0)
+            ((lows <= point[:, None] + reach) & (highs >= point[:, None] - reach)).all(0)
         ]
         if not len(near):
-            return False
-        ways = convex.sphere_points(32)
-        edges = segment_distance(own, own, near, np.roll(near, 1, axis=1)).min()
-        return bool(min(edges, _hits(np.tile(own, (len(ways), 1)), ways, near).min()) < distance)
+            return None
+        ends = np.roll(near, -1, axis=1)
+        normals = quat.unit(quat.cross(*(ends - near).swapaxes(0, 1)[:2]))
+        over = (quat.dot(quat.cross(ends - near, point - near), normals[:, None]) > 0).all(1)
+        to_faces = (normals * quat.dot(near[:, 0] - point, normals)[:, None])[over]
+        ways = np.vstack([to_faces, *nearest(near, ends, point, point)[2]])
+        way = ways[quat.norm(ways).argmin()]
+        return way if quat.norm(way) < reach else None
+
+    def is_within(self, point: np.ndarray, distance: float) -> bool:
+        """Whether, as it starts, its surface comes that near to a world `point` (3,)."""
+        return self.toward(self.seen(point), distance) is not None
+
+
+def box(name: str, centre: np.ndarray, turn: np.ndarray, halves: np.ndarray) -> Solid:
+    """A support with those half edges (3,)."""
+    triangles = np.vstack([QUADS[:, :3], QUADS[:, [0, 2, 3]]])
+    return Solid(name, _CORNERS * halves, triangles, centre[None], turn[None], support=True)
 
 
 def _hits(origins: np.ndarray, directions: np.ndarray, corners: np.ndarray) -> np.ndarray:
@@ -182,6 +222,12 @@ class Ground:
     def unsupported(self) -> "Ground":
         """Without those."""
         return replace(self, solids=tuple(solid for solid in self.solids if not solid.support))
+
+    def having(self, solids: Iterable[Solid]) -> "Ground":
+        """With those solids, each in place of any of the same name."""
+        new = {x.name: x for x in solids}
+        kept = tuple(new.pop(x.name, x) for x in self.solids)
+        return replace(self, solids=(*kept, *new.values()))
 
     def after(self, step: int) -> "Ground":
         """As it is from a control step on."""
@@ -275,4 +321,5 @@ def place_collider(collider: Collider, sim_frame: SimFrame, frames: np.ndarray) 
         collider.unnoticed,
         collider.slippery,
         collider.release_set,
+        shape,
     )

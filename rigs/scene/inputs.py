@@ -73,6 +73,31 @@ class Load:
     centre: np.ndarray
     radius: float
     halves: np.ndarray
+    name: str = ""
+
+
+class Hold(NamedTuple):
+    """A prop that follows a bone from its `first` frame to its `last`, which may be infinite.
+
+    `matrix` (4, 4) places it in the bone's own space. Unless it is `constrained`, the bone is its
+    parent.
+    """
+
+    prop: Collider
+    bone: str
+    first: float
+    last: float
+    matrix: np.ndarray
+    constrained: bool = True
+
+
+class Partner(NamedTuple):
+    """A bone that is tied to the character of that `number`, from frame `first` to `last`."""
+
+    bone: str
+    number: int
+    first: float
+    last: float
 
 
 @dataclass(frozen=True)
@@ -179,6 +204,7 @@ class Extras:
         attached: The meshes that are parented to its bones, such as a sword.
         manner: Those of `setup.MANNERS` that are keyed.
         gaze: The place (3,) that it looks at.
+        holds, partners: What the scene ties to its bones.
     """
 
     skin: Skin | None = None
@@ -192,6 +218,8 @@ class Extras:
     attached: Skin | None = None
     manner: Mapping[str, Keyed] = field(default_factory=dict)
     gaze: Keyed | None = None
+    holds: tuple[Hold, ...] = ()
+    partners: tuple[Partner, ...] = ()
 
     @property
     def whole_skin(self) -> Skin | None:

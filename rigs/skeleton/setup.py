@@ -174,6 +174,15 @@ class Setup:
             ),
         },
     )
+    grips: str = setting(
+        "auto",
+        "Grips",
+        "Whether hands hold what the scene or the animation shows them to hold",
+        choices={
+            "auto": ("Automatic", "Hold props, bars, rungs and other hands by the body's strength"),
+            "off": ("Off", "Hands only push on what they touch"),
+        },
+    )
     supports: str = setting(
         "auto",
         "Supports",

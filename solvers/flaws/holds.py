@@ -4,15 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...rigs.grips.grip import Kind
 from ...rigs.math import quat, signals
-from ...rigs.scene.ground import Solid
 from ...rigs.scene.inputs import Carried
 from .flaw import Flaw, judged
 from .playback import Playback
 
 _NEAR_M, _STILL_M_PER_S, _HELD_S = 0.09, 0.08, 0.4
-_SLIPS_M_PER_S, _CARRIED_M = 0.02, 0.1  # a carried prop's speed in the hand; and its least travel
-_THROW_M_PER_S = 2.5
 
 
 def _palms(view: Playback, matrices: np.ndarray) -> np.ndarray:
@@ -48,48 +46,17 @@ def let_go(view: Playback) -> list[Flaw]:
 
 
 def dropped(view: Playback) -> list[Flaw]:
-    """For each prop that a hand of the source carries: how far it leaves the take's hand.
-
-    One that is thrown, or whose release the user has set, only counts until then. Up to its
-    release a prop follows its keys, and nothing bears its weight.
-    """
-    solids, found = {x.name: x for x in view.character.ground.solids}, []
-    for prop in view.take.props if view.follows and len(view.rows) > 1 else ():
-        solid = solids[prop.name]
-        places = view.character.motion.sim_frame.from_scene(prop.matrices[view.rows, :3, 3])
-        for hand in (view.body.bones[arm.end] for arm in view.body.arms):
-            if not len(rows := _carried_rows(view, solid, hand)):
-                continue
-            keyed = _in_hand(view.theirs[:, hand], solid.frame(view.steps)[0])
-            gaps, name = np.zeros((len(keyed), 1)), f"'{prop.name}'"
-            gaps[rows, 0] = quat.norm(_in_hand(view.ours[:, hand], places) - keyed)[rows]
-            found += view.worst("dropped", 1000 * view.adult * gaps, [hand], 0.0, [name])
-            if len(held := rows[view.steps[rows] < solid.release]):
-                share, frames = 100 * solid.mass / view.body.mass, view.frames(held[0], held[-1])
-                found += judged("unborne", view.name(hand), frames, share, other=name)
-            break
+    """For each prop that a hand is meant to carry: how far it leaves its place in that hand."""
+    props, frame, found = {x.name: x for x in view.take.props}, view.character.motion.sim_frame, []
+    solids = {x.name: x for x in view.character.props}
+    for grip in (x for x in view.character.grips if x.kind == Kind.CARRY and x.held in props):
+        matrices, hand = props[grip.held].matrices[view.rows], view.body.hands[grip.arm]
+        anchor = np.linalg.solve(solids[grip.held].shape, grip.anchor / frame.scale)
+        anchors = frame.from_scene(matrices[:, :3] @ np.append(anchor, 1))
+        gaps = quat.norm(anchors - view.poses.points(hand, grip.point)) * grip.due(view.times)
+        bones, names = [view.body.bones[hand]], [f"'{grip.held}'"]
+        found += view.worst("dropped", 1000 * view.adult * gaps[:, None], bones, 0.0, names)
     return found
-
-
-def _in_hand(matrices: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """(F, 3) `places` in metres along the axes of a bone's `matrices` (F, 3, 4)."""
-    turns = quat.from_matrix(matrices[:, :, :3].astype(float))
-    return quat.unrotate(turns, places - matrices[:, :, 3])
-
-
-def _carried_rows(view: Playback, solid: Solid, hand: int) -> np.ndarray:
-    """Those on which the keyed prop moves as one with the source's hand, and is meant to stay."""
-    places = solid.frame(view.steps)[0]
-    speeds, slips = (
-        view.adult * quat.norm(np.diff(x, axis=0)) / view.times[1]
-        for x in (places, _in_hand(view.theirs[:, hand], places))
-    )
-    together = np.append(slips < _SLIPS_M_PER_S + 0.05 * speeds, False)
-    if solid.release_set or speeds.max() > _THROW_M_PER_S:
-        together &= view.steps < solid.release
-    for start, stop in signals.runs(together):
-        together[start:stop] = speeds[start:stop].sum() * view.times[1] > _CARRIED_M
-    return np.flatnonzero(together)
 
 
 def unborne(view: Playback, carried: Sequence[Carried]) -> list[Flaw]:

@@ -141,7 +141,12 @@ class Playback:
     def directed(self) -> bool:
         """Whether the user has given it cause to leave its source: a load, scenery or company."""
         character, setup = self.character, self.character.setup
-        given = character.ground.unsupported.solids or character.extras.loads or self.take.others
+        given = (
+            character.ground.unsupported.solids
+            or character.extras.loads
+            or self.take.others
+            or character.grips
+        )
         return bool(given or setup.slope or self.pushed_step is not None)
 
     @cached_property

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.jit import helper
-from ...rigs.math.tuples import Vector
+from ...rigs.math.tuples import Vector, triple
 from .tiles import add_scaled
 
 SLIP, SLOPE = 0, 2
@@ -89,3 +89,13 @@ def cone_edge(edge: int, friction: float, cone: np.ndarray) -> Vector:
     width = friction * (1.0 - 0.8 * slip) * (1 - 2 * (edge % 2))
     x, y = -cone[SLIP] - cone[SLOPE], -cone[SLIP + 1] - cone[SLOPE + 1]
     return (x + width, y, 1.0) if edge < 2 else (x, y + width, 1.0)
+
+
+GRIP_EDGES = np.array([(2**0.5, 0, 1), (-(2**0.5), 0, 1), (0, 2**0.5, -1), (0, -(2**0.5), -1)])
+"""A grip's forces, in place of a cone's. They point to a tetrahedron's corners, and so span all."""
+
+
+@helper
+def contact_edge(edge: int, friction: float, cone: np.ndarray, grips: bool) -> Vector:
+    """As `cone_edge`, unless the contact `grips`."""
+    return triple(GRIP_EDGES, edge, 0) if grips else cone_edge(edge, friction, cone)

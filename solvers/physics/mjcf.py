@@ -9,15 +9,16 @@ import numpy as np
 from ... import presets
 from ...rigs.body.model import Body, Link
 from ...rigs.body.poses import Poses
+from ...rigs.grips.grip import Holding
 from ...rigs.math.constants import GRAVITY
 from ...rigs.math.signals import STEP_S
-from ...rigs.scene.ground import Ground
+from ...rigs.scene.ground import FRICTION, Ground
 from .elements import add, moments, to_text
+from .equalities import add_grips
 from .overlaps import colliding_pairs
 from .solids import PROP, add_ground
 
 SUBSTEPS = 4
-FRICTION = 1.0
 DAMPING_S = 0.04
 """A motor's damping over its larger limit. It steadies the joint between two control steps."""
 TONE = 0.25
@@ -64,9 +65,12 @@ def sphere_name(body: int, sphere: int) -> str:
 
 
 def model_xml(
-    cast: Sequence[tuple[Body, Poses]], ground: Ground | None = None, path: np.ndarray | None = None
+    cast: Sequence[tuple[Body, Poses]],
+    ground: Ground | None = None,
+    path: np.ndarray | None = None,
+    holdings: Sequence[Holding | None] = (),
 ) -> str:
-    """The model: each body's links in turn, and then the solids.
+    """The model: each body's links in turn, and then the solids; with the grips of each body's `holdings`.
 
     A body's limbs may overlap each other a little further than they do in its poses. `path`
     (N, 3) is where the ground matters; by default, where the bodies go.
@@ -90,6 +94,8 @@ def model_xml(
     if path is None:
         path = np.concatenate([source.places[::10, 0] for _, source in cast])
     add_ground(root, world, ground or Ground(), path)
+    if ground and any(holdings):
+        add_grips(root, [x for x, _ in cast], [x.name for x in ground.solids], holdings)
     return to_text(root)
 
 

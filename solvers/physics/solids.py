@@ -8,7 +8,7 @@ from xml.etree import ElementTree as xml
 import numpy as np
 
 from ...base.errors import PoiseError
-from ...rigs.body.mesh_fit import inertia_of, solid_of
+from ...rigs.body.mesh_fit import mass_properties
 from ...rigs.math import convex, quat
 from ...rigs.scene.ground import Ground, Solid
 from ...rigs.scene.merging import merge
@@ -22,8 +22,6 @@ FIXED, PROP = 1, 2
 """Collision bits. Each character has one of its own above these."""
 UNNOTICED = 2
 """The geom group of solids that a clip does not notice. Other scenery is in 0, and bodies in 1."""
-SLIPPERY = 0.03
-"""The friction of a slippery solid."""
 _FIXED_RULES: dict[str, float] = {"contype": FIXED, "conaffinity": 0, "group": 0}
 _ALWAYS_WHOLE = 2000  # triangles
 _TOLERANCE_SHARE, _TOLERANCE_M = 0.005, (0.002, 0.01)
@@ -62,7 +60,7 @@ def _add_solids(root: xml.Element, world: xml.Element, ground: Ground, path: np.
         if solid.unnoticed:
             rules = rules | {"group": UNNOTICED}
         if solid.slippery:
-            rules = rules | {"priority": 1, "friction": SLIPPERY}
+            rules = rules | {"priority": 1, "friction": solid.friction}
         for number, piece in enumerate(pieces):
             add(body, "geom", **_shape(assets, f"solid{index}.{number}", piece, solid) | rules)
     _free_hinges(root, ground)
@@ -97,11 +95,8 @@ def _body(world: xml.Element, solid: Solid, index: int) -> xml.Element:
     extent = float(quat.norm(np.ptp(solid.vertices, axis=0)))
     centre, inertia = np.zeros(3), _KEYED_KG * extent**2 * np.eye(3)
     if solid.mass:
-        padded = solid.vertices[:: len(solid.vertices) // 5000 + 1]
-        padded = np.concatenate([padded, *(padded[:1] + 0.002 * extent * np.eye(3)[:, None])])
-        found = solid_of(padded)
-        assert found
-        centre, inertia = found[1], solid.mass * inertia_of(found[2] + 1e-5 * extent**2 * np.eye(3))
+        centre, inertia = mass_properties(solid.vertices)
+        inertia = solid.mass * inertia
     add(body, "inertial", pos=centre, mass=solid.mass or _KEYED_KG, fullinertia=moments(inertia))
     if solid.hinge < 0:
         add(body, "freejoint")

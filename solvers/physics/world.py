@@ -1,7 +1,7 @@
 """The simulated world, which steps bodies and solids under their inputs; and its record."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +48,7 @@ class Record:
         applied: (T, nv) on a pelvis, assist: force in the world's frame and torque in its own. On
             a solid, what holds it to its keys.
         pushes: (T, nbody, 3) the user's forces, N.
+        grips: (T, neq) the force that each grip bears, N; NaN while it is open.
     """
 
     xml: str
@@ -57,6 +58,7 @@ class Record:
     ctrl: np.ndarray
     applied: np.ndarray
     pushes: np.ndarray
+    grips: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
 
     @classmethod
     def blank(
@@ -88,7 +90,7 @@ class Record:
 
     def rows(self, start: int, stop: int) -> "Record":
         """A view of some rows."""
-        names = ("qpos", "qvel", "ctrl", "applied", "pushes")
+        names = ("qpos", "qvel", "ctrl", "applied", "pushes", "grips")
         return replace(self, **{name: getattr(self, name)[start:stop] for name in names})
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -103,6 +105,8 @@ class Record:
             arrays["qfrc_applied"] = self.applied
         if self.pushes.any():
             arrays["xfrc_applied"] = np.pad(self.pushes, ((0, 0), (0, 0), (0, 3)))
+        if self.grips.size:
+            arrays["eq_active"] = np.isfinite(self.grips)
         return arrays
 
 
@@ -168,6 +172,17 @@ class World:
         wanted[indices.qpos] = pose
         mujoco.mj_differentiatePos(self.model, gap, 1.0, self.qpos, wanted)
         return gap[indices.dofs]
+
+    def point(self, link: int, local: np.ndarray) -> np.ndarray:
+        """(3,) in the world, for a point in the frame of one of MuJoCo's bodies."""
+        return self.data.xpos[link] + self.data.xmat[link].reshape(3, 3) @ local
+
+    def jacobians(self, link: int, point: np.ndarray) -> np.ndarray:
+        """(2, 6, nv) J and J̇ of a body's motion at a world `point`: linear, and then angular."""
+        both = np.empty((2, 6, self.model.nv))
+        mujoco.mj_jac(self.model, self.data, both[0, :3], both[0, 3:], point, link)
+        mujoco.mj_jacDot(self.model, self.data, both[1, :3], both[1, 3:], point, link)
+        return both
 
     def guide(self, step: int) -> None:
         """Set the forces that hold solids to their keys during this step, by computed torque.

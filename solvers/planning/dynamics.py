@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.jit import helper, kernel
-from ...rigs.body.model import LinkArrays
+from ...rigs.body.payload import Payload
 from ...rigs.math import tuples
 from ...rigs.math.constants import GRAVITY
 from ...rigs.math.tuples import along, cross, quadruple, scaled, store, triple, unit_axis
@@ -37,18 +37,23 @@ class Dynamics(NamedTuple):
     """The forces that a motion on T knots needs on the T − 2 inner ones, per kilogram.
 
     Attributes:
-        shares: (L,) of the body's mass.
+        owners: (N,) the link of each mass: the L links' own, and then any payload's.
+        shares: (N,) of the body's mass.
+        borne, pulls: (T, N) and (T, N, 3) as a `Payload`'s shares and forces.
         twists: As in `Motion`.
-        centres: (T, L, 3) x.
-        inertias: (T, L, 3, 3) each link's, in the world frame.
-        turns, spins: (T − 1, L, 3) each link's rotation over each interval, rad; and ℓ.
-        forces: (T − 2, L, 3) f.
+        centres: (T, N, 3) x.
+        inertias: (T, N, 3, 3) each link's, in the world frame.
+        turns, spins: (T − 1, N, 3) each link's rotation over each interval, rad; and ℓ.
+        forces: (T − 2, N, 3) f, as far as it is borne, less the pulls.
         wrenches: (T − 2, L, 6) the sum of (n, f) over all that each link carries.
         needed: (T − 2, V) the generalised forces.
     """
 
     step_s: float
+    owners: np.ndarray
     shares: np.ndarray
+    borne: np.ndarray
+    pulls: np.ndarray
     twists: np.ndarray
     centres: np.ndarray
     inertias: np.ndarray
@@ -59,39 +64,45 @@ class Dynamics(NamedTuple):
     needed: np.ndarray
 
     @classmethod
-    def of(cls, motion: Motion, step_s: float) -> "Dynamics":
+    def of(cls, motion: Motion, step_s: float, payload: Payload | None = None) -> "Dynamics":
         """For knots that are `step_s` apart."""
         (tree, _, poses, twists), body = motion, motion.tree.body
         (count, dofs, _), links = twists.shape, len(body.links)
-        shapes = [(0, 3), (0, 3, 3), (1, 3), (1, 3), (2, 3), (2, 6)]
-        arrays = [np.empty((count - less, links, *shape)) for less, *shape in shapes]
-        arrays.append(np.empty((count - 2, dofs)))
-        found = cls(step_s, body.masses / body.mass, twists, *arrays)
-        _momenta(body.arrays, body.mass, poses.places, poses.quats, found)
+        own = [np.arange(links), body.masses, body.arrays.centres, body.arrays.inertias]
+        own += [np.ones((count, links)), np.zeros((count, links, 3))]
+        if payload:
+            own = [np.concatenate([x, payload[i]], axis=i // 4) for i, x in enumerate(own)]
+        owners, masses, centres, inertias, borne, pulls = own
+        shapes = [(0, 3), (0, 3, 3), (1, 3), (1, 3), (2, 3)]
+        arrays = [np.empty((count - less, len(owners), *shape)) for less, *shape in shapes]
+        arrays += [np.zeros((count - 2, links, 6)), np.empty((count - 2, dofs))]
+        found = cls(step_s, owners, masses / body.mass, borne, pulls / body.mass, twists, *arrays)
+        _momenta(centres, inertias, body.mass, poses.places, poses.quats, found)
         _wrenches(tree.branches, found)
         return found
 
 
 @kernel
 def _momenta(
-    links: LinkArrays, mass: float, places: np.ndarray, quats: np.ndarray, out: Dynamics
-) -> None:
+    centres: np.ndarray, inertias: np.ndarray, mass: float, places: np.ndarray, quats: np.ndarray,
+    out: Dynamics,
+) -> None:  # fmt: skip
     """Fill in `centres`, `inertias`, `turns` and `spins`."""
     for t in range(len(places)):
-        for link in range(len(links.parents)):
-            frame, own = quadruple(quats[t], link, 0), links.inertias[link]
-            arm = tuples.rotate(frame, triple(links.centres, link, 0))
-            store(out.centres[t], link, along(triple(places[t], link, 0), arm, 1.0))
+        for n, link in enumerate(out.owners):
+            frame = quadruple(quats[t], link, 0)
+            arm = tuples.rotate(frame, triple(centres, n, 0))
+            store(out.centres[t], n, along(triple(places[t], link, 0), arm, 1.0))
             for i in range(3):
                 axis = tuples.rotate(tuples.inv(frame), unit_axis(i))
-                column = scaled(tuples.times(own, axis), 1 / mass)
-                store(out.inertias[t, link], i, tuples.rotate(frame, column))
+                column = scaled(tuples.times(inertias[n], axis), 1 / mass)
+                store(out.inertias[t, n], i, tuples.rotate(frame, column))
             if t:
                 turn = tuples.log(tuples.mul(frame, tuples.inv(quadruple(quats[t - 1], link, 0))))
-                before = tuples.times(out.inertias[t - 1, link], turn)
-                both = along(before, tuples.times(out.inertias[t, link], turn), 1.0)
-                store(out.turns[t - 1], link, turn)
-                store(out.spins[t - 1], link, scaled(both, 0.5))
+                before = tuples.times(out.inertias[t - 1, n], turn)
+                both = along(before, tuples.times(out.inertias[t, n], turn), 1.0)
+                store(out.turns[t - 1], n, turn)
+                store(out.spins[t - 1], n, scaled(both, 0.5))
 
 
 @kernel
@@ -99,16 +110,16 @@ def _wrenches(tree: Branches, out: Dynamics) -> None:
     """Fill in `forces`, `wrenches` and `needed`."""
     rate = 1 / out.step_s**2
     for k in range(len(out.needed)):
-        for link in range(len(tree.parents)):
-            centre = triple(out.centres[k + 1], link, 0)
-            around = along(
-                triple(out.centres[k], link, 0), triple(out.centres[k + 2], link, 0), 1.0
-            )
+        for n, link in enumerate(out.owners):
+            centre, borne = triple(out.centres[k + 1], n, 0), out.borne[k + 1, n]
+            around = along(triple(out.centres[k], n, 0), triple(out.centres[k + 2], n, 0), 1.0)
             acceleration = along((0.0, 0.0, GRAVITY), along(around, centre, -2.0), rate)
-            force = scaled(acceleration, out.shares[link])
-            change = along(triple(out.spins[k + 1], link, 0), triple(out.spins[k], link, 0), -1.0)
-            store(out.forces[k], link, force)
-            store(out.wrenches[k], link, along(cross(centre, force), change, rate) + force)
+            force = scaled(acceleration, borne * out.shares[n])
+            force = along(force, triple(out.pulls[k + 1], n, 0), -1.0)
+            change = along(triple(out.spins[k + 1], n, 0), triple(out.spins[k], n, 0), -1.0)
+            store(out.forces[k], n, force)
+            torque = along(cross(centre, force), change, borne * rate)
+            add_row(out.wrenches[k], link, torque + force, 1.0)
         add_up(tree.parents, out.wrenches[k])
         for dof in range(len(tree.owners)):
             out.needed[k, dof] = power(
@@ -140,26 +151,25 @@ def _add_lever(block: np.ndarray, point: tuples.Vector, force: tuples.Vector, si
 @helper
 def _link_blocks(now: Dynamics, k: int, side: int, blocks: np.ndarray) -> None:
     """Set how each link's wrench on inner knot k changes with its twist on knot k + `side`."""
-    rate = 1 / now.step_s**2
     blocks.fill(0.0)
-    for link in range(len(blocks)):
-        own, here = blocks[link], triple(now.centres[k + 1], link, 0)
-        there = triple(now.centres[k + side], link, 0)
-        mass = now.shares[link] * rate * (-2.0 if side == 1 else 1.0)
+    for n, link in enumerate(now.owners):
+        own, here = blocks[link], triple(now.centres[k + 1], n, 0)
+        there, rate = triple(now.centres[k + side], n, 0), now.borne[k + 1, n] / now.step_s**2
+        mass = now.shares[n] * rate * (-2.0 if side == 1 else 1.0)
         for i in range(3):
             axis = unit_axis(i)
             add_outer(own, wrench_of(here, axis), wrench_of(there, axis), mass)
         for interval in range(k + (side == 2), k + 1 + (side > 0)):
             sign = 1.0 if interval == k + 1 else -1.0  # of its ℓ in the wrench
             ends = 1.0 if k + side > interval else -1.0  # whether this knot ends it, or starts it
-            inertias, spin = now.inertias[interval:], triple(now.spins[interval], link, 0)
+            inertias, spin = now.inertias[interval:], triple(now.spins[interval], n, 0)
             for j in range(3):
                 turned = cross(spin, unit_axis(j))
                 for i in range(3):
-                    both = inertias[0, link, i, j] + inertias[1, link, i, j]
+                    both = inertias[0, n, i, j] + inertias[1, n, i, j]
                     own[i, j] += sign * rate * (ends * both - turned[i]) / 2
         if side == 1:
-            _add_lever(own, here, triple(now.forces[k], link, 0), 1.0)
+            _add_lever(own, here, triple(now.forces[k], n, 0), 1.0)
 
 
 @helper

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ... import presets
 from ...rigs.body import poses as kinematics
+from ...rigs.body.payload import Payload
 from ...rigs.emphasis import Emphasis
 from ...rigs.math import quat, signals
 from ...rigs.reference.targets import Targets
@@ -43,6 +44,8 @@ class Stretch(NamedTuple):
         targets: Where points of the body are to be.
         lifted: (N, P) whether a contact sphere may not bear weight.
         emphasis: What to keep of the target, if that is an animator's intent.
+        gripping: (N, arms) whether each palm holds on to something still.
+        payload: What the hands bear.
     """
 
     target: np.ndarray
@@ -52,6 +55,8 @@ class Stretch(NamedTuple):
     targets: tuple[Targets, ...] = ()
     lifted: np.ndarray | None = None
     emphasis: Emphasis | None = None
+    gripping: np.ndarray | None = None
+    payload: Payload | None = None
 
 
 def survey(tree: Tree, ground: Ground, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -140,6 +145,8 @@ def follow(
         if stretch.lifted is None
         else ~stretch.lifted[knots]
     )
+    bearing[:, body.palms] = False if stretch.gripping is None else stretch.gripping[knots]
+    payload = stretch.payload and stretch.payload.rows(knots)
     reaching = [Reaching(x.rows(knots), tables["pins"]["plan"] / size**2) for x in stretch.targets]
     source = kinematics.from_qpos(body, target)
     emphasis = stretch.emphasis and stretch.emphasis.rows(knots)
@@ -152,11 +159,13 @@ def follow(
         heights, gradients = survey(tree, ground, motion.poses.spheres(body))
         surface = Surface(heights, gradients, 0 * heights, bearing)
         motors = motors_of(body, own, np.isfinite(stretch.assist[knots]))
-        found = found or Physics(tree, surface, motors, own, step_s, None).evaluate(motion)[1]
+        found = (
+            found or Physics(tree, surface, motors, own, step_s, None, payload).evaluate(motion)[1]
+        )
         surface = surface._replace(clearances=_clearances(found, own, size))
         wall = own["depth"] / size**2 / 4  # several balls meet one edge
         terms = [
-            Physics(tree, surface, motors, own, step_s, found.duals),
+            Physics(tree, surface, motors, own, step_s, found.duals, payload),
             *_tracking(tree, _yielding(target, motion.qpos, own, size), factors, keyed, own),
             walls_near(tree, motion.poses, ground, costs["room_m"] * size, wall),
             limbs.near(motion.poses, _WATCHED_M * size),

@@ -20,7 +20,7 @@ import numpy as np
 
 from ...base.jit import helper, kernel
 from ...rigs.math.tuples import store, triple
-from ..numerics.dense import cone_edge
+from ..numerics.dense import GRIP_EDGES, contact_edge
 from ..numerics.tiles import add_scaled
 from ..runtime.threads import over_rows
 from .spatial import (
@@ -48,7 +48,7 @@ class Contacts(NamedTuple):
         cones: (T, P, 4) as `Support.cones`.
         prices: (T, P) the cost of each m/s² of normal force; infinite for none at all.
         twists: (T, V, 6) of the degrees of freedom.
-        links: (P,) each point's.
+        links, grips: (P,) each point's link, and whether it can pull.
     """
 
     points: np.ndarray
@@ -56,6 +56,7 @@ class Contacts(NamedTuple):
     prices: np.ndarray
     twists: np.ndarray
     links: np.ndarray
+    grips: np.ndarray
     effort: float
     friction: float
     rounding: float
@@ -118,7 +119,9 @@ def gather(contacts: Contacts, t: int, work: Knot) -> int:
     count = 0
     for point in range(len(contacts.links)):
         for edge in range(4 * (contacts.prices[t, point] < np.inf)):
-            force = cone_edge(edge, contacts.friction, contacts.cones[t, point])
+            force = contact_edge(
+                edge, contacts.friction, contacts.cones[t, point], contacts.grips[point]
+            )
             store(work.edges, count, wrench_of(triple(contacts.points[t], point, 0), force))
             work.points[count] = point
             count += 1
@@ -263,8 +266,12 @@ def cheapest_forces(
     return found
 
 
-def edge_forces(weights: np.ndarray, gradients: np.ndarray, friction: float) -> np.ndarray:
-    """(..., 3) the forces of cone edges' `weights` (..., 4), as `dense.cone_edge` has them."""
+def edge_forces(
+    weights: np.ndarray, gradients: np.ndarray, friction: float, grips: np.ndarray
+) -> np.ndarray:
+    """(T, P, 3) the forces of edges' `weights` (T, P, 4), as `dense.contact_edge` has them."""
     normal = weights.sum(-1, keepdims=True)
     shear = friction * (weights[..., ::2] - weights[..., 1::2]) - normal * gradients
-    return np.concatenate([shear, normal], axis=-1)
+    forces = np.concatenate([shear, normal], axis=-1)
+    forces[:, grips] = weights[:, grips] @ GRIP_EDGES
+    return forces

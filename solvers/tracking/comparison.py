@@ -7,6 +7,7 @@ import numpy as np
 from ... import presets
 from ...rigs.body.model import Body
 from ...rigs.body.poses import Poses
+from ...rigs.grips.grip import Kind
 from ...rigs.math import quat, signals
 from ...rigs.math.constants import GRAVITY
 from ...rigs.motion.looks import carried, looks
@@ -15,6 +16,7 @@ from ...rigs.skeleton.setup import Setup
 from ..manner import gaze_of
 from ..physics.mjcf import DAMPING_S
 from ..physics.world import BodyIndices, Record
+from ..scene import Scene
 from ..status import Status
 from ..take import Take
 from ..unused import Ignored
@@ -131,7 +133,9 @@ def with_control_figures(take: Take, record: Record, indices: BodyIndices) -> Ta
         ways = quat.unit(gaze[0] - times * character.drift - poses.places[:, head])
         cosines = quat.dot(ways, quat.rotate(poses.quats[:, head], gaze[1]))
         figures["gaze_miss_deg"] = np.degrees(np.arccos(cosines.clip(-1, 1))).mean()
-    met = record.pushes.any() or character.ground.solids or character.extras.loads
+    met = (
+        record.pushes.any() or character.ground.solids or character.extras.loads or character.grips
+    )
     if setup.mass and not met:
         notes.append(
             "Mass shows only against pushes, loads and props, since strength grows with it. "
@@ -162,6 +166,32 @@ def with_pin_figures(take: Take, targets: Targets, moving: Poses) -> Take:
             notes.append(f"It misses the {name} by {own.max():.2f} m, on frame {frame:.0f}.")
     figures = {**take.figures, "pin_miss_mm": 1000 * misses.max()}
     return replace(take.noted(*notes), figures=figures, missed=take.missed or bool(lost.any()))
+
+
+def with_grip_figures(take: Take, scene: Scene, record: Record, number: int) -> Take:
+    """With the grips of the actor of that `number`. One that fails is a missed goal."""
+    if not (holding := scene.actors[number].holding):
+        return take
+    first = sum(len(x.holding.grips) for x in scene.actors[:number] if x.holding)
+    character, forces = take.body.character, record.grips[:, first:][:, : len(holding.grips)]
+    closed, body, notes = np.isfinite(forces), character.body, {}
+    for grip, own, due in zip(
+        holding.grips, closed.T, holding.due[scene.lead :][: len(closed)].T, strict=True
+    ):
+        hand, lost = f"'{body.links[body.hands[grip.arm]].name}'", due & ~own & (own.cumsum() > 0)
+        frame = round(
+            take.first_frame
+            + (lost if own.any() else due).argmax() * character.clip.fps / signals.RATE_HZ
+        )
+        if grip.kind == Kind.STRAIN:
+            notes[grip.held] = f"It strains at '{grip.held}', which is too heavy for it to lift."
+        elif lost.any() and grip.kind != Kind.SPARE:
+            notes[hand + grip.held] = f"'{grip.held}' is torn from {hand} on frame {frame}."
+        elif due.any() and not own.any() and grip.kind != Kind.SPARE:
+            notes[hand + grip.held] = f"{hand} misses '{grip.held}' on frame {frame}."
+    figures = {**take.figures, "grips": int(closed.any(0).sum())}
+    figures["grip_force_pct"] = 100 * np.nan_to_num(forces).max() / (body.mass * GRAVITY)
+    return replace(take.noted(*notes.values()), figures=figures, missed=take.missed or bool(notes))
 
 
 def _status(errors: np.ndarray, toppling: bool) -> Status:

@@ -12,6 +12,7 @@ from ...rigs.body.poses import Poses
 from ...rigs.character import Character, prepare
 from ...rigs.keys import close_seam, on_frames
 from ...rigs.math import quat, signals
+from ...rigs.scene.ground import Ground
 from ...rigs.scene.inputs import Extras
 from ..manner import loose_turns
 from ..path_figures import way_along, with_path_figures
@@ -23,7 +24,13 @@ from ..runtime.engine import mujoco
 from ..scene import Scene, set_scene
 from ..settings import Settings
 from ..take import AFTER_SOURCE, PHYSICS, BodyMotion, ObjectMotion, Take
-from .comparison import compared, with_control_figures, with_looks, with_pin_figures
+from .comparison import (
+    compared,
+    with_control_figures,
+    with_grip_figures,
+    with_looks,
+    with_pin_figures,
+)
 
 Simulator = Callable[[Scene, Settings], Steps[Rollout]]
 WIDEST_SEAM_M = 0.025
@@ -48,7 +55,9 @@ def fit_cast(request: Request, any_tree: bool = False) -> list[Character]:
 
 def limp(settings: Settings, extras: Extras) -> tuple[Settings, Extras]:
     """With no strength at all, which is how the tracker performs a ragdoll."""
-    settings = replace(settings, strength={"all": 0.0}, get_up="off", pins=(), intent="off")
+    settings = replace(
+        settings, strength={"all": 0.0}, get_up="off", pins=(), intent="off", grips="off"
+    )
     return replace(settings, timing="keep"), replace(extras, strength={})
 
 
@@ -127,6 +136,7 @@ def perform(
         take = with_control_figures(take, record, indices)
         if targets := next(iter(rollout.targets[number:]), None):
             take = with_pin_figures(take, targets.rows(slice(scene.lead, None)), moving)
+        take = with_grip_figures(take, scene, record, number)
         if number and (path := request.performers[number].path) is not None:
             take = with_path_figures(
                 take, way_along(each, path), replace(request, open_ended=False)
@@ -144,7 +154,7 @@ def perform(
         figures={**ours.figures, **rollout.figures, "supports": supports},
         notes=[*ours.notes, *rollout.notes],
         others=others,
-        props=_prop_motions(first, record, request),
+        props=_prop_motions(takes, scene.ground, run_on, request),
     )
 
 
@@ -186,20 +196,37 @@ def _on_frames(
     return simulated.rows(0, count), {"seam_mm": 1000 * seam}, [note]
 
 
-def _prop_motions(character: Character, record: Record, request: Request) -> list[ObjectMotion]:
-    """Each prop's world matrices in the scene, on the character's frames."""
-    props = [(index, x) for index, x in enumerate(request.colliders) if x.mass]
+def _prop_motions(
+    takes: Sequence[Take], ground: Ground, record: Record, request: Request
+) -> list[ObjectMotion]:
+    """Each prop's world matrices in the scene, on the takes' frames.
+
+    One that is in hand throughout goes with the hand's keys, which may stay in place or loop.
+    """
+    props, character = (
+        [(i, x) for i, x in enumerate(ground.solids) if x.mass],
+        takes[0].body.character,
+    )
     if not props:
         return []
     model, frame = mujoco.MjModel.from_xml_string(record.xml), character.motion.sim_frame
     at, motions = np.arange(character.frames) * signals.RATE_HZ / character.clip.fps, []
+    always = {x.held: character.body.hands[x.arm] for x in character.grips if x.turn is not None}
     for index, prop in props:
         places, quats = solid_frames(model, record.qpos, index)
-        quats = quat.unit(signals.sample(quat.continuous(quats), at))
-        turns = quat.mul(quat.inv(frame.turn), quat.mul(quats, quat.inv(quats[0])))
-        opening = prop.matrices.at(np.array([character.clip.first_frame]))[0]
+        if hand := always.get(prop.name, 0) * bool(character.lead or character.drift.any()):
+            moving = poses.from_qpos(character.body, record.qpos)
+            places = quat.unrotate(moving.quats[:, hand], places - moving.places[:, hand])
+            quats = quat.mul(quat.inv(moving.quats[:, hand]), quats)
+        places, quats = (
+            signals.sample(places, at),
+            quat.unit(signals.sample(quat.continuous(quats), at)),
+        )
+        if hand:
+            keyed = takes[0].body.poses
+            places, quats = keyed.points(hand, places), quat.mul(keyed.quats[:, hand], quats)
         worlds = np.tile(np.eye(4), (len(at), 1, 1))
-        worlds[:, :3, :3] = quat.to_matrix(quat.mul(turns, frame.turn)) @ opening[:3, :3]
-        worlds[:, :3, 3] = frame.to_scene(signals.sample(places, at))
+        worlds[:, :3, :3] = quat.to_matrix(quat.mul(quat.inv(frame.turn), quats)) @ prop.shape
+        worlds[:, :3, 3] = frame.to_scene(places)
         motions.append(ObjectMotion(prop.name, worlds, after_keys=request.ranged))
     return motions

@@ -76,7 +76,9 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
         return take
     assert take.record is not None
     error = _pose_error(take)
-    undisturbed = first.ground.is_bare and not (take.record.pushes.any() or first.extras.loads)
+    undisturbed = first.ground.is_bare and not (
+        take.record.pushes.any() or first.extras.loads or first.grips
+    )
     allowed = _STRAYED_MM if take.assisted.any() else _FAR_MM * first.body.size
     fails = (take.fell and take.assisted.any()) or CANNOT_REPEAT in take.notes
     if fails or (undisturbed and error > allowed and not first.mannered):
@@ -148,7 +150,7 @@ def _unharmed(
 def _only_rests(character: Character) -> bool:
     """Whether it meets nothing but level ground and supports, so that only its clip can fell it."""
     solids = character.ground.unsupported.solids
-    flush = all(is_flush(x) and not (x.moves or x.slippery) for x in solids)
+    flush = all(is_flush(x) and not (x.moves or x.slippery) for x in solids if not x.held)
     return flush and not character.rise
 
 

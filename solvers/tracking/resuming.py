@@ -91,7 +91,9 @@ def _can_resume(take: Take) -> bool:
         or take.figures.get("detours")
         or "assist_power" in take.figures
     )
-    return not (repeats or moving or changed or take.fell or character.setup.pins)
+    return not (
+        repeats or moving or changed or take.fell or character.setup.pins or character.grips
+    )
 
 
 def _tail(character: Character, first: int, step: int, old: Clip, new: Clip) -> Character:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...rigs.character import Character
 from ...rigs.math.time_map import carried
-from ...rigs.motion.timing import physical_timing, retimed
-from ...rigs.scene.inputs import Keyed
+from ...rigs.motion.timing import physical_timing, pushing_pace, retimed
+from ...rigs.scene.inputs import Collider, Hold, Keyed
 from ..request import Request
 from ..take import Take
 
@@ -18,24 +18,27 @@ KEPT = "The timing was kept, since the character has to keep in step with things
 def timing_of(character: Character) -> np.ndarray:
     """(N, 2) pairs of the source's frames and the take's, over one pass of the clip; or none.
 
-    A walk or run that plays in place keeps its tempo, which a game relies on.
+    A walk or run that plays in place keeps its tempo, which a game relies on, unless it pushes.
     """
-    if character.belt.any():
-        return np.zeros((0, 2), int)
-    clip, level, setup = character.clip, character.level, character.setup
+    clip, level, setup, body = character.clip, character.level, character.setup, character.body
+    power, last = setup.power / (1 + setup.heft), len(clip.matrices) - 1
+    slower = round(last * pushing_pace(body, character.grips, character.props, power))
+    if character.belt.any() or slower > last:
+        return clip.first_frame + np.array([[0, 0], [last, slower]])[: 2 * (slower > last)]
     rows = slice(character.lead, character.lead + len(clip.matrices))
     level = replace(level, heads=level.heads[rows], quats=level.quats[rows])
     keys = np.array(clip.key_frames, int) - clip.first_frame
     keys = keys[(keys >= 0) & (keys < len(level.heads))]
-    power = setup.power / (1 + setup.heft)
+    ground = character.ground.having(character.props)
     return clip.first_frame + physical_timing(
-        character.body, character.unloaded, level, keys, power
+        body, character.unloaded, level, keys, power, character.grips, ground
     )
 
 
 def is_free(character: Character, request: Request) -> bool:
-    """Whether nothing else in the scene has a timing that it must meet."""
-    return len(request.performers) == 1 and not any(x.moves for x in character.ground.solids)
+    """Whether nothing else in the scene has a timing that it must meet. A prop in hand has its own."""
+    moving = [x for x in character.ground.solids if x.moves and not x.held]
+    return len(request.performers) == 1 and not moving
 
 
 def with_timing(request: Request, timing: np.ndarray) -> Request:
@@ -52,6 +55,17 @@ def with_timing(request: Request, timing: np.ndarray) -> Request:
         frames = keyed.first_frame + np.arange(len(keyed.values) + timing[-1, 1] - first)
         return Keyed(keyed.at(carried(frames, timing[:, ::-1])), keyed.first_frame)
 
+    def prop(each: Collider) -> Collider:
+        release = float(carried(np.array(each.release_frame), timing))
+        moves = each.mass and len(each.matrices.values) > 1
+        return (
+            replace(each, matrices=curve(each.matrices), release_frame=release) if moves else each
+        )
+
+    def hold(each: Hold) -> Hold:
+        first, last = carried(np.array([each.first, each.last + 1]), timing).round().tolist()
+        return each._replace(prop=prop(each.prop), first=first, last=last - 1)
+
     pins, contacts = (tuple(map(span, x)) for x in (settings.pins, settings.contacts))
     extras = replace(
         extras,
@@ -59,10 +73,11 @@ def with_timing(request: Request, timing: np.ndarray) -> Request:
         manner={name: curve(x) for name, x in extras.manner.items()},
         tension=extras.tension and curve(extras.tension),
         anchors={span(pin): x for pin, x in extras.anchors.items()},
+        holds=tuple(map(hold, extras.holds)),
     )
     settings = replace(settings, timing="keep", pins=pins, contacts=contacts)
     own = own._replace(clip=retimed(clip, timing - first), settings=settings, extras=extras)
-    return replace(request, performers=(own,))
+    return replace(request, performers=(own,), colliders=tuple(map(prop, request.colliders)))
 
 
 def with_its_timing(take: Take, timing: np.ndarray) -> Take:

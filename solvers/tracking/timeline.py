@@ -55,7 +55,8 @@ class Timeline:
     def _new_controller(self) -> Controller:
         actors, braced = self.scene.actors, np.ones(self.steps)
         tensions = [braced if x.tension is None else x.tension for x in actors]
-        controller = Controller([x.body for x in actors], self._model, self.ground, tensions)
+        bodies, holdings = [x.body for x in actors], [x.holding for x in actors]
+        controller = Controller(bodies, self._model, self.ground, tensions, holdings)
         for actor, own in zip(actors, controller.body_controllers, strict=True):
             if actor.targets:
                 own.extra.append(Pinning(actor.targets, own.indices, actor.body.size))
@@ -93,7 +94,7 @@ class Timeline:
 
         if not self.world_key or any(self.switches):
             return follow()
-        state = start.qpos, start.qvel, start.guess, start.memory, start.reflex, start.hits
+        state = start[: start._fields.index("ctrl")]
         key = self.world_key, step, state, plans, self.pushes[step:stop], limits
         return memo.recall(key, follow)
 

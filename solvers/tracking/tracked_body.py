@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...rigs.body.payload import Payload
 from ...rigs.body.poses import Poses, from_qpos
 from ...rigs.math.signals import RATE_HZ
 from ...rigs.reference.reference import Reference
@@ -11,6 +12,7 @@ from ..scene import Actor
 from .centroidal.repair import make_plan
 from .control.body_controller import Reflex
 from .control.controller import FALLEN, Controller, Switches, reflex_at
+from .control.hands import STATE, TORN
 from .control.layout import Plan
 from .control.trace import Trace
 from .timeline import Timeline
@@ -74,7 +76,28 @@ class TrackedBody:
         """A plan for `reference` from `state` at `step`, which knows of the pushes begun so far."""
         rows = slice(step, step + len(reference))
         plan = make_plan(self.body, reference, state, self.pushes[rows], assist, costs)
-        return plan._replace(strength=self.actor.strength[rows])
+        return self.completed(step, plan)
+
+    def payload(self, start: int, stop: int) -> Payload | None:
+        """What it is to bear on some steps, less what has been torn from it before them."""
+        if not ((holding := self.actor.holding) and holding.payload):
+            return None
+        earlier = self.timeline.scene.actors[: self.index]
+        first = sum(len(x.holding.grips) for x in earlier if x.holding)
+        states = self.timeline.trace.grips[min(start, self.timeline.step), first:, STATE]
+        return holding.payload.rows(slice(start, stop)).without(states == TORN)
+
+    def completed(self, step: int, plan: Plan) -> Plan:
+        """A plan of the body alone from `step` on, with its strength and its payload."""
+        stop = step + len(plan.qpos)
+        plan = plan._replace(strength=self.actor.strength[step:stop])
+        if not (payload := self.payload(step, stop)):
+            return plan
+        own, parts = np.hstack([plan.state, plan.wrench]).reshape(-1, 6, 3), [0, 1, 3, 4, 5]
+        own[:, parts] = payload.added_to(self.body, from_qpos(self.body, plan.qpos), own[:, parts])
+        return plan._replace(
+            state=own[:, :4].reshape(-1, 12).copy(), wrench=own[:, 4:].reshape(-1, 6).copy()
+        )
 
     def paste(self, step: int, plan: Plan) -> None:
         """Overwrite some rows of the plan, from `step` on."""

@@ -15,6 +15,7 @@ from ...rigs.math.signals import RATE_HZ
 from ...rigs.reference.reference import Reference, make_reference
 from ...rigs.reference.terrain import lay
 from ...rigs.scene.ground import Ground
+from ..physics.equalities import put_in_hand
 from ..physics.mjcf import SUBSTEPS, model_xml
 from ..physics.penetration import embedded_notes, penetration_notes
 from ..physics.rollout import Rollout, covered
@@ -27,6 +28,7 @@ from ..scene import AFTERWARD, Actor, ExternalForce, Scene
 from ..settings import Settings
 from .budget import Budget
 from .centroidal.model import FEET
+from .control.hands import CLOSED, FORCE, STATE
 from .control.link_balance import LinkBalance
 from .planner import Planner
 from .prop_prediction import predict_props
@@ -113,7 +115,8 @@ def _track(
             actors = (*actors[:number], replace(actor, targets=targets), *actors[number + 1 :])
     scene = replace(scene, actors=actors)
     path = np.vstack([visited, *(x.poses.places[::10, 0] for x in references)])
-    xml = model_xml([(actor.body, _every_pose(actor)) for actor in actors], scene.ground, path)
+    holdings = [x.holding for x in actors]
+    xml = model_xml([(x.body, _every_pose(x)) for x in actors], scene.ground, path, holdings)
     model = mujoco.MjModel.from_xml_string(xml)
     opening = [(actor.body, x.poses) for actor, x in zip(actors, references, strict=True)]
     embedded = embedded_notes(model, scene.ground, opening, scene.first_frame)
@@ -121,12 +124,12 @@ def _track(
         timeline, supervisors = Timeline(scene, model, budget), []
         usual = settings.balance == "centroidal" and not scheduler
         if memo.is_on() and usual:  # other controllers have more to them
-            bodies = [(x.body, x.tension, x.targets) for x in actors]
+            bodies = [(x.body, x.tension, x.targets, x.holding) for x in actors]
             timeline.world_key = memo.digest([xml, scene.ground, bodies])
         whole = usual and not scene.ground.moves_underfoot
         for index, (actor, reference) in enumerate(zip(actors, references, strict=True)):
             tracked = TrackedBody(timeline, index, actor, reference)
-            wanted = mode == Mode.WHOLE_BODY or actor.emphasis is not None
+            wanted = mode == Mode.WHOLE_BODY or actor.emphasis is not None or actor.holding
             whole_body = (
                 WholeBodyPlanner(tracked, scene.ground, mode.name.lower())
                 if whole and wanted
@@ -145,8 +148,9 @@ def _rollout(supervisors: list[Supervisor], xml: str, count: int, notes: Sequenc
     timeline, phases = supervisors[0].timeline, supervisors[0].phases
     trace, model = timeline.trace, timeline.controller.world.model
     diagnostics.check(trace.warnings[:count].max(0))
+    grips = np.where(trace.grips[..., STATE] == CLOSED, trace.grips[..., FORCE], np.nan)
     record = Record(
-        xml, SUBSTEPS, trace.qpos, trace.qvel, trace.ctrl, trace.applied, timeline.pushes
+        xml, SUBSTEPS, trace.qpos, trace.qvel, trace.ctrl, trace.applied, timeline.pushes, grips
     ).rows(0, count)
     figures = {"searched_s": timeline.budget.spent / RATE_HZ, "detours": phases.detours}
     figures["qp_failures"] = failures = int(trace.qp_failed[:count].any(1).sum())
@@ -216,7 +220,9 @@ class _Run:
         for supervisor in (x for x in self.supervisors if not x.planned()):
             yield from supervisor.extend()
         states = [(plan.qpos[0], plan.qvel[0]) for plan in timeline.plans]
-        opening = timeline.controller.world.opening(states)
+        qpos, qvel = opening = timeline.controller.world.opening(states)
+        if due := [x.holding.due[0] for x in scene.actors if x.holding]:
+            put_in_hand(timeline.controller.world.model, qpos, qvel, np.concatenate(due))
         timeline.trace.qpos[0], timeline.trace.qvel[0] = opening
         if known := scene.opening:
             rows = slice(len(known.qpos))

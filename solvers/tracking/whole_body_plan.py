@@ -49,18 +49,18 @@ def plan_stretch(
     left = motors.torques(best.found[0].duals)[:, :ROOT_DOFS]
     left[:, 3:] /= _LEVER_M * tree.body.size
     unmet = np.interp(np.arange(count), knots[1:-1], quat.norm(left)) / GRAVITY
-    plan = _as_plan(tree, best, knots, count, ground, costs)
+    plan = _as_plan(tree, best, knots, stretch, ground, costs)
     return Planned(plan._replace(assist=stretch.assist), unmet)
 
 
 def _as_plan(
-    tree: Tree, best: Iterate, knots: np.ndarray, count: int, ground: Ground, costs: Costs
+    tree: Tree, best: Iterate, knots: np.ndarray, stretch: Stretch, ground: Ground, costs: Costs
 ) -> Plan:
     """The knots on a cubic spline, with their forces interpolated linearly.
 
-    A sphere is planted while it bears a load, or lies still on the ground.
+    A sphere is planted while it bears a load, or lies still on the ground; a palm never is.
     """
-    body, rows, size = tree.body, np.arange(count), tree.body.size
+    body, rows, size = tree.body, np.arange(count := len(stretch.target)), tree.body.size
     qpos = best.motion.qpos.copy()
     qpos[:, tree.ball_qpos] = quat.continuous(qpos[:, tree.ball_qpos])
     qpos = signals.spline(qpos, at := rows / knots[1])
@@ -76,7 +76,10 @@ def _as_plan(
     gaps, speeds = (points[..., 2] - heights) / size, quat.norm(slips)
     planted = (weights.sum(2) > _LEAST_LOAD) & (gaps < _LOADED_M)
     planted |= (gaps < _STILL_M) & (np.hypot(speeds, velocities[..., 2]) < _STILL_M_PER_S)
-    weights *= planted[..., None]
+    planted &= ~body.palms
+    weights *= (planted | body.palms)[..., None]
+    if payload := stretch.payload:
+        weights /= 1 + (payload.shares @ payload.masses / body.mass)[:, None, None]
     cones = np.zeros((*gaps.shape, 4))
     sliding = signals.ease(speeds / costs["sliding_m_per_s"] - 1) * planted
     cones[..., SLIP:SLOPE], cones[..., SLOPE:] = quat.unit(slips) * sliding[..., None], gradients
@@ -112,11 +115,12 @@ def gains_along(body: Body, plan: Plan) -> np.ndarray:
     """The `gains` of the centroidal model's LQR about a whole-body plan."""
     owners = np.array([sphere.limb for sphere in body.spheres])
     friction = presets.load("tracking")["whole_body"]["friction"]
-    forces = edge_forces(plan.weights, plan.cones[..., SLOPE:], friction)
+    forces = edge_forces(plan.weights, plan.cones[..., SLOPE:], friction, body.palms)
     loads = np.stack([forces[:, np.minimum(owners, 2) == i].sum(1) for i in range(3)], axis=1)
     arms = plan.spheres[..., POS:VEL] - plan.centroidal[:, None, PLACE]
     spinning = _inertias(body, kinematics.from_qpos(body, plan.qpos)), plan.centroidal[:, SPIN]
-    return feedback_gains(Support(arms, plan.planted, plan.cones, owners), loads, spinning)
+    bearing = plan.planted | (body.palms & plan.weights.any(2))
+    return feedback_gains(Support(arms, bearing, plan.cones, owners), loads, spinning)
 
 
 def _pull(

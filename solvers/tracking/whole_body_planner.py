@@ -7,6 +7,7 @@ from ...base.progress import Steps
 from ...rigs.body import poses as kinematics
 from ...rigs.body.model import Body
 from ...rigs.body.poses import Poses
+from ...rigs.grips.grip import Kind
 from ...rigs.math import quat, signals
 from ...rigs.reference.targets import Targets
 from ...rigs.scene.ground import Ground
@@ -41,7 +42,7 @@ class WholeBodyPlanner:
         target: The poses that it aims for: the source's, on the scene's ground.
         stride: Control steps from knot to knot.
         floor_work: (T,) whether more than the feet is near the ground, or a support near the body.
-        pinned: (T,) whether it has a pin to keep, an animator's intent, or a contact that is set.
+        pinned: (T,) whether it has a pin or a grip to keep, an animator's intent, or a contact that is set.
     """
 
     def __init__(self, tracked: TrackedBody, ground: Ground, mode: str = "") -> None:
@@ -63,6 +64,9 @@ class WholeBodyPlanner:
         if targets := tracked.actor.targets:
             self.pinned = targets.weights.any((1, 2))
         self.pinned |= tracked.actor.emphasis is not None
+        if holding := tracked.actor.holding:
+            self.pinned |= holding.due[:, ~holding.are(Kind.SPARE)].any(1)
+            self.floor_work |= holding.gripping.any(1)
         if (contacts := tracked.actor.contacts) is not None and np.isnan(contacts).any():
             self.pinned |= np.isfinite(contacts).any(1)
 
@@ -73,7 +77,7 @@ class WholeBodyPlanner:
         gaps = points[..., 2] - self._ground.under(points + _RAY_LIFT_M * body.size * quat.UP, 0)[0]
         near = (gaps < self._table["near_m"] * body.size).any(1)
         near = near.repeat(_LOOK_EVERY)[: len(poses.places)]
-        for solid in self._ground.supports.solids:
+        for solid in (x for x in self._ground.supports.solids if not x.held):
             corners = solid.places[0] + quat.rotate(solid.quats[0], solid.vertices)
             outside = np.maximum(corners.min(0) - poses.places, poses.places - corners.max(0))
             near |= quat.norm(np.maximum(outside, 0)).min(1) < self._table["support_m"] * body.size
@@ -157,7 +161,7 @@ class WholeBodyPlanner:
         return self._tree.plus(qpos, gaps)
 
     def _with_wishes(self, stretch: Stretch, start: int) -> Stretch:
-        """With any emphasis, and the pins and contacts that the user has set, from step `start` on.
+        """With any emphasis and grips, and the user's pins and contacts, from step `start` on.
 
         A limb that is set to be down or lifted keeps where the reference has it, and one that is
         lifted bears no weight. Contacts that are all known are a made motion's, and no wish.
@@ -171,6 +175,12 @@ class WholeBodyPlanner:
             stretch = stretch._replace(emphasis=actor.emphasis.rows(rows))
         if actor.targets and self.pinned[rows].any():
             stretch = stretch._replace(targets=(actor.targets.rows(rows),))
+        if holding := actor.holding:
+            stretch = stretch._replace(
+                targets=(*stretch.targets, *(x.rows(rows) for x in holding.targets)),
+                gripping=holding.gripping[rows] if body.palms.any() else None,
+                payload=self.tracked.payload(rows.start, rows.stop),
+            )
         if actor.contacts is None or np.isfinite(actor.contacts).all():
             return stretch
         owners = [sphere.limb for sphere in body.spheres]
@@ -197,5 +207,4 @@ class WholeBodyPlanner:
         planned[:, TURN] = rotation_between(tracked.body, base.poses, poses)
         feet = [poses.places[:, tracked.body.limbs[i].end] - base.paths[i].place for i in (0, 1)]
         planned[:, FEET] = np.hstack([foot[:, :2] for foot in feet])
-        strength = tracked.actor.strength[start : start + len(plan.qpos)]
-        return Planned(plan._replace(centroidal=planned, strength=strength), unmet)
+        return Planned(tracked.completed(start, plan._replace(centroidal=planned)), unmet)

@@ -9,7 +9,7 @@ y is the generalised force that the motion needs (`dynamics`), and V the cost of
 
 for each unit of force, after Mordatch, Todorov and Popović (2012). So a point that is needed is
 drawn down and held still, and one that is not needed is free. The term in `dwell` makes a blow on
-a single knot dear.
+a single knot dear. A palm pulls or pushes at no price, on the knots on which it grips.
 """
 
 from functools import partial
@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....rigs.body.model import Body
+from ....rigs.body.payload import Payload
 from ....rigs.math import quat
 from ...numerics.dense import SLOPE
 from ..banded import Model
@@ -93,19 +94,22 @@ class Physics:
         costs: Costs,
         step_s: float,
         guess: np.ndarray | None,
+        payload: Payload | None = None,
     ) -> None:
         self.surface, self.motors, self._costs, self._step_s = surface, motors, costs, step_s
         self._guess = np.zeros_like(motors.stiff) if guess is None else guess
-        body, size = tree.body, tree.body.size
+        body, size, self._payload = tree.body, tree.body.size, payload
         resting = [body.limbs[x.limb].upper == body.limbs[x.limb].end for x in body.spheres]
         self._slip = costs["slip"] / size * np.where(resting, costs["resting_slip"], 1.0)
         self._dwell = costs["dwell"] * np.where(resting, costs["resting_dwell"], 1.0)
-        self._gap, self._depth = costs["gap"] / size**2, costs["depth"] / size**2
+        self._gap, self._depth = costs["gap"] / size**2 * ~body.palms, costs["depth"] / size**2
+        self._slip *= ~body.palms
 
     def evaluate(self, motion: Motion) -> tuple[float, Forces]:
         """As `Term.evaluate`."""
         tree, costs, surface = motion.tree, self._costs, self.surface
-        points, dynamics = motion.poses.spheres(tree.body), Dynamics.of(motion, self._step_s)
+        points = motion.poses.spheres(tree.body)
+        dynamics = Dynamics.of(motion, self._step_s, self._payload)
         gaps = points[..., 2] - surface.heights
         rolled = quat.cross(dynamics.turns[:, tree.sphere_links], -tree.to_centres)
         slips = (np.diff(points, axis=0) + rolled)[..., :2] / self._step_s
@@ -116,7 +120,7 @@ class Physics:
         cones = np.zeros((*prices.shape, 4))
         cones[..., SLOPE:] = surface.gradients[1:-1]
         contacts = Contacts(
-            points[1:-1], cones, prices, motion.twists[1:-1], tree.sphere_links,
+            points[1:-1], cones, prices, motion.twists[1:-1], tree.sphere_links, tree.body.palms,
             costs["effort"], costs["friction"], costs["rounding"],
         )  # fmt: skip
         values, duals, weights = cheapest_forces(
@@ -132,7 +136,9 @@ class Physics:
         self._guess = now.duals
         self._add_contacts(model, motion, now)
         tree, costs = motion.tree, self._costs
-        forces = edge_forces(now.weights, self.surface.gradients[1:-1], costs["friction"])
+        forces = edge_forces(
+            now.weights, self.surface.gradients[1:-1], costs["friction"], tree.body.palms
+        )
         loads = Loads(tree.sphere_links, now.points[1:-1], tree.to_centres, forces)
         solved = Solved(
             now.dynamics, now.contacts, self.motors, loads, now.duals, now.weights, costs["caution"]

@@ -135,7 +135,8 @@ def _regulator(
     """
     a, b = dynamics(freedom)
     set_loads(a, loads)
-    share = support.planted * (_LEAST_LOAD + loads[:, np.minimum(support.owners, 2), 2] / GRAVITY)
+    upward = np.abs(loads[:, np.minimum(support.owners, 2), 2])  # a grip may pull down
+    share = support.planted * (_LEAST_LOAD + upward / GRAVITY)
     inverse_cost = 1 / np.array([costs["shear"], costs["shear"], costs["normal"]])
     first = (share[:, None] @ support.arms)[:, 0]  # moments of the shares, about the centre
     second = (support.arms * share[..., None]).swapaxes(1, 2) @ support.arms

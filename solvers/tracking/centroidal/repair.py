@@ -121,7 +121,7 @@ def make_plan(
     qpos = kinematics.to_qpos(body, moved)
     qvel, spheres = kinematics.to_qvel(body, qpos), support.arms + planned[:, None, PLACE]
     # Inverse kinematics jerks a knee that is nearly straight, and the motors need not copy that.
-    legs = np.r_[*(body.dofs[x] for leg in body.legs for x in body.below(leg.upper))]
+    legs = np.r_[*(body.dofs[x] for x in body.leg_links)]
     qvel[:, legs] = signals.smooth(qvel[:, legs], costs["legs_hz"])
     sphere_velocities = signals.rate(spheres)
     ends = np.stack([path.place for path in reference.paths], axis=1)[:, owners]

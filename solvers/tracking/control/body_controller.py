@@ -8,8 +8,9 @@ import numpy as np
 from .... import presets
 from ....rigs.body.model import Body
 from ....rigs.math import quat
+from ....rigs.scene.ground import FRICTION
 from ...physics.limp import slack
-from ...physics.mjcf import FRICTION, sphere_name
+from ...physics.mjcf import sphere_name
 from ...physics.world import BodyIndices, World
 from ...runtime.engine import mujoco
 from . import layout, objectives, qp
@@ -41,6 +42,8 @@ class BodyController:
 
     Attributes:
         extra: What it is to do besides following a plan or a reflex.
+        gripping: (P,) which of its palms hold on to something still.
+        borne: Terms that a payload adds to its mass matrix (V, V) and its bias (V,), if it has one.
         own_plan: One row, for a reflex to fill in.
         ctrl, assist: Views of its inputs.
     """
@@ -57,6 +60,8 @@ class BodyController:
         self.now = layout.sense(world.data, indices, body)
         self.work = layout.work_space(self.constants)
         self.extra: list[Objectives] = []
+        self.gripping, self._palms = np.zeros(len(body.spheres), bool), body.palms
+        self.borne: tuple[np.ndarray, np.ndarray] | None = None
         self.ctrl, self.assist = self.now.ctrl, self.now.assist
         count = world.model.nv
         self._inertia = (
@@ -88,11 +93,15 @@ class BodyController:
         mujoco.mj_fullM(self.world.model, self.world.data, self._inertia)
         if self._inertia is not self.now.inertia:
             self.now.inertia[:] = self._inertia[self.indices.dofs, self.indices.dofs]
+        if self.borne:
+            self.now.inertia[:] += self.borne[0]
+            self.now.qfrc_bias[:] = self.world.data.qfrc_bias[self.indices.dofs] + self.borne[1]
 
     def solve(
         self, constants: BodyConstants, gains: QpGains, plan: Plan, row: int, step: int
     ) -> bool:
         """Set the inputs that best serve `work` and the `extra` objectives; say if that failed."""
+        np.copyto(self.work.in_contact, self.gripping, where=self._palms)
         for each in self.extra:
             if len(rows := each(self.world, step)):
                 weighted = rows[:, :-2].T * rows[:, -1]

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....rigs.body.model import Body
+from ....rigs.grips.grip import Holding
 from ....rigs.scene.ground import Ground
 from ...physics.world import World, body_indices
 from ...runtime import diagnostics, native
 from ...runtime.engine import mujoco
 from . import impacts, loop
 from .body_controller import BodyController, Reflex
+from .hands import Hands, measure_grips
 from .layout import STATE_SIZE, Plan
 from .loop import Run
 from .trace import Trace
@@ -36,6 +38,7 @@ class Controller:
     """Drives its own world's motors so that each body follows a plan or a reflex.
 
     `tensions` has each body's (T,), as in `Actor`; without them, none gives way to a hit.
+    `holdings` are those that the model's equalities were made from.
     """
 
     def __init__(
@@ -44,6 +47,7 @@ class Controller:
         model: mujoco.MjModel,
         ground: Ground | None = None,
         tensions: Sequence[np.ndarray] = (),
+        holdings: Sequence[Holding | None] = (),
     ) -> None:
         self.world, solids = World(model, ground), ground.solids if ground else ()
         self.body_controllers = [
@@ -56,6 +60,8 @@ class Controller:
         memories = [
             np.zeros((each, *x)) for x in ((limbs, 6), (REFLEX_SIZE,), (impacts.MEMORY_SIZE,))
         ]
+        memories.append(grips := np.zeros((model.neq, 2)))
+        self._hands = Hands.of_all(bodies, self.body_controllers, holdings, grips)
         unused = [np.zeros((each, STATE_SIZE)), *np.zeros((3, each))]
         state, inputs = (world.qpos, world.qvel, world.guess), (world.ctrl, world.applied)
         self._now = Trace(*(x[None] for x in (*state, *memories, *inputs, *unused, world.warnings)))
@@ -98,6 +104,7 @@ class Controller:
         world, now, tensions = self.world, self._now, np.ones((len(limits), count))
         world.reset(start.qpos[0], start.qvel[0], start.guess[0])
         now.memory[:], now.reflex[:], now.hits[:] = start.memory[0], start.reflex[0], start.hits[0]
+        now.grips[:] = start.grips[0]
         for own, given in zip(tensions, self._tensions, strict=False):
             own[:] = given[step : step + count]
         for each in self.body_controllers:
@@ -114,6 +121,8 @@ class Controller:
         loop.note_state(run, row)
         self.world.guide(step)
         touched = self._impacts.note(self.world.data, run.trace.struck[row])
+        for number, hands in self._hands.items():
+            hands.switch(step, reflex_at(switches[number], step))
         for number, own in enumerate(self.body_controllers):
             loop.feel(run, row, number, touched[number], own.work)
             if reflex := reflex_at(switches[number], step):
@@ -121,6 +130,9 @@ class Controller:
             else:
                 failed = own.act(plans[number], row, run.now.memory[0, number], step)
             within &= loop.note_action(run, row, number, own.work, failed)
+        if self._hands:
+            run.trace.struck[row, measure_grips(self._hands)] = impacts.STRUCK
+            run.trace.grips[row] = run.now.grips[0]
         return within
 
     def _run_alone(self, run: Run, row: int, plan: Plan, switches: Switches) -> int:

@@ -53,9 +53,8 @@ class Impacts:
         numbers = (float(self._table[name]) for name in Hits._fields[1:])
         self.hits = Hits(np.zeros((len(bodies), model.nbody)), *numbers)
         for number, (body, indices) in enumerate(zip(bodies, body_indices(bodies), strict=True)):
-            legs = [link for leg in body.legs for link in body.below(leg.upper)]
             owners[indices.links] = number
-            upper[indices.links] = ~np.isin(range(len(body.links)), legs)
+            upper[indices.links] = ~np.isin(range(len(body.links)), body.leg_links)
             self.hits.shares[number] = upper * (owners == number) / (body.mass * GRAVITY)
         for index, solid in enumerate(solids):
             kind = _ICE if solid.slippery else _SCENERY if solid.walkable else _OBSTACLE

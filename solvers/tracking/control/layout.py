@@ -2,7 +2,7 @@
 
 Shapes are written with T control steps, L links, V degrees of freedom and P contact spheres.
 Vectors are in the world frame, Z up, unless it says otherwise. q, q̇ and q̈ are laid out as
-MuJoCo's. Forces and momenta are per kilogram of the body. Limbs 0 and 1 are the feet.
+MuJoCo's. Forces and momenta are per kilogram of the body and its payload. Limbs 0 and 1 are the feet.
 """
 
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ FIRST_DOF, FIRST_QPOS, HINGES = 0, 1, 2
 """Of `BodyConstants.joints`."""
 AGAINST, ALONG, MIN_ANGLE, MAX_ANGLE = 0, 1, 2, 3
 """Of `BodyConstants.limits`."""
-LIMB, LINK = 0, 1
+LIMB, LINK, GRIPS = 0, 1, 2
 """Of `BodyConstants.spheres`."""
 CENTRE, RADIUS = 0, 3
 """Of `BodyConstants.sphere_shapes`."""
@@ -114,7 +114,6 @@ class BodyConstants(NamedTuple):
     """What does not change about a body.
 
     Attributes:
-        mass: In kg.
         size: Its leg's length over an average adult's.
         parents: (L,) each link's parent.
         joints: (L, 3) each link's first index in qvel and in qpos, and its hinges (0: a ball).
@@ -123,11 +122,10 @@ class BodyConstants(NamedTuple):
         style: (V,) weights of the style objective.
         limits: (V, 4) `Body.torques`, N·m; and a hinge's least and greatest angle, rad.
         damping: (V,) the motors' own, N·m·s.
-        spheres: (P, 2) each contact sphere's limb and link.
+        spheres: (P, 3) each contact sphere's limb and link, and whether it is a palm.
         sphere_shapes: (P, 4) each sphere's centre in its link's frame, and its radius, m.
     """
 
-    mass: float
     size: float
     parents: np.ndarray
     joints: np.ndarray
@@ -164,6 +162,8 @@ class BodyState(NamedTuple):
 
     Attributes:
         inertia: (V, V) its mass matrix M, dense.
+        mass, centre: (1,) in kg, and (1, 3) its centre of mass. These, M and the bias include any
+            payload.
         felt: (P, 3) whether a ray found the ground under each contact sphere; that ground's
             height, m; and its upward velocity, m/s.
         ctrl, assist: (V − 6,) and (6,) its motors' inputs, and its pelvis's applied force.
@@ -179,6 +179,8 @@ class BodyState(NamedTuple):
     cvel: np.ndarray
     qfrc_bias: np.ndarray
     inertia: np.ndarray
+    mass: np.ndarray
+    centre: np.ndarray
     felt: np.ndarray
     ctrl: np.ndarray
     assist: np.ndarray
@@ -245,18 +247,17 @@ def constants_of(body: Body, table: dict[str, Any]) -> BodyConstants:
         (dofs.start, coordinates.start, len(link.joint.axes))
         for link, dofs, coordinates in zip(body.links, body.dofs, body.coordinates, strict=True)
     ]
-    links, leg_links = range(len(body.links)), [i for x in body.legs for i in body.below(x.upper)]
+    links = range(len(body.links))
     return BodyConstants(
-        mass=body.mass,
         size=body.size,
         parents=np.array([link.parent for link in body.links]),
         joints=np.array(joints),
         owners=np.repeat(links, [dofs.stop - dofs.start for dofs in body.dofs]),
-        in_leg=1.0 * np.isin(links, leg_links),
+        in_leg=1.0 * np.isin(links, body.leg_links),
         style=style,
         limits=limits,
         damping=DAMPING_S * body.torques.max(1),
-        spheres=np.array([(sphere.limb, sphere.link) for sphere in body.spheres]),
+        spheres=np.array([(x.limb, x.link, x.grips) for x in body.spheres]),
         sphere_shapes=np.array([(*sphere.centre, sphere.radius) for sphere in body.spheres]),
     )
 
@@ -280,6 +281,8 @@ def sense(data: mujoco.MjData, indices: BodyIndices, body: Body) -> BodyState:
         data.cvel[links],
         data.qfrc_bias[dofs],
         np.zeros((dofs.stop - dofs.start,) * 2),
+        np.array([body.mass]),
+        data.subtree_com[links][:1],
         np.zeros((len(body.spheres), 3)),
         data.ctrl[indices.motors],
         data.qfrc_applied[dofs][:ROOT_DOFS],

@@ -82,17 +82,17 @@ def measure_body(
             rotation = _quat_difference(plan.qpos[row], now.qpos, at + linear)
             for i in range(3):
                 qpos_error[dof + linear + i] = rotation[i]
-    root, centre = triple(now.xpos, 0, 0), triple(now.subtree_com, 0, 0)
+    root, centre = triple(now.xpos, 0, 0), triple(now.centre, 0, 0)
     lever = (root[0] - centre[0], root[1] - centre[1], root[2] - centre[2])
     for j in range(count + 1):  # the pelvis's rows of M·q̈ + bias, as a wrench about the centre
         column = now.inertia[j] if j < count else now.qfrc_bias
         torque = cross(lever, (column[0], column[1], column[2]))
         for i in range(3):
             x, y, z = triple(now.xmat, 0, 3 * i)
-            rows[FORCE + i, j] = column[i] / constants.mass
+            rows[FORCE + i, j] = column[i] / now.mass[0]
             rows[TORQUE + i, j] = (
                 torque[i] + x * column[3] + y * column[4] + z * column[5]
-            ) / constants.mass
+            ) / now.mass[0]
     for i in range(3):
         velocity = rotation_error = momentum = 0.0
         for j in range(count):

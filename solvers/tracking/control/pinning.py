@@ -1,4 +1,4 @@
-"""The QP's objective for a pin: feedback that steers a point of the body to its target."""
+"""The QP's objective for a pin or a grip: feedback that steers a point of the body to its target."""
 
 import numpy as np
 
@@ -6,7 +6,6 @@ from .... import presets
 from ....rigs.math import quat, signals
 from ....rigs.reference.targets import Targets
 from ...physics.world import BodyIndices, World
-from ...runtime.engine import mujoco
 
 _TABLE = presets.load("tracking")["pins"]
 
@@ -24,15 +23,16 @@ class Pinning:
 
         A target that is out of reach fades, so that it does not drag the body down.
         """
-        targets, model, data, rows = self._targets, world.model, world.data, []
-        jacobian, rate = np.zeros((2, 3, model.nv))
+        targets, data, rows = self._targets, world.data, []
         stiffness, reach = _TABLE["stiffness"], _TABLE["reach_m"] * self._size
         for k in np.flatnonzero(targets.weights[step].any(1)):
-            link = self._indices.links.start + targets.links[k]
-            point = data.xpos[link] + quat.rotate(data.xquat[link], targets.points[k])
-            mujoco.mj_jac(model, data, jacobian, None, point, link)
-            mujoco.mj_jacDot(model, data, rate, None, point, link)
-            gap = targets.places[step, k] - point
+            link, base = self._indices.links.start + np.array([targets.links[k], targets.base])
+            point, place = world.point(link, targets.points[k]), targets.places[step, k]
+            jacobian, rate = world.jacobians(link, point)[:, :3]
+            if targets.base >= 0:
+                place = world.point(base, place)
+                jacobian, rate = (jacobian, rate) - world.jacobians(base, place)[:, :3]
+            gap = place - point
             wanted = self._accelerations[step, k] + stiffness * gap - rate @ data.qvel
             wanted += 2 * stiffness**0.5 * (self._velocities[step, k] - jacobian @ data.qvel)
             weight = _TABLE["qp"] * signals.ease(2 - 2 * quat.norm(gap) / reach)

@@ -4,7 +4,7 @@
     subject to  M·q̈ + bias = τ + m·JᵀEλ + assist,   λ, α ≥ 0,   τ and hinges within limits
 
 H and b are the motion objective, and w* is the wrench that balance asks for; see `objectives`.
-E's columns are the friction cones' edges, λ their weights in m/s², and m the body's mass. α holds
+E's columns are the cones' and grips' edges, λ their weights in m/s², and m the body's mass. α holds
 the positive and negative parts of the assist's wrench, and κ is its cost. w is the wrench of λ and
 α together, per kilogram, about the centre of mass, in the world frame. W is diagonal, from the
 `linear`, `vertical`, `angular` and `yaw` gains.
@@ -19,15 +19,16 @@ import numpy as np
 
 from ....base.jit import helper, kernel
 from ....rigs.math.signals import STEP_S
-from ....rigs.math.tuples import cross, store, triple
+from ....rigs.math.tuples import Vector, cross, store, triple
 from ...numerics import bounded_qp
-from ...numerics.dense import add_product, cholesky, cone_edge, invert, solve
+from ...numerics.dense import add_product, cholesky, contact_edge, invert, solve
 from ...physics.mjcf import SUBSTEPS, TONE
 from .layout import (
     AGAINST,
     ALONG,
     FIRST_DOF,
     FIRST_QPOS,
+    GRIPS,
     MAX_ANGLE,
     MIN_ANGLE,
     POS,
@@ -68,16 +69,24 @@ def _torque_bounds(constants: BodyConstants, plan: Plan, row: int, dof: int) -> 
 
 
 @helper
+def _edge(
+    constants: BodyConstants, gains: QpGains, plan: Plan, row: int, sphere: int, edge: int
+) -> Vector:
+    grips = constants.spheres[sphere, GRIPS] > 0
+    return contact_edge(edge, gains.friction, plan.cones[row, sphere], grips)
+
+
+@helper
 def _unknowns(
     constants: BodyConstants, gains: QpGains, now: BodyState, plan: Plan, row: int, work: Work,
     schur: np.ndarray, columns: np.ndarray, terms: np.ndarray,
 ) -> None:  # fmt: skip
     """Fill in Gᵀ as `columns`, and the `terms` of `bounded_qp`."""
-    dofs, equations, centre, at = len(now.qvel), len(schur), triple(now.subtree_com, 0, 0), 0
+    dofs, equations, centre, at = len(now.qvel), len(schur), triple(now.centre, 0, 0), 0
     for sphere in range(len(work.in_contact)):
         x, y, z = triple(work.points, sphere, POS)
         for edge in range(4 * work.in_contact[sphere]):
-            force = cone_edge(edge, gains.friction, plan.cones[row, sphere])
+            force = _edge(constants, gains, plan, row, sphere, edge)
             store(columns, at, force + cross((x - centre[0], y - centre[1], z - centre[2]), force))
             for e in range(ROOT_DOFS, equations):
                 for i in range(3 * (work.limited[e] < dofs)):
@@ -92,7 +101,7 @@ def _unknowns(
     for e in range(ROOT_DOFS, equations):
         columns[at, e], dof = 1.0, work.limited[e] % dofs
         if work.limited[e] < dofs:
-            (low, high), scale = _torque_bounds(constants, plan, row, dof), 1 / constants.mass
+            (low, high), scale = _torque_bounds(constants, plan, row, dof), 1 / now.mass[0]
         else:
             (low, high), scale = _acceleration_bounds(constants, now, dof), _QACC_SCALE
         store(terms, at, (_LEAST_STIFFNESS / schur[e, e], 0.0, scale * low, scale * high))
@@ -191,12 +200,12 @@ def _apply(
     column = 0
     for sphere in range(len(work.in_contact)):
         for edge in range(4 * work.in_contact[sphere]):
-            force = cone_edge(edge, gains.friction, plan.cones[row, sphere])
+            force = _edge(constants, gains, plan, row, sphere, edge)
             if u[column] > 0.0:
                 for i in range(3):
                     for j in range(dofs):
                         torques[j] -= work.jacobians[sphere, i, j] * (
-                            force[i] * u[column] * constants.mass
+                            force[i] * u[column] * now.mass[0]
                         )
             column += 1
     assisted = False
@@ -226,12 +235,12 @@ def _apply(
             work.limited[grown] = violated
             for j in range(dofs):
                 work.rows[grown, j] = (
-                    now.inertia[dof, j] / constants.mass
+                    now.inertia[dof, j] / now.mass[0]
                     if violated < dofs
                     else _QACC_SCALE * (j == dof)
                 )
             work.rows[grown, dofs] = (
-                (now.qfrc_bias[dof] + drag) / constants.mass if violated < dofs else 0.0
+                (now.qfrc_bias[dof] + drag) / now.mass[0] if violated < dofs else 0.0
             )
             grown += 1
     return grown

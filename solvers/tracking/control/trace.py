@@ -12,6 +12,7 @@ class Trace(NamedTuple):
         qpos, qvel, guess: The world's state before the step; `guess` is `qacc_warmstart`.
         memory: (N, A, limbs, 6) each limb's offset.
         reflex, hits: (N, A, ...) the memory of a reflex, and that of `impacts`.
+        grips: (N, neq, 2) each grip's state and force during the step, as `hands` has them.
         ctrl, applied: The motors' inputs and the applied forces during the step.
         errors: (N, A, 16) the centroidal model's state.
         tracking_errors: (N, A) each body's, in metres, as `measurement.tracking_error`.
@@ -26,6 +27,7 @@ class Trace(NamedTuple):
     memory: np.ndarray
     reflex: np.ndarray
     hits: np.ndarray
+    grips: np.ndarray
     ctrl: np.ndarray
     applied: np.ndarray
     errors: np.ndarray

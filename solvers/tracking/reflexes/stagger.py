@@ -11,9 +11,8 @@ from ....rigs.body.model import Body
 from ....rigs.body.poses import Poses
 from ....rigs.math import quat, signals
 from ....rigs.reference.steering import headings, planar, swing_groups
-from ....rigs.scene.ground import Ground
+from ....rigs.scene.ground import FRICTION, Ground
 from ...numerics.dense import SLOPE
-from ...physics.mjcf import FRICTION
 from ..control import layout
 from ..control.body_controller import BodyController
 from ..control.layout import BodyConstants, QpGains
@@ -215,7 +214,7 @@ def _legs(body: Body, standing: Poses, guard: postures.Degrees) -> Legs:
     if postures.is_humanoid(body):
         pose = postures.Poser(body).qpos(postures.posture(guard)[None])[0]
         guarded[[link for arm in body.arms for link in body.below(arm.upper)]] = 1
-    guarded[[link for leg in body.legs for link in body.below(leg.upper)]] = 2
+    guarded[body.leg_links] = 2
     return Legs(
         np.array([(leg.upper, leg.end) for leg in body.legs]),
         swing_groups(body),

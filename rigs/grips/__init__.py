@@ -1,0 +1,1 @@
+"""What hands hold: props, bars and each other."""

@@ -1,0 +1,185 @@
+"""Put the hands where their grips are, and say what the planner and the controller need of them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..body.model import Body
+from ..body.overrides import leaning
+from ..body.poses import Poses, balls_of, from_qpos, to_qpos
+from ..math import quat, signals
+from ..reference.targets import Targets
+from ..reference.two_bone_ik import with_ends_at
+from ..scene.ground import Ground, Solid
+from .grip import RULES, Grip, Holding, Kind
+from .payloads import carrying, in_hand, payload_of
+
+_AIMED_M = 0.15  # hands that are further apart than this turn a prop more than a wrist does
+_LOOK_EVERY = 4  # steps
+
+
+def holding(
+    body: Body,
+    unloaded: Body,
+    source: Poses,
+    grips: Sequence[Grip],
+    ground: Ground,
+    times: np.ndarray,
+) -> tuple[Poses, Holding | None]:
+    """The source at `times` (T,), leaning against its loads with its hands on their grips."""
+    solids = {x.name: x for x in ground.solids}
+    payload = payload_of(body, grips, solids, times)
+    poses = leaning(body, unloaded, source, payload)
+    if not grips:
+        return poses, None
+    placed = [x for x in grips if x.kind not in (Kind.SHARE, Kind.SPARE, Kind.PARTNER)]
+    poses = _on_solids(body, poses, placed, solids, times)
+    for grip in (x for x in grips if x.kind == Kind.SHARE):
+        poses = _sharing(body, poses, carrying(grips, grip), grip, times)
+    targets = [x for grip in grips for x in _targets(body, poses, grips, grip, solids, times)]
+    due = np.column_stack([x.due(times) for x in grips])
+    passes = tuple(dict.fromkeys(_passes(body, poses, grips, solids, times)))
+    return poses, Holding(tuple(grips), due, _joined(targets), payload, passes)
+
+
+def _steps(times: np.ndarray) -> np.ndarray:
+    return np.round(times * signals.RATE_HZ).clip(0).astype(int)
+
+
+def _anchored(grip: Grip, solid: Solid, times: np.ndarray) -> np.ndarray:
+    """(T, 3) where the grip's anchor is meant to be, in the world."""
+    places, quats = solid.frame(
+        _steps(times.clip(max=grip.start) if grip.kind == Kind.STRAIN else times)
+    )
+    return places + quat.rotate(quats, grip.anchor)
+
+
+def _shifted(body: Body, poses: Poses, shifts: np.ndarray) -> Poses:
+    """With each wrist moved by its `shifts` (T, arms, 3); an arm that has none stays as it is."""
+    ends = poses.places[:, [x.end for x in (*body.legs, *body.arms)]]
+    ends[:, len(body.legs) :] += shifts
+    quats, bent = poses.quats.copy(), with_ends_at(body, poses, ends).quats
+    for arm in (x for x, moved in zip(body.arms, shifts.any((0, 2)), strict=True) if moved):
+        quats[:, body.below(arm.upper)] = bent[:, body.below(arm.upper)]
+    return from_qpos(body, to_qpos(body, replace(poses, quats=quats)))
+
+
+def _on_solids(
+    body: Body, poses: Poses, grips: Sequence[Grip], solids: Mapping[str, Solid], times: np.ndarray
+) -> Poses:
+    """With each hand on its anchor; on a prop that it carries, only as it takes that up."""
+    shifts, quats = np.zeros((len(times), len(body.arms), 3)), poses.quats.copy()
+    for arm, hand in enumerate(body.hands):
+        known, near = np.zeros(len(times), bool), np.zeros(len(times))
+        for grip in (x for x in grips if x.arm == arm and x.stop > times[0]):
+            solid, rows = solids[grip.held], grip.due(times)
+            if grip.turn is None:
+                share = grip.eased(times, RULES["approach_s"], RULES["leaving_s"])
+            elif grip.start > -np.inf:
+                rows &= rows.cumsum() == 1
+                share = replace(grip, stop=grip.start).eased(times, RULES["approach_s"], 1.0)
+                wanted = quat.mul(solid.frame(_steps(times[rows]))[1], grip.turn)
+                turn = quat.log(quat.mul(wanted, quat.inv(quats[rows, hand]))).sum(0)
+                quats[:, hand] = quat.mul(quat.exp(np.outer(share, turn)), quats[:, hand])
+            else:
+                continue
+            palm = poses.places[:, hand] + quat.rotate(quats[:, hand], grip.point)
+            shifts[rows, arm] = (_anchored(grip, solid, times) - palm)[rows]
+            known, near = known | rows, np.maximum(near, share)
+        shifts[:, arm] = signals.bridge(shifts[:, arm], known) * near[:, None]
+    return _shifted(body, replace(poses, quats=quats), shifts)
+
+
+def _sharing(body: Body, poses: Poses, first: Grip, second: Grip, times: np.ndarray) -> Poses:
+    """With the prop aimed from the `first` hand at the `second`, and that one on its anchor."""
+    hand, other, quats = body.hands[first.arm], body.hands[second.arm], poses.quats.copy()
+    palm, goal = poses.points(hand, first.point), poses.points(other, second.point)
+    span, rows = in_hand(first, second.anchor) - first.point, second.due(times)
+    turns = quat.log(quat.between(quat.rotate(quats[:, hand], span), goal - palm))
+    turns = signals.bridge(turns, rows) * (span @ span) / (span @ span + _AIMED_M**2)
+    share = second.eased(times, RULES["approach_s"], RULES["leaving_s"])[:, None]
+    taken = signals.ease((times - first.start) / RULES["approach_s"])[:, None]
+    quats[:, hand] = quat.mul(quat.exp(share * taken * turns), quats[:, hand])
+    shifts = np.zeros((len(times), 2, 3))
+    shifts[:, first.arm] = palm - replace(poses, quats=quats).points(hand, first.point)
+    shifts[:, second.arm] = share * signals.bridge(
+        palm + quat.rotate(quats[:, hand], span) - goal, rows
+    )
+    return _shifted(body, replace(poses, quats=quats), shifts)
+
+
+def _targets(
+    body: Body,
+    poses: Poses,
+    grips: Sequence[Grip],
+    grip: Grip,
+    solids: Mapping[str, Solid],
+    times: np.ndarray,
+) -> Iterator[Targets]:
+    """A hand is steered in the world while it is on something that keeps its own place.
+
+    One that carries is only as it takes or leaves a prop. A second keeps its place on the first.
+    """
+    hand, points, spans = body.hands[grip.arm], grip.point[None], [grip]
+    if grip.kind in (Kind.CARRY, Kind.SHARE, Kind.PARTNER):
+        ends = (grip.start, grip.stop)[: 1 + (grip.kind == Kind.CARRY)]
+        spans = [replace(grip, start=x, stop=x) for x in ends]
+    if grip.kind == Kind.CARRY:
+        points = grip.point + RULES["lever_m"] * body.size * np.vstack([np.eye(3), -np.ones(3)])
+    if grip.kind == Kind.SHARE:
+        first = carrying(grips, grip)
+        places = np.tile(in_hand(first, grip.anchor), (len(times), 1, 1))
+        weights = grip.due(times)[:, None, None] * np.ones(3)
+        yield Targets(np.array([hand]), points, places, weights, body.hands[first.arm])
+        spans *= grip.start == first.start
+    shares = np.max(
+        [0 * times, *(x.eased(times, RULES["approach_s"], RULES["leaving_s"]) for x in spans)],
+        axis=0,
+    )
+    if grip.kind != Kind.SPARE and shares.any():
+        places = poses.points([hand] * len(points), points)
+        if grip.kind in (Kind.STILL, Kind.SLIDE, Kind.STRAIN):  # where a straight arm falls short
+            short = _anchored(grip, solids[grip.held], times) - places[:, 0]
+            places += (shares[:, None] * signals.bridge(short, grip.due(times)))[:, None]
+        weights = shares[:, None, None] ** 2 * np.ones_like(places) / len(points)
+        yield Targets(np.full(len(points), hand), points, places, weights)
+
+
+def _joined(targets: Sequence[Targets]) -> tuple[Targets, ...]:
+    """One for each base. Targets of the same point become one, at their weighted mean."""
+    groups: dict[int, dict[tuple, np.ndarray]] = {}
+    for each in targets:
+        for k, key in enumerate(zip(each.links, map(tuple, each.points), strict=True)):
+            sums = groups.setdefault(each.base, {}).setdefault(
+                key, np.zeros((2, len(each.places), 3))
+            )
+            weights = each.weights[:, k] + 1e-12
+            sums += weights * each.places[:, k], weights
+    joined = []
+    for base, group in groups.items():
+        links, points = map(np.array, zip(*group, strict=True))
+        moments, weights = np.stack([*group.values()], axis=2)
+        joined.append(Targets(links, points, moments / weights, weights * (weights > 1e-9), base))
+    return tuple(joined)
+
+
+def _passes(
+    body: Body, poses: Poses, grips: Sequence[Grip], solids: Mapping[str, Solid], times: np.ndarray
+) -> Iterator[tuple[int, str]]:
+    """The links that the poses bring into or against what is `held`, as if it were not there."""
+    links, centres, radii = balls_of(body)
+    rows = slice(None, None, _LOOK_EVERY)
+    balls, times = poses.points(links.tolist(), centres)[rows], times[rows]
+    for grip in (x for x in grips if x.held in solids and solids[x.held].held):
+        seen = solids[grip.held].seen(balls, _steps(times)[:, None])
+        if grip.turn is not None:
+            hand = body.hands[grip.arm]
+            own = quat.unrotate(
+                poses.quats[rows, hand, None], balls - poses.places[rows, hand, None]
+            )
+            seen[grip.due(times)] = (grip.anchor + quat.rotate(grip.turn, own - grip.point))[
+                grip.due(times)
+            ]
+        near = (solids[grip.held].outside(seen) - radii).min(0) < RULES["passing_m"] * body.size
+        yield from ((link, grip.held) for link in links[near].tolist())
