@@ -200,8 +200,6 @@ def prepare(
         else:
             notes.append("Only a humanoid with two arms can get up, so this one stays down.")
     grips = performed and setup.grips == "auto" and setup.method == "track"
-    if found.grips or (grips and (pushed or extras.arrows) and rails(ground)):
-        unloaded = unloaded.with_palms()
     body = with_overrides(unloaded, setup)
     body = replace(body, margin=_MADE_MARGIN) if extras.contacts else body
     notes += unused(body, setup, clip.skeleton.names)
@@ -239,6 +237,12 @@ def prepare(
     ground = replace(ground, solids=tuple(hands.props.get(x.name, x) for x in ground.solids))
     loads = tuple(x for x in extras.loads if x.name not in hands.props)
     body = loaded(body, loads, clip, figure.motion)
+    catches = (pushed or extras.arrows) and rails(ground)
+    body = (
+        body.with_palms()
+        if found.grips or hands.grips or (grips and (catches or not alone))
+        else body
+    )
 
     drift = np.zeros(3)
     if setup.travel == "off" or (setup.travel == "auto" and bare and belt.any() and not rise):

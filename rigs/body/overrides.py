@@ -123,9 +123,9 @@ def _attachment_cost(motion: Motion, bone: int, place: np.ndarray) -> float:
 def leaning(body: Body, unloaded: Body, poses: Poses, payload: Payload | None = None) -> Poses:
     """`poses` with the trunk bent against a payload, and what `body` has over `unloaded`.
 
-    The spine's links are rotated by the world rotation vector 0.8 (d × ẑ) / l, low-passed and
-    limited to 0.5 rad. Here d is the loads' horizontal shift of the centre of mass, and
-    l = Σ mᵢ hᵢ / M sums over the upper body, with h the height above the first spine joint.
+    The spine's links are rotated by the world rotation vector 0.8 (d × ẑ) cos²θ / |l|, low-passed
+    and limited to 0.5 rad. Here d is the loads' horizontal shift of the centre of mass, and
+    l = Σ mᵢ rᵢ / M sums over the upper body, from the first spine joint. θ is l's tilt.
     """
     spine = [index for index, link in enumerate(body.links) if link.part == "spine"]
     carries = payload or not np.array_equal(body.masses, unloaded.masses)
@@ -134,9 +134,17 @@ def leaning(body: Body, unloaded: Body, poses: Poses, payload: Payload | None = 
     centre = payload.centre(body, poses) if payload else poses.centre(body)
     shifted = (centre - poses.centre(unloaded)) * [1, 1, 0]
     upper = body.below(spine[0])
-    heights = poses.centres(body)[:, upper, 2] - poses.places[:, spine[:1], 2]
-    lever = np.maximum(heights @ body.masses[upper] / body.mass, 0.08 * body.size)
-    lean = signals.smooth(_LEAN_SHARE * quat.cross(shifted, quat.UP) / lever[:, None], 0.7, order=2)
+    lever = (
+        body.masses[upper]
+        @ (poses.centres(body)[:, upper] - poses.places[:, spine[:1]])
+        / body.mass
+    )
+    gain = (
+        _LEAN_SHARE
+        * quat.unit(lever)[:, 2].clip(0) ** 2
+        / np.maximum(quat.norm(lever), 0.08 * body.size)
+    )
+    lean = signals.smooth(gain[:, None] * quat.cross(shifted, quat.UP), 0.7, order=2)
     lean *= np.minimum(1, _MOST_LEAN / (quat.norm(lean) + 1e-9))[:, None]
     quats = poses.quats.copy()
     quats[:, spine] = quat.mul(quat.exp(lean)[:, None], quats[:, spine])

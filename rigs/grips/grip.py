@@ -67,6 +67,8 @@ class Holding(NamedTuple):
         due: (T, G) whether each is meant to be closed.
         targets: Where they need the hands to be.
         payload: What they bear, if any has a prop.
+        steered: (T, arms) from 0 to 1, how much each palm's place in the world matters.
+        slips: (T, arms, 2) as `Support.cones`, for a palm that slides a prop; else zero.
         passes: Links, each with the name of a solid that it does not collide with.
     """
 
@@ -74,6 +76,8 @@ class Holding(NamedTuple):
     due: np.ndarray
     targets: tuple[Targets, ...]
     payload: Payload | None
+    steered: np.ndarray
+    slips: np.ndarray
     passes: tuple[tuple[int, str], ...]
 
     def are(self, *kinds: Kind) -> np.ndarray:
@@ -82,9 +86,9 @@ class Holding(NamedTuple):
 
     @property
     def gripping(self) -> np.ndarray:
-        """(T, 2) whether each hand is meant to hold on to scenery."""
-        arms = np.eye(2, dtype=bool)[[x.arm for x in self.grips]]
-        return (self.due & self.are(Kind.STILL)) @ arms
+        """(T, arms) whether each hand is meant to bear weight, on scenery or on a prop that it slides."""
+        arms = np.eye(self.steered.shape[1], dtype=bool)[[x.arm for x in self.grips]]
+        return (self.due & self.are(Kind.STILL, Kind.SLIDE)) @ arms
 
 
 def palms(body: Body, poses: Poses) -> np.ndarray:

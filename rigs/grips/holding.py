@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -40,18 +41,22 @@ def holding(
     targets = [x for grip in grips for x in _targets(body, poses, grips, grip, solids, times)]
     due = np.column_stack([x.due(times) for x in grips])
     passes = tuple(dict.fromkeys(_passes(body, poses, grips, solids, times)))
-    return poses, Holding(tuple(grips), due, _joined(targets), payload, passes)
-
-
-def _steps(times: np.ndarray) -> np.ndarray:
-    return np.round(times * signals.RATE_HZ).clip(0).astype(int)
+    steered, slips = (
+        np.zeros((len(times), len(body.arms))),
+        np.zeros((len(times), len(body.arms), 2)),
+    )
+    for each in (x for x in targets if x.base < 0):
+        arm = body.hands.index(each.links[0])
+        steered[:, arm] = np.maximum(steered[:, arm], each.weights[..., 0].sum(1))
+    for grip in (x for x in grips if x.kind == Kind.SLIDE):
+        ways = quat.unit(signals.rate(solids[grip.held].at(times)[0])[:, :2] + 1e-9)
+        slips[grip.due(times), grip.arm] = solids[grip.held].friction * ways[grip.due(times)]
+    return poses, Holding(tuple(grips), due, _joined(targets), payload, steered, slips, passes)
 
 
 def _anchored(grip: Grip, solid: Solid, times: np.ndarray) -> np.ndarray:
     """(T, 3) where the grip's anchor is meant to be, in the world."""
-    places, quats = solid.frame(
-        _steps(times.clip(max=grip.start) if grip.kind == Kind.STRAIN else times)
-    )
+    places, quats = solid.at(times.clip(max=grip.start) if grip.kind == Kind.STRAIN else times)
     return places + quat.rotate(quats, grip.anchor)
 
 
@@ -79,7 +84,7 @@ def _on_solids(
             elif grip.start > -np.inf:
                 rows &= rows.cumsum() == 1
                 share = replace(grip, stop=grip.start).eased(times, RULES["approach_s"], 1.0)
-                wanted = quat.mul(solid.frame(_steps(times[rows]))[1], grip.turn)
+                wanted = quat.mul(solid.at(times[rows])[1], grip.turn)
                 turn = quat.log(quat.mul(wanted, quat.inv(quats[rows, hand]))).sum(0)
                 quats[:, hand] = quat.mul(quat.exp(np.outer(share, turn)), quats[:, hand])
             else:
@@ -139,9 +144,15 @@ def _targets(
     )
     if grip.kind != Kind.SPARE and shares.any():
         places = poses.points([hand] * len(points), points)
-        if grip.kind in (Kind.STILL, Kind.SLIDE, Kind.STRAIN):  # where a straight arm falls short
-            short = _anchored(grip, solids[grip.held], times) - places[:, 0]
-            places += (shares[:, None] * signals.bridge(short, grip.due(times)))[:, None]
+        if grip.kind != Kind.PARTNER:  # where a straight arm falls short
+            rows, near = grip.due(times), shares
+            if grip.kind in (Kind.CARRY, Kind.SHARE):
+                rows &= (rows.cumsum() == 1) & (grip.start > -np.inf)
+                near = replace(grip, stop=grip.start).eased(
+                    times, RULES["approach_s"], RULES["leaving_s"]
+                )
+            short = _anchored(grip, solids[grip.held], times) - poses.points(hand, grip.point)
+            places += (near[:, None] * signals.bridge(short, rows))[:, None]
         weights = shares[:, None, None] ** 2 * np.ones_like(places) / len(points)
         yield Targets(np.full(len(points), hand), points, places, weights)
 
@@ -172,7 +183,7 @@ def _passes(
     rows = slice(None, None, _LOOK_EVERY)
     balls, times = poses.points(links.tolist(), centres)[rows], times[rows]
     for grip in (x for x in grips if x.held in solids and solids[x.held].held):
-        seen = solids[grip.held].seen(balls, _steps(times)[:, None])
+        seen = solids[grip.held].seen(balls, times[:, None])
         if grip.turn is not None:
             hand = body.hands[grip.arm]
             own = quat.unrotate(
@@ -183,3 +194,6 @@ def _passes(
             ]
         near = (solids[grip.held].outside(seen) - radii).min(0) < RULES["passing_m"] * body.size
         yield from ((link, grip.held) for link in links[near].tolist())
+    if any(x.kind == Kind.STILL for x in grips):  # a climber's hands are on more than was found
+        ends = [x for arm in body.arms for x in body.below(arm.middle)]
+        yield from product(ends, (x.name for x in solids.values() if x.support))

@@ -13,7 +13,6 @@ from ..scene.ground import Solid
 from .grip import RULES, Grip, Kind
 
 _MOVING_M_PER_S = 0.03  # a prop that is meant to slide this fast has all its friction
-_UPRIGHT = 0.9  # the share of its base that a prop which is pushed may use
 
 
 def carrying(grips: Sequence[Grip], sharing: Grip) -> Grip:
@@ -95,32 +94,12 @@ def _parts(
             grip.arm,
             (0.0, grip.point, point),
             0,
-            _sliding(grip, solid, times) * (due / hands)[:, None],
+            _friction(solid, times) * (due / hands)[:, None],
         )
 
 
-def _sliding(grip: Grip, solid: Solid, times: np.ndarray) -> np.ndarray:
-    """(T, 3) the force on hands that slide a prop of weight W, N.
-
-    Pushed at the height h, it would tip over its front edge, which is a ahead of its centre and b
-    ahead of the hands. So they also press down, by D = W·(μ·h − a) / (b − μ·h), and the friction is
-    μ·(W + D).
-    """
-    steps = np.round(times * signals.RATE_HZ).clip(0).astype(int)
-    velocities, friction = signals.rate(solid.frame(steps)[0]), solid.friction
-    ways, moving = quat.unit(velocities), signals.ease(quat.norm(velocities) / _MOVING_M_PER_S)
-    centre, anchor, corners = (
-        quat.rotate(solid.quats[0], x)
-        for x in (mass_properties(solid.vertices)[0], grip.anchor, solid.vertices)
-    )
-    front, lever = (ways @ corners.T).max(1), friction * (anchor[2] - corners[:, 2].min())
-    pressed = (lever - _UPRIGHT * (front - ways @ centre)) / np.maximum(
-        front - ways @ anchor - lever, 1e-3
-    )
-    pressed = (pressed.clip(0, 1) * (front - ways @ anchor > lever))[:, None]
-    return (
-        solid.mass
-        * GRAVITY
-        * moving[:, None]
-        * (pressed * quat.UP - friction * (1 + pressed) * ways)
-    )
+def _friction(solid: Solid, times: np.ndarray) -> np.ndarray:
+    """(T, 3) on a prop that slides as it is meant to, under its own weight, N."""
+    velocities = signals.rate(solid.at(times)[0])
+    moving = signals.ease(quat.norm(velocities) / _MOVING_M_PER_S)[:, None]
+    return -solid.friction * solid.mass * GRAVITY * moving * quat.unit(velocities)

@@ -84,7 +84,7 @@ class PropFinder:
         for arm, hand in enumerate(self._body.hands):
             seen = quat.unrotate(self._poses.quats[:, hand], places - self._poses.places[:, hand])
             slips = quat.norm(np.diff(seen, axis=0)) * fps
-            near = solid.outside(solid.seen(self._palms[:, arm], self._steps)) < RULES["near_m"]
+            near = solid.outside(solid.seen(self._palms[:, arm], self._times)) < RULES["near_m"]
             for a, b in signals.runs(
                 free & near[1:] & (slips < RULES["slip_m_per_s"] + speeds / 20)
             ):
@@ -206,7 +206,8 @@ class PropFinder:
 
     def _slide(self, solid: Solid, grips: list[Grip]) -> None:
         """Have the prop go along the ground at the pace of the hands, unless it is too heavy."""
-        if solid.mass > RULES["heaviest_pushed"] * self._strength and not solid.slippery:
+        solid = replace(solid, friction=min(solid.friction, RULES["sliding"]))
+        if solid.mass * solid.friction > RULES["hardest_push"] * self._strength:
             self.notes.append(f"'{solid.name}' is too heavy for it to move.")
             self.props[solid.name] = replace(solid, release=0, held=False)
             return

@@ -12,18 +12,19 @@ import numpy as np
 from ..body.model import Body
 from ..body.poses import Poses
 from ..grips.grip import RULES, Grip, Kind, on_surface, palms
-from ..math import quat
+from ..math import quat, signals
 from ..math.constants import GRAVITY
 from ..scene.ground import Ground, Solid, box
 from .supports import Finder, Rest
 
 _TABLE = RULES["handholds"]
 _ONE_BAR_M, _OVERHANG_M = 0.9, 0.11  # between two hands on one bar; and its length beyond them
-_RAISED_M = 0.3  # a hand that is lower rests on the floor
+_USUAL = 0.03  # the weight of where a palm is, beside that of what an arm falls short by
+_RAISED_M, _OFF_M = 0.3, 0.15  # a hand that is lower rests on the floor; and so do feet
 
 
 class Handhold(NamedTuple):
-    """A palm that keeps to a `place` (3,) from row `start` to `stop`, on a `solid` if any is there."""
+    """A palm that keeps to a `place` (3,) from row `start` to `stop`, on any `solid` there."""
 
     arm: int
     start: int
@@ -37,70 +38,84 @@ def find_handholds(
 ) -> list[Handhold]:
     """Those that a body needs besides its `rests`.
 
-    A `keyed` pose need not balance. It holds on to nothing unless its hand is over its head.
+    Once it needs one off the floor, it uses any that it has until it is down again. A `keyed` pose
+    need not balance, and so holds on to nothing unless its hand is over its head.
     """
-    body, rate, size = finder.body, finder.rate_hz, finder.body.size
+    body, places, size = finder.body, finder.poses.places, finder.body.size
     overhang = finder.overhang([x for x in rests if x.kind != "hand"], floor)
     borne = finder.rate(finder.velocity, 0.1)[:, 2] > (_TABLE["borne"] - 1) * GRAVITY
-    toppling, hanging = borne & (overhang > _TABLE["overhang_m"]), borne & (overhang == 1)
-    needed, climbing = np.zeros((2, len(borne)), bool)
-    for start, stop in finder.runs(toppling, _TABLE["needed_s"]):
+    needed, stepping, used = np.zeros((3, len(borne)), bool)
+    for start, stop in finder.runs(borne & (overhang > _TABLE["overhang_m"]), _TABLE["needed_s"]):
         needed[start:stop] = True
     for rest in (x for x in rests if x.kind == "foot"):
-        climbing[rest.start : rest.stop] = True
-    found, top = [], finder.poses.places[:, body.heads or [0], 2][:, 0]
-    for hold in _stills(finder, ground, hanging & needed):
-        rows, shoulder = (
-            slice(hold.start, hold.stop),
-            finder.poses.places[:, body.arms[hold.arm].upper],
-        )
-        leans = any(x.kind == "hand" and x.start < hold.stop and hold.start < x.stop for x in rests)
+        stepping[rest.start : rest.stop] = True
+    stills, found = list(_stills(finder, ground, needed & (overhang == 1), floor)), []
+    for hold in stills:
+        rows, shoulder = slice(hold.start, hold.stop), places[:, body.arms[hold.arm].upper]
         climbs = quat.norm(np.ptp(shoulder[rows], axis=0)) > _TABLE["travel_m"] * size
-        climbs &= (
-            climbing[rows].mean() > 0.5 and hold.place[2] > finder.poses.places[rows, 0, 2].min()
-        )
-        lasting = min(_TABLE["needed_s"] * rate, (hold.stop - hold.start) / 2)
-        hangs, needs = (x[rows].sum() >= lasting for x in (hanging & needed, needed))
+        climbs &= stepping[rows].mean() > 0.5 and hold.place[2] > places[rows, 0, 2].min()
+        lasting = min(_TABLE["needed_s"] * finder.rate_hz, (hold.stop - hold.start) / 2)
+        hangs = (needed & (overhang == 1))[rows].sum() >= lasting
         if hold.solid:
-            grips = needs or climbs or (overhang[rows] == 1).mean() > 0.5
-        elif keyed:
-            grips = (hangs or climbs) and hold.place[2] > np.median(top[rows])
-        else:
-            grips = hangs or climbs or (needs and climbing[rows].any() and not leans)
-        if (
-            grips
-            and hold.place[2] > floor + _RAISED_M * size
-            and not (leans and not (hangs or climbs))
-        ):
-            found.append(hold)
-    return found
-
-
-def _stills(finder: Finder, ground: Ground, hanging: np.ndarray) -> Iterator[Handhold]:
-    """Where a palm keeps still. A capture places one that is `hanging` (T,) poorly."""
-    body, size = finder.body, finder.body.size
-    slow = np.where(hanging, _TABLE["hanging_m_per_s"], _TABLE["still_m_per_s"]) * size**0.5
-    for arm, path in enumerate(palms(body, finder.poses).swapaxes(0, 1)):
-        speeds = quat.norm(finder.rate(path, 0.04))
-        spans = finder.runs(speeds < slow, _TABLE["touching_s"])
-        while spans:
-            start, stop = spans.pop(0)
-            place = np.median(path[start:stop], axis=0)
-            if quat.norm(path[start:stop] - place).max() > _TABLE["wander_m"] * size:
-                cut = start + int(speeds[start:stop].argmax())
-                spans[:0] = [x for x in ((start, cut), (cut + 1, stop)) if x[1] - x[0] > 2]
-                continue
-            still = (x for x in ground.solids if not x.moves)
-            solid = next(
-                (
-                    x
-                    for x in still
-                    if on_surface(x, x.seen(place), RULES["near_m"] * size) is not None
-                ),
-                None,
+            leans = any(
+                x.kind == "hand" and x.start < hold.stop and hold.start < x.stop for x in rests
             )
-            if stop - start >= _TABLE["touching_s" if solid else "still_s"] * finder.rate_hz:
-                yield Handhold(arm, start, stop, place, solid)
+            hangs |= (overhang[rows] == 1).mean() > 0.5 or (
+                needed[rows].sum() >= lasting and not leans
+            )
+        elif keyed and hold.place[2] < np.median(places[rows, [*body.heads, 0][0], 2]):
+            continue
+        found.append(hold) if hangs or climbs else None
+    for start, stop in signals.runs(finder.lowest > floor + _OFF_M * size):
+        used[start:stop] = any(x.start < stop and start < x.stop for x in found)
+    chosen = {x[:2] for x in found}
+    return [x for x in stills if x[:2] in chosen or (used[x.start : x.stop].any() and not keyed)]
+
+
+def _stills(
+    finder: Finder, ground: Ground, hanging: np.ndarray, floor: float
+) -> Iterator[Handhold]:
+    """Where a palm keeps to one place. A capture places one that is `hanging` (T,) poorly."""
+    body, size, solids = finder.body, finder.body.size, [x for x in ground.solids if not x.moves]
+    for arm, path in enumerate(palms(body, finder.poses).swapaxes(0, 1)):
+        speeds = quat.norm(finder.rate(path, 0.04)) / size**0.5
+        spans = finder.runs(speeds < _TABLE["hanging_m_per_s"], _TABLE["touching_s"])
+        while spans:
+            rows = np.arange(*spans.pop(0))
+            if len(rows := rows[(speeds[rows] < _TABLE["still_m_per_s"]) | hanging[rows]]) < 2:
+                continue
+            (start, last), place = rows[[0, -1]].tolist(), np.median(path[rows], axis=0)
+            wander = _TABLE["wander_m"] * size * (2 if hanging[rows].mean() > 0.25 else 1)
+            if quat.norm(path[start : last + 1] - place).max() > wander:
+                cut = start + int(speeds[start : last + 1].argmax())
+                spans[:0] = (start, cut), (cut + 1, last + 1)
+                continue
+            near = (
+                x
+                for x in solids
+                if on_surface(x, x.seen(place), RULES["near_m"] * size) is not None
+            )
+            least = (
+                _TABLE["touching_s" if (solid := next(near, None)) else "still_s"] * finder.rate_hz
+            )
+            if len(rows) >= least and place[2] > floor + _RAISED_M * size:
+                shoulders = finder.poses.places[start : last + 1, body.arms[arm].upper]
+                place = place if solid else _in_reach(place, shoulders, path[start : last + 1])
+                yield Handhold(arm, start, last + 1, place, solid)
+
+
+def _in_reach(place: np.ndarray, shoulders: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """A `place` (3,), drawn toward `shoulders` (N, 3) that are further from it than from any palm.
+
+    An arm can bend to a hold that is nearer than its hand was captured, but cannot stretch.
+    """
+    usual, reach = place, quat.norm(path - shoulders).max()
+    for _ in range(20):
+        short = (
+            quat.unit(place - shoulders) * (quat.norm(place - shoulders) - reach).clip(0)[:, None]
+        )
+        place = place - short.mean(0) - _USUAL * (place - usual)
+    return place
 
 
 def with_bars(

@@ -85,26 +85,34 @@ def supported(figure: Figure, body: Body, floor: float, ground: Ground, setup: S
     if setup.grips == "auto" and len(body.arms) == 2:
         holds = find_handholds(finder, ground, rests, lower, figure.is_keyed)
         holds = with_bars(body, poses, holds, ground) if adding else holds
-    if not (rests or holds) or (
-        kind != HANGS and treadmill(motion, figure.joints[0], figure.feet, body.size).any()
-    ):
+    stays = (
+        kind == HANGS
+        or not (rests or holds)
+        or not treadmill(motion, figure.joints[0], figure.feet, body.size).any()
+    )
+    if not (stays and (rests or holds)):
         return nothing
+    if holds and not (rests or kind):  # a floor that was guessed from dangling feet is too high
+        lower = min(lower, float(np.quantile(finder.lowest, 0.15)))
     gripped = {x.solid.name: x.solid for x in holds if x.solid}
-    rests = [
-        x
-        for x in rests
-        if x.kind != "hand" or not any(y.start < x.stop and x.start < y.stop for y in holds)
-    ]
+    rests = [x for x in rests if x.kind != "hand" or not holds]
     if seats := [each for each in rests if each.kind == "seat"]:
         body, seats = seated(body, poses, seats)
         rests = [each for each in rests if each.kind != "seat"] + seats
     serving, boxes = _boxes(ground, rests, body, poses, lower)
+    boxes = [replace(x, name=f"{x.name}.{i:03}") if holds else x for i, x in enumerate(boxes, 1)]
     boxes += [replace(x, places=x.places - lower * quat.UP) for x in gripped.values() if x.held]
     only_held = [i for i, x in enumerate(ground.solids) if x.name in gripped and i not in serving]
+    bars = tuple(ground.solids[i].name for i in only_held if is_thin(ground.solids[i]))
     found = Supported(
-        body, lower, (*serving, *only_held), tuple(boxes) * adding, grips=tuple(grips_on(finder, holds)),
-        bars=tuple(ground.solids[i].name for i in only_held if is_thin(ground.solids[i])),
-    )  # fmt: skip
+        body,
+        lower,
+        (*serving, *only_held),
+        tuple(boxes) * adding,
+        "",
+        tuple(grips_on(finder, holds)),
+        bars,
+    )
     return found if adding or found.serving else nothing
 
 

@@ -55,9 +55,10 @@ class Finder:
         self._speed, self._acceleration = quat.norm(velocity), self.rate(velocity, 0.03)
         self.ends, self.radii, self.end_links = capsule_ends(body, poses)
         self.footholds = sorted((x for i in (0, 1) for x in self._stills(i)), key=lambda x: x.start)
-        self._lowest = np.full(len(self._centre), np.inf)  # the height of the lower still foot
+        self.lowest = self._spheres[..., 2].min(1)
+        self._foothold = np.full(len(self._centre), np.inf)  # the height of the lower still foot
         for each in self.footholds:
-            rows = self._lowest[each.start : each.stop]
+            rows = self._foothold[each.start : each.stop]
             np.minimum(rows, each.height, out=rows)
 
     def rate(self, x: np.ndarray, smooth_s: float) -> np.ndarray:
@@ -100,7 +101,7 @@ class Finder:
         rules, size = self._rules, self.body.size
         if not self.footholds:
             return []
-        lowest = self._lowest
+        lowest = self._foothold
         floor = float(lowest.min())
         borne = (self._acceleration[:, 2] > -0.5 * GRAVITY) & ~self._grounded(floor).any(1)
         borne &= ~self._sits(rules["settling_m_per_s"])  # then its feet may only be propped up
@@ -206,7 +207,7 @@ class Finder:
         starts, stops = np.reshape([(x.start - around, x.stop + around) for x in seats], (-1, 2)).T
         for each in self.footholds:
             by_seat = ((starts < each.stop) & (each.start < stops)).any()
-            lower = self._lowest[each.start : each.stop] == each.height
+            lower = self._foothold[each.start : each.stop] == each.height
             found += [each] * bool(by_seat and len(lower) > least and lower.sum() > least / 3)
         return found
 

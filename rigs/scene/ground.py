@@ -38,6 +38,7 @@ class Solid:
         unnoticed, slippery, release_set: As in `Collider`.
         shape: (3, 3) what takes its object's own space to its frame, in the scene's units.
         held: Whether it is only there for hands: a prop in a grip, or a bar.
+        friction: Its coefficient, against anything.
     """
 
     name: str
@@ -55,16 +56,12 @@ class Solid:
     release_set: bool = False
     shape: np.ndarray = field(default_factory=lambda: np.eye(3))
     held: bool = False
+    friction: float = FRICTION
 
     @property
     def moves(self) -> bool:
         """Whether it is keyed or a prop."""
         return self.mass > 0 or len(self.places) > 1
-
-    @property
-    def friction(self) -> float:
-        """Its coefficient."""
-        return SLIPPERY if self.slippery else FRICTION
 
     @cached_property
     def is_box(self) -> bool:
@@ -92,6 +89,10 @@ class Solid:
         """Its place and orientation on the given steps."""
         rows = np.minimum(steps, len(self.places) - 1)
         return self.places[rows], self.quats[rows]
+
+    def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `frame`, at some seconds from the take's start."""
+        return self.frame(np.round(times * signals.RATE_HZ).clip(0).astype(int))
 
     def drop(self, points: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """The distance (N,) straight down from world `points` (N, 3) to its surface, or infinity.
@@ -141,9 +142,9 @@ class Solid:
         beyond = np.maximum(self.vertices.min(0) - points, points - self.vertices.max(0))
         return quat.norm(np.maximum(beyond, 0)) + np.minimum(beyond.max(-1), 0)
 
-    def seen(self, points: np.ndarray, steps: np.ndarray | int = 0) -> np.ndarray:
-        """World `points` (..., 3) in its own frame, on the given control steps."""
-        place, turn = self.frame(np.asarray(steps))
+    def seen(self, points: np.ndarray, times: np.ndarray | float = 0.0) -> np.ndarray:
+        """World `points` (..., 3) in its own frame, at those seconds from the take's start."""
+        place, turn = self.at(np.asarray(times))
         return quat.unrotate(turn, points - place)
 
     def toward(self, point: np.ndarray, reach: float) -> np.ndarray | None:
@@ -322,4 +323,5 @@ def place_collider(collider: Collider, sim_frame: SimFrame, frames: np.ndarray) 
         collider.slippery,
         collider.release_set,
         shape,
+        friction=SLIPPERY if collider.slippery else FRICTION,
     )

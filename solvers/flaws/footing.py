@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...rigs.body.poses import balls_of
+from ...rigs.grips.grip import Kind
 from ...rigs.math import quat, signals
 from ...rigs.math.constants import GRAVITY
 from ...rigs.motion.looks import carried, skating
@@ -28,6 +29,8 @@ def skate(view: Playback) -> list[Flaw]:
     seen = replace(source, heads=source.heads[rows], quats=source.quats[rows])
     motion = carried(replace(seen, fps=1 / view.times[1]), body, view.poses)
     speeds = 1000 * skating(motion, body, character.drift)
+    for grip in (x for x in character.grips if x.kind == Kind.STILL):  # its feet may dangle
+        speeds[:, grip.due(view.times[1:])] = np.inf
     speeds = speeds[:, : max(count - 1, 0) if view.follows else None]
     lasting = np.pad(np.isfinite(speeds), ((0, 0), (1, 1)))
     speeds[~(lasting[:, :-2] | lasting[:, 2:])] = np.inf  # two frames may span a whole footfall

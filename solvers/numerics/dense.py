@@ -91,11 +91,12 @@ def cone_edge(edge: int, friction: float, cone: np.ndarray) -> Vector:
     return (x + width, y, 1.0) if edge < 2 else (x, y + width, 1.0)
 
 
-GRIP_EDGES = np.array([(2**0.5, 0, 1), (-(2**0.5), 0, 1), (0, 2**0.5, -1), (0, -(2**0.5), -1)])
+_GRIP_EDGES = np.array([(2**0.5, 0, 1), (-(2**0.5), 0, 1), (0, 2**0.5, -1), (0, -(2**0.5), -1)])
 """A grip's forces, in place of a cone's. They point to a tetrahedron's corners, and so span all."""
 
 
 @helper
 def contact_edge(edge: int, friction: float, cone: np.ndarray, grips: bool) -> Vector:
-    """As `cone_edge`, unless the contact `grips`."""
-    return triple(GRIP_EDGES, edge, 0) if grips else cone_edge(edge, friction, cone)
+    """As `cone_edge`, unless the contact `grips` something that does not slip."""
+    sticks = grips and cone[SLIP] == 0 and cone[SLIP + 1] == 0
+    return triple(_GRIP_EDGES, edge, 0) if sticks else cone_edge(edge, friction, cone)

@@ -1,4 +1,4 @@
-"""Grips in the MuJoCo model: an equality for each, between a site on the hand and one on its hold."""
+"""Grips in the MuJoCo model: each is an equality between sites on the hand and on its hold."""
 
 from collections.abc import Sequence
 from xml.etree import ElementTree as xml
@@ -11,7 +11,8 @@ from ...rigs.math import quat
 from ..runtime.engine import mujoco
 from .elements import add
 
-_FIRM = {"solref": (0.02, 1), "solimp": (0.999, 0.999, 0.001), "active": "false"}
+_CLOSING_S = {"connect": 0.04, "weld": 0.02}  # a bar stops a whole body, and a weld only a prop
+_FIRM = {"solimp": (0.999, 0.999, 0.001), "active": "false"}
 
 
 def add_grips(
@@ -33,7 +34,14 @@ def add_grips(
             turn = quat.IDENTITY if grip.turn is None else grip.turn
             add(held, "site", name=sites[1], pos=grip.anchor, quat=turn)
             kind = "connect" if grip.turn is None else "weld"
-            add(equality, kind, site1=sites[0], site2=sites[1], **_FIRM)
+            add(
+                equality,
+                kind,
+                site1=sites[0],
+                site2=sites[1],
+                solref=(_CLOSING_S[kind], 1),
+                **_FIRM,
+            )
             apart |= {
                 (own[x].attrib["name"], held.attrib["name"])
                 for x in (hand, body.links[hand].parent)
@@ -45,7 +53,7 @@ def add_grips(
 
 
 def put_in_hand(model: mujoco.MjModel, qpos: np.ndarray, qvel: np.ndarray, due: np.ndarray) -> None:
-    """Move each prop whose weld is `due` (neq,) to its place in the hand, at the hand's velocity."""
+    """Move each prop whose weld is `due` (neq,) to its place in the hand, at that one's speed."""
     data = mujoco.MjData(model)
     data.qpos[:], data.qvel[:] = qpos, qvel
     mujoco.mj_step1(model, data)

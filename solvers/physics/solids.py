@@ -10,7 +10,7 @@ import numpy as np
 from ...base.errors import PoiseError
 from ...rigs.body.mesh_fit import mass_properties
 from ...rigs.math import convex, quat
-from ...rigs.scene.ground import Ground, Solid
+from ...rigs.scene.ground import FRICTION, Ground, Solid
 from ...rigs.scene.merging import merge
 from .coverage import Coverage
 from .elements import add, moments
@@ -59,7 +59,7 @@ def _add_solids(root: xml.Element, world: xml.Element, ground: Ground, path: np.
             rules |= contact_rules(root, solid.bounce, isinstance(pieces[0], convex.Ball))
         if solid.unnoticed:
             rules = rules | {"group": UNNOTICED}
-        if solid.slippery:
+        if solid.friction != FRICTION:
             rules = rules | {"priority": 1, "friction": solid.friction}
         for number, piece in enumerate(pieces):
             add(body, "geom", **_shape(assets, f"solid{index}.{number}", piece, solid) | rules)

@@ -44,7 +44,7 @@ class Stretch(NamedTuple):
         targets: Where points of the body are to be.
         lifted: (N, P) whether a contact sphere may not bear weight.
         emphasis: What to keep of the target, if that is an animator's intent.
-        gripping: (N, arms) whether each palm holds on to something still.
+        gripping, slips: (N, arms) and (N, arms, 2), as in `Holding`.
         payload: What the hands bear.
     """
 
@@ -56,6 +56,7 @@ class Stretch(NamedTuple):
     lifted: np.ndarray | None = None
     emphasis: Emphasis | None = None
     gripping: np.ndarray | None = None
+    slips: np.ndarray | None = None
     payload: Payload | None = None
 
 
@@ -69,7 +70,7 @@ def survey(tree: Tree, ground: Ground, points: np.ndarray) -> tuple[np.ndarray, 
         beside = ground.under(above[on_solid][:, None] + _PROBE_M * np.eye(3)[:2], 0)[0]
         slopes = (beside - heights[on_solid][:, None]) / _PROBE_M
         gradients[on_solid] = slopes * (np.abs(slopes) < _STEEPEST)  # or else it is an edge
-    return heights, gradients
+    return heights, gradients * ~tree.body.palms[:, None]
 
 
 def _clearances(now: Forces, costs: Costs, size: float) -> np.ndarray:
@@ -146,6 +147,8 @@ def follow(
         else ~stretch.lifted[knots]
     )
     bearing[:, body.palms] = False if stretch.gripping is None else stretch.gripping[knots]
+    slips = np.zeros((*bearing.shape, 2))
+    slips[:, body.palms] = 0 if stretch.slips is None else stretch.slips[knots]
     payload = stretch.payload and stretch.payload.rows(knots)
     reaching = [Reaching(x.rows(knots), tables["pins"]["plan"] / size**2) for x in stretch.targets]
     source = kinematics.from_qpos(body, target)
@@ -157,7 +160,7 @@ def follow(
         share = min(stage / (stages - 2), 1)
         own = costs | {name: x ** (1 - share) * costs[name] ** share for name, x in first.items()}
         heights, gradients = survey(tree, ground, motion.poses.spheres(body))
-        surface = Surface(heights, gradients, 0 * heights, bearing)
+        surface = Surface(heights, gradients, 0 * heights, bearing, slips)
         motors = motors_of(body, own, np.isfinite(stretch.assist[knots]))
         found = (
             found or Physics(tree, surface, motors, own, step_s, None, payload).evaluate(motion)[1]

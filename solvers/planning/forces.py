@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.jit import helper, kernel
-from ...rigs.math.tuples import store, triple
-from ..numerics.dense import GRIP_EDGES, contact_edge
+from ...rigs.math.tuples import along, store, triple
+from ..numerics.dense import contact_edge
 from ..numerics.tiles import add_scaled
 from ..runtime.threads import over_rows
 from .spatial import (
@@ -266,12 +266,22 @@ def cheapest_forces(
     return found
 
 
+@kernel
+def _add_edges(
+    weights: np.ndarray, cones: np.ndarray, friction: float, grips: np.ndarray, out: np.ndarray
+) -> None:
+    for t in range(len(out)):
+        for point in range(len(grips)):
+            for edge in range(4):
+                force = contact_edge(edge, friction, cones[t, point], grips[point])
+                store(
+                    out[t], point, along(triple(out[t], point, 0), force, weights[t, point, edge])
+                )
+
+
 def edge_forces(
-    weights: np.ndarray, gradients: np.ndarray, friction: float, grips: np.ndarray
+    weights: np.ndarray, cones: np.ndarray, friction: float, grips: np.ndarray
 ) -> np.ndarray:
-    """(T, P, 3) the forces of edges' `weights` (T, P, 4), as `dense.contact_edge` has them."""
-    normal = weights.sum(-1, keepdims=True)
-    shear = friction * (weights[..., ::2] - weights[..., 1::2]) - normal * gradients
-    forces = np.concatenate([shear, normal], axis=-1)
-    forces[:, grips] = weights[:, grips] @ GRIP_EDGES
+    """(T, P, 3) the forces of edges' `weights` (T, P, 4), for those arrays of `Contacts`."""
+    _add_edges(weights, cones, friction, grips, forces := np.zeros((*weights.shape[:2], 3)))
     return forces

@@ -83,6 +83,7 @@ def _as_plan(
     cones = np.zeros((*gaps.shape, 4))
     sliding = signals.ease(speeds / costs["sliding_m_per_s"] - 1) * planted
     cones[..., SLIP:SLOPE], cones[..., SLOPE:] = quat.unit(slips) * sliding[..., None], gradients
+    cones[:, body.palms, :SLOPE] = 0 if stretch.slips is None else stretch.slips
 
     centre, momentum = kinematics.momentum(body, poses)
     planned = np.zeros((count, STATE_SIZE))
@@ -115,7 +116,12 @@ def gains_along(body: Body, plan: Plan) -> np.ndarray:
     """The `gains` of the centroidal model's LQR about a whole-body plan."""
     owners = np.array([sphere.limb for sphere in body.spheres])
     friction = presets.load("tracking")["whole_body"]["friction"]
-    forces = edge_forces(plan.weights, plan.cones[..., SLOPE:], friction, body.palms)
+    forces = edge_forces(
+        plan.weights,
+        plan.cones * (body.palms[:, None] | (np.arange(4) >= SLOPE)),
+        friction,
+        body.palms,
+    )
     loads = np.stack([forces[:, np.minimum(owners, 2) == i].sum(1) for i in range(3)], axis=1)
     arms = plan.spheres[..., POS:VEL] - plan.centroidal[:, None, PLACE]
     spinning = _inertias(body, kinematics.from_qpos(body, plan.qpos)), plan.centroidal[:, SPIN]

@@ -7,7 +7,7 @@ from ...base.progress import Steps
 from ...rigs.body import poses as kinematics
 from ...rigs.body.model import Body
 from ...rigs.body.poses import Poses
-from ...rigs.grips.grip import Kind
+from ...rigs.grips.grip import RULES, Kind
 from ...rigs.math import quat, signals
 from ...rigs.reference.targets import Targets
 from ...rigs.scene.ground import Ground
@@ -42,7 +42,7 @@ class WholeBodyPlanner:
         target: The poses that it aims for: the source's, on the scene's ground.
         stride: Control steps from knot to knot.
         floor_work: (T,) whether more than the feet is near the ground, or a support near the body.
-        pinned: (T,) whether it has a pin or a grip to keep, an animator's intent, or a contact that is set.
+        pinned: (T,) whether it has a pin, a grip, an animator's intent, or a contact that is set.
     """
 
     def __init__(self, tracked: TrackedBody, ground: Ground, mode: str = "") -> None:
@@ -58,13 +58,15 @@ class WholeBodyPlanner:
             )
             self.costs |= tables.get(mode, {})
             self._table = self._table | tables["planner"]
+        if (holding := tracked.actor.holding) and holding.gripping.any():
+            self.costs = self.costs | RULES["costs"]
         self.stride = int(self.costs["stride"])
         self.target = tracked.actor.in_scene or tracked.reference.rows(0, self.timeline.steps).poses
         self.floor_work, self.pinned = self._find_floor_work(), np.zeros(self.timeline.steps, bool)
         if targets := tracked.actor.targets:
             self.pinned = targets.weights.any((1, 2))
         self.pinned |= tracked.actor.emphasis is not None
-        if holding := tracked.actor.holding:
+        if holding:
             self.pinned |= holding.due[:, ~holding.are(Kind.SPARE)].any(1)
             self.floor_work |= holding.gripping.any(1)
         if (contacts := tracked.actor.contacts) is not None and np.isnan(contacts).any():
@@ -178,7 +180,8 @@ class WholeBodyPlanner:
         if holding := actor.holding:
             stretch = stretch._replace(
                 targets=(*stretch.targets, *(x.rows(rows) for x in holding.targets)),
-                gripping=holding.gripping[rows] if body.palms.any() else None,
+                gripping=holding.gripping[rows],
+                slips=holding.slips[rows],
                 payload=self.tracked.payload(rows.start, rows.stop),
             )
         if actor.contacts is None or np.isfinite(actor.contacts).all():

@@ -41,12 +41,14 @@ class Surface(NamedTuple):
         gradients: (T, P, 2) its slope.
         clearances: (T, P) how far above it the sphere is to keep, in metres.
         bearing: (T, P) whether the sphere may push on it.
+        slips: (T, P, 2) as in `Support.cones`, if any palm slides a prop.
     """
 
     heights: np.ndarray
     gradients: np.ndarray
     clearances: np.ndarray
     bearing: np.ndarray
+    slips: np.ndarray | None = None
 
 
 class Forces(NamedTuple):
@@ -119,6 +121,7 @@ class Physics:
         prices[(prices > _DEAREST) | ~surface.bearing[1:-1]] = np.inf
         cones = np.zeros((*prices.shape, 4))
         cones[..., SLOPE:] = surface.gradients[1:-1]
+        cones[..., :SLOPE] = 0 if surface.slips is None else surface.slips[1:-1]
         contacts = Contacts(
             points[1:-1], cones, prices, motion.twists[1:-1], tree.sphere_links, tree.body.palms,
             costs["effort"], costs["friction"], costs["rounding"],
@@ -136,9 +139,7 @@ class Physics:
         self._guess = now.duals
         self._add_contacts(model, motion, now)
         tree, costs = motion.tree, self._costs
-        forces = edge_forces(
-            now.weights, self.surface.gradients[1:-1], costs["friction"], tree.body.palms
-        )
+        forces = edge_forces(now.weights, now.contacts.cones, costs["friction"], tree.body.palms)
         loads = Loads(tree.sphere_links, now.points[1:-1], tree.to_centres, forces)
         solved = Solved(
             now.dynamics, now.contacts, self.motors, loads, now.duals, now.weights, costs["caution"]

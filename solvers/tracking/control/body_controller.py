@@ -42,7 +42,7 @@ class BodyController:
 
     Attributes:
         extra: What it is to do besides following a plan or a reflex.
-        gripping: (P,) which of its palms hold on to something still.
+        gripping: (P,) which of its palms are closed on something that can bear its weight.
         borne: Terms that a payload adds to its mass matrix (V, V) and its bias (V,), if it has one.
         own_plan: One row, for a reflex to fill in.
         ctrl, assist: Views of its inputs.

@@ -122,7 +122,8 @@ class Controller:
         self.world.guide(step)
         touched = self._impacts.note(self.world.data, run.trace.struck[row])
         for number, hands in self._hands.items():
-            hands.switch(step, reflex_at(switches[number], step))
+            planned = None if reflex_at(switches[number], step) else plans[number].spheres[row]
+            hands.switch(step, planned)
         for number, own in enumerate(self.body_controllers):
             loop.feel(run, row, number, touched[number], own.work)
             if reflex := reflex_at(switches[number], step):

@@ -8,16 +8,17 @@ from ....rigs.body.model import Body
 from ....rigs.grips.grip import RULES, Holding, Kind
 from ....rigs.math import quat
 from ....rigs.math.constants import GRAVITY
-from ....rigs.reference.targets import Targets
-from ...physics.world import World
 from ...runtime.engine import mujoco
-from .body_controller import BodyController, Reflex
+from .body_controller import BodyController
+from .layout import ACC, POS, VEL
+from .objectives import MOST_MISS_M
 from .pinning import Pinning
 
 STATE, FORCE = range(2)
 """The columns of `Trace.grips`. The force is in newtons."""
 OPEN, CLOSED, TORN = range(3)
 """A grip's states. One that is torn open stays so."""
+_WEIGHT = 9  # the column of a palm's objective, after those of `Plan.spheres`
 
 
 class Hands:
@@ -41,9 +42,10 @@ class Hands:
         self._sites = model.eq_obj1id[self.ids], model.eq_obj2id[self.ids]
         self._arms = np.array([x.arm for x in holding.grips])
         self._spare, self._still = holding.are(Kind.SPARE), holding.are(Kind.SPARE, Kind.STILL)
-        pins = [Pinning(x, controller.indices, body.size) for x in holding.targets]
-        controller.extra += [*pins, self._reach]
-        self._reached = np.zeros(len(self.ids), bool)
+        self._bearing = self._still | holding.are(Kind.SLIDE)
+        self._palms, self._rows = np.flatnonzero(body.palms), np.zeros((len(body.arms), 10))
+        shared = [Pinning(x, controller.indices, body.size) for x in holding.targets if x.base >= 0]
+        controller.extra += [*shared, self._steer]
         if holding.payload:
             now = controller.now
             controller.now = now._replace(qfrc_bias=now.qfrc_bias.copy(), centre=now.centre.copy())
@@ -64,18 +66,32 @@ class Hands:
                 found[number] = cls(bodies[number], controllers[number], holding, first, grips)
         return found
 
-    def switch(self, step: int, reflex: Reflex | None) -> None:
-        """Close each grip that is due and within reach, and open each that is over."""
-        data, states, due = self.world.data, self.grips[:, STATE], self.holding.due[step]
-        if self._spare.any():
-            self._reached = self._in_reach() & due & hasattr(reflex, "opening")  # a stagger
-            due = np.where(self._spare, self._reached, due)
-        gaps = quat.norm(data.site_xpos[self._sites[0]] - data.site_xpos[self._sites[1]])
-        states[(states == OPEN) & due & (gaps < RULES["closing_m"])] = CLOSED
+    def switch(self, step: int, planned: np.ndarray | None) -> None:
+        """Close each grip that is due and within reach, and open each that is over.
+
+        `planned` is the step's row of `Plan.spheres`, unless a reflex is in control.
+        """
+        states, due, rows = self.grips[:, STATE], self.holding.due[step], self._rows
+        palms, anchors = (self.world.data.site_xpos[x] for x in self._sites)
+        rows[:] = 0
+        if planned is not None:
+            due = due & ~self._spare
+            rows[:, :_WEIGHT], rows[:, _WEIGHT] = (
+                planned[self._palms],
+                RULES["steering"] * self.holding.steered[step],
+            )
+        elif self._spare.any():
+            due = due & (~self._spare | (reached := self._in_reach(anchors, due)))
+            rows[self._arms[reached], POS:VEL] = anchors[reached]
+            rows[self._arms[reached], _WEIGHT] = RULES["reaching"]
+        states[(states == OPEN) & due & (quat.norm(palms - anchors) < RULES["closing_m"])] = CLOSED
         states[(states == CLOSED) & ~due] = OPEN
         self.apply()
-        holds = np.isin(range(len(self.body.arms)), self._arms[self._still & (states == CLOSED)])
-        self.controller.gripping[self.body.palms] = holds[: self.body.palms.sum()]
+        fixed, bearing = (self._arms[x & (states == CLOSED)] for x in (self._still, self._bearing))
+        rows[fixed], self.controller.gripping[:] = 0, False
+        rows[fixed, POS:VEL] = anchors[self._still & (states == CLOSED)]
+        rows[bearing, _WEIGHT], self.controller.gripping[self._palms[bearing]] = RULES["held"], True
+        rows[bearing, _WEIGHT] *= planned is not None or self._still.any()
         if self.holding.payload:
             self._bear(step)
 
@@ -86,30 +102,26 @@ class Hands:
             data.eq_active[self.ids] = closed
             mujoco.mj_step1(self.world.model, data)
 
-    def _in_reach(self) -> np.ndarray:
+    def _in_reach(self, anchors: np.ndarray, due: np.ndarray) -> np.ndarray:
         """(G,) for each arm, the spare grip that it has, or else the one that it is heading for."""
-        now, states, chosen = self.controller.now, self.grips[:, STATE], ~np.ones_like(self._spare)
-        anchors = self.world.data.site_xpos[self._sites[1]]
+        now, states, chosen = self.controller.now, self.grips[:, STATE], np.zeros_like(due)
         for number, arm in enumerate(self.body.arms):
-            ways, own = anchors - now.xpos[arm.upper], self._spare & (self._arms == number)
+            ways, own = anchors - now.xpos[arm.upper], self._spare & due & (self._arms == number)
             values = quat.norm(ways - RULES["foresight_s"] * now.qvel[:3])
             values[quat.norm(ways) > self.body.span(arm) + RULES["near_m"]] = np.inf
             values = np.where(own & (states != TORN), np.where(states, 0, values), np.inf)
             chosen[values.argmin()] |= values.min() < np.inf
         return chosen
 
-    def _reach(self, world: World, _: int) -> np.ndarray:
-        """An `Objectives` that takes each palm to the spare grip that it has chosen."""
-        if not self._reached.any():
-            return np.zeros((0, 0))
-        links = np.array(self.body.hands)[self._arms[self._reached]]
-        palms, anchors = (world.data.site_xpos[x[self._reached]] for x in self._sites)
-        gaps = quat.norm(anchors - palms)[:, None]
-        places = palms + (anchors - palms) * np.minimum(1, RULES["lunge_m"] / (gaps + 1e-9))
-        places = np.stack([places] * 2)
-        weights = np.full(places.shape, RULES["reaching"])
-        targets = Targets(links, self.body.arrays.centres[links], places, weights)
-        return Pinning(targets, self.controller.indices, self.body.size)(world, 0)
+    def _steer(self, *_: object) -> np.ndarray:
+        """An `Objectives` that takes each palm along its path, as `steer_spheres` does a foot."""
+        work, used, stiffness = self.controller.work, self._rows[:, _WEIGHT] > 0, RULES["stiffness"]
+        rows, own = self._rows[used], work.points[self._palms[used]]
+        gaps = rows[:, :_WEIGHT] - own
+        wanted = gaps[:, ACC:] + stiffness * gaps[:, POS:VEL].clip(-MOST_MISS_M, MOST_MISS_M)
+        wanted += 2 * stiffness**0.5 * gaps[:, VEL:ACC]
+        jacobians = work.jacobians[self._palms[used]].reshape(-1, len(work.qacc))
+        return np.column_stack([jacobians, wanted.ravel(), rows[:, _WEIGHT].repeat(3)])
 
     def _bear(self, step: int) -> None:
         """Add Jᵀ·I·J to the mass matrix for each mass that is borne, and its bias to the body's."""
@@ -162,5 +174,5 @@ def measure_grips(everyone: Mapping[int, Hands]) -> list[int]:
             if shares.max() > RULES["strongest"]:
                 hands.grips[shares.argmax(), STATE], torn = TORN, True
                 hands.apply()
-                surprised.append(number)
+                surprised += [number] * (hands.holding.grips[shares.argmax()].kind != Kind.STILL)
     return surprised
