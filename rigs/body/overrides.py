@@ -16,6 +16,7 @@ from .payload import Payload
 from .poses import Poses, assemble
 
 _LEAN_SHARE, _MOST_LEAN = 0.8, 0.5
+_PLANNED_SHARE = 0.55  # of that, against a payload, for which the whole-body plan does the rest
 _SIDEWAYS_DEG = 70  # the middle one of three hinges keeps this far from where they lock
 _THINNEST_M = 0.015  # the radius of a load's capsules
 
@@ -139,6 +140,11 @@ def leaning(body: Body, unloaded: Body, poses: Poses, payload: Payload | None = 
         @ (poses.centres(body)[:, upper] - poses.places[:, spine[:1]])
         / body.mass
     )
+    if payload:  # which hangs from the shoulders, and so leans with them
+        shoulders = poses.places[:, [arm.upper for arm in body.arms]].mean(1)
+        lever += (payload.shares @ payload.masses / body.mass)[:, None] * (
+            shoulders - poses.places[:, spine[0]]
+        )
     gain = (
         _LEAN_SHARE
         * quat.unit(lever)[:, 2].clip(0) ** 2
@@ -146,6 +152,7 @@ def leaning(body: Body, unloaded: Body, poses: Poses, payload: Payload | None = 
     )
     lean = signals.smooth(gain[:, None] * quat.cross(shifted, quat.UP), 0.7, order=2)
     lean *= np.minimum(1, _MOST_LEAN / (quat.norm(lean) + 1e-9))[:, None]
+    lean *= _PLANNED_SHARE if payload else 1
     quats = poses.quats.copy()
     quats[:, spine] = quat.mul(quat.exp(lean)[:, None], quats[:, spine])
     return assemble(body, poses.places[:, 0], quats)

@@ -182,18 +182,17 @@ def _passes(
     links, centres, radii = balls_of(body)
     rows = slice(None, None, _LOOK_EVERY)
     balls, times = poses.points(links.tolist(), centres)[rows], times[rows]
-    for grip in (x for x in grips if x.held in solids and solids[x.held].held):
-        seen = solids[grip.held].seen(balls, times[:, None])
-        if grip.turn is not None:
-            hand = body.hands[grip.arm]
-            own = quat.unrotate(
-                poses.quats[rows, hand, None], balls - poses.places[rows, hand, None]
-            )
-            seen[grip.due(times)] = (grip.anchor + quat.rotate(grip.turn, own - grip.point))[
-                grip.due(times)
-            ]
-        near = (solids[grip.held].outside(seen) - radii).min(0) < RULES["passing_m"] * body.size
-        yield from ((link, grip.held) for link in links[near].tolist())
+    for solid in (x for x in solids.values() if x.held):
+        seen = solid.seen(balls, times[:, None])
+        for grip in (x for x in grips if x.held == solid.name):
+            if grip.turn is not None:
+                hand, due = body.hands[grip.arm], grip.due(times)
+                own = quat.unrotate(
+                    poses.quats[rows, hand, None], balls - poses.places[rows, hand, None]
+                )
+                seen[due] = (grip.anchor + quat.rotate(grip.turn, own - grip.point))[due]
+        near = (solid.outside(seen) - radii).min(0) < RULES["passing_m"] * body.size
+        yield from ((link, solid.name) for link in links[near].tolist())
     if any(x.kind == Kind.STILL for x in grips):  # a climber's hands are on more than was found
         ends = [x for arm in body.arms for x in body.below(arm.middle)]
         yield from product(ends, (x.name for x in solids.values() if x.support))

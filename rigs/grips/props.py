@@ -8,7 +8,7 @@ import numpy as np
 from ..body.mesh_fit import to_link_frame
 from ..body.model import Body
 from ..body.overrides import carrier_of
-from ..body.poses import Poses
+from ..body.poses import Poses, balls_of
 from ..math import quat, signals
 from ..math.signals import RATE_HZ
 from ..scene.ground import Ground, Solid, place_collider
@@ -18,7 +18,7 @@ from ..skeleton.sim_frame import Motion
 from .grip import RULES, Grip, Kind, on_surface, palms
 
 _RESTING_M, _GROUNDED_M, _MOSTLY = 0.004, 0.03, 0.9
-_THROW_M_PER_S = 2.5
+_THROW_M_PER_S, _STAND_M = 2.5, 1.2
 
 
 class PropFinder:
@@ -121,7 +121,12 @@ class PropFinder:
         if grounded.mean() > _MOSTLY and quat.norm(np.ptp(places[rows, :2], axis=0)) > reach:
             return self._slide(solid, grips)
         if solid.mass > len(grips) * RULES["heaviest"] * self._strength:
-            stop = min(stop, max(start, 0) + RULES["strain_s"])
+            far = quat.norm(places[row:] - places[row]) > RULES["strain_m"] * body.size
+            stop = min(
+                stop,
+                self._times[row]
+                + min(np.append(far, True).argmax() / self._motion.fps, RULES["strain_s"]),
+            )
             grips = [
                 replace(x, kind=Kind.STRAIN, stop=stop, turn=None) for x in grips if x.start < stop
             ]
@@ -136,13 +141,32 @@ class PropFinder:
             return replace(solid, held=True, release=self._steps[row])
         lowest = (solid.places[0] + quat.rotate(solid.quats[0], solid.vertices))[:, 2].min()
         others = tuple(x for x in self._ground.solids if x.name != solid.name)
-        below = replace(self._ground, solids=others).under(solid.places[0], 0)[0]
+        below, stand = replace(self._ground, solids=others).under(solid.places[0], 0)
+        if row and stand >= 0:
+            self._let_through(others[stand], solid)
         release = self._steps[row] * (abs(lowest - below) > _RESTING_M)
         rows = np.arange(len(solid.places))
         rows[: self._steps[row] + 1] = 0
         return replace(
             solid, held=True, release=release, places=solid.places[rows], quats=solid.quats[rows]
         )
+
+    def _let_through(self, stand: Solid, prop: Solid) -> None:
+        """Do not let a prop's small stand stop a body whose keys walk through it."""
+        links, centres, radii = balls_of(self._body)
+        depth = (
+            radii - stand.outside(stand.seen(self._poses.points(links.tolist(), centres)))
+        ).max()
+        if (
+            depth > RULES["near_m"] / 2
+            and np.ptp(stand.vertices, axis=0).max() < _STAND_M
+            and not stand.moves
+        ):
+            self.props[stand.name] = replace(stand, held=True)
+            self.notes.append(
+                f"The keys go through '{stand.name}', on which '{prop.name}' lies, so the body "
+                "does too. Move it out of the way."
+            )
 
     def _sharing(self, solid: Solid, grip: Grip, seen: np.ndarray) -> Iterator[Grip]:
         """The other hand's grips. `seen` (F, 2, 3) has both palms in the prop's frame."""
@@ -157,9 +181,7 @@ class PropFinder:
                 or (anchor := on_surface(solid, seen[row, other], RULES["near_m"])) is None
             ):
                 continue
-            kept = (np.abs(widths - widths[row]) < RULES["apart_m"] * size) & (
-                gaps < RULES["reach_m"]
-            )
+            kept = np.abs(widths - widths[row]) < RULES["apart_m"] * size + widths[row] / 3
             stop = row + int((np.append(kept, False) & due)[row:].argmin())
             if (stop - row) / fps >= min(RULES["least_s"], self._times[-1]):
                 start, end = (

@@ -19,6 +19,7 @@ from .supports import Finder, Rest
 
 _TABLE = RULES["handholds"]
 _ONE_BAR_M, _OVERHANG_M = 0.9, 0.11  # between two hands on one bar; and its length beyond them
+_SWING_S = 1.5
 _USUAL = 0.03  # the weight of where a palm is, beside that of what an arm falls short by
 _RAISED_M, _OFF_M = 0.3, 0.15  # a hand that is lower rests on the floor; and so do feet
 
@@ -69,7 +70,29 @@ def find_handholds(
     for start, stop in signals.runs(finder.lowest > floor + _OFF_M * size):
         used[start:stop] = any(x.start < stop and start < x.stop for x in found)
     chosen = {x[:2] for x in found}
-    return [x for x in stills if x[:2] in chosen or (used[x.start : x.stop].any() and not keyed)]
+    found = [x for x in stills if x[:2] in chosen or (used[x.start : x.stop].any() and not keyed)]
+    return found and _plumb(finder, found, needed & (overhang == 1))
+
+
+def _plumb(finder: Finder, holds: list[Handhold], hanging: np.ndarray) -> list[Handhold]:
+    """With those that have no solid moved across the floor, to where the body can hang from them.
+
+    Over whole swings, the force f that bears a body has no net moment: Σ (p − c) × f = 0, for the
+    hands' mean place p and the centre of mass c. A capture's hands are often some way off that.
+    """
+    forces, moved = finder.rate(finder.velocity, 0.03) + GRAVITY * quat.UP, []
+    rows = np.arange(len(hanging))
+    due = np.reshape([(x.start <= rows) & (rows < x.stop) for x in holds], (-1, len(rows)))
+    places = due.T @ np.reshape([x.place for x in holds], (-1, 3)) / due.sum(0).clip(1)[:, None]
+    moments = quat.cross(places - finder.poses.centre(finder.body), forces)
+    for hold, own in zip(holds, due & hanging, strict=True):
+        if not hold.solid and own.sum() > _SWING_S * finder.rate_hz:
+            shift = quat.cross(moments[own].sum(0), quat.UP) / forces[own, 2].sum()
+            hold = hold._replace(
+                place=hold.place + shift.clip(-_TABLE["wander_m"], _TABLE["wander_m"])
+            )
+        moved.append(hold)
+    return moved
 
 
 def _stills(

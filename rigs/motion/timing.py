@@ -44,8 +44,6 @@ def physical_timing(
     seconds, per_row = np.arange(len(poses.places)) / RATE_HZ, RATE_HZ / level.fps
     payload = payload_of(body, grips, {x.name: x for x in ground.solids}, seconds)
     heavy = _heavy(body, unloaded, poses, power, payload)
-    for grip in (x for x in grips if x.kind == Kind.STRAIN):
-        heavy[grip.due(seconds)] = _TABLE["straining"]
     slowness = heavy.copy()
     heights, points = poses.centre(body)[:, 2], poses.spheres(body)
     under = ground.supports.under(points + _TABLE["aloft_m"] * quat.UP, 0)[0]
@@ -53,6 +51,11 @@ def physical_timing(
     for grip in (x for x in grips if x.kind == Kind.STILL):
         lows[grip.due(seconds)] = 0
     marks = [rows[[0, -1]], keys]
+    for grip in (x for x in grips if x.kind == Kind.STRAIN):
+        slowness[grip.due(seconds)] = max(
+            _TABLE["straining_s"] / (grip.stop - max(grip.start, 0)), 1
+        )
+        marks.append(np.round(np.array([max(grip.start, 0), grip.stop]) * level.fps))
     ends = [limb.end for limb in (*body.legs, *body.arms)]
     speeds = quat.norm(signals.rate(poses.places[:, ends] - poses.places[:, :1])).max(1, initial=0)
     strikes = speeds > max(_TABLE["strike"] * speeds.max(), _TABLE["strike_m_per_s"] * body.size)

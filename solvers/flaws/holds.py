@@ -65,6 +65,23 @@ def dropped(view: Playback) -> list[Flaw]:
     return found
 
 
+def unlifted(view: Playback) -> list[Flaw]:
+    """How far a prop that a hand strains at falls short of the way that its keys take it."""
+    ours, found = {x.name: x.matrices[:, :3, 3] for x in view.take.props}, {}
+    for grip in (x for x in view.character.grips if x.kind == Kind.STRAIN and x.held in ours):
+        keyed = next(x.places for x in view.character.props if x.name == grip.held)
+        moved = view.character.motion.sim_frame.from_scene(ours[grip.held])
+        short = 1000 * view.adult * (np.ptp(keyed, axis=0).max() - np.ptp(moved, axis=0).max())
+        rows, hand = (
+            np.flatnonzero(grip.due(view.times)),
+            view.body.links[view.body.hands[grip.arm]],
+        )
+        found[grip.held] = judged(
+            "unlifted", hand.name, view.frames(*rows[[0, -1]]), short, other=f"'{grip.held}'"
+        )
+    return [flaw for each in found.values() for flaw in each]
+
+
 def unborne(view: Playback, carried: Sequence[Carried]) -> list[Flaw]:
     """The weight of each object that only a constraint moves with a bone."""
     frames, mass = view.frames(0, -1), view.body.mass

@@ -34,6 +34,7 @@ _MEASURES = (
     likeness.bent_backward,
     holds.let_go,
     holds.dropped,
+    holds.unlifted,
 )
 
 

@@ -47,7 +47,7 @@ def sunk(view: Playback) -> list[Flaw]:
 
 def in_colliders(view: Playback) -> list[Flaw]:
     """The depth of any skin that a collider's surface parts from its link."""
-    solids = [x for x in view.character.ground.solids if not x.mass]
+    solids = [x for x in view.character.ground.solids if not (x.mass or x.held)]
     if not solids:
         return []
     rows = np.unique(np.linspace(0, len(view.rows) - 1, _MOST_SEEN).astype(int))

@@ -131,7 +131,7 @@ def perform(
         )
         assist = record.applied[:, indices.dofs][:, :6]
         source = scene.actors[number].source.rows(scene.lead)
-        aimed = on_frames(each, source, each.frames) if each.mannered else None
+        aimed = on_frames(each, source, each.frames) if each.mannered or each.props else None
         take = compared(take, assist, rollout.fell and not number, aimed)
         take = with_control_figures(take, record, indices)
         if targets := next(iter(rollout.targets[number:]), None):
@@ -176,7 +176,8 @@ def _on_frames(
     count, fps, cycle = character.frames, character.motion.fps, character.cycle
     simulated = on_frames(character, moving, count + looped)
     asked = character.setup.loop == "closed"
-    forced = (asked or character.setup.intent == "on") and character.lead > 0 and not fell
+    meant = character.setup.intent == "on" and not character.props
+    forced = (asked or meant) and character.lead > 0 and not fell
     if not (cycle and (looped or forced)):
         cause = "it falls, or meets pushes, slopes or other objects"
         note = f"The take does not loop, since {cause if cycle else 'its source is no cycle'}."

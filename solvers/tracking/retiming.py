@@ -36,7 +36,7 @@ def timing_of(character: Character) -> np.ndarray:
 
 
 def is_free(character: Character, request: Request) -> bool:
-    """Whether nothing else in the scene has a timing that it must meet. A prop in hand has its own."""
+    """Whether nothing in the scene, but what it holds, has a timing that it must meet."""
     moving = [x for x in character.ground.solids if x.moves and not x.held]
     return len(request.performers) == 1 and not moving
 
@@ -75,7 +75,8 @@ def with_timing(request: Request, timing: np.ndarray) -> Request:
         anchors={span(pin): x for pin, x in extras.anchors.items()},
         holds=tuple(map(hold, extras.holds)),
     )
-    settings = replace(settings, timing="keep", pins=pins, contacts=contacts)
+    loop = "off" if extras.holds and settings.loop == "auto" else settings.loop  # one heavy swing
+    settings = replace(settings, timing="keep", loop=loop, pins=pins, contacts=contacts)
     own = own._replace(clip=retimed(clip, timing - first), settings=settings, extras=extras)
     return replace(request, performers=(own,), colliders=tuple(map(prop, request.colliders)))
 

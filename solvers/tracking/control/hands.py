@@ -73,7 +73,7 @@ class Hands:
         """
         states, due, rows = self.grips[:, STATE], self.holding.due[step], self._rows
         palms, anchors = (self.world.data.site_xpos[x] for x in self._sites)
-        rows[:] = 0
+        rows[:], near = 0, quat.norm(palms - anchors) < RULES["closing_m"]
         if planned is not None:
             due = due & ~self._spare
             rows[:, :_WEIGHT], rows[:, _WEIGHT] = (
@@ -81,10 +81,10 @@ class Hands:
                 RULES["steering"] * self.holding.steered[step],
             )
         elif self._spare.any():
-            due = due & (~self._spare | (reached := self._in_reach(anchors, due)))
+            due = due & (~self._spare | (reached := self._in_reach(anchors, due, near)))
             rows[self._arms[reached], POS:VEL] = anchors[reached]
             rows[self._arms[reached], _WEIGHT] = RULES["reaching"]
-        states[(states == OPEN) & due & (quat.norm(palms - anchors) < RULES["closing_m"])] = CLOSED
+        states[(states == OPEN) & due & near] = CLOSED
         states[(states == CLOSED) & ~due] = OPEN
         self.apply()
         fixed, bearing = (self._arms[x & (states == CLOSED)] for x in (self._still, self._bearing))
@@ -102,14 +102,14 @@ class Hands:
             data.eq_active[self.ids] = closed
             mujoco.mj_step1(self.world.model, data)
 
-    def _in_reach(self, anchors: np.ndarray, due: np.ndarray) -> np.ndarray:
+    def _in_reach(self, anchors: np.ndarray, due: np.ndarray, near: np.ndarray) -> np.ndarray:
         """(G,) for each arm, the spare grip that it has, or else the one that it is heading for."""
         now, states, chosen = self.controller.now, self.grips[:, STATE], np.zeros_like(due)
         for number, arm in enumerate(self.body.arms):
             ways, own = anchors - now.xpos[arm.upper], self._spare & due & (self._arms == number)
             values = quat.norm(ways - RULES["foresight_s"] * now.qvel[:3])
             values[quat.norm(ways) > self.body.span(arm) + RULES["near_m"]] = np.inf
-            values = np.where(own & (states != TORN), np.where(states, 0, values), np.inf)
+            values = np.where(own & (states != TORN), np.where(near, 0, values), np.inf)
             chosen[values.argmin()] |= values.min() < np.inf
         return chosen
 
