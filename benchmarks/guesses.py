@@ -2,9 +2,9 @@
 
     python benchmarks/guesses.py [PATTERN]
 
-A guess is a tilt, noise, a support, turned gravity or three-part legs; and in a keyed action, any
-clean-up. Every action of one rig must also get the same body. Which clips really rest on something
-is model-labelled, from their names and their sets.
+A guess is a tilt, noise, a support, a grip, turned gravity or three-part legs; and in a keyed
+action, any clean-up. Every action of one rig must also get the same body. Which clips really rest
+or hold on is model-labelled, from their names and their sets.
 """
 
 import re
@@ -84,11 +84,12 @@ def performers() -> Iterator[tuple[str, str, Performer]]:
                         yield path.name, name, _read(armature)
 
 
-def false_guesses(character: Character, keyed: bool, rests: bool) -> list[str]:
+def false_guesses(character: Character, keyed: bool, rests: bool, holds: bool) -> list[str]:
     """In words."""
     figures, roles = character.cleanup.figures, character.figure.roles
     found = [f"{x} {y:.1f}" for x, y in figures.items() if keyed or x in ("tilt_deg", "noise_mm")]
     found += [x.name for x in character.supports if not rests]
+    found += ["a grip"] * bool(character.grips and not holds)
     found += ["turned gravity"] * bool(character.motion.sim_frame.turn[0] != 1)
     return found + ["three-part legs"] * bool(roles and roles.hocks)
 
@@ -104,7 +105,10 @@ def run() -> bool:
         for label, clip in variants(performer.clip):
             try:
                 character = prepare(clip, performer.settings, performer.extras, performed=True)
-                found, body = false_guesses(character, bool(action), rests), character.body
+                found, body = (
+                    false_guesses(character, bool(action), rests, "ladder" in file),
+                    character.body,
+                )
                 feet = tuple(body.links[x.end].name for x in body.legs)
                 bodies[file, label] |= {(round(body.mass, 2), round(body.size, 4), feet)}
             except poise.PoiseError as error:

@@ -106,6 +106,11 @@ class Scene:
         """Its length."""
         return len(self.actors[0].source.places)
 
+    def grips_of(self, number: int) -> slice:
+        """Which of the model's equalities are the grips of that actor."""
+        counts = [len(x.holding.grips) if x.holding else 0 for x in self.actors]
+        return slice(sum(counts[:number]), sum(counts[: number + 1]))
+
 
 def set_scene(
     characters: Sequence[Character],

@@ -3,6 +3,7 @@
 import time
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from inspect import isgenerator
 
@@ -14,7 +15,7 @@ from ...base.errors import PoiseError
 from ...base.progress import Steps
 from ...rigs import skin
 from ...rigs.math import quat
-from ...rigs.samples import dog, faults, fish, mannequin, moves, props, skills
+from ...rigs.samples import dog, faults, fish, hand_moves, mannequin, moves, props, skills
 from ...rigs.scene.ground import Ground
 from ...rigs.skeleton.sim_frame import SimFrame
 from ...solvers import registry, unused
@@ -41,6 +42,7 @@ _CLIPS = {
     "backflip": ("Mannequin", skills.backflip),
     "roll": ("Mannequin", skills.roll),
     "sit": ("Mannequin", skills.sit),
+    **{x: ("Mannequin", partial(hand_moves.move, x)) for x in presets.load("hand_moves")},
     "capture": ("Mannequin", faults.rough_walk),
     "dog": ("Dog", dog.stand),
     "glide": ("Fish", fish.glide),

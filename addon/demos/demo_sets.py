@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import bmesh
 import bpy
 from mathutils import Matrix
 
-from ...rigs.samples import mannequin, moves
+from ...rigs.samples import hand_moves, mannequin, moves
 from ...rigs.skeleton.clip import Clip
 from ..bake import armatures
 from ..blender import actions, objects, properties
@@ -27,7 +28,7 @@ def furnish(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> s
     if "path" in demo:
         add_path(scene, "Path", demo["path"])
     if "other" in demo:
-        _add_other(scene, collection, demo["other"], demo["seconds"])
+        _add_other(scene, collection, demo)
         bpy.context.view_layer.objects.active = armature
     for region, keys in demo.get("strength", {}).items():
         name = properties.strength_name(region)
@@ -48,13 +49,12 @@ def add_path(scene: bpy.types.Scene, name: str, points: list[list[float]]) -> bp
     return objects.add_object(scene, name, curve)
 
 
-def _add_other(
-    scene: bpy.types.Scene, collection: bpy.types.Collection, at: list[float], seconds: float
-) -> None:
-    """A second mannequin, which starts `at` that place and walks toward the first."""
-    clip = mannequin.walk(seconds, scene.render.fps)
-    other = armatures.add_animated(scene, "Other", clip, "Other Walk")
-    other.location, other.rotation_euler.z = at, math.pi
+def _add_other(scene: bpy.types.Scene, collection: bpy.types.Collection, demo: dict) -> None:
+    """A second mannequin at `other`, facing the first. It walks, or makes `other_move`."""
+    make = partial(hand_moves.move, demo["other_move"]) if "other_move" in demo else mannequin.walk
+    clip, name = make(demo["seconds"], scene.render.fps), demo.get("other_move", "walk").title()
+    other = armatures.add_animated(scene, "Other", clip, f"Other {name}")
+    other.location, other.rotation_euler.z = demo["other"], math.pi
     collection.objects.link(other)
 
 
@@ -94,6 +94,7 @@ def add_thing(
 
     It may have `keys`, each [seconds, x, y, z]; a `bone` that carries it, or whose head it
     `follows` without turning; and values of its `poise_item`. One that is `loose` is no collider.
+    One that is `held`, by [bone, seconds, seconds], has a Child Of between those times.
     """
     shape, mesh = bmesh.new(), bpy.data.meshes.new(table["name"])
     if "radius" in table:
@@ -123,6 +124,14 @@ def add_thing(
     for seconds, *place in table.get("keys", ()):
         thing.location = place
         thing.keyframe_insert("location", frame=1 + seconds * scene.render.fps)
+    if "held" in table:
+        tie, (bone, *times) = thing.constraints.new("CHILD_OF"), table["held"]
+        first, last = (1 + round(x * scene.render.fps) for x in times)
+        scene.frame_set(first)
+        tie.target, tie.subtarget, tie.set_inverse_pending = armature, bone, False
+        tie.inverse_matrix = (armature.matrix_world @ armature.pose.bones[bone].matrix).inverted()
+        for frame, tie.influence in ((first - 1, 0), (first, 1), (last, 1), (last + 1, 0)):
+            tie.keyframe_insert("influence", frame=frame)
     if action := actions.active(thing):
         action.name = table["name"]
     return thing

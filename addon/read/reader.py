@@ -193,9 +193,12 @@ class BlenderReader(SceneReader):
         colliders, extras = yield from surroundings.read_surroundings(
             self.scene, self.cast, first, first + count + spare, with_skin
         )
-        for number, setup in enumerate((settings, *setups)):
+        names, setups = [x.name for x in self.cast.armatures], [settings, *setups]
+        for number, setup in enumerate(setups):
             owner, last = self.cast.armatures[number], first + count + spare
-            places = yield from anchors.read_anchors(self.scene, owner, setup.pins, first, last)
+            pins = tuple(x for x in setup.pins if x.object not in names or x.object == owner.name)
+            places = yield from anchors.read_anchors(self.scene, owner, pins, first, last)
+            setups[number] = replace(setup, pins=pins)  # any other is a partner's hand
             held: tuple[Hold, ...] = ()
             if setup.grips == "auto":
                 held = yield from holds.read_holds(self.scene, owner, range(first, last + 1))
@@ -210,8 +213,9 @@ class BlenderReader(SceneReader):
                 _, rise = yield from reader.action_clip(setup.get_up_action)
                 extras[number] = replace(extras[number], get_up=rise)
         self.moved |= {x.name: x for x in self.cast.solids if surroundings.prop_mass(x)}
-        performers = [Performer(clip, settings, extras[0])]
-        for armature, (setup, origin), own in zip(others, theirs, extras[1:], strict=True):
+        performers = [Performer(clip, setups[0], extras[0])]
+        given = zip(others, theirs, setups[1:], extras[1:], strict=True)
+        for armature, (_, origin), setup, own in given:
             other = yield from self._read(armature, (first, first + count - 1), gaps_ok=True)
             performers.append(
                 Performer(other.anatomy, setup, own, origin, paths.get(armature.name))

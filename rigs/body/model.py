@@ -229,6 +229,11 @@ class Body:
         return [arm.end for arm in self.arms]
 
     @cached_property
+    def forearms(self) -> list[int]:
+        """All the links of its arms from the elbows on."""
+        return [link for arm in self.arms for link in self.below(arm.middle)]
+
+    @cached_property
     def palms(self) -> np.ndarray:
         """(P,) whether each contact sphere `grips`. If any does, there is one for each arm."""
         return np.array([x.grips for x in self.spheres], bool)

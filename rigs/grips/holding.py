@@ -47,7 +47,7 @@ def holding(
     )
     for each in (x for x in targets if x.base < 0):
         arm = body.hands.index(each.links[0])
-        steered[:, arm] = np.maximum(steered[:, arm], each.weights[..., 0].sum(1))
+        steered[:, arm] = np.maximum(steered[:, arm], each.weights[..., 0].sum(1).clip(max=1))
     for grip in (x for x in grips if x.kind == Kind.SLIDE):
         ways = quat.unit(signals.rate(solids[grip.held].at(times)[0])[:, :2] + 1e-9)
         slips[grip.due(times), grip.arm] = solids[grip.held].friction * ways[grip.due(times)]
@@ -154,6 +154,7 @@ def _targets(
             short = _anchored(grip, solids[grip.held], times) - poses.points(hand, grip.point)
             places += (near[:, None] * signals.bridge(short, rows))[:, None]
         weights = shares[:, None, None] ** 2 * np.ones_like(places) / len(points)
+        weights[grip.due(times)] *= RULES["firmness"] if grip.kind == Kind.STILL else 1
         yield Targets(np.full(len(points), hand), points, places, weights)
 
 
@@ -194,5 +195,4 @@ def _passes(
         near = (solid.outside(seen) - radii).min(0) < RULES["passing_m"] * body.size
         yield from ((link, solid.name) for link in links[near].tolist())
     if any(x.kind == Kind.STILL for x in grips):  # a climber's hands are on more than was found
-        ends = [x for arm in body.arms for x in body.below(arm.middle)]
-        yield from product(ends, (x.name for x in solids.values() if x.support))
+        yield from product(body.forearms, (x.name for x in solids.values() if x.support))

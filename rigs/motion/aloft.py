@@ -17,9 +17,9 @@ _LOOKS, _MOSTLY, _FLAT = 60, 0.9, np.cos(np.radians(25))
 def aloft(figure: Figure, body: Body, floor: float) -> tuple[str, float]:
     """What it does in place of standing, if anything; and the height of the floor under it.
 
-    It hangs if both hands stay over its head and keep stiller than its feet. Otherwise it must be
-    clear of the `floor` nearly throughout; then it swims if its trunk is level or under zero.
-    A keyed one also floats if its toes only dangle to the floor.
+    It hangs if both hands stay over its head and one keeps stiller than any foot. Otherwise it
+    must be clear of the `floor` nearly throughout; then it swims if its trunk is level or under
+    zero. A keyed one also floats if its toes only dangle to the floor.
     """
     motion, size = figure.motion, body.size
     if not figure.roles:
@@ -31,9 +31,11 @@ def aloft(figure: Figure, body: Body, floor: float) -> tuple[str, float]:
     if body.arms:
         hands, feet = (poses.places[:, [x.end for x in limbs]] for limbs in (body.arms, body.legs))
         raised = (hands[..., 2].min(1) > top[:, 2] + 0.1 * size).mean() > _MOSTLY
-        held, swung = (quat.norm(x.std(0)) for x in (hands, feet))
+        held, swung = (
+            quat.norm(np.diff(x, axis=0, prepend=x[:1])).min(1).sum() for x in (hands, feet)
+        )
         clear = np.quantile(lowest, 0.1) > floor + CLEAR_M * size
-        if raised and held.max() < 0.05 * size and (clear or held.max() < 0.5 * swung.min()):
+        if raised and (held < 0.25 * (swung - 0.1 * size) or (clear and held < 0.1 * size)):
             return HANGS, min(floor, float(lowest.min()) - CLEAR_M * size)
     if np.mean(lowest > floor + 0.08 * size) < _MOSTLY:
         dangles = figure.is_keyed and _dangles(figure, body, poses, floor)

@@ -61,10 +61,10 @@ def find_handholds(
             leans = any(
                 x.kind == "hand" and x.start < hold.stop and hold.start < x.stop for x in rests
             )
-            hangs |= (overhang[rows] == 1).mean() > 0.5 or (
-                needed[rows].sum() >= lasting and not leans
-            )
-        elif keyed and hold.place[2] < np.median(places[rows, [*body.heads, 0][0], 2]):
+            hangs |= (overhang[rows] == 1).any() or (needed[rows].sum() >= lasting and not leans)
+        elif (
+            keyed and not climbs and hold.place[2] < np.median(places[rows, [*body.heads, 0][0], 2])
+        ):
             continue
         found.append(hold) if hangs or climbs else None
     for start, stop in signals.runs(finder.lowest > floor + _OFF_M * size):

@@ -125,7 +125,9 @@ def _evident(rests: list[Rest], poses: Poses, body: Body, rate_hz: float) -> lis
         poses.places[:, [getattr(x, end) for x in body.legs], :2].mean(1)
         for end in ("upper", "end")
     )
-    travels = quat.norm(np.ptp(hips, axis=0)) > _CLIMBED_M * body.size
+    travels = (
+        max(quat.norm(np.ptp(hips, axis=0)), np.ptp(poses.places[:, 0, 2])) > _CLIMBED_M * body.size
+    )
     steps = [x for x in rests if x.kind == "foot" and travels]
     seats = [
         x

@@ -42,9 +42,15 @@ def add_grips(
                 solref=(_CLOSING_S[kind], 1),
                 **_FIRM,
             )
+            others = (
+                [links[grip.partner[0]][x] for x in bodies[grip.partner[0]].forearms]
+                if grip.partner
+                else [held]
+            )
             apart |= {
-                (own[x].attrib["name"], held.attrib["name"])
-                for x in (hand, body.links[hand].parent)
+                (own[x].attrib["name"], y.attrib["name"])
+                for x in body.below(body.arms[grip.arm].middle)
+                for y in others
             }
         for link, name in holding.passes if holding else ():
             apart.add((own[link].attrib["name"], solids[name].attrib["name"]))

@@ -64,6 +64,12 @@ def survey(tree: Tree, ground: Ground, points: np.ndarray) -> tuple[np.ndarray, 
     """The still ground's height (T, P) and slope (T, P, 2) under the spheres' lowest `points`."""
     above = points + tree.to_centres + _RAY_LIFT_M * tree.body.size * quat.UP
     heights, owners = ground.under(above, 0)
+    if tree.body.palms.any():  # hands that grip do not collide with supports
+        apart = np.isin(tree.sphere_links, tree.body.forearms) & (owners >= 0)
+        heights[apart], owners[apart] = (
+            (ground.height + points[..., :2] @ ground.gradient)[apart],
+            -1,
+        )
     gradients = np.tile(ground.gradient, (*heights.shape, 1))
     on_solid = (owners >= 0) & (points[..., 2] - heights < 0.1 * tree.body.size)
     if on_solid.any():

@@ -172,8 +172,7 @@ def with_grip_figures(take: Take, scene: Scene, record: Record, number: int) -> 
     """With the grips of the actor of that `number`. One that fails is a missed goal."""
     if not (holding := scene.actors[number].holding):
         return take
-    first = sum(len(x.holding.grips) for x in scene.actors[:number] if x.holding)
-    character, forces = take.body.character, record.grips[:, first:][:, : len(holding.grips)]
+    character, forces = take.body.character, record.grips[:, scene.grips_of(number)]
     closed, body, notes = np.isfinite(forces), character.body, {}
     for grip, own, due in zip(
         holding.grips, closed.T, holding.due[scene.lead :][: len(closed)].T, strict=True

@@ -10,6 +10,8 @@ from ...base.progress import Steps
 from ...rigs.body import poses
 from ...rigs.body.poses import Poses
 from ...rigs.character import Character, prepare
+from ...rigs.grips.fingers import closed_fingers
+from ...rigs.grips.grip import RULES
 from ...rigs.keys import close_seam, on_frames
 from ...rigs.math import quat, signals
 from ...rigs.scene.ground import Ground
@@ -108,6 +110,7 @@ def perform(
     if least:
         frames = max(request.frames_in(len(rollout.record.qpos)), least)
         characters = [first := first.shortened(min(frames, first.frames))]
+    scene = replace(scene, characters=tuple(characters))
     run_on = rollout.record.rows(scene.lead, scene.steps)
     record = run_on.rows(0, signals.steps_for(first.frames, first.clip.fps))
     takes, eased = [], request.ranged and not settings.length
@@ -119,7 +122,8 @@ def perform(
                 each,
                 simulated,
                 as_read=True,
-                loose=_loose(each, rollout.record, indices, scene.lead),
+                loose=_loose(each, rollout.record, indices, scene.lead)
+                | _fingers(scene, record, number),
             ),
             first_frame=each.clip.first_frame,
             figures=figures,
@@ -167,6 +171,19 @@ def _loose(
     return loose_turns(
         character, poses.from_qpos(character.body, record.qpos[:, indices.qpos]), lead
     )
+
+
+def _fingers(scene: Scene, record: Record, number: int) -> dict[int, np.ndarray]:
+    """As `BodyMotion.loose`, for the fingers of the actor of that `number`."""
+    if not (holding := scene.actors[number].holding):
+        return {}
+    each, closed = scene.characters[number], np.isfinite(record.grips[:, scene.grips_of(number)])
+    shares = np.column_stack(
+        [signals.envelope(1.0 * x, RULES["fingers"]["closing_s"]) for x in closed.T]
+    )
+    shares = signals.linear(shares, np.arange(each.frames) * signals.RATE_HZ / each.clip.fps)
+    solids = {x.name: x for x in scene.ground.solids}
+    return closed_fingers(each.body, each.motion, holding.grips, shares, solids)
 
 
 def _on_frames(

@@ -9,6 +9,7 @@ from ... import presets
 from ...base.progress import Steps
 from ...rigs.body import poses as kinematics
 from ...rigs.body.poses import Poses
+from ...rigs.grips.grip import Kind
 from ...rigs.math import signals
 from ...rigs.math.signals import RATE_HZ
 from ...rigs.reference import rejoining
@@ -66,7 +67,11 @@ class ReferenceEditor:
     def stagger(self) -> Stagger:
         """The plain stagger. It is made before the reference is first changed."""
         tracked, ground = self.tracked, self.timeline.ground
-        return stagger_of(tracked.body, tracked.reference.poses, tracked.actor.strength, ground)
+        held = tracked.actor.holding
+        busy = bool(held and not held.are(Kind.SPARE, Kind.STILL).all())
+        return stagger_of(
+            tracked.body, tracked.reference.poses, tracked.actor.strength, ground, busy
+        )
 
     @cached_property
     def _carried(self) -> np.ndarray:

@@ -82,9 +82,8 @@ class TrackedBody:
         """What it is to bear on some steps, less what has been torn from it before them."""
         if not ((holding := self.actor.holding) and holding.payload):
             return None
-        earlier = self.timeline.scene.actors[: self.index]
-        first = sum(len(x.holding.grips) for x in earlier if x.holding)
-        states = self.timeline.trace.grips[min(start, self.timeline.step), first:, STATE]
+        own = self.timeline.scene.grips_of(self.index)
+        states = self.timeline.trace.grips[min(start, self.timeline.step), own, STATE]
         return holding.payload.rows(slice(start, stop)).without(states == TORN)
 
     def completed(self, step: int, plan: Plan) -> Plan:

@@ -61,8 +61,7 @@ def walls_near(tree: Tree, poses: Poses, ground: Ground, room_m: float, weight: 
     boxes = [solid for solid in ground.supports.solids if solid.is_box and not solid.held]
     if boxes:
         links, centres, radii = balls_of(body := tree.body)
-        gripping = [x for arm in body.arms for x in body.below(arm.middle) if body.palms.any()]
-        radii = np.where(np.isin(links, gripping), -np.inf, radii)
+        radii = np.where(np.isin(links, body.forearms) & body.palms.any(), -np.inf, radii)
         points = poses.points(links.tolist(), centres)
     for box in boxes:
         low, high = box.vertices.min(0), box.vertices.max(0)

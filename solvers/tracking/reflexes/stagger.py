@@ -151,8 +151,13 @@ class Stagger:
         return checkpoint
 
 
-def stagger_of(body: Body, poses: Poses, strength: np.ndarray, ground: Ground) -> Stagger:
-    """The plain stagger of a body whose clip has those poses on that ground."""
+def stagger_of(
+    body: Body, poses: Poses, strength: np.ndarray, ground: Ground, busy: bool = False
+) -> Stagger:
+    """The plain stagger of a body whose clip has those poses on that ground.
+
+    If its hands are `busy`, its arms keep to the clip.
+    """
     heights = poses.places[:, [leg.upper for leg in body.legs], 2].mean(1)
     heights -= poses.spheres(body)[..., 2].min(1)
     tables = presets.load("reactions")
@@ -161,6 +166,7 @@ def stagger_of(body: Body, poses: Poses, strength: np.ndarray, ground: Ground) -
     source = kinematics.to_qpos(body, poses)[nearest]
     standing = Poses(poses.places[upright[::_SPARSE]], poses.quats[upright[::_SPARSE]])
     legs = _legs(body, standing, tables["guard"])
+    legs.guarded[legs.guarded == 1] = 1e-9 if busy else 1
     tallest = heights[upright].max()
     if body.legs[0].sole:
         tallest = tables["stagger"]["stature"] * legs.lengths.mean() + body.legs[0].sole.depth
@@ -172,7 +178,7 @@ def stagger_of(body: Body, poses: Poses, strength: np.ndarray, ground: Ground) -
     goals[:, HIPS] = signals.smooth(heights[nearest], 0.5, order=1).clip(
         _STANDING * tallest, tallest
     )
-    braces = Braces(body) if postures.is_humanoid(body) else None
+    braces = Braces(body) if postures.is_humanoid(body) and not busy else None
     floor = ground.height, ground.gradient
     return Stagger(*tuning(body), legs, source, goals, strength, floor, braces, np.zeros(4))
 
