@@ -208,6 +208,7 @@ def prepare(
     belt = cycles.treadmill(level, figure.joints[0], figure.feet, size)
     if figure.intent and cycle and not belt.any():  # a keyed run may hardly touch the floor
         belt = cycles.treadmill(level, figure.joints[0], figure.feet, size, loosely=True)
+    belt = belt * (not found.grips)  # feet that dangle imply no travel
     disturbed = pushed or extras.arrows or extras.strength or setup.pins or any_tree
     disturbed = disturbed or any(np.isfinite([x.first, x.last]).any() for x in extras.holds)
     undisturbed = (bare or in_its_seat) and not disturbed

@@ -45,6 +45,7 @@ _GROUPS = {
         "colliders",
         "slope",
         "supports",
+        "grips",
         "pushes",
         "strength",
         "tension",

@@ -12,8 +12,8 @@ import numpy as np
 from ... import presets
 from ..body.model import Body
 from ..body.payload import Payload
-from ..body.poses import Poses, follow
-from ..grips.grip import Grip, Kind
+from ..body.poses import Poses, follow, momentum
+from ..grips.grip import Grip, Kind, palms
 from ..grips.payloads import payload_of
 from ..math import quat, signals
 from ..math.constants import GRAVITY
@@ -48,9 +48,14 @@ def physical_timing(
     heights, points = poses.centre(body)[:, 2], poses.spheres(body)
     under = ground.supports.under(points + _TABLE["aloft_m"] * quat.UP, 0)[0]
     lows = (points[..., 2] - under).min(1) / body.size
-    for grip in (x for x in grips if x.kind == Kind.STILL):
-        lows[grip.due(seconds)] = 0
+    still = [x for x in grips if x.kind == Kind.STILL]
+    holding = np.any([x.due(seconds) for x in still] or [seconds < 0], axis=0)
+    swinging, lows = signals.runs(holding & (lows > _TABLE["aloft_m"])), lows * ~holding
     marks = [rows[[0, -1]], keys]
+    for start, stop in swinging:
+        if (factor := _pendulum(body, poses.rows(start, stop))) != 1:
+            slowness[start:stop] = factor
+            marks.append(np.round(np.array([start, stop]) / per_row))
     for grip in (x for x in grips if x.kind == Kind.STRAIN):
         slowness[grip.due(seconds)] = max(
             _TABLE["straining_s"] / (grip.stop - max(grip.start, 0)), 1
@@ -127,6 +132,24 @@ def _slope_end(heights: np.ndarray, step: int, way: int, sign: int) -> int:
     """The last step, going that `way` in time, up to which the heights change with that `sign`."""
     onward = sign * np.diff(heights[step::way]) > 0
     return step + way * int(np.append(onward, False).argmin())
+
+
+def _pendulum(body: Body, poses: Poses) -> float:
+    """How many times longer a swing from the hands must take, if it is clearly one.
+
+    Slowed by s, the angular momentum L about them changes as L̇ / s², which is to be gravity's
+    moment τ. By least squares, s² = L̇·L̇ / L̇·τ.
+    """
+    if len(poses.places) < _TABLE["swing_s"] * RATE_HZ:
+        return 1.0
+    centre, spin = momentum(body, poses)
+    arms = centre - palms(body, poses).mean((0, 1))
+    rates = signals.rate(signals.smooth(spin + quat.cross(arms, signals.rate(centre)), 2.0))
+    moments = quat.cross(arms, -GRAVITY * quat.UP)
+    own, both = (rates**2).sum(), (rates * moments).sum()
+    clear = both > _TABLE["pendulum"] * np.sqrt(own * (moments**2).sum())
+    slower = float(np.sqrt(own / both)) if clear else 1.0
+    return slower if abs(np.log(slower)) > _TABLE["tolerance"] else 1.0
 
 
 def _heavy(

@@ -7,7 +7,7 @@ import numpy as np
 from ... import presets
 from ...rigs.body.model import Body
 from ...rigs.body.poses import Poses
-from ...rigs.grips.grip import Kind
+from ...rigs.grips.grip import RULES, Kind
 from ...rigs.math import quat, signals
 from ...rigs.math.constants import GRAVITY
 from ...rigs.motion.looks import carried, looks
@@ -184,7 +184,10 @@ def with_grip_figures(take: Take, scene: Scene, record: Record, number: int) -> 
         )
         if grip.kind == Kind.STRAIN:
             notes[grip.held] = f"It strains at '{grip.held}', which is too heavy for it to lift."
-        elif lost.any() and grip.kind != Kind.SPARE:
+        elif (
+            lost.sum() > min(signals.steps(RULES["leaving_s"]), due.sum() / 4)
+            and grip.kind != Kind.SPARE
+        ):
             notes[hand + grip.held] = f"'{grip.held}' is torn from {hand} on frame {frame}."
         elif due.any() and not own.any() and grip.kind != Kind.SPARE:
             notes[hand + grip.held] = f"{hand} misses '{grip.held}' on frame {frame}."

@@ -52,7 +52,8 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
             take = yield from tracked(retiming.with_timing(request, timing), settings)
             return retiming.with_its_timing(take, timing)
         characters[0] = first = replace(first, notes=(*first.notes, retiming.KEPT))
-    free = len(characters) == 1 and not (request.ranged or first.lead)
+    once = any(x.start > 0 for x in first.grips)  # what it takes up cannot be taken up again
+    free = len(characters) == 1 and not (request.ranged or first.lead or once)
     may_lengthen, pushed_s = first.rise and free, _pushed_until_s(first)
     cut_short = pushed_s and pushed_s + RECOVERY_S > (first.frames - 1) / first.clip.fps
     if cut_short and free and not first.setup.length and (first.cycle or _nearly_loops(first)):
