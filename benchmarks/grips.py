@@ -90,7 +90,7 @@ def run() -> bool:
         met.append(meets("sword 1 kg: tip, m/s", swords[0]["tip_speed_ratio"] * tip, low=20))
         print(case("lift", 400)["report"].verdict)
         shoved = case("lift", 15, pushes=[[3.6, 0, -345, 0, 0.2]])
-        met.append(meets("box, shoved at 1 m/s: drift, m", shoved["hand_drift"], high=0.05))
+        met.append(meets("box, shoved at 1 m/s: staggers", shoved["detours"], low=1))
         for clip in CLIPS:
             rows.append(row := judged(DATA / f"{clip}.bvh", folder))
             met.append(meets(f"{clip[6:]}: world error, mm", row["world_error_mm"], high=40))

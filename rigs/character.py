@@ -235,7 +235,9 @@ def prepare(
     hands = PropFinder(body, clip, motion, belt, ground, setup.power)
     if grips:
         hands.find(extras.holds)
-    ground = replace(ground, solids=tuple(hands.props.get(x.name, x) for x in ground.solids))
+    following = {x.prop.name for x in extras.holds if grips} - hands.props.keys()  # as keyed
+    solids = (hands.props.get(x.name, x) for x in ground.solids if x.name not in following)
+    ground = replace(ground, solids=tuple(solids))
     loads = tuple(x for x in extras.loads if x.name not in hands.props)
     body = loaded(body, loads, clip, figure.motion)
     catches = (pushed or extras.arrows) and rails(ground)

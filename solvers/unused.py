@@ -203,6 +203,7 @@ def _colliders(brief: Brief, request: Request, take: Take) -> list[Ignored]:
 
 def _props(brief: Brief, request: Request, take: Take) -> list[Ignored]:
     moved = {x.name for x in take.props}
+    moved |= {x.prop.name for each in request.performers for x in each.extras.holds if take.record}
     unmoved = [x for x in brief.props if x not in moved]
     return _lacking(
         unmoved, "The take does not simulate {} as a prop. Track it afterward for that."

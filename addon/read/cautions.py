@@ -35,7 +35,7 @@ def _not_held(scene: bpy.types.Scene, cast: Cast) -> Iterator[str]:
                     "one to have it held."
                 )
             elif mass and not on_bone and each in cast.solids:
-                yield f"'{each.name}' follows '{tie.target.name}', which is no hand, so it is not in a grip."
+                yield f"'{each.name}' has no grip, since it follows '{tie.target.name}', no hand."
 
 
 def _time_stretching(scene: bpy.types.Scene) -> Iterator[str]:

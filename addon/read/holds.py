@@ -19,7 +19,7 @@ _LOOSE = 0.1  # of its size: a prop that its keys move further in the hand is in
 def read_holds(
     scene: bpy.types.Scene, armature: bpy.types.Object, frames: range
 ) -> Steps[tuple[Hold, ...]]:
-    """Those of the meshes with a weight that a bone is the parent of, or a constraint ties to one."""
+    """Those of the meshes with a weight that have a bone for a parent, or a constraint to one."""
     holds: list[Hold] = []
     for each in surroundings.held_by(scene, armature):
         ties = [(x.subtarget, x) for x in surroundings.ties_of(each) if x.target == armature]
@@ -79,7 +79,7 @@ def _holds(
 def partners_of(
     armature: bpy.types.Object, cast: Sequence[bpy.types.Object], pins: Sequence[Pin]
 ) -> Iterator[Partner]:
-    """Its bones that a constraint with a steady influence, or a pin, ties to another of the cast."""
+    """Its bones that a pin, or a constraint with no keys, ties to another of the cast."""
     others, keyed = (
         {x.name: i for i, x in enumerate(cast) if x != armature},
         actions.animated_paths(armature),

@@ -86,7 +86,7 @@ class Holding(NamedTuple):
 
     @property
     def gripping(self) -> np.ndarray:
-        """(T, arms) whether each hand is meant to bear weight, on scenery or on a prop that it slides."""
+        """(T, arms) whether each hand is to bear weight, on scenery or a prop that slides."""
         arms = np.eye(self.steered.shape[1], dtype=bool)[[x.arm for x in self.grips]]
         return (self.due & self.are(Kind.STILL, Kind.SLIDE)) @ arms
 

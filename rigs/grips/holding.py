@@ -17,7 +17,7 @@ from .grip import RULES, Grip, Holding, Kind
 from .payloads import carrying, in_hand, payload_of
 
 _AIMED_M = 0.15  # hands that are further apart than this turn a prop more than a wrist does
-_LOOK_EVERY = 4  # steps
+_LOOK_EVERY, _IK_PASSES = 4, 2  # the first in steps
 
 
 def holding(
@@ -106,12 +106,21 @@ def _sharing(body: Body, poses: Poses, first: Grip, second: Grip, times: np.ndar
     share = second.eased(times, RULES["approach_s"], RULES["leaving_s"])[:, None]
     taken = signals.ease((times - first.start) / RULES["approach_s"])[:, None]
     quats[:, hand] = quat.mul(quat.exp(share * taken * turns), quats[:, hand])
-    shifts = np.zeros((len(times), 2, 3))
-    shifts[:, first.arm] = palm - replace(poses, quats=quats).points(hand, first.point)
-    shifts[:, second.arm] = share * signals.bridge(
-        palm + quat.rotate(quats[:, hand], span) - goal, rows
-    )
-    return _shifted(body, replace(poses, quats=quats), shifts)
+    goal, forearm = palm + quat.rotate(quats[:, hand], span), body.links[other].parent
+    wrists = quat.mul(quat.inv(quats[:, forearm]), quats[:, other])  # the second's stays as it was
+    turns = signals.bridge(quat.log(quat.mul(quat.inv(wrists), wrists[rows.argmax()])), rows)
+    wrists, poses = quat.mul(wrists, quat.exp(share * turns)), replace(poses, quats=quats)
+    for _ in range(_IK_PASSES):
+        poses.quats[:, other], shifts = (
+            quat.mul(poses.quats[:, forearm], wrists),
+            np.zeros((len(times), 2, 3)),
+        )
+        shifts[:, first.arm] = palm - poses.points(hand, first.point)
+        shifts[:, second.arm] = share * signals.bridge(
+            goal - poses.points(other, second.point), rows
+        )
+        poses = _shifted(body, poses, shifts)
+    return poses
 
 
 def _targets(

@@ -61,7 +61,7 @@ class PropFinder:
         link = body.bones.index(carrier_of(body, motion, bone, motion.heads[:, bone]))
         if link not in body.hands:
             self.notes += [
-                f"'{name}' follows '{hold.bone}', which is no hand, so it is not in a grip. To "
+                f"'{name}' follows '{hold.bone}', which is no hand, so it has no grip. To "
                 "have its weight borne, parent it to that bone."
             ] * hold.constrained
             return

@@ -70,7 +70,7 @@ def model_xml(
     path: np.ndarray | None = None,
     holdings: Sequence[Holding | None] = (),
 ) -> str:
-    """The model: each body's links in turn, and then the solids; with the grips of each body's `holdings`.
+    """The model: each body's links in turn, then the solids, and the grips of their `holdings`.
 
     A body's limbs may overlap each other a little further than they do in its poses. `path`
     (N, 3) is where the ground matters; by default, where the bodies go.

@@ -161,7 +161,8 @@ def follow(
     emphasis = stretch.emphasis and stretch.emphasis.rows(knots)
     factors, keyed = (emphasis.factors, emphasis.keyed) if emphasis else (np.ones(2), np.ones(1))
     limbs = SelfCollision.of(body, source, SPARE_M * size, costs["limbs"] / size**2)
-    steps = Open(costs["damping"], costs["bending"], stretch.fixed)
+    heavy = bool(payload)  # which a free end would let drop, to spare the motors
+    steps = Open(costs["damping"], costs["bending"], stretch.fixed, (heavy, heavy))
     for stage in range(int(costs["first_stage"]), stages):
         share = min(stage / (stages - 2), 1)
         own = costs | {name: x ** (1 - share) * costs[name] ** share for name, x in first.items()}

@@ -2,7 +2,7 @@
 
 Shapes are written with T control steps, L links, V degrees of freedom and P contact spheres.
 Vectors are in the world frame, Z up, unless it says otherwise. q, q̇ and q̈ are laid out as
-MuJoCo's. Forces and momenta are per kilogram of the body and its payload. Limbs 0 and 1 are the feet.
+MuJoCo's. Forces and momenta are per kilogram of body and payload. Limbs 0 and 1 are the feet.
 """
 
 from typing import Any, NamedTuple

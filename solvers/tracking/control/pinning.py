@@ -1,4 +1,4 @@
-"""The QP's objective for a pin or a grip: feedback that steers a point of the body to its target."""
+"""The QP's objective for a pin: feedback that steers a point of the body to its target."""
 
 import numpy as np
 

@@ -7,6 +7,7 @@ from helpers import body_and_poses, model_of
 from poise import presets
 from poise.base.progress import Progress, finish
 from poise.rigs.body import poses
+from poise.rigs.body.payload import Payload
 from poise.rigs.math import quat, signals
 from poise.rigs.reference.targets import Targets
 from poise.rigs.samples import mannequin, skills
@@ -41,11 +42,11 @@ def lineage(body, link):
     return [link, *lineage(body, body.links[link].parent)] if link >= 0 else []
 
 
-def soft_physics(tree, count):
+def soft_physics(tree, count, payload=None):
     costs, flat = COSTS | COSTS["first"], np.zeros((count, len(tree.sphere_links)))
     surface = Surface(flat, np.zeros((*flat.shape, 2)), flat, flat == 0)
     motors = motors_of(tree.body, costs, np.zeros(count, bool))
-    return Physics(tree, surface, motors, costs, 0.025, None)
+    return Physics(tree, surface, motors, costs, 0.025, None, payload)
 
 
 def test_steps_on_the_manifold_are_mujocos(walk):
@@ -67,6 +68,35 @@ def test_the_needed_forces_are_mujocos_inverse_dynamics(walk):
     mujoco.mj_rne(model, data, 1, theirs)
     ours = Dynamics.of(Motion.of(tree, knots), h).needed[0]
     assert ours * tree.body.mass == pytest.approx(theirs, abs=0.05)
+
+
+def payload_in_hand(body, count, rng):
+    inertia, centre = np.diag([0.3, 0.2, 0.4])[None], np.array([[0.1, 0.2, 0.0]])
+    shares, pulls = rng.random((count, 1)), 30 * rng.standard_normal((count, 1, 3))
+    return Payload(np.array(body.hands[:1]), np.array([9.0]), centre, inertia, shares, pulls, None)
+
+
+def test_a_payload_needs_what_a_heavier_hand_does(walk):
+    (tree, qpos, *_), body = walk, walk[0].body
+    payload = payload_in_hand(body, len(qpos), np.random.default_rng(0))
+    payload = payload._replace(shares=payload.shares**0, forces=0 * payload.forces)
+    links, hand = list(body.links), body.links[body.hands[0]]
+    mass, gap = hand.mass + 9, payload.centres[0] - hand.centre
+    inertia = hand.inertia + payload.inertias[0]
+    inertia += 9 * hand.mass / mass * (gap @ gap * np.eye(3) - np.outer(gap, gap))
+    links[body.hands[0]] = replace(
+        hand, mass=mass, centre=hand.centre + 9 / mass * gap, inertia=inertia
+    )
+    heavy, moving = replace(body, links=tuple(links)), poses.from_qpos(body, qpos)
+    ours = Dynamics.of(Motion.of(tree, qpos), 1 / 120, payload).needed * body.mass
+    theirs = Dynamics.of(Motion.of(Tree(heavy), qpos), 1 / 120).needed * heavy.mass
+    assert ours == pytest.approx(theirs, abs=0.02)
+    centre, momentum = poses.momentum(body, moving)
+    own = np.stack([centre, np.gradient(centre, axis=0) * 120, momentum, 0 * centre, 0 * centre], 1)
+    both = payload.added_to(body, moving, own)[:, [0, 2]].swapaxes(0, 1)
+    assert both[:, 1:-1] == pytest.approx(
+        np.array(poses.momentum(heavy, moving))[:, 1:-1], abs=1e-3
+    )
 
 
 def test_the_dual_finds_the_least_cost_of_the_primal(walk):
@@ -103,8 +133,11 @@ def term_of(kind, tree, target, rng):
     source, dofs = poses.from_qpos(tree.body, target), len(tree.owners)
     links, points = np.array([3, 9, 9]), 0.1 * rng.standard_normal((3, 3))
     limbs = SelfCollision.of(tree.body, source, 0.0, 10.0)
+    joined = Targets(links, points, rng.random((10, 3, 3)), np.ones((10, 3, 3)), base=6)
     return {
         "physics": lambda: soft_physics(tree, len(target)),
+        "payload": lambda: soft_physics(tree, len(target), payload_in_hand(tree.body, 10, rng)),
+        "joined": lambda: Reaching(joined, 2.0),
         "likeness": lambda: Likeness(source, np.arange(1.0, 7)),
         "posture": lambda: Posture(
             target, np.tile(np.eye(dofs), (10, 1, 1)), rng.random(dofs), 0.01
@@ -117,7 +150,8 @@ def term_of(kind, tree, target, rng):
 
 
 @pytest.mark.parametrize(
-    "kind", ["physics", "likeness", "posture", "ranges", "reaching", "limbs", "walls"]
+    "kind",
+    ["physics", "payload", "joined", "likeness", "posture", "ranges", "reaching", "limbs", "walls"],
 )
 def test_a_terms_gradient_is_that_of_its_cost(walk, kind):
     (tree, qpos, model, _), rng = walk, np.random.default_rng(2)
