@@ -199,7 +199,7 @@ def prepare(
             notes += widening_notes(usual, unloaded)
         else:
             notes.append("Only a humanoid with two arms can get up, so this one stays down.")
-    grips = performed and setup.grips == "auto" and setup.method == "track"
+    grips = performed and setup.grips == "auto"
     body = with_overrides(unloaded, setup)
     body = replace(body, margin=_MADE_MARGIN) if extras.contacts else body
     notes += unused(body, setup, clip.skeleton.names)

@@ -1,6 +1,7 @@
 """The demos: each builds an ordinary scene and bakes it in the ordinary way."""
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -17,6 +18,7 @@ from ...rigs import skin
 from ...rigs.math import quat
 from ...rigs.samples import dog, faults, fish, hand_moves, mannequin, moves, props, skills
 from ...rigs.scene.ground import Ground
+from ...rigs.skeleton.clip import Clip
 from ...rigs.skeleton.sim_frame import SimFrame
 from ...solvers import registry, unused
 from ...solvers.settings import Settings
@@ -34,7 +36,7 @@ from ..report import Report
 from . import baselines, demo_sets
 
 _FPS = 30
-_CLIPS = {
+_CLIPS: dict[str, tuple[str, Callable[..., Clip]]] = {
     "walk": ("Mannequin", mannequin.walk),
     "stand": ("Mannequin", mannequin.stand),
     "jump": ("Mannequin", mannequin.jump_poses),
@@ -79,7 +81,7 @@ def build(
         names = demo_sets.add_actions(scene, armature, demo)
         if "keyed" in demo:
             retiming.spread(armature, [1 + round(x * _FPS) for x in demo["keyed"]])
-        if flesh := getattr(import_module(make.__module__), "flesh", None):
+        if flesh := getattr(import_module(getattr(make, "func", make).__module__), "flesh", None):
             patches = [skin.hull(*shape) for shape in flesh(clip.skeleton)]
             limbs.add_skin(scene, armature, clip.skeleton, patches)
         colliders = demo_sets.furnish(scene, armature, demo)

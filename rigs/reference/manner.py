@@ -63,7 +63,7 @@ def in_manner(body: Body, poses: Poses, manner: Manner) -> Poses:
 
 def free_links(body: Body) -> np.ndarray:
     """(L,) whether a link is no part of a leg, and carries none."""
-    legs = body.leg_links
+    legs = {*body.leg_links}
     return np.array([not legs & {*body.below(link)} for link in range(len(body.links))])
 
 

@@ -1,6 +1,7 @@
 """The mannequin's moves that use its hands, from the keys of hand_moves.toml."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from ... import presets
@@ -10,7 +11,7 @@ from ..skeleton.clip import Clip
 from .mannequin import SIDES, leg_turns, mannequin, pose_clip
 
 
-def _curve(keys: list, lap: list[float] | None, times: np.ndarray) -> np.ndarray:
+def _curve(keys: ArrayLike, lap: list[float] | None, times: np.ndarray) -> np.ndarray:
     rows = np.array(keys, float)
     if lap:
         shift = np.pad(lap, (0, rows.shape[1] - len(lap)))
