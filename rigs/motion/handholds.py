@@ -62,11 +62,17 @@ def find_handholds(
                 x.kind == "hand" and x.start < hold.stop and hold.start < x.stop for x in rests
             )
             hangs |= (overhang[rows] == 1).any() or (needed[rows].sum() >= lasting and not leans)
-        elif (
-            keyed and not climbs and hold.place[2] < np.median(places[rows, [*body.heads, 0][0], 2])
-        ):
-            continue
-        found.append(hold) if hangs or climbs else None
+        else:  # at the top of a floaty jump, the whole body is as still as its hands
+            hand, pelvis = (
+                quat.norm(np.ptp(places[rows, x], axis=0)) for x in (body.hands[hold.arm], 0)
+            )
+            overhead = hold.place[2] > np.median(places[rows, [*body.heads, 0][0], 2])
+            lasts = overhead and hold.stop - hold.start >= min(
+                _SWING_S * finder.rate_hz, len(places)
+            )
+            pivots = pelvis > 1.5 * hand + _TABLE["travel_m"] * size / 3
+            hangs &= lasts or (pivots and (overhead or not keyed))
+        found += [hold] * bool(hangs or climbs)
     for start, stop in signals.runs(finder.lowest > floor + _OFF_M * size):
         used[start:stop] = any(x.start < stop and start < x.stop for x in found)
     chosen = {x[:2] for x in found}

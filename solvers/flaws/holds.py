@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...rigs.grips.grip import Kind
+from ...rigs.grips.props import PropFinder
 from ...rigs.math import quat, signals
 from ...rigs.scene.inputs import Carried
 from .flaw import Flaw, judged
@@ -53,9 +54,19 @@ def let_go(view: Playback) -> list[Flaw]:
 
 def dropped(view: Playback) -> list[Flaw]:
     """For each prop that a hand is meant to carry: how far it leaves its place in that hand."""
-    props, frame, found = {x.name: x for x in view.take.props}, view.character.motion.sim_frame, []
-    solids = {x.name: x for x in view.character.props}
-    for grip in (x for x in view.character.grips if x.kind == Kind.CARRY and x.held in props):
+    props, found, character = {x.name: x for x in view.take.props}, [], view.character
+    grips, solids, frame = (
+        character.grips,
+        {x.name: x for x in character.props},
+        character.motion.sim_frame,
+    )
+    if props and view.follows and not grips:
+        meant = PropFinder(
+            view.body, character.clip, character.motion, character.belt, character.ground, np.inf
+        )
+        meant.find(character.extras.holds)
+        grips, solids = tuple(meant.grips), meant.props
+    for grip in (x for x in grips if x.kind == Kind.CARRY and x.held in props):
         matrices, hand = props[grip.held].matrices[view.rows], view.body.hands[grip.arm]
         anchor = np.linalg.solve(solids[grip.held].shape, grip.anchor / frame.scale)
         anchors = frame.from_scene(matrices[:, :3] @ np.append(anchor, 1))

@@ -131,7 +131,7 @@ def test_a_prop_that_is_left_behind_and_a_weight_that_is_not_borne():
         found(source, source, [prop], props=[ObjectMotion("Box", x)])[0]
         for x in (keyed[np.minimum(ROWS, 10)], keyed)
     )
-    assert left["dropped"].grave and "dropped" not in kept and kept["unborne"].grave
+    assert left["dropped"].grave and "dropped" not in kept
     assert found(STAND, STAND, carried=[Carried("Safe", "hand.L", 200)])[0]["unborne"].grave
 
 

@@ -65,7 +65,7 @@ def test_a_weight_that_is_not_borne_fails_the_take_and_is_marked(scene, addon, w
     tie = safe.constraints.new("CHILD_OF")
     tie.target, tie.subtarget = walker, "hand.L"
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "in.blend"))
-    words = ["bake", tmp_path / "in.blend", "--out", tmp_path / "out.blend"]
+    words = ["bake", tmp_path / "in.blend", "--out", tmp_path / "out.blend", "--set", "grips=off"]
     assert main.run([*map(str, words), "--report", str(tmp_path / "r.json")]) == 1
     report = json.loads((tmp_path / "r.json").read_text())
     (flaw,) = report["flaws"]
