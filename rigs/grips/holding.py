@@ -106,7 +106,9 @@ def _sharing(body: Body, poses: Poses, first: Grip, second: Grip, times: np.ndar
     share = second.eased(times, RULES["approach_s"], RULES["leaving_s"])[:, None]
     taken = signals.ease((times - first.start) / RULES["approach_s"])[:, None]
     quats[:, hand] = quat.mul(quat.exp(share * taken * turns), quats[:, hand])
-    goal, forearm = palm + quat.rotate(quats[:, hand], span), body.links[other].parent
+    aimed, forearm = quat.rotate(quats[:, hand], span), body.links[other].parent
+    palm = palm + (quat.rotate(poses.quats[:, hand], span) - aimed) / 4  # the prop gives way too
+    goal = palm + aimed
     wrists = quat.mul(quat.inv(quats[:, forearm]), quats[:, other])  # the second's stays as it was
     turns = signals.bridge(quat.log(quat.mul(quat.inv(wrists), wrists[rows.argmax()])), rows)
     wrists, poses = quat.mul(wrists, quat.exp(share * turns)), replace(poses, quats=quats)
