@@ -29,7 +29,7 @@ COLUMNS = {
     "supports": "boxes",
     "solve_s_per_s": "s/s",
 }
-LEAST = {"everyday": 20, "athletic": 18, "wide": 46, "skills": 6, "scenery": 5}
+LEAST = {"everyday": 20, "athletic": 18, "wide": 46, "skills": 6, "scenery": 6}
 NAMED_SKILLS = ("deepmimic_backflip", "deepmimic_roll", "deepmimic_getup_facedown")
 
 

@@ -232,5 +232,6 @@ def clip_of(character: Character, poses: Poses, hold_frame: int | None, first_fr
         generated=True,
         sparse=False,
         strips=1,
+        joins=(),
         key_frames=(),
     )

@@ -1,6 +1,7 @@
 """Sample an armature's evaluated pose into a Clip."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import bpy
 import numpy as np
@@ -15,6 +16,7 @@ from ..blender import actions, evaluation, timing
 from . import controls, frame_samples, from_curves, surveys
 
 _SPARSE = 0.4  # keys for each frame
+_LEAST_FRAMES = 2  # on which a strip of a shot plays alone
 POSES = "poses"
 """The first part of the key under which an armature's samples are kept."""
 
@@ -157,8 +159,12 @@ def _as_keyed(clip: Clip, armature: bpy.types.Object, span: tuple[int, int]) -> 
     most = max((len(x.keyframe_points) for x in actions.active_curves(armature)), default=0)
     if not actions.is_stacked(armature):
         return replace(clip, sparse=0 < most < _SPARSE * (span[1] - span[0]))
-    tracks = [x for x in armature.animation_data.nla_tracks if not x.mute]
-    return replace(clip, strips=len({x.frame_start for each in tracks for x in each.strips}) or 1)
+    spans = sorted({(x.frame_start, x.frame_end) for x in actions.strips(armature)})
+    joins = [sorted((a[1], b[0])) for a, b in pairwise(spans)]
+    joins = [(int(np.floor(a)), max(int(np.ceil(b)), int(a) + 1)) for a, b in joins]
+    edges = [spans[0][0], *np.ravel(joins), spans[-1][1]] if joins else []
+    in_turn = not most and bool((np.diff(edges)[::2] > _LEAST_FRAMES).all())  # and not as layers
+    return replace(clip, strips=len({x[0] for x in spans}) or 1, joins=tuple(joins) * in_turn)
 
 
 def _anatomy(armature: bpy.types.Object, clip: Clip) -> Clip:

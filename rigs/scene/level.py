@@ -82,22 +82,26 @@ def flatten(motion: Motion, legs: Legs, ground: Ground, size: float) -> Motion |
     rise = gaussian_filter1d(np.mean(surfaces, axis=0)[:, 0], 0.1 * motion.fps, mode="nearest")
     heads, quats = motion.heads - rise[:, None, None] * quat.UP, motion.quats.copy()
     for leg, surface in zip(legs, surfaces, strict=True):
-        hip, knee, ankle = (heads[:, bone].copy() for bone in leg)
-        goal = ankle + (rise - surface[:, 0])[:, None] * quat.UP
-        bent = _knee_for(hip, knee, ankle, goal)
-        heads[:, leg[KNEE]] = bent
-        for bone, was, now in (
-            (leg[HIP], knee - hip, bent - hip),
-            (leg[KNEE], ankle - knee, goal - bent),
-        ):
-            quats[:, bone] = quat.mul(quat.between(was, now), quats[:, bone])
-        untilt = quat.between(np.column_stack([-surface[:, 1:], np.ones(len(hip))]), quat.UP)
+        ankle = heads[:, leg[ANKLE]].copy()
+        bend_to(heads, quats, leg, goal := ankle + (rise - surface[:, 0])[:, None] * quat.UP)
+        untilt = quat.between(np.column_stack([-surface[:, 1:], np.ones(len(goal))]), quat.UP)
         foot = motion.skeleton.subtree(leg[ANKLE])
         heads[:, foot] = goal[:, None] + quat.rotate(
             untilt[:, None], heads[:, foot] - ankle[:, None]
         )
         quats[:, foot] = quat.mul(untilt[:, None], quats[:, foot])
     return replace(motion, heads=heads, quats=quats)
+
+
+def bend_to(heads: np.ndarray, quats: np.ndarray, leg: tuple[int, ...], goal: np.ndarray) -> None:
+    """Bend a leg in a motion's `heads` and `quats`, for its ankle to be at `goal` (F, 3)."""
+    hip, knee, ankle = (heads[:, bone].copy() for bone in leg)
+    heads[:, leg[KNEE]] = bent = _knee_for(hip, knee, ankle, goal)
+    for bone, was, now in (
+        (leg[HIP], knee - hip, bent - hip),
+        (leg[KNEE], ankle - knee, goal - bent),
+    ):
+        quats[:, bone] = quat.mul(quat.between(was, now), quats[:, bone])
 
 
 def _knee_for(hip: np.ndarray, knee: np.ndarray, ankle: np.ndarray, goal: np.ndarray) -> np.ndarray:

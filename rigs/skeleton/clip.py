@@ -119,6 +119,7 @@ class Clip:
         sparse: Whether its keys lie several frames apart, as an animator's do.
         strips: Of how many NLA strips it is put together; at least one.
         key_frames: Those of its key poses, if it is blocking.
+        joins: If its strips play in turn, the first and the last frame between each and the next.
     """
 
     skeleton: Skeleton
@@ -131,6 +132,7 @@ class Clip:
     sparse: bool = False
     strips: int = 1
     key_frames: tuple[int, ...] = ()
+    joins: tuple[tuple[int, int], ...] = ()
 
     @cached_property
     def heads(self) -> np.ndarray:

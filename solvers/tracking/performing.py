@@ -22,7 +22,7 @@ from ..request import LONGEST_RECOVERY_S, RECOVERY_S, Request
 from ..settings import Settings
 from ..status import Status
 from ..take import PHYSICS, Take
-from . import retiming
+from . import retiming, shots
 from .budget import Budget
 from .following import Follower
 from .performance import CANNOT_REPEAT, WIDEST_SEAM_M, Simulator, fit_cast, perform
@@ -43,6 +43,10 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
     and a lone character stays far from it, or cannot keep up its cycle, its joints are made
     stronger, and a note says so. If it still falls, unpushed, assist holds it throughout.
     """
+    if shot := shots.as_one_clip(request):
+        whole, timing, way = shot
+        take = shots.over_its_strips((yield from tracked(whole, settings)), timing)
+        return with_path_figures(take, way, replace(request, open_ended=False)) if way else take
     if request.path is not None:
         return (yield from _along_path(request, request.path, settings))
     characters = fit_cast(request)

@@ -43,7 +43,7 @@ def is_free(character: Character, request: Request) -> bool:
 
 def with_timing(request: Request, timing: np.ndarray) -> Request:
     """The request for the retimed keys. Pushes keep their frames, which are the scene's."""
-    (own,), first = request.performers, timing[0, 0]
+    (own,), first = request.performers, int(timing[0, 0])
     clip, settings, extras = own.clip, own.settings, own.extras
     clip = replace(clip, matrices=clip.matrices[first - clip.first_frame :], first_frame=int(first))
 
@@ -83,7 +83,7 @@ def with_timing(request: Request, timing: np.ndarray) -> Request:
 
 def with_its_timing(take: Take, timing: np.ndarray) -> Take:
     """The take with that `timing`, repeated for as many laps as it has."""
-    lap, last = timing[-1] - timing[0], take.last_frame
+    lap, last = np.int64(np.round(timing[-1] - timing[0])), take.last_frame
     laps = np.vstack(
         [timing[:1], *(timing[1:] + i * lap for i in range(len(take.motion) // lap[1] + 1))]
     )

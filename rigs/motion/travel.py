@@ -1,0 +1,187 @@
+"""Give a shot that plays in place its travel: along the floor, through its jumps, and on a path."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ..body.figure import Figure
+from ..body.model import Body
+from ..body.poses import Poses, balls_of
+from ..body.soles import BALL
+from ..math import quat, signals
+from ..math.constants import GRAVITY
+from ..math.time_map import carried
+from ..reference.pacing import way_headings
+from ..reference.stance_and_swing import swing_arc
+from ..reference.walk_poses import Way
+from ..scene.level import bend_to
+from ..skeleton.sim_frame import Motion
+from .strips import RULES, Joined
+
+_JUMP = RULES["jump"]
+_FLOOR_WORK_M = 0.15  # a body with more than its lower legs this low is on the floor
+
+
+def _poses(body: Body, motion: Motion) -> Poses:
+    """With each link where its bone is, even on a rig whose limbs stretch."""
+    poses = Poses(motion.heads[:, body.bones], motion.quats[:, body.bones])
+    for link in (i for i, x in enumerate(body.links) if x.bone < 0):
+        own, parent = body.links[link], body.links[link].parent
+        poses.places[:, link] = poses.points(parent, own.offset)
+        poses.quats[:, link] = quat.mul(poses.quats[:, parent], own.joint.neutral)
+    return poses
+
+
+def _slips(body: Body, motion: Motion, links: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The height (F,) of those links' lowest point, and its velocity (F, 3) across the floor."""
+    poses, (owners, centres, radii) = _poses(body, motion), balls_of(body)
+    own = np.isin(owners, links)
+    points, quats = poses.points(owners[own].tolist(), centres[own]), poses.quats[:, owners[own]]
+    spins = 2 * quat.mul(np.gradient(quats, axis=0), quat.inv(quats))[..., 1:]
+    speeds = np.gradient(points, axis=0) - quat.cross(spins, np.outer(radii[own], quat.UP))
+    heights = points[..., 2] - radii[own]
+    shares = np.exp((heights.min(1, keepdims=True) - heights) / (RULES["down_m"] * body.size / 3))
+    mean = (shares[:, None] @ speeds)[:, 0] / shares.sum(1, keepdims=True)
+    return heights.min(1), mean * motion.fps * [1, 1, 0]
+
+
+def jumps_in(body: Body, shot: Joined) -> list[tuple[int, int]]:
+    """The first and last row of each: no foot is flat for long, and it neither runs nor lies."""
+    poses, size, fps = _poses(body, shot.motion), body.size, shot.motion.fps
+    owners, heights = np.array([x.limb for x in body.spheres]), poses.spheres(body)[..., 2]
+    soles = [heights[:, owners == leg][:, : BALL + 2] for leg in range(len(body.legs))]
+    flat = np.any(
+        [
+            (x.max(1) < RULES["flat_m"] * size**0.5) & (np.ptp(x, axis=1) < RULES["flat_m"] * size)
+            for x in soles
+        ],
+        axis=0,
+    )
+    upper = [i for i in range(len(body.links)) if i not in body.leg_links]
+    low = _slips(body, shot.motion, upper)[0] < _FLOOR_WORK_M * size
+    found = []
+    for start, stop in signals.runs(~flat):
+        still = ~shot.belts[start:stop].any(1)
+        if (
+            start
+            and stop < len(flat)
+            and still.sum() > _JUMP["least_s"] * fps
+            and not low[start:stop].any()
+        ):
+            found.append((start, stop))
+    return found
+
+
+def with_flight_times(body: Body, shot: Joined) -> Joined:
+    """With each jump as long as its height needs, or as one that is keyed in place usually is."""
+    motion, heights, pairs = shot.motion, _poses(body, shot.motion).centre(body)[:, 2], [(0, 0)]
+    for first, last in jumps_in(body, shot):
+        rise = heights[first : last + 1].max() - heights[[first, last]].mean()
+        seconds = max(np.sqrt(8 * max(rise, 0) / GRAVITY), _JUMP["flight_s"] * body.size**0.25)
+        start = first + pairs[-1][1] - pairs[-1][0]
+        pairs += [(first, start), (last, start + round(seconds * motion.fps))]
+    timing = np.array(pairs)
+    rows = carried(np.arange(carried(np.array(len(heights)), timing)), timing[:, ::-1])
+    heads, quats = signals.sample(motion.heads, rows), quat.unit(signals.sample(motion.quats, rows))
+    knots = np.unique(np.concatenate([carried(shot.timing[:, 1], timing).round(), timing[:, 1]]))
+    sources = carried(carried(knots, timing[:, ::-1]), shot.timing[:, ::-1])
+    return Joined(
+        replace(motion, heads=heads, quats=quats),
+        signals.linear(shot.belts, rows),
+        np.column_stack([sources, knots]),
+    )
+
+
+def travelled(
+    figure: Figure, body: Body, shot: Joined, jumps: list[tuple[int, int]], way: Way | None
+) -> Motion:
+    """The shot on the move, along any `way`, with its `jumps` ballistic and its feet planted."""
+    motion, aloft = shot.motion, np.zeros(len(shot.belts), bool)
+    centres, lift = _poses(body, motion).centre(body), np.zeros((len(aloft), 3))
+    for first, last in jumps:
+        rows, share = slice(first, last + 1), np.linspace(0, 1, last - first + 1)
+        arc = GRAVITY / 2 * ((last - first) / motion.fps) ** 2 * share * (1 - share)
+        lift[rows, 2] = np.linspace(*centres[[first, last], 2], len(share)) + arc - centres[rows, 2]
+        aloft[first + 1 : last] = True
+    travel = np.cumsum(_velocities(body, shot, jumps, aloft), axis=0) / motion.fps
+    heads, quats = motion.heads + (travel - travel[0] + lift)[:, None], motion.quats
+    if way is not None:
+        root = heads[:, figure.joints[0]] * [1, 1, 0]
+        course = gaussian_filter1d(root, 0.25 * motion.fps, axis=0, mode="nearest")
+        ahead = quat.unit(course[-1] - course[0])
+        metres = (course - course[0]) @ ahead
+        turns = quat.about(quat.UP, way_headings(way, metres) - np.arctan2(ahead[1], ahead[0]))[
+            :, None
+        ]
+        heads = way.at(metres)[0][:, None] + quat.rotate(
+            turns, heads - (course[0] + np.outer(metres, ahead))[:, None]
+        )
+        quats = quat.mul(turns, quats)
+    return _planted(figure, body, replace(motion, heads=heads, quats=quats.copy()), aloft)
+
+
+def _velocities(
+    body: Body, shot: Joined, jumps: list[tuple[int, int]], aloft: np.ndarray
+) -> np.ndarray:
+    """(F, 3) what each strip's contacts imply, less what the body has no time to gather or lose."""
+    fps, scale = shot.motion.fps, body.size**0.5
+    heights, slips = _slips(body, shot.motion, list(range(len(body.links))))
+    down = (heights < RULES["down_m"] * body.size) & ~aloft & ~shot.belts.any(1)
+    implied = gaussian_filter1d(
+        signals.bridge(-slips * ~shot.belts.any(1, keepdims=True), down | shot.belts.any(1)),
+        0.12 * fps,
+        axis=0,
+    )
+    implied *= signals.ease(quat.norm(implied) / (RULES["slowest_m_per_s"] * scale) - 1)[:, None]
+    wanted, up, stop = (
+        shot.belts + implied,
+        RULES["speeding_m_per_s2"] / fps,
+        RULES["braking_m_per_s2"] / fps,
+    )
+    for first, last in jumps:
+        before = wanted[max(first - round(fps / 2), 0) : first + 1]
+        run_up = before[(fastest := quat.norm(before).argmax())]
+        speed, rows = (
+            min(quat.norm(run_up), _JUMP["carried_m_per_s"] * scale),
+            np.arange(len(wanted)),
+        )
+        kept = np.where(
+            rows > first - len(before) + fastest, (speed - stop * (rows - last).clip(0)).clip(0), 0
+        )
+        more = (kept > quat.norm(wanted)) | ((rows >= first) & (rows <= last))
+        wanted[more] = np.outer(kept[more], quat.unit(run_up))
+    speeds, rows = quat.norm(wanted), np.arange(len(wanted))
+    walks = np.where(shot.belts.any(1), speeds, np.inf)  # only their strides can be shortened
+    limit = np.minimum.accumulate(speeds - up * rows) + up * rows
+    limit = np.minimum(
+        limit, np.minimum.accumulate((speeds + stop * rows)[::-1])[::-1] - stop * rows
+    )
+    wanted *= np.where(np.isfinite(walks), limit / (speeds + 1e-9), 1)[:, None]
+    return gaussian_filter1d(wanted, 0.05 * fps, axis=0, mode="nearest")
+
+
+def _planted(figure: Figure, body: Body, motion: Motion, aloft: np.ndarray) -> Motion:
+    """With each foot kept from sliding while it is down. One that would slide far takes a step."""
+    feet = [_slips(body, motion, body.below(leg.end)) for leg in body.legs]
+    speeds, size, fps = np.array([quat.norm(x[1]) for x in feet]), body.size, motion.fps
+    downs = np.array([(x[0] < RULES["down_m"] * size) & ~aloft for x in feet])
+    for number, ((heights, slips), leg) in enumerate(zip(feet, figure.legs, strict=True)):
+        down, shifts = downs[number], np.zeros((len(aloft), 3))
+        others = np.delete(downs, number, 0).any(0) & (speeds.argmax(0) == number)
+        for start, stop in signals.runs(
+            down & others & (speeds[number] > RULES["sliding_m_per_s"] * size**0.5)
+        ):
+            if speeds[number, start:stop].sum() / fps > RULES["step_m"] * size:
+                down[start:stop], shifts[start:stop, 2] = (
+                    False,
+                    RULES["lift_m"] * size * swing_arc(stop - start),
+                )
+        for start, stop in signals.runs(down):
+            slid = (np.cumsum(slips[start:stop], axis=0) - slips[start:stop] / 2) / fps
+            shifts[start:stop] = np.median(slid, axis=0) - slid
+        shifts[:, :2] = signals.bridge(shifts[:, :2], down)
+        shifts[:, 2] -= np.minimum(heights, 0)
+        bend_to(motion.heads, motion.quats, leg, motion.heads[:, leg[-1]] + shifts)
+        motion.heads[:, motion.skeleton.subtree(leg[-1])] += shifts[:, None]
+    return motion
