@@ -20,6 +20,8 @@ from . import control_rig, keying, retiming
 from .checking import Expected, KeyedBones
 from .retiming import Margins, spliced
 
+FLATTENED = "poise_strips"
+"""The custom property that marks an action which was made of strips."""
 _KEYS_AT_ONCE = 10_000  # bones times frames
 
 
@@ -36,8 +38,18 @@ def margins(source: sampling.Reading, first: int, count: int, blend_s: float) ->
 def retimed(
     scene: bpy.types.Scene, armature: bpy.types.Object, source: sampling.Reading, take: Take
 ) -> Steps[sampling.Reading]:
-    """Give the active action, a copy of the `source`, the take's timing; and read it again."""
+    """Give the active action, a copy of the `source`, the take's timing; and read it again.
+
+    NLA strips are also kept as one action, to which that timing refers.
+    """
+    stacked, action = actions.is_stacked(armature), armature.animation_data.action
     yield from _flatten(scene, armature, source)
+    if stacked:
+        name = f"{armature.name[:48]} Strips"
+        bpy.data.batch_remove([x for x in bpy.data.actions if x.name == name and FLATTENED in x])
+        flat = action.copy()
+        flat.name, flat.use_fake_user, flat[FLATTENED] = name, True, ""
+        action[FLATTENED] = flat.name
     retiming.warp(armature, take.timing)
     frames = take.first_frame, take.first_frame + len(take.body.character.clip.matrices) - 1
     return (yield from sampling.read_clip(scene, armature, frames, "Baking", gaps_ok=True))

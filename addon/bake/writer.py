@@ -76,6 +76,7 @@ def write(reader: BlenderReader, take: Take, undo: ExitStack) -> Steps[list[Bake
     show_plots(reader.armature, take.plots)
     misses = yield from checking.measure(reader.scene, expected)
     misses[0] = checking.worst(misses)
+    sources[0] = sources[0] or bpy.data.actions.get(new[0].pop(baking.FLATTENED, ""))
     baked = [
         Baked(owners[i], new[i], getattr(sources[i], "name", None), part, frames, misses[i], wanted)
         for i, (part, frames, wanted) in enumerate(keyed)

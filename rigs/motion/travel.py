@@ -1,6 +1,7 @@
 """Give a shot that plays in place its travel: along the floor, through its jumps, and on a path."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -42,6 +43,9 @@ def _slips(body: Body, motion: Motion, links: list[int]) -> tuple[np.ndarray, np
     speeds = np.gradient(points, axis=0) - quat.cross(spins, np.outer(radii[own], quat.UP))
     heights = points[..., 2] - radii[own]
     shares = np.exp((heights.min(1, keepdims=True) - heights) / (RULES["down_m"] * body.size / 3))
+    shares /= (
+        1 + (quat.norm(speeds) * motion.fps / RULES["sliding_m_per_s"]) ** 2
+    )  # the stillest bears
     mean = (shares[:, None] @ speeds)[:, 0] / shares.sum(1, keepdims=True)
     return heights.min(1), mean * motion.fps * [1, 1, 0]
 
@@ -74,13 +78,20 @@ def jumps_in(body: Body, shot: Joined) -> list[tuple[int, int]]:
 
 
 def with_flight_times(body: Body, shot: Joined) -> Joined:
-    """With each jump as long as its height needs, or as one that is keyed in place usually is."""
-    motion, heights, pairs = shot.motion, _poses(body, shot.motion).centre(body)[:, 2], [(0, 0)]
+    """With each jump as long as its height needs, or as one that is keyed in place usually is.
+
+    It is the frames on which it holds a pose that are cut.
+    """
+    motion, poses, pairs = shot.motion, _poses(body, shot.motion), [(0.0, 0.0)]
+    heights, own = poses.centre(body)[:, 2], poses.places - poses.places[:, :1]
+    change = quat.norm(np.diff(own, axis=0)).mean(1) * motion.fps / body.size
     for first, last in jumps_in(body, shot):
         rise = heights[first : last + 1].max() - heights[[first, last]].mean()
         seconds = max(np.sqrt(8 * max(rise, 0) / GRAVITY), _JUMP["flight_s"] * body.size**0.25)
-        start = first + pairs[-1][1] - pairs[-1][0]
-        pairs += [(first, start), (last, start + round(seconds * motion.fps))]
+        shares = np.append(0, np.cumsum((change[first:last] / _JUMP["busy_m_per_s"]).clip(0.1, 1)))
+        frames = np.arange(round(seconds * motion.fps) + 1)
+        rows = np.interp(frames / frames[-1], shares / shares[-1], np.arange(first, last + 1))
+        pairs += zip(rows, first + pairs[-1][1] - pairs[-1][0] + frames, strict=True)
     timing = np.array(pairs)
     rows = carried(np.arange(carried(np.array(len(heights)), timing)), timing[:, ::-1])
     heads, quats = signals.sample(motion.heads, rows), quat.unit(signals.sample(motion.quats, rows))
@@ -104,8 +115,13 @@ def travelled(
         arc = GRAVITY / 2 * ((last - first) / motion.fps) ** 2 * share * (1 - share)
         lift[rows, 2] = np.linspace(*centres[[first, last], 2], len(share)) + arc - centres[rows, 2]
         aloft[first + 1 : last] = True
-    travel = np.cumsum(_velocities(body, shot, jumps, aloft), axis=0) / motion.fps
-    heads, quats = motion.heads + (travel - travel[0] + lift)[:, None], motion.quats
+    velocities, strides = _velocities(body, shot, jumps, aloft)
+    travel = np.cumsum(velocities, axis=0) / motion.fps
+    heads, quats = motion.heads + (travel - travel[0] + lift)[:, None], motion.quats.copy()
+    for leg in figure.legs:  # a slower run takes shorter steps
+        ahead, forward = heads[:, leg[-1]] - heads[:, leg[0]], quat.unit(shot.belts)
+        shifts = forward * ((strides - 1) * quat.dot(ahead, forward))[:, None]
+        _shift_foot(replace(motion, heads=heads, quats=quats), leg, shifts)
     if way is not None:
         root = heads[:, figure.joints[0]] * [1, 1, 0]
         course = gaussian_filter1d(root, 0.25 * motion.fps, axis=0, mode="nearest")
@@ -123,8 +139,8 @@ def travelled(
 
 def _velocities(
     body: Body, shot: Joined, jumps: list[tuple[int, int]], aloft: np.ndarray
-) -> np.ndarray:
-    """(F, 3) what each strip's contacts imply, less what the body has no time to gather or lose."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """(F, 3) what the contacts imply, less what it cannot gain or lose; and (F,) its share."""
     fps, scale = shot.motion.fps, body.size**0.5
     heights, slips = _slips(body, shot.motion, list(range(len(body.links))))
     down = (heights < RULES["down_m"] * body.size) & ~aloft & ~shot.belts.any(1)
@@ -152,13 +168,23 @@ def _velocities(
         more = (kept > quat.norm(wanted)) | ((rows >= first) & (rows <= last))
         wanted[more] = np.outer(kept[more], quat.unit(run_up))
     speeds, rows = quat.norm(wanted), np.arange(len(wanted))
-    walks = np.where(shot.belts.any(1), speeds, np.inf)  # only their strides can be shortened
-    limit = np.minimum.accumulate(speeds - up * rows) + up * rows
+    limit = (
+        np.minimum.accumulate(speeds.clip(max=RULES["fastest_m_per_s"] * scale) - up * rows)
+        + up * rows
+    )
     limit = np.minimum(
         limit, np.minimum.accumulate((speeds + stop * rows)[::-1])[::-1] - stop * rows
     )
-    wanted *= np.where(np.isfinite(walks), limit / (speeds + 1e-9), 1)[:, None]
-    return gaussian_filter1d(wanted, 0.05 * fps, axis=0, mode="nearest")
+    shares = np.where(
+        shot.belts.any(1), limit / (speeds + 1e-9), 1
+    )  # only strides can be shortened
+    smooth = partial(gaussian_filter1d, sigma=0.05 * fps, axis=0, mode="nearest")
+    return smooth(wanted * shares[:, None]), smooth(shares)
+
+
+def _shift_foot(motion: Motion, leg: tuple[int, ...], shifts: np.ndarray) -> None:
+    bend_to(motion.heads, motion.quats, leg, motion.heads[:, leg[-1]] + shifts)
+    motion.heads[:, motion.skeleton.subtree(leg[-1])] += shifts[:, None]
 
 
 def _planted(figure: Figure, body: Body, motion: Motion, aloft: np.ndarray) -> Motion:
@@ -182,6 +208,5 @@ def _planted(figure: Figure, body: Body, motion: Motion, aloft: np.ndarray) -> M
             shifts[start:stop] = np.median(slid, axis=0) - slid
         shifts[:, :2] = signals.bridge(shifts[:, :2], down)
         shifts[:, 2] -= np.minimum(heights, 0)
-        bend_to(motion.heads, motion.quats, leg, motion.heads[:, leg[-1]] + shifts)
-        motion.heads[:, motion.skeleton.subtree(leg[-1])] += shifts[:, None]
+        _shift_foot(motion, leg, shifts)
     return motion

@@ -131,7 +131,8 @@ def _unharmed(
     """
     assert take.record is not None
     disturbed = take.record.pushes.any() or take.others or take.limp or not _only_rests(character)
-    if disturbed or ((character.mannered or character.props) and not take.fell):
+    differs = character.mannered or character.props or character.clip.strips > 1  # as it must
+    if disturbed or (differs and not take.fell):
         return take
     harm, help_pct = harm_of(take), take.figures["assist_force_pct"]
 

@@ -63,7 +63,8 @@ def _performing(request: Request, clip: Clip) -> Request:
 def over_its_strips(take: Take, timing: np.ndarray) -> Take:
     """The take, to be keyed over the strips and measured against the one clip."""
     character = take.body.character
-    cleanup = replace(character.cleanup, bones=(character.body.bones[0],))
+    roots = tuple(i for i, x in enumerate(character.clip.skeleton.parents) if x < 0)
+    cleanup = replace(character.cleanup, bones=roots)  # which carry the travel
     motion = replace(take.body, character=replace(character, cleanup=cleanup))
     take = replace(take, motion=motion).noted("Its strips were joined into one shot that travels.")
     return retiming.with_its_timing(take, timing) if len(timing) else take
