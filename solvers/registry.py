@@ -49,6 +49,7 @@ _GROUPS = {
         "pushes",
         "strength",
         "tension",
+        "hit",
         "pins",
     ),
     "@get_up": ("get_up", "get_up_action"),

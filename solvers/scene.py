@@ -1,7 +1,8 @@
 """What a method is given: actors and their ground, all on the controller's clock."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ..rigs.grips.rails import spare_grips
 from ..rigs.math import quat, signals
 from ..rigs.math.constants import GRAVITY
 from ..rigs.math.signals import RATE_HZ
+from ..rigs.reference import blows
 from ..rigs.reference.manner import in_manner
 from ..rigs.reference.targets import Targets
 from ..rigs.reference.two_bone_ik import on_keyed_ends
@@ -39,11 +41,15 @@ AFTERWARD = 3 * RATE_HZ
 
 @dataclass(frozen=True)
 class ExternalForce:
-    """Forces (N, 3), in newtons, on one link's centre of mass from step `begin` on."""
+    """Forces (N, 3), in newtons, on one link's centre of mass from step `begin` on.
+
+    One that is added to a blow has the number of the `striker`, and of its link.
+    """
 
     begin: int
     forces: np.ndarray
     link: int = 0
+    striker: tuple[int, int] | None = None
 
     @property
     def rows(self) -> slice:
@@ -65,6 +71,7 @@ class Actor:
         targets: Those of its pins, if it has any.
         emphasis: What to keep of its source, if that is an animator's intent.
         holding: Its grips, if it has any.
+        strikes: The steps around each blow that it deals, on which it expects an impact.
     """
 
     body: Body
@@ -78,6 +85,7 @@ class Actor:
     targets: Targets | None = None
     emphasis: Emphasis | None = None
     holding: Holding | None = None
+    strikes: tuple[range, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -130,7 +138,32 @@ def set_scene(
             grips[number].append(grip)
     given = zip(characters, sources, grips, each_pushes, strict=True)
     actors = tuple(_actor(*x, ground, lead) for x in given)
+    actors = _with_blows(actors, [x.setup.hit for x in characters])
     return Scene(actors, ground, lead, 0, tuple(characters), first.clip.first_frame)
+
+
+def _with_blows(actors: tuple[Actor, ...], hits: Sequence[float]) -> tuple[Actor, ...]:
+    """With each striker braced, and with the push that its `hit` adds to each of its blows."""
+    each, rules = list(actors), blows.RULES
+    count, braced = signals.steps(rules["lasts_s"]), signals.steps(rules["braced_s"])
+    for number, other in permutations(range(len(each)), 2):
+        striker, body = each[number], each[other].body
+        speed = rules["most_m_per_s"] * hits[number] ** 3
+        local = min(speed, rules["local_m_per_s"])
+        for blow in blows.blows_in(striker.body, striker.source, body, each[other].source):
+            assert striker.tension is not None
+            span = range(max(blow.step - braced, 0), blow.step + braced)
+            striker.tension[span.start : span.stop] = 1.0
+            each[number] = replace(each[number], strikes=(*each[number].strikes, span))
+            rows = min(count, len(striker.tension) - 1 - blow.step)
+            unit = np.tile(blow.way * body.mass * body.size**0.5 * RATE_HZ / count, (rows, 1))
+            added = tuple(
+                ExternalForce(blow.step, share * unit, link, (number, blow.by))
+                for share, link in ((local, blow.on), (speed - local, 0))
+                if share > 0 and rows > 0
+            )
+            each[other] = replace(each[other], external_forces=each[other].external_forces + added)
+    return tuple(each)
 
 
 def _ties(characters: Sequence[Character]) -> Iterator[Tie]:

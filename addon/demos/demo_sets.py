@@ -69,6 +69,7 @@ def move(table: dict, fps: float, walk_s: float = 0.0) -> Clip:
 def add_actions(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> dict[str, str]:
     """Add its `actions`, each a `move` with its arguments; and its `markers`, [seconds, name].
 
+    Any `strips` name the actions that play one after another in the NLA, instead of its own.
     Returns the name that each action got, which differs if the file had one of that name.
     """
     playing = actions.active(armature)
@@ -78,7 +79,11 @@ def add_actions(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) 
         actions.assign(armature, action := bpy.data.actions.new(name))
         action.use_fake_user, names[name] = True, action.name
         armatures.key_all(armature, clip)
-    actions.assign(armature, playing)
+    actions.assign(armature, None if "strips" in demo else playing)
+    if "strips" in demo:
+        start, track = 1, armature.animation_data.nla_tracks.new()
+        for action in (bpy.data.actions[names[x]] for x in demo["strips"]):
+            start = round(track.strips.new(action.name, start, action).frame_end) + 1
     for seconds, name in demo.get("markers", ()):
         scene.timeline_markers.new(names[name], frame=1 + round(seconds * scene.render.fps))
     return names

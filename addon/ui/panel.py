@@ -214,6 +214,8 @@ class POISE_PT_reactions(Section):
         column = self.layout.column()
         column.use_property_decorate = not takes.is_take(actions.active(armature))
         column.prop(armature.poise, "tension", slider=True)
+        if "hit" in jobs.shown(armature):
+            self.layout.prop(armature.poise, "hit", slider=True)
         if "get_up" in jobs.shown(armature):
             self.layout.prop(armature.poise, "get_up")
             if armature.poise.get_up == "on":

@@ -229,6 +229,13 @@ class Setup:
         bounds=(0.0, 1.0),
         keyable=True,
     )
+    hit: float = setting(
+        0.5,
+        "Hit",
+        "How hard its punches and kicks land on another character, by a push that is reported: "
+        "0 adds none to the contact, 0.2 is a tap, 0.5 is solid, and 1 knocks the other down",
+        bounds=(0.0, 1.0),
+    )
     timing: str = setting(
         "keep",
         "Timing",

@@ -1,6 +1,6 @@
 """The tracker's run loop: plan ahead, follow the plan, and go back to recover from errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import Enum
 from functools import partial
@@ -12,6 +12,7 @@ from ...base.errors import PoiseError, likely_causes
 from ...base.progress import Progress, Steps
 from ...rigs.body.poses import Poses
 from ...rigs.math.signals import RATE_HZ
+from ...rigs.reference import blows
 from ...rigs.reference.reference import Reference, make_reference
 from ...rigs.reference.terrain import lay
 from ...rigs.scene.ground import Ground
@@ -140,7 +141,24 @@ def _track(
                 Supervisor(ReferenceEditor(planner, levels[index], ground), settings)
             )
         count = yield from _Run(supervisors).to_the_end(scene, scheduler)
-        return model, _rollout(supervisors, xml, count, embedded)
+        notes = [*embedded, *_blow_notes(scene, supervisors)]
+        return model, _rollout(supervisors, xml, count, notes)
+
+
+def _blow_notes(scene: Scene, supervisors: list[Supervisor]) -> Iterator[str]:
+    """One for each blow that a push was added to, with the impulse that the take has."""
+    for tracked, character in zip((x.tracked for x in supervisors), scene.characters, strict=False):
+        for added in {
+            x.begin: x for x in tracked.actor.external_forces[::-1] if x.striker
+        }.values():
+            if impulse := np.linalg.norm(tracked.pushes[added.rows].sum((0, 1))) / RATE_HZ:
+                frame = (
+                    scene.first_frame + (added.begin - scene.lead) * character.clip.fps / RATE_HZ
+                )
+                yield (
+                    f"Hit adds a push of {impulse:.0f} N·s to the blow on the bone "
+                    f"'{tracked.body.links[added.link].name}', on frame {frame:.0f}."
+                )
 
 
 def _rollout(supervisors: list[Supervisor], xml: str, count: int, notes: Sequence[str]) -> Rollout:
@@ -276,12 +294,22 @@ class _Run:
         timeline.shown_until = external.begin
         yield from self._until(min(external.begin + MEMORY + 2 * RATE_HZ, timeline.steps - 1))
         timeline.shown_until = timeline.steps
+        if external.striker and not self._lands(pushed, external.begin, *external.striker):
+            return
         pushed.tracked.pushes[external.rows, external.link] += external.forces
         timeline.rewind(external.begin)
         timeline.freeze(external.begin)
         for supervisor in self.supervisors:
             supervisor.rewind(external.begin)
         pushed.history.expect(external.rows.stop)
+
+    def _lands(self, struck: Supervisor, step: int, striker: int, link: int) -> bool:
+        """Whether a blow that is in the keys also reaches the simulated body."""
+        ours, theirs = self.supervisors[striker].tracked, struck.tracked
+        qpos = self.timeline.trace.qpos[step : step + 1]
+        given = ours.poses(qpos), ours.body.below(link), theirs.body, theirs.poses(qpos)
+        gap = blows.gaps_between(ours.body, *given).min()
+        return bool(gap < blows.RULES["missed_m"] * ours.body.size)
 
     def _until(self, last: int, exact: bool = False) -> Steps[None]:
         """Simulate up to step `last`, and if `exact` no further."""

@@ -43,6 +43,7 @@ class Failure:
         onset: The last step before the error grew.
         lost: Whether the error is too large to let stand.
         able: Whether the body has its strength.
+        may_assist: Whether assist is allowed, and would not resist a push that the user made.
         correctable: Whether a new plan may help, and is within the take's budget.
         rescues, corrections: How many of those there have just been.
         shaken: Whether it is staggering, or is on its feet soon after a push or a reaction.
@@ -58,6 +59,7 @@ class Failure:
         self.lost = limit > WATCH["off_course_m"] or self.fallen
         self.able = not tracked.weak[max(step - RATE_HZ, 0) : step + 1].any()
         self.may_assist = self.able and supervisor.settings.assist == "auto"
+        self.may_assist &= not self._is_users_doing()
         self.rng = np.random.default_rng([supervisor.settings.seed, step])
         self.rescues = sum(step - x < 2 * RATE_HZ for x in self.history.of("assist"))
         self.corrections = sum(abs(step - x) < RATE_HZ // 2 for x in self.history.of("correction"))
@@ -67,6 +69,15 @@ class Failure:
         allowed &= self.able and not (held or self._is_hopeless())
         self.correctable = allowed and bool(supervisor.planner.whole_body)
         self.shaken = bool(tracked.reflex_at(step)) or (self.able and self._is_shaken())
+
+    def _is_users_doing(self) -> bool:
+        """Whether the user has just pushed it, or it has not been back on its clip since then."""
+        tracked, step = self.tracked, self.step
+        pushed = np.flatnonzero(tracked.pushes[: step + 1].any((1, 2)))
+        if not len(pushed):
+            return False
+        recent = step < pushed[-1] + steps(WATCH["shaken_s"])
+        return bool(recent or (tracked.reflex_at(step) and self.history.pushed <= pushed[-1] + 1))
 
     def _is_hopeless(self) -> bool:
         """Whether to leave it to assist, as new plans failed just now or in an earlier lap."""
@@ -80,7 +91,8 @@ class Failure:
         timeline = self.timeline
         since = max(timeline.earliest, self.history.pushed + RATE_HZ // 2, self.step - RATE_HZ)
         struck = timeline.trace.struck[since : self.step + 1, self.tracked.index]
-        if len(impacts := since + np.flatnonzero(struck)):
+        dealt = [step for span in self.tracked.actor.strikes for step in span]
+        if len(impacts := np.setdiff1d(since + np.flatnonzero(struck), dealt)):
             timeline.freeze(int(impacts[0]))
             self.history.expect(int(impacts[-1]))
 

@@ -29,6 +29,7 @@ class Fall:
         gains: The numbers of `[fall]` in reactions.toml.
         stiffness: (V,) in torque limits per radian.
         lasting: (V,) the share of that which is kept at rest.
+        in_arm: (V,) which are an arm's, and yield as the trunk lands.
     """
 
     body: Body
@@ -38,6 +39,7 @@ class Fall:
     gains: dict[str, float]
     stiffness: np.ndarray
     lasting: np.ndarray
+    in_arm: np.ndarray
 
     @classmethod
     def of(cls, body: Body, pose: np.ndarray, strength: np.ndarray) -> "Fall":
@@ -45,7 +47,7 @@ class Fall:
         table = presets.load("reactions")["fall"]
         gains = {name: x for name, x in table.items() if not isinstance(x, dict)}
         braces = Braces(body) if postures.is_humanoid(body) else None
-        return cls(body, braces, pose.copy(), strength, gains, *np.zeros((2, 0))).varied({})
+        return cls(body, braces, pose.copy(), strength, gains, *np.zeros((3, 0))).varied({})
 
     def varied(self, changes: dict[str, float]) -> "Fall":
         """With other gains."""
@@ -55,7 +57,8 @@ class Fall:
         kept = {x: gains[f"resting_{x}"] for x in ("neck", "trunk")}
         stiffness = np.repeat([gains[x] for x in groups], counts)
         lasting = np.repeat([kept.get(x, gains["resting"]) for x in groups], counts)
-        return replace(self, gains=gains, stiffness=stiffness, lasting=lasting)
+        in_arm = np.repeat([x == "arms" for x in groups], counts)
+        return replace(self, gains=gains, stiffness=stiffness, lasting=lasting, in_arm=in_arm)
 
     def act(self, controller: BodyController, step: int, memory: np.ndarray) -> bool:
         """As `Reflex.act`."""
@@ -67,6 +70,7 @@ class Fall:
             memory[DOWN_S] > 0 or height < self.gains["down_m"] * body.size
         )
         alert = 1 - float(signals.ease(memory[DOWN_S] / (self.gains["fade_s"] * body.size**0.5)))
+        bracing = 1 - float(signals.ease(memory[DOWN_S] / (self.gains["yield_s"] * body.size**0.5)))
         if self.braces is None:
             error = world.gap_to(indices, self.pose)
         else:
@@ -77,12 +81,16 @@ class Fall:
             error = world.gap_to(indices, pose)
             for limb in (*body.legs, *body.arms) if alert else ():
                 top = places[limb.upper]
-                share = self.gains["trail"] * (memory[DOWN_S] == 0) if limb.sole else alert
-                aim = -quat.UP if limb.sole else way + self.gains["spread"] * quat.unit(top - chest)
+                share, aim = bracing, way + self.gains["spread"] * quat.unit(top - chest)
+                if limb.sole and memory[DOWN_S]:  # it lies along the floor, away from the chest
+                    share, aim = alert * self.gains["lay"], (places[0] - chest) * [1, 1, 0]
+                elif limb.sole:
+                    share, aim = self.gains["trail"], -quat.UP
                 turn = quat.log(quat.between(places[limb.end] - top, aim))
                 own = error[body.dofs[limb.upper]]
                 own += min(share, 1.0) * (quat.unrotate(quats[limb.upper], turn) - own)
-        stiffness = self.stiffness * (self.lasting + alert * (1 - self.lasting))
+        firm = np.where(self.in_arm, bracing, alert)
+        stiffness = self.stiffness * (self.lasting + firm * (1 - self.lasting))
         controller.servo(stiffness * error.clip(-_MOST_TURN, _MOST_TURN), self.strength[step])
         return False
 
