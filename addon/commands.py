@@ -16,7 +16,7 @@ from ..solvers import registry
 from ..solvers.settings import Settings
 from . import job, saving
 from .bake.outcome import Outcome
-from .blender import properties, stored, takes
+from .blender import actions, properties, stored, takes
 from .io import files, kinds
 from .io.outputs import Outputs
 from .render import annotating, limbs, renderer, rendering, scenery
@@ -119,6 +119,7 @@ def bake(
     strip: PathLike | None = None,
     camera: str = "follow",
     compare: bool = False,
+    crowd: int | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Report:
     """Simulate the character in the file `source`, and write it with its take to `out`.
@@ -136,6 +137,8 @@ def bake(
         strip: A .png of one row of frames.
         camera: "follow" renders on a plain set. "scene" uses the file's camera and engine, if any.
         compare: Whether the render and the strip show the source, in blue, beside the take.
+        crowd: Bake that many characters, which are copies of the armature; or with 0, every
+            armature of the scene. `out` is then a .blend.
         progress: Called now and then with a label and the fraction done.
 
     Raises:
@@ -144,7 +147,10 @@ def bake(
     source, out = Path(source), Path(out)
     if camera not in ("follow", "scene") or Path(strip or "x.png").suffix.lower() != ".png":
         raise PoiseError("The camera is 'follow' or 'scene', and a strip is a .png.")
-    kinds.kind_of(out)
+    if kinds.kind_of(out) != ".blend" and crowd is not None:
+        raise PoiseError("A crowd is saved as a .blend. Name one as the output.")
+    if crowd is not None and (record or frames):
+        raise PoiseError("A crowd has no single record or range of frames. Leave those out.")
     with properties.available(), ExitStack() as stack:  # or overrides would load without settings
         opened = files.load(source)
         outputs = stack.enter_context(saving.outputs_for(source, out))
@@ -154,6 +160,8 @@ def bake(
         given = vars(settings) if isinstance(settings, Settings) else settings or {}
         scene = bpy.context.scene
         method = registry.find(Settings(method=given.get("method", "track")).method)
+        everyone = sorted(x.name for x in scene.objects if x.type == "ARMATURE" and crowd == 0)
+        armature = armature or next(iter(everyone), None)
         chosen = files.find_armature(armature, any_object=method.any_object)
         named = files.find_action(action)
         if not isinstance(settings, Settings):
@@ -161,6 +169,17 @@ def bake(
         settings, origin = stored.settings_for(scene, chosen, settings)
         defaults = {} if kinds.kind_of(source) == ".blend" else opened.pose
         steps = job.run(scene, chosen, settings, named, frames, origin, defaults)
+        if crowd is not None:
+            from . import crowds  # not for a plain bake: it brings in much of scipy
+
+            others = [scene.objects[x] for x in everyone if x != chosen.name]
+            for each in (chosen, *others):
+                own, start = stored.settings_for(scene, each, given)
+                stored.store_settings(scene, each, own, start or 0)
+                if named:
+                    takes.leave(each)
+                    actions.assign(each, named)
+            steps = crowds.run(scene, [chosen, *others], crowd)
         outcome = finish(steps, progress)
         if kinds.kind_of(source) != ".blend":
             scene.frame_start, scene.frame_end = outcome.baked[0].frames

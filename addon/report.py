@@ -76,6 +76,8 @@ class Report:
         if self.flaws and not (self.fell and not self.limp) and self.status != Status.UNFAITHFUL:
             parts[0] += f"{', and' if self.missed else ', but'} {self.flaws[0].text}"
         parts += [f"'{name}': {x[0].lower()}{x[1:]}" for name, x in self.failed_others.items()]
+        if count := self.figures.get("crowd"):
+            parts.append(f"{self.figures['crowd_assisted']:.0f} of {count:.0f} had assist")
         return "; ".join(parts + [f"ignored: {', '.join(self.ignored)}"] * bool(self.ignored))
 
     def _outcome(self) -> str:

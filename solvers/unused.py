@@ -225,6 +225,7 @@ def _others(brief: Brief, request: Request, take: Take) -> Iterator[str]:
             made = registry.find(settings.method).used(settings)
             used |= made - registry.expanded(["@tracker", "tolerance", "root_motion"])
         used |= {"method"} if settings.method == "ragdoll" else set()
+        used |= {"seed"} if settings.variation else set()
         shared = set(changed_settings(settings, brief.settings))
         changed = [x for x in changed_settings(settings, Settings()) if x in shared - used]
         yield from ignoring("A take of several characters", changed, f"'{name}'")

@@ -28,7 +28,7 @@ LAYERS = [
         f"addon.{x}"
         for x in ("report", "processes", "blender", "io", "read", "bake", "job", "live", "render")
     ),
-    *(f"addon.{x}" for x in ("ahead", "saving", "demos", "commands", "all_actions")),
+    *(f"addon.{x}" for x in ("ahead", "crowds", "saving", "demos", "commands", "all_actions")),
     *(f"addon.{x}" for x in ("batch", "cli", "ui")),
 ]
 """A module may import only from its own layer and from those before it."""

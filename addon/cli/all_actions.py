@@ -11,7 +11,7 @@ from . import terminal
 
 def run(options: argparse.Namespace, changes: dict[str, Any]) -> int:
     """Bake, print a line for each action, and return the exit status."""
-    for name in ("action", "frames", "record", "render"):
+    for name in ("action", "frames", "record", "render", "crowd"):
         if getattr(options, name) is not None:
             raise PoiseError(
                 f"--{name} is for one take, and --all-actions makes many. "

@@ -52,6 +52,9 @@ def _parser() -> argparse.ArgumentParser:
     bake.add_argument("input", metavar="INPUT", help="a .blend, .bvh, .fbx, .glb or .gltf file")
     bake.add_argument("--out", required=True, help="a file of one of the same kinds")
     bake.add_argument("--all-actions", action="store_true", help="bake every action into OUT")
+    bake.add_argument(
+        "--crowd", type=int, metavar="N", help="bake N copies; or with 0, every armature"
+    )
     batch = commands.add_parser("batch", help="bake many takes, in parallel")
     _add_batch_options(batch)
     for command, camera in ((bake, "follow"), (batch, "scene")):
@@ -166,7 +169,7 @@ def _run(arguments: list[str]) -> int:
 
         return all_actions.run(options, changes)
     keys, command = ["report", "record", "render", "compare"], getattr(commands, options.command)
-    keys += ["armature", "action", "frames", "camera"] * (options.command == "bake")
+    keys += ["armature", "action", "frames", "camera", "crowd"] * (options.command == "bake")
     subject = options.name if options.command == "demo" else options.input
     try:
         with terminal.Display() as display:

@@ -24,7 +24,7 @@ from ...solvers import registry, unused
 from ...solvers.settings import Settings
 from ...solvers.status import Status
 from ...solvers.take import AFTER_SOURCE, PHYSICS, BoneMotion, Take
-from .. import job
+from .. import crowds, job
 from ..bake import retiming, writer
 from ..bake.armatures import add_animated, add_armature
 from ..bake.outcome import Outcome, outcome_of
@@ -97,6 +97,9 @@ def build(
         )
         if "sweep" in demo and (settings.method, settings.use) == ("combine", "interpolate"):
             outcome = yield from _sweep(scene, armature, settings, demo["sweep"], solver)
+        elif "crowd" in demo:
+            stored.store_settings(scene, armature, settings, 1)
+            outcome = yield from crowds.run(scene, [armature], demo["crowd"])
         else:
             outcome = yield from job.run(scene, armature, settings, solver=solver)
         stored.store_settings(scene, armature, settings, outcome.report.frame_start)

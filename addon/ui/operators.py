@@ -8,7 +8,7 @@ from bpy import props
 
 from ...base.progress import Enough, Improving, Progress, Steps, finish
 from ...solvers import registry
-from ..blender import stored, takes
+from ..blender import copies, stored, takes
 from ..blender.properties import item_value
 from ..live import background, preview
 from . import guarding
@@ -199,6 +199,49 @@ class POISE_OT_bake(LongJob):
         return {"FINISHED"}
 
 
+class POISE_OT_bake_crowd(LongJob):
+    """Bake every selected armature with its own settings. Those that meet are simulated together"""
+
+    bl_idname = "poise.bake_crowd"
+    bl_label = "Bake Crowd"
+
+    __annotations__ = {
+        "count": props.IntProperty(
+            name="Characters",
+            description="Copies of the active armature are added until there are this many",
+            min=0,
+            max=copies.MOST,
+            options={"SKIP_SAVE"},
+        )
+    }
+
+    def _start(self, context: bpy.types.Context) -> "Steps[Outcome]":
+        from .. import crowds
+
+        first = chosen_armature(context)
+        others = [x for x in context.selected_objects if x.type == "ARMATURE" and x != first]
+        return crowds.run(context.scene, [first, *others], self.count)
+
+    def _done(self, outcome: "Outcome") -> set[str]:
+        takes.describe(
+            bpy.context.scene, outcome.baked[0].owner, outcome.baked[0].action, outcome.report
+        )
+        self.report({"INFO" if outcome.report.succeeded else "WARNING"}, outcome.report.verdict)
+        return {"FINISHED"}
+
+
+class POISE_MT_crowd(bpy.types.Menu):
+    """Bake the selected armatures, or copies of this one"""
+
+    bl_label = "Crowd"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        """List the choices."""
+        self.layout.operator("poise.bake_crowd", text="Bake the Selected Armatures")
+        for count in (5, 10, 20, 50):
+            self.layout.operator("poise.bake_crowd", text=f"Copy and Bake {count}").count = count
+
+
 class POISE_OT_switch(OnArmature):
     """Play the source animation or the simulated take"""
 
@@ -217,4 +260,4 @@ class POISE_OT_switch(OnArmature):
         return {"FINISHED"}
 
 
-CLASSES = (POISE_OT_bake, POISE_OT_switch)
+CLASSES = (POISE_OT_bake, POISE_OT_bake_crowd, POISE_MT_crowd, POISE_OT_switch)

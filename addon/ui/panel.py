@@ -100,9 +100,9 @@ class POISE_PT_main(_Sidebar):
             if LongJob.paused:
                 paragraph(context, layout, OFFER, "QUESTION")
             return
-        button.operator(
-            "poise.bake", text=registry.find(armature.poise.method).button, icon="PHYSICS"
-        )
+        row = button.row(align=True)
+        row.operator("poise.bake", text=registry.find(armature.poise.method).button, icon="PHYSICS")
+        row.menu("POISE_MT_crowd", text="", icon="COMMUNITY")
         live_tools.draw(context, layout, armature)
         take_tools.draw(context, layout, armature)
 
