@@ -151,7 +151,7 @@ def _together(scene: bpy.types.Scene, group: list[Outcome]) -> Steps[Outcome]:
     first = max(group, key=lambda x: x.report.frame_end).baked[0].owner
     own = {x: x.poise.colliders for x in (y.baked[0].owner for y in group)}
     casts = [find_cast(scene, *x) for x in own.items()]
-    for baked in (x for each in group for x in each.baked):
+    for baked in (x.baked[0] for x in group):  # with it go those that were baked with it
         takes.delete(scene, baked.owner, baked.action)
     collection = bpy.data.collections.new("Crowd")
     try:

@@ -1,6 +1,6 @@
 """Knock three unlike characters flat from eight sides, and walk two into each other.
 
-    python benchmarks/falls.py [knocked] [bump]
+    python benchmarks/falls.py [knocked] [chest] [bump]
 
 Who lands how, and who stands, is measured here from the record, in stock MuJoCo.
 """
@@ -14,6 +14,8 @@ import mujoco
 import numpy as np
 import poise
 from common import Row, main, meets, print_row
+from mathutils import Vector
+from poise.addon.blender import actions, properties, pushes
 from poise.addon.io import files
 from pushes import MOCAP, RIGS, Subject, shove, study
 
@@ -81,6 +83,34 @@ def knocked() -> bool:
     return meets("head first", sum(x["head_first"] for x in rows), high=0) and stood
 
 
+def chest() -> bool:
+    """Whether a knock-down blow to the chest, with assist allowed, leaves the hips low."""
+    heights, helped = [], 0
+    for subject in SUBJECTS:
+        heading, rows = study(subject)[1], []
+        for turn in heading + np.arange(4) * np.pi / 2:
+            files.load(subject.path)
+            scene, armature = bpy.context.scene, files.find_armature(None)
+            if subject.action:
+                actions.assign(armature, files.find_action(subject.action))
+            scene.frame_set(round(_PUSH_S * scene.render.fps))
+            middle, reach = pushes.extent(armature)
+            with properties.available():
+                way, tip = (
+                    Vector((np.cos(turn), np.sin(turn), 0)),
+                    middle + Vector((0, 0, reach / 2)),
+                )
+                pushes.add(scene, armature, tip, way).poise_item.strength = 4.0
+                report = poise.simulate(armature, poise.Settings(length=subject.length and 4.0))
+            rows.append(report.figures)
+            helped += bool(report.assisted_frames)
+        for name in ("hips_above_head_m", "trunk_impact_m_per_s", "head_impact_m_per_s"):
+            print_row(f"{subject.path.stem}: {name}", [x.get(name, np.nan) for x in rows])
+        heights += [x.get("hips_above_head_m", 0.0) for x in rows]
+    low = meets("hips above the head, m", max(heights), high=0.3)
+    return meets("takes with assist", helped, high=0) and low
+
+
 def bump() -> bool:
     """Whether two copies of a walk that meet head on, or nearly, are solved in time."""
     costs = []
@@ -108,5 +138,5 @@ def bump() -> bool:
 
 
 if __name__ == "__main__":
-    parts = {"knocked": knocked, "bump": bump}
+    parts = {"knocked": knocked, "chest": chest, "bump": bump}
     main(lambda: all([parts[name]() for name in sys.argv[1:] or parts]))

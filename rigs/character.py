@@ -19,7 +19,7 @@ from .grips.rails import rails
 from .math import quat, signals
 from .motion import cycles
 from .motion.cycles import Cycle
-from .motion.rising import can_rise, ready_to_rise, widening_notes
+from .motion.rising import can_rise, is_a_rise, ready_to_rise, widening_notes
 from .motion.support_boxes import Supported, supported
 from .scene.ground import Ground, Solid, place_collider
 from .scene.inputs import Collider, Contacts, Extras
@@ -195,6 +195,9 @@ def prepare(
     if setup.get_up == "on" and not any_tree:
         if can_rise(unloaded):
             own = to_sim_frame(extras.get_up, motion.sim_frame) if extras.get_up else None
+            if own and extras.get_up_found:
+                own = own if is_a_rise(unloaded, own) else None
+                notes += [f"It gets up by its action '{extras.get_up_found}'."] * bool(own)
             usual, (unloaded, rise) = unloaded, ready_to_rise(unloaded, own)
             notes += widening_notes(usual, unloaded)
         else:

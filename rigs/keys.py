@@ -73,17 +73,19 @@ def bone_matrices(
     pelvis = body.links[0].bone
     keyed = [*links, *body.held]
     keyed += _displaced(skeleton, clip.skeleton, set(keyed))
-    keyed += more
+    hubs = _hubs(character, clip.skeleton)
+    keyed += [*more, *(x for x in hubs if x not in more)]
     ends = [*keyed, *(clip.skeleton.parents[bone] for bone in keyed)]
     under = (bone for bone in ends if skeleton.is_chain(pelvis, bone))
     order = dict.fromkeys([pelvis, *(b for bone in under for b in skeleton.below(pelvis, bone))])
+    order |= dict.fromkeys(hubs)
     matrices = clip.matrices.copy()
     frames: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     for bone in order:
         if bone in links:
             frames[bone] = poses.places[:, links[bone]], poses.quats[:, links[bone]]
         else:
-            parent = skeleton.parents[bone]
+            parent = pelvis if bone in hubs else skeleton.parents[bone]
             offset, turn = body.held.get(bone) or (
                 motion.local(parent, motion.heads[:, bone]),
                 motion.relative(parent, bone),
@@ -101,6 +103,19 @@ def bone_matrices(
     matrices[..., :3, 3][:, bones] = sim_frame.to_scene(places)
     apart = [x for x in more if x not in frames]
     return matrices, [x for x in bones if x in keyed] + apart, [x for x in bones if x not in keyed]
+
+
+def _hubs(character: Character, rig: Skeleton) -> list[int]:
+    """The bone, if any, from which the rig hangs the pelvis and the thighs side by side.
+
+    It lies in the belly and has skin, so it goes with the pelvis. A root on the floor does not.
+    """
+    body, heads = character.body, character.motion.heads[0]
+    bones = [body.links[x].bone for x in (0, *(leg.upper for leg in body.legs))]
+    hub, *others = {rig.parents[x] if 0 <= x < len(rig.parents) else -1 for x in bones}
+    if others or hub < 0 or not body.legs or character.clip.skeleton.is_chain(bones[0], hub):
+        return []
+    return [hub] * bool(quat.norm(heads[hub] - heads[bones[0]]) < 0.6 * body.span(body.legs[0]))
 
 
 def _leaders(skeleton: Skeleton, moved: set[int]) -> dict[int, int]:

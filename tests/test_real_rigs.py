@@ -104,3 +104,26 @@ def test_ik_targets_and_poles_are_keyed_to_the_simulation(shared, tmp_path):
     source = shared / "data/keyed/ik_poles_dance.blend"
     report = poise.bake(source, tmp_path / "out.blend", poise.Settings(quality="draft"))
     assert report.figures["peak_bake_miss_mm"] < 5
+
+
+def test_the_bone_that_holds_the_chibis_hips_and_thighs_goes_with_its_body(shared, tmp_path):
+    settings = {"length": 2, "mass": 70, "pushes": [[0.3, 0, 1750, 0, 0.2]], "quality": "draft"}
+    source = next((shared / "data/keyed").glob("quaternius_chibi.*"))
+    report = poise.bake(source, tmp_path / "out.blend", settings, action="Idle")
+    bones, gaps, hips = bpy.data.objects[report.armature].pose.bones, [], []
+    for frame in (report.frame_start, report.frame_end):
+        bpy.context.scene.frame_set(frame)
+        gaps.append((bones["Body"].head - bones["Hips"].head).length)
+        hips.append(bones["Hips"].head.copy())
+    assert (hips[1] - hips[0]).length > 4 * gaps[0] and gaps[1] == pytest.approx(gaps[0], rel=0.1)
+
+
+def test_the_knight_gets_up_by_its_own_action(shared):
+    files.load(shared / "data/keyed/kaykit_knight.glb")
+    scene, armature = bpy.context.scene, files.find_armature(None)
+    cast = surroundings.find_cast(scene, armature, "")
+    reader = BlenderReader(scene, cast, poise.Settings(get_up="on"))
+    assert (
+        "It gets up by its action 'Lie_StandUp'."
+        in fit_cast(finish(reader.performers(False)))[0].notes
+    )

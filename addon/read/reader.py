@@ -1,5 +1,6 @@
 """Answer a method's questions about the scene from Blender's data."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -17,12 +18,13 @@ from ...solvers.scene_reader import MAX_BONE_FRAMES, MAX_SECONDS, Frames, SceneR
 from ...solvers.settings import Settings
 from ...solvers.take import Take
 from ...solvers.unused import Brief, Companion
-from ..blender import actions, blocking, evaluation, meshes, stored, timing
+from ..blender import actions, blocking, evaluation, meshes, stored, takes, timing
 from . import anchors, from_curves, holds, other_clips, sampling, surroundings
 from .sampling import Reading
 from .surroundings import Cast
 
 DEFAULT_TARGET = "Target"
+_GET_UP = re.compile(r"^(?!.*(sit|chair|crouch)).*((get|stand)(ting|ing)?[ _.-]?up)", re.I)
 _FEW_BONES = 8  # the heads of fewer say little of a rig's size
 
 
@@ -208,10 +210,12 @@ class BlenderReader(SceneReader):
             extras[number] = replace(
                 extras[number], anchors=places, gaze=gaze, holds=held, partners=partners
             )
-            if setup.get_up == "on" and setup.get_up_action:
+            if setup.get_up == "on" and (name := setup.get_up_action or _own_get_up(owner)):
                 reader = BlenderReader(self.scene, Cast([owner], [], []), setup)
-                _, rise = yield from reader.action_clip(setup.get_up_action)
-                extras[number] = replace(extras[number], get_up=rise)
+                _, rise = yield from reader.action_clip(name)
+                extras[number] = replace(
+                    extras[number], get_up=rise, get_up_found="" if setup.get_up_action else name
+                )
         self.moved |= {x.name: x for x in self.cast.solids if surroundings.prop_mass(x)}
         performers = [Performer(clip, setups[0], extras[0])]
         given = zip(others, theirs, setups[1:], extras[1:], strict=True)
@@ -293,6 +297,19 @@ def _as_a_cycle(reading: Reading, settings: Settings, any_tree: bool) -> tuple[C
         if not settings.length and prepare(shorter, settings, any_tree=any_tree).cycle:
             return shorter, replace(settings, length=(len(clip.matrices) - 1) / clip.fps)
     return clip, settings
+
+
+def _own_get_up(armature: bpy.types.Object) -> str:
+    """The name of one of its actions that is called a get-up, if it has any."""
+    paths = tuple(bone.path_from_id() for bone in armature.pose.bones)
+    named = (
+        x.name
+        for x in bpy.data.actions
+        if _GET_UP.search(x.name)
+        and not takes.is_take(x)
+        and any(curve.data_path.startswith(paths) for curve in actions.all_curves(x))
+    )
+    return min(named, default="")
 
 
 def _point(text: str) -> np.ndarray:

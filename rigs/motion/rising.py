@@ -39,6 +39,15 @@ def can_rise(body: Body) -> bool:
     return postures.is_humanoid(body) and len(body.arms) == 2
 
 
+def is_a_rise(body: Body, motion: Motion) -> bool:
+    """Whether the motion starts on the floor and ends on its feet."""
+    try:
+        _own_rise(body, motion)
+    except PoiseError:
+        return False
+    return True
+
+
 def ready_to_rise(body: Body, own: Motion | None) -> tuple[Body, Poses]:
     """The body with the ranges and resting contacts for getting up; and its rise, at RATE_HZ.
 
@@ -118,11 +127,13 @@ def _own_rise(body: Body, motion: Motion) -> Poses:
     poses = kinematics.follow(body, motion, presets.load("tracking")["cutoff_hz"])
     floor = np.median(_undersides(body, poses, [link.part for link in body.links]))
     hips = poses.places[:, [leg.upper for leg in body.legs], 2].mean(1) - floor
-    leg = body.span(body.legs[0])
-    if hips[0] > 0.65 * leg or hips[-1] < hips[0] + 0.2 * leg:
+    leg, top = body.span(body.legs[0]), poses.places[..., 2].max(1) - floor
+    lies = top[0] < 0.65 * top[-1]  # a stout body's hips are as high lying as standing
+    if not lies and (hips[0] > 0.65 * leg or hips[-1] < hips[0] + 0.2 * leg):
         raise PoiseError(
             "The get-up action does not start on the floor and end on its feet. "
             "Choose another, or none for Poise to make one."
         )
-    stop = int(np.argmax(hips > 0.97 * hips.max())) + RATE_HZ // 3
+    heights = top if lies else hips
+    stop = int(np.argmax(heights > 0.97 * min(heights.max(), heights[-1]))) + RATE_HZ // 3
     return replace(poses, places=poses.places - floor * quat.UP).rows(0, stop)

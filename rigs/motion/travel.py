@@ -183,7 +183,7 @@ def _velocities(
 
 
 def _shift_foot(motion: Motion, leg: tuple[int, ...], shifts: np.ndarray) -> None:
-    bend_to(motion.heads, motion.quats, leg, motion.heads[:, leg[-1]] + shifts)
+    bend_to(motion.heads, motion.quats, leg, motion.heads[:, leg[-1]] + shifts, hinged=True)
     motion.heads[:, motion.skeleton.subtree(leg[-1])] += shifts[:, None]
 
 

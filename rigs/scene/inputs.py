@@ -199,6 +199,7 @@ class Extras:
     Attributes:
         strength, tension: Those settings, if they are keyed; the first by `setup.REGIONS`.
         get_up: Its own animation of getting up.
+        get_up_found: The name of that action, if the user did not choose it.
         contacts: Those of its animation, if Poise made that.
         anchors: For each pin on an object, its place and any surface's normal there, (2, 3).
         attached: The meshes that are parented to its bones, such as a sword.
@@ -213,6 +214,7 @@ class Extras:
     strength: Mapping[str, Keyed] = field(default_factory=dict)
     tension: Keyed | None = None
     get_up: Clip | None = None
+    get_up_found: str = ""
     contacts: Contacts | None = None
     anchors: Mapping[Pin, Keyed] = field(default_factory=dict)
     attached: Skin | None = None

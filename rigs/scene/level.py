@@ -11,6 +11,7 @@ from ..skeleton.sim_frame import Motion
 from .ground import Ground
 
 Legs = tuple[tuple[int, int, int], ...]
+_STRAIGHT = 0.25  # of the thigh: a knee this near its leg's line has no sure plane
 
 
 def _foot_speeds(feet: np.ndarray, fps: float) -> tuple[np.ndarray, np.ndarray]:
@@ -93,10 +94,24 @@ def flatten(motion: Motion, legs: Legs, ground: Ground, size: float) -> Motion |
     return replace(motion, heads=heads, quats=quats)
 
 
-def bend_to(heads: np.ndarray, quats: np.ndarray, leg: tuple[int, ...], goal: np.ndarray) -> None:
-    """Bend a leg in a motion's `heads` and `quats`, for its ankle to be at `goal` (F, 3)."""
+def bend_to(
+    heads: np.ndarray,
+    quats: np.ndarray,
+    leg: tuple[int, ...],
+    goal: np.ndarray,
+    hinged: bool = False,
+) -> None:
+    """Bend a leg in a motion's `heads` and `quats`, for its ankle to be at `goal` (F, 3).
+
+    If `hinged`, a knee that is nearly straight bends the way that it usually does.
+    """
     hip, knee, ankle = (heads[:, bone].copy() for bone in leg)
-    heads[:, leg[KNEE]] = bent = _knee_for(hip, knee, ankle, goal)
+    out = quat.across(knee - hip, quat.unit(ankle - hip))
+    if hinged:
+        usual = quat.unit(quat.unrotate(quats[:, leg[HIP]], out).mean(0))
+        lacking = (_STRAIGHT * quat.norm(knee - hip) - quat.norm(out)).clip(0)
+        out += 3 * lacking[:, None] * quat.rotate(quats[:, leg[HIP]], usual)
+    heads[:, leg[KNEE]] = bent = _knee_for(hip, knee, ankle, goal, out)
     for bone, was, now in (
         (leg[HIP], knee - hip, bent - hip),
         (leg[KNEE], ankle - knee, goal - bent),
@@ -104,8 +119,10 @@ def bend_to(heads: np.ndarray, quats: np.ndarray, leg: tuple[int, ...], goal: np
         quats[:, bone] = quat.mul(quat.between(was, now), quats[:, bone])
 
 
-def _knee_for(hip: np.ndarray, knee: np.ndarray, ankle: np.ndarray, goal: np.ndarray) -> np.ndarray:
-    """The knee's position (F, 3), in the plane it bends in, that puts the ankle at `goal`.
+def _knee_for(
+    hip: np.ndarray, knee: np.ndarray, ankle: np.ndarray, goal: np.ndarray, out: np.ndarray
+) -> np.ndarray:
+    """The knee's position (F, 3), toward `out`, that puts the ankle at `goal`.
 
     By the law of cosines it lies (d² + a² − b²) / 2d along the line from the hip to the goal,
     for a thigh a, a shin b and a distance d. Out of reach, the thigh lies along that line.
@@ -113,5 +130,5 @@ def _knee_for(hip: np.ndarray, knee: np.ndarray, ankle: np.ndarray, goal: np.nda
     thigh, shin, span = (quat.norm(x) for x in (knee - hip, ankle - knee, goal - hip))
     line = quat.unit(goal - hip)
     along = np.minimum((span**2 + thigh**2 - shin**2) / (2 * span), thigh)
-    out = quat.unit(quat.across(quat.across(knee - hip, quat.unit(ankle - hip)), line))
+    out = quat.unit(quat.across(out, line))
     return hip + along[:, None] * line + np.sqrt(thigh**2 - along**2)[:, None] * out

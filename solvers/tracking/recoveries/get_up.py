@@ -56,14 +56,19 @@ def _is_worn_out(supervisor: Supervisor) -> bool:
 
 
 def _right_if_still(supervisor: Supervisor, rise: Poses) -> Steps[None]:
-    """From the first recent step on which it has been down a while, is still, and is strong."""
+    """From the first recent step on which it has been down a while, is still, and is strong.
+
+    That while is as long as the fall was hard.
+    """
     tracked, trace, recent = (
         supervisor.tracked,
         supervisor.timeline.trace,
         rejoin.recent(supervisor),
     )
     scale, velocities = tracked.body.size**0.5, trace.qvel[recent, tracked.indices.dofs]
-    down = trace.reflex[recent, tracked.index, DOWN_S] / scale > _TABLE["down_s"]
+    fall = trace.qvel[supervisor.phases.now.step : supervisor.timeline.step + 1]
+    hardest = quat.norm(fall[:, tracked.indices.dofs][:, :3]).max(initial=0) / scale
+    down = trace.reflex[recent, tracked.index, DOWN_S] / scale > _TABLE["pause_s"] * hardest
     down |= recent - supervisor.phases.now.step > steps(_TABLE["longest_s"])
     speeds = quat.norm(velocities[:, :3]) / scale + _LEVER_M * scale * quat.norm(velocities[:, 3:6])
     strong = tracked.actor.strength[recent].min(1) > _STRONG

@@ -39,7 +39,7 @@ RANGES = {
     "lift": {"grips": (2, 2), "motion_s": (4.3, INF)},
     "push-crate": {"grips": (2, 2), "grip_force_pct": (10, 250)},
     "fight": {"pose_error_mm": (0, 30), "detours": (0, 0)},
-    "shot": {"pose_error_mm": (0, 30), "slide_mm_per_s": (0, 40)},
+    "shot": {"pose_error_mm": (0, 30), "skate_mm_per_s": (0, 40)},
     "crowd": {"crowd": (6, 6), "crowd_assisted": (0, 0)},
     "tug": {"grips": (1, 1), "grip_force_pct": (5, 250)},
     "reach-recovery": {"tugs": (4, 4), "least_weight": (0.9, 1), "lean_deg": (0, 10)},

@@ -120,6 +120,17 @@ def test_a_fall_keeps_the_head_off_the_floor_and_comes_to_rest(speed):
     assert np.abs(poses.places[-1] - poses.places[-4]).max() < 0.005
 
 
+@pytest.mark.parametrize("way", [(0, 1), (0, -1), (1, 0), (-1, 0)])
+def test_assist_lets_a_blow_to_the_chest_fell_it_and_its_hips_stay_low(way):
+    forces = np.zeros((40, 3))
+    forces[8:14, :2] = np.array(way) * 4 * BODY.mass / 0.2
+    arrow = Arrow("Blow", Keyed(forces, 1), Keyed(np.zeros((1, 3))), bone="chest")
+    take, poses = take_of(STAND, Extras(arrows=(arrow,)), loop="off")
+    above = poses.places[:, 0, 2] - poses.places[:, NAMES.index("head"), 2]
+    assert take.went_down and not take.record.assist.any() and above.max() < 0.3
+    assert take.figures["hips_above_head_m"] == pytest.approx(max(above.max(), 0), abs=0.04)
+
+
 def test_the_hands_meet_a_wall_before_the_head_does():
     wall = box((-2, -1.5, 0), (2, -1.2, 3))
     take, _ = take_of(mannequin.stand(1.5), colliders=(wall,), pushes=shove(0, -3), **PURE)
