@@ -43,7 +43,9 @@ def crowd(folder: Path) -> bool:
     """Whether twenty cost no more than they should. Run it with POISE_THREADS=1."""
     source, out, seconds = folder / "one.blend", folder / "out.blend", []
     settings = {"length": 4, "travel": "on", "variation": 0.5}
-    poise.bake(DATA / "rigs/quaternius_animation_library.gltf", source, settings, action="Walk_Loop")
+    poise.bake(
+        DATA / "rigs/quaternius_animation_library.gltf", source, settings, action="Walk_Loop"
+    )
     for count in (1, 20):
         started = time.process_time()
         report = poise.bake(source, out, settings, action="Walk_Loop", crowd=count)

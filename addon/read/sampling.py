@@ -160,8 +160,8 @@ def _as_keyed(clip: Clip, armature: bpy.types.Object, span: tuple[int, int]) -> 
     if not actions.is_stacked(armature):
         return replace(clip, sparse=0 < most < _SPARSE * (span[1] - span[0]))
     spans = sorted({(x.frame_start, x.frame_end) for x in actions.strips(armature)})
-    joins = [sorted((a[1], b[0])) for a, b in pairwise(spans)]
-    joins = [(int(np.floor(a)), max(int(np.ceil(b)), int(a) + 1)) for a, b in joins]
+    gaps = [sorted((a[1], b[0])) for a, b in pairwise(spans)]
+    joins = [(int(np.floor(a)), max(int(np.ceil(b)), int(a) + 1)) for a, b in gaps]
     edges = [spans[0][0], *np.ravel(joins), spans[-1][1]] if joins else []
     in_turn = not most and bool((np.diff(edges)[::2] > _LEAST_FRAMES).all())  # and not as layers
     return replace(clip, strips=len({x[0] for x in spans}) or 1, joins=tuple(joins) * in_turn)

@@ -93,7 +93,7 @@ def with_flight_times(body: Body, shot: Joined) -> Joined:
         rows = np.interp(frames / frames[-1], shares / shares[-1], np.arange(first, last + 1))
         pairs += zip(rows, first + pairs[-1][1] - pairs[-1][0] + frames, strict=True)
     timing = np.array(pairs)
-    rows = carried(np.arange(carried(np.array(len(heights)), timing)), timing[:, ::-1])
+    rows = carried(np.arange(float(carried(np.array(len(heights)), timing))), timing[:, ::-1])
     heads, quats = signals.sample(motion.heads, rows), quat.unit(signals.sample(motion.quats, rows))
     knots = np.unique(np.concatenate([carried(shot.timing[:, 1], timing).round(), timing[:, 1]]))
     sources = carried(carried(knots, timing[:, ::-1]), shot.timing[:, ::-1])
@@ -113,7 +113,7 @@ def travelled(
     for first, last in jumps:
         rows, share = slice(first, last + 1), np.linspace(0, 1, last - first + 1)
         arc = GRAVITY / 2 * ((last - first) / motion.fps) ** 2 * share * (1 - share)
-        lift[rows, 2] = np.linspace(*centres[[first, last], 2], len(share)) + arc - centres[rows, 2]
+        lift[rows, 2] = np.interp(share, [0, 1], centres[[first, last], 2]) + arc - centres[rows, 2]
         aloft[first + 1 : last] = True
     velocities, strides = _velocities(body, shot, jumps, aloft)
     travel = np.cumsum(velocities, axis=0) / motion.fps

@@ -83,7 +83,7 @@ def with_timing(request: Request, timing: np.ndarray) -> Request:
 
 def with_its_timing(take: Take, timing: np.ndarray) -> Take:
     """The take with that `timing`, repeated for as many laps as it has."""
-    lap, last = np.int64(np.round(timing[-1] - timing[0])), take.last_frame
+    lap, last = np.round(timing[-1] - timing[0]).astype(int), take.last_frame
     laps = np.vstack(
         [timing[:1], *(timing[1:] + i * lap for i in range(len(take.motion) // lap[1] + 1))]
     )
