@@ -75,8 +75,8 @@ def test_an_animal_with_no_mesh_has_four_legs(shared, tmp_path, kind, suffix):
 def test_one_who_hangs_has_no_floor_under_his_toes(shared, tmp_path):
     files.load(trait(shared, tmp_path, "hang"))
     each = fitted()
-    assert "hangs" in " ".join(each.notes) and each.motion.heads[..., 2].min() > 0.08
-    assert not (each.supports or each.figure.roles.hocks)
+    assert "added: 1 bar." in " ".join(each.notes) and each.motion.heads[..., 2].min() > 0.08
+    assert len(each.supports) == 1 and not each.figure.roles.hocks
 
 
 def test_a_world_that_leans_far_is_a_tilt_and_no_handhold(shared, tmp_path):

@@ -94,7 +94,7 @@ def test_takes_are_listed_named_switched_and_deleted(addon, scene, walker):
 @pytest.mark.slow
 def test_the_source_travels_with_the_take_and_assist_is_an_arrow(addon, scene, walker):
     source = heads(walker)
-    hard = poise.Settings(pushes=["0.2,1800,0,0,0.2"], power=0.3, quality="draft")
+    hard = poise.Settings(pushes=["1.0,1200,0,0,0.2"], power=0.2, quality="draft")
     outcome = finish(job.run(scene, walker, hard))
     take, body, walker.poise.compare = heads(walker), outcome.characters[0].body, True
     helped = {x for first, last in outcome.report.assisted_frames for x in range(first, last + 1)}

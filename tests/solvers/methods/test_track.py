@@ -88,11 +88,9 @@ def test_nothing_braces_for_a_push_and_the_cores_do_not_matter(monkeypatch):
     assert np.array_equal(takes[0].record.qpos[:157], calm.record.qpos[:157])
 
 
-def test_with_assist_too_hard_a_push_is_survived_and_reported():
+def test_assist_does_not_save_it_from_too_hard_a_push():
     take, _ = take_of(STAND, quality="draft", pushes=shove((0, -5.0, 0)))
-    assert not take.fell
-    assert not take.record.assist[: signals.RATE_HZ].any()
-    assert 0 < take.figures["assisted_time_pct"] < 50
+    assert take.fell and not take.record.assist.any()
 
 
 def test_a_kneeling_figure_bears_weight_on_its_knee():

@@ -131,6 +131,17 @@ def test_assist_lets_a_blow_to_the_chest_fell_it_and_its_hips_stay_low(way):
     assert take.figures["hips_above_head_m"] == pytest.approx(max(above.max(), 0), abs=0.04)
 
 
+def test_assist_saves_it_from_a_collision_and_is_reported():
+    ram, matrices = box((-0.5, 0.5, 0.7), (0.5, 0.8, 1.2)), np.tile(np.eye(4), (91, 1, 1))
+    matrices[:, 1, 3] = np.interp(np.arange(91), [15, 21, 30], [0, -0.9, 0])
+    ram = Collider("Ram", ram.vertices, ConvexHull(ram.vertices).simplices, Keyed(matrices, 1))
+    alone, helped = (
+        take_of(STAND, colliders=(ram,), **PURE | {"assist": x})[0] for x in ("off", "auto")
+    )
+    assert alone.fell and not helped.fell
+    assert not helped.record.assist[:50].any() and 0 < helped.figures["assisted_time_pct"] < 60
+
+
 def test_the_hands_meet_a_wall_before_the_head_does():
     wall = box((-2, -1.5, 0), (2, -1.2, 3))
     take, _ = take_of(mannequin.stand(1.5), colliders=(wall,), pushes=shove(0, -3), **PURE)
