@@ -168,8 +168,9 @@ def bake(
             frames = frames or stored.frame_range(chosen, named)
         settings, origin = stored.settings_for(scene, chosen, settings)
         defaults = {} if kinds.kind_of(source) == ".blend" else opened.pose
-        steps = job.run(scene, chosen, settings, named, frames, origin, defaults)
-        if crowd is not None:
+        if crowd is None:
+            steps = job.run(scene, chosen, settings, named, frames, origin, defaults)
+        else:
             from . import crowds  # not for a plain bake: it brings in much of scipy
 
             others = [scene.objects[x] for x in everyone if x != chosen.name]

@@ -30,10 +30,11 @@ def run(
 
     The outcome's first report covers them all. If it fails or is cancelled, nothing is changed.
     """
-    if not 0 <= max(count, len(armatures)) <= copies.MOST or count < 0:
+    if count < 0 or max(count, len(armatures)) > copies.MOST:
         raise PoiseError(f"A crowd has from 1 to {copies.MOST} characters. Choose such a number.")
     with ExitStack() as undo:
-        undo.enter_context(_removing_on_failure())
+        added = _added_since({*bpy.data.objects, *bpy.data.actions})
+        undo.enter_context(takes.removing_on_failure(added))
         for each in armatures:
             job.check(scene, each)
             undo.enter_context(takes.restoring_on_failure(scene, each))
@@ -46,7 +47,7 @@ def run(
         kept, notes = [], []
         for group in _meeting(outcomes):
             names = ", ".join(f"'{x.report.armature}'" for x in group)
-            if 1 < sum(len(x.characters) for x in group) <= MAX_BODIES and len(group) > 1:
+            if len(group) > 1 and sum(len(x.characters) for x in group) <= MAX_BODIES:
                 notes.append(f"{names} meet, so they were simulated together.")
                 group = [(yield from _together(scene, group))]
             elif len(group) > 1:
@@ -58,15 +59,9 @@ def run(
         return _whole(kept, notes, armatures[0])
 
 
-@contextmanager
-def _removing_on_failure() -> Iterator[None]:
-    """Remove the objects and actions that a block has added, unless it ends well."""
-    before = {*bpy.data.objects, *bpy.data.actions}
-    try:
-        yield
-    except BaseException:
-        bpy.data.batch_remove({*bpy.data.objects, *bpy.data.actions} - before)
-        raise
+def _added_since(before: set[bpy.types.ID]) -> Iterator[bpy.types.ID]:
+    """The objects and actions that are new by the time that this is iterated."""
+    yield from {*bpy.data.objects, *bpy.data.actions} - before
 
 
 def _copied(

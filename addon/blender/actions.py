@@ -3,7 +3,7 @@
 Frames are the scene's; `timing` converts them to the times of keys.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import bpy
@@ -207,6 +207,12 @@ def all_curves(action: bpy.types.Action) -> list[bpy.types.FCurve]:
     """Those of all its slots."""
     slots = [slot.identifier for slot in action.slots] if _SLOTTED else [""]
     return [curve for slot in slots for curve in curves_in(action, slot)]
+
+
+def posing(armature: bpy.types.Object, among: Iterable[bpy.types.Action]) -> list[bpy.types.Action]:
+    """Those that have a curve for one of its bones."""
+    paths = tuple(bone.path_from_id() for bone in armature.pose.bones)
+    return [x for x in among if any(curve.data_path.startswith(paths) for curve in all_curves(x))]
 
 
 def _holder(action: bpy.types.Action, slot: str, create: bool) -> Any:

@@ -90,8 +90,8 @@ def restoring_on_failure(scene: bpy.types.Scene, owner: bpy.types.ID) -> Iterato
 
 
 @contextmanager
-def removing_on_failure(made: Iterable[bpy.types.Action]) -> Iterator[None]:
-    """If the block fails or is cancelled, remove those actions."""
+def removing_on_failure(made: Iterable[bpy.types.ID]) -> Iterator[None]:
+    """If the block fails or is cancelled, remove those actions or objects."""
     try:
         yield
     except BaseException:

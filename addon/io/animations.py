@@ -90,14 +90,9 @@ def find(source: Source, character: bpy.types.Object) -> list[NamedAnimation]:
 
 def source_actions(source: Source, armature: bpy.types.Object) -> list[str]:
     """The names of the file's actions that pose the armature, other than Poise's own takes."""
-    paths = tuple(bone.path_from_id() for bone in armature.pose.bones)
     baked = {x.action for each in find(source, armature) if each.is_take for x in each.parts}
-    return [
-        action.name
-        for action in bpy.data.actions
-        if not (action in baked or takes.is_take(action))
-        and any(curve.data_path.startswith(paths) for curve in actions.all_curves(action))
-    ]
+    sources = (x for x in bpy.data.actions if not (x in baked or takes.is_take(x)))
+    return [x.name for x in actions.posing(armature, sources)]
 
 
 def _slots(action: bpy.types.Action) -> list[str]:

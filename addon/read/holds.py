@@ -12,7 +12,7 @@ from ...rigs.skeleton.setup import Pin
 from ..blender import actions, evaluation, meshes, properties
 from . import frame_samples, surroundings
 
-_TIES = ("CHILD_OF", "COPY_TRANSFORMS", "COPY_LOCATION", "IK")
+_TIES = (*surroundings.TIES, "IK")
 _LOOSE = 0.1  # of its size: a prop that its keys move further in the hand is in no rigid grip
 
 
@@ -80,11 +80,10 @@ def partners_of(
     armature: bpy.types.Object, cast: Sequence[bpy.types.Object], pins: Sequence[Pin]
 ) -> Iterator[Partner]:
     """Its bones that a pin, or a constraint with no keys, ties to another of the cast."""
-    others, keyed = (
-        {x.name: i for i, x in enumerate(cast) if x != armature},
-        actions.animated_paths(armature),
-    )
-    for bone in armature.pose.bones if others else ():
+    if not (others := {x.name: i for i, x in enumerate(cast) if x != armature}):
+        return
+    keyed = actions.animated_paths(armature)
+    for bone in armature.pose.bones:
         for tie in (x for x in bone.constraints if x.type in _TIES and x.enabled and x.target):
             steady = tie.influence > 0.5 and tie.path_from_id("influence") not in keyed
             if steady and tie.target.name in others:

@@ -301,15 +301,8 @@ def _as_a_cycle(reading: Reading, settings: Settings, any_tree: bool) -> tuple[C
 
 def _own_get_up(armature: bpy.types.Object) -> str:
     """The name of one of its actions that is called a get-up, if it has any."""
-    paths = tuple(bone.path_from_id() for bone in armature.pose.bones)
-    named = (
-        x.name
-        for x in bpy.data.actions
-        if _GET_UP.search(x.name)
-        and not takes.is_take(x)
-        and any(curve.data_path.startswith(paths) for curve in actions.all_curves(x))
-    )
-    return min(named, default="")
+    named = (x for x in bpy.data.actions if _GET_UP.search(x.name) and not takes.is_take(x))
+    return min((x.name for x in actions.posing(armature, named)), default="")
 
 
 def _point(text: str) -> np.ndarray:

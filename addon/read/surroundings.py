@@ -18,6 +18,8 @@ from . import frame_samples
 _KEYABLE = {x: properties.strength_name(x) for x in REGIONS} | {
     x: x.replace(".", "_").lower() for x in ("tension", *MANNERS)
 }
+TIES = ("CHILD_OF", "COPY_TRANSFORMS", "COPY_LOCATION")
+"""The kinds of constraint by which one thing follows another."""
 
 
 @dataclass(frozen=True)
@@ -215,8 +217,7 @@ def loads_of(armature: bpy.types.Object) -> list[bpy.types.Object]:
 
 def ties_of(each: bpy.types.Object) -> list[bpy.types.Constraint]:
     """The constraints that make an object follow another, or a bone."""
-    kinds = ("CHILD_OF", "COPY_TRANSFORMS", "COPY_LOCATION")
-    return [x for x in each.constraints if x.type in kinds and x.enabled and x.target]
+    return [x for x in each.constraints if x.type in TIES and x.enabled and x.target]
 
 
 def carried_by(scene: bpy.types.Scene, armature: bpy.types.Object) -> list[Carried]:

@@ -77,12 +77,10 @@ def store(armature: bpy.types.Object) -> None:
 
 def _own_actions(scene: bpy.types.Scene, armature: bpy.types.Object) -> list[bpy.types.Action]:
     """By name, those that pose its bones, but for takes and those of another rig."""
-    paths = tuple(bone.path_from_id() for bone in armature.pose.bones)
     others = [x for x in scene.objects if x.pose and x.data != armature.data]
+    sources = (x for x in bpy.data.actions if not takes.is_take(x))
     return [
         action
-        for action in sorted(bpy.data.actions, key=lambda x: x.name_full)
-        if not takes.is_take(action)
-        and any(curve.data_path.startswith(paths) for curve in actions.all_curves(action))
-        and (choosing.holds(armature, action) or not any(choosing.holds(x, action) for x in others))
+        for action in actions.posing(armature, sorted(sources, key=lambda x: x.name_full))
+        if choosing.holds(armature, action) or not any(choosing.holds(x, action) for x in others)
     ]

@@ -77,7 +77,7 @@ def jumps_in(body: Body, shot: Joined) -> list[tuple[int, int]]:
     return found
 
 
-def with_flight_times(body: Body, shot: Joined) -> Joined:
+def with_flight_times(body: Body, shot: Joined, jumps: list[tuple[int, int]]) -> Joined:
     """With each jump as long as its height needs, or as one that is keyed in place usually is.
 
     It is the frames on which it holds a pose that are cut.
@@ -85,7 +85,7 @@ def with_flight_times(body: Body, shot: Joined) -> Joined:
     motion, poses, pairs = shot.motion, _poses(body, shot.motion), [(0.0, 0.0)]
     heights, own = poses.centre(body)[:, 2], poses.places - poses.places[:, :1]
     change = quat.norm(np.diff(own, axis=0)).mean(1) * motion.fps / body.size
-    for first, last in jumps_in(body, shot):
+    for first, last in jumps:
         rise = heights[first : last + 1].max() - heights[[first, last]].mean()
         seconds = max(np.sqrt(8 * max(rise, 0) / GRAVITY), _JUMP["flight_s"] * body.size**0.25)
         shares = np.append(0, np.cumsum((change[first:last] / _JUMP["busy_m_per_s"]).clip(0.1, 1)))

@@ -38,7 +38,7 @@ def as_one_clip(request: Request) -> tuple[Request, np.ndarray, Way | None] | No
     if not (joins and (shot.belts.any() or jumps or leaps)):
         return None
     if physical and jumps:
-        timed = travel.with_flight_times(body, shot)
+        timed = travel.with_flight_times(body, shot, jumps)
         sources = np.interp(jumps, *shot.timing.T[::-1])
         shot, jumps = (
             timed,

@@ -58,8 +58,8 @@ class Failure:
         self.fallen = not tracked.tracking_errors[step] < FALLEN
         self.lost = limit > WATCH["off_course_m"] or self.fallen
         self.able = not tracked.weak[max(step - RATE_HZ, 0) : step + 1].any()
-        self.may_assist = self.able and supervisor.settings.assist == "auto"
-        self.may_assist &= not self._is_users_doing()
+        wanted = self.able and supervisor.settings.assist == "auto"
+        self.may_assist = wanted and not self._is_users_doing()
         self.rng = np.random.default_rng([supervisor.settings.seed, step])
         self.rescues = sum(step - x < 2 * RATE_HZ for x in self.history.of("assist"))
         self.corrections = sum(abs(step - x) < RATE_HZ // 2 for x in self.history.of("correction"))
