@@ -42,7 +42,7 @@ def blows_in(striker: Body, ours: Poses, other: Body, theirs: Poses) -> Iterator
     count, size = min(len(ours.places), len(theirs.places)), striker.size
     ours, theirs = ours.rows(0, count), theirs.rows(0, count)
     targets = np.array([not i or x.part in _TARGETS for i, x in enumerate(other.links)])
-    for limb in striker.limbs:
+    for limb in (*striker.legs, *striker.arms):
         gaps = gaps_between(striker, ours, striker.below(limb.end), other, theirs)
         gaps[:, ~targets] = np.inf
         end = ours.places[:, limb.end]
