@@ -167,7 +167,8 @@ def _layers(
     layers: list[list[writer.Baked]] = []
     for each in solved.layers:
         layers.append((yield from writer.write(reader, each, undo)))
-        if each is not solved and each.kind != PHYSICS and solved.kind == PHYSICS:
+        performs = solved.kind == PHYSICS and (each.kind != PHYSICS or solved.body.as_read)
+        if each is not solved and performs:
             yield from reader.reread(each)
     seconds += np.diff([*times, time.perf_counter()])
     seconds[1] += solved.earlier_s

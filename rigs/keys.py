@@ -238,7 +238,9 @@ def clip_of(character: Character, poses: Poses, hold_frame: int | None, first_fr
     clip = character.clip
     still = clip.matrices[0 if hold_frame is None else hold_frame - clip.first_frame]
     held = replace(clip, matrices=np.tile(still, (len(poses.places), 1, 1, 1)))
-    matrices, moved, between = bone_matrices(character, poses, held)
+    matrices, moved, between = bone_matrices(
+        character, poses, replace(held, skeleton=clip.skeleton.as_rigged)
+    )
     matrices = with_followers(held, matrices, [*moved, *between])
     return replace(
         held,

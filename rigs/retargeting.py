@@ -71,8 +71,7 @@ def _turns(source: Character, moving: Poses, target: Character, mirror: bool) ->
     for origin, chain in zip(_chains(source.body, mirror), _chains(ours), strict=False):
         for link, at in zip(chain, np.linspace(0, len(origin) - 1, len(chain)), strict=True):
             low, high = (theirs[:, origin[int(end(at))]] for end in (np.floor, np.ceil))
-            between = quat.exp(at % 1 * quat.log(quat.mul(high, quat.inv(low))))
-            found.setdefault(link, quat.mul(between, low))
+            found.setdefault(link, quat.blend(low, high, at % 1))
     for index in range(1, len(ours.links)):
         found.setdefault(index, found[ours.links[index].parent])
     return quat.mul(np.stack([found[i] for i in range(len(found))], axis=1), _straight(target))

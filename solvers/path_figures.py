@@ -45,6 +45,8 @@ def with_path_figures(take: Take, way: Way, request: Request) -> Take:
     short = f"It stops {max(gap, way.length - covered):.1f} m short of the end of its path"
     if not request.open_ended:
         return take.noted(f"{short}, since the take ends on frame {take.last_frame}, as was set.")
+    if "reach_m" in take.figures:
+        return take.noted(f"{short}, at a jump that it cannot make.")
     keyed = request.curves.get("speed")
     if keyed is not None and keyed.values[-1] < STILL_M_PER_S and not take.fell:
         return take.noted(f"{short}, since its speed is keyed to end at 0.")

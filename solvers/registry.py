@@ -31,6 +31,7 @@ NAMES = (  # a .blend stores a method's position, so a new one goes last
     "search",
     "hjb",
     "retarget",
+    "jump",
 )
 
 _MASSES = ("mass", "height", "shapes", "masses", "up")

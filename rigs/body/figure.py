@@ -170,6 +170,7 @@ def find_figure(
     source: Clip, setup: Setup, skin: Skin | None, any_tree: bool, sim_frame: SimFrame | None = None
 ) -> Figure:
     """The figure in `source`, in `sim_frame` if one is given. With `any_tree`, it needs no legs."""
+    source = replace(source, skeleton=source.skeleton.as_rigged)  # if it was fitted before
     check_numbers(source)
     check_scale(source, [trunk_root(source)])
     chosen = {} if setup.body == "creature" else setup.roles

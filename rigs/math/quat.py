@@ -255,3 +255,8 @@ def skew(v: np.ndarray) -> np.ndarray:
     for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         out[..., k, j], out[..., j, k] = v[..., i], -v[..., i]
     return out
+
+
+def blend(start: np.ndarray, end: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Rotations (..., 4) that are the `share` (..., 1) of the way from `start` to `end`."""
+    return mul(exp(share * log(mul(end, inv(start)))), start)

@@ -78,7 +78,7 @@ def clean_paths(body: Body, poses: Poses, down: np.ndarray) -> list[LimbPath]:
     return paths
 
 
-def _join(source: np.ndarray, pinned: np.ndarray, down: np.ndarray) -> np.ndarray:
+def joined_to(source: np.ndarray, pinned: np.ndarray, down: np.ndarray) -> np.ndarray:
     """Follow `pinned` while `down` (T,), and blend into `source` between; both are (T, K).
 
     The result is source + e. The correction e is pinned − source in stance, bridged across each
@@ -110,8 +110,8 @@ def _hand_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> LimbP
         arm = quat.norm(poses.places[:, body.limbs[number].upper] - pinned)
         down = _within_reach(down, arm < body.span(body.limbs[number]) + 0.02 * body.size, 30)
         planted &= down[:, None]
-        place = _join(place, pinned, down)
-        turn = quat.mul(quat.exp(_join(0 * correction, correction, down)), turn)
+        place = joined_to(place, pinned, down)
+        turn = quat.mul(quat.exp(joined_to(0 * correction, correction, down)), turn)
         lowest = np.minimum(
             *(quat.rotate(turn, sphere.centre)[:, 2] - sphere.radius for sphere in (palm, tip))
         )
@@ -126,7 +126,7 @@ def _paw_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> LimbPa
     pinned = sphere * [1, 1, 0]
     for start, stop in signals.runs(down):
         pinned[start:stop] = pinned[start:stop].mean(0)
-    moved, never = _join(sphere, pinned, down), np.zeros(len(down))
+    moved, never = joined_to(sphere, pinned, down), np.zeros(len(down))
     place = poses.places[:, end] + moved - sphere
     path = LimbPath(
         place, poses.quats[:, end], never, down[:, None], never > 0, never + 1, 0 * sphere
@@ -185,9 +185,9 @@ def _foot_path(
     pairs = np.stack([heel_down, toes_down, toes_down], axis=1)  # HEEL, BALL, TIP
     planted = np.repeat(pairs, 2, axis=1) & down[:, None]
     path = LimbPath(
-        _join(ankle, pinned, down),
-        quat.mul(quat.exp(_join(0 * correction, correction, down)), foot),
-        _join(toe, np.maximum(pitch, 0)[:, None], down)[:, 0],
+        joined_to(ankle, pinned, down),
+        quat.mul(quat.exp(joined_to(0 * correction, correction, down)), foot),
+        joined_to(toe, np.maximum(pitch, 0)[:, None], down)[:, 0],
         planted,
         pivoting,
         np.ones(len(down)),
@@ -213,7 +213,7 @@ def _exact_foot_path(body: Body, number: int, poses: Poses, down: np.ndarray) ->
     shift[:, 2] = -heights.min(1)
     relative = quat.mul(quat.inv(foot), poses.quats[:, limb.toe])
     toe = joints.to_coordinates(body.links[limb.toe].joint, relative)[:, 0]
-    planted, place = (above < 1) & down[:, None], _join(ankle, ankle + shift, down)
+    planted, place = (above < 1) & down[:, None], joined_to(ankle, ankle + shift, down)
     path = LimbPath(place, foot, toe, planted, never, np.ones(len(down)), 0 * ankle)
     return clear_of_floor(body, limb, path)
 
@@ -240,6 +240,15 @@ def _ankle_offset(
     return quat.rotate(
         quat.about(quat.UP, yaw), pivot - quat.rotate(quat.about(_RIGHT, -pitch), pivot)
     )
+
+
+def on_ball(limb: Limb, path: LimbPath, pitch: np.ndarray) -> LimbPath:
+    """A foot's path, with its heel raised by a further `pitch` (T,) in radians."""
+    assert limb.sole is not None
+    sole = quat.mul(path.turn, limb.sole.frame)
+    roll, ball = quat.about(quat.rotate(sole, _RIGHT), -pitch), quat.rotate(sole, limb.sole.ball)
+    place = path.place + ball - quat.rotate(roll, ball)
+    return replace(path, place=place, turn=quat.mul(roll, path.turn), toe=path.toe + pitch)
 
 
 def _heel_lift(

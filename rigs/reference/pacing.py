@@ -88,16 +88,16 @@ def stair_steps(way: Way, ground: Ground, gait: Gait) -> np.ndarray:
 
 
 def _speed_limits(
-    way: Way, gait: Gait, steps: np.ndarray, stops: bool, braking: float
+    way: Way, gait: Gait, steps: np.ndarray, last: float | None, braking: float
 ) -> np.ndarray:
-    """(N,) the fastest that each point may be passed, for bends, stairs and any stop ahead."""
+    """(N,) the fastest that each point may be passed, for bends, stairs and its `last` speed."""
     table, along = presets.load("paths"), np.arange(len(way.points)) * way.spacing
     bends = np.abs(np.gradient(way_headings(way, along), way.spacing)) + 1e-6
     limits = np.minimum(np.sqrt(table["sideways_m_per_s2"] / bends), table["turn_per_s"] / bends)
     limits = np.fmin(
         np.maximum(limits, 0.25 * gait.speed), gait.speed * (steps / gait.step_m) ** 1.2
     )
-    limits[-1] *= not stops
+    limits[-1] = limits[-1] if last is None else last
     return np.sqrt(
         np.minimum.accumulate((limits**2 + 2 * braking * along)[::-1])[::-1]
         - 2 * braking * along
@@ -106,7 +106,13 @@ def _speed_limits(
 
 
 def pace(
-    way: Way, gait: Gait, speeds: np.ndarray, steps: np.ndarray, stands: bool, most: int
+    way: Way,
+    gait: Gait,
+    speeds: np.ndarray,
+    steps: np.ndarray,
+    ends: tuple[float | None, float | None],
+    most: int,
+    hurry: float = 0.0,
 ) -> Pacing:
     """Go along a way, until its end or for the `most` control steps.
 
@@ -118,24 +124,33 @@ def pace(
         gait: How.
         speeds: (K,) the wanted speed on each control step, m/s; the last one holds.
         steps: As `stair_steps` gives them.
-        stands: Whether it starts from a stand, and stops in one.
+        ends: The speeds at which it is to start and to end, if they are set; zero is a stand.
         most: The longest that it may take.
+        hurry: The acceleration by which it may meet a speed that is set, m/s².
     """
     table, scale = presets.load("paths"), gait.size**0.5
     running = gait.speed > table["walk_m_per_s"] * scale
     rate = table["running_m_per_s2" if running else "walking_m_per_s2"]
-    limits = _speed_limits(way, gait, steps, stands, 0.9 * rate)
-    paused = stands or speeds[0] < STILL_M_PER_S
+    (first, last), stands = ends, ends[1] == 0
+    if any(ends):  # as gently as its length allows
+        change = abs((last or 0) ** 2 - (speeds[0] if first is None else first) ** 2)
+        rate = max(rate, min(max(change / way.length, hurry / 2), hurry))
+    limits = _speed_limits(way, gait, steps, last, 0.9 * rate)
+    spare = np.arange(len(limits))[::-1] * way.spacing - 0.15 * min(way.length, 4 * gait.size)
+    least = np.sqrt(((last or 0) ** 2 - 1.8 * rate * spare.clip(0)).clip(0) * bool(last))
+    speed = min(speeds[0], limits[0]) if first is None else first
+    paused = speed < STILL_M_PER_S
     wait, hold = (round(table[x] * scale * RATE_HZ) for x in ("wait_s", "hold_s"))
-    speed, metres, row = 0.0 if paused else min(speeds[0], limits[0]), 0.0, float(gait.passing[0])
+    speed, metres, row = speed * (not paused), 0.0, float(gait.passing[0])
     found, rested = [], 0
     for step in range(most):
         found.append((metres, row, speed, paused))
         at, there = (
             min(int(metres / way.spacing), len(limits) - 1),
-            metres >= way.length - 2 * way.spacing,
+            metres >= way.length - 2 * way.spacing * (not last),
         )
         wanted = 0.0 if there and stands else min(speeds[min(step, len(speeds) - 1)], limits[at])
+        wanted = max(wanted, least[at])
         rested = (rested + 1) * paused
         over = there or (step >= len(speeds) and wanted < STILL_M_PER_S)
         if over and (rested > hold or (there and not stands)):

@@ -36,20 +36,14 @@ def _standing_pose(body: Body, treadmill: Poses) -> Poses:
     return Poses(pose.places + shift, pose.quats)
 
 
-def _between(start: np.ndarray, end: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """Rotations (T, ..., 4) that are the `share` (T, ..., 1) of the way from `start` to `end`."""
-    return quat.mul(quat.exp(share * quat.log(quat.mul(end, quat.inv(start)))), start)
-
-
 def _calmed(body: Body, reference: Reference, travel: np.ndarray, pacing: Pacing) -> Reference:
     """The cycle, which has `travel` (T, 3), blended into a stand by the pacing's vigour."""
     poses, vigour = reference.poses, pacing.vigour[:, None]
     if vigour.min() > 0.99:
         return reference
     treadmill = Poses(poses.places - travel[:, None], poses.quats)
-    stand = _standing_pose(
-        body, Poses(treadmill.places[~pacing.standing], poses.quats[~pacing.standing])
-    )
+    going = ~pacing.standing | pacing.standing.all()
+    stand = _standing_pose(body, Poses(treadmill.places[going], poses.quats[going]))
     paths, owners = list(reference.paths), np.array([sphere.limb for sphere in body.spheres])
 
     def anchor(start: int, stop: int) -> int:
@@ -73,13 +67,13 @@ def _calmed(body: Body, reference: Reference, travel: np.ndarray, pacing: Pacing
         paths[number] = replace(
             path,
             place=place,
-            turn=_between(stand.quats[0, leg.end], path.turn, vigour),
+            turn=quat.blend(stand.quats[0, leg.end], path.turn, vigour),
             toe=path.toe * pacing.vigour,
             planted=np.tile(down[:, None], path.planted.shape[1]),
         )
     rest = stand.places[0, 0] - _SAG_M * body.size * quat.UP
     root = travel + rest + vigour * (treadmill.places[:, 0] - rest)
-    quats = _between(stand.quats, poses.quats, vigour[..., None])
+    quats = quat.blend(stand.quats, poses.quats, vigour[..., None])
     return Reference(assemble(body, root, quats), tuple(paths), reference.max_lengths)
 
 

@@ -1,7 +1,7 @@
 """The reference: a motion with clean contacts, which does not yet obey physics."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -75,6 +75,18 @@ class Reference:
             moved.paths,
             moved.max_lengths,
         )
+
+
+def in_sequence(*parts: Reference) -> Reference:
+    """One after another. A limb is planted on all of its spheres, or on none."""
+    paths = []
+    for own in zip(*(x.paths for x in parts), strict=True):
+        arrays = (replace(x, planted=x.planted.any(1, keepdims=True)).arrays() for x in own)
+        paths.append(LimbPath(*map(np.concatenate, zip(*arrays, strict=True))))
+    places, quats, lengths = map(
+        np.concatenate, zip(*(x._arrays()[:3] for x in parts), strict=True)
+    )
+    return Reference(Poses(places, quats), tuple(paths), lengths)
 
 
 def make_reference(body: Body, source: Poses, known: np.ndarray | None = None) -> Reference:

@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
+from ... import presets
 from ..body.model import Body
 from ..body.poses import assemble
+from ..body.postures import Poser, columns, posture
 from ..math import quat, signals
 from .limb_paths import clean_paths
 from .reference import Reference, make_reference
-from .steering import headings, planar, spatial
+from .steering import headings, moved, planar, spatial
 from .two_bone_ik import reach
 
 _SAMPLES = 96
@@ -105,6 +108,31 @@ def typical_stride(body: Body, reference: Reference) -> Stride | None:
                     gap = quat.norm(ends[1] - ends[0]).mean()
                     found.append((-turn if turn > _STRAIGHT else 0, gap, len(found), stride))
     return min(found)[-1] if found else None
+
+
+def usual_stride(body: Body, name: str) -> Stride:
+    """A plain adult's "walk" or "run", from the angles in jumps.toml, on any humanoid."""
+    table, phases = presets.load("jumps")["strides"][name], np.linspace(0, 1, _SAMPLES)
+    rows, period = (
+        np.tile(posture(table["trunk"]), (_SAMPLES, 1)),
+        table["period_s"] * body.size**0.5,
+    )
+    for angle, keys in table["limbs"].items():
+        curve = CubicSpline([*table["phases"], 1], np.radians([*keys, keys[0]]), bc_type="periodic")
+        rows[:, columns(angle)] = curve(phases[:, None] + [0, 0.5])
+    poses = moved(Poser(body).poses(rows), np.zeros((_SAMPLES, 3)), np.full(_SAMPLES, -np.pi / 2))
+    soles = poses.spheres(body)[:, [x.limb == 0 for x in body.spheres]]
+    down, lowest = np.abs((phases + 0.5) % 1 - 0.5) < table["duty"] / 2, soles[..., 2].argmin(1)
+    waves = np.column_stack(
+        [np.cos(4 * np.pi * phases - x) for x in (0, np.pi / 2)] + [1 + 0 * phases]
+    )
+    heights = waves @ np.linalg.lstsq(waves[down], -soles[down, :, 2].min(1), rcond=None)[0]
+    slips = np.gradient(soles[..., 0], phases * period, axis=0)[np.arange(_SAMPLES), lowest]
+    places = poses.places + heights[:, None, None] * quat.UP
+    return Stride(
+        period, -slips[down].mean(), 0.0, np.array([0, 0.5]), np.full(2, table["duty"]),
+        places[:, 0], quat.continuous(poses.quats), places[:, [x.end for x in body.legs]],
+    )  # fmt: skip
 
 
 def _mean(values: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from ..body.model import Body
 from ..body.poses import Poses, assemble
 from ..math import quat, signals
 from ..scene.ground import HEADROOM_M, STEP_UP_M, Ground
+from ..scene.level import through_flights
 from .limb_paths import LimbPath
 from .reference import Reference
 from .stance_and_swing import headroom
@@ -60,27 +61,50 @@ def lay(
         )
     floor, places, turns, known = _footholds(body, reference, ground, spheres, owners, ceiling)
     floor = _FloorMotion(signals.smooth(floor.yaw, 1.2), signals.smooth(floor.shift, 1.2))
-    paths, offsets = [], []
+    offsets = np.stack(
+        [
+            signals.bridge(place - floor.apply(path.place), sure)
+            for place, path, sure in zip(places, reference.paths, known, strict=True)
+        ],
+        axis=1,
+    )
+    paths, (shift, offsets) = [], _with_the_body(offsets, reference.down, len(body.legs))
     for index, path in enumerate(reference.paths):
         carried, sure = floor.apply(path.place), known[index]
-        offsets.append(signals.bridge(places[index] - carried, sure))
         tilt = quat.exp(
             signals.bridge(quat.log(quat.mul(turns[index], quat.inv(floor.turn()))), sure)
         )
         turn, up = quat.mul(tilt, floor.turn()), quat.rotate(tilt, quat.UP)
-        laid = replace(path, place=carried + offsets[-1], turn=quat.mul(turn, path.turn))
+        laid = replace(path, place=carried + offsets[:, index], turn=quat.mul(turn, path.turn))
         if index < len(body.legs):
             own = spheres[:, owners == index]
             moved = laid.place[:, None] + quat.rotate(turn[:, None], own - path.place[:, None])
             laid = _step_over(laid, moved, own[..., 2], ground, body.size)
         height = ground.under(laid.place, np.arange(len(reference)))[0]
         paths.append(replace(laid, ground=np.column_stack([height, -up[:, :2] / up[:, 2:]])))
-    poses = _move_body(body, reference, floor, paths, np.stack(offsets[: len(body.legs)], axis=1))
+    poses = _move_body(body, reference, floor, paths, shift, offsets[:, : len(body.legs)])
     for index, limb in enumerate(body.limbs):
         if limb.upper == limb.end:  # a resting contact goes where the body takes it
             paths[index] = replace(paths[index], place=poses.places[:, limb.end])
     result = Reference(reach(body, poses, tuple(paths)), tuple(paths), reference.max_lengths)
     return result.rows(0, len(reference))
+
+
+def _with_the_body(
+    offsets: np.ndarray, down: np.ndarray, legs: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The body's offset (T, 3); and the limbs' `offsets` (T, limbs, 3), which leap with it."""
+    feet, weights, offsets = offsets[:, :legs], down[:, :legs, None], offsets.copy()
+    standing = (feet * weights).sum(1) / weights.sum(1).clip(1)
+    smoothed = signals.smooth(feet.mean(1), 1.5)
+    shift = through_flights(smoothed, standing, ~down.any(1), signals.RATE_HZ)
+    leaps = (shift != smoothed).any(1) & ~down.any(1)
+    for leg in range(legs):
+        along = shift + signals.bridge(offsets[:, leg] - shift, down[:, leg])
+        for start, stop in signals.runs(~down[:, leg]):
+            if leaps[start:stop].any():
+                offsets[start:stop, leg] = along[start:stop]
+    return shift, offsets
 
 
 def _footholds(
@@ -108,6 +132,7 @@ def _footholds(
     landings = np.array([*(start for start, lifted, _, _ in stances if not lifted), count])
     floor = _FloorMotion(np.zeros(count), np.zeros((count, 3)))
     places, turns = np.zeros((*known.shape, 3)), np.tile(quat.IDENTITY, (*known.shape, 1))
+    height = 0.0
     for start, lifted, stop, limb in stances:
         own = spheres[start:stop, owners == limb]
         sole = own[own[..., 2].max(1).argmin()] * [1, 1, 0]
@@ -115,8 +140,12 @@ def _footholds(
         spot, tilt, solid = _foothold(
             ground, floor.apply(sole, start), ceiling, start, body.size, not lifted
         )
-        ceiling = spot[2] + STEP_UP_M * body.size
-        until = landings[np.searchsorted(landings, start, "right")] + 1
+        if lifted and start and spot[2] < height - STEP_UP_M * body.size:  # it ends over a drop
+            spot[2], solid = height, -1
+        until, height = landings[np.searchsorted(landings, start, "right")] + 1, spot[2]
+        ceiling = (
+            height + STEP_UP_M * body.size + 2 * spheres[start:until, :, 2].min(1).max().clip(0)
+        )
         rows = np.arange(start, min(max(stop, until), count))
         spots, rotations = np.tile(spot, (len(rows), 1)), np.tile(quat.IDENTITY, (len(rows), 1))
         if solid >= 0:
@@ -220,11 +249,13 @@ def _move_body(
     reference: Reference,
     floor: _FloorMotion,
     paths: list[LimbPath],
+    shift: np.ndarray,
     offsets: np.ndarray,
 ) -> Poses:
-    """The body, moved by the mean of its feet's `offsets` (T, legs, 3), and lowered to reach them.
+    """The body, moved by its `shift` (T, 3), and lowered to reach its feet.
 
-    On more than two legs, it also tilts with a ridge-regression plane through the feet's rises.
+    On more than two legs, it also tilts with a ridge-regression plane through the rises in the
+    feet's `offsets` (T, legs, 3).
     """
     poses, count = reference.poses, len(body.legs)
     root, turn = floor.apply(poses.places[:, 0]), floor.turn()
@@ -236,7 +267,7 @@ def _move_body(
         gradient = signals.smooth(np.linalg.solve(spread, centred @ rises)[..., 0], 1.5)
         tilt = quat.between(quat.UP, np.column_stack([-gradient, np.ones(len(root))]))
         root, turn = middle + quat.rotate(tilt, root - middle), quat.mul(tilt, turn)
-    root = root + signals.smooth(offsets.mean(1), 1.5)
+    root = root + shift
     poses = assemble(body, root, quat.mul(turn[:, None], poses.quats))
     sink = np.zeros(len(root))
     for index, leg in enumerate(body.legs):

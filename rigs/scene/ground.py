@@ -19,6 +19,7 @@ FRICTION, SLIPPERY = 1.0, 0.03
 """The friction of all things but a slippery solid; and of that."""
 _WIDE_M = 0.35  # a moving solid narrower than this is not for walking on
 _FLUSH_M, _FILM_M = 0.03, 0.004  # how deep a slippery patch may lie, and how high it is put
+_SUNK_M = 0.06  # a clip may stand this deep in what it starts on
 _RAYS_AT_ONCE, _MOST_PAIRS = 128, 400_000
 _CORNERS = np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)], float)
 QUADS = np.array(
@@ -275,6 +276,7 @@ class Ground:
             if solid.walkable and not (solid.mass or (solid.slippery and is_flush(solid))):
                 drops = solid.drop(above, steps)
                 level = (drops > STEP_UP_M - 0.02) & (drops < np.inf)
+                level[0] = STEP_UP_M - _SUNK_M < drops[0] < np.inf
                 # A ramp that only rises from the floor leaves it where it is.
                 if level[0] or level.mean() > 0.2 or (drops[level] > STEP_UP_M + 0.02).any():
                     place, turn = solid.frame(steps[:: max(1, len(steps) // 20)])

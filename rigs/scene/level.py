@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 from scipy.ndimage import gaussian_filter1d
 
 from ..math import quat, signals
@@ -11,6 +12,7 @@ from ..skeleton.sim_frame import Motion
 from .ground import Ground
 
 Legs = tuple[tuple[int, int, int], ...]
+_FLIGHT_S, _PUSH_S = 0.22, 0.4
 _STRAIGHT = 0.25  # of the thigh: a knee this near its leg's line has no sure plane
 
 
@@ -40,6 +42,26 @@ def dismount(motion: Motion, legs: Legs, ground: Ground) -> Motion:
             if _foot_speeds(heads[:, ankles], motion.fps)[1].mean() < 0.6 * world.mean():
                 return replace(motion, heads=heads, quats=quat.mul(back, motion.quats))
     return motion
+
+
+def through_flights(
+    smoothed: np.ndarray, offsets: np.ndarray, aloft: np.ndarray, rate_hz: float
+) -> np.ndarray:
+    """A body's `smoothed` offsets (T, K), changed so that each long flight keeps a free arc.
+
+    There they go at a steady rate between the feet's own `offsets` (T, K). That rate is gained and
+    lost on the ground, as by a deeper crouch.
+    """
+    out, ease, last = smoothed.copy(), round(_PUSH_S * rate_hz), len(aloft) - 1
+    for start, stop in signals.runs(aloft):
+        if start - 1 > 0 and stop < last and stop - start > _FLIGHT_S * rate_hz:
+            knots = np.clip([start - 1 - ease, start - 1, stop, stop + ease], 0, last)
+            values, rates = out[knots], np.gradient(out, axis=0)[knots]
+            values[1:3] = offsets[knots[1:3]]
+            rates[1:3] = (values[2] - values[1]) / (stop - start + 1)
+            rows = np.arange(knots[0], knots[3])
+            out[rows] = CubicHermiteSpline(knots, values, rates)(rows)
+    return out
 
 
 def _in_stance(feet: np.ndarray, fps: float, size: float) -> np.ndarray:
@@ -81,6 +103,11 @@ def flatten(motion: Motion, legs: Legs, ground: Ground, size: float) -> Motion |
         for i in range(len(legs))
     ]
     rise = gaussian_filter1d(np.mean(surfaces, axis=0)[:, 0], 0.1 * motion.fps, mode="nearest")
+    lowest = (np.array(surfaces)[..., 0].T * still).sum(1) / still.sum(1).clip(1)
+    aloft = (feet[..., 2] - under).min(1) > np.median((feet[..., 2] - under)[still]) + 0.1 * size
+    rise = through_flights(
+        rise, signals.bridge(lowest[:, None], still.any(1))[:, 0], aloft, motion.fps
+    )
     heads, quats = motion.heads - rise[:, None, None] * quat.UP, motion.quats.copy()
     for leg, surface in zip(legs, surfaces, strict=True):
         ankle = heads[:, leg[ANKLE]].copy()

@@ -104,7 +104,7 @@ def with_body_tree(clip: Clip, chosen: Mapping[str, int | None]) -> Clip:
 
 def _moved(skeleton: Skeleton, parents: Mapping[int, int]) -> Skeleton:
     changed = tuple(int(parents.get(bone, old)) for bone, old in enumerate(skeleton.parents))
-    return replace(skeleton, parents=changed)
+    return replace(skeleton, parents=changed, rigged=skeleton.rigged or skeleton.parents)
 
 
 def _limb(

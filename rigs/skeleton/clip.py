@@ -28,6 +28,7 @@ class Skeleton:
         controls: The bones of a control rig that only move others, and are no part of the body.
         added: How many of the last bones are not the rig's own; see `stiff_limbs`.
         poses: (S, B, 4, 4) in the armature's space, from the rig's actions, if it has several.
+        rigged: The parents that the rig has, if `parents` are those of its body's tree.
     """
 
     names: tuple[str, ...]
@@ -37,6 +38,16 @@ class Skeleton:
     controls: frozenset[int] = frozenset()
     added: int = 0
     poses: np.ndarray | None = None
+    rigged: tuple[int, ...] = ()
+
+    @property
+    def as_rigged(self) -> "Skeleton":
+        """With the rig's own parents, unless bones were added."""
+        return (
+            replace(self, parents=self.rigged, rigged=())
+            if self.rigged and not self.added
+            else self
+        )
 
     @property
     def own(self) -> "Skeleton":

@@ -83,7 +83,7 @@ def lost_snap(view: Playback) -> list[Flaw]:
     body, count = view.body, view.undisturbed
     links = [x for limb in (*body.legs, *body.arms) for x in body.below(limb.end)]
     ends = [body.bones[x] for x in links if body.links[x].part != "toe"]
-    if count < 2 or not ends:
+    if count < 2 or not ends or view.character.extras.contacts:  # made footwork has no strikes
         return []
     under = [bone for end in ends for bone in view.character.clip.skeleton.subtree(end)]
     points = np.isin(view.surface.bones[:, 0], under)

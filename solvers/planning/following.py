@@ -160,6 +160,9 @@ def follow(
     source = kinematics.from_qpos(body, target)
     emphasis = stretch.emphasis and stretch.emphasis.rows(knots)
     factors, keyed = (emphasis.factors, emphasis.keyed) if emphasis else (np.ones(2), np.ones(1))
+    if not emphasis:
+        factors = np.ones((len(knots), len(body.links), 2))
+        factors[:, body.heads, 0] = costs["head"]
     limbs = SelfCollision.of(body, source, SPARE_M * size, costs["limbs"] / size**2)
     heavy = bool(payload)  # which a free end would let drop, to spare the motors
     steps = Open(costs["damping"], costs["bending"], stretch.fixed, (heavy, heavy))

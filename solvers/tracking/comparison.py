@@ -141,7 +141,7 @@ def with_control_figures(take: Take, record: Record, indices: BodyIndices) -> Ta
             "Mass shows only against pushes, loads and props, since strength grows with it. "
             "For a heavy body, raise Heft."
         )
-    if setup.power != 1 and used < 0.95:
+    if setup.power != 1 and used < 0.95 and not character.clip.generated:
         notes.append(
             "Power does not show, since no joint nears its limit. For a weak body, raise Fatigue."
         )

@@ -19,6 +19,7 @@ from ...rigs.reference import pacing
 from ...rigs.reference.path_following import along
 from ...rigs.reference.reference import Reference, make_reference
 from ...rigs.reference.steering import planar
+from ...rigs.reference.strides import Stride, typical_stride
 from ...rigs.reference.terrain import lay
 from ...rigs.reference.walk_poses import Way
 from ..request import Request
@@ -97,6 +98,11 @@ class Follower:
         """The direction in which the animation travels, from +X."""
         return float(np.angle(self._velocity))
 
+    @property
+    def stride(self) -> Stride | None:
+        """One of the animation's, if each leg stands once in it."""
+        return typical_stride(self.model.body, self._cycle(self.model))
+
     def pace(self, way: Way, stands: bool) -> pacing.Pacing:
         """By the settings' speed, or its keys; for at most the request's frames."""
         speed = self.settings.speed or self._gait.speed
@@ -151,10 +157,17 @@ def paced(
     most: int,
 ) -> pacing.Pacing:
     """As `pacing.pace`, over the request's stairs; at its keyed speed, or else at `speed` (m/s)."""
-    speeds, keyed = np.array([speed]), request.curves.get("speed")
-    if keyed is not None:
-        steps = signals.steps_for(len(keyed.values), request.fps)
-        speeds = keyed.at(np.arange(steps) * request.fps / RATE_HZ)
-    ground = model.ground_along(request.colliders, way.points[::10], 0.0)
+    ground, ends = (
+        model.ground_along(request.colliders, way.points[::10], 0.0),
+        0.0 if stands else None,
+    )
     stairs = pacing.stair_steps(way, ground.unsupported, gait)
-    return pacing.pace(way, gait, speeds, stairs, stands, most)
+    return pacing.pace(way, gait, wanted_speeds(request, speed), stairs, (ends, ends), most)
+
+
+def wanted_speeds(request: Request, speed: float) -> np.ndarray:
+    """(K,) on each control step, the last of which holds: as they are keyed, or else `speed`."""
+    if (keyed := request.curves.get("speed")) is None:
+        return np.array([speed])
+    steps = signals.steps_for(len(keyed.values), request.fps)
+    return keyed.at(np.arange(steps) * request.fps / RATE_HZ)

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ... import presets
 from ...base.errors import PoiseError
 from ...base.progress import Steps
 from ...rigs.character import Character
@@ -19,17 +20,19 @@ from ..flaws.inspection import harm_of
 from ..path_figures import way_along, with_path_figures
 from ..physics.penetration import Embedded
 from ..request import LONGEST_RECOVERY_S, RECOVERY_S, Request
+from ..scene_reader import without_source
 from ..settings import Settings
 from ..status import Status
 from ..take import PHYSICS, Take
 from . import retiming, shots
 from .budget import Budget
 from .following import Follower
+from .jumping import jumping
 from .performance import CANNOT_REPEAT, WIDEST_SEAM_M, Simulator, fit_cast, perform
 from .tracker import Mode, track
 
 _STRAYED_MM, _FAR_MM = 40.0, 62.0  # of pose error: with assist; and for an adult, with none
-_SUPERHUMAN = 3
+_SUPERHUMAN, _MOST_POWER = 3, 20
 _LITTLE_PCT = 20.0  # of the body's weight, as a mean
 _WORTH_HOLDING = 1.3  # the factor by which assist throughout has to cut the harm
 _HELD = "It fell with less, so assist holds it throughout."
@@ -121,6 +124,17 @@ def performed(
     )
 
 
+def jumped(made: Take, contacts: Contacts, request: Request, settings: Settings) -> Steps[Take]:
+    """As `performed`, for a motion that `jumping` has made."""
+    bars = "auto" if made.figures["bars"] else "off"
+    onward = replace(without_source(settings), path="", timing="keep", intent="off", supports=bars)
+    if made.figures["jumps"]:
+        athlete = presets.load("jumps")["athlete"]
+        onward = replace(onward, power=min(settings.power * athlete, _MOST_POWER))
+        made = made.noted(f"To jump, its joints have {athlete:g} times their usual strength.")
+    return performed(made, replace(request, ranged=False), onward, contacts)
+
+
 def _unharmed(
     take: Take, simulate: Callable, character: Character, request: Request, settings: Settings
 ) -> Steps[Take]:
@@ -209,6 +223,11 @@ def _along_path(request: Request, path: np.ndarray, settings: Settings) -> Steps
     """One stride of the animation, repeated along the path. A made gait may be only posed."""
     follower = Follower(request, settings)
     way = way_along(follower.model, path)
+    if request.colliders and (
+        made := jumping(follower.model, follower.stride, way, request, settings)
+    ):
+        take = made[0] if request.rehearsal else (yield from jumped(*made, request, settings))
+        return with_path_figures(take, way, request)
     paced = follower.pace(way, stands=settings.path_ends == "standing")
     character = follower.character(way, paced)
     if request.rehearsal or (settings.perform == "off" and request.performers[0].clip.generated):

@@ -81,7 +81,7 @@ def test_a_step_on_stairs_is_one_tread():
             )
         )
     steps = pacing.stair_steps(STRAIGHT, Ground(tuple(solids)), GAIT)
-    paced = pacing.pace(STRAIGHT, GAIT, np.array([1.2]), steps, False, 3000)
+    paced = pacing.pace(STRAIGHT, GAIT, np.array([1.2]), steps, (None, None), 3000)
     rows = np.interp([2.0, 3.2, 5.0, 5.6], paced.metres, paced.rows)
     assert 1.2 / (rows[1] - rows[0]) * 60 == pytest.approx(0.3, rel=0.1)
     assert 0.6 / (rows[3] - rows[2]) * 60 == pytest.approx(0.6, rel=0.05)

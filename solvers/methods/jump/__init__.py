@@ -1,0 +1,1 @@
+"""Jumps to a mark."""
