@@ -52,10 +52,11 @@ def _fixed(kind: Any, name: str, tip: str, keyable: bool = False, **more: Any) -
 
 
 def _method_chosen(kept: bpy.types.PropertyGroup, _: bpy.types.Context) -> None:
-    """An animated character navigates with physics, unless the user has chosen otherwise."""
+    """A rhythm or a navigated walk gets physics, unless the user has chosen otherwise."""
     owner = kept.id_data
     animated = owner.pose and owner.animation_data and owner.animation_data.action
-    if kept.method == "navigate" and animated and not kept.is_property_set("physics"):
+    wanted = kept.method == "oscillator" or (kept.method == "navigate" and animated)
+    if wanted and not kept.is_property_set("physics"):
         kept.physics = "on"
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import bpy
@@ -24,6 +25,7 @@ from .sampling import Reading
 from .surroundings import Cast
 
 DEFAULT_TARGET = "Target"
+_IDLE = re.compile(r"idle|(?<![a-z])stand(ing)?(?![a-z]|.?up)", re.IGNORECASE)
 _GET_UP = re.compile(r"^(?!.*(sit|chair|crouch)).*((get|stand)(ting|ing)?[ _.-]?up)", re.I)
 _FEW_BONES = 8  # the heads of fewer say little of a rig's size
 
@@ -210,12 +212,20 @@ class BlenderReader(SceneReader):
             extras[number] = replace(
                 extras[number], anchors=places, gaze=gaze, holds=held, partners=partners
             )
-            if setup.get_up == "on" and (name := setup.get_up_action or _own_get_up(owner)):
+            if setup.get_up == "on" and (
+                name := setup.get_up_action or _own_action(owner, _GET_UP)
+            ):
                 reader = BlenderReader(self.scene, Cast([owner], [], []), setup)
                 _, rise = yield from reader.action_clip(name)
                 extras[number] = replace(
                     extras[number], get_up=rise, get_up_found="" if setup.get_up_action else name
                 )
+        stops = settings.method in ("navigate", "jump") or settings.path_ends == "standing"
+        if (stops or "speed" in self.keyed_settings()) and (
+            name := _own_action(self.armature, _IDLE)
+        ):
+            with suppress(PoiseError):  # it can do without
+                extras[0] = replace(extras[0], idle=(yield from self.any_clip(name))[1])
         self.moved |= {x.name: x for x in self.cast.solids if surroundings.prop_mass(x)}
         performers = [Performer(clip, setups[0], extras[0])]
         given = zip(others, theirs, setups[1:], extras[1:], strict=True)
@@ -299,10 +309,10 @@ def _as_a_cycle(reading: Reading, settings: Settings, any_tree: bool) -> tuple[C
     return clip, settings
 
 
-def _own_get_up(armature: bpy.types.Object) -> str:
-    """The name of one of its actions that is called a get-up, if it has any."""
-    named = (x for x in bpy.data.actions if _GET_UP.search(x.name) and not takes.is_take(x))
-    return min((x.name for x in actions.posing(armature, named)), default="")
+def _own_action(armature: bpy.types.Object, called: re.Pattern) -> str:
+    """The shortest name of those of its actions that are so `called`, if it has any."""
+    named = (x for x in bpy.data.actions if called.search(x.name) and not takes.is_take(x))
+    return min(sorted(x.name for x in actions.posing(armature, named)), key=len, default="")
 
 
 def _point(text: str) -> np.ndarray:

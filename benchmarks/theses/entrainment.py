@@ -31,7 +31,8 @@ def landings(folder: Path, _: poise.Report) -> Row:
                 if step - last.get(limb, 0) > _LEAST_SWING:
                     found.setdefault(limb, []).append(step / 120)
                 last[limb] = step
-    return {"landings": [np.array(x) for x in found.values()]}
+    pelvis = np.load(folder / "run.npz")["qpos"][:, :3]
+    return {"landings": [np.array(x) for x in found.values()], "pelvis": pelvis}
 
 
 def steps_of(row: Row, start: float, stop: float) -> np.ndarray:
@@ -40,8 +41,15 @@ def steps_of(row: Row, start: float, stop: float) -> np.ndarray:
     return np.diff(times)[(times[1:] > start) & (times[1:] < stop)]
 
 
+def length_of(row: Row, start: float, stop: float) -> float:
+    """The mean length over the floor of the steps in that time."""
+    times = np.sort(np.concatenate(row["landings"]))
+    places = row["pelvis"][np.int64(120 * times[(times > start) & (times < stop)]), :2]
+    return np.linalg.norm(np.diff(places, axis=0), axis=1).mean()
+
+
 def entrainment(path: Path) -> list[bool]:
-    """The change of a step's time, in percent, during each disturbance and at the take's end."""
+    """The change of a step's time, in percent, during each disturbance and at the take's end; and its length's."""
     calm = judge(path, USUAL, more=landings)
     usual, mass, met = steps_of(calm, 1, 8).mean(), calm["mass_kg"], []
     cases: dict[str, dict] = {
@@ -49,8 +57,9 @@ def entrainment(path: Path) -> list[bool]:
         for name, y in (("on", -0.7 * mass / DURATION_S), ("back", 0.7 * mass / DURATION_S))
     }
     cases["30% more weight for 2.5 s"] = {"pushes": (poise.Push(_ONSET_S, (0, 0, -3 * mass), 2.5),)}
+    cases["lasting headwind of 0.08 g"] = {"pushes": (poise.Push(0.5, (0, 0.8 * mass, 0), 7.5),)}
     cases |= {f"slope of {x}°": {"slope": x} for x in (10, -10)}
-    print_row(path.stem, ["closed", "at end", "open", "at end", "upright", "s/s"])
+    print_row(path.stem, ["closed", "at end", "open", "at end", "length", "open", "upright"])
     for label, changes in cases.items():
         rows = [judge(path, replace(USUAL, feel=x, **changes), more=landings) for x in (1, 0)]
         cells = []
@@ -59,9 +68,10 @@ def entrainment(path: Path) -> list[bool]:
                 100 * (steps_of(row, *x) / usual - 1) for x in ((_ONSET_S, 5), (6.8, 8))
             )
             cells += [max(during, key=abs) if "shove" in label else during.mean(), late.mean()]
+        lengths = [100 * (length_of(x, 3.5, 6) / length_of(calm, 1, 8) - 1) for x in rows]
         upright = all(x["upright"] for x in rows)
-        print_row(label, [*cells, upright, rows[0]["solve_s_per_s"]])
-        settled = abs(cells[1] - cells[0] * ("slope" in label)) < 2
+        print_row(label, [*cells, *lengths, upright])
+        settled = abs(cells[1] - cells[0] * ("slope" in label or "lasting" in label)) < 2
         met.append(upright and settled and abs(cells[0] - cells[2]) > 2)
     return met
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..body.model import Body
+from ..body.poses import Poses
 from ..math import quat, signals
 from ..math.signals import RATE_HZ, STEP_S
 from . import pacing
@@ -24,7 +25,7 @@ _NOWHERE_M = 0.1
 
 @dataclass(frozen=True)
 class Course:
-    """A body on a way, with its own `stride`. The rest is as `pacing.pace` takes it."""
+    """A body on a way, with its own `stride`. The rest is as `pace` and `bent` take it."""
 
     body: Body
     way: Way
@@ -32,6 +33,7 @@ class Course:
     speeds: np.ndarray
     stairs: np.ndarray
     most: int
+    idle: Poses | None
 
     def over(self, leaps: Sequence[Leap], end: float, stands: tuple[bool, bool]) -> Reference:
         """On one level, from the way's start to `end` metres along it; with a stand at either."""
@@ -90,4 +92,5 @@ class Course:
         straight, travel = blended(
             body, [own, run], np.column_stack([1 - share, share]), phase + turns
         )
-        return bent(body, straight, travel, 0.0, self.way, replace(paced, metres=places[0] + gone))
+        paced = replace(paced, metres=places[0] + gone)
+        return bent(body, straight, travel, 0.0, self.way, paced, idle=self.idle)

@@ -47,12 +47,14 @@ class Pacing:
         rows: The fractional control step of the repeated cycle.
         vigour: From 0, for a standing pose, to 1, for the cycle's own.
         standing: Whether all feet are down, and the cycle is paused.
+        climbing: 1 on stairs that rise, −1 on those that fall, and 0 away from any.
     """
 
     metres: np.ndarray
     rows: np.ndarray
     vigour: np.ndarray
     standing: np.ndarray
+    climbing: np.ndarray
 
 
 def way_headings(way: Way, metres: np.ndarray) -> np.ndarray:
@@ -65,6 +67,7 @@ def stair_steps(way: Way, ground: Ground, gait: Gait) -> np.ndarray:
     """(N,) at each point of the way, the length of step that suits any stairs there; else NaN.
 
     That is the whole number of treads which is nearest to the gait's own step, and not too high.
+    It is negative where they fall.
     """
     table, found = presets.load("paths"), np.full(len(way.points), np.nan)
     if not any(solid.walkable and not solid.moves for solid in ground.solids):
@@ -75,7 +78,7 @@ def stair_steps(way: Way, ground: Ground, gait: Gait) -> np.ndarray:
         heights[start : start + 8] = own = ground.under(above, 0)[0]
         height = own[-1]
     rises = np.abs(np.diff(heights))
-    risers = np.flatnonzero(rises > _RISER_M * gait.size)
+    risers = np.flatnonzero((rises > _RISER_M * gait.size) & (rises < STEP_UP_M * gait.size))
     for first, second in pairwise(risers):
         tread = (second - first) * way.spacing
         if 0.15 * gait.size < tread < 1.5 * gait.step_m:
@@ -83,7 +86,9 @@ def stair_steps(way: Way, ground: Ground, gait: Gait) -> np.ndarray:
                 table["highest_step_m"] * gait.size * (1 + (gait.speed > table["walk_m_per_s"]))
             )
             count = np.clip(round(gait.step_m / tread), 1, max(highest // rises[first], 1))
-            found[max(2 * first - second, 0) : 2 * second - first] = count * tread
+            found[max(2 * first - second, 0) : 2 * second - first] = (
+                count * tread * np.sign(heights[second] - heights[first])
+            )
     return found
 
 
@@ -129,6 +134,7 @@ def pace(
         hurry: The acceleration by which it may meet a speed that is set, m/s².
     """
     table, scale = presets.load("paths"), gait.size**0.5
+    steps, slopes = np.abs(steps), np.nan_to_num(np.sign(steps))
     running = gait.speed > table["walk_m_per_s"] * scale
     rate = table["running_m_per_s2" if running else "walking_m_per_s2"]
     (first, last), stands = ends, ends[1] == 0
@@ -171,6 +177,10 @@ def pace(
         )
         speed *= not paused
     metres, rows, speed, standing = np.array(found).T
-    vigour = signals.ease(speed / (table["full_vigour"] * gait.speed))
+    climbing = signals.smooth(
+        slopes.take(np.int64(metres / way.spacing), mode="clip"), 0.7, order=2
+    )
+    usual = gait.speed * (1 - np.abs(climbing) * (1 - table["stairs"]["speed"]))
+    vigour = signals.ease(speed / (table["full_vigour"] * usual))
     vigour = signals.smooth(np.maximum(vigour, 0.3) * (1 - standing), 1.5, order=1)
-    return Pacing(signals.smooth(metres, 1.5, order=2), rows, vigour, standing > 0)
+    return Pacing(signals.smooth(metres, 1.5, order=2), rows, vigour, standing > 0, climbing)

@@ -7,7 +7,7 @@ import numpy as np
 from ... import presets
 from ..body import postures
 from ..body.model import Body
-from ..body.poses import Poses, assemble
+from ..body.poses import Poses, assemble, balls_of
 from ..math import quat, signals
 from ..math.constants import GRAVITY
 from .pacing import Pacing, way_headings
@@ -18,32 +18,38 @@ from .two_bone_ik import reach
 from .walk_poses import Way
 
 _SHORTEST_SWING = 14  # steps
-_LIFT_M, _SAG_M = 0.05, 0.007
+_LIFT_M, _SAG_M, _POISED_M = 0.05, 0.007, 0.04
+_SUNK = 2.0  # how far the hips rise for a knee that an idle has in the floor
 _MOST_LEAN = 0.4  # as a tangent
+_TABLE = presets.load("paths")
 
 
-def _standing_pose(body: Body, treadmill: Poses) -> Poses:
-    """One pose with its feet on the floor, in the place of a cycle that goes nowhere."""
+def _standing_pose(body: Body, treadmill: Poses, idle: Poses | None) -> Poses:
+    """Its `idle`, which faces +X, or else one pose; in the place of a cycle that goes nowhere."""
     quats = np.array([[quat.mean(x) for x in treadmill.quats.swapaxes(0, 1)]])
     mean = assemble(body, treadmill.places[:, 0].mean(0, keepdims=True), quats)
     if not postures.is_humanoid(body):
         return mean
-    facing = np.angle(np.exp(1j * headings(body, treadmill)).mean())
-    pose = postures.Poser(body).poses(postures.posture(presets.load("paths")["stand"])[None])
-    pose = moved(pose, np.zeros((1, 3)), np.array([facing - np.pi / 2]))
+    facing = np.angle(np.exp(1j * headings(body, treadmill)).mean()) - np.pi / 2 * (idle is None)
+    pose = idle or postures.Poser(body).poses(postures.posture(_TABLE["stand"])[None])
+    pose = moved(pose, np.zeros((1, 3)), np.array([facing]))
     soles = pose.spheres(body)[0, [sphere.limb < 2 for sphere in body.spheres]]
     shift = (mean.places[0, 0] - pose.places[0, 0]) * [1, 1, 0] - soles[:, 2].min() * quat.UP
     return Poses(pose.places + shift, pose.quats)
 
 
-def _calmed(body: Body, reference: Reference, travel: np.ndarray, pacing: Pacing) -> Reference:
+def _calmed(
+    body: Body, reference: Reference, travel: np.ndarray, pacing: Pacing, idle: Poses | None
+) -> Reference:
     """The cycle, which has `travel` (T, 3), blended into a stand by the pacing's vigour."""
     poses, vigour = reference.poses, pacing.vigour[:, None]
     if vigour.min() > 0.99:
         return reference
     treadmill = Poses(poses.places - travel[:, None], poses.quats)
     going = ~pacing.standing | pacing.standing.all()
-    stand = _standing_pose(body, Poses(treadmill.places[going], poses.quats[going]))
+    stand = _standing_pose(body, Poses(treadmill.places[going], poses.quats[going]), idle)
+    last = len(stand.places) - 1  # an idle plays forth and back, and so has no seam
+    laps = np.abs((np.arange(len(vigour)) + last) % max(2 * last, 1) - last)
     paths, owners = list(reference.paths), np.array([sphere.limb for sphere in body.spheres])
 
     def anchor(start: int, stop: int) -> int:
@@ -71,19 +77,55 @@ def _calmed(body: Body, reference: Reference, travel: np.ndarray, pacing: Pacing
             toe=path.toe * pacing.vigour,
             planted=np.tile(down[:, None], path.planted.shape[1]),
         )
-    rest = stand.places[0, 0] - _SAG_M * body.size * quat.UP
+    rest = stand.places[laps, 0] - _SAG_M * body.size * quat.UP
+    off = (stand.spheres(body)[0, owners < len(body.legs)].mean(0) - stand.centre(body).mean(0)) * [
+        1,
+        1,
+        0,
+    ]
+    rest += quat.unit(off) * max(quat.norm(off) - _POISED_M * body.size, 0)  # over its feet
+    links, centres, radii = balls_of(body)
+    upper = ~np.isin(links, [x for leg in body.legs for x in body.below(leg.end)])
+    sunk = (radii - stand.points(links.tolist(), centres)[..., 2])[:, upper].max(initial=0)
+    rest[:, 2] += _SUNK * sunk
     root = travel + rest + vigour * (treadmill.places[:, 0] - rest)
-    quats = quat.blend(stand.quats, poses.quats, vigour[..., None])
+    quats = quat.blend(stand.quats[laps], poses.quats, vigour[..., None])
     return Reference(assemble(body, root, quats), tuple(paths), reference.max_lengths)
 
 
-def along(body: Body, cycle: Reference, velocity: complex, way: Way, pacing: Pacing) -> Reference:
+def _on_stairs(body: Body, gait: Reference, heading: float, pacing: Pacing) -> Reference:
+    """With the trunk leaning into any stairs, and the hips turning with each step on them."""
+    if not (postures.is_humanoid(body) and np.abs(pacing.climbing).max() > 0.1):
+        return gait
+    up, down = (np.clip(x * pacing.climbing, 0, 1) * pacing.vigour for x in (1, -1))
+    ahead = (planar(gait.paths[0].place - gait.paths[1].place) / np.exp(1j * heading)).real
+    swing = (ahead - ahead.mean()) / (1.4 * ahead.std() + 1e-3) * (up + down / 2)
+    added = [postures.posture(_TABLE["stairs"][x]) for x in ("up", "down", "swing")]
+    added.append(postures.posture({"roll": -1, "twist": 1}))  # which undoes the hips' own turn
+    own = headings(body, gait.poses)
+    own = np.degrees(own - np.median(own)) * (up + down)
+    poser, turn = postures.Poser(body), quat.about(quat.UP, heading - np.pi / 2)
+    changes = poser.poses(np.column_stack([up, down, swing, own]) @ added).quats
+    changes = quat.mul(quat.mul(turn, quat.mul(changes, quat.inv(poser.straight))), quat.inv(turn))
+    changes[:, [x for x in body.leg_links if x]] = quat.IDENTITY
+    quats = quat.mul(changes, gait.poses.quats)
+    return replace(gait, poses=assemble(body, gait.poses.places[:, 0], quats))
+
+
+def along(
+    body: Body,
+    cycle: Reference,
+    velocity: complex,
+    way: Way,
+    pacing: Pacing,
+    idle: Poses | None = None,
+) -> Reference:
     """A `cycle`, which is repeated at a steady `velocity` (m/s), as it follows a way."""
     steady = velocity * np.arange(len(cycle)) * signals.STEP_S
     start = (planar(cycle.poses.places[:, 0]) - steady).mean()
     travel = spatial(start + velocity * pacing.rows * signals.STEP_S)
     timed, heading = cycle.retimed(body, pacing.rows), float(np.angle(velocity))
-    return bent(body, timed, travel, heading, way, pacing)
+    return bent(body, timed, travel, heading, way, pacing, idle=idle)
 
 
 def bent(
@@ -94,6 +136,7 @@ def bent(
     way: Way,
     pacing: Pacing,
     leaning: np.ndarray | float = 0.0,
+    idle: Poses | None = None,
 ) -> Reference:
     """A gait that keeps the pacing's time, and goes straight ahead, as it follows a way.
 
@@ -108,8 +151,9 @@ def bent(
         way: Where to go.
         pacing: When.
         leaning: (T,) the acceleration to its left that it already leans for, in m/s².
+        idle: What it does while it stands, at RATE_HZ and facing +X.
     """
-    timed = _calmed(body, timed, travel, pacing)
+    timed = _on_stairs(body, _calmed(body, timed, travel, pacing, idle), heading, pacing)
     places, yaw = way.at(pacing.metres)[0], way_headings(way, pacing.metres) - heading
     root = timed.poses.places[:, 0]
     lean = signals.rate(signals.rate(signals.smooth(places, 1.0, order=3)))

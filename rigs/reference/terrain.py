@@ -23,6 +23,8 @@ _EDGE_M, _RISER_M = 0.025, 0.08  # room to leave to a drop, and to a rise
 _CLEARANCE_M = 0.02
 _HEIGHT, _GRADIENT = 0, slice(1, 3)  # the columns of a fitted plane
 _UNDER_SOLE, _BEYOND_ENDS = slice(-2), slice(-2, None)  # a foothold's probes
+_ENDS, _NEXT_TO_ENDS = [0, 1, 8, 9], [2, 3, 6, 7]
+_OVERHANG = 8.0  # the cost of each probe at the heel or the toes that is over a drop
 
 
 @dataclass(frozen=True)
@@ -177,6 +179,8 @@ def _foothold(
 
         (u / (_UNEVEN_M · size))² + (|g| / _STEEP)⁸ + (|s| / (_SHIFT_M · size))².
 
+    A heel or the toes may hang over an edge at a fixed cost, as on a tread that is too short.
+
     Args:
         ground: What there is to stand on.
         sole: The world positions of the limb's contact spheres, shape (spheres, 3).
@@ -203,12 +207,16 @@ def _foothold(
         points = np.full((len(shifts), len(basis), 3), ceiling)
         points[..., :2] = middle[:2] + shifts[:, None] + basis[:, 1:]
         heights, solids = ground.under(points, step)
+        drops = heights[:, _NEXT_TO_ENDS] - heights[:, _ENDS]
+        overhangs = drops > _RISER_M * size
+        heights[:, _ENDS] += drops * overhangs
         planes = heights[:, _UNDER_SOLE] @ solve.T
         residuals = heights - planes @ basis.T
         uneven = np.abs(residuals[:, _UNDER_SOLE]).max(1) + 0.08 * np.maximum(
             residuals[:, _BEYOND_ENDS], 0
         ).max(1)
         costs = (uneven / (_UNEVEN_M * size)) ** 2 + (quat.norm(planes[:, _GRADIENT]) / _STEEP) ** 8
+        costs += _OVERHANG * overhangs.sum(1)
         return costs + (quat.norm(shifts) / (_SHIFT_M * size)) ** 2, planes, solids[:, 4]
 
     shifts = np.zeros((1, 2))

@@ -200,6 +200,7 @@ class Extras:
         strength, tension: Those settings, if they are keyed; the first by `setup.REGIONS`.
         get_up: Its own animation of getting up.
         get_up_found: The name of that action, if the user did not choose it.
+        idle: Its own animation of standing, for a take that travels and stops.
         contacts: Those of its animation, if Poise made that.
         anchors: For each pin on an object, its place and any surface's normal there, (2, 3).
         attached: The meshes that are parented to its bones, such as a sword.
@@ -215,6 +216,7 @@ class Extras:
     tension: Keyed | None = None
     get_up: Clip | None = None
     get_up_found: str = ""
+    idle: Clip | None = None
     contacts: Contacts | None = None
     anchors: Mapping[Pin, Keyed] = field(default_factory=dict)
     attached: Skin | None = None

@@ -8,10 +8,12 @@ from ... import presets
 from ...base.errors import PoiseError
 from ...base.progress import Steps
 from ...rigs.body import poses as kinematics
+from ...rigs.body.poses import Poses
+from ...rigs.body.postures import is_humanoid, widened
 from ...rigs.character import Character
 from ...rigs.cleanup.cleaning import Cleanup
 from ...rigs.keys import on_frames
-from ...rigs.math import signals
+from ...rigs.math import quat, signals
 from ...rigs.math.signals import RATE_HZ, STEP_S
 from ...rigs.motion import cycles
 from ...rigs.motion.looks import carried
@@ -22,6 +24,7 @@ from ...rigs.reference.steering import planar
 from ...rigs.reference.strides import Stride, typical_stride
 from ...rigs.reference.terrain import lay
 from ...rigs.reference.walk_poses import Way
+from ...rigs.skeleton.sim_frame import to_sim_frame
 from ..request import Request
 from ..scene import set_scene
 from ..settings import Settings
@@ -30,7 +33,7 @@ from .performance import fit_cast, fit_others, perform
 from .tracker import track
 
 _SAMPLE_CYCLES = 4
-_SLOWEST_M_PER_S = 0.15
+_SLOWEST_M_PER_S, _STILL_M = 0.15, 0.08
 _NO_GAIT = "The animation has no stride to repeat. Choose a walk or a run, or Make a Walk or Run."
 
 
@@ -111,7 +114,9 @@ class Follower:
     def character(self, way: Way, timing: pacing.Pacing) -> Character:
         """The character, with the gait along the way as its source."""
         model = self._fitted((timing.rows[-1] + self._gait.period) * STEP_S)
-        led = along(model.body, self._cycle(model), self._velocity, way, timing)
+        idle = idle_of(model, self.request) if timing.standing.any() else None
+        led = along(model.body, self._cycle(model), self._velocity, way, timing, idle)
+        model = replace(model, body=widened(model.body, idle)) if idle else model
         frames, model = self.request.frames_in(len(led)), replace(model, drift=np.zeros(3))
         rows = np.arange(frames).clip(max=model.frames - 1)
         bones = replace(
@@ -145,6 +150,24 @@ class Follower:
         )  # fmt: skip
         motion = BodyMotion(replace(take.body.character, cycle=None), take.body.poses)
         return replace(take, motion=motion, reference=source, name=AFTER_SOURCE)
+
+
+def idle_of(model: Character, request: Request) -> Poses | None:
+    """The request's idle on the model, facing +X; unless it has none, or that lifts a foot."""
+    if (clip := request.performers[0].extras.idle) is None or not is_humanoid(body := model.body):
+        return None
+    if len(clip.skeleton.names) != len(model.clip.skeleton.names):
+        return None
+    motion = to_sim_frame(replace(clip, skeleton=model.clip.skeleton), model.motion.sim_frame)
+    poses = kinematics.follow(body, motion, presets.load("tracking")["cutoff_hz"])
+    feet = poses.places[:, [leg.end for leg in body.legs]]
+    if (
+        np.ptp(feet, axis=0).max() > _STILL_M * body.size
+        or np.ptp(feet[..., 2]) > _STILL_M * body.size
+    ):
+        return None
+    back = quat.about(quat.UP, -np.angle(planar(replace(model.figure, motion=motion).facing)))
+    return Poses(quat.rotate(back, poses.places), quat.mul(back, poses.quats))
 
 
 def paced(

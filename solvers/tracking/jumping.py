@@ -17,7 +17,7 @@ from ...rigs.scene.inputs import Contacts
 from ..request import Request
 from ..settings import Settings
 from ..take import PHYSICS, BodyMotion, Take
-from .following import wanted_speeds
+from .following import idle_of, wanted_speeds
 
 _ALOFT_M, _SETTLING_S, _MISSED_M = 0.03, 0.15, 0.15
 
@@ -46,7 +46,8 @@ def jumping(
     if not (leaps or short):
         return None
     gait = pacing.Gait(own.speed, own.period * signals.RATE_HZ, np.zeros(2), body.size)
-    course = Course(body, way, own, speeds, pacing.stair_steps(way, ground, gait), request.steps)
+    stairs = pacing.stair_steps(way, ground, gait)
+    course = Course(body, way, own, speeds, stairs, request.steps, idle_of(model, request))
     led = course.over(leaps, end, (stands, stands or bool(short)))
     frames = min(request.frames_in(len(led)), request.frames)
     still = replace(model, drift=np.zeros(3), cycle=None, lead=0)

@@ -45,6 +45,7 @@ from .whole_body_planner import WholeBodyPlanner
 
 _CHUNK = 60  # steps between two reports of progress
 _PERIOD = 12  # steps between a scheduler's decisions
+_BACK_M = 0.02  # a body whose reference is this near to the scheduler's is back on that
 _HORIZON = 3 * RATE_HZ  # steps that are planned after each
 
 
@@ -263,19 +264,23 @@ class _Run:
         return count
 
     def _scheduled(self, scheduler: Scheduler) -> Steps[None]:
-        """Ask the scheduler every few steps, until the body falls or finds its own footwork."""
+        """Ask the scheduler every few steps, but while the body is away on its own footwork."""
         timeline, (supervisor,) = self.timeline, self.supervisors
         tracked, history = supervisor.tracked, supervisor.history
         decisions = range(_PERIOD, timeline.steps - _CHUNK // 2, _PERIOD)
+        meant = tracked.reference.poses.places[:, 0].copy()
         for step in sorted({*decisions, *(x.begin for x in tracked.actor.external_forces)}):
             yield from self._until(step, exact=True)
-            if not tracked.switches and scheduler.decide(tracked, step):
+            away = np.abs(tracked.reference.poses.places[step:, 0] - meant[step:]).max() > _BACK_M
+            away = away or (tracked.switches and supervisor.phases.now.name != "clip")
+            if not away and scheduler.decide(tracked, step):
                 old, new = tracked.reference, scheduler.reference()
                 feet = zip(old.paths[:2], new.paths, strict=False)
                 tracked.errors[step, FEET] += np.ravel(
                     [(a.place - b.place)[step, :2] for a, b in feet]
                 )
                 old.paste(step, new.rows(step, timeline.steps))
+                meant[step:] = new.poses.places[step:, 0]
                 supervisor.editor.level = scheduler.level
                 start, plan = tracked.replan(step, new.rows(step, step + _HORIZON))
                 tracked.adopt(step, plan)

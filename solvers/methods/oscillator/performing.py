@@ -109,7 +109,9 @@ def entrained(request: Request, settings: Settings, gait: Gait, until_m: float) 
     rollout = yield from track(
         Scene((actor,), walker.ground, first_frame=first), tracking, pacemaker
     )
-    arrival = np.searchsorted(pacemaker.rows, np.searchsorted(gait.metres, until_m))
+    arrival = np.searchsorted(
+        pacemaker.rows, np.searchsorted(pacemaker.reached, np.searchsorted(gait.metres, until_m))
+    )
     count = min(request.frames, request.frames_in(int(arrival) + 2))
     record = rollout.record.rows(0, signals.steps_for(count, request.fps))
     asked = BodyMotion.of(walker, pacemaker.level.poses, count, upright(model)[1])

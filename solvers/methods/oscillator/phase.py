@@ -1,4 +1,4 @@
-"""The phase of a Matsuoka oscillator, so that its state can set the time of a gait."""
+"""The phase and amplitude of a Matsuoka oscillator, so that its state can set a gait's steps."""
 
 from functools import cache
 
@@ -14,9 +14,9 @@ _SAMPLES = 200
 
 
 @kernel
-def advance(states: np.ndarray, inputs: np.ndarray, cycles: float) -> None:
+def advance(states: np.ndarray, inputs: np.ndarray, cycles: float, drive: float = 1.0) -> None:
     """Step the usual neurons (N, 4) in place under `inputs` (N,), for some of their free cycles."""
-    usual, rates = Neurons(0.1, 0.2, 1.0, 2.5, 2.5), np.zeros(4)
+    usual, rates = Neurons(0.1, 0.2, drive, 2.5, 2.5), np.zeros(4)
     count = int(cycles * PERIOD_S / 0.001) + 1
     for i in range(len(states)):
         for _ in range(count):
@@ -51,3 +51,8 @@ def phases_of(states: np.ndarray) -> np.ndarray:
     """(...) from 0 to 1, of states (..., 4). It grows evenly while an oscillator is left alone."""
     own, angles = _angles(limit_cycle()) % 1, _angles(states)
     return (angles + np.interp(angles, own, np.arange(_SAMPLES) / _SAMPLES - own, period=1)) % 1
+
+
+def amplitudes_of(states: np.ndarray) -> np.ndarray:
+    """(...) their adaptation, over that on the limit cycle. It settles in proportion to the drive."""
+    return (states[..., V1] + states[..., V2]) / states_at(phases_of(states))[..., [V1, V2]].sum(-1)
