@@ -14,7 +14,7 @@ import poise
 from common import Row, judge, main, meets, print_row
 from pushes import DURATION_S, MOCAP, RIGS, survived
 
-SCHEMES = ("blend", "references", "commands")
+SCHEMES = ("blend", "references", "commands", "centroidal")
 WALKS = (("cmu_16_15_walk", "cmu_16_21_walk_fast"), ("cmu_02_01_walk", "cmu_02_02_walk"))
 JUMPS = ("cmu_16_01_jump_vertical", "cmu_16_05_jump_forward")
 MIXES, SHOVES_M_PER_S, SLOPES = (0.25, 0.5, 0.75), (0.5, 1.0, 1.5), (-15, -8, 8, 15)
@@ -84,7 +84,7 @@ def shoves(names: tuple[str, ...], scheme: str, mass: float) -> list[Row]:
 
 
 def schemes() -> list[bool]:
-    """The three ways to combine, on the same goals, shoves and slopes."""
+    """The ways to combine, on the same goals, shoves and slopes."""
     found = {}
     print_row("", ["walk %", "jump cm", "shoves", "slopes", "pose mm", "walk s/s", "jump s/s"])
     for scheme in SCHEMES:

@@ -40,6 +40,7 @@ _PAGES = {
     "inbetween": "optimising.md#in-between",
     "combine": "combining.md",
     "navigate": "navigating.md",
+    "jump": "jumps.md",
     "search": "planning.md#hop-search",
     "hjb": "planning.md#feedback-table-hjb",
     "retarget": "retargeting.md",

@@ -318,6 +318,11 @@ class Settings(Setup):
                 "Let the body's state set the shares of each controller's torques, "
                 "as in da Silva (2010)",
             ),
+            "centroidal": (
+                "Mix Forces",
+                "Let the body's state set the shares of each controller's force on the centre of "
+                "mass, and find the torques for their mean",
+            ),
         },
     )
     clip: str = setting(

@@ -6,6 +6,7 @@ import bpy
 import mujoco
 import numpy as np
 from poise.addon import job
+from poise.addon.bake import armatures
 from poise.addon.blender import actions
 from poise.addon.read import sampling
 from poise.base.progress import finish
@@ -168,3 +169,18 @@ def springs():
     mujoco.mjd_transitionFD(plant.model, mujoco.MjData(plant.model), 1e-6, True, a, b, None, None)
     value = solve_discrete_are(a, b, np.eye(4), 0.1)
     return plant, cost, path, value, -np.linalg.solve(0.1 + b.T @ value @ b, b.T @ value @ a)
+
+
+def added(name, clip, at=(0, 0, 0), turn=0.0):
+    armature = armatures.add_animated(bpy.context.scene, name, clip, name)
+    armature.location, armature.rotation_euler.z = at, turn
+    bpy.context.view_layer.update()
+    return armature
+
+
+def trail(armature, bone, first, last):
+    places = []
+    for frame in range(first, last + 1):
+        bpy.context.scene.frame_set(frame)
+        places.append(armature.matrix_world @ armature.pose.bones[bone].head)
+    return np.array(places)

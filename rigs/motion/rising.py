@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy
+from scipy.interpolate import PchipInterpolator
+from scipy.ndimage import gaussian_filter1d
 
 from ... import presets
 from ...base.errors import PoiseError
@@ -16,11 +17,12 @@ from ..body.poses import Poses
 from ..body.postures import Poser
 from ..body.resting_contacts import with_rests
 from ..body.soles import BALL
-from ..math import quat
+from ..math import quat, signals
 from ..math.signals import RATE_HZ
 from ..scene.ground import Ground
 from ..skeleton.sim_frame import Motion
 
+_FLOW = presets.load("recoveries")["flow"]
 _SCAN = np.radians(np.linspace(-30, 30, 41))
 _SPARSE = 6  # steps
 
@@ -32,6 +34,26 @@ def keys_of(moves: Sequence[str], size: float) -> tuple[np.ndarray, np.ndarray]:
         -1, len(postures.COLUMNS)
     )
     return size**0.5 * np.cumsum([key["seconds"] for key in keys]), rows
+
+
+def lag_of(part: str) -> float:
+    """The seconds by which an adult's joint, or angle, is behind its keys; the head leads."""
+    return _FLOW["lags_s"].get(part, 0.0)
+
+
+def flowing(times: np.ndarray, keys: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """(N, K) at RATE_HZ from time zero, through `keys` (M, K) so that they never all stop at once.
+
+    Each column is late by its one of `lags` (K,), but for the ends; and the corners are rounded.
+    """
+    steps = np.arange(round(times[-1] * RATE_HZ) + 1) / RATE_HZ
+    curve, inner = (
+        PchipInterpolator(times, keys),
+        signals.ease(np.minimum(steps, steps[::-1]) / 0.3),
+    )
+    rows = np.column_stack([curve(steps - lag * inner)[:, i] for i, lag in enumerate(lags)])
+    rounded = gaussian_filter1d(rows, _FLOW["rounding_s"] * RATE_HZ, axis=0, mode="nearest")
+    return rows + inner[:, None] * (rounded - rows)
 
 
 def can_rise(body: Body) -> bool:
@@ -112,11 +134,8 @@ def _made_rise(poser: Poser) -> Poses:
     body, keys = poser.body, presets.load("get_up")["rise"]
     times, rows = keys_of(["rise"], poser.stature)
     rows = np.array([_fitted(poser, row, key) for row, key in zip(rows, keys, strict=True)])
-    steps = np.arange(round(times[-1] * RATE_HZ) + 1) / RATE_HZ
-    ends = np.concatenate([[-1], times, [times[-1] + 1]])  # so that it starts and stops at rest
-    poses = poser.poses(
-        scipy.interpolate.PchipInterpolator(ends, np.vstack([rows[0], rows, rows[-1]]))(steps)
-    )
+    lags = poser.stature**0.5 * np.array([lag_of(x) for x in postures.COLUMNS])
+    poses = poser.poses(flowing(np.append(-1.0, times), np.vstack([rows[0], rows]), lags))
     root = -_balls_of_feet(body, poses)
     root[:, 2] = -_undersides(body, poses, ("toe", "foot"))
     return kinematics.assemble(body, root, poses.quats)

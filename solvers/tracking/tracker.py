@@ -272,7 +272,8 @@ class _Run:
         for step in sorted({*decisions, *(x.begin for x in tracked.actor.external_forces)}):
             yield from self._until(step, exact=True)
             away = np.abs(tracked.reference.poses.places[step:, 0] - meant[step:]).max() > _BACK_M
-            away = away or (tracked.switches and supervisor.phases.now.name != "clip")
+            if tracked.switches:  # only an oscillator can take up again what a reflex has cut short
+                away = away or not scheduler.revocable or supervisor.phases.now.name != "clip"
             if not away and scheduler.decide(tracked, step):
                 old, new = tracked.reference, scheduler.reference()
                 feet = zip(old.paths[:2], new.paths, strict=False)

@@ -4,30 +4,16 @@ import bpy
 import numpy as np
 import poise
 import pytest
-from helpers import in_place
+from helpers import added, in_place, trail
 from poise.addon import crowds
 from poise.addon.bake import armatures
 from poise.addon.blender import actions
 from poise.addon.demos import demo_sets
+from poise.addon.io import files
 from poise.base.progress import finish
 from poise.rigs.samples import hand_moves, mannequin
 
 pytestmark = pytest.mark.usefixtures("addon", "scene")
-
-
-def added(name, clip, at=(0, 0, 0), turn=0.0):
-    armature = armatures.add_animated(bpy.context.scene, name, clip, name)
-    armature.location, armature.rotation_euler.z = at, turn
-    bpy.context.view_layer.update()
-    return armature
-
-
-def trail(armature, bone, first, last):
-    places = []
-    for frame in range(first, last + 1):
-        bpy.context.scene.frame_set(frame)
-        places.append(armature.matrix_world @ armature.pose.bones[bone].head)
-    return np.array(places)
 
 
 def stand_walk_stand():
@@ -126,3 +112,26 @@ def test_a_crowd_that_is_cancelled_leaves_nothing():
     assert actions.active(hero).name == "Hero"
     with pytest.raises(poise.PoiseError, match="from 1 to 200"):
         finish(crowds.run(bpy.context.scene, [hero], 5000))
+
+
+def test_a_crowd_is_baked_from_a_file(tmp_path):
+    added("Hero", mannequin.walk(2.2))
+    bpy.ops.wm.save_as_mainfile(filepath=str(source := tmp_path / "one.blend"), copy=True)
+    report = poise.bake(source, tmp_path / "crowd.blend", {"quality": "draft"}, crowd=2)
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "crowd.blend"))
+    everyone = [x for x in bpy.context.scene.objects if x.type == "ARMATURE"]
+    assert report.figures["crowd"] == len(everyone) == 2
+    assert all("poise" in actions.active(x) for x in everyone)
+
+
+def test_a_punch_gets_one_push_whatever_the_hands_may_grip():
+    impulses = []
+    for grips in ("auto", "off"):
+        files.start_empty()
+        hero = added("Hero", hand_moves.move("punch", 1.8))
+        other = added("Other", hand_moves.move("wait", 1.8), (0, -0.9, 0), np.pi)
+        bpy.context.scene.collection.children.link(group := bpy.data.collections.new("Colliders"))
+        group.objects.link(other)
+        notes = poise.simulate(hero, poise.Settings(loop="off", grips=grips)).notes
+        impulses += [float(x.split()[5]) for x in notes if x.startswith("Hit adds")]
+    assert impulses == pytest.approx([72 * 3.2 / 8] * 2, rel=0.1)

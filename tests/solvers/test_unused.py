@@ -38,6 +38,7 @@ CASES = {
     "inbetween": (mannequin.stand, {"perform": "off", "poses": "1,20", "quality": "draft"}),
     "combine": (mannequin.stand, {"use": "coordinate", "examples": "A,B", **SOON}),
     "navigate": (mannequin.stand, {"target": "0,-3,0"}),
+    "jump": (mannequin.stand, {"target": "0,-1,0"}),
     "search": (props.lamp, {"target": "0,-0.8,0", "quality": "draft"}),
     "hjb": (props.broom, {"length": 1}),
 }

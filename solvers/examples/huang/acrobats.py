@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....base.progress import Steps, finish
-from ....rigs.math import quat
+from ....rigs.math import quat, signals
 from ....rigs.math.constants import GRAVITY
 from ...methods.search.edges import Edges
 from ...methods.search.input_search import InputSearch
@@ -22,10 +22,12 @@ from ..exhibit import Exhibit
 from ..figurine import exhibit, figurine_xml
 from .memory import Memory
 
+_ALOFT_M = 0.06
 TRIALS = {
     "balance": 10_000,
     "cartwheel": 40_000,
     "flips": 20_000,
+    "triple": 20_000,
     "hop": 100_000,
     "spinner": 100_000,
 }
@@ -52,7 +54,8 @@ def _steadiness(
 def _acrobot(move: str) -> InputSearch:
     hinged, soft = move == "balance", move == "cartwheel"
     leg = {"root": "", "joints": {"x": []}, "pads": []} if hinged else {}
-    edges = Edges(figurine_xml("acrobot", leg=leg, body={"servo": (50, 5)} if soft else {}), 10)
+    servo = {"cartwheel": (50, 5), "triple": (500, 20)}.get(move, (200, 20))
+    edges = Edges(figurine_xml("acrobot", leg=leg, body={"servo": servo}), 10)
     (_, foot_y, foot), knee, head = (
         edges.sensor(f"{x} framepos") for x in ("leg 0", "leg 1", "body 1")
     )
@@ -75,7 +78,7 @@ def _acrobot(move: str) -> InputSearch:
             {"per_depth": 0.1, "patience": 5000},
         )
     rules = [(0.2 * one - knee,), (0.4 * one - head,)]
-    if move == "flips":
+    if move in ("flips", "triple"):
         edges.forbid([*rules, (foot - 0.5 * one, -spin)])
         return InputSearch(edges, start, 9, 2.6, lambda x: -10 * abs(aside @ x), {})
     back = edges.sensor("leg 0 framelinvel")[1] - 0.1 * one
@@ -145,6 +148,12 @@ def tumbler(move: str, seconds: float, fps: float, seed: int) -> Steps[Exhibit]:
     }
     if not whole:
         figures |= {"travel_m": -readings[-1, 0], "turns": readings[-1, 2] / (2 * np.pi)}
+        turned = (readings[:, 2] + readings[:, 3] / 2) / (2 * np.pi)  # the two links' mean
+        flights = [x for x in signals.runs(readings[:, 1] > _ALOFT_M) if x[1] < len(readings)]
+        flips = [round(abs(turned[b] - turned[a])) for a, b in flights]
+        figures |= {
+            name: flips.count(x) for x, name in enumerate(("singles", "doubles", "triples"), 1)
+        }
     view, stuck = VIEW if move == "spinner" else shown.view, figures["committed_s"] < seconds
     return replace(shown, figures=figures, view=view, missed=stuck)
 

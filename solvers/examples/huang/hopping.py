@@ -31,6 +31,11 @@ class Gains:
     bend: float = -0.82
 
 
+LEVEL = Gains((7337.53, 403.35), (568.8, 35.43), 0.972, 1.0207, 0.0, 0.0667, bend=-1.794)
+"""For level ground. They are near to the thesis's own, but for the braking."""
+_OFFSETS_CM = (-3, -2, -1, 1, 2, 3)
+
+
 def hop(gains: Gains, rise: float, seconds: float) -> tuple[mujoco.MjModel, np.ndarray]:
     """The model, and its poses until it falls, on a ground that rises along -Y.
 
@@ -83,3 +88,18 @@ def hopper(seconds: float, fps: float) -> Exhibit:
     shown = exhibit("Acrobot", model, states, step_s, fps, 1.5, figures=figures, rise=-0.3)
     focus = shown.focus - 0.3 * shown.focus[:, 1:2] * quat.UP
     return replace(shown, focus=focus, fell=figures["upright_s"] < seconds - 2 * step_s)
+
+
+def speeds(seconds: float, fps: float) -> Exhibit:
+    """On the level, at several offsets of its centre of mass (§3.4.3). The last is shown."""
+    found = {x: hop(replace(LEVEL, ahead=x / 100), 0.0, seconds) for x in _OFFSETS_CM}
+    model, states = found[_OFFSETS_CM[-1]]
+    step_s = model.opt.timestep
+    means = [-x[-1, 0] / (len(x) * step_s) for _, x in found.values()]
+    figures = {
+        f"speed_at_{x}_cm_m_per_s".replace("-", "minus_"): v
+        for x, v in zip(found, means, strict=True)
+    }
+    figures["correlation"] = np.corrcoef(_OFFSETS_CM, means)[0, 1]
+    fell = min(len(x) for _, x in found.values()) * step_s < seconds - step_s
+    return replace(exhibit("Acrobot", model, states, step_s, fps, 1.2, figures=figures), fell=fell)

@@ -39,8 +39,8 @@ class ExampleController:
         self.reference, self.plan, self._gradient = reference, plan, gradient
         self.shift, self.offsets = np.zeros(3), np.zeros((len(reference.paths), 6))
 
-    def command(self, controller: BodyController, step: int) -> bool:
-        """Set the motors as it would alone; say if the QP failed."""
+    def rows(self, controller: BodyController, step: int) -> Plan:
+        """Its plan from that step on, moved to where the body stands."""
         rows = self.plan.rows(step, step + EARLY + 1)
         standing = rows.planted[0] & controller.work.in_contact
         if standing.any():
@@ -52,14 +52,30 @@ class ExampleController:
         qpos[:, :3] += self.shift
         spheres[..., POS : POS + 3] += self.shift
         state[:, PLACE] += self.shift
-        moved = rows._replace(qpos=qpos, spheres=spheres, state=state)
-        return controller.act(
-            moved._replace(ground=rows.ground + self.shift[2]), 0, self.offsets, step
+        return rows._replace(
+            qpos=qpos, spheres=spheres, state=state, ground=rows.ground + self.shift[2]
         )
+
+
+def _mean(plans: list[Plan], shares: np.ndarray) -> Plan:
+    """The plans' average. Flags, and the cost of assist, are those of the greatest share."""
+    chief = plans[int(shares.argmax())]
+    for each in plans:
+        each.qpos[:, 3:7] *= np.where(each.qpos[0, 3:7] @ chief.qpos[0, 3:7] < 0, -1, 1)
+    means = {
+        name: np.tensordot(shares, values, 1)
+        for name, values in zip(Plan._fields, zip(*plans, strict=True), strict=True)
+        if values[0].dtype != bool and name != "assist"
+    }
+    return chief._replace(**means)
 
 
 class CommandMixer:
     """A `Reflex` whose motors' inputs are u = Σ αᵢ·uᵢ(x), with αᵢ ∝ wᵢ·exp(−vᵢ(x) / noise).
+
+    If it is `centroidal`, what is mixed is what each asks of the QP: the wrench on its centre of
+    mass, and its joints' and feet's accelerations. Those are linear in the state, as the thesis
+    assumes, and a torque that has met the QP's limits is not.
 
     All the examples keep to one clock, that of the schedule, whose `shares` it fills in.
     """
@@ -71,8 +87,10 @@ class CommandMixer:
         start: tuple[np.ndarray, float],
         weights: np.ndarray,
         noise: float,
+        centroidal: bool,
     ) -> None:
         self.schedule, self.weights, self.noise = schedule, weights, noise
+        self.centroidal = centroidal
         self._gradient, self.members = np.array(ground.gradient), []
         self.start, self._headings, self._acted = start, [], (-1, np.zeros(0), 0.0)
         self._levels: list[Poses] = []
@@ -98,7 +116,7 @@ class CommandMixer:
 
     def act(self, controller: BodyController, step: int, memory: np.ndarray) -> bool:
         """As `Reflex.act`."""
-        work, failed, found = controller.work, False, []
+        work, failed, found, plans, memories = controller.work, False, [], [], []
         if step == self._acted[0]:  # a chunk starts on the last one's end, and memory must not move
             _, controller.ctrl[:], work.tracking_error[0] = self._acted
             return False
@@ -108,7 +126,9 @@ class CommandMixer:
         )
         for index, (member, example) in enumerate(zip(self.members, examples, strict=True)):
             work.points[:], work.in_contact[:] = before
-            failed |= member.command(controller, step)
+            plans.append(member.rows(controller, step))
+            memories.append(member.offsets.copy())
+            failed |= controller.act(plans[-1], 0, member.offsets, step)
             self._shifts[index, step, :2] = member.shift[:2]
             yaw = self._headings[index][step]
             slope = float(self._gradient @ [np.sin(yaw), -np.cos(yaw)])
@@ -121,6 +141,10 @@ class CommandMixer:
         controller.ctrl[:], shares = mixture.mixed_command(
             self.weights, values / self.noise, commands
         )
+        if self.centroidal:
+            work.points[:], work.in_contact[:] = before
+            memory = np.tensordot(shares, memories, 1)
+            failed = controller.act(_mean(plans, shares), 0, memory, step)
         work.tracking_error[0], self.schedule.shares[step] = shares @ errors, shares
         self._acted = step, controller.ctrl.copy(), work.tracking_error[0]
         return failed

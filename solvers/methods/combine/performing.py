@@ -60,14 +60,16 @@ def perform(
     ground, start, settings, notes = conditions.ground, conditions.start, conditions.settings, []
     level = schedule.reference(*start)
     actor, rollout = conditions.actor(level.poses), None
-    if settings.scheme == "commands" and weights is not None:
+    if settings.scheme in ("commands", "centroidal") and weights is not None:
         if len(schedule.families) > 1 or ground.solids:
             raise PoiseError(
                 "Commands can only be mixed among actions with the same footfalls, and with no "
                 "colliders. Choose another scheme."
             )
         planned = schedule.shares.copy()
-        mixer = commands.CommandMixer(schedule, ground, start, weights, noise)
+        mixer = commands.CommandMixer(
+            schedule, ground, start, weights, noise, settings.scheme == "centroidal"
+        )
         rollout = yield from commands.simulate(actor, ground, mixer)
         asked = mixer.asked()
         if rollout.fell and settings.assist == "auto":

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from ....rigs.body.model import Body
-from ....rigs.math.signals import RATE_HZ
+from ....rigs.motion.rising import flowing, lag_of
 from ..control.body_controller import BodyController
 
 _STIFFNESS = 5.0  # torque limits per radian
@@ -34,11 +33,15 @@ class Righting:
 
 
 def through(body: Body, times: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    """Poses (N, nq) at RATE_HZ that start at rest, and pass through `keys` (K, nq) at `times`."""
+    """Poses (N, nq) at RATE_HZ that start at rest, and flow through `keys` (K, nq) at `times`.
+
+    The keys' corners are rounded, and each joint lags as `rising.lag_of` says.
+    """
     keys = np.vstack([keys[0], keys])
     for link, where in zip(body.links[1:], body.coordinates[1:], strict=True):
         if not len(link.joint.axes):  # so that it turns through the middle of its range
             keys[:, where] *= np.copysign(1, keys[:, where.start, None])
-    return scipy.interpolate.PchipInterpolator([-1.0, *times], keys)(
-        np.arange(0, times[-1], 1 / RATE_HZ)
-    )
+    lags = np.zeros(keys.shape[1])
+    for link, where in zip(body.links[1:], body.coordinates[1:], strict=True):
+        lags[where] = lag_of(link.part)
+    return flowing(np.append(-1.0, times), keys, lags * body.size**0.5)
