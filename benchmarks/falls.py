@@ -17,6 +17,11 @@ from common import Row, main, meets, print_row
 from mathutils import Vector
 from poise.addon.blender import actions, properties, pushes
 from poise.addon.io import files
+from poise.addon.read import sampling
+from poise.base.progress import finish
+from poise.rigs.body import poses
+from poise.rigs.character import prepare
+from poise.rigs.math import quat
 from pushes import MOCAP, RIGS, Subject, shove, study
 
 SUBJECTS = [
@@ -24,6 +29,11 @@ SUBJECTS = [
     Subject(RIGS / "khronos_cesiumman.glb", None, 10.0),
     Subject(MOCAP / "accad_male1_sway.bvh"),
 ]
+DEATHS = [
+    (SUBJECTS[0].path, "Death01"),
+    *((RIGS.parent / "keyed/kaykit_knight.glb", x) for x in ("Death_A", "Death_B")),
+]
+_SIDES = ("forward", "left", "backward", "right")
 _PUSH_S, _SPEED_M_PER_S = 0.5, 6.0
 
 
@@ -83,30 +93,61 @@ def knocked() -> bool:
     return meets("head first", sum(x["head_first"] for x in rows), high=0) and stood
 
 
+def seen() -> list[float]:
+    """Of what the armature plays, from its bones.
+
+    The pelvis's greatest speed down, m/s; the seconds that it takes from 90% to 20% of its drop; the
+    hips' greatest height above the head, m; and how far the spine bends back, in degrees.
+    """
+    clip = finish(sampling.read_clip(bpy.context.scene, files.find_armature(None))).anatomy
+    model = prepare(clip, poise.Settings(loop="off"))
+    body, motion = model.body, model.motion
+    moving = poses.on_bones(body, motion, np.arange(model.frames))
+    hips, head = moving.places[:, 0, 2], moving.centres(body)[:, body.heads[0], 2]
+    left = (hips - hips.min()) / (hips[0] - hips.min())
+    landed = np.argmax(left < 0.2)
+    seconds = (landed - np.flatnonzero(left[:landed] > 0.9)[-1]) / clip.fps
+    chest = max(i for i, x in enumerate(body.links) if x.part == "spine")
+    bends = quat.mul(quat.inv(moving.quats[:, 0]), moving.quats[:, chest])
+    right = np.subtract(*moving.places[0, [x.upper for x in body.legs[::-1]]])
+    back = quat.log(quat.mul(bends, quat.inv(bends[0]))) @ quat.unrotate(
+        moving.quats[0, 0], quat.unit(right)
+    )
+    return [-np.diff(hips).min() * clip.fps, seconds, (hips - head).max(), np.degrees(back.max())]
+
+
+def struck(subject: Subject, turn: float, strength: float) -> poise.Report:
+    """The take of a blow at the height of the chest, with assist allowed."""
+    files.load(subject.path)
+    scene, armature = bpy.context.scene, files.find_armature(None)
+    if subject.action:
+        actions.assign(armature, files.find_action(subject.action))
+    scene.frame_set(round(_PUSH_S * scene.render.fps))
+    middle, reach = pushes.extent(armature)
+    with properties.available():
+        way, tip = Vector((np.cos(turn), np.sin(turn), 0)), middle + Vector((0, 0, reach / 2))
+        pushes.add(scene, armature, tip, way).poise_item.strength = strength
+        return poise.simulate(armature, poise.Settings(length=subject.length and 4.0))
+
+
 def chest() -> bool:
-    """Whether a knock-down blow to the chest, with assist allowed, leaves the hips low."""
+    """Whether a knock-down leaves the hips low; and how falls and staggers compare with keyed ones."""
     heights, helped = [], 0
+    print_row("", ["m/s down", "seconds", "hips over", "back, °"])
     for subject in SUBJECTS:
-        heading, rows = study(subject)[1], []
-        for turn in heading + np.arange(4) * np.pi / 2:
-            files.load(subject.path)
-            scene, armature = bpy.context.scene, files.find_armature(None)
-            if subject.action:
-                actions.assign(armature, files.find_action(subject.action))
-            scene.frame_set(round(_PUSH_S * scene.render.fps))
-            middle, reach = pushes.extent(armature)
-            with properties.available():
-                way, tip = (
-                    Vector((np.cos(turn), np.sin(turn), 0)),
-                    middle + Vector((0, 0, reach / 2)),
-                )
-                pushes.add(scene, armature, tip, way).poise_item.strength = 4.0
-                report = poise.simulate(armature, poise.Settings(length=subject.length and 4.0))
-            rows.append(report.figures)
+        heading = study(subject)[1]
+        for side, turn in zip(_SIDES, heading + np.arange(4) * np.pi / 2, strict=True):
+            report = struck(subject, turn, 4.0)
+            print_row(f"{subject.path.stem[:10]}, felled {side}", seen())
+            heights.append(report.figures.get("hips_above_head_m", 0.0))
             helped += bool(report.assisted_frames)
-        for name in ("hips_above_head_m", "trunk_impact_m_per_s", "head_impact_m_per_s"):
-            print_row(f"{subject.path.stem}: {name}", [x.get(name, np.nan) for x in rows])
-        heights += [x.get("hips_above_head_m", 0.0) for x in rows]
+            if side in _SIDES[::2]:
+                struck(subject, turn, 1.2)
+                print_row(f"{subject.path.stem[:10]}, staggered {side}", ["", "", "", seen()[-1]])
+    for path, name in DEATHS:
+        files.load(path)
+        actions.assign(files.find_armature(None), files.find_action(name))
+        print_row(f"{path.stem[:10]}, keyed {name}", seen())
     low = meets("hips above the head, m", max(heights), high=0.3)
     return meets("takes with assist", helped, high=0) and low
 

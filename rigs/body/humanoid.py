@@ -20,6 +20,7 @@ _LONG_PARTS = ("thigh", "shin", "hock", "forearm")
 _STIFF = np.radians(4)  # the range of a joint within a limb that is one bone
 _HIP_CENTRE = np.radians(40)  # the middle of a hip's cone, ahead of straight down
 _ARM_CENTRE = np.array([0.7, 0.5, -0.5])  # and that of a shoulder's: outward, ahead and up
+_UNLIKE_REST = np.radians(75)
 _SHARING = {"spine": ("spine",), "neck": ("neck", "head"), "head": ("neck", "head")}
 
 
@@ -106,12 +107,22 @@ class _Builder:
         return anatomy.torques_of(part, self.mass * lever, right_side)
 
     def _anatomical(self, bone: int) -> np.ndarray:
-        """(3, 3) right, ahead and up of the trunk at rest, as rows in a bone's frame."""
-        heads, roles = self.rest.heads[0], self.roles
-        left, right = heads[[leg[HIP] for leg in roles.legs]]
+        """(3, 3) right, ahead and up of the trunk, as rows in a bone's frame."""
+        return quat.rotate(self._trunk_in(bone)[0], np.eye(3))
+
+    def _trunk_in(self, bone: int) -> tuple[np.ndarray, bool]:
+        """The trunk's frame in a bone's; and whether that is as at rest, or else the clip's mean.
+
+        Some files have a rest pose that is no pose of a body.
+        """
+        roles, found = self.roles, []
         tops = [arm[0] for arm in roles.arms] or [roles.chest if roles.head is None else roles.head]
-        frame = quat.from_axes(right - left, heads[tops].mean(0) - (left + right) / 2)
-        return quat.unrotate(self.rest.quats[0, bone], quat.rotate(frame, np.eye(3)))
+        for motion in (self.rest, self.motion):
+            left, right = (motion.heads[:, leg[HIP]] for leg in roles.legs)
+            frame = quat.from_axes(right - left, motion.heads[:, tops].mean(1) - (left + right) / 2)
+            found.append(quat.mean(quat.mul(quat.inv(motion.quats[:, bone]), frame)))
+        posed = bool(abs(quat.dot(*found)) > np.cos(_UNLIKE_REST / 2))
+        return found[not posed], posed
 
     def _tip(self, bone: int) -> np.ndarray:
         """Where the part ends, in its own frame: at the next link, or else straight on."""
@@ -198,6 +209,8 @@ class _Builder:
             axes = quat.rotate(quat.from_axes(quat.perpendicular(along), along), np.eye(3))
             return anatomy.ball(relative, neutral, axes, torques, profile["cone_deg"])
         straight, axes = self.rest.relative(carrier, bone)[0], self._anatomical(bone)
+        if not (self._trunk_in(bone)[1] and self._trunk_in(carrier)[1]):
+            straight = neutral
         if part == "thigh":
             above = self._anatomical(carrier)
             straight = neutral = _aimed(neutral, self._tip(bone), -above[2])

@@ -120,6 +120,10 @@ class CommandMixer:
         if step == self._acted[0]:  # a chunk starts on the last one's end, and memory must not move
             _, controller.ctrl[:], work.tracking_error[0] = self._acted
             return False
+        if not self._acted[2] < FALLEN:  # it would only thrash
+            controller.ctrl[:], work.tracking_error[0] = 0, FALLEN
+            self.schedule.shares[step] = self.schedule.shares[step - 1]
+            return False
         examples, before = (
             self.schedule.families[0].members,
             (work.points.copy(), work.in_contact.copy()),

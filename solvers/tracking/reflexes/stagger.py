@@ -220,6 +220,7 @@ def _legs(body: Body, standing: Poses, guard: postures.Degrees) -> Legs:
     if postures.is_humanoid(body):
         pose = postures.Poser(body).qpos(postures.posture(guard)[None])[0]
         guarded[[link for arm in body.arms for link in body.below(arm.upper)]] = 1
+        guarded[[i for i, link in enumerate(body.links) if link.part == "spine"]] = 1
     guarded[body.leg_links] = 2
     return Legs(
         np.array([(leg.upper, leg.end) for leg in body.legs]),
