@@ -1,17 +1,25 @@
-"""Make one travelling clip of a performer's strips."""
+"""Make one travelling clip of a performer's strips, or of the actions that markers name."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
-from ...rigs.character import prepare
+from ...rigs.body.poses import on_bones
+from ...rigs.character import Character, prepare
+from ...rigs.math.time_map import carried
 from ...rigs.motion import strips, travel
 from ...rigs.reference.walk_poses import Way
+from ...rigs.scene.inputs import Extras
 from ...rigs.skeleton.clip import Clip
 from ..path_figures import way_along
 from ..request import Request
-from ..take import Take
+from ..settings import Settings
+from ..take import BodyMotion, Take
 from . import retiming
+
+_AT_REST = 0.1  # of its greatest speed: an action that ends more slowly is played once
+_SHORTEST = 3  # frames between two markers
 
 
 def as_one_clip(request: Request) -> tuple[Request, np.ndarray, Way | None] | None:
@@ -22,33 +30,87 @@ def as_one_clip(request: Request) -> tuple[Request, np.ndarray, Way | None] | No
     clip, settings, extras, *_ = request.performers[0]
     if not clip.joins or settings.travel == "off":
         return None
-    plain = replace(settings, cleanup="off", supports="off", loop="off", length=0.0, travel="on")
-    model = prepare(clip, plain, replace(extras, holds=()))
-    figure, body, first = model.figure, model.body, model.clip.first_frame
+    model = _model(clip, settings, extras)
+    first, way = (
+        model.clip.first_frame,
+        None if request.path is None else way_along(model, request.path),
+    )
     joins = [
         (a - first, b - first) for a, b in clip.joins if first < a and b < first + model.frames - 1
     ]
     physical = settings.timing == "physical" and retiming.is_free(model, request)
-    shot = strips.joined(figure, model.motion, strips.pure_rows(joins, model.frames), physical)
-    leaps = (
-        np.abs(np.diff(model.motion.heads[:, figure.joints[0]], axis=0)).max()
-        > strips.RULES["leap_m"] * body.size
-    )
-    jumps = travel.jumps_in(body, shot) if body.legs[0].sole else []
+    shot, jumps = _joined(model, joins, physical, physical)
+    pelvis = model.motion.heads[:, model.figure.joints[0]]
+    leaps = np.abs(np.diff(pelvis, axis=0)).max() > strips.RULES["leap_m"] * model.body.size
     if not (joins and (shot.belts.any() or jumps or leaps)):
         return None
-    if physical and jumps:
-        timed = travel.with_flight_times(body, shot, jumps)
-        sources = np.interp(jumps, *shot.timing.T[::-1])
-        shot, jumps = (
-            timed,
-            [(a, b) for a, b in np.interp(sources, *timed.timing.T).round().astype(int).tolist()],
-        )
-    way = None if request.path is None else way_along(model, request.path)
-    moved = travel.travelled(figure, body, shot, jumps, way).as_clip(model.clip)
+    moved = travel.travelled(model.figure, model.body, shot, jumps, way).as_clip(model.clip)
     timing = first + shot.timing[: len(shot.timing) * bool(np.diff(shot.timing).any())]
     request = retiming.with_timing(request, timing) if len(timing) else request
     return _performing(request, replace(moved, joins=())), timing, way
+
+
+def from_markers(request: Request, settings: Settings) -> Take:
+    """The posed shot in which each of its `clips` plays from its marker to the next.
+
+    A cycle is repeated, from its phase that is most like what came before. Any other action holds
+    its last pose. Each one's share is among the take's curves.
+    """
+    starts = np.clip([x - request.first_frame for x, _ in request.markers[1:]], 0, request.frames)
+    counts, parts, names = np.diff([0, *starts, request.frames]), [], []
+    extras = request.performers[0].extras
+    for count, (_, name) in zip(counts, request.markers, strict=True):
+        if count > _SHORTEST:
+            own = _model(request.clips[name], settings, extras, "auto")
+            parts.append(_played(own, count, parts[-1][-2:] if parts else None))
+            names += [name] * count
+    clip = replace(
+        request.character.clip, matrices=np.concatenate(parts), first_frame=request.first_frame
+    )
+    model = _model(replace(clip, strips=len(parts), joins=()), settings, extras)
+    shot, jumps = _joined(
+        model, [(x - 1, x) for x in np.cumsum([len(x) for x in parts[:-1]])], False, True
+    )
+    moved = travel.travelled(model.figure, model.body, shot, jumps, None)
+    rows = np.arange(len(moved.heads))
+    playing = np.take(names, carried(rows, shot.timing[:, ::-1]).astype(int), mode="clip")
+    return Take(
+        motion=BodyMotion(model, on_bones(model.body, moved, rows), model.clip.first_frame),
+        first_frame=request.first_frame,
+        posed=True,
+        curves={f"weight {x}": uniform_filter1d(1.0 * (playing == x), 7) for x in request.clips},
+        name="{source} {method}",
+    )
+
+
+def _played(model: Character, count: int, before: np.ndarray | None) -> np.ndarray:
+    """(count, B, 4, 4) its clip's matrices, to follow the last two `before`, if there are any."""
+    matrices, rows, feet = model.clip.matrices, np.arange(count), model.figure.feet
+    speeds = np.abs(np.diff(model.clip.heads, axis=0)).mean((1, 2))
+    if not model.cycle or speeds[[0, -1]].max() < _AT_REST * speeds.max() > 0:
+        return matrices[rows.clip(max=len(matrices) - 1)]
+    if before is not None and model.belt.any():
+        pairs = np.stack([matrices[:-1], matrices[1:]], axis=1)
+        rows += ((pairs - before)[:, :, feet][..., 3] ** 2).sum((1, 2, 3)).argmin() + 2
+    return matrices[rows % model.cycle.period]
+
+
+def _model(clip: Clip, settings: Settings, extras: Extras, loop: str = "off") -> Character:
+    plain = replace(settings, cleanup="off", supports="off", loop=loop, length=0.0, travel="on")
+    return prepare(clip, plain, replace(extras, holds=()))
+
+
+def _joined(
+    model: Character, joins: list[tuple[int, int]], trims: bool, retimes: bool
+) -> tuple[strips.Joined, list[tuple[int, int]]]:
+    """The strips as one motion, and its jumps' rows. It may cut walks, and time flights anew."""
+    shot = strips.joined(model.figure, model.motion, strips.pure_rows(joins, model.frames), trims)
+    jumps = travel.jumps_in(model.body, shot) if model.body.legs[0].sole else []
+    if not (retimes and jumps):
+        return shot, jumps
+    timed = travel.with_flight_times(model.body, shot, jumps)
+    rows = np.interp(np.interp(jumps, *shot.timing.T[::-1]), *timed.timing.T)
+    return timed, [(a, b) for a, b in rows.round().astype(int).tolist()]
 
 
 def _performing(request: Request, clip: Clip) -> Request:

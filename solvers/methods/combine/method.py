@@ -9,11 +9,14 @@ from ....base.errors import PoiseError
 from ....base.progress import Steps
 from ....rigs.character import Character
 from ....rigs.math import signals
+from ....rigs.skeleton.clip import Clip
 from ...request import Request
-from ...scene_reader import SceneReader
+from ...scene_reader import SceneReader, without_source
 from ...settings import Settings
 from ...take import Take
+from ...tracking import shots
 from ...tracking.comparison import compared_with_reference
+from ...tracking.performing import performed
 from . import plans, travelling
 from .controllers import build_controllers
 from .example import Example, turned
@@ -21,6 +24,7 @@ from .interpolation import interpolate
 from .performing import Conditions
 
 MAX_EXAMPLES = 12
+_IN_PLACE, _LAST_S = 0.25, 3.0  # the second is how long the last marker's action plays
 _SCHEMES = {"interpolate": "blend", "coordinate": "references", "sequence": "blend"}
 _LONGEST_S, _SURROUNDINGS_S = 120, 12  # the second is how long a take of no set length may last
 
@@ -46,6 +50,12 @@ def _names(scene: SceneReader, settings: Settings, markers: list[tuple[int, str]
     return names
 
 
+def _in_place(clip: Clip) -> bool:
+    """Whether all of its bones end near to where they start, beside its size."""
+    travel = np.abs(clip.heads[-1].mean(0) - clip.heads[0].mean(0))[:2].max()
+    return bool(travel < _IN_PLACE * np.ptp(clip.heads[0], axis=0).max())
+
+
 def read(scene: SceneReader, settings: Settings) -> Steps[Request]:
     """Each example as a clip, the markers that name them, and the scene."""
     known, clips, first = scene.action_names()[0], {}, scene.first_frame
@@ -55,6 +65,16 @@ def read(scene: SceneReader, settings: Settings) -> Steps[Request]:
         clips[name if label in clips else label] = clip
     own = yield from scene.extras()
     count = scene.length(0) if scene.chosen_frames or settings.length else 0
+    if (
+        settings.use == "sequence"
+        and settings.scheme == "auto"
+        and all(map(_in_place, clips.values()))
+    ):
+        count = count or scene.length(max(markers[-1][0] - first, 0) / scene.fps + _LAST_S)
+        shot = scene.request(
+            count, model=(yield from scene.model()), clips=clips, markers=tuple(markers)
+        )
+        return (yield from scene.staged(shot))
     interpolating, path = settings.use == "interpolate", None
     curves = scene.keyed_speed(first) if interpolating else {}
     if interpolating and settings.path:
@@ -100,6 +120,12 @@ def _conditions(
 
 def solve(request: Request, settings: Settings) -> Steps[Take]:
     """The simulation and its weights, over the motion that the weights asked for."""
+    if request.performers:  # the markers of actions that play in place are a shot's strips
+        made = shots.from_markers(request, settings)
+        onward = replace(without_source(settings), intent="on", supports="off", path="")
+        take = yield from performed(made, request, onward)
+        peaks = {f"peak_{x.replace(' ', '_', 1)}": y.max() for x, y in made.curves.items()}
+        return replace(take, curves=made.curves, figures={**take.figures, **peaks})
     model, examples = yield from build_controllers(request.clips, settings, request.extras)
     started = time.perf_counter()
     if settings.scheme == "auto":
@@ -126,4 +152,4 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
 
 def measure(request: Request, settings: Settings, take: Take) -> Take:
     """Compare the take with the keys of the motion that was asked of it."""
-    return compared_with_reference(take)
+    return take if request.performers else compared_with_reference(take)
