@@ -96,8 +96,8 @@ def knocked() -> bool:
 def seen() -> list[float]:
     """Of what the armature plays, from its bones.
 
-    The pelvis's greatest speed down, m/s; the seconds that it takes from 90% to 20% of its drop; the
-    hips' greatest height above the head, m; and how far the spine bends back, in degrees.
+    The pelvis's greatest speed down, m/s; the seconds that it takes from 90% to 20% of its drop;
+    the hips' greatest height above the head, m; and how far the spine bends back, in degrees.
     """
     clip = finish(sampling.read_clip(bpy.context.scene, files.find_armature(None))).anatomy
     model = prepare(clip, poise.Settings(loop="off"))
@@ -131,7 +131,7 @@ def struck(subject: Subject, turn: float, strength: float) -> poise.Report:
 
 
 def chest() -> bool:
-    """Whether a knock-down leaves the hips low; and how falls and staggers compare with keyed ones."""
+    """Whether a knock-down leaves the hips low; and how it compares with keyed deaths."""
     heights, helped = [], 0
     print_row("", ["m/s down", "seconds", "hips over", "back, °"])
     for subject in SUBJECTS:

@@ -78,7 +78,7 @@ def scene_of(rig: str, kind: str, width: float, rise: float, path: Path) -> pois
     return poise.Settings().changed(settings)
 
 
-def jumped(*case: str | float) -> Row:
+def jumped(case: tuple[str, str, float, float]) -> Row:
     """The referee's verdict, and whether the character got there on its feet."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "in.blend")
@@ -91,7 +91,7 @@ def jumped(*case: str | float) -> Row:
 
 
 def _all(label: str, cases: list[tuple]) -> bool:
-    return meets(label, sum(jumped(*x)["good"] for x in cases), low=len(cases))
+    return meets(label, sum(jumped(x)["good"] for x in cases), low=len(cases))
 
 
 def _grid(rigs: list[str], kind: str) -> list[tuple]:

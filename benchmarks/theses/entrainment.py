@@ -49,7 +49,7 @@ def length_of(row: Row, start: float, stop: float) -> float:
 
 
 def entrainment(path: Path) -> list[bool]:
-    """The change of a step's time, in percent, during each disturbance and at the take's end; and its length's."""
+    """The change of a step's time and length, in percent, under each disturbance."""
     calm = judge(path, USUAL, more=landings)
     usual, mass, met = steps_of(calm, 1, 8).mean(), calm["mass_kg"], []
     cases: dict[str, dict] = {

@@ -74,7 +74,7 @@ class Course:
         gait = pacing.Gait(own.speed, period, period * np.array([0, 0.5]), body.size)
         length = max(places[1] - places[0], 0) * (places[1] - places[0] > _NOWHERE_M * body.size)
         count = max(round(length / self.way.spacing), 1)
-        along = np.linspace(*places, count + 1)
+        along = np.linspace(places[0], places[1], count + 1)
         stairs = self.stairs.take(np.int64(along / self.way.spacing), mode="clip")
         part = Way(self.way.at(along)[0], max(length / count, 1e-9))
         hurry = RULES["hurrying_m_per_s2"]

@@ -1,30 +1,23 @@
-"""Find where a way has to be jumped, and choose each jump's run-up, take-off and flight."""
+"""One jump: the speeds and the leans that agree with a free flight, and the effort of those."""
 
-from dataclasses import dataclass, replace
-from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from ... import presets
 from ..body.model import Body
 from ..body.postures import Poser, posture
 from ..grips.grip import palms
-from ..math import quat, signals
 from ..math.constants import GRAVITY
-from ..scene.ground import Ground
-from .walk_poses import Way
 
 RULES = presets.load("jumps")
 STANDING, RUNNING, HANGING = "standing", "running", "hanging"
-_SHARES = np.linspace(0.1, 0.9, 17)  # of a flight, at which it is tested for clearance
-_NO_END_M = 1e6
-_STEP_M = 0.35  # the least that is worth walking
+Numbers = Any
+"""A float; or while jumps are being chosen, an array with one for each."""
 
 
 class End(NamedTuple):
-    """A take-off, or a landing as it would be played backward. Each number may be an array.
+    """A take-off, or a landing as it would be played backward.
 
     Attributes:
         kind: STANDING, RUNNING or HANGING.
@@ -34,11 +27,11 @@ class End(NamedTuple):
     """
 
     kind: str
-    ahead: float
-    height: float
-    upward: float
-    lowest: float
-    push_s: float
+    ahead: Numbers
+    height: Numbers
+    upward: Numbers
+    lowest: Numbers
+    push_s: Numbers
 
 
 class Leap(NamedTuple):
@@ -47,265 +40,89 @@ class Leap(NamedTuple):
     The `speed` is that across the ground, in m/s.
     """
 
-    start: float
-    stop: float
-    rise: float
-    speed: float
-    flight_s: float
+    start: Numbers
+    stop: Numbers
+    rise: Numbers
+    speed: Numbers
+    flight_s: Numbers
     off: End
     on: End
 
     @property
-    def run_up(self) -> float:
+    def run_up(self) -> Numbers:
         """The speed of its approach, some of which its take-off turns upward."""
         return (self.speed + RULES["braking"] * self.off.upward) * (self.off.kind == RUNNING)
 
     @property
-    def run_on(self) -> float:
+    def run_on(self) -> Numbers:
         """The speed with which it goes on."""
         return self.speed * (self.on.kind == RUNNING)
 
-    def vigour(self, size: float) -> float:
+    def vigour(self, size: float) -> Numbers:
         """The share of the example jumps' angles that it takes, for a body of that size."""
         speed = np.hypot(self.speed, self.off.upward) / size**0.5
         return np.clip(speed / RULES["example_m_per_s"], RULES["least_vigour"], 1)
 
 
-class Shortfall(NamedTuple):
-    """A jump that is out of reach: its `length` and `rise`, and the longest that it can make, m."""
+def upright_ends(body: Body, *kinds: str) -> list[End]:
+    """Ends of those kinds, with the body upright: standing, or hanging by its hands."""
+    hang = posture(RULES["hanging"]["high"]["landing"][0])
+    poses = Poser(body).poses(np.array([0 * hang, hang]))
+    centres, soles = poses.centre(body)[:, 2], poses.spheres(body)[0, :, 2].min()
+    hands = palms(body, poses)[1, :, 2].mean() if HANGING in kinds else 0.0
+    heights = {x: centres[1] - hands if x == HANGING else centres[0] - soles for x in kinds}
+    return [End(x, 0.0, heights[x], 0.0, 0.0, 0.0) for x in kinds]
 
-    length: float
-    rise: float
-    reach: float
 
-
-@dataclass(frozen=True)
-class Jumper:
-    """A humanoid on a way, whose ground has those `heights` (N,), at its usual `speed` (m/s)."""
-
-    body: Body
-    way: Way
-    heights: np.ndarray
-    speed: float
-
-    @classmethod
-    def of(cls, body: Body, way: Way, ground: Ground, speed: float) -> "Jumper":
-        """Each stretch of the ground is looked for from above the highest just before it."""
-        still = replace(ground, solids=tuple(x for x in ground.solids if not x.moves))
-        heights, behind = np.zeros(len(way.points)), round(RULES["valley_m"] / 0.02)
-        for start in range(0, len(heights), 25):
-            top = heights[max(start - behind, 0) : start + 1].max() + RULES["tallest_m"] * body.size
-            heights[start : start + 25] = still.under(way.points[start:][:25] + top * quat.UP, 0)[0]
-        return cls(body, way, heights, speed)
-
-    def height_at(self, metres: np.ndarray | float) -> np.ndarray:
-        """Of the ground."""
-        return self.heights.take(np.int64(np.round(metres / self.way.spacing)), mode="clip")
-
-    def breaks(self) -> list[tuple[float, float]]:
-        """Where each gap, obstacle or ledge begins and ends, in metres along the way."""
-        size, spacing, rises = self.body.size, self.way.spacing, np.diff(self.heights)
-        groups: list[list[int]] = []
-        for edge in np.flatnonzero(np.abs(rises) > RULES["ledge_m"] * size).tolist():
-            last = groups[-1][-1] if groups else 0
-            within = RULES["valley_m" if rises[last] < 0 < rises[edge] else "narrow_m"] * size
-            if groups and (edge - last) * spacing < within:
-                groups[-1].append(edge)
-            else:
-                groups.append([edge])
-        return [
-            (a * spacing, (b + 1) * spacing)
-            for a, b in ((x[0], x[-1]) for x in groups)
-            if np.ptp(np.append(self.heights[a : b + 2].max(), self.heights[[a, b + 1]]))
-            > RULES["ledge_m"] * size
-            or (b - a) * spacing > RULES["crack_m"] * size
-        ]
-
-    def course(
-        self, stands: bool, mark: float | None = None
-    ) -> tuple[list[Leap], float, Shortfall | None]:
-        """The jumps to make, how far along the way they get it, and any that it cannot make.
-
-        Args:
-            stands: Whether it starts and ends in a stand.
-            mark: If the last jump is to end where the way does, the height of that place.
-        """
-        size, length, breaks, leaps = self.body.size, self.way.length, self.breaks(), []
-        assert self.body.legs[0].sole is not None
-        foot = np.ptp(self.body.legs[0].sole.spheres[:, 1]) / 2 + RULES["margin_m"] * size
-        ground = self.heights[-1]
-        if breaks and mark is not None and breaks[-1][0] + RULES["runway_m"] * size > length:
-            ground = max(ground, self.height_at(breaks[-1][0]))
-        bar = (
-            mark
-            if mark is not None and mark > ground + RULES["hanging"]["above_m"] * size
-            else None
+def flown(leap: Leap, size: float) -> Leap:
+    """With the speeds and the ends that agree with a free flight, by fixed-point iteration."""
+    off, on, time = leap.off, leap.on, leap.flight_s
+    for _ in range(12):
+        speed = ((leap.stop - leap.start - off.ahead - on.ahead) / time).clip(0)
+        upward = (leap.rise + on.height - off.height) / time + GRAVITY * time / 2
+        leaving = _end(leap.off, 0, speed, upward, size)
+        new = leaving, _end(leap.on, 1, speed, GRAVITY * time - upward, size)
+        off, on = (
+            b._replace(ahead=0.6 * a.ahead + 0.4 * b.ahead, height=(a.height + b.height) / 2)
+            for a, b in zip((off, on), new, strict=True)
         )
-        if mark is not None and (not breaks or breaks[-1][1] + RULES["runway_m"] * size < length):
-            breaks.append((length, length))
-        free, speed = 0.0, self.speed * (not stands)
-        for number, (near, far) in enumerate(breaks, 1):
-            last, edge = number == len(breaks), max(near - foot, free)
-            room = length if last else breaks[number][0] - foot
-            starts = np.append(edge - size * np.linspace(0, 1.6, 12) ** 2, free)
-            starts = starts[(starts > free + _STEP_M * size) | ((starts == free) & (not speed))]
-            stops = far + foot + size * np.linspace(0, 1.3, 10) ** 2
-            aims = last and mark is not None
-            if aims:
-                stops = np.linspace(length, min(far + foot, length), 1 if bar else 16)
-            stops = stops[stops <= room] if stops.min() <= room else np.array([max(room, far)])
-            room += _NO_END_M * (last and not stands)
-            goal = _Goal(free, speed, room, aims, near == far, (bar or 0.0) * aims)
-            leap = self._best(starts if len(starts) else np.array([edge]), stops, goal)
-            leaps += [leap] if leap else []
-            if leap is None or (aims and leap.stop < length):
-                wanted = length - edge if aims else far - near
-                rise = float((goal.bar or self.height_at(stops[0])) - self.height_at(edge))
-                reach = self._reach(edge, rise, goal) - 2 * foot * (not aims)
-                short = Shortfall(wanted, rise, max(reach, 0.0))
-                return leaps, leap.stop if leap else max(edge - foot, free), short
-            free, speed = leap.stop, leap.run_on
-        return leaps, length, None
-
-    def _reach(self, start: float, rise: float, goal: "_Goal") -> float:
-        """The longest jump from there to a place that is so much higher, over nothing."""
-        heights = np.where(np.arange(1000) * self.way.spacing > start + 0.05, min(rise, 0) - 9, 0.0)
-        stops = start + np.arange(0.1, 5, 0.05) * self.body.size
-        empty = Jumper(self.body, self.way, heights, self.speed)
-        leap = empty._best(np.array([start]), stops, goal._replace(room=_NO_END_M), rise)
-        return leap.stop - start if leap else 0.0
-
-    def _best(
-        self, starts: np.ndarray, stops: np.ndarray, goal: "_Goal", rise: float | None = None
-    ) -> Leap | None:
-        """The jump of least effort among all those places, times of flight and kinds of end.
-
-        Given a `rise`, or if it aims, it is the one that gets furthest.
-        """
-        scale, found = self.body.size**0.5, []
-        start, stop, time = np.meshgrid(starts, stops, scale * np.linspace(*RULES["flight_s"], 39))
-        floor, run_up = self.height_at(start), start - goal.free
-        rises = (goal.bar or self.height_at(stop)) - floor if rise is None else rise + 0 * time
-        landings = [HANGING] if goal.bar else [STANDING] if goal.aims else [STANDING, RUNNING]
-        for off, on in product((STANDING, RUNNING), landings):
-            every = self._flown(Leap(start, stop, rises, 0.0, time, *self._guesses(off, on)))
-            speed, efforts = every.speed, self._efforts(every)
-            stopping = speed**2 / (2 * RULES["hurrying_m_per_s2"]) + _STEP_M * scale**2
-            changing = np.abs(goal.speed**2 - every.run_up**2)
-            fits = changing / (2 * RULES["hurrying_m_per_s2"]) <= run_up - (off == RUNNING) * 0.2
-            fits &= (efforts < 1) & ((on != RUNNING) | (stop + stopping < goal.room))
-            fits &= self._clears(every, floor)
-            paces = sum(np.abs(speed * (x == RUNNING) - self.speed) for x in (off, on))
-            costs = np.maximum(efforts, RULES["usual_effort"] * goal.open) + 0.01 * start
-            costs += RULES["pace_cost"] / scale * paces / 2
-            costs += RULES["setting_off_cost"] * (run_up > 0) * (goal.aims and not goal.speed)
-            costs -= 100 * stop * (goal.aims or rise is not None)
-            if fits.any():
-                best = np.unravel_index(np.where(fits, costs, np.inf).argmin(), fits.shape)
-                ends = (End(x.kind, *(float(y[best]) for y in x[1:])) for x in every[5:])
-                found.append((costs[best], Leap(*(float(x[best]) for x in every[:5]), *ends)))
-        return min(found, key=lambda x: x[0])[1] if found else None
-
-    def _guesses(self, *kinds: str) -> list[End]:
-        """Ends of those kinds, with the body upright: standing, or hanging by its hands."""
-        hang = posture(RULES["hanging"]["high"]["landing"][0])
-        poses = Poser(self.body).poses(np.array([0 * hang, hang]))
-        centres, soles = poses.centre(self.body)[:, 2], poses.spheres(self.body)[0, :, 2].min()
-        hands = palms(self.body, poses)[1, :, 2].mean() if HANGING in kinds else 0.0
-        heights = {x: centres[1] - hands if x == HANGING else centres[0] - soles for x in kinds}
-        return [End(x, 0.0, heights[x], 0.0, 0.0, 0.0) for x in kinds]
-
-    def _flown(self, leap: Leap) -> Leap:
-        """With the speeds and the ends that agree with a free flight, by fixed-point iteration."""
-        off, on, time = leap.off, leap.on, leap.flight_s
-        for _ in range(12):
-            speed = ((leap.stop - leap.start - off.ahead - on.ahead) / time).clip(0)
-            upward = (leap.rise + on.height - off.height) / time + GRAVITY * time / 2
-            leaving = self._end(leap.off, 0, speed, upward)
-            new = leaving, self._end(leap.on, 1, speed, GRAVITY * time - upward)
-            off, on = (
-                b._replace(ahead=0.6 * a.ahead + 0.4 * b.ahead, height=(a.height + b.height) / 2)
-                for a, b in zip((off, on), new, strict=True)
-            )
-        return leap._replace(speed=speed, off=off, on=on)
-
-    def _end(self, upright: End, landing: int, speed: np.ndarray, upward: np.ndarray) -> End:
-        """The legs push at a steady rate, along the line from the foot to the centre of mass.
-
-        So from a stand, the body leans as an inverted pendulum does: by speed·√(z / (g + z̈)).
-        """
-        table, tall, scale = RULES[upright.kind], upright.height, self.body.size**0.5
-        if upright.kind == HANGING:
-            lean = (speed / np.sqrt(GRAVITY * -tall) / 2).clip(0, table["most_rad"])
-            return End(
-                HANGING, -tall * np.sin(lean), tall * np.cos(lean), upward, 0 * lean, 0 * lean
-            )
-        push_s, reach, rising = (
-            table["push_s"] * scale,
-            table["reach"][landing] * tall,
-            upward.clip(0.3),
-        )
-        ahead = speed * push_s
-        if upright.kind == STANDING:
-            ahead = speed * np.sqrt(0.85 * tall / (GRAVITY + rising / push_s))
-        height = np.sqrt(reach**2 - ahead.clip(0, 0.65 * reach) ** 2)
-        lowest = np.maximum(height - rising * push_s / 2, table["lowest"] * tall)
-        lowest = np.minimum(lowest, np.minimum(height - 0.06 * tall, 0.93 * tall))
-        if upright.kind == STANDING:
-            push_s = (2 * (height - lowest) / rising).clip(0.6 * push_s, push_s)
-        return End(upright.kind, ahead, height, upward, lowest, push_s + 0 * speed)
-
-    def _efforts(self, leap: Leap) -> np.ndarray:
-        """The greatest of its speeds, each over its limit; infinite if one is too low."""
-        scale, shares = self.body.size**0.5, []
-        for landing, end in enumerate((leap.off, leap.on)):
-            table = RULES[end.kind]
-            least, most = scale * np.array(table["level_m_per_s"])
-            shares += [np.where(leap.speed < least, np.inf, leap.speed / most)]
-            shares += [np.abs(end.upward) / (scale * table["upward_m_per_s"][landing])]
-            flat = end.upward < table["flattest"][landing] * np.maximum(leap.speed, 2 * scale)
-            shares += [np.where(flat, np.inf, 0.0)]
-        whole = np.hypot(leap.speed, leap.off.upward) / (
-            scale * RULES[leap.off.kind]["most_m_per_s"]
-        )
-        return np.max([*shares, whole], axis=0)
-
-    def _clears(self, leap: Leap, floor: np.ndarray) -> np.ndarray:
-        """Whether its feet, drawn up in mid-flight, pass over the ground."""
-        off, on, size, share = leap.off, leap.on, self.body.size, _SHARES[:, None, None, None]
-        tables = [RULES[x.kind] for x in (off, off if on.kind == HANGING else on)]
-        tuck, spread = (
-            size * np.mean([x[name] for x in tables]) for name in ("tuck_m", "spread_m")
-        )
-        time, arc = share * leap.flight_s, np.sin(np.pi * share)
-        feet = off.height + off.upward * time - GRAVITY / 2 * time**2
-        feet -= off.height + share * (np.abs(on.height) - off.height)
-        feet += (
-            tuck * leap.vigour(size) ** 2 * (on.kind != HANGING) - RULES["margin_m"] * size
-        ) * arc
-        tops = maximum_filter1d(self.heights, 2 * round(spread / self.way.spacing) + 1)
-        at = leap.start + (leap.stop - leap.start) * (share + signals.ease(share)) / 2
-        under = tops.take(np.int64(np.round(at / self.way.spacing)), mode="clip")
-        hands = np.int64((leap.start + off.ahead + RULES["swing_m"] * size) / self.way.spacing)
-        swings = (off.kind != STANDING) | (
-            tops.take(hands, mode="clip") < floor + RULES["hands_m"] * size
-        )
-        return (floor + feet > under - 0.03 * size).all(0) & swings
+    return leap._replace(speed=speed, off=off, on=on)
 
 
-class _Goal(NamedTuple):
-    """What bounds one jump.
+def _end(upright: End, landing: int, speed: Numbers, upward: Numbers, size: float) -> End:
+    """The legs push at a steady rate, along the line from the foot to the centre of mass.
 
-    Attributes:
-        free, speed: Where its run-up may begin, in metres along the way; and the speed there.
-        room: Where it has to have stopped.
-        aims: Whether it is to end on the mark; and `open`, whether nothing is in its way.
-        bar: The height of a bar to catch, or zero.
+    So from a stand, the body leans as an inverted pendulum does: by speed·√(z / (g + z̈)).
     """
+    table, tall, scale = RULES[upright.kind], upright.height, size**0.5
+    if upright.kind == HANGING:
+        lean = (speed / np.sqrt(GRAVITY * -tall) / 2).clip(0, table["most_rad"])
+        return End(HANGING, -tall * np.sin(lean), tall * np.cos(lean), upward, 0 * lean, 0 * lean)
+    push_s, reach, rising = (
+        table["push_s"] * scale,
+        table["reach"][landing] * tall,
+        upward.clip(0.3),
+    )
+    ahead = speed * push_s
+    if upright.kind == STANDING:
+        ahead = speed * np.sqrt(0.85 * tall / (GRAVITY + rising / push_s))
+    height = np.sqrt(reach**2 - ahead.clip(0, 0.65 * reach) ** 2)
+    lowest = np.maximum(height - rising * push_s / 2, table["lowest"] * tall)
+    lowest = np.minimum(lowest, np.minimum(height - 0.06 * tall, 0.93 * tall))
+    if upright.kind == STANDING:
+        push_s = (2 * (height - lowest) / rising).clip(0.6 * push_s, push_s)
+    return End(upright.kind, ahead, height, upward, lowest, push_s + 0 * speed)
 
-    free: float
-    speed: float
-    room: float
-    aims: bool
-    open: bool
-    bar: float
+
+def effort_of(leap: Leap, size: float) -> np.ndarray:
+    """The greatest of its speeds, each over its limit; infinite if one is too low."""
+    scale, shares = size**0.5, []
+    for landing, end in enumerate((leap.off, leap.on)):
+        table = RULES[end.kind]
+        least, most = scale * np.array(table["level_m_per_s"])
+        shares += [np.where(leap.speed < least, np.inf, leap.speed / most)]
+        shares += [np.abs(end.upward) / (scale * table["upward_m_per_s"][landing])]
+        flat = end.upward < table["flattest"][landing] * np.maximum(leap.speed, 2 * scale)
+        shares += [np.where(flat, np.inf, 0.0)]
+    whole = np.hypot(leap.speed, leap.off.upward) / (scale * RULES[leap.off.kind]["most_m_per_s"])
+    return np.max([*shares, whole], axis=0)

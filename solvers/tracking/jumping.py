@@ -10,7 +10,8 @@ from ...rigs.grips.grip import palms
 from ...rigs.math import quat, signals
 from ...rigs.reference import pacing
 from ...rigs.reference.course import Course
-from ...rigs.reference.leaps import HANGING, Jumper, Shortfall
+from ...rigs.reference.jumper import Jumper, Shortfall
+from ...rigs.reference.leaps import HANGING
 from ...rigs.reference.strides import Stride, usual_stride
 from ...rigs.reference.walk_poses import Way
 from ...rigs.scene.inputs import Contacts

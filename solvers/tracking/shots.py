@@ -57,7 +57,8 @@ def from_markers(request: Request, settings: Settings) -> Take:
     its last pose. Each one's share is among the take's curves.
     """
     starts = np.clip([x - request.first_frame for x, _ in request.markers[1:]], 0, request.frames)
-    counts, parts, names = np.diff([0, *starts, request.frames]), [], []
+    counts, names = np.diff([0, *starts, request.frames]), []
+    parts: list[np.ndarray] = []
     extras = request.performers[0].extras
     for count, (_, name) in zip(counts, request.markers, strict=True):
         if count > _SHORTEST:

@@ -135,3 +135,27 @@ def test_a_punch_gets_one_push_whatever_the_hands_may_grip():
         notes = poise.simulate(hero, poise.Settings(loop="off", grips=grips)).notes
         impulses += [float(x.split()[5]) for x in notes if x.startswith("Hit adds")]
     assert impulses == pytest.approx([72 * 3.2 / 8] * 2, rel=0.1)
+
+
+def test_markers_of_actions_that_play_in_place_make_a_shot():
+    hero = added("Stand", mannequin.stand(5.0))
+    stand = actions.active(hero)
+    actions.assign(hero, walk := bpy.data.actions.new("Walk"))
+    armatures.key_all(hero, in_place(mannequin.walk(1.1)))
+    actions.assign(hero, stand)
+    for frame, action in ((1, stand), (20, walk), (90, stand)):
+        bpy.context.scene.timeline_markers.new(action.name, frame=frame)
+    report = poise.simulate(hero, poise.Settings(method="combine", use="sequence", assist="off"))
+    ahead = -trail(hero, "pelvis", 1, report.frame_end)[:, 1]
+    assert not report.fell and report.figures["peak_weight_Walk"] == 1
+    assert np.ptp(ahead[:10]) < 0.05 and np.ptp(ahead[-30:]) < 0.05 and ahead[-1] > 2
+
+
+def test_strips_travel_on_a_rig_that_is_scaled_and_turned_as_mixamos_are():
+    hero = stand_walk_stand()
+    hero.parent = holder = bpy.data.objects.new("Holder", None)
+    bpy.context.scene.collection.objects.link(holder)
+    holder.scale, holder.rotation_euler.x = (0.01,) * 3, np.pi / 2
+    hero.scale, hero.rotation_euler.x = (100,) * 3, -np.pi / 2
+    report = poise.simulate(hero, poise.Settings(travel="on"))
+    assert np.ptp(trail(hero, "pelvis", 1, report.frame_end)[:, 1]) > 3

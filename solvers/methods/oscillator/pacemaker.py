@@ -87,7 +87,7 @@ class Pacemaker:
         self._centre = self._laid.poses.centre(self._body)
 
     def _resize(self, step: int) -> bool:
-        """Let the amplitude size the steps, from the one after the next footprint; say if it did."""
+        """Let the amplitude size the steps, from after the next footprint; say if it did."""
         start = np.searchsorted(self._cycles, np.ceil(2 * self._phases[step] + 0.6) / 2 - 0.15)
         wanted = float(np.clip(self._amplitude, *self._table["strides"]))
         if start >= len(self.strides) or abs(wanted - self.strides[-1]) < self._table["notice"]:
@@ -125,7 +125,7 @@ class Pacemaker:
         return np.array([capture.real, capture.imag, force @ velocity / speed, force[2] - 1])
 
     def _inputs(self, step: int) -> tuple[float, float]:
-        """The sum s, and the drive. Work and load are a stride's means; a lasting lead is unfelt."""
+        """The sum s, and the drive. Work and load are a stride's means; a lasting lead fades."""
         table, row = self._table, self.rows[step]
         stride = step - np.searchsorted(self.rows, row - 1 / self._frequency[round(row)])
         past = self._sensed[step - stride : step + 1]

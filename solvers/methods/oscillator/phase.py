@@ -54,5 +54,5 @@ def phases_of(states: np.ndarray) -> np.ndarray:
 
 
 def amplitudes_of(states: np.ndarray) -> np.ndarray:
-    """(...) their adaptation, over that on the limit cycle. It settles in proportion to the drive."""
+    """(...) their adaptation, over that on the limit cycle. It settles at the drive."""
     return (states[..., V1] + states[..., V2]) / states_at(phases_of(states))[..., [V1, V2]].sum(-1)

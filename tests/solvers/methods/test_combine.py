@@ -122,6 +122,12 @@ def test_mixed_commands_reach_a_goal_by_the_joints_alone_in_shares_that_follow_t
     assert np.ptp(weight(actor, "Short")) > 0.02
 
 
+def test_mixed_centroidal_forces_reach_a_goal_by_the_joints_alone(actor):
+    outcome = bake(actor, target="0,-0.55,0", scheme="centroidal", **BOTH)
+    assert not outcome.report.fell and not outcome.record.applied.any()
+    assert sampled(actor).heads[-1, 0, 1] == pytest.approx(-0.55, abs=0.04)
+
+
 def test_a_turn_needs_examples_that_have_a_stride(actor):
     with pytest.raises(poise.PoiseError, match="'Short' has no whole stride"):
         bake(actor, turning=20, **BOTH)
