@@ -131,7 +131,9 @@ class Jumper:
         Given a `rise`, or if it aims, it is the one that gets furthest.
         """
         scale, found = self.body.size**0.5, []
-        start, stop, time = np.meshgrid(starts, stops, scale * np.arange(*RULES["flight_s"], 0.02))
+        start, stop, time = np.meshgrid(
+            starts, stops, scale * np.arange(RULES["flight_s"][0], RULES["flight_s"][1], 0.02)
+        )
         floor, run_up = self.height_at(start), start - goal.free
         rises = (goal.bar or self.height_at(stop)) - floor if rise is None else rise + 0 * time
         landings = [HANGING] if goal.bar else [STANDING] if goal.aims else [STANDING, RUNNING]

@@ -8,7 +8,6 @@ from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 from ..body.model import Body
 from ..body.poses import Poses, assemble
 from ..body.postures import Poser, mirrored, posture
-from ..grips.grip import palms
 from ..math import quat, signals
 from ..math.constants import GRAVITY
 from ..math.signals import STEP_S
@@ -44,11 +43,11 @@ def hanging(body: Body, leap: Leap, bar: np.ndarray, heading: float) -> Referenc
     hang, caught, _ = _keys(on, "landing", leap, body.size)
     rows = caught + np.outer(signals.ease(times / table["ease_s"] / 2), hang - caught)
     poses = Poser(body).poses(rows)
-    upright = quat.between(palms(body, poses).mean(1) - poses.centre(body), quat.UP)
+    upright = quat.between(poses.centres(body)[:, body.hands].mean(1) - poses.centre(body), quat.UP)
     turn = quat.mul(quat.about(np.eye(3)[0], swing), upright)
     turn = quat.mul(quat.about(quat.UP, heading - np.pi / 2), turn)
     poses = assemble(body, poses.places[:, 0], quat.mul(turn[:, None], poses.quats))
-    poses = assemble(body, bar - palms(body, poses).mean(1), poses.quats)
+    poses = assemble(body, bar - poses.centres(body)[:, body.hands].mean(1), poses.quats)
     aloft = make_reference(body, poses, np.zeros((len(times), len(body.limbs))))
     return replace(aloft, poses=poses)
 

@@ -7,7 +7,6 @@ import numpy as np
 from ... import presets
 from ..body.model import Body
 from ..body.postures import Poser, posture
-from ..grips.grip import palms
 from ..math.constants import GRAVITY
 
 RULES = presets.load("jumps")
@@ -69,7 +68,7 @@ def upright_ends(body: Body, *kinds: str) -> list[End]:
     hang = posture(RULES["hanging"]["high"]["landing"][0])
     poses = Poser(body).poses(np.array([0 * hang, hang]))
     centres, soles = poses.centre(body)[:, 2], poses.spheres(body)[0, :, 2].min()
-    hands = palms(body, poses)[1, :, 2].mean() if HANGING in kinds else 0.0
+    hands = poses.centres(body)[:, body.hands][1, :, 2].mean() if HANGING in kinds else 0.0
     heights = {x: centres[1] - hands if x == HANGING else centres[0] - soles for x in kinds}
     return [End(x, 0.0, heights[x], 0.0, 0.0, 0.0) for x in kinds]
 
