@@ -15,7 +15,7 @@ from ..base import unforeseen
 from ..base.errors import PoiseError
 from ..base.progress import COMPILING, Progress, Steps, finish
 from ..solvers.settings import Settings
-from . import ahead, job, saving
+from . import ahead, job, opening, saving
 from .bake.outcome import Outcome
 from .blender import properties, stored, supports
 from .commands import PathLike
@@ -68,7 +68,7 @@ def bake_all(
             "or use 'poise batch --all-actions' for a file of each."
         )
     with properties.available():
-        run = _Run(files.load(source), armature, settings, out, report)
+        run = _Run(opening.opened(source, settings), armature, settings, out, report)
         run.save(trial=True)
         try:
             with closing(ahead.in_order([partial(run.steps, x) for x in run.names])) as jobs:
@@ -106,7 +106,7 @@ class _Run:
         self.names = animations.source_actions(opened, self.armature)
         self.results: dict[str, Result] = {}
         self.made: list[Playing] = []
-        self._imported = kinds.kind_of(opened.path) != ".blend"
+        self._imported = opened.kind != ".blend"
         self._in_place = out.exists() and out.samefile(opened.path)
         self._save_at = 0.0
 

@@ -14,7 +14,7 @@ from ..base.errors import PoiseError
 from ..base.progress import Progress, finish
 from ..solvers import registry
 from ..solvers.settings import Settings
-from . import job, saving
+from . import job, opening, saving
 from .bake.outcome import Outcome
 from .blender import actions, properties, stored, takes
 from .io import files, kinds
@@ -125,8 +125,8 @@ def bake(
     """Simulate the character in the file `source`, and write it with its take to `out`.
 
     Args:
-        source: A .blend, .bvh, .fbx, .glb or .gltf file.
-        out: A file of one of the same kinds.
+        source: A .blend, .bvh, .fbx, .glb or .gltf file; or a motion in .npz, .npy, .pt or .vrma.
+        out: A file of one of the first five kinds.
         settings: Whole, or by name as changes to those stored on the armature.
         armature: Its name, if the file has several.
         action: The name of the animation to follow; by default, what the armature plays.
@@ -152,7 +152,7 @@ def bake(
     if crowd is not None and (record or frames):
         raise PoiseError("A crowd has no single record or range of frames. Leave those out.")
     with properties.available(), ExitStack() as stack:  # or overrides would load without settings
-        opened = files.load(source)
+        opened = opening.opened(source, settings)
         outputs = stack.enter_context(saving.outputs_for(source, out))
         staged = outputs.stage(out, may_be_input=True)
         reports = [] if report is None else [Path(report)]
@@ -167,7 +167,7 @@ def bake(
         if not isinstance(settings, Settings):
             frames = frames or stored.frame_range(chosen, named)
         settings, origin = stored.settings_for(scene, chosen, settings)
-        defaults = {} if kinds.kind_of(source) == ".blend" else opened.pose
+        defaults = {} if opened.kind == ".blend" else opened.pose
         if crowd is None:
             steps = job.run(scene, chosen, settings, named, frames, origin, defaults)
         else:
@@ -182,7 +182,7 @@ def bake(
                     actions.assign(each, named)
             steps = crowds.run(scene, [chosen, *others], crowd)
         outcome = finish(steps, progress)
-        if kinds.kind_of(source) != ".blend":
+        if opened.kind != ".blend":
             scene.frame_start, scene.frame_end = outcome.baked[0].frames
         origin = outcome.report.frame_start if origin is None else origin
         stored.store_settings(scene, chosen, settings, origin)

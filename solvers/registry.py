@@ -34,6 +34,8 @@ NAMES = (  # a .blend stores a method's position, so a new one goes last
     "jump",
 )
 
+FILE_SETTINGS = ("file_clip", "file_up", "file_unit", "file_fps")
+"""Those for reading a motion's file, whatever the method."""
 _MASSES = ("mass", "height", "shapes", "masses", "up")
 _GROUPS = {
     "@masses": _MASSES,
@@ -95,7 +97,7 @@ class Method:
         def hold(values: Mapping[str, Any]) -> list[bool]:
             return [getattr(settings, name) == value for name, value in values.items()]
 
-        return {"method", "tolerance", "root_motion"} | expanded(
+        return {"method", "tolerance", "root_motion", *FILE_SETTINGS} | expanded(
             entry
             for row in self.uses
             if all(hold(row.get("when", {}))) and not any(hold(row.get("unless", {})))

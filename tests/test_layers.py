@@ -18,6 +18,7 @@ LAYERS = [
     ),
     "rigs",
     "rigs.samples",
+    "rigs.formats",
     *(f"solvers.{x}" for x in ("runtime", "numerics", "physics")),
     "solvers",
     *(
@@ -28,7 +29,10 @@ LAYERS = [
         f"addon.{x}"
         for x in ("report", "processes", "blender", "io", "read", "bake", "job", "live", "render")
     ),
-    *(f"addon.{x}" for x in ("ahead", "crowds", "saving", "demos", "commands", "all_actions")),
+    *(
+        f"addon.{x}"
+        for x in ("ahead", "crowds", "opening", "saving", "demos", "commands", "all_actions")
+    ),
     *(f"addon.{x}" for x in ("batch", "cli", "ui")),
 ]
 """A module may import only from its own layer and from those before it."""

@@ -16,11 +16,12 @@ from typing import Any
 from ...base.errors import PoiseError
 from ...solvers.preset_files import read_preset, read_toml
 from ...solvers.settings import Settings
-from ..io.kinds import KINDS, parts_of
+from ..io.kinds import KINDS, MOTION_SUFFIXES, parts_of
 
 LIST_FORMAT, MAX_JOBS = 1, 100_000
 _LIST_KEYS = {"format", "preset", "settings", "jobs"}
 _JOB_KEYS = {"input", "armature", "action", "all_actions", "frames", "preset", "settings", "vary"}
+_KINDS = (*KINDS, *MOTION_SUFFIXES[:4])  # those that are looked for in a folder
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def _files(path: Path, out: Path) -> list[Path]:
         found += [
             Path(folder, x)
             for x in sorted(names)
-            if Path(x).suffix.lower() in KINDS and x[0] != "." and not baked
+            if Path(x).suffix.lower() in _KINDS and x[0] != "." and not baked
         ]
     return found
 
@@ -188,6 +189,6 @@ def find_jobs(inputs: Sequence[Path], usual: Job, out: Path) -> list[Job]:
             found[job.name] = job
     if not found:
         raise PoiseError(
-            f"The inputs hold nothing to bake. Give files of these kinds: {', '.join(KINDS)}."
+            f"The inputs hold nothing to bake. Give files of these kinds: {', '.join(_KINDS)}."
         )
     return list(found.values())

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from .. import commands
+from .. import commands, opening
 from ..blender import properties
 from ..io import animations, files
 from ..processes import answer_requests
@@ -14,7 +14,7 @@ from ..render import renderer
 
 def _actions(job: dict[str, Any]) -> list[str]:
     """The actions in a file that pose its armature, other than Poise's own takes."""
-    source = files.load(Path(job["source"]))
+    source = opening.opened(Path(job["source"]), job.get("changes"))
     return animations.source_actions(source, files.find_armature(job["armature"]))
 
 

@@ -75,6 +75,11 @@ def _property(setting: Field) -> Any:
     return _fixed(kind, keyable=rules.get("keyable", False), **common)
 
 
+def for_settings(names: tuple[str, ...]) -> dict[str, Any]:
+    """Properties for an operator, like those of the named settings."""
+    return {x.name: _property(x) for x in fields(Settings) if x.name in names}
+
+
 class PoisePush(bpy.types.PropertyGroup):
     """One push on the pelvis, as --push gives it."""
 

@@ -14,7 +14,6 @@ from . import pose_values
 from .fbx_file import FbxFile
 from .files import Source
 from .gltf_file import GltfFile
-from .kinds import kind_of
 from .matching import is_named_after
 
 _MOST_FRAMES = 100_000
@@ -62,7 +61,7 @@ class NamedAnimation:
 
 def find(source: Source, character: bpy.types.Object) -> list[NamedAnimation]:
     """All that objects or shape keys can play. An action that none uses goes where it fits."""
-    kind, used = kind_of(source.path), list(_used())
+    kind, used = source.kind, list(_used())
     named, marked = [], set()
     if kind == ".fbx":
         named, marked = list(_stacks(file := FbxFile(source.path))), file.take_names

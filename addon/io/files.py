@@ -1,6 +1,7 @@
 """Open the kinds of file that Poise takes, and find what is in them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import bpy
@@ -11,7 +12,7 @@ from ..blender import actions, libraries
 from . import pose_values
 from .console import quiet
 from .importing import has_ktx2, import_bvh, import_fbx, import_gltf, start_empty
-from .kinds import KINDS, kind_of
+from .kinds import KINDS, VRMA, input_kind
 
 _NO_KTX2 = (
     "Blender cannot read KTX2 textures (KHR_texture_basisu), so only a glTF output keeps them. "
@@ -34,6 +35,11 @@ class Source:
     bones: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
+    @cached_property
+    def kind(self) -> str:
+        """As `input_kind`."""
+        return input_kind(self.path)
+
 
 def cause_of(error: Exception) -> str:
     """The line of an operator's error that says what went wrong."""
@@ -49,13 +55,13 @@ def enable(kind: str) -> None:
     """Enable the add-on that reads and writes a kind of file."""
     import addon_utils  # on the path only once bpy is loaded
 
-    if KINDS[kind] and not addon_utils.check(KINDS[kind])[1]:
-        addon_utils.enable(KINDS[kind])
+    if (name := KINDS[".glb" if kind == VRMA else kind]) and not addon_utils.check(name)[1]:
+        addon_utils.enable(name)
 
 
 def load(path: Path) -> Source:
     """Replace the open file by `path`. Scripts in a .blend are not run."""
-    kind = kind_of(path)
+    kind = input_kind(path)
     try:
         with path.open("rb") as file:
             raw = file.read(-1 if kind == ".bvh" else 64)

@@ -71,6 +71,12 @@ def has_ktx2(path: Path) -> bool:
     return _KTX2 in required_extensions(path)
 
 
+def _human_bones(document: dict) -> dict[str, dict]:
+    """The parts of a VRM animation by name, each with its `node`; empty for any other file."""
+    animation = document.get("extensions", {}).get("VRMC_vrm_animation", {})
+    return animation.get("humanoid", {}).get("humanBones", {})
+
+
 def _bare_joints(path: Path) -> list[int]:
     """The nodes of a glTF file with no skin that are animated as a skeleton is; else none.
 
@@ -80,8 +86,9 @@ def _bare_joints(path: Path) -> list[int]:
         document = gltf_chunks(path.read_bytes())[0]
         if document.get("skins") or len(document["nodes"]) > MAX_BONES:
             return []
+        human = {x["node"] for x in _human_bones(document).values()}
         targets = [x["target"] for each in document["animations"] for x in each["channels"]]
-        turned = {x.get("node") for x in targets if x["path"] == "rotation"} - {None}
+        turned = {x.get("node") for x in targets if x["path"] == "rotation"} - {None} | human
         edges = [(i, y) for i, x in enumerate(document["nodes"]) for y in x.get("children", [])]
         graph = scipy.sparse.csr_array(
             ([1] * len(edges), np.transpose(edges)), (len(document["nodes"]),) * 2
@@ -111,6 +118,10 @@ def run_gltf_importer(path: Path) -> None:
                     file.json["extensionsRequired"].remove(_KTX2)
                 if joints:
                     file.json["skins"] = [{"joints": joints}]
+                for part, bone in _human_bones(file.json).items():
+                    file.json["nodes"][bone["node"]]["name"] = part
+                    required = file.json.get("extensionsRequired", [])
+                    required[:] = [x for x in required if not x.startswith("VRMC")]
                 file.write(readable, readable, Outputs())
             except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
                 raise RuntimeError(str(error)) from None  # as the importer would

@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -16,6 +17,26 @@ KINDS = {
     ".gltf": "io_scene_gltf2",
 }
 """Each with the add-on that handles it."""
+MOTION, VRMA = "motion", ".vrma"
+MOTION_SUFFIXES = (".npz", ".npy", ".pt", ".vrma", ".pth", ".pkl")
+"""Of the files that are only read, and whose kind is told by their contents."""
+
+
+def input_kind(path: Path) -> str:
+    """As `kind_of`, or else MOTION or VRMA."""
+    if path.suffix.lower() in KINDS:
+        return path.suffix.lower()
+    opening = b""
+    with suppress(OSError), path.open("rb") as file:
+        opening = file.read(6)
+    if opening.startswith(b"glTF") or (path.suffix.lower() == VRMA and opening[:1] in b"{"):
+        return VRMA
+    if path.suffix.lower() in MOTION_SUFFIXES or opening == b"\x93NUMPY":
+        return MOTION
+    raise PoiseError(
+        f"'{path}' is not a kind of file that Poise knows. Use one of: "
+        f"{', '.join([*KINDS, *MOTION_SUFFIXES[:4]])}."
+    )
 
 
 def kind_of(path: Path) -> str:

@@ -20,7 +20,7 @@ from .exporting import listed
 from .fbx_file import FbxFile
 from .files import Source
 from .gltf_file import GltfFile
-from .kinds import KINDS, kind_of
+from .kinds import KINDS, MOTION, kind_of
 from .matching import Item
 from .node_sampler import NodeSampler
 from .outputs import Outputs
@@ -39,7 +39,7 @@ def write(
     made: Sequence[Playing],
 ) -> list[str]:
     """Write the takes in their order; the scene is playing the last. Returns any notes."""
-    as_fbx, kept = kind_of(path) == ".fbx", KINDS[kind_of(path)] == KINDS[kind_of(source.path)]
+    as_fbx, kept = kind_of(path) == ".fbx", KINDS[kind_of(path)] == KINDS.get(source.kind)
     written = {x.action for take in made for x in take.parts if takes.is_take(x.action)}
     others = [] if kept else animations.find(source, character)
     others = [x for x in others if written.isdisjoint(part.action for part in x.parts)]
@@ -152,8 +152,8 @@ class _Clock:
     """
 
     def __init__(self, source: Source, as_fbx: bool) -> None:
-        kind, render = kind_of(source.path), bpy.context.scene.render
-        self._zero = int(as_fbx if kind == ".blend" else kind in (".bvh", ".fbx"))
+        kind, render = source.kind, bpy.context.scene.render
+        self._zero = int(as_fbx if kind == ".blend" else kind in (".bvh", ".fbx", MOTION))
         self._frame_s, self._as_fbx = float(f"{render.fps_base:.7g}") / render.fps, as_fbx
         self.shifted: list[str] = []
 

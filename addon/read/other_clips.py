@@ -8,11 +8,13 @@ import bpy
 
 from ...base.errors import PoiseError
 from ...base.progress import Steps, finish
+from ...rigs.formats.reading import read_motion
 from ...rigs.skeleton.clip import Clip
+from ...rigs.skeleton.setup import Setup
 from ..blender import actions, choosing
 from ..io import files
 from ..io.importing import import_bvh, run_gltf_importer
-from ..io.kinds import kind_of, parts_of
+from ..io.kinds import MOTION, input_kind, parts_of
 from . import sampling
 
 _IMPORTED = (
@@ -33,7 +35,7 @@ def noting_files() -> Iterator[set[Path]]:
 
 
 def read_clip(
-    scene: bpy.types.Scene, armature: bpy.types.Object, name: str
+    scene: bpy.types.Scene, armature: bpy.types.Object, name: str, setup: Setup
 ) -> Steps[tuple[str, Clip]]:
     """The label and the clip of what has that name, on the skeleton that it was made for."""
     others = [x for x in scene.objects if x.pose and x != armature]
@@ -43,6 +45,8 @@ def read_clip(
         if (path := Path(bpy.path.abspath(name))).is_file():
             for noted in _noted:
                 noted.update(parts_of(path.absolute()))
+            if input_kind(path) == MOTION:
+                return path.stem, read_motion(path, setup)
             return path.stem, _file_clip(scene, armature, path)
     action = files.find_action(name)
     owner = max([armature, *others], key=lambda x: _claim(x, action, x == armature))
@@ -66,7 +70,7 @@ def _claim(owner: bpy.types.Object, action: bpy.types.Action, ours: bool) -> tup
 def _file_clip(scene: bpy.types.Scene, armature: bpy.types.Object, path: Path) -> Clip:
     """A BVH file of the armature's own skeleton is played on it."""
     with _imported(scene, path) as other:
-        if kind_of(path) != ".bvh" or not _same_skeleton(other, armature):
+        if input_kind(path) != ".bvh" or not _same_skeleton(other, armature):
             return finish(sampling.read_clip(scene, other)).anatomy
         return finish(_played(scene, armature, actions.active(other)))
 
@@ -83,15 +87,14 @@ def _same_skeleton(other: bpy.types.Object, armature: bpy.types.Object) -> bool:
 @contextmanager
 def _imported(scene: bpy.types.Scene, path: Path) -> Iterator[bpy.types.Object]:
     """The file's animated armature, at the scene's rate; all that it brought is removed again."""
-    if (kind := kind_of(path)) == ".blend":
+    if (kind := input_kind(path)) == ".blend":
         raise PoiseError(f"Append the armature from '{path}', and name that in place of the file.")
     view, render, chosen = bpy.context.view_layer, scene.render, list(bpy.context.selected_objects)
     active, rate, frame = view.objects.active, (render.fps, render.fps_base), scene.frame_current
     mode, before = getattr(active, "mode", "OBJECT"), _everything()
     try:
         with files.quiet():
-            files.enable(kind)
-            _import(path, kind)
+            bring_in(path, kind)
         stretch = rate[0] / rate[1] * render.fps_base / render.fps
         render.fps, render.fps_base = rate
         new = [x for x in scene.objects if x not in before and actions.active(x)]
@@ -116,7 +119,9 @@ def _everything() -> set[bpy.types.ID]:
     return {each for kind in _IMPORTED for each in getattr(bpy.data, kind)}
 
 
-def _import(path: Path, kind: str) -> None:
+def bring_in(path: Path, kind: str) -> None:
+    """Add what a file of that kind holds to the open scene."""
+    files.enable(kind)
     try:
         if kind == ".bvh":
             import_bvh(path, path.read_bytes())

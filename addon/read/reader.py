@@ -142,7 +142,7 @@ class BlenderReader(SceneReader):
 
     def any_clip(self, name: str) -> Steps[tuple[str, Clip]]:
         """As `SceneReader.any_clip`."""
-        return other_clips.read_clip(self.scene, self.armature, name)
+        return other_clips.read_clip(self.scene, self.armature, name, self.settings)
 
     def action_names(self) -> tuple[list[str], str | None]:
         """As `SceneReader.action_names`."""

@@ -5,7 +5,9 @@ from collections.abc import Callable
 import bpy
 
 from ...solvers import registry
+from ...solvers.registry import FILE_SETTINGS
 from ..blender import actions, rows, takes
+from ..io.kinds import MOTION_SUFFIXES
 from . import jobs
 from .combiner_tools import listed
 from .operators import chosen_armature
@@ -24,7 +26,12 @@ def _path(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
 
 
 def _clip(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
-    layout.prop_search(armature.poise, "clip", bpy.data, "actions", results_are_suggestions=True)
+    row = layout.row(align=True)
+    row.prop_search(armature.poise, "clip", bpy.data, "actions", results_are_suggestions=True)
+    row.operator("poise.choose_clip", text="", icon="FILEBROWSER")
+    if armature.poise.clip.lower().endswith(MOTION_SUFFIXES):
+        for name in FILE_SETTINGS:
+            layout.prop(armature.poise, name)
 
 
 def _nose(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:

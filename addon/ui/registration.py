@@ -18,6 +18,7 @@ from . import (
     ghosts,
     goal_tools,
     guarding,
+    import_tools,
     jobs,
     live_tools,
     method_panel,
@@ -42,6 +43,7 @@ _CLASSES = (
     + oscillator_tools.CLASSES
     + goal_tools.CLASSES
     + combiner_tools.CLASSES
+    + import_tools.CLASSES
     + method_panel.CLASSES
 )
 _commands: list[Any] = []
@@ -60,6 +62,7 @@ def register() -> None:
     ghosts.register()
     background.register()
     bpy.types.VIEW3D_MT_add.append(demo_tools.add_menu)
+    bpy.types.TOPBAR_MT_file_import.append(import_tools.import_menu)
     _commands.append(bpy.utils.register_cli_command("poise", main.run))
 
 
@@ -67,6 +70,7 @@ def unregister() -> None:
     """Undo `register`."""
     bpy.utils.unregister_cli_command(_commands.pop())
     bpy.types.VIEW3D_MT_add.remove(demo_tools.add_menu)
+    bpy.types.TOPBAR_MT_file_import.remove(import_tools.import_menu)
     preview.stop()
     background.unregister()
     live_tools.POISE_OT_play.active = False

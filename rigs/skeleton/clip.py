@@ -131,6 +131,7 @@ class Clip:
         strips: Of how many NLA strips it is put together; at least one.
         key_frames: Those of its key poses, if it is blocking.
         joins: If its strips play in turn, the first and the last frame between each and the next.
+        notes: What had to be assumed to read it from its file.
     """
 
     skeleton: Skeleton
@@ -144,6 +145,7 @@ class Clip:
     strips: int = 1
     key_frames: tuple[int, ...] = ()
     joins: tuple[tuple[int, int], ...] = ()
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def heads(self) -> np.ndarray:

@@ -122,6 +122,32 @@ class Setup:
             "creature": ("Creature", "Any tree of bones, on three legs or more"),
         },
     )
+    file_clip: int = setting(
+        1, "Motion", "Which of the motions or people in a motion's file to read", bounds=(1, 1000)
+    )
+    file_up: str = setting(
+        "auto",
+        "File's Up",
+        "The axis that points away from the floor in a motion's file",
+        choices={"auto": ("Automatic", "As its tool has it, unless the figure stands otherwise")}
+        | {x: (x.upper(), f"{x.upper()} is up") for x in ("y", "z", "x", "-y", "-z", "-x")},
+    )
+    file_unit: str = setting(
+        "auto",
+        "File's Unit",
+        "The unit of length in a motion's file",
+        choices={"auto": ("Automatic", "Tell from the length of the legs")}
+        | {
+            x: (x.title(), f"It is in {x}")
+            for x in ("metres", "centimetres", "millimetres", "inches")
+        },
+    )
+    file_fps: float = setting(
+        0.0,
+        "File's Rate",
+        "The frames a second of a motion's file. 0 takes the file's own, or its tool's",
+        bounds=(1.0, 1000.0),
+    )
     shapes: str = setting(
         "mesh",
         "Shapes",

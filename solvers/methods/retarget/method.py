@@ -44,7 +44,7 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
         motion=BodyMotion.of(model, moving, count, hold_frame),
         first_frame=request.first_frame,
         posed=True,
-        notes=source.cleanup.notes,
+        notes=[*clip.notes, *source.cleanup.notes],
         name=label.replace("{", "{{").replace("}", "}}") + " on {owner}",
     )
     onward = replace(settings, length=0.0, path="")

@@ -1,0 +1,1 @@
+"""Read the motions that video and text-to-motion tools write."""
