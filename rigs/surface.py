@@ -41,7 +41,7 @@ class Surface:
         kept = np.concatenate([x[outermost(skin.points[x])] for x in groups])
         return cls(skin.points[kept], skin.movers[kept], skin.weights[kept], rest)
 
-    def part(self, chosen: np.ndarray) -> "Surface":
+    def part(self, chosen: np.ndarray | slice) -> "Surface":
         """Some of its points."""
         points, bones, weights = (x[chosen] for x in (self.points, self.bones, self.weights))
         return replace(self, points=points, bones=bones, weights=weights)

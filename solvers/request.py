@@ -8,7 +8,7 @@ import numpy as np
 
 from ..rigs.character import Character
 from ..rigs.math import signals
-from ..rigs.scene.inputs import Collider, Extras, Keyed
+from ..rigs.scene.inputs import Collider, Extras, Keyed, Skin
 from ..rigs.skeleton.clip import Clip
 from .scene import ExternalForce, external_forces_of
 from .settings import Push, Settings
@@ -60,7 +60,7 @@ class Request:
         pushes: The settings' own, timed from the frame `pushes_from`, or else the take's first.
         target: Its place (3,) on each frame.
         path: (N, 3) along a curve.
-        clips: Further animations of the armature, by name.
+        clips: Further animations of the armature, by name; and `skin`, that of one to retarget.
         markers: The frame and name of each timeline marker that is named after an action.
         key_frames: (K,) the frames of key poses.
         curves: By name, the values of settings that can be keyed, from `first_frame` on.
@@ -84,6 +84,7 @@ class Request:
     target: Keyed | None = None
     path: np.ndarray | None = None
     clips: Mapping[str, Clip] = field(default_factory=dict)
+    skin: Skin | None = None
     markers: tuple[tuple[int, str], ...] = ()
     key_frames: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     curves: Mapping[str, Keyed] = field(default_factory=dict)

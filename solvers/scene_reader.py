@@ -11,7 +11,7 @@ from ..base.progress import Steps
 from ..rigs.character import Character, prepare
 from ..rigs.math import quat
 from ..rigs.retargeting import as_clip, retargeted_clip
-from ..rigs.scene.inputs import Collider, Extras, Keyed
+from ..rigs.scene.inputs import Collider, Extras, Keyed, Skin
 from ..rigs.skeleton.clip import MAX_BONES, MAX_FPS, Clip
 from .request import Placement, Request
 from .settings import Settings
@@ -93,8 +93,8 @@ class SceneReader(ABC):
         """Its bones as they are, and as a body has them, which differs only on a control rig."""
 
     @abstractmethod
-    def any_clip(self, name: str) -> Steps[tuple[str, Clip]]:
-        """The label and the clip of an action, an armature or a file, on its own skeleton."""
+    def any_clip(self, name: str) -> Steps[tuple[str, Clip, Skin | None]]:
+        """The label, the clip and any skin of an action, an armature or a file."""
 
     @abstractmethod
     def action_names(self) -> tuple[list[str], str | None]:
@@ -198,13 +198,13 @@ class SceneReader(ABC):
 
     def action_clip(self, name: str) -> Steps[tuple[str, Clip]]:
         """As `any_clip`, but on the armature: one of another skeleton is retargeted."""
-        label, clip = yield from self.any_clip(name)
+        label, clip, skin = yield from self.any_clip(name)
         own = (yield from self.clips((self.current_frame, self.current_frame + 1)))[1].skeleton
         theirs = clip.skeleton
         if own.names == theirs.names and np.allclose(own.rest, theirs.rest, atol=1e-4):
             return label, clip
         model = yield from self.model()
-        moved = as_clip(model, retargeted_clip(clip, model)[1])
+        moved = as_clip(model, retargeted_clip(clip, skin, model)[1])
         return label, replace(moved, skeleton=own)
 
     def keyed_speed(self, first: int) -> dict[str, Keyed]:

@@ -10,54 +10,18 @@ from collections import OrderedDict
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-ORDER = [
-    "Pelvis",
-    "Left_hip",
-    "Right_hip",
-    "Spine1",
-    "Left_knee",
-    "Right_knee",
-    "Spine2",
-    "Left_ankle",
-    "Right_ankle",
-    "Spine3",
-    "Left_foot",
-    "Right_foot",
-    "Neck",
-    "Left_collar",
+_SIDES = ("Left", "Right")
+ORDER = ["Pelvis", "Left_hip", "Right_hip", "Spine1", "Left_knee", "Right_knee", "Spine2"]
+ORDER += ["Left_ankle", "Right_ankle", "Spine3", "Left_foot", "Right_foot", "Neck", "Left_collar"]
+ORDER += [
     "Right_collar",
     "Head",
-    "Left_shoulder",
-    "Right_shoulder",
-    "Left_elbow",
-    "Right_elbow",
-    "Left_wrist",
-    "Right_wrist",
+    *(f"{x}_{y}" for y in ("shoulder", "elbow", "wrist") for x in _SIDES),
 ]
-VRM = [
-    "hips",
-    "leftUpperLeg",
-    "rightUpperLeg",
-    "spine",
-    "leftLowerLeg",
-    "rightLowerLeg",
-    "chest",
-    "leftFoot",
-    "rightFoot",
-    "upperChest",
-    "leftToes",
-    "rightToes",
-    "neck",
-    "leftShoulder",
-    "rightShoulder",
-    "head",
-    "leftUpperArm",
-    "rightUpperArm",
-    "leftLowerArm",
-    "rightLowerArm",
-    "leftHand",
-    "rightHand",
-]
+VRM = ["hips", "leftUpperLeg", "rightUpperLeg", "spine", "leftLowerLeg", "rightLowerLeg", "chest"]
+VRM += ["leftFoot", "rightFoot", "upperChest", "leftToes", "rightToes", "neck", "leftShoulder"]
+VRM += ["rightShoulder", "head"]
+VRM += [x.lower() + y for y in ("UpperArm", "LowerArm", "Hand") for x in _SIDES]
 PARENTS = [-1, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 9, 9, 12, 13, 14, 16, 17, 18, 19]
 
 

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import bpy
 
 from ...base.errors import PoiseError
 from ...base.progress import Steps, finish
-from ...rigs.formats.reading import read_motion
+from ...rigs.formats.reading import chosen, read_motion
+from ...rigs.scene.inputs import Skin
 from ...rigs.skeleton.clip import Clip
 from ...rigs.skeleton.setup import Setup
 from ..blender import actions, choosing
 from ..io import files
 from ..io.importing import import_bvh, run_gltf_importer
 from ..io.kinds import MOTION, input_kind, parts_of
-from . import sampling
+from . import sampling, surroundings
 
 _IMPORTED = (
     *("objects", "armatures", "actions", "meshes", "materials", "images", "collections"),
@@ -36,21 +38,27 @@ def noting_files() -> Iterator[set[Path]]:
 
 def read_clip(
     scene: bpy.types.Scene, armature: bpy.types.Object, name: str, setup: Setup
-) -> Steps[tuple[str, Clip]]:
-    """The label and the clip of what has that name, on the skeleton that it was made for."""
+) -> Steps[tuple[str, Clip, Skin | None]]:
+    """The label, the clip and any skin of what has that name, on its own skeleton."""
     others = [x for x in scene.objects if x.pose and x != armature]
     if name not in bpy.data.actions:
         if named := [x for x in others if x.name == name]:
-            return name, (yield from sampling.read_clip(scene, named[0])).anatomy
+            clip = (yield from sampling.read_clip(scene, named[0])).anatomy
+            return name, clip, _skin(scene, named[0])
         if (path := Path(bpy.path.abspath(name))).is_file():
             for noted in _noted:
                 noted.update(parts_of(path.absolute()))
             if input_kind(path) == MOTION:
-                return path.stem, read_motion(path, setup)
-            return path.stem, _file_clip(scene, armature, path)
+                return path.stem, read_motion(path, setup), None
+            return path.stem, *_file_clip(scene, armature, path, setup.file_clip)
     action = files.find_action(name)
     owner = max([armature, *others], key=lambda x: _claim(x, action, x == armature))
-    return name, (yield from _played(scene, owner, action))
+    return name, (yield from _played(scene, owner, action)), _skin(scene, owner)
+
+
+def _skin(scene: bpy.types.Scene, owner: bpy.types.Object) -> Skin | None:
+    alone = surroundings.Cast([owner], [], [])
+    return finish(surroundings.read_surroundings(scene, alone, 0, 0, [True]))[1][0].skin
 
 
 def _played(
@@ -67,12 +75,23 @@ def _claim(owner: bpy.types.Object, action: bpy.types.Action, ours: bool) -> tup
     return round(2 * fits), choosing.holds(owner, action), ours
 
 
-def _file_clip(scene: bpy.types.Scene, armature: bpy.types.Object, path: Path) -> Clip:
-    """A BVH file of the armature's own skeleton is played on it."""
+def _file_clip(
+    scene: bpy.types.Scene, armature: bpy.types.Object, path: Path, choice: str
+) -> tuple[Clip, Skin | None]:
+    """What it plays, or its action of that `choice`. The armature plays a BVH of its own."""
+    known = set(bpy.data.actions)
     with _imported(scene, path) as other:
-        if input_kind(path) != ".bvh" or not _same_skeleton(other, armature):
-            return finish(sampling.read_clip(scene, other)).anatomy
-        return finish(_played(scene, armature, actions.active(other)))
+        own = [x for x in actions.posing(other, bpy.data.actions) if x not in known]
+        own.sort(key=lambda x: x != actions.active(other))
+        try:
+            number, notes = chosen([x.name for x in own], choice)
+        except PoiseError as error:
+            raise PoiseError(f"'{path}' {error}") from None
+        if input_kind(path) == ".bvh" and _same_skeleton(other, armature):
+            other = armature
+        return replace(finish(_played(scene, other, own[number])), notes=tuple(notes)), _skin(
+            scene, other
+        )
 
 
 def _same_skeleton(other: bpy.types.Object, armature: bpy.types.Object) -> bool:
@@ -89,7 +108,11 @@ def _imported(scene: bpy.types.Scene, path: Path) -> Iterator[bpy.types.Object]:
     """The file's animated armature, at the scene's rate; all that it brought is removed again."""
     if (kind := input_kind(path)) == ".blend":
         raise PoiseError(f"Append the armature from '{path}', and name that in place of the file.")
-    view, render, chosen = bpy.context.view_layer, scene.render, list(bpy.context.selected_objects)
+    view, render, selected = (
+        bpy.context.view_layer,
+        scene.render,
+        list(bpy.context.selected_objects),
+    )
     active, rate, frame = view.objects.active, (render.fps, render.fps_base), scene.frame_current
     mode, before = getattr(active, "mode", "OBJECT"), _everything()
     try:
@@ -98,7 +121,10 @@ def _imported(scene: bpy.types.Scene, path: Path) -> Iterator[bpy.types.Object]:
         stretch = rate[0] / rate[1] * render.fps_base / render.fps
         render.fps, render.fps_base = rate
         new = [x for x in scene.objects if x not in before and actions.active(x)]
-        for curve in (x for each in new for x in actions.curves(each) if abs(stretch - 1) > 1e-3):
+        curves = (
+            x for each in bpy.data.actions if each not in before for x in actions.all_curves(each)
+        )
+        for curve in curves if abs(stretch - 1) > 1e-3 else ():
             frames, values = actions.points(curve).T
             actions.fill(curve, 1 + (frames - 1) * stretch, values)
         if not (armatures := [x for x in new if x.pose]):
@@ -108,7 +134,7 @@ def _imported(scene: bpy.types.Scene, path: Path) -> Iterator[bpy.types.Object]:
         render.fps, render.fps_base = rate
         bpy.data.batch_remove(_everything() - before)
         view.objects.active = active
-        for each in chosen:
+        for each in selected:
             each.select_set(True)
         if active and active.mode != mode:
             bpy.ops.object.mode_set(mode=mode)

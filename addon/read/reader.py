@@ -11,7 +11,7 @@ import numpy as np
 from ...base.errors import PoiseError
 from ...base.progress import Steps
 from ...rigs.character import prepare
-from ...rigs.scene.inputs import Collider, Extras, Hold, Keyed
+from ...rigs.scene.inputs import Collider, Extras, Hold, Keyed, Skin
 from ...rigs.skeleton.clip import Clip
 from ...solvers.physics.mjcf import MAX_BODIES
 from ...solvers.request import LONGEST_RECOVERY_S, RECOVERY_S, Performer, Placement, Request
@@ -140,7 +140,7 @@ class BlenderReader(SceneReader):
         self.source = actions.active(self.armature)
         yield from self._read(self.armature, (made.first_frame, made.last_frame))
 
-    def any_clip(self, name: str) -> Steps[tuple[str, Clip]]:
+    def any_clip(self, name: str) -> Steps[tuple[str, Clip, Skin | None]]:
         """As `SceneReader.any_clip`."""
         return other_clips.read_clip(self.scene, self.armature, name, self.settings)
 

@@ -7,7 +7,7 @@ import bpy
 from ...solvers import registry
 from ...solvers.registry import FILE_SETTINGS
 from ..blender import actions, rows, takes
-from ..io.kinds import MOTION_SUFFIXES
+from ..io.kinds import KINDS, MOTION_SUFFIXES
 from . import jobs
 from .combiner_tools import listed
 from .operators import chosen_armature
@@ -29,8 +29,8 @@ def _clip(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
     row = layout.row(align=True)
     row.prop_search(armature.poise, "clip", bpy.data, "actions", results_are_suggestions=True)
     row.operator("poise.choose_clip", text="", icon="FILEBROWSER")
-    if armature.poise.clip.lower().endswith(MOTION_SUFFIXES):
-        for name in FILE_SETTINGS:
+    if (clip := armature.poise.clip.lower()).endswith((*MOTION_SUFFIXES, *KINDS)):
+        for name in FILE_SETTINGS[: None if clip.endswith(MOTION_SUFFIXES) else 1]:
             layout.prop(armature.poise, name)
 
 

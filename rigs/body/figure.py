@@ -94,6 +94,11 @@ class Figure:
         )
         return clip.sparse or (self.skin is not None and short and not clip.generated)
 
+    @property
+    def is_stylised(self) -> bool:
+        """Whether it is a biped whose proportions are far from a person's."""
+        return bool(self.roles and proportion_of(self.clip.skeleton, self.roles, self.skin))
+
     @cached_property
     def stands_at_rest(self) -> bool:
         """Whether its mesh, at rest, stands on the scene's floor."""
@@ -112,7 +117,7 @@ class Figure:
         if self.clip.skeleton.poses is not None:
             like = self._posed_as(self.clip.surveyed)._fitted(None, mass_kg, None)[1]
         floor, body = self._fitted(level, mass_kg, like)
-        if self.is_keyed and self.stands_at_rest:
+        if (self.is_keyed or (self.tree and self.clip.generated)) and self.stands_at_rest:
             floor = _keyed_floor(level, self.joints, self.size)
         return floor, weighed_as(body, like) if like else body
 

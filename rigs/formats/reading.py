@@ -64,14 +64,30 @@ def read_motion(path: Path, setup: Setup) -> Clip:
     raise PoiseError(f"'{path}' {problem}")
 
 
-def _clip(motions: list[Found], name: str, setup: Setup) -> Clip:
+def chosen(labels: list[str], choice: str) -> tuple[int, list[str]]:
+    """The index of the motion that has a number or a name, or of the first; and a note on the rest.
+
+    Raises:
+        PoiseError: There is none such. Its message is to follow the file's name.
+    """
     listed = ", ".join(
-        f"{i}" + f" ('{x.label[:40]}')" * bool(x.label) for i, x in enumerate(motions[:_LISTED], 1)
+        f"{i}" + f" ('{x[:40]}')" * bool(x) for i, x in enumerate(labels[:_LISTED], 1)
     )
-    listed += f" and {len(motions) - _LISTED} more" * (len(motions) > _LISTED)
-    if setup.file_clip > len(motions):
-        raise PoiseError(f"has no motion {setup.file_clip}. Set file_clip to one of {listed}.")
-    found = motions[setup.file_clip - 1]
+    listed += f" and {len(labels) - _LISTED} more" * (len(labels) > _LISTED)
+    matches = [i for i in range(len(labels)) if (choice or "1") == str(i + 1)]
+    named = (
+        i for i, x in enumerate(labels) if choice.lower() in x.lower() and not choice.isdigit()
+    )
+    matches += sorted(named, key=lambda i: len(labels[i]))
+    if not matches:
+        raise PoiseError(f"has no motion '{choice}'. Set file_clip to one of {listed}.")
+    note = f"It holds the motions {listed}. This is number {matches[0] + 1}; set file_clip for another."
+    return matches[0], [note] * (len(labels) > 1)
+
+
+def _clip(motions: list[Found], name: str, setup: Setup) -> Clip:
+    number, listing = chosen([x.label for x in motions], setup.file_clip)
+    found = motions[number]
     joints, places, turns = layouts.checked(found)
     unit = _UNITS.get(setup.file_unit) or _unit(joints, places)
     fps, places = setup.file_fps or found.fps, places * unit
@@ -93,12 +109,9 @@ def _clip(motions: list[Found], name: str, setup: Setup) -> Clip:
     assumed += [f"it has {fps:g} frames a second"] * (not (found.timed or setup.file_fps))
     notes = [f"'{name}' was read as a motion from {found.tool}."]
     if assumed:
-        listing = ", ".join(assumed[:-1]) + " and " * (len(assumed) > 1) + assumed[-1]
-        notes[0] += f" Poise assumed that {listing}. If not, set file_up, file_unit or file_fps."
-    if len(motions) > 1:
-        choice = f"This is number {setup.file_clip}; set file_clip for another."
-        notes.append(f"It holds the motions {listed}. {choice}")
-    return replace(clip, notes=tuple(notes))
+        every = ", ".join(assumed[:-1]) + " and " * (len(assumed) > 1) + assumed[-1]
+        notes[0] += f" Poise assumed that {every}. If not, set file_up, file_unit or file_fps."
+    return replace(clip, notes=(*notes, *listing))
 
 
 def _unit(joints: Joints, places: np.ndarray) -> float:
@@ -142,9 +155,7 @@ def _up(joints: Joints, places: np.ndarray, usual: str) -> str:
         return usual
     ours, theirs = (np.abs((places @ _AXES[x]).min(1)).mean() for x in (usual, name))
     tall = np.ptp(places @ _AXES[usual], axis=1).max() > 1.5 * _LEG_M
-    if (ours < min(theirs, _ON_FLOOR_M) and (tall or theirs > _ON_FLOOR_M) and name[0] != "-") or (
-        tall and ours < _ON_FLOOR_M
-    ):
+    if ours < _ON_FLOOR_M and (tall or theirs > _ON_FLOOR_M):
         return usual
     if name == "-y" and np.median(places[:, 0, 2]) > 1:
         raise PoiseError(

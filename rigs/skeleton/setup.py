@@ -122,8 +122,8 @@ class Setup:
             "creature": ("Creature", "Any tree of bones, on three legs or more"),
         },
     )
-    file_clip: int = setting(
-        1, "Motion", "Which of the motions or people in a motion's file to read", bounds=(1, 1000)
+    file_clip: str = setting(
+        "", "Motion", "The number or name of the motion to read from a file that has several"
     )
     file_up: str = setting(
         "auto",

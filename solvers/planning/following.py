@@ -160,7 +160,7 @@ def follow(
     source = kinematics.from_qpos(body, target)
     emphasis = stretch.emphasis and stretch.emphasis.rows(knots)
     factors, keyed = (emphasis.factors, emphasis.keyed) if emphasis else (np.ones(2), np.ones(1))
-    if body.margin < 1 and not emphasis:  # a made motion
+    if body.made and not emphasis:
         factors = np.ones((len(knots), len(body.links), 2))
         factors[:, body.heads, 0] = costs["head"]
     limbs = SelfCollision.of(body, source, SPARE_M * size, costs["limbs"] / size**2)

@@ -41,7 +41,7 @@ def test_an_import_keeps_the_rate_of_a_scene_that_has_animation(shared):
 def test_a_motion_is_an_input_of_bake(shared, tmp_path, kind, out):
     path = tmp_path / {"gvhmr": "a.pt", "vrma": "a.vrma", "mdm": "a.npy"}[kind]
     getattr(dance := Dance(shared), kind)(path)
-    changes = {"file_clip": 2, "file_fps": dance.fps} if kind == "mdm" else {}
+    changes = {"file_clip": "dance", "file_fps": dance.fps} if kind == "mdm" else {}
     report = poise.bake(path, tmp_path / f"out{out}", changes)
     assert not report.fell and "ignored" not in report.verdict
     assert report.frame_end - report.frame_start == 89 and (tmp_path / f"out{out}").stat().st_size
@@ -54,4 +54,6 @@ def test_a_motion_is_retargeted_in_one_step(shared):
     places = np.load(clip)["posed_joints"][:, 0]
     pelvis = trail(hero, "pelvis", 1, report.frame_end)
     assert not report.fell and any("from Kimodo" in x for x in report.notes)
-    assert np.linalg.norm(pelvis[-1] - pelvis[0]) == pytest.approx(np.linalg.norm(places[-1] - places[0]), rel=0.15)
+    assert np.linalg.norm(pelvis[-1] - pelvis[0]) == pytest.approx(
+        np.linalg.norm(places[-1] - places[0]), rel=0.15
+    )

@@ -20,10 +20,10 @@ def read(scene: SceneReader, settings: Settings) -> Steps[Request]:
             "No clip is chosen. Set the clip to another armature, its action, or a BVH, FBX or "
             "glTF file."
         )
-    label, clip = yield from scene.any_clip(settings.clip)
+    label, clip, skin = yield from scene.any_clip(settings.clip)
     count = int((len(clip.matrices) - 1) / clip.fps * scene.fps + 1e-6) + 1
     scene.check_length(count)
-    request = scene.request(count, clips={label: clip}, model=(yield from scene.model()))
+    request = scene.request(count, clips={label: clip}, skin=skin, model=(yield from scene.model()))
     return (yield from scene.staged(request)) if settings.perform == "on" else request
 
 
@@ -31,15 +31,17 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
     """The clip on the character, from where that stands. One that stays in place still does."""
     ((label, clip),), model = request.clips.items(), request.character
     yield Progress("Retargeting", 0.0)
-    source, moving = retargeted_clip(clip, model, settings.mirror == "on", settings.cleanup)
-    count, hold_frame = request.frames_in(len(moving.places)), upright(model)[1]
+    hold_frame, mirror = upright(model)[1], settings.mirror == "on"
+    row = hold_frame - model.clip.first_frame
+    source, moving = retargeted_clip(clip, request.skin, model, mirror, settings.cleanup, row)
+    count = request.frames_in(len(moving.places))
     if count < 2:
         raise PoiseError(
             "The clip is shorter than two of this scene's frames. Choose a longer one."
         )
     if source.belt.any() and (request.performers or settings.travel != "on"):
         travel = (moving.places[-1, 0] - moving.places[0, 0]) * [1, 1, 0]
-        model = replace(model, drift=travel * clip.fps / (source.frames - 1))
+        model = replace(model, drift=travel * source.clip.fps / (source.frames - 1))
     made = Take(
         motion=BodyMotion.of(model, moving, count, hold_frame),
         first_frame=request.first_frame,
@@ -47,5 +49,7 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
         notes=[*clip.notes, *source.cleanup.notes],
         name=label.replace("{", "{{").replace("}", "}}") + " on {owner}",
     )
-    onward = replace(settings, length=0.0, path="")
+    # Keys were never bound by physics, and nor was a capture by a cartoon's proportions.
+    unreal = source.figure.is_keyed or model.figure.is_stylised
+    onward = replace(settings, length=0.0, path="", intent="on" if unreal else "off", timing="keep")
     return (yield from performed(made, request, onward)) if request.performers else made

@@ -30,7 +30,9 @@ def miss(clip, places):
     return np.linalg.norm(gaps - gaps.mean((0, 1)), axis=2).mean()
 
 
-@pytest.mark.parametrize(("columns", "rate"), [(72, "fps"), (156, "mocap_framerate"), (165, "mocap_frame_rate")])
+@pytest.mark.parametrize(
+    ("columns", "rate"), [(72, "fps"), (156, "mocap_framerate"), (165, "mocap_frame_rate")]
+)
 def test_amass(dance, tmp_path, columns, rate):
     dance.fps = 59.94
     dance.amass(path := tmp_path / "a.npz", columns, rate)
@@ -52,7 +54,9 @@ def test_a_file_is_known_by_its_contents(dance, tmp_path):
     assert miss(read(path), dance.places) < 0.01
 
 
-@pytest.mark.parametrize(("axes", "unit"), [(np.eye(3), 1), ([[1, 0, 0], [0, 0, 1], [0, -1, 0]], 100)])
+@pytest.mark.parametrize(
+    ("axes", "unit"), [(np.eye(3), 1), ([[1, 0, 0], [0, 0, 1], [0, -1, 0]], 100)]
+)
 def test_positions_in_any_unit_and_with_either_up(dance, tmp_path, axes, unit):
     np.save(path := tmp_path / "a.npy", (unit * dance.places @ axes).astype("f4"))
     assert miss(clip := read(path), dance.places) < 0.004 and clip.fps == 20
@@ -73,9 +77,9 @@ def test_features(dance, tmp_path):
 def test_mdm_lists_its_motions_and_takes_a_choice(dance, tmp_path):
     dance.mdm(path := tmp_path / "results.npy")
     assert len((first := read(path)).matrices) == 40 and "2 ('a dance')" in first.notes[1]
-    assert miss(read(path, file_clip=2), dance.places) < 0.004
-    with pytest.raises(PoiseError, match=r"no motion 3.*1 \('backward'\)"):
-        read(path, file_clip=3)
+    assert miss(read(path, file_clip="2"), dance.places) < 0.004
+    with pytest.raises(PoiseError, match=r"no motion '3'.*1 \('backward'\)"):
+        read(path, file_clip="3")
 
 
 @pytest.mark.parametrize("kept", ["global_rot_mats", "local_rot_mats", None, 77])
@@ -99,12 +103,16 @@ def test_twist_from_positions_is_steady_and_knees_and_elbows_are_hinges(shared, 
     noisy = dance.places + np.random.default_rng(0).normal(0, 0.003, dance.places.shape)
     np.save(path := tmp_path / "a.npy", noisy)
     clip = read(path)
-    turns = quat.from_matrix(clip.matrices[..., :3, :3] @ clip.skeleton.rest[:, :3, :3].swapaxes(1, 2))
+    turns = quat.from_matrix(
+        clip.matrices[..., :3, :3] @ clip.skeleton.rest[:, :3, :3].swapaxes(1, 2)
+    )
     for joint, hinge in ((4, 0), (5, 0), (18, 2), (19, 2)):
         bends = quat.log(quat.mul(quat.inv(turns[:, PARENTS[joint]]), turns[:, joint]))
         assert np.quantile(np.abs(np.delete(bends, hinge, 1)).max(1), 0.95) < np.radians(15)
     steps = quat.norm(quat.log(quat.mul(quat.inv(turns[:-1]), turns[1:])))[:, [1, 2, 16, 17]]
-    true = np.column_stack([(x[:-1].inv() * x[1:]).magnitude() for x in dance.world])[:, [1, 2, 16, 17]]
+    true = np.column_stack([(x[:-1].inv() * x[1:]).magnitude() for x in dance.world])[
+        :, [1, 2, 16, 17]
+    ]
     assert steps.max() < true.max() + np.radians(15)
 
 
