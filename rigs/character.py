@@ -175,7 +175,7 @@ def prepare(
     flat = flatten(source_level, figure.legs, ground, size) if keyed_on else None
     source_level = flat or source_level
     built = cleanup.built if source_level is motion and not setup.mass else None
-    floor, unloaded = built or figure.build(source_level, setup.mass)
+    floor, unloaded = built or figure.build(_until_aloft(source_level, clip, extras), setup.mass)
     notes += mass_notes(setup.mass, unloaded, figure.stature_m) if figure.roles else []
     found = Supported(unloaded, floor, (), ())
     travels = cycle and count > len(motion.heads) and quat.norm(cycle.stride) > 0.2 * size
@@ -210,7 +210,8 @@ def prepare(
 
     level = source_level.on_floor(floor)
     belt = cycles.treadmill(level, figure.joints[0], figure.feet, size)
-    if figure.intent and cycle and not belt.any():  # a keyed run may hardly touch the floor
+    keyed = figure.intent or (figure.tree and clip.generated and not extras.contacts)
+    if keyed and cycle and not belt.any():  # such a run may hardly touch the floor
         belt = cycles.treadmill(level, figure.joints[0], figure.feet, size, loosely=True)
     belt = belt * (not found.grips)  # feet that dangle imply no travel
     disturbed = pushed or extras.arrows or extras.strength or setup.pins or any_tree
@@ -285,6 +286,14 @@ def prepare(
         grips=(*found.grips, *hands.grips),
         props=tuple(hands.props.values()),
     )
+
+
+def _until_aloft(motion: Motion, clip: Clip, extras: Extras) -> Motion:
+    """Less any end of a made motion on which it hangs, and so shows neither floor nor soles."""
+    if not (made := extras.contacts) or made.cyclic or not made.down.any():
+        return motion
+    last = np.flatnonzero(made.down.any(1))[-1] / made.rate + made.first_frame - clip.first_frame
+    return motion.rows(round(last) + 1) if last < len(motion.heads) - clip.fps else motion
 
 
 def _sets_off(pelvis: np.ndarray, cycle: Cycle, size: float) -> bool:

@@ -210,9 +210,10 @@ def retargeted_clip(
     """The character that plays a clip, and as `retargeted`. A cycle is still one afterward."""
     setup, extras = Setup(loop="off", supports="off", cleanup=cleanup), Extras(skin=skin)
     source = prepare(clip, setup, extras, performed=True)
-    if len(source.body.legs) == len(target.body.legs) == 4:  # at the same Froude number
+    if len(source.body.legs) == len(target.body.legs) == 4:  # longer legs swing more slowly
         frames = (source.frames - 1) / clip.fps * target.clip.fps
-        slower = max(round(frames * _leg_ratio(source.body, target.body) ** 0.5), 2) / frames
+        slower = round(frames * max(_leg_ratio(source.body, target.body), 1) ** 0.5 + 0.4) / frames
+        setup = replace(setup, intent="on", cleanup="off") if source.figure.is_keyed else setup
         source = prepare(
             clip := replace(clip, fps=clip.fps / slower), setup, extras, performed=True
         )

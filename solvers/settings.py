@@ -326,7 +326,7 @@ class Settings(Setup):
         },
     )
     clip: str = setting(
-        "", "Clip", "Another armature, one of its actions, or a BVH, FBX or glTF file"
+        "", "Clip", "Another armature, one of its actions, a BVH, FBX or glTF file, or a motion's"
     )
     mirror: str = setting(
         "off",

@@ -81,7 +81,7 @@ def chosen(labels: list[str], choice: str) -> tuple[int, list[str]]:
     matches += sorted(named, key=lambda i: len(labels[i]))
     if not matches:
         raise PoiseError(f"has no motion '{choice}'. Set file_clip to one of {listed}.")
-    note = f"It holds the motions {listed}. This is number {matches[0] + 1}; set file_clip for another."
+    note = f"It holds the motions {listed}. This is number {matches[0] + 1}, by file_clip."
     return matches[0], [note] * (len(labels) > 1)
 
 

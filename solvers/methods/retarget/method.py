@@ -1,4 +1,4 @@
-"""Carry a clip over from another humanoid, and let the character perform it."""
+"""Carry a clip over from another skeleton, and let the character perform it."""
 
 from dataclasses import replace
 
@@ -50,6 +50,6 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
         name=label.replace("{", "{{").replace("}", "}}") + " on {owner}",
     )
     # Keys were never bound by physics, and nor was a capture by a cartoon's proportions.
-    unreal = source.figure.is_keyed or model.figure.is_stylised
+    unreal = (source.figure.is_keyed and bool(model.figure.roles)) or model.figure.is_stylised
     onward = replace(settings, length=0.0, path="", intent="on" if unreal else "off", timing="keep")
     return (yield from performed(made, request, onward)) if request.performers else made
