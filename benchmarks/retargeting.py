@@ -9,6 +9,7 @@ import sys
 from itertools import product
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import bpy
 import numpy as np
@@ -20,9 +21,10 @@ from mathutils.bvhtree import BVHTree
 from poise.addon.io import files
 from poise.addon.read import sampling
 from poise.base.progress import finish
-from poise.rigs import retargeting, touches
+from poise.rigs import retargeting
 from poise.rigs.body import poses
 from poise.rigs.character import Character, prepare
+from poise.rigs.outline import Outline
 
 RIGS = {
     "man": DATA / "rigs/quaternius_animation_library.gltf",
@@ -56,7 +58,7 @@ _TOUCH_M, _EVERY_S = 0.03, 0.2
 _AXES = [Vector(x) for x in np.vstack([np.eye(3), -np.eye(3)]) + 0.1]
 
 
-def retargeted(rig: Path, clip: Path, **changes: str) -> Row:
+def retargeted(rig: Path, clip: Path, **changes: Any) -> Row:
     """The referee's verdict, with the take's grave flaws."""
 
     def flaws(_: Path, report: poise.Report) -> Row:
@@ -99,7 +101,7 @@ def model_of(path: Path | None) -> Character:
 def source_touches(path: Path) -> list[tuple[float, int, int]]:
     """The time, the arm and the region of each, by the shapes of an average body."""
     model = model_of(path)
-    outline = touches.Outline.of(model, retargeting.straight_pose(model))
+    outline = Outline.of(model, retargeting.straight_pose(model))
     rows = np.arange(0, model.frames, round(_EVERY_S * model.clip.fps))
     moving, found = poses.on_bones(model.body, model.motion, rows), []
     for arm in (0, 1):
@@ -141,7 +143,8 @@ class Skin:
     def at(self, frame: float) -> None:
         """Take its vertices and triangles as they are on a frame."""
         bpy.context.scene.frame_set(round(frame))
-        graph, points, triangles = bpy.context.evaluated_depsgraph_get(), [], []
+        graph, triangles = bpy.context.evaluated_depsgraph_get(), []
+        points: list[np.ndarray] = []
         for each in self.meshes:
             data, world = each.evaluated_get(graph).data, np.array(each.matrix_world)
             own, corners = (
@@ -150,7 +153,7 @@ class Skin:
             )
             data.vertices.foreach_get("co", own.ravel())
             data.loop_triangles.foreach_get("vertices", corners.ravel())
-            triangles.append(corners + sum(map(len, points)))
+            triangles.append(corners + sum(len(x) for x in points))
             points.append(own @ world[:3, :3].T + world[:3, 3])
         self.points, self.triangles = np.vstack(points) * self.adult, np.vstack(triangles)
 
@@ -179,14 +182,14 @@ class Skin:
 
 
 def touching(
-    rig: Path, clip: Path, wanted: list[tuple[float, int, int]], **changes: str
+    rig: Path, clip: Path, wanted: list[tuple[float, int, int]], **changes: Any
 ) -> tuple[list[bool], list[float]]:
     """Whether the take keeps each touch; and its depth on some frames."""
     files.load(rig)
     settings = poise.Settings(method="retarget", clip=str(clip), **changes)
     report = poise.simulate(files.find_armature(None), settings)
     skin, fps, kept, depths = Skin(), bpy.context.scene.render.fps, [], []
-    outline = touches.Outline(skin.model.body, [], None)  # type: ignore[arg-type]
+    outline = Outline(skin.model.body, [], None)  # type: ignore[arg-type]
     for time in np.arange(
         0, report.figures.get("motion_s", (report.frame_end - 1) / fps), _EVERY_S
     ):

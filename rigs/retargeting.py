@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import presets
 from ..base.errors import PoiseError
-from . import keys, touches
+from . import arm_fitting, keys, touches
 from .body import poses as kinematics
 from .body.model import Body
 from .body.poses import Poses
@@ -14,6 +14,7 @@ from .body.postures import Poser, is_humanoid
 from .character import Character, prepare
 from .math import quat, signals
 from .motion.cycles import find_cycle
+from .outline import Outline
 from .reference.contacts import find_contacts
 from .reference.reference import make_reference
 from .reference.steering import headings, moved, planar
@@ -191,11 +192,11 @@ def retargeted(source: Character, target: Character, mirror: bool = False, row: 
     known[:, :shared] = down[:, np.arange(shared) ^ mirror]
     posed = kinematics.assemble(ours, root, quat.mul(turn, posed.quats))
     if len(ours.arms) == len(theirs.arms) == 2 and len(posed.places) > 2 * touches.EVERY:
-        before = touches.Outline.of(source, straight_pose(source))
-        after = touches.Outline.of(target, straight_pose(target), row)
+        before = Outline.of(source, straight_pose(source))
+        after = Outline.of(target, straight_pose(target), row)
         rows = Poses(moving.places[:: touches.EVERY], moving.quats[:: touches.EVERY])
         found = touches.touches_of(before, rows, after, mirror)
-        posed = touches.kept(after, posed, found, touches.carrying(before, rows))
+        posed = arm_fitting.kept(after, posed, found, touches.carrying(before, rows))
     return make_reference(ours, posed, known=known).poses
 
 

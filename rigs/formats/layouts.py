@@ -20,6 +20,7 @@ _POSES, _TRAVEL = (
     ("pose_world", "poses", "pose"),
     ("trans_world", "trans", "transl", "root_positions"),
 )
+_PARTS = ("global_orient", "root_orient"), ("body_pose", "pose_body")
 _DEEPEST, _WIDEST = 2, 200  # of the containers that are searched
 _Y = np.eye(3)[1]
 
@@ -55,11 +56,8 @@ def motions_in(data: Any) -> list[Found]:
             "GVHMR so that it writes smpl_params_global."
         )
     held = f"an array of shape {data.shape}" if isinstance(data, np.ndarray) else "no motion"
-    held = (
-        f"only {', '.join(islice(map(str, data), 8))}"[:200]
-        if isinstance(data, Mapping) and data
-        else held
-    )
+    if isinstance(data, Mapping) and data:
+        held = f"only {', '.join(islice(map(str, data), 8))}"[:200]
     raise PoiseError(
         f"holds {held}. Give SMPL's poses and trans, joint positions (frames, 22, 3), HumanML3D's "
         "features (frames, 263), or a file from GVHMR, MDM or Kimodo."
@@ -68,86 +66,66 @@ def motions_in(data: Any) -> list[Found]:
 
 def _first(data: Mapping, *names: str) -> np.ndarray | None:
     """The first array of numbers that has one of those names."""
-    arrays = (
-        np.asarray(x) if isinstance(x := plain(data[name]), int | float | np.generic) else x
-        for name in names
-        if name in data
-    )
-    return next((x for x in arrays if isinstance(x, np.ndarray) and x.dtype.kind in "fiu"), None)
+    for value in (plain(data[x]) for x in names if x in data):
+        array = np.asarray(value) if isinstance(value, int | float | np.generic) else value
+        if isinstance(array, np.ndarray) and array.dtype.kind in "fiu":
+            return array
+    return None
 
 
 def _search(data: Any, label: str, depth: int) -> Iterator[Found]:
     if isinstance(data, np.ndarray):
         yield from _of_array(data, label)
     elif isinstance(data, Mapping) and (own := [*islice(_of_table(data, label), MOST_MOTIONS)]):
-        rate = _first(data, *_RATES)
-        timed = (
-            {"fps": float(rate.flat[0]), "timed": True} if rate is not None and rate.size else {}
-        )
-        yield from (x._replace(**timed) for x in own)  # type: ignore[arg-type]
+        if (rate := _first(data, *_RATES)) is not None and rate.size:
+            own = [x._replace(fps=float(rate.flat[0]), timed=True) for x in own]
+        yield from own
     elif isinstance(data, Mapping | list) and depth < _DEEPEST:
         for key in islice(data if isinstance(data, Mapping) else range(len(data)), _WIDEST):
             if "cam" not in str(key):
                 yield from _search(plain(data[key]), f"{label} {key}".strip(), depth + 1)
 
 
-def _each(
-    label: str, dimensions: int, first: np.ndarray, *more: np.ndarray | None
-) -> Iterator[tuple]:
-    """A label and the arrays; or if they have one more than so many dimensions, each row's."""
+def _each(dimensions: int, first: np.ndarray, *more: np.ndarray | None) -> Iterator[tuple]:
+    """The arrays; or if the first has one more than so many dimensions, each row of them all."""
     if first.ndim == dimensions:
-        yield label, first, *more
-    elif first.ndim == dimensions + 1 and all(
-        x is None or x.shape[:1] == first.shape[:1] for x in more
-    ):
+        yield first, *more
+    elif first.ndim == dimensions + 1:
         for row in range(min(len(first), MOST_MOTIONS)):
-            yield label, first[row], *(None if x is None else x[row] for x in more)
+            yield first[row], *(None if x is None else x[row] for x in more)
 
 
-def _of_array(array: np.ndarray, label: str) -> Iterator[Found]:
+def _of_array(array: np.ndarray, label: str, tool: str = "HumanML3D") -> Iterator[Found]:
+    """Of features or positions. MDM has the frames last."""
     if array.dtype.kind not in "fiu" or array.ndim < 2:
         return
-    if array.shape[-1] == _FEATURES:
-        yield from (Found("HumanML3D", *x, None, "y", 20) for x in _each(label, 2, array))
-    elif array.ndim > 2 and array.shape[-1] == 3 and array.shape[-2] in _SMPL_JOINTS:
-        yield from (Found("HumanML3D", *x, None, "y", 20) for x in _each(label, 3, array))
-    elif array.ndim > 2 and array.shape[-3:-1] in ((_BODY, 3), (_FEATURES, 1)):
-        for found in _of_array(
-            np.moveaxis(array, -1, -3)[..., 0]
-            if array.shape[-2] == 1
-            else np.moveaxis(array, -1, -3),
-            label,
-        ):
-            yield found._replace(tool="MDM")
+    features = array.shape[-1] == _FEATURES and array.shape[-3:-1] != (_BODY, 3)
+    if features or (array.ndim > 2 and array.shape[-1] == 3 and array.shape[-2] in _SMPL_JOINTS):
+        yield from (Found(tool, label, x, None, "y", 20) for (x,) in _each(3 - features, array))
+    elif array.shape[-3:-1] in ((_BODY, 3), (_FEATURES, 1)):
+        frames = np.moveaxis(array, -1, -3)
+        yield from _of_array(frames[..., 0] if array.shape[-2] == 1 else frames, label, "MDM")
 
 
 def _of_table(data: Mapping, label: str) -> Iterator[Found]:
     if isinstance(inner := plain(data.get("smpl_params_global")), Mapping):
         yield from (x._replace(tool="GVHMR", up="y") for x in _of_table(inner, label))
     elif (places := _first(data, "posed_joints")) is not None:
-        world = (turns := _first(data, "global_rot_mats")) is not None
-        turns = turns if world else _first(data, "local_rot_mats")
-        yield from (
-            Found("Kimodo", *x, "y", 30, world=world) for x in _each(label, 3, places, turns)
-        )
+        world, turns = "global_rot_mats" in data, _first(data, "global_rot_mats", "local_rot_mats")
+        for own, turned in _each(3, places, turns):
+            yield Found("Kimodo", label, own, turned, "y", 30, world=world)
     elif (motion := _first(data, "motion")) is not None:
         lengths, texts = _first(data, "lengths"), plain(data.get("text"))
         for row, found in enumerate(_of_array(motion, label)):
             length = int(lengths.flat[row]) if lengths is not None and row < lengths.size else None
             text = plain(texts[row]) if isinstance(texts, list) and row < len(texts) else None
-            yield found._replace(
-                places=found.places[:length], label=text if isinstance(text, str) else label
-            )
+            name = text if isinstance(text, str) else label
+            yield found._replace(places=found.places[:length], label=name)
     elif (travel := _first(data, *_TRAVEL)) is not None:
-        names = (
-            (_POSES,)
-            if _first(data, *_POSES) is not None
-            else (("global_orient", "root_orient"), ("body_pose", "pose_body"))
-        )
-        if any((parts := [_first(data, *x) for x in names])[i] is None for i in range(len(names))):
-            return
-        for name, root, *own in _each(label, 2, travel, *parts):
-            yield Found("SMPL", name, root[:, None], _vectors(own, len(root)), "z", 30)
+        whole = _first(data, *_POSES)
+        parts = [_first(data, *x) for x in _PARTS] if whole is None else [whole]
+        for root, *own in _each(2, travel, *parts) if all(x is not None for x in parts) else ():
+            yield Found("SMPL", label, root[:, None], _vectors(own, len(root)), "z", 30)
 
 
 def _vectors(parts: list[np.ndarray], count: int) -> np.ndarray:
@@ -181,15 +159,10 @@ def checked(found: Found) -> tuple[Joints, np.ndarray, np.ndarray | None]:
     count = places.shape[1]
     joints = joints_of("soma" if count in (30, 77) else "smpl")
     own = presets.load("skeletons")["soma"]["among_77"] if count == 77 else range(len(joints.names))
-    shapes = (
-        (places.shape[:2] + (3, 3), (len(places), max(_BODY, turns.shape[1]), 3))
-        if turns is not None and turns.ndim > 1
-        else ()
-    )
-    if (
-        places.shape[2] != 3
-        or count not in (*_SMPL_JOINTS, 30, 77, int(found.tool in ("SMPL", "GVHMR")))
-        or (turns is not None and turns.shape not in shapes)
+    known = count in (*_SMPL_JOINTS, 30, 77) or found.tool in ("SMPL", "GVHMR")
+    shapes = (len(places), count, 3, 3), (len(places), _BODY, 3)
+    if not (
+        known and places.shape[2] == 3 and (turns is None or turns.shape == shapes[count == 1])
     ):
         raise PoiseError(
             f"has joints of shape {places.shape}, or rotations that do not match. Poise knows the "

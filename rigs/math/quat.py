@@ -257,6 +257,6 @@ def skew(v: np.ndarray) -> np.ndarray:
     return out
 
 
-def blend(start: np.ndarray, end: np.ndarray, share: np.ndarray) -> np.ndarray:
+def blend(start: np.ndarray, end: np.ndarray, share: np.ndarray | float) -> np.ndarray:
     """Rotations (..., 4) that are the `share` (..., 1) of the way from `start` to `end`."""
     return mul(exp(share * log(mul(end, inv(start)))), start)
