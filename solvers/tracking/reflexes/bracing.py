@@ -12,7 +12,7 @@ class Braces:
     """Blends the postures of `[fall]` in reactions.toml.
 
     Attributes:
-        chest: The link that carries the arms.
+        spine, chest: The spine's links, and that which carries the arms.
         arms: (nq,) whether a coordinate is an arm's.
     """
 
@@ -26,7 +26,8 @@ class Braces:
             for limbs in (body.legs, body.arms)
         )
         self._sides, self._straight = poses[:4], poses[4]
-        self.chest = max((i for i, x in enumerate(body.links) if x.part == "spine"), default=0)
+        self.spine = [i for i, x in enumerate(body.links) if x.part == "spine"]
+        self.chest = max(self.spine, default=0)
         self._upright = quat.inv(poser.straight[self.chest])
 
     def seen(self, way: np.ndarray, quats: np.ndarray) -> np.ndarray:

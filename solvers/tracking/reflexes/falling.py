@@ -54,7 +54,7 @@ class Fall:
         gains, body = self.gains | changes, self.body
         groups = [_GROUPS.get(link.part, "legs") for link in body.links]
         counts = [dofs.stop - dofs.start for dofs in body.dofs]
-        kept = {x: gains[f"resting_{x}"] for x in ("neck", "trunk")}
+        kept = {x: gains[f"resting_{x}"] for x in ("legs", "neck", "trunk")}
         stiffness = np.repeat([gains[x] for x in groups], counts)
         lasting = np.repeat([kept.get(x, gains["resting"]) for x in groups], counts)
         in_arm = np.repeat([x == "arms" for x in groups], counts)

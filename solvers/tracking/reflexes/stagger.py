@@ -82,7 +82,7 @@ class Stagger:
         if controller.among_solids:
             friction = self._look(controller, memory, floors, goal)
             gains = gains._replace(friction=gains.friction * friction / FRICTION)
-            legs = legs._replace(guard=self._guard(controller))
+            legs = self._braced(controller)
         stepping.form_objectives(
             self.constants, gains, self.step, legs, controller.now, own, controller.work,
             self.source[step], goal, floors, memory,
@@ -112,17 +112,20 @@ class Stagger:
         goal[SPEED:FACING] = controller.unobstructed(goal[SPEED:FACING], _ROOM_M * size)
         return least
 
-    def _guard(self, controller: BodyController) -> np.ndarray:
-        """(nq,) the guard; or near a wall that it moves toward, the pose that braces for that."""
-        now, size, guard = controller.now, self.constants.size, self.legs.guard
+    def _braced(self, controller: BodyController) -> Legs:
+        """Near a wall that it moves toward, the arms brace for it, and the spine stays upright."""
+        now, size, legs = controller.now, self.constants.size, self.legs
         way = quat.unit(now.qvel[:3] * [1, 1, 0])
         if self.braces is None or not way.any():
-            return guard
+            return legs
         if (room := controller.ray(now.xpos[self.braces.chest], way) / size) > _WALL_M:
-            return guard
+            return legs
         quats = controller.world.data.xquat[controller.indices.links]
-        share = signals.ease(3 * (1 - room / _WALL_M)) * self.braces.arms
-        return guard + share * (self.braces.toward(way, quats) - guard)
+        share = signals.ease(3 * (1 - room / _WALL_M))
+        brace = self.braces.arms * (self.braces.toward(way, quats) - legs.guard)
+        guarded = legs.guarded.copy()
+        guarded[self.braces.spine] *= 1 - share
+        return legs._replace(guard=legs.guard + share * brace, guarded=guarded)
 
     def varied(self, changes: dict[str, float], veer: np.ndarray | None = None) -> "Stagger":
         """With other step gains, and maybe another `veer`."""
