@@ -16,12 +16,11 @@ from typing import Any
 from ...base.errors import PoiseError
 from ...solvers.preset_files import read_preset, read_toml
 from ...solvers.settings import Settings
-from ..io.kinds import KINDS, MOTION_SUFFIXES, parts_of
+from ..io.kinds import INPUT_SUFFIXES, parts_of
 
 LIST_FORMAT, MAX_JOBS = 1, 100_000
 _LIST_KEYS = {"format", "preset", "settings", "jobs"}
 _JOB_KEYS = {"input", "armature", "action", "all_actions", "frames", "preset", "settings", "vary"}
-_KINDS = (*KINDS, *MOTION_SUFFIXES[:4])  # those that are looked for in a folder
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ def _files(path: Path, out: Path) -> list[Path]:
         found += [
             Path(folder, x)
             for x in sorted(names)
-            if Path(x).suffix.lower() in _KINDS and x[0] != "." and not baked
+            if Path(x).suffix.lower() in INPUT_SUFFIXES and x[0] != "." and not baked
         ]
     return found
 
@@ -189,6 +188,7 @@ def find_jobs(inputs: Sequence[Path], usual: Job, out: Path) -> list[Job]:
             found[job.name] = job
     if not found:
         raise PoiseError(
-            f"The inputs hold nothing to bake. Give files of these kinds: {', '.join(_KINDS)}."
+            "The inputs hold nothing to bake. Give files of these kinds: "
+            f"{', '.join(INPUT_SUFFIXES)}."
         )
     return list(found.values())

@@ -20,6 +20,8 @@ KINDS = {
 MOTION, VRMA = "motion", ".vrma"
 MOTION_SUFFIXES = (".npz", ".npy", ".pt", ".vrma", ".pth", ".pkl")
 """Of the files that are only read, and whose kind is told by their contents."""
+INPUT_SUFFIXES = (*KINDS, *MOTION_SUFFIXES[:4])
+"""Those that a message offers, and that are looked for in a folder."""
 
 
 def input_kind(path: Path) -> str:
@@ -34,8 +36,7 @@ def input_kind(path: Path) -> str:
     if path.suffix.lower() in MOTION_SUFFIXES or opening == b"\x93NUMPY":
         return MOTION
     raise PoiseError(
-        f"'{path}' is not a kind of file that Poise knows. Use one of: "
-        f"{', '.join([*KINDS, *MOTION_SUFFIXES[:4]])}."
+        f"'{path}' is not a kind of file that Poise knows. Use one of: {', '.join(INPUT_SUFFIXES)}."
     )
 
 

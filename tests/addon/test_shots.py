@@ -16,11 +16,16 @@ from poise.rigs.samples import hand_moves, mannequin
 pytestmark = pytest.mark.usefixtures("addon", "scene")
 
 
-def stand_walk_stand():
-    hero = added("Stand", mannequin.stand(1.0))
+def with_stand_and_walk(stand_s, walk_s):
+    hero = added("Stand", mannequin.stand(stand_s))
     stand = actions.active(hero)
     actions.assign(hero, walk := bpy.data.actions.new("Walk"))
-    armatures.key_all(hero, in_place(mannequin.walk(3.3)))
+    armatures.key_all(hero, in_place(mannequin.walk(walk_s)))
+    return hero, stand, walk
+
+
+def stand_walk_stand():
+    hero, stand, walk = with_stand_and_walk(1.0, 3.3)
     actions.assign(hero, None)
     start = 1
     for action in (stand, walk, stand):
@@ -138,10 +143,7 @@ def test_a_punch_gets_one_push_whatever_the_hands_may_grip():
 
 
 def test_markers_of_actions_that_play_in_place_make_a_shot():
-    hero = added("Stand", mannequin.stand(5.0))
-    stand = actions.active(hero)
-    actions.assign(hero, walk := bpy.data.actions.new("Walk"))
-    armatures.key_all(hero, in_place(mannequin.walk(1.1)))
+    hero, stand, walk = with_stand_and_walk(5.0, 1.1)
     actions.assign(hero, stand)
     for frame, action in ((1, stand), (20, walk), (90, stand)):
         bpy.context.scene.timeline_markers.new(action.name, frame=frame)
