@@ -128,7 +128,7 @@ def run(
         if layered:
             last[0] = yield from layering.to_layer(scene, last[0])
         for index, baked in enumerate(last if settings.tolerance else ()):
-            last[index] = yield from reducing.reduce(scene, baked, settings.tolerance)
+            last[index] = yield from reducing.reduce(scene, baked, settings)
         seconds[-1] += time.perf_counter() - started
         outcomes = [outcome_of(baked, settings.method, seconds) for baked in layers]
         if action is not None:

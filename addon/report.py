@@ -55,8 +55,12 @@ class Report:
     failed_others: dict[str, str] = field(default_factory=dict)
     flaws: list[Flaw] = field(default_factory=list)
     timing: list[list[float]] = field(default_factory=list)
+    assists: list[Flaw] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        for name in ("flaws", "assists"):  # which may be as a report file has them
+            rows = [Flaw(**x) if isinstance(x, dict) else x for x in getattr(self, name)]
+            object.__setattr__(self, name, rows)
         if not self.status:  # as in a report of 0.2.0 or earlier
             tracked = Status.FOLLOWED if "pose_error_mm" in self.figures else Status.SIMULATED
             status = Status.LIMP if self.limp else Status.FELL

@@ -13,8 +13,8 @@ from .body.poses import Poses
 from .body.proportions import mass_notes
 from .cleanup.bridging import without_nan
 from .cleanup.cleaning import Cleanup, cleaned
+from .grips.edits import GripEditor
 from .grips.grip import Grip
-from .grips.props import PropFinder
 from .grips.rails import rails
 from .math import quat, signals
 from .motion import cycles
@@ -237,20 +237,18 @@ def prepare(
         ground = _ground_along(colliders, motion.sim_frame, figure, path, setup.slope)
         solids = (replace(x, held=True) if x.name in found.bars else x for x in ground.solids)
         ground = replace(ground, solids=(*solids, *boxes))
-    hands = PropFinder(body, clip, motion, belt, ground, setup.power)
+    hands = GripEditor(body, clip, motion, belt, ground, setup.power)
+    hands.grips += found.grips
     if grips:
         hands.find(extras.holds)
+        hands.edit(setup.gripping)
     following = {x.prop.name for x in extras.holds if grips} - hands.props.keys()  # as keyed
     solids = (hands.props.get(x.name, x) for x in ground.solids if x.name not in following)
     ground = replace(ground, solids=tuple(solids))
     loads = tuple(x for x in extras.loads if x.name not in hands.props)
     body = loaded(body, loads, clip, figure.motion)
     catches = (pushed or extras.arrows) and rails(ground)
-    body = (
-        body.with_palms()
-        if found.grips or hands.grips or (grips and (catches or not alone))
-        else body
-    )
+    body = body.with_palms() if hands.grips or (grips and (catches or not alone)) else body
 
     drift = np.zeros(3)
     if setup.travel == "off" or (setup.travel == "auto" and bare and belt.any() and not rise):
@@ -283,7 +281,7 @@ def prepare(
         extras=extras,
         notes=(*notes, *hands.notes),
         rise=rise,
-        grips=(*found.grips, *hands.grips),
+        grips=tuple(hands.grips),
         props=tuple(hands.props.values()),
     )
 

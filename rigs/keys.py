@@ -118,7 +118,7 @@ def _hubs(character: Character, rig: Skeleton) -> list[int]:
     return [hub] * bool(quat.norm(heads[hub] - heads[bones[0]]) < 0.6 * body.span(body.legs[0]))
 
 
-def _leaders(skeleton: Skeleton, moved: set[int]) -> dict[int, int]:
+def leaders_of(skeleton: Skeleton, moved: set[int]) -> dict[int, int]:
     """For each bone, the nearest of `moved` at or above it; −1 if there is none."""
     leaders = {-1: -1}
     for bone in skeleton.subtree(-1)[1:]:
@@ -130,7 +130,7 @@ def _displaced(tree: Skeleton, rig: Skeleton, moved: set[int]) -> list[int]:
     """The bones that follow one of `moved` in the body's `tree`, but not by the rig's parenting."""
     if tree.parents == rig.parents:
         return []
-    leaders = _leaders(tree, moved)
+    leaders = leaders_of(tree, moved)
     return [
         bone
         for bone, parent in enumerate(rig.parents)
@@ -220,7 +220,7 @@ def to_channels(quats: np.ndarray, mode: str) -> np.ndarray:
 
 def with_followers(source: Clip, matrices: np.ndarray, keyed: Sequence[int]) -> np.ndarray:
     """(F, B, 4, 4) `matrices` for the `keyed` bones; all others as the source has them in those."""
-    leaders = _leaders(source.skeleton, set(keyed))
+    leaders = leaders_of(source.skeleton, set(keyed))
     followers = [bone for bone, leader in leaders.items() if leader not in (bone, -1)]
     tops, own = np.unique([leaders[x] for x in followers], return_inverse=True)
     played = matrices.copy()

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..base.progress import Progress
 from ..rigs.body import poses as kinematics
-from ..rigs.body.ghost import Ghost, boxed, joined
+from ..rigs.body.ghost import Ghost, Links, boxed, joined
 from ..rigs.body.model import Capsule
 from ..rigs.body.poses import Poses
 from ..rigs.character import Character
-from ..rigs.keys import on_frames
+from ..rigs.keys import leaders_of, on_frames
 from ..rigs.math import quat
 from ..rigs.math.constants import GRAVITY
 from ..rigs.math.signals import RATE_HZ
@@ -65,7 +65,22 @@ def of_body(character: Character, poses: Poses, first_frame: int, spine: bool = 
         tuple(names[body.bones[index]] for index in links),
         frame.to_scene(poses.places[:, 0]),
         np.zeros((len(poses.places), 3)),
+        links=_links(character, poses) if spine else None,
     )
+
+
+def _links(character: Character, poses: Poses) -> Links:
+    skeleton, frame = character.clip.skeleton, character.motion.sim_frame
+    own = [i for i, x in enumerate(character.body.links) if x.bone >= 0]
+    bones = [character.body.bones[i] for i in own]
+    leaders = {
+        skeleton.names[bone]: bones.index(leader) if leader >= 0 else 0
+        for bone, leader in leaders_of(skeleton, set(bones)).items()
+        if bone >= 0
+    }
+    places = frame.to_scene(poses.places[:, own]).astype(np.float32)
+    quats = quat.mul(quat.inv(frame.turn), poses.quats[:, own]).astype(np.float32)
+    return Links(tuple(skeleton.names[x] for x in bones), leaders, places, quats)
 
 
 def of_take(take: Take, request: Request) -> Ghost:

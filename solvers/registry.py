@@ -36,10 +36,12 @@ NAMES = (  # a .blend stores a method's position, so a new one goes last
 
 FILE_SETTINGS = ("file_clip", "file_up", "file_unit", "file_fps")
 """Those for reading a motion's file, whatever the method."""
+KEY_SETTINGS = ("tolerance", "planted_tolerance", "root_motion")
+"""Those for how any take is keyed."""
 _MASSES = ("mass", "height", "shapes", "masses", "up")
 _GROUPS = {
     "@masses": _MASSES,
-    "@body": (*_MASSES, "power", "body", "roles", "limits"),
+    "@body": (*_MASSES, "power", "body", "roles", "limits", "widths", "lengths"),
     "@tracker": (
         "assist",
         "quality",
@@ -97,7 +99,7 @@ class Method:
         def hold(values: Mapping[str, Any]) -> list[bool]:
             return [getattr(settings, name) == value for name, value in values.items()]
 
-        return {"method", "tolerance", "root_motion", *FILE_SETTINGS} | expanded(
+        return {"method", *KEY_SETTINGS, *FILE_SETTINGS} | expanded(
             entry
             for row in self.uses
             if all(hold(row.get("when", {}))) and not any(hold(row.get("unless", {})))

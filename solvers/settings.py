@@ -390,7 +390,14 @@ class Settings(Setup):
         0.0,
         "Reduce Keys (mm)",
         "Use fewer keys, and let no joint move further than this from the simulation. "
-        "Planted feet stay within 1 mm. 0 keys every frame",
+        "0 keys every frame",
+        bounds=(0.1, 100.0),
+    )
+    planted_tolerance: float = setting(
+        0.0,
+        "Planted (mm)",
+        "How far reducing the keys may move a foot or hand that is down. "
+        "0 allows a quarter as much as for other joints, or 1 mm if that is more",
         bounds=(0.1, 100.0),
     )
     root_motion: str = setting(

@@ -90,6 +90,8 @@ class Take:
         status: By default, `POSED` or `SIMULATED`.
         went_down, limp, missed: As in a report.
         assisted: (T,) whether it had assist on each control step.
+        effort: (T, L) the share of its strength that each link's joint used, if that is known.
+        gripped: (T, arms) whether each hand was closed on something, if it has grips.
         others, props: The other characters and the props that were simulated with it.
         carrier: How the armature itself moves, under a body that is keyed in the same action.
         reference: A take to key first, which this one performs. It may have its own.
@@ -115,6 +117,8 @@ class Take:
     limp: bool = False
     missed: bool = False
     assisted: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+    effort: np.ndarray | None = None
+    gripped: np.ndarray | None = None
     others: Sequence["Take"] = ()
     props: Sequence[ObjectMotion] = ()
     carrier: ObjectMotion | None = None

@@ -30,6 +30,7 @@ _OWN_IN_COMPANY = (
     "tension",
     "cleanup",
     "contacts",
+    "gripping",
     "pins",
     *("intent", "overlap", "heft", "fatigue", "variation", "hurt", "look_at"),
 )

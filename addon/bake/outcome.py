@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import bpy
 import numpy as np
 
+from ...rigs.body.analysis import to_text as analysis_text
 from ...rigs.body.ghost import to_text
 from ...rigs.body.poses import Poses
 from ...rigs.character import Character
-from ...rigs.math import signals
-from ...solvers import ghost
+from ...solvers import analysis, ghost
+from ...solvers.flaws.causes import Diagnosis
 from ...solvers.physics.world import Record
 from ...solvers.status import Status
 from ...solvers.take import BodyMotion, BoneMotion, Take
@@ -52,9 +53,11 @@ class Outcome:
         return [x.take.body.character for x in self.baked if x.take.has_body]
 
     def keep(self, scene: bpy.types.Scene) -> None:
-        """Store each report, and the ghost of its source, with its action; mark the assist."""
+        """Store each report, analysis and source's ghost with its action; mark the assist."""
         for baked, report in zip(self.baked, self.reports, strict=True):
             takes.describe(scene, baked.owner, baked.action, report)
+            if isinstance(baked.take.motion, BodyMotion):
+                baked.action["poise"]["analysis"] = analysis_text(analysis.analysed(baked.take))
             if isinstance(baked.take.motion, BodyMotion) and baked.take.motion.as_read:
                 baked.action["poise"]["ghost"] = to_text(ghost.of_source(baked.take))
 
@@ -95,7 +98,8 @@ def _report(baked: Baked, method: str, seconds: dict[str, float]) -> Report:
         limp=take.limp,
         posed=take.posed,
         missed=bool(take.missed) or baked.miss.large,
-        assisted_frames=_assisted_frames(take),
+        assisted_frames=analysis.assisted_frames(take),
+        assists=Diagnosis(take).assists() if take.has_body else [],
         seconds=seconds,
         figures={name: round(float(value), 5) for name, value in figures.items()},
         flaws=list(baked.flaws),
@@ -103,15 +107,3 @@ def _report(baked: Baked, method: str, seconds: dict[str, float]) -> Report:
         ignored=list(dict.fromkeys(x.subject for x in take.notes if isinstance(x, Ignored))),
         notes=list(dict.fromkeys(map(str, [*take.notes, *baked.miss.notes]))),
     )
-
-
-def _assisted_frames(take: Take) -> list[tuple[int, int]]:
-    """Each run of the frames that are nearest to a control step with assist."""
-    if not take.assisted.any():
-        return []
-    first, count, fps = take.first_frame, len(take.motion), take.body.character.clip.fps
-    within = np.linspace(0, 1, int(fps / signals.RATE_HZ) + 1, endpoint=False)
-    rows = (np.flatnonzero(take.assisted)[:, None] + within) * fps / signals.RATE_HZ
-    helped = np.zeros(count, bool)
-    helped[np.minimum(np.round(rows).astype(int), count - 1)] = True
-    return [(first + start, first + stop - 1) for start, stop in signals.runs(helped)]

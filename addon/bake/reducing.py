@@ -1,57 +1,70 @@
-"""Thin a take's keys, within a distance that is measured on the bones as Blender plays them."""
+"""Thin a take's keys to a few shared frames, within a distance that is measured as it plays."""
 
 from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ...base.progress import Progress, Steps
-from ...rigs.math import decimation, quat
-from ...rigs.math.signals import RATE_HZ
+from ...rigs.math import decimation, quat, signals
 from ...rigs.skeleton.clip import Clip
+from ...solvers import analysis
+from ...solvers.settings import Settings
 from ...solvers.take import Take
 from ..blender import actions, timing
 from ..read import controls, sampling
 from .checking import LEVER_M
 from .writer import Baked, noted
 
-PLANTED_M = 0.001
-"""How far a foot or hand that is down may be moved, whatever the tolerance."""
-_DOWN_M = 0.015
-_FIRST_SHARE = 0.5  # of the tolerance, that each channel may use up at first
-_CAREFUL_ROUNDS = 10  # after these, a frame that is still out gets a key on every channel
+_PLANTED_MM, _PLANTED_SHARE = 1.0, 0.25  # of the tolerance; the greater is for what is down
+_DOWN_M = 0.008
+_APART_S = 0.12  # between the keys that it starts with
+_EXTREME_S = 0.2  # an extreme is the highest or the lowest for this long on either side
+_REFITS, _HEAVIEST = 4, 300.0  # with more weight on the frames that are out, before keys are added
+_AIM = 0.5  # of what is allowed; a frame that is further out gains weight
+_CAREFUL_ROUNDS = 60  # after these, a frame that is still out gets a key
+_STILL = 1e-6
 _BEZIER, _ALIGNED = 2, 3  # of Keyframe.interpolation, and of its handles' types
 _LABEL = "Reducing keys"
 
 
 @dataclass
-class _Channel:
-    """The curves of one transform property, which share their keys' frames.
-
-    Attributes:
-        values: (F, K) on the take's frames, times `reach`.
-        reach: About how many metres a unit of its value moves a joint.
-        moves: (B,) which bones it may move.
-        allowed, errors: (F,) metres.
-    """
+class _Curves:
+    """The curves that move bones and have a key on each frame, and their `values` (F, K)."""
 
     curves: list[bpy.types.FCurve]
     values: np.ndarray
-    reach: float
-    moves: np.ndarray
-    allowed: np.ndarray
-    keys: np.ndarray
-    errors: np.ndarray
+    first: int
 
-    def refine(self, first: int) -> None:
-        keys, self.errors = decimation.refine(self.values, self.keys, self.allowed)
-        if len(keys) > len(self.keys) or len(keys) == 2:
-            for curve, column in zip(self.curves, self.values.T / self.reach, strict=True):
-                _write(curve, first, column, keys)
-        self.keys = keys
+    @classmethod
+    def of(cls, owner: bpy.types.Object, first: int, last: int) -> "_Curves":
+        """Those that keep still are left with a key at either end, and are not among them."""
+        frames, moving, columns = np.arange(first, last + 1), [], []
+        own = {bone.path_from_id() for bone in owner.pose.bones} | {""}
+        for curve in actions.active_curves(owner):
+            head, _, name = curve.data_path.rpartition(".")
+            keyed = actions.points(curve)[:, 0]
+            keyed = keyed[(keyed > first - 0.01) & (keyed < last + 0.01)]
+            dense = len(keyed) == len(frames) > 2 and np.allclose(keyed, frames, 0, 0.01)
+            posing = head in own and name.startswith(("location", "rotation_", "scale"))
+            if not (dense and posing) or curve.modifiers:
+                continue
+            if np.ptp(values := actions.sampled(curve, frames)) < _STILL:
+                _write(curve, first, frames[[0, -1]] - first, values[[0, -1]], np.zeros(2))
+            elif np.isfinite(values).all():
+                moving.append(curve)
+                columns.append(values)
+        return cls(moving, np.reshape(columns, (-1, len(frames))).T, first)
+
+    def key(self, keys: np.ndarray, weights: np.ndarray) -> None:
+        """Give them all keys on those rows, fitted with those `weights` (F,)."""
+        values, slopes = decimation.fit(self.values, keys, weights)
+        for curve, *own in zip(self.curves, values.T, slopes.T, strict=True):
+            _write(curve, self.first, keys, *own)
 
 
-def reduce(scene: bpy.types.Scene, baked: Baked, tolerance_mm: float) -> Steps[Baked]:
+def reduce(scene: bpy.types.Scene, baked: Baked, settings: Settings) -> Steps[Baked]:
     """Thin the curves that have a key on each of the take's frames; add the figures of that."""
     owner, take = baked.owner, baked.take
     if not owner.pose:
@@ -60,67 +73,59 @@ def reduce(scene: bpy.types.Scene, baked: Baked, tolerance_mm: float) -> Steps[B
     dense = (yield from sampling.read_clip(scene, owner, frames, _LABEL, True, True)).clip
     body = take.body.character if take.has_body else None
     scale = body.motion.sim_frame.scale if body else dense.unit_m
-    lever, tolerance = LEVER_M * (body.body.size if body else 1.0), tolerance_mm / 1000
-    allowed = np.where(_planted(take, dense), min(PLANTED_M, tolerance), tolerance)
+    lever, planted = LEVER_M * (body.body.size if body else 1.0), _planted(take, dense)
+    firm = settings.planted_tolerance or max(_PLANTED_MM, _PLANTED_SHARE * settings.tolerance)
+    allowed = np.where(planted, min(firm, settings.tolerance), settings.tolerance) / 1000
     if controls.is_control_rig(owner):
         allowed[:, [not x.bone.use_deform for x in owner.pose.bones]] = np.inf
-    channels = _channels(owner, dense, scale, lever, _FIRST_SHARE * tolerance)
-    for round_ in range(_CAREFUL_ROUNDS + len(allowed)):
-        for channel in channels:
-            channel.refine(take.first_frame)
-            yield Progress(_LABEL, round_ / (round_ + 3))
+    curves, keys = _Curves.of(owner, *frames), _key_poses(take, dense)
+    weights, gaps = np.ones(len(allowed)), np.zeros(allowed.shape)
+    for round_ in range(_CAREFUL_ROUNDS + len(allowed) if curves.curves else 0):
+        curves.key(keys, weights)
+        yield Progress(_LABEL, round_ / (round_ + 10))
         thin = (yield from sampling.read_clip(scene, owner, frames, _LABEL, True, True)).clip
         gaps = _gaps(dense, thin, scale, lever)
-        if not _tighten(channels, gaps / allowed, careful=round_ < _CAREFUL_ROUNDS):
+        excess = (gaps / allowed).max(1)
+        if excess.max() <= 1 or len(keys) == len(allowed):
             break
-    miss = float(gaps[np.isfinite(allowed)].max(initial=0))
-    keys = sum(len(curve.keyframe_points) for curve in actions.curves(owner))
-    figures = {**take.figures, "keys": keys, "peak_reduction_miss_mm": 1000 * miss}
-    return replace(baked, take=replace(take, figures=figures))
+        weights = (weights * np.clip(excess / _AIM, 0.5, 2)).clip(1, _HEAVIEST)
+        if round_ >= _CAREFUL_ROUNDS:
+            near = maximum_filter1d(excess, 3 + 2 * (round_ - _CAREFUL_ROUNDS))
+            keys = np.union1d(keys, np.flatnonzero(near > 1))
+        elif round_ % (_REFITS + 1) == _REFITS or np.median(excess) > 1:
+            keys = decimation.split(keys, excess)
+    figures = {
+        "keys": sum(len(curve.keyframe_points) for curve in actions.curves(owner)),
+        "keyed_frames": len(keys),
+        "peak_reduction_miss_mm": 1000 * float(gaps[np.isfinite(allowed)].max(initial=0)),
+        "planted_reduction_miss_mm": 1000 * float(gaps[planted].max(initial=0)),
+    }
+    return replace(baked, take=replace(take, figures={**take.figures, **figures}))
 
 
 def _planted(take: Take, clip: Clip) -> np.ndarray:
     """(F, B) whether each bone has a contact sphere on the ground."""
     planted = np.zeros(clip.matrices.shape[:2], bool)
-    if take.has_body and (body := take.body.character.body).spheres:
-        points = take.body.poses.spheres(body)[: len(planted)]
-        steps = (np.arange(len(points)) * RATE_HZ / clip.fps).astype(int)[:, None]
-        ground = take.body.character.ground.under(points + 0.1 * body.size * quat.UP, steps)[0]
-        for sphere, gaps in zip(body.spheres, (points[..., 2] - ground).T, strict=True):
-            planted[: len(gaps), body.bones[sphere.link]] |= gaps < _DOWN_M * body.size
+    if take.has_body:
+        body = take.body.character.body
+        for sphere, gaps in zip(body.spheres, analysis.pads_of(take)[1].T, strict=True):
+            if (bone := body.bones[sphere.link]) < planted.shape[1]:
+                planted[: len(gaps), bone] |= gaps < _DOWN_M
     return planted
 
 
-def _channels(
-    owner: bpy.types.Object, clip: Clip, scale: float, lever: float, allowed: float
-) -> list[_Channel]:
-    count, bones = clip.matrices.shape[:2]
-    frames = clip.first_frame + np.arange(count)
-    curves: dict[str, list[bpy.types.FCurve]] = {}
-    for curve in actions.active_curves(owner):
-        keyed = actions.points(curve)[:, 0]
-        keyed = keyed[(keyed > frames[0] - 0.01) & (keyed < frames[-1] + 0.01)]
-        if not curve.modifiers and len(keyed) == count > 2 and np.allclose(keyed, frames, 0, 0.01):
-            curves.setdefault(curve.data_path, []).append(curve)
-    own = {bone.path_from_id(): index for index, bone in enumerate(owner.pose.bones)} | {"": -1}
-    tree, channels = not any(bone.constraints for bone in owner.pose.bones), []
-    for path, group in curves.items():
-        head, _, name = path.rpartition(".")
-        values = np.column_stack([actions.sampled(curve, frames) for curve in group])
-        if head not in own or not name.startswith(("location", "rotation_", "scale")):
-            continue
-        if not np.isfinite(values).all():
-            continue
-        bone = max(own[head], 0)
-        below = clip.skeleton.subtree(bone) if head else list(range(bones))
-        reach = lever + scale * quat.norm(clip.heads[0, below] - clip.heads[0, bone]).max()
-        if name == "location":
-            reach = scale * (quat.norm(clip.matrices[0, bone, :3, 0]) if head else 1.0)
-        reach = float(np.nan_to_num(reach) or 1.0) * (1 + (name == "rotation_quaternion"))
-        moves = np.isin(np.arange(bones), below) | (not tree)
-        ends, budget = np.array([0, count - 1]), np.full(count, allowed)
-        channels.append(_Channel(group, reach * values, reach, moves, budget, ends, 0 * budget))
-    return channels
+def _key_poses(take: Take, clip: Clip) -> np.ndarray:
+    """The rows that an animator would key: the ends, the contacts, and the pelvis's extremes."""
+    rows = [0, len(clip.matrices) - 1]
+    if take.has_body:
+        bars = analysis.bars_of(take, analysis.pads_of(take)[1] < analysis.DOWN_M)[1]
+        rows += [getattr(x, end) - take.first_frame for end in ("first", "last") for x in bars]
+        heights, width = take.body.poses.places[: rows[1], 0, 2], round(_EXTREME_S * clip.fps)
+        for way in (heights, -heights):
+            peaks = way == maximum_filter1d(way, 2 * width + 1)
+            marked = way + maximum_filter1d(-way, 2 * width + 1) > _DOWN_M
+            rows += [start for start, _ in signals.runs(peaks & marked)]
+    return decimation.spaced(rows, max(round(_APART_S * clip.fps), 1))
 
 
 def _gaps(dense: Clip, thin: Clip, scale: float, lever: float) -> np.ndarray:
@@ -130,32 +135,15 @@ def _gaps(dense: Clip, thin: Clip, scale: float, lever: float) -> np.ndarray:
     return np.nan_to_num(np.maximum(shifts, lever * quat.norm(ours - theirs).max(-1)))
 
 
-def _tighten(channels: list[_Channel], excess: np.ndarray, careful: bool) -> bool:
-    """Allow less to the channels that do most to put a bone out. Return whether any can do better.
-
-    `excess` (F, B) is each bone's gap over what it is allowed.
-    """
-    if not channels:
-        return False
-    errors, moves = (np.array([getattr(x, name) for x in channels]) for name in ("errors", "moves"))
-    wanted = np.full(errors.shape, np.inf)
-    for bone in np.flatnonzero((excess > 1).any(0)):
-        shares = errors * moves[:, bone, None] * (excess[:, bone] > 1)
-        blamed = shares > 0.5 * careful * shares.max(0)
-        less = careful * 0.8 * errors / np.maximum(excess[:, bone], 1)
-        wanted = np.where(blamed, np.minimum(wanted, less), wanted)
-    for channel, less in zip(channels, wanted, strict=True):
-        channel.allowed = np.minimum(channel.allowed, less)
-    return bool(np.isfinite(wanted).any())
-
-
-def _write(curve: bpy.types.FCurve, first: int, values: np.ndarray, keys: np.ndarray) -> None:
-    """Replace its keys on the frames of `values` (F,) by the Bézier form of their spline."""
+def _write(
+    curve: bpy.types.FCurve, first: int, keys: np.ndarray, values: np.ndarray, slopes: np.ndarray
+) -> None:
+    """Replace its keys from the row 0 to the last of `keys` (N,) by that spline's Bézier form."""
     old, rate = actions.key_fields(curve), timing.key_time_per_frame()
     rows = actions.points(curve)[:, 0] - first
-    before, after = rows < -0.01, rows > len(values) - 0.99
-    places = np.column_stack([(first + keys) * rate, values[keys]])
-    ways = np.column_stack([np.full(len(keys), rate), decimation.slopes_of(values)[keys]])
+    before, after = rows < -0.01, rows > keys[-1] + 0.01
+    places = np.column_stack([(first + keys) * rate, values])
+    ways = np.column_stack([np.full(len(keys), rate), slopes])
     thirds = np.pad(np.diff(keys), 1, mode="edge")[:, None] / 3
     new = {name: np.zeros((len(keys), 1)) for name in old} | {
         "co": places,

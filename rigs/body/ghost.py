@@ -13,6 +13,20 @@ _MOST_STORED = 3000  # rows; a longer ghost is stored on every second frame, or 
 _EDGE_WIDTH = 0.01  # of a box's diagonal
 
 
+class Links(NamedTuple):
+    """The frames of a character's L simulated bones, by which its meshes can be posed.
+
+    Attributes:
+        leaders: By name, the one of `names` that each bone of the rig goes with.
+        places, quats: (F, L, 3) and (F, L, 4), in the scene.
+    """
+
+    names: tuple[str, ...]
+    leaders: dict[str, int]
+    places: np.ndarray
+    quats: np.ndarray
+
+
 class Ghost(NamedTuple):
     """C capsules on F rows, in the scene's units and axes.
 
@@ -22,6 +36,7 @@ class Ghost(NamedTuple):
         root: (F, 3) where its pelvis is.
         assist: (F, 3) the force on that, in body weights; zero on a row without assist.
         stride: Frames from row to row.
+        links: Those of the first character, if it has a body. They are not stored.
     """
 
     first_frame: int
@@ -31,6 +46,7 @@ class Ghost(NamedTuple):
     root: np.ndarray
     assist: np.ndarray
     stride: int = 1
+    links: Links | None = None
 
     @property
     def last_frame(self) -> int:

@@ -53,6 +53,13 @@ class Capsule:
     radius: float
     soft: float = 0.0
 
+    def scaled(self, width: float, length: float) -> "Capsule":
+        """With its radius, and its axis about its middle, multiplied by those."""
+        more = (length - 1) * (self.end - self.start) / 2
+        return replace(
+            self, start=self.start - more, end=self.end + more, radius=width * self.radius
+        )
+
 
 @dataclass(frozen=True)
 class Link:

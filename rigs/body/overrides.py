@@ -1,4 +1,4 @@
-"""The user's changes to a body: masses, joint limits, and loads that it carries."""
+"""The user's changes to a body: masses, shapes, joint limits, and loads that it carries."""
 
 from dataclasses import replace
 
@@ -29,6 +29,8 @@ def unused(body: Body, setup: Setup, bones: tuple[str, ...]) -> list[str]:
     links, notes = [link.name for link in body.links], []
     for what, names, usable in (
         ("weight", list(setup.masses), links),
+        ("shape", [*setup.widths, *setup.lengths], links),
+        ("grip", [x.bone for x in setup.gripping], [links[x] for x in body.hands]),
         ("limit", list(setup.limits), links[1:]),
         ("contact", [x.bone for x in setup.contacts], [links[limb.end] for limb in body.limbs]),
     ):
@@ -55,8 +57,8 @@ def _swivels(link: Link) -> bool:
 
 
 def with_overrides(body: Body, setup: Setup) -> Body:
-    """The body with the set-up's masses, limits and power. More mass brings no more strength."""
-    if setup.power == 1 and not (setup.masses or setup.limits):
+    """The body with the set-up's parts and power. More mass brings no more strength."""
+    if setup.power == 1 and not (setup.masses or setup.limits or setup.widths or setup.lengths):
         return body
     links = list(body.powered(setup.power).links)
     for index, link in enumerate(links):
@@ -67,7 +69,9 @@ def with_overrides(body: Body, setup: Setup) -> Body:
             ranges = middles + ((ranges - middles) * limit / limit_deg(link)).clip(-most, most)
         elif index and link.name in setup.limits:
             ranges[BEND, HIGH] = max(np.radians(setup.limits[link.name]), ranges[BEND, LOW] + 0.1)
-        link = replace(link, joint=replace(link.joint, ranges=ranges))
+        scales = setup.widths.get(link.name, 1.0), setup.lengths.get(link.name, 1.0)
+        shapes = link.shapes if scales == (1, 1) else tuple(x.scaled(*scales) for x in link.shapes)
+        link = replace(link, joint=replace(link.joint, ranges=ranges), shapes=shapes)
         links[index] = link.weighing(setup.masses.get(link.name, link.mass))
     return replace(body, links=tuple(links))
 

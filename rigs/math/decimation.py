@@ -1,40 +1,66 @@
-"""Choose few of a curve's samples, through which a cubic Hermite spline stays near them all."""
+"""Fit cubic Hermite splines to many curves at once, with their keys on a few shared rows."""
+
+from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from . import signals
 
-
-def slopes_of(values: np.ndarray) -> np.ndarray:
-    """(F, K) the spline's slope at any of `values` (F, K) that is a key, for each row."""
-    return np.gradient(values, axis=0)
+_STEADYING = 0.02  # the weight that keeps a slope near the curve's own, where few rows decide it
+_FIXED = 1e4  # and that of the first and the last row
 
 
-def spline(values: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    """(F, K) the spline through the rows `keys` (N,), which rise from the first to the last."""
-    rows, slopes = np.arange(len(values)), slopes_of(values)
+def basis(count: int, keys: np.ndarray) -> sparse.csr_matrix:
+    """(count, 2 N) what gives each row from the values and then the slopes at `keys` (N,)."""
+    rows = np.arange(count)
     after = np.clip(np.searchsorted(keys, rows, "right"), 1, len(keys) - 1)
-    a, b = keys[after - 1], keys[after]
-    span, s = (b - a)[:, None], ((rows - a) / (b - a))[:, None]
-    bend = span * s * (1 - s) * ((1 - s) * slopes[a] - s * slopes[b])
-    return values[a] + signals.ease(s) * (values[b] - values[a]) + bend
+    span = keys[after] - keys[after - 1]
+    s = (rows - keys[after - 1]) / span
+    shares = 1 - signals.ease(s), signals.ease(s), span * s * (1 - s) ** 2, -span * s**2 * (1 - s)
+    columns = after - 1, after, len(keys) + after - 1, len(keys) + after
+    where = np.tile(rows, 4), np.concatenate(columns)
+    return sparse.csr_matrix((np.concatenate(shares), where), (count, 2 * len(keys)))
 
 
-def refine(
-    values: np.ndarray, keys: np.ndarray, allowed: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Add to `keys` until the spline is within `allowed` (F,) of `values`.
+def fit(values: np.ndarray, keys: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(2, N, K) the values and slopes at `keys` that are nearest to `values` (F, K).
 
-    Each round splits every span that strays, at its worst row (Douglas and Peucker, 1973).
-
-    Returns:
-        The keys, and the distance (F,) that is left on each row.
+    That is by least squares, with `weights` (F,) of 1 or more. The keys rise from the first row to
+    the last, whose values are kept.
     """
-    while True:
-        errors = np.linalg.norm(spline(values, keys) - values, axis=1)
-        errors[keys] = 0
-        over = np.flatnonzero(errors > allowed)
-        if not len(over):
-            return keys, errors
-        over = over[np.argsort((allowed - errors)[over])]
-        keys = np.union1d(keys, over[np.unique(np.searchsorted(keys, over), return_index=True)[1]])
+    design, weights = basis(len(values), keys), weights.copy()
+    weights[[0, -1]] = _FIXED * weights.max()
+    weighted = design.T @ sparse.diags(weights)
+    own = np.vstack([values[keys], np.gradient(values, axis=0)[keys]])
+    normal = weighted @ design + _STEADYING * sparse.identity(len(own))
+    return (
+        splu(normal.tocsc()).solve(weighted @ values + _STEADYING * own).reshape(2, len(keys), -1)
+    )
+
+
+def split(keys: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """The keys, with one more in each span that has a row whose `excess` (F,) is over 1.
+
+    As in Douglas and Peucker (1973) it goes near the worst row, but it keeps off the span's ends. A
+    fit spreads an error to the spans around, so a span whose neighbour is worse waits its turn.
+    """
+    worst = np.array([excess[a : b + 1].max() * (b - a > 1) for a, b in pairwise(keys)])
+    around, new = np.pad(worst, 1), []
+    for index in np.flatnonzero((worst > 1) & (worst > around[:-2]) & (worst >= around[2:])):
+        a, b = keys[index : index + 2]
+        margin = max((b - a) // 3, 1)
+        new.append(np.clip(a + excess[a : b + 1].argmax(), a + margin, b - margin))
+    return np.union1d(keys, new).astype(int)
+
+
+def spaced(rows: list[int], least: int) -> np.ndarray:
+    """In rising order: the first two, and each other that is so far from all kept before it."""
+    kept: list[int] = []
+    taken = np.zeros(max(rows) + 1, bool)
+    for row in rows:
+        if not taken[row] or len(kept) < 2:
+            kept.append(row)
+            taken[max(row - least + 1, 0) : row + least] = True
+    return np.unique(kept)

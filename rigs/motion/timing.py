@@ -45,11 +45,7 @@ def physical_timing(
     payload = payload_of(body, grips, {x.name: x for x in ground.solids}, seconds)
     heavy = _heavy(body, unloaded, poses, power, payload)
     slowness = heavy.copy()
-    heights, points = poses.centre(body)[:, 2], poses.spheres(body)
-    under = ground.supports.under(points + _TABLE["aloft_m"] * quat.UP, 0)[0]
-    lows = (points[..., 2] - under).min(1) / body.size
-    still = [x for x in grips if x.kind == Kind.STILL]
-    holding = np.any([x.due(seconds) for x in still] or [seconds < 0], axis=0)
+    heights, (lows, holding) = poses.centre(body)[:, 2], clearance(body, poses, grips, ground)
     swinging, lows = signals.runs(holding & (lows > _TABLE["aloft_m"])), lows * ~holding
     marks = [rows[[0, -1]], keys]
     for start, stop in swinging:
@@ -64,11 +60,9 @@ def physical_timing(
     ends = [limb.end for limb in (*body.legs, *body.arms)]
     speeds = quat.norm(signals.rate(poses.places[:, ends] - poses.places[:, :1])).max(1, initial=0)
     strikes = speeds > max(_TABLE["strike"] * speeds.max(), _TABLE["strike_m_per_s"] * body.size)
-    for start, stop in signals.runs(lows > _TABLE["aloft_m"]):
-        off, down = (_on_key(x, keys * per_row) for x in _flight_ends(lows, start - 1, stop))
-        for first, last, needed in (
-            _jump(heights, off, down, power) if start and stop < len(lows) else ()
-        ):
+    for flight in flights(lows):
+        off, down = (_on_key(x, keys * per_row) for x in flight)
+        for first, last, needed in _jump(heights, off, down, power):
             factor = needed * RATE_HZ / max(last - first, 1)  # but a strike keeps its speed
             slowness[first:last] = min(factor, 1) if strikes[first:last].any() else factor
             marks.append(np.round(np.array([first, last]) / per_row))
@@ -84,6 +78,22 @@ def physical_timing(
     gaps = np.maximum(np.diff(np.round(times[source])), 1)
     take = np.concatenate([[0], np.cumsum(gaps)]).astype(int)
     return np.column_stack([source, take])[: len(source) * (source != take).any()]
+
+
+def clearance(
+    body: Body, poses: Poses, grips: Sequence[Grip], ground: Ground
+) -> tuple[np.ndarray, np.ndarray]:
+    """(T,) its height over the floor or a support, in an adult's metres; and if it holds on."""
+    points, seconds = poses.spheres(body), np.arange(len(poses.places)) / RATE_HZ
+    under = ground.supports.under(points + _TABLE["aloft_m"] * quat.UP, 0)[0]
+    holding = np.any([x.due(seconds) for x in grips if x.kind == Kind.STILL] or [seconds < 0], 0)
+    return (points[..., 2] - under).min(1) / body.size, holding
+
+
+def flights(lows: np.ndarray) -> list[tuple[int, int]]:
+    """The steps of each take-off and its landing, from a `clearance` (T,)."""
+    runs = signals.runs(lows > _TABLE["aloft_m"])
+    return [_flight_ends(lows, a - 1, b) for a, b in runs if a and b < len(lows)]
 
 
 def _flight_ends(lows: np.ndarray, first: int, last: int) -> tuple[int, int]:

@@ -117,8 +117,9 @@ class Jumper:
 
     def _reach(self, start: float, rise: float, goal: "_Goal") -> float:
         """The longest jump from there to a place that is so much higher, over nothing."""
-        heights = np.where(np.arange(1000) * self.way.spacing > start + 0.05, min(rise, 0) - 9, 0.0)
         stops = start + np.arange(0.1, 5, 0.05) * self.body.size
+        beyond = np.arange(0, stops[-1], self.way.spacing) > start + 0.05
+        heights = np.where(beyond, min(rise, 0) - 9, 0.0)
         empty = Jumper(self.body, self.way, heights, self.speed)
         leap = empty._best(np.array([start]), stops, goal._replace(room=_NO_END_M), rise)
         return leap.stop - start if leap else 0.0

@@ -21,6 +21,8 @@ REGIONS = ("all", "trunk", "head", "arm.L", "arm.R", "leg.L", "leg.R")
 """The parts of a body whose strength can be set."""
 MANNERS = ("overlap", "heft", "fatigue", "variation", *(f"hurt.{x}" for x in REGIONS))
 """The controls on how it moves, as `Setup.changed` names them."""
+SHAPE_SCALES = 0.2, 5.0
+"""The least and the most that a part's shapes can be scaled by."""
 _LAST = 2**31 - 1  # the last frame that a .blend can store
 
 
@@ -39,7 +41,7 @@ def table(**rules: Any) -> Any:
 
 
 class Contact(NamedTuple):
-    """The user's statement that the limb that ends in `bone` is down, or not, on some frames."""
+    """The user's statement that the limb that ends in `bone` is down, or grips, or does not."""
 
     bone: str
     first: int
@@ -88,6 +90,10 @@ class Pin(NamedTuple):
             f"The pin '{value}' is not a bone, a first and a last frame, and maybe an object. "
             'Write it like ["hand.L", 10, 25, "Rail"], or as hand.L,10,25,Rail.'
         )
+
+
+ROWS: dict[str, type[Contact] | type[Pin]] = {"contacts": Contact, "gripping": Contact, "pins": Pin}
+"""The settings whose rows are a bone and a range of the source's frames."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -303,9 +309,12 @@ class Setup:
     roles: Mapping[str, str] = table(keys=ROLES)
     masses: Mapping[str, float] = table(bounds=(0.001, 5000.0))
     limits: Mapping[str, float] = table(bounds=(1.0, 180.0))
+    widths: Mapping[str, float] = table(bounds=SHAPE_SCALES)
+    lengths: Mapping[str, float] = table(bounds=SHAPE_SCALES)
     strength: Mapping[str, float] = table(keys=REGIONS, bounds=(0.0, 1.0))
     hurt: Mapping[str, float] = table(keys=REGIONS, bounds=(0.0, 1.0))
     contacts: tuple[Contact, ...] = ()
+    gripping: tuple[Contact, ...] = ()
     pins: tuple[Pin, ...] = ()
 
     def __post_init__(self) -> None:
@@ -320,8 +329,8 @@ class Setup:
             elif isinstance(each.default, str):
                 value = str(value)
             object.__setattr__(self, name, value)
-        object.__setattr__(self, "contacts", tuple(map(Contact.parse, rows_of(self.contacts))))
-        object.__setattr__(self, "pins", tuple(map(Pin.parse, rows_of(self.pins))))
+        for name, row in ROWS.items():
+            object.__setattr__(self, name, tuple(map(row.parse, rows_of(getattr(self, name)))))
 
     def manner(self, name: str) -> float:
         """One of `MANNERS`."""

@@ -1,5 +1,6 @@
 """One flaw of a take. Importing this imports no NumPy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ... import presets
@@ -7,7 +8,7 @@ from ... import presets
 
 @dataclass(frozen=True)
 class Flaw:
-    """An entry of a report's `flaws`.
+    """An entry of a report's `flaws`; or with the kind "assist", of its `assists`.
 
     Attributes:
         kind: A table of presets/flaws.toml, which gives the unit of `value`.
@@ -16,6 +17,8 @@ class Flaw:
         grave: Whether it fails the take.
         severity: Its measure over the limit at which it counts; so at least 1.
         text: All that, in plain words.
+        cause: The likeliest, as a sentence.
+        remedies: Tables of presets/remedies.toml, the likeliest first.
     """
 
     kind: str
@@ -25,11 +28,18 @@ class Flaw:
     grave: bool
     severity: float
     text: str
+    cause: str = ""
+    remedies: Sequence[str] = ()
 
 
 def limit_of(kind: str) -> float:
     """The measure beyond which that kind is a flaw."""
     return presets.load("flaws")[kind]["limit"]
+
+
+def on_frames(first: int, last: int) -> str:
+    """The end of a flaw's text."""
+    return f" on frame {first}" if first == last else f" on frames {first} to {last}"
 
 
 def judged(
@@ -58,6 +68,6 @@ def judged(
         return []
     first, last = map(int, frames)
     text = table["text"].format(bone=f"'{bone}'", value=value, other=other)
-    text += f" on frame {first}" if first == last else f" on frames {first} to {last}"
+    text += on_frames(first, last)
     grave, severity = excess > table["grave"] and not excused, round(excess / table["limit"], 2)
     return [Flaw(kind, bone, (first, last), round(float(value), 1), grave, severity, text)]

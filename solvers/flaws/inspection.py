@@ -8,10 +8,12 @@ from ...rigs.scene.inputs import Carried
 from ...rigs.surface import Surface
 from ..take import Take
 from . import footing, holds, likeness, overlaps
+from .causes import Diagnosis
 from .flaw import Flaw
 from .playback import Playback, seen_stride
 
 _HARMS = ("sunk", "head", "strayed", "pose", "snap")  # blocking has no say in the last two
+_OVERALL = ("worse", "jitter")  # which come after any flaw that can be pointed at
 _OF_HARM = (
     overlaps.sunk,
     likeness.turned_away,
@@ -31,6 +33,7 @@ _MEASURES = (
     likeness.strayed,
     likeness.lost_snap,
     likeness.pops,
+    likeness.jitter,
     likeness.bent_backward,
     holds.let_go,
     holds.dropped,
@@ -43,7 +46,20 @@ def flaws_of(view: Playback, carried: Sequence[Carried] = ()) -> list[Flaw]:
     found = [flaw for measure in _MEASURES for flaw in measure(view)]
     found += holds.unborne(view, carried)
     found += likeness.worse(view, found)
-    return sorted(found, key=lambda x: (x.grave, x.kind != "worse", x.severity), reverse=True)
+    found.sort(key=lambda x: (x.grave, x.kind not in _OVERALL, x.severity), reverse=True)
+    return list(map(Diagnosis(view.take).explained, found))
+
+
+def unkeyed(take: Take) -> Playback:
+    """A take as it will play once it is keyed."""
+    character, body = take.body.character, take.body.character.body
+    source, skin = character.motion.as_clip(character.clip), character.extras.whole_skin
+    matrices, moved, between = keys.bone_matrices(character, take.body.poses, source)
+    played = keys.with_followers(source, matrices, [*moved, *between])
+    rest, rows = source.skeleton.rest, slice(None, None, seen_stride(source.fps))
+    surface = Surface.of_skin(rest, skin) if skin else Surface.of_joints(rest, body.bones)
+    ours, theirs = (replace(source, matrices=x[rows]) for x in (played, source.matrices))
+    return Playback(take, ours, theirs, surface)
 
 
 def harm_of(take: Take) -> float:
@@ -56,14 +72,7 @@ def harm_of(take: Take) -> float:
         take.fell,
         replace(take, went_down=False, status=None if take.fell else take.status),
     )
-    character, body = take.body.character, take.body.character.body
-    source, skin = character.motion.as_clip(character.clip), character.extras.whole_skin
-    matrices, moved, between = keys.bone_matrices(character, take.body.poses, source)
-    played = keys.with_followers(source, matrices, [*moved, *between])
-    rest, rows = source.skeleton.rest, slice(None, None, seen_stride(source.fps))
-    surface = Surface.of_skin(rest, skin) if skin else Surface.of_joints(rest, body.bones)
-    ours, theirs = (replace(source, matrices=x[rows]) for x in (played, source.matrices))
-    view = Playback(take, ours, theirs, surface)
-    kinds = _HARMS[: 3 if source.key_frames else None]
+    view = unkeyed(take)
+    kinds = _HARMS[: 3 if view.source.key_frames else None]
     found = [flaw for measure in _OF_HARM for flaw in measure(view) if flaw.kind in kinds]
     return fell + sum(x.severity for x in found)

@@ -15,6 +15,7 @@ _SNAPPY_M_PER_S, _AS_FAST = (
     2.8,
     (0.88, 0.999),
 )  # of the fastest joint, and of the fastest point of skin
+_STILL_M_PER_S3 = 10.0  # a jerk that moves a joint by a third of a millimetre in a frame
 _ABRUPT = 2.5  # a pop is this many times as sharp as the source, and as the take around it
 
 
@@ -118,6 +119,21 @@ def pops(view: Playback) -> list[Flaw]:
     usual = np.maximum(around, maximum_filter1d(theirs, 7, axis=0))
     values = np.pad(ours * (ours > _ABRUPT * usual), ((1, 1), (0, 0)))
     return view.worst("pop", values, bones, excused=view.directed)
+
+
+def jitter(view: Playback) -> list[Flaw]:
+    """An undisturbed take's jitter over its source's; and the joint and frames that add most."""
+    figures, count, bones = view.take.figures, len(view.rows), view.body.bones
+    if view.directed or view.undisturbed < count or "source_jitter_m_per_s3" not in figures:
+        return []
+    ratio = figures["jitter_m_per_s3"] / max(figures["source_jitter_m_per_s3"], _STILL_M_PER_S3)
+    if count < 4 or ratio <= limit_of("jitter") or view.character.clip.generated:
+        return []
+    ours, theirs = (
+        quat.norm(np.diff(x[..., 3][:, bones], 3, axis=0)) for x in (view.ours, view.theirs)
+    )
+    row, link = np.unravel_index((ours - theirs).argmax(), ours.shape)
+    return judged("jitter", view.name(bones[link]), view.frames(int(row), int(row) + 3), ratio)
 
 
 def bent_backward(view: Playback) -> list[Flaw]:

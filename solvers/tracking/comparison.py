@@ -112,12 +112,11 @@ def with_looks(take: Take) -> Take:
     return replace(take, figures={**take.figures, **figures, **after})
 
 
-def _share_used(body: Body, record: Record, indices: BodyIndices) -> float:
-    """The 99th percentile of the most strained motor's torque, over its limit."""
+def _shares_used(body: Body, record: Record, indices: BodyIndices) -> np.ndarray:
+    """(T, motors) each one's torque, over its limit."""
     limits, speeds = body.torques[ROOT_DOFS:], record.qvel[:, indices.dofs][:, ROOT_DOFS:]
     torques = record.ctrl[:, indices.motors] - DAMPING_S * limits.max(1) * speeds
-    shares = np.maximum(-torques / limits[:, 0], torques / limits[:, 1]).clip(max=1)
-    return float(np.quantile(shares, 0.99, axis=0).max(initial=0))
+    return np.maximum(-torques / limits[:, 0], torques / limits[:, 1]).clip(max=1)
 
 
 def with_control_figures(take: Take, record: Record, indices: BodyIndices) -> Take:
@@ -125,7 +124,10 @@ def with_control_figures(take: Take, record: Record, indices: BodyIndices) -> Ta
     character, poses = take.body.character, take.body.poses
     body, setup, figures, notes = character.body, character.setup, dict(take.figures), []
     asked = setup.intent == "on" or setup.power != 1
-    used = _share_used(body, record, indices) if asked else 0.0
+    shares = _shares_used(body, record, indices)
+    used = float(np.quantile(shares, 0.99, axis=0).max(initial=0)) if asked else 0.0
+    padded = np.pad(shares.astype(np.float32), ((0, 0), (ROOT_DOFS, 0)))
+    effort = np.maximum.reduceat(padded, body.arrays.dofs[:-1], axis=1)
     if setup.intent == "on":
         figures["strength_used"] = used * setup.power * presets.load("weight")["power"]
     if gaze := gaze_of(character, take.first_frame + np.arange(len(take.motion))):
@@ -147,7 +149,7 @@ def with_control_figures(take: Take, record: Record, indices: BodyIndices) -> Ta
         )
     if (setup.tension != Setup.tension or character.extras.tension) and not met:
         notes.append("Tension shows only under a hit. For a loose body, raise Overlap.")
-    return replace(take.noted(*notes), figures=figures)
+    return replace(take.noted(*notes), figures=figures, effort=effort)
 
 
 def with_pin_figures(take: Take, targets: Targets, moving: Poses) -> Take:
@@ -193,7 +195,9 @@ def with_grip_figures(take: Take, scene: Scene, record: Record, number: int) -> 
             notes[hand + grip.held] = f"{hand} misses '{grip.held}' on frame {frame}."
     figures = {**take.figures, "grips": int(closed.any(0).sum())}
     figures["grip_force_pct"] = 100 * np.nan_to_num(forces).max() / (body.mass * GRAVITY)
-    return replace(take.noted(*notes.values()), figures=figures, missed=take.missed or bool(notes))
+    gripped = closed @ np.eye(len(body.arms), dtype=bool)[[x.arm for x in holding.grips]]
+    missed = take.missed or bool(notes)
+    return replace(take.noted(*notes.values()), figures=figures, missed=missed, gripped=gripped)
 
 
 def _status(errors: np.ndarray, toppling: bool) -> Status:

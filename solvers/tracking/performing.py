@@ -108,7 +108,7 @@ def performed(
     """
     (own, *others), motion = request.performers, made.body
     clip = clip_of(motion.character, motion.poses, motion.hold_frame, made.first_frame)
-    settings = replace(settings, method="track", contacts=())
+    settings = replace(settings, method="track", contacts=(), gripping=())
     own = own._replace(clip=clip, settings=settings, extras=replace(own.extras, contacts=contacts))
     request = replace(
         request, performers=(own, *others), path=request.path if settings.path else None

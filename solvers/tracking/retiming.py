@@ -9,6 +9,7 @@ from ...rigs.character import Character
 from ...rigs.math.time_map import carried
 from ...rigs.motion.timing import physical_timing, pushing_pace, retimed
 from ...rigs.scene.inputs import Collider, Hold, Keyed
+from ...rigs.skeleton.setup import ROWS
 from ..request import Request
 from ..take import Take
 
@@ -66,7 +67,7 @@ def with_timing(request: Request, timing: np.ndarray) -> Request:
         first, last = carried(np.array([each.first, each.last + 1]), timing).round().tolist()
         return each._replace(prop=prop(each.prop), first=first, last=last - 1)
 
-    pins, contacts = (tuple(map(span, x)) for x in (settings.pins, settings.contacts))
+    rows = {name: tuple(map(span, getattr(settings, name))) for name in ROWS}
     extras = replace(
         extras,
         strength={name: curve(x) for name, x in extras.strength.items()},
@@ -76,7 +77,7 @@ def with_timing(request: Request, timing: np.ndarray) -> Request:
         holds=tuple(map(hold, extras.holds)),
     )
     loop = "off" if extras.holds and settings.loop == "auto" else settings.loop  # one heavy swing
-    settings = replace(settings, timing="keep", loop=loop, pins=pins, contacts=contacts)
+    settings = settings.changed({"timing": "keep", "loop": loop, **rows})
     own = own._replace(clip=retimed(clip, timing - first), settings=settings, extras=extras)
     return replace(request, performers=(own,), colliders=tuple(map(prop, request.colliders)))
 
