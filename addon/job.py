@@ -137,6 +137,8 @@ def run(
             outcome.keep(scene)
         for each in cast.armatures:
             surveys.store(each)
+        origin = outcome.report.frame_start if pushes_from_frame is None else pushes_from_frame
+        stored.remember(outcome.baked[0].action, settings, origin, frames)
         automatic.keep(outcome.baked[0].action, settings, automatic.measured(outcome.take))
         if outcome.take.has_body:
             character = outcome.characters[0]

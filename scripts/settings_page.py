@@ -64,6 +64,19 @@ _LISTS = {
         "Rows of `[bone, first frame, last frame, down]`, which say whether a limb bears weight. "
         "Set them in a preset file or the panel",
     ),
+    "gripping": _List(
+        "gripping",
+        "Contacts",
+        "",
+        "Rows of `[hand's bone, first frame, last frame, closed]`, which say whether it "
+        "[grips](grips.md). Set them in a preset file, or as [bars](fixing.md#bars)",
+    ),
+    "widths": _List(
+        "widths.BONE", "Edit in the Viewport", "", "Scales the radius of that part's shapes"
+    ),
+    "lengths": _List(
+        "lengths.BONE", "Edit in the Viewport", "", "Scales the length of that part's shapes"
+    ),
     "hurt": _List(
         "hurt.REGION", "Hurt", "", "How [hurt](weight.md#controls) that region is. It can be keyed"
     ),

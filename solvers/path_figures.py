@@ -37,6 +37,9 @@ def with_path_figures(take: Take, way: Way, request: Request) -> Take:
     figures = {"path_miss_mm": 1000 * misses.max(), "end_distance_m": gap}
     take = replace(take, figures={**take.figures, **figures, "speed_m_per_s": covered / seconds})
     most = presets.load("paths")["missed_m"] * character.body.size
+    if misses[-1] > most and nearest[-1] == len(way.points) - 1:
+        note = f"It goes {gap:.1f} m past the end of its path. Make the path longer."
+        return replace(take.noted(note), missed=True)
     if misses[-1] > most:
         return replace(take.noted(f"It ends {misses[-1]:.1f} m off its path."), missed=True)
     # A closed path ends where it starts, so the distance to its end is not enough.

@@ -6,7 +6,7 @@ its brief is found out, and does not have to own up.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -125,6 +125,8 @@ def _settings(brief: Brief, request: Request, take: Take) -> Iterator[str]:
     settings, method = brief.settings, registry.find(brief.settings.method)
     given = [*changed_settings(settings, Settings()), *["pushes"] * brief.pushes, *brief.keyed]
     used = method.used(settings) - ({"path"} if "path_miss_mm" not in take.figures else set())
+    if take.has_body and take.body.character.clip.strips > 1 and take.body.as_read:
+        used |= method.used(replace(settings, path="")) - {"travel", "loop"}  # as any shot does
     yield from ignoring(f"'{method.label}'", [x for x in dict.fromkeys(given) if x not in used])
     seconds, wanted = (len(take.motion) - 1) / request.fps, settings.length
     spare = _LENGTH_SHARE * wanted + _LENGTH_S

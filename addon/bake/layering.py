@@ -29,7 +29,7 @@ def to_layer(scene: bpy.types.Scene, baked: Baked) -> Steps[Baked]:
     paths = {x for x in paths if not x.startswith(("poise.", "hide_"))}
     whole = yield from retiming.played_values(scene, owner, paths, frames)
     _remove(owner, {x.data_path for x in actions.curves(owner)})
-    takes.make_layer(owner)
+    takes.make_layer(owner, (yield from _base(baked)))
     below = {x.data_path for x in actions.played_curves(owner)}
     for path, values in whole.items():
         actions.write_keys(
@@ -43,6 +43,34 @@ def to_layer(scene: bpy.types.Scene, baked: Baked) -> Steps[Baked]:
             actions.write_keys(owner, path, retiming.group_of(owner, path), frames, added)
     (miss,) = yield from checking.measure(scene, [baked.expected])
     return replace(baked, miss=checking.worst([baked.miss, miss]))
+
+
+def _base(baked: Baked) -> Steps[bpy.types.Action | None]:
+    """A copy of the source that is repeated and retimed as the take is, if the take is either."""
+    owner, take, slot = baked.owner, baked.take, actions.active_slot(baked.owner)
+    source, cycle, known = baked.action["poise"].get("source"), None, 0
+    if take.has_body:
+        cycle, known = take.body.character.cycle, len(take.body.character.clip.matrices)
+    repeats = cycle and len(take.motion) > known
+    if not source or not (repeats or len(take.timing)):
+        return None
+    base = source.copy()
+    with takes.removing_on_failure([base]):
+        base.name, base.use_fake_user, base.use_frame_range = (
+            f"{baked.action.name} Base",
+            False,
+            False,
+        )
+        base.pop("poise", None)
+        actions.assign(owner, base, slot)
+        if len(take.timing):
+            retiming.warp(owner, take.timing)
+        if cycle and repeats:
+            yield from retiming.repeat(
+                owner, take.first_frame, known, cycle.period, len(take.motion)
+            )
+        actions.assign(owner, baked.action, slot)
+    return base
 
 
 def _remove(owner: bpy.types.Object, paths: set[str]) -> None:

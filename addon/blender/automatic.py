@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 
 from ... import presets
+from . import links
 
 if TYPE_CHECKING:
     from ...rigs.character import Character
@@ -43,7 +44,7 @@ def _cruising_speed(take: "Take") -> float:
 
 def causes(settings: Any) -> list:
     """Those values of a `Settings`, or of `Object.poise`, that an automatic one depends on."""
-    values = (getattr(settings, name) for name in _CAUSES)
+    values = (links.name_of(settings, name) for name in _CAUSES)
     return [round(x, 3) if isinstance(x, float) else x for x in values]
 
 

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 from mathutils import Matrix, Vector
 
-from . import actions, pushes
+from . import actions, links, pushes
 
 MOST = 200
 _VARIATION = 0.5  # for a character that has none
@@ -20,7 +20,7 @@ def add(scene: bpy.types.Scene, armature: bpy.types.Object, count: int) -> list[
     bpy.context.view_layer.update()
     spacing = _SPACING * pushes.extent(armature)[1]
     across, made = math.ceil((count + 1) ** 0.5), []
-    path = scene.objects.get(armature.poise.path)
+    path = scene.objects.get(links.name_of(armature.poise, "path"))
     for number in range(1, count + 1):
         row, column = divmod(number, across)
         shift = Matrix.Translation(Vector((column, row, 0)) * spacing)

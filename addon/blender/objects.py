@@ -12,7 +12,7 @@ def material(name: str, colour: tuple[float, float, float]) -> bpy.types.Materia
     return made
 
 
-def add_object(scene: bpy.types.Scene, name: str, data: bpy.types.ID) -> bpy.types.Object:
+def add_object(scene: bpy.types.Scene, name: str, data: bpy.types.ID | None) -> bpy.types.Object:
     """A new object in the scene."""
     created = bpy.data.objects.new(name, data)
     scene.collection.objects.link(created)

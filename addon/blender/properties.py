@@ -8,9 +8,9 @@ from typing import Any
 import bpy
 from bpy import props
 
-from ...rigs.skeleton.setup import REGIONS
+from ...rigs.skeleton.setup import REGIONS, SHAPE_SCALES
 from ...solvers.settings import Settings
-from . import rows
+from . import links, mirroring, rows
 
 SETTINGS_FORMAT = 1
 SIMPLE = [setting for setting in fields(Settings) if "label" in setting.metadata]
@@ -19,6 +19,31 @@ BY_REGION = {
     "hurt": (0.0, "A part that is hurt is spared; a leg limps"),
 }
 """The tables that have a property for each region, with its default and its tooltip."""
+VIEWS = {
+    "show_all": ("All Settings", "Also show those that this job seldom needs"),
+    "compare": (
+        "Compare",
+        "While a take plays, draw its source as a ghost, and any assist as an arrow",
+    ),
+    "show": ("Show", "Draw the body's shapes, its soles and its centre of mass"),
+    "edit_body": (
+        "Edit in the Viewport",
+        "Click a part's shape to choose it, and drag to change it",
+    ),
+    "use_mirror": ("Mirror", "Give the other side's part, or its role, the same change"),
+    "show_centre": ("Centre of Mass", "Draw the centre of mass and its trail"),
+    "show_arcs": (
+        "Arcs",
+        "Draw each flight as it is keyed, in green, and as a body would fly in that time, in pink",
+    ),
+    "show_support": (
+        "Area of Support",
+        "Draw the area between the contacts: green if the centre of mass is over it, and else red",
+    ),
+    "show_effort": ("Effort", "Colour each joint, from blue at rest to red at its full strength"),
+    "show_bars": ("Bars", "Draw the contacts, grips and pins along the timeline, to be edited"),
+}
+"""The switches that change what is shown and no take, each with its label and its tooltip."""
 _NAMING: dict[str, Any] = {"update": lambda row, _: rows.give_name(row)}
 _REGION_LABELS = ("Whole Body", "Trunk", "Head", "Left Arm", "Right Arm", "Left Leg", "Right Leg")
 
@@ -75,6 +100,37 @@ def _property(setting: Field) -> Any:
     return _fixed(kind, keyable=rules.get("keyable", False), **common)
 
 
+def _linked(name: str, label: str, tip: str) -> dict[str, Any]:
+    """The text and the pointer of one of `links.LINKED`."""
+    is_object = links.LINKED[name] == "objects"
+
+    def suits(group: bpy.types.PropertyGroup, each: bpy.types.ID) -> bool:
+        curved = name != "path" or each.type == "CURVE"
+        return not is_object or (curved and each != group.id_data and bool(each.users_scene))
+
+    return {
+        name: _fixed(props.StringProperty, label, tip, update=lambda x, _: links.named(name, x)),
+        f"{name}_link": _fixed(
+            props.PointerProperty,
+            label,
+            tip,
+            type=bpy.types.Object if is_object else bpy.types.Action,
+            poll=suits,
+            update=lambda x, _: links.pointed(name, x),
+        ),
+    }
+
+
+def _mirrored(name: str) -> dict[str, Any]:
+    """For a value of a part that is copied to the other side."""
+    return {"update": lambda part, _: mirroring.copy_across(part, name)}
+
+
+def _scale(name: str, label: str, tip: str) -> Any:
+    low, high = SHAPE_SCALES
+    return _fixed(props.FloatProperty, label, tip, default=1, min=low, max=high, **_mirrored(name))
+
+
 def for_settings(names: tuple[str, ...]) -> dict[str, Any]:
     """Properties for an operator, like those of the named settings."""
     return {x.name: _property(x) for x in fields(Settings) if x.name in names}
@@ -116,7 +172,13 @@ class PoisePart(bpy.types.PropertyGroup):
 
     __annotations__ = {
         "mass": _fixed(
-            props.FloatProperty, "Weight (kg)", "Of this part", min=0, max=5000, step=10
+            props.FloatProperty,
+            "Weight (kg)",
+            "Of this part",
+            min=0,
+            max=5000,
+            step=10,
+            **_mirrored("mass"),
         ),
         "limit": _fixed(
             props.FloatProperty,
@@ -126,14 +188,17 @@ class PoisePart(bpy.types.PropertyGroup):
             max=180,
             precision=0,
             step=100,
+            **_mirrored("limit"),
         ),
+        "width": _scale("width", "Width", "How thick its shapes are, over those that were found"),
+        "length": _scale("length", "Length", "How long its shapes are, over those that were found"),
         "found_mass": _kept(props.FloatProperty),
         "found_limit": _kept(props.FloatProperty),
     }
 
 
 class PoiseContact(bpy.types.PropertyGroup):
-    """The user's word on whether a limb is down."""
+    """The user's word on whether a limb is down, or a hand grips."""
 
     __annotations__ = {
         "bone": _fixed(
@@ -154,11 +219,7 @@ class PoisePin(bpy.types.PropertyGroup):
         "bone": _fixed(props.StringProperty, "Bone", "The bone whose head is pinned", **_NAMING),
         "first": _fixed(props.IntProperty, "From", "The first frame", **_NAMING),
         "last": _fixed(props.IntProperty, "To", "The last frame"),
-        "object": _fixed(
-            props.StringProperty,
-            "On",
-            "The object that it keeps on. With none, it keeps to its keys",
-        ),
+        **_linked("object", "On", "The object that it keeps on. With none, it keeps to its keys"),
     }
 
 
@@ -176,6 +237,13 @@ class PoiseSettings(bpy.types.PropertyGroup):
     __annotations__ = {
         **{setting.name: _property(setting) for setting in SIMPLE},
         **{
+            name: each
+            for x in SIMPLE
+            if x.name in links.LINKED
+            for name, each in _linked(x.name, x.metadata["label"], x.metadata["tip"]).items()
+        },
+        **{name: _fixed(props.BoolProperty, *words) for name, words in VIEWS.items()},
+        **{
             strength_name(region, table): _kept(
                 props.FloatProperty,
                 name=label,
@@ -189,19 +257,11 @@ class PoiseSettings(bpy.types.PropertyGroup):
             for region, label in zip(REGIONS, _REGION_LABELS, strict=True)
         },
         "job": _kept(props.StringProperty, options={"HIDDEN"}),
-        "show_all": _fixed(
-            props.BoolProperty, "All Settings", "Also show those that this job seldom needs"
-        ),
         "use_layer": _fixed(
             props.BoolProperty,
             "Additive Layer",
             "Put the source on an NLA track, and key only what physics adds to it. "
             "The layer's influence can then be lowered, and the source edited under it",
-        ),
-        "compare": _fixed(
-            props.BoolProperty,
-            "Compare",
-            "While a take plays, draw its source as a ghost, and any assist as an arrow",
         ),
         "use_range": _fixed(props.BoolProperty, "Frame Range", "Simulate only some frames"),
         "first": _fixed(props.IntProperty, "From", "The first frame to simulate", default=1),
@@ -210,6 +270,7 @@ class PoiseSettings(bpy.types.PropertyGroup):
         "roles": _list(PoiseRole),
         "parts": _list(PoisePart),
         "contacts": _list(PoiseContact),
+        "gripping": _list(PoiseContact),
         "pins": _list(PoisePin),
         "nerves": _list(PoiseNerve),
         "portrait": _kept(props.PointerProperty, type=bpy.types.Image),
@@ -220,9 +281,7 @@ class PoiseSettings(bpy.types.PropertyGroup):
         "dropped": _kept(props.StringProperty, options={"HIDDEN"}),
         "survivors": _kept(props.IntProperty),
         "ends": _list(bpy.types.PropertyGroup),
-        "show": _fixed(
-            props.BoolProperty, "Show", "Draw the shapes, the centre of mass and the contacts"
-        ),
+        "opened": _kept(props.StringProperty, options={"HIDDEN"}),
         "drawing": _kept(props.StringProperty, options={"HIDDEN"}),
         "format": _kept(props.IntProperty, default=SETTINGS_FORMAT, options={"HIDDEN"}),
     }
@@ -326,18 +385,25 @@ def _prepare_overrides(*_: object) -> None:
             getattr(each.override_library.reference, name, None)  # which makes it
 
 
+def _handlers() -> list[tuple[list, Any]]:
+    saving, loaded = bpy.app.handlers.save_pre, bpy.app.handlers.load_post
+    return [(saving, links.refresh), (saving, _prepare_overrides), (loaded, links.refresh)]
+
+
 def register() -> None:
     """Add the properties."""
     for each in _CLASSES:
         bpy.utils.register_class(each)
     bpy.types.Object.poise = _kept(props.PointerProperty, type=PoiseSettings)
     bpy.types.Object.poise_item = _kept(props.PointerProperty, type=PoiseItem)
-    bpy.app.handlers.save_pre.append(_prepare_overrides)
+    for handlers, function in _handlers():
+        handlers.append(function)
 
 
 def unregister() -> None:
     """Remove them; stored values stay in the file."""
-    bpy.app.handlers.save_pre.remove(_prepare_overrides)
+    for handlers, function in _handlers():
+        handlers.remove(function)
     del bpy.types.Object.poise, bpy.types.Object.poise_item
     for each in reversed(_CLASSES):
         bpy.utils.unregister_class(each)

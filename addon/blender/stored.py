@@ -1,18 +1,24 @@
 """Between `Settings` and the properties that an armature keeps them in."""
 
+import json
 import math
-from collections.abc import Mapping
+import tomllib
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import bpy
 
-from ...rigs.skeleton.setup import REGIONS, Contact, Pin
+from ...rigs.skeleton.setup import REGIONS, ROWS, Setup
+from ...solvers.preset_files import preset_text
 from ...solvers.settings import Push, Settings
-from . import actions, rows, takes, timing
+from . import actions, links, mirroring, rows, takes, timing
 from .properties import BY_REGION, SETTINGS_FORMAT, SIMPLE, strength_name
 from .rows import entry, live
 
 DEFAULT_COLLIDERS = "Colliders"
+_PARTS = {"masses": "mass", "limits": "limit", "widths": "width", "lengths": "length"}
+BODY = ("mass", "height", "power", "body", "shapes", "up", "roles", *_PARTS)
+"""The settings that belong to a rig, whatever it performs."""
 _NOT_FOUND, _LEAST_SPEED = "?", 0.05
 
 
@@ -30,12 +36,18 @@ def read_settings(
     """The armature's settings, and the frame, at latest `origin`, from which pushes are timed."""
     kept, fps = armature.poise, timing.fps(scene)
     origin = math.floor(min([push.frame for push in live(kept.pushes)] + [origin or 0]))
-    simple: dict[str, Any] = {each.name: getattr(kept, each.name) for each in SIMPLE}
+    simple: dict[str, Any] = {each.name: links.name_of(kept, each.name) for each in SIMPLE}
     simple = {name: round(x, 6) if isinstance(x, float) else x for name, x in simple.items()}
     simple["speed"] *= simple["speed"] >= _LEAST_SPEED  # as its keys may have it on the way to 0
     for table, (usual, _) in BY_REGION.items():
         values = {region: getattr(kept, strength_name(region, table)) for region in REGIONS}
         simple[table] = {region: x for region, x in values.items() if x != usual}
+    for table, value in _PARTS.items():
+        given = ((x, getattr(x, value)) for x in live(kept.parts))
+        simple[table] = {
+            x.name: v for x, v in given if v not in (0, getattr(x, f"found_{value}", 1))
+        }
+    simple |= {name: tuple(rows_in(armature, name)) for name in ROWS}
     return Settings(
         **simple,
         pushes=tuple(
@@ -43,14 +55,23 @@ def read_settings(
             for push in live(kept.pushes)
         ),
         roles={role.name: role.bone for role in live(kept.roles) if role.bone != role.found},
-        masses={x.name: x.mass for x in live(kept.parts) if x.mass not in (0, x.found_mass)},
-        limits={x.name: x.limit for x in live(kept.parts) if x.limit not in (0, x.found_limit)},
         nerves={nerve.name: nerve.value for nerve in live(kept.nerves)},
-        contacts=tuple(
-            Contact(x.bone, x.first, x.last, x.down) for x in live(kept.contacts) if x.bone
-        ),
-        pins=tuple(Pin(x.bone, x.first, x.last, x.object) for x in live(kept.pins) if x.bone),
     ), origin
+
+
+def rows_in(armature: bpy.types.Object, setting: str) -> list[Any]:
+    """Those of one of `setup.ROWS`."""
+    kind, own = ROWS[setting], live(getattr(armature.poise, setting))
+    return [kind(*(links.name_of(x, name) for name in kind._fields)) for x in own if x.bone]
+
+
+def store_rows(armature: bpy.types.Object, setting: str, values: Iterable[Any]) -> None:
+    """Replace what `rows_in` gives."""
+    rows.clear(collection := getattr(armature.poise, setting))
+    for value in values:
+        item = collection.add()
+        for name, each in value._asdict().items():
+            setattr(item, name, each)
 
 
 def settings_for(
@@ -119,7 +140,7 @@ def store_settings(
     for table, (usual, _) in BY_REGION.items():
         for region in REGIONS:
             setattr(kept, strength_name(region, table), getattr(settings, table).get(region, usual))
-    for collection in (kept.pushes, kept.roles, kept.parts, kept.contacts, kept.pins):
+    for collection in (kept.pushes, kept.roles, kept.parts):
         rows.clear(collection)
     store_nerves(armature, settings.nerves)
     for push in settings.pushes:
@@ -129,13 +150,30 @@ def store_settings(
     for role, bone in settings.roles.items():
         item = entry(kept.roles, role)
         item.bone, item.found = bone, _NOT_FOUND
-    for bone, mass in settings.masses.items():
-        entry(kept.parts, bone).mass = mass
-    for bone, limit in settings.limits.items():
-        entry(kept.parts, bone).limit = limit
-    for contact in settings.contacts:
-        item = kept.contacts.add()
-        item.bone, item.first, item.last, item.down = contact
-    for pin in settings.pins:
-        item = kept.pins.add()
-        item.bone, item.first, item.last, item.object = pin
+    store_parts(armature, settings)
+    for name in ROWS:
+        store_rows(armature, name, getattr(settings, name))
+
+
+def store_parts(armature: bpy.types.Object, setup: Setup) -> None:
+    """Keep its corrections of parts."""
+    with mirroring.suspended(armature):
+        for table, name in _PARTS.items():
+            for bone, value in getattr(setup, table).items():
+                setattr(entry(armature.poise.parts, bone), name, value)
+
+
+def remember(
+    take: bpy.types.Action, settings: Settings, origin: int, frames: tuple[int, int] | None
+) -> None:
+    """Keep with a take what it was made with. Its pushes are timed from the frame `origin`."""
+    take["poise"]["settings"] = json.dumps([preset_text(settings), origin, frames])
+
+
+def remembered(take: bpy.types.Action) -> tuple[Settings, int, tuple[int, int] | None] | None:
+    """What `remember` kept; None for a take of 0.3.0 or earlier."""
+    if "settings" not in take["poise"]:
+        return None
+    text, origin, frames = json.loads(take["poise"]["settings"])
+    values = {key: x for key, x in tomllib.loads(text).items() if key != "format"}
+    return Settings().changed(values), origin, frames and tuple(frames)

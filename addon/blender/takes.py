@@ -134,10 +134,25 @@ def new_take(
     _set_latest(owner, take)
 
 
-def make_layer(owner: bpy.types.Object) -> None:
-    """Have the take that plays be combined with its source, and not replace it."""
-    owner.animation_data.action["poise"]["layer"] = True
+def make_layer(owner: bpy.types.Object, base: bpy.types.Action | None) -> None:
+    """Have the take that plays be combined with its source, or with a `base` made of that."""
+    kept = owner.animation_data.action["poise"]
+    kept["layer"] = True
+    if base:
+        kept["base"] = base
+    _blend(owner)
+
+
+def _blend(owner: bpy.types.Object) -> None:
+    """If the take that plays is a layer, combine it with its source as strongly as it last was."""
+    if (kept := owner.animation_data.action["poise"]).get("layer"):
+        actions.set_blending(owner, ("COMBINE", kept.get("influence", 1.0), "HOLD", True))
     _lay_source(owner)
+
+
+def _keep_influence(owner: bpy.types.Object) -> None:
+    if (take := actions.active(owner)) and is_take(take) and take["poise"].get("layer"):
+        take["poise"]["influence"] = owner.animation_data.action_influence
 
 
 def _lay_source(owner: bpy.types.ID) -> None:
@@ -149,8 +164,10 @@ def _lay_source(owner: bpy.types.ID) -> None:
         if track:
             animation.nla_tracks.remove(track)
         return
-    actions.set_blending(owner, ("COMBINE", 1.0, "HOLD", True))
-    if (source := kept.get("source")) and not track:
+    source = kept.get("base") or kept.get("source")
+    if track and [x.action for x in track.strips] != [source]:  # that of another layer
+        track = animation.nla_tracks.remove(track)
+    if source and not track:
         track, (first, last) = animation.nla_tracks.new(), source.frame_range
         track.name, strip = SOURCE_TRACK, track.strips.new(source.name, int(first), source)
         if slot := getattr(source, "slots", {}).get(kept["slot"]):
@@ -178,12 +195,12 @@ def describe(
 
 
 def of(owner: bpy.types.Object) -> list[bpy.types.Action]:
-    """All its takes that have a report: those that it lists, and any other that names it."""
-    known = [x for x in owner.get("poise_takes", {}).values() if x]
+    """All its takes that have a report: any that only names it, and then those that it lists."""
+    listed = owner.get("poise_takes", {})
+    known = [listed[key] for key in sorted(listed.keys(), key=int) if listed[key]]
     reported = [x for x in bpy.data.actions if is_take(x) and "report" in x["poise"]]
-    return [
-        x for x in reported if x in known or _parsed(x["poise"]["report"])["armature"] == owner.name
-    ]
+    naming = (x for x in reported if _parsed(x["poise"]["report"])["armature"] == owner.name)
+    return [x for x in naming if x not in known] + [x for x in known if x in reported]
 
 
 def stored_report(take: bpy.types.Action) -> dict:
@@ -195,6 +212,7 @@ def play_source(owner: bpy.types.Object) -> None:
     """If the object plays a take, make it play that take's source."""
     take = actions.active(owner)
     if take is not None and is_take(take):
+        _keep_influence(owner)
         kept, keyed = take["poise"], {curve.data_path for curve in actions.curves(owner)}
         actions.assign(owner, kept.get("source"), kept["slot"])
         actions.set_blending(owner, json.loads(kept["blending"]))
@@ -230,10 +248,11 @@ def _play(owner: bpy.types.Object, take: bpy.types.Action) -> None:
     kept = take["poise"]
     if actions.active(owner) == kept.get("source"):  # which may have been edited since
         kept.update(_state(owner))
+    _keep_influence(owner)
     _set_latest(owner, take)
     actions.assign(owner, take, kept["slot"])
     actions.play_plainly(owner, alone=not kept.get("use_nla", True))
-    _lay_source(owner)
+    _blend(owner)
 
 
 def switch(scene: bpy.types.Scene, armature: bpy.types.Object, to_take: bool) -> None:
@@ -270,7 +289,7 @@ def delete(scene: bpy.types.Scene, armature: bpy.types.Object, take: bpy.types.A
         PoiseError: Another take was made from it.
     """
     kept = take["poise"]
-    gone = {take, *filter(None, kept.get("with", {}).values())}
+    gone = {take, *filter(None, (kept.get("base"), *kept.get("with", {}).values()))}
     for other in (x for x in bpy.data.actions if is_take(x) and x not in gone):
         if other["poise"].get("source") in gone:
             raise PoiseError(f"The take '{other.name}' was made from this one. Delete that first.")

@@ -8,12 +8,13 @@ from dataclasses import replace
 import bpy
 
 from ...base.progress import Progress, Steps, finish
+from ...rigs.character import Character
 from ...solvers.request import Request
 from ...solvers.settings import Settings
 from ...solvers.take import Take
 from ...solvers.worker.client import Solution, Worker
 from .. import job
-from ..blender import automatic, channels, stored, takes
+from ..blender import channels, stored, takes
 from ..read import frame_samples, sampling, surroundings, surveys
 from ..read.reader import BlenderReader
 
@@ -92,10 +93,10 @@ class Asker:
                     return
 
 
-def estimate(scene: bpy.types.Scene, armature: bpy.types.Object) -> dict[str, float]:
-    """The weight and height of the body that the start of its animation gives."""
+def model_of(scene: bpy.types.Scene, armature: bpy.types.Object) -> Character:
+    """The character that the start of its animation gives."""
     settings, first = stored.read_settings(scene, armature)[0], stored.start(scene, armature)
     reader = BlenderReader(scene, surroundings.Cast([armature], [], []), settings)
     with untouched(scene), takes.playing_source(scene, armature):
         surveys.survey(scene, armature)
-        return automatic.of_body(finish(reader.model((first, first + 3), any_tree=True)))
+        return finish(reader.model((first, first + 3), any_tree=True))

@@ -1,15 +1,21 @@
 """Shove and steer a previewed character as the timeline runs, as edits that a bake repeats."""
 
+from typing import TYPE_CHECKING
+
 import bpy
 import numpy as np
 from mathutils import Vector
 
 from ...solvers import registry
-from ..blender import actions, pushes, timing
+from ..blender import actions, links, pushes, timing
+
+if TYPE_CHECKING:
+    from ...solvers.take import Take
 
 M_PER_S_FOR_A_HEIGHT = 4.0
 """The strength of a drag that is as long as the character is tall."""
 _STRENGTHS = 0.1, 6.0
+_CYCLING_S = 8.0, 20.0  # the least and the most that a cycle is played for
 
 
 def strength_of(drag: Vector, height: float) -> float:
@@ -20,7 +26,7 @@ def strength_of(drag: Vector, height: float) -> float:
 def target_of(scene: bpy.types.Scene, armature: bpy.types.Object) -> bpy.types.Object | None:
     """The object that its method goes to, if there is one that can be keyed."""
     kept = armature.poise
-    target = scene.objects.get(kept.target or "Target")
+    target = scene.objects.get(links.name_of(kept, "target") or "Target")
     steered = "target" in registry.find(kept.method).used(kept)
     return target if target and steered and not target.library else None
 
@@ -31,6 +37,22 @@ class Edits:
     def __init__(self) -> None:
         self.arrows: list[str] = []
         self._steered: tuple[str, str | None, Vector] | None = None
+        self._prolonged: tuple[str, int, int] | None = None
+
+    def prolong(self, scene: bpy.types.Scene, armature: bpy.types.Object, take: "Take") -> None:
+        """If the take is one lap of a cycle, have it go on for as long as the timeline runs."""
+        kept, fps, cycle = (
+            armature.poise,
+            timing.fps(scene),
+            take.has_body and take.body.character.cycle,
+        )
+        free = not (self._prolonged or kept.length or kept.use_range or kept.path)
+        if cycle and free and registry.find(kept.method).follows_source:
+            self._prolonged = armature.name, scene.frame_start, scene.frame_end
+            frames = np.clip(scene.frame_end - take.first_frame, *np.multiply(_CYCLING_S, fps))
+            frames = max(round(frames / cycle.period), 1) * cycle.period
+            kept.length = frames / fps
+            scene.frame_start, scene.frame_end = take.first_frame, take.first_frame + frames
 
     def shove(
         self,
@@ -74,7 +96,10 @@ class Edits:
             keys[-1].interpolation = "LINEAR"
 
     def discard(self) -> None:
-        """Remove the pushes, and give the target back its own animation."""
+        """Remove the pushes and any length, and give the target back its own animation."""
+        if self._prolonged and (armature := bpy.data.objects.get(self._prolonged[0])):
+            armature.poise.length, scene = 0.0, bpy.context.scene
+            scene.frame_start, scene.frame_end = self._prolonged[1:]
         bpy.data.batch_remove([bpy.data.objects[x] for x in self.arrows if x in bpy.data.objects])
         if self._steered and (target := bpy.data.objects.get(self._steered[0])):
             made, before = actions.active(target), bpy.data.actions.get(self._steered[1] or "")

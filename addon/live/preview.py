@@ -9,8 +9,8 @@ from ...base import unforeseen
 from ...base.errors import PoiseError
 from ...base.progress import Progress
 from ...solvers.worker.client import STARTING, Solution, Worker
-from ..blender import actions
-from . import background, watching
+from ..blender import actions, takes
+from . import background, review, watching
 
 if TYPE_CHECKING:
     from ...rigs.body.ghost import Ghost
@@ -26,6 +26,8 @@ class Preview:
     Attributes:
         solution: The answer to the scene as it was last read.
         ghost: The latest frames to have come. They may be an earlier solution's.
+        review: That of the latest whole take, which may be an earlier solution's too.
+        skins: What is kept of the character's meshes to draw the ghost with, until one changes.
         stale: Whether the scene has changed since it was read.
         held: Whether to leave the scene alone for now.
         baked: The solution that was last baked, and the `session_uid` of its action.
@@ -36,6 +38,9 @@ class Preview:
         self.solution: Solution | None = None
         self.baked: tuple[Solution | None, int] | None = None
         self.ghost: Ghost | None = None
+        self.review: review.Review | None = None
+        self.skins: dict = {}
+        self._reviewed: Solution | None = None
         self._asker: Asker | None = None
         self.stale, self.held, self.error = True, False, ""
         self._posed = self._reading = False
@@ -86,15 +91,21 @@ class Preview:
             return next(background.loading(), None) is not None
         before = self.ghost, self.progress, self.error
         self._watch(armature)
-        if self.stale and not (self.held or (self._posed and _is_transforming())):
+        if self.stale and not (self.held or (self._posed and is_transforming())):
             self._read(armature, worker)
         worker.poll()
         if solution := self.solution:
             self.ghost = solution.ghost or self.ghost
             self.error = self.error or solution.error
             self.stale |= solution.leads_on and not self.error
-        self.ghost = None if self.error else self.ghost
-        return before[0] is not self.ghost or before[1:] != (self.progress, self.error)
+        self.ghost, self.review = (None, None) if self.error else (self.ghost, self.review)
+        if before[0] is not self.ghost or before[1:] != (self.progress, self.error):
+            return True
+        if not (self.is_final and solution and solution.take) or solution is self._reviewed:
+            return False
+        self._reviewed, self.review = solution, None  # a tick after its last frames are drawn
+        self.review = review.of_unkeyed(solution.take)
+        return True
 
     def _watch(self, armature: bpy.types.Object) -> None:
         if (now := time.perf_counter()) > self._watch_at:
@@ -112,7 +123,7 @@ class Preview:
                 self.solution, self.stale, self._posed, self.error = solution, False, False, ""
         except Exception as error:
             self.error = unforeseen.message(error)
-            self.solution, self.stale = None, False
+            self.solution, self._reviewed, self.stale = None, None, False
             worker.drop()
         finally:
             self._reading = False
@@ -121,7 +132,7 @@ class Preview:
 _running: list[Preview] = []
 
 
-def _is_transforming() -> bool:
+def is_transforming() -> bool:
     """Whether the user is in the middle of moving something, or keys."""
     windows = bpy.context.window_manager.windows
     return any(x.bl_idname.startswith("TRANSFORM_") for y in windows for x in y.modal_operators)
@@ -136,6 +147,21 @@ def of(armature: bpy.types.Object | None) -> Preview | None:
     """The one that is running, if it is that armature's."""
     running = current()
     return running if running and armature and running.armature == armature else None
+
+
+def shown(armature: bpy.types.Object | None) -> Preview | None:
+    """The armature's, if its ghost is drawn."""
+    running = of(armature)
+    return running if running and running.ghost and not running.is_playing_as_take else None
+
+
+def review_of(armature: bpy.types.Object) -> review.Review | None:
+    """That of the ghost, if one is `shown`; or else of the take that plays."""
+    if running := shown(armature):
+        return running.review
+    take = actions.active(armature)
+    kept = take["poise"] if take and takes.is_take(take) else {}
+    return review.of_stored(kept["report"], kept.get("analysis", "")) if "report" in kept else None
 
 
 def tick() -> float | None:
@@ -156,12 +182,20 @@ def tick() -> float | None:
 def _updated(_: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
     if running := current():
         running.note(*watching.changes(depsgraph))
+        if any(isinstance(x.id, bpy.types.Mesh) for x in depsgraph.updates):
+            running.skins.clear()
+
+
+def _undone(*_: object) -> None:
+    if running := current():
+        running.note(True, True)
+        running.skins.clear()
 
 
 def _handlers() -> list[tuple[list, object]]:
     lists = bpy.app.handlers
-    ending = lists.undo_pre, lists.redo_pre, lists.load_pre
-    return [(lists.depsgraph_update_post, _updated), *((each, end) for each in ending)]
+    undoing = ((each, _undone) for each in (lists.undo_post, lists.redo_post))
+    return [(lists.depsgraph_update_post, _updated), (lists.load_pre, end), *undoing]
 
 
 def start(scene: bpy.types.Scene, armature: bpy.types.Object) -> Preview:

@@ -3,9 +3,12 @@
 import zlib
 
 import bpy
+import numpy as np
 
-from ..blender import actions, properties
+from ...rigs.skeleton.setup import ROWS
+from ..blender import actions, evaluation, links, properties, stored, takes
 
+_UNSEEN = {*properties.VIEWS, "opened", "drawing"}
 _CONTENT = (bpy.types.Action, bpy.types.Mesh, bpy.types.Curve, bpy.types.Collection)
 
 
@@ -35,7 +38,8 @@ def _unkeyed(each: bpy.types.Object, group: str) -> list:
         return []
     keyed, own = actions.animated_paths(each), getattr(each, group)
     plain = (x for x in own.bl_rna.properties if x.type not in ("POINTER", "COLLECTION"))
-    return [getattr(own, x.identifier) for x in plain if f"{group}.{x.identifier}" not in keyed]
+    names = (x.identifier for x in plain if x.identifier not in _UNSEEN)
+    return [links.name_of(own, x) for x in names if f"{group}.{x}" not in keyed]
 
 
 def fingerprint(scene: bpy.types.Scene, armature: bpy.types.Object) -> tuple[list, list]:
@@ -52,5 +56,30 @@ def fingerprint(scene: bpy.types.Scene, armature: bpy.types.Object) -> tuple[lis
     keys = 0
     for curve in actions.played_curves(armature):
         keys = zlib.crc32(actions.points(curve).data, keys)
-    own = _unkeyed(armature, "poise")
+    own = _unkeyed(armature, "poise") + [stored.rows_in(armature, x) for x in ROWS]
     return [scene.frame_start, scene.frame_end, markers, things, own], [timeline, keys]
+
+
+def body_stamp(armature: bpy.types.Object) -> int:
+    """A checksum of all that a body is fitted from, but for the corrections of its parts."""
+    kept, bones, scene = armature.poise, armature.data.bones, bpy.context.scene
+    worn = [x for x in scene.objects if armature in (x.find_armature(), x.parent)]
+    plain = [
+        [getattr(kept, x) for x in ("mass", "height", "body", "shapes", "up")],
+        [(x.name, x.bone) for x in kept.roles if x.bone != x.found],
+        [(x.name, x.use_deform, getattr(x.parent, "name", "")) for x in bones],
+        [(x.name, x.hide_render, properties.item_value(x, "mass")) for x in worn],
+        [np.round(x.matrix_basis, 4).tolist() for x in worn if not x.animation_data],
+        [(y.name, y.show_viewport) for x in worn for y in x.modifiers],
+        [x.name for x in takes.lineage(armature) if not takes.is_take(x)],
+        np.round(armature.matrix_world.to_scale(), 3).tolist(),
+        scene.unit_settings.scale_length,
+    ]
+    stamp = zlib.crc32(
+        evaluation.matrices(bones, "matrix_local").tobytes(), zlib.crc32(repr(plain).encode())
+    )
+    for vertices in (x.data.vertices for x in worn if x.type == "MESH"):
+        places = np.empty(3 * len(vertices), np.float32)
+        vertices.foreach_get("co", places)
+        stamp = zlib.crc32(places.data, stamp)
+    return stamp

@@ -9,7 +9,7 @@ import bpy
 
 from ...base.errors import PoiseError
 from ...base.progress import Steps, finish
-from ...rigs.formats.reading import chosen, read_motion
+from ...rigs.formats.reading import chosen, labels_in, read_motion
 from ...rigs.scene.inputs import Skin
 from ...rigs.skeleton.clip import Clip
 from ...rigs.skeleton.setup import Setup
@@ -81,8 +81,7 @@ def _file_clip(
     """What it plays, or its action of that `choice`. The armature plays a BVH of its own."""
     known = set(bpy.data.actions)
     with _imported(scene, path) as other:
-        own = [x for x in actions.posing(other, bpy.data.actions) if x not in known]
-        own.sort(key=lambda x: x != actions.active(other))
+        own = _new_actions(other, known)
         try:
             number, notes = chosen([x.name for x in own], choice)
         except PoiseError as error:
@@ -92,6 +91,20 @@ def _file_clip(
         return replace(finish(_played(scene, other, own[number])), notes=tuple(notes)), _skin(
             scene, other
         )
+
+
+def _new_actions(owner: bpy.types.Object, known: set[bpy.types.Action]) -> list[bpy.types.Action]:
+    own = [x for x in actions.posing(owner, bpy.data.actions) if x not in known]
+    return sorted(own, key=lambda x: x != actions.active(owner))
+
+
+def motions_in(scene: bpy.types.Scene, path: Path) -> list[str]:
+    """The names of a file's motions, in the order in which `file_clip` numbers them."""
+    if input_kind(path) == MOTION:
+        return labels_in(path)
+    known = set(bpy.data.actions)
+    with _imported(scene, path) as other:
+        return [x.name for x in _new_actions(other, known)]
 
 
 def _same_skeleton(other: bpy.types.Object, armature: bpy.types.Object) -> bool:

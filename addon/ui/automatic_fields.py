@@ -49,7 +49,7 @@ def estimate(session_uid: int) -> None:
         with suppress(PoiseError):  # which a bake will show
             _estimates[session_uid] = (
                 automatic.causes(armature.poise),
-                asking.estimate(scene, armature),
+                automatic.of_body(asking.model_of(scene, armature)),
             )
         background.redraw("UI")
 

@@ -47,7 +47,7 @@ class POISE_OT_find_body(_Tool):
 
 
 class POISE_OT_reset_body(_Tool):
-    """Forget all corrections of roles, weights, limits and contacts"""
+    """Forget all corrections of roles, shapes, weights, limits, contacts and grips"""
 
     bl_idname = "poise.reset_body"
     bl_label = "Reset Body"
@@ -55,7 +55,7 @@ class POISE_OT_reset_body(_Tool):
     def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
         """Clear the lists."""
         kept = armature.poise
-        for collection in (kept.roles, kept.parts, kept.contacts, kept.ends):
+        for collection in (kept.roles, kept.parts, kept.contacts, kept.gripping, kept.ends):
             rows.clear(collection)
         kept.drawing = ""
 
@@ -113,7 +113,24 @@ class POISE_OT_remove_pin(_Tool):
         rows.remove(armature.poise.pins, self.index)
 
 
+class POISE_OT_clear_bars(_Tool):
+    """Forget all corrections of contacts and grips"""
+
+    bl_idname = "poise.clear_bars"
+    bl_label = "Clear Corrections"
+
+    def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
+        """Clear both lists."""
+        rows.clear(armature.poise.contacts)
+        rows.clear(armature.poise.gripping)
+
+
 _PRESET_FILE = {
+    "body": props.BoolProperty(
+        name="Body Only",
+        description="Only what belongs to the rig: its weight, height, roles, shapes and limits",
+        options={"SKIP_SAVE"},
+    ),
     "filepath": props.StringProperty(name="File", subtype="FILE_PATH"),
     "filter_glob": props.StringProperty(default="*.toml", options={"HIDDEN"}),
 }
@@ -130,7 +147,8 @@ class POISE_OT_save_preset(_Tool, ExportHelper):
 
     def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
         """Write the file."""
-        text = preset_text(stored.read_settings(scene, armature, stored.start(scene, armature))[0])
+        own = stored.read_settings(scene, armature, stored.start(scene, armature))[0]
+        text = preset_text(_with_body(Settings(), own) if self.body else own)
         with Outputs() as outputs:
             outputs.stage(Path(bpy.path.abspath(self.filepath))).write_text(text, encoding="utf-8")
 
@@ -146,7 +164,15 @@ class POISE_OT_load_preset(_Tool, ImportHelper):
     def work(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
         """Read the file."""
         settings = Settings().changed(read_preset(bpy.path.abspath(self.filepath)))
-        stored.store_settings(scene, armature, settings, stored.start(scene, armature))
+        origin = stored.start(scene, armature)
+        if self.body:
+            own, origin = stored.read_settings(scene, armature, origin)
+            settings = _with_body(own, settings)
+        stored.store_settings(scene, armature, settings, origin)
+
+
+def _with_body(settings: Settings, other: Settings) -> Settings:
+    return settings.changed({name: getattr(other, name) for name in stored.BODY})
 
 
 CLASSES = (
@@ -156,6 +182,7 @@ CLASSES = (
     POISE_OT_remove_contact,
     POISE_OT_add_pin,
     POISE_OT_remove_pin,
+    POISE_OT_clear_bars,
     POISE_OT_save_preset,
     POISE_OT_load_preset,
 )

@@ -11,13 +11,12 @@ from ...base.progress import Steps
 from ...rigs.body.mesh_fit import to_link_frame
 from ...rigs.body.overrides import limit_deg
 from ...rigs.character import Character
-from ...rigs.math import quat, signals
-from ...rigs.reference.reference import make_reference
+from ...rigs.math import quat
 from ...rigs.skeleton.setup import ROLES
-from ...solvers.scene import set_scene
 from ...solvers.tracking.performance import fit_cast
 from .. import job
-from ..blender import rows, stored, takes
+from ..blender import mirroring, rows, stored, takes
+from ..live.watching import body_stamp
 from ..read import surroundings, surveys
 from ..read.reader import BlenderReader
 
@@ -51,21 +50,25 @@ def note(armature: bpy.types.Object, character: Character) -> None:
             item.bone = item.found = names[found[role]] if role in found else ""
     chosen, setup = character.unloaded.links, character.setup
     rows.clear(kept.parts)
-    for link in chosen:
-        item = rows.entry(kept.parts, link.name)
-        item.found_mass, item.found_limit = link.mass, limit_deg(link)
-        item.mass = setup.masses.get(link.name, item.found_mass)
-        item.limit = setup.limits.get(link.name, item.found_limit)
+    with mirroring.suspended(armature):
+        stored.store_parts(armature, setup)  # with any that this clip has no use for
+        for link in chosen:
+            item = rows.entry(kept.parts, link.name)
+            item.found_mass, item.found_limit = link.mass, limit_deg(link)
+            item.mass, item.limit = item.mass or item.found_mass, item.limit or item.found_limit
     rows.clear(kept.ends)
     for limb in character.body.limbs:
         rows.entry(kept.ends, chosen[limb.end].name)
-    kept.drawing = json.dumps(_drawing(character))
+    kept.drawing = json.dumps({**_drawing(character), "stamp": body_stamp(armature)})
 
 
 def _drawing(character: Character) -> dict:
-    """As `overlay.figures` takes it: all in the own space of some bone."""
+    """As `overlay.figures` takes it: all in the own space of some bone.
+
+    Its `parts` are the weight, the width and the length with which each link was made.
+    """
     body, clip, motion = character.body, character.clip, character.motion
-    bones = body.bones
+    bones, setup = body.bones, character.setup
     to_bone = [np.linalg.inv(to_link_frame(clip, motion, bone)) for bone in bones]
 
     def placed(index: int, *points: np.ndarray) -> list:
@@ -74,24 +77,23 @@ def _drawing(character: Character) -> dict:
             points = tuple(link.offset + quat.rotate(link.joint.neutral, x) for x in points)
         return [clip.skeleton.names[bones[index]], *((to_bone[index] @ x).tolist() for x in points)]
 
-    down: list[list[list[int]]] = [[] for _ in body.limbs]
-    if len(body.legs) >= 2 and body.spheres:
-        actor = set_scene([character], (), settle=False).actors[0]
-        steps = np.arange(character.frames) * signals.RATE_HZ / clip.fps
-        planted = make_reference(body, actor.source, actor.contacts).down[steps.astype(int)]
-        down = [[[clip.first_frame + x for x in run] for run in signals.runs(c)] for c in planted.T]
     scale = motion.sim_frame.scale
     return {
         "capsules": [
-            [*placed(index, shape.start, shape.end), shape.radius / scale]
+            [*placed(index, x.start, x.end), x.radius / scale, link.name]
             for index, link in enumerate(body.links)
-            for shape in link.shapes
+            for x in link.shapes
         ],
-        "masses": [
-            [*placed(index, link.centre), link.mass] for index, link in enumerate(body.links)
-        ],
-        "pads": [[*placed(x.link, x.centre), x.radius / scale, x.limb] for x in body.spheres],
-        "down": down,
+        "masses": [[*placed(i, x.centre), x.mass, x.name] for i, x in enumerate(body.links)],
+        "pads": [[*placed(x.link, x.centre), x.radius / scale] for x in body.spheres],
+        "parts": {
+            x.name: [
+                setup.masses.get(x.name, x.mass),
+                setup.widths.get(x.name, 1.0),
+                setup.lengths.get(x.name, 1.0),
+            ]
+            for x in character.unloaded.links
+        },
         "plumb": (
             -1.1 * body.size / scale * quat.unrotate(motion.sim_frame.turn, quat.UP)
         ).tolist(),

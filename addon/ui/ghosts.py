@@ -2,22 +2,22 @@
 
 from functools import lru_cache
 from itertools import pairwise, product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import bpy
 import numpy as np
 
 from ..blender import actions, takes
-from ..live import preview
+from ..live import preview, skins
+from . import drawing
 
 if TYPE_CHECKING:
     from ...rigs.body.ghost import Ghost
 
 PHYSICS, ASSISTED = (0.25, 0.75, 1.0), (1.0, 0.55, 0.1)
 SOURCE, WAITING = (0.45, 0.95, 0.5), (0.6, 0.6, 0.6)
-_OPACITY, _AROUND, _RINGS = 0.6, 12, 4
+_OPACITY, _SKIN_OPACITY, _AROUND, _RINGS = 0.6, 0.9, 12, 4
 _STRIP_PIXELS = 5
-_handles: list[tuple[Any, Any]] = []
 drag: list[np.ndarray] = []
 """The start and the end of the push that is being dragged, if one is."""
 
@@ -80,17 +80,34 @@ def _stored(text: str) -> "Ghost":
     return from_text(text)
 
 
-def shapes(scene: bpy.types.Scene) -> list[tuple]:
-    """What to draw on the current frame: capsules' ends and radii, a colour, and if in front."""
+def _colour(running: preview.Preview, ghost: "Ghost", frame: int) -> tuple[float, float, float]:
+    late = frame > ghost.last_frame and not running.is_final
+    return WAITING if late else ASSISTED if ghost.assist[ghost.row(frame)].any() else PHYSICS
+
+
+def skin(scene: bpy.types.Scene) -> tuple[skins.Surface, tuple[float, float, float]] | None:
+    """The preview's character in its own meshes on the current frame, and its colour."""
+    running, frame = preview.current(), scene.frame_current
+    armature = running.armature if running else None
+    if not (running and preview.shown(armature) and (ghost := running.ghost) and ghost.links):
+        return None
+    surface = skins.posed(armature, ghost.links, ghost.row(frame), running.skins)
+    return surface and (surface, _colour(running, ghost, frame))
+
+
+def shapes(scene: bpy.types.Scene, skinned: bool = False) -> list[tuple]:
+    """What to draw on the current frame: capsules' ends and radii, a colour, and if in front.
+
+    If the preview's character is `skinned`, its capsules are left out.
+    """
     found, frame, running = [], scene.frame_current, preview.current()
     if running and (ghost := running.ghost) and not running.is_playing_as_take:
-        row = ghost.row(frame)
-        late = frame > ghost.last_frame and not running.is_final
-        colour = WAITING if late else ASSISTED if ghost.assist[row].any() else PHYSICS
-        found += [
-            (ghost.ends[row], ghost.radii, colour, True),
-            *_assist(ghost, row, ghost.root[row]),
-        ]
+        row, own = ghost.row(frame), slice(len(ghost.bones) * skinned, None)
+        if len(ghost.radii[own]):
+            found.append(
+                (ghost.ends[row, own], ghost.radii[own], _colour(running, ghost, frame), True)
+            )
+        found += _assist(ghost, row, ghost.root[row])
     for each in scene.objects:
         take = actions.active(each) if each.pose and each.is_property_set("poise") else None
         if take and each.poise.compare and takes.is_take(take) and "ghost" in take["poise"]:
@@ -107,58 +124,27 @@ def shapes(scene: bpy.types.Scene) -> list[tuple]:
     return found
 
 
-def _draw() -> None:
-    context = bpy.context
-    if not context.space_data.overlay.show_overlays or not (found := shapes(context.scene)):
-        return
-    import gpu
-    from gpu_extras.batch import batch_for_shader
-
-    shader, toward = gpu.shader.from_builtin("SMOOTH_COLOR"), context.region_data.view_matrix[2][:3]
-    gpu.state.blend_set("ALPHA")
-    gpu.state.face_culling_set("BACK")
-    for ends, radii, colour, in_front in found:
-        order = np.argsort(ends.mean(1) @ toward)
-        points, normals, triangles = mesh(ends[order].astype(float), radii[order])
-        light = 0.45 + 0.55 * np.abs(normals @ toward)[:, None]
-        colours = np.hstack([light * colour, np.full_like(light, _OPACITY)])
-        content = {"pos": points.astype(np.float32), "color": colours.astype(np.float32)}
-        gpu.state.depth_test_set("NONE" if in_front else "LESS_EQUAL")
-        batch_for_shader(shader, "TRIS", content, indices=triangles.astype(np.int32)).draw(shader)
-    gpu.state.depth_test_set("NONE")
-    gpu.state.face_culling_set("NONE")
-    gpu.state.blend_set("NONE")
+def draw() -> None:
+    """In a viewport."""
+    scene = bpy.context.scene
+    if dressed := skin(scene):
+        drawing.surface(*dressed[0], (*dressed[1], _SKIN_OPACITY), drawing.IN_FRONT)
+    for ends, radii, colour, in_front in shapes(scene, bool(dressed)):
+        depth = drawing.IN_FRONT if in_front else drawing.IN_SCENE
+        drawing.surface(*mesh(ends.astype(float), radii), (*colour, _OPACITY), depth)
 
 
-def _draw_strip() -> None:
+def draw_strip() -> None:
     """Along the bottom of a timeline, the frames that have come, and those with assist."""
-    running, region = preview.current(), bpy.context.region
+    running, view = preview.current(), bpy.context.region.view2d
     if not (running and (ghost := running.ghost)):
         return
-    import gpu
-    from gpu_extras.batch import batch_for_shader
-
-    shader, helped = gpu.shader.from_builtin("UNIFORM_COLOR"), ghost.assist.any(1)
+    helped = ghost.assist.any(1)
     edges = [0, *(np.flatnonzero(np.diff(helped)) + 1).tolist(), len(helped)]
     for start, stop in pairwise(edges):
         left, right = (
-            region.view2d.view_to_region(ghost.first_frame + x - 0.5, 0, clip=False)[0]
+            view.view_to_region(ghost.first_frame + x - 0.5, 0, clip=False)[0]
             for x in (start, stop)
         )
-        corners = list(product((left, right), (0, _STRIP_PIXELS)))
-        shader.uniform_float("color", (*(ASSISTED if helped[start] else PHYSICS), 1.0))
-        batch_for_shader(shader, "TRI_STRIP", {"pos": corners}).draw(shader)
-
-
-def register() -> None:
-    """Start drawing."""
-    views, sheets = bpy.types.SpaceView3D, bpy.types.SpaceDopeSheetEditor
-    _handles.append((views, views.draw_handler_add(_draw, (), "WINDOW", "POST_VIEW")))
-    _handles.append((sheets, sheets.draw_handler_add(_draw_strip, (), "WINDOW", "POST_PIXEL")))
-
-
-def unregister() -> None:
-    """Stop drawing."""
-    while _handles:
-        space, handle = _handles.pop()
-        space.draw_handler_remove(handle, "WINDOW")
+        colour = ASSISTED if helped[start] else PHYSICS
+        drawing.boxes([(left, 0, right, _STRIP_PIXELS)], (*colour, 1.0))

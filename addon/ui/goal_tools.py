@@ -1,9 +1,13 @@
 """Operators that say where a character or object is to go, and what it may touch on the way."""
 
 import bpy
+import numpy as np
 from mathutils import Vector
 
+from ..blender import objects
 from .operators import OnArmature, chosen_armature
+
+_BEND = (0, 0), (1.5, 0), (4, 1.2), (7, 1.2)  # an adult's metres ahead, and to the left
 
 
 class POISE_OT_add_target(OnArmature):
@@ -16,19 +20,51 @@ class POISE_OT_add_target(OnArmature):
         """Add it ahead of the armature, and select it."""
         armature, target = chosen_armature(context), bpy.data.objects.new("Target", None)
         assert armature is not None
-        if context.mode != "OBJECT":
-            bpy.ops.object.mode_set(mode="OBJECT")
         heads = [x.head for x in armature.pose.bones] if armature.pose else armature.bound_box
         heads = [armature.matrix_world @ Vector(head) for head in heads or [(0, 0, 0)]]
         size = max(max((head - heads[0]).length for head in heads), 0.1)
         target.empty_display_type, target.empty_display_size = "SPHERE", 0.08 * size
         target.location, target.poise_item.target = heads[0] - Vector((0, 2 * size, 0)), armature
         context.scene.collection.objects.link(target)
-        for each in context.selected_objects:
-            each.select_set(False)
-        target.select_set(True)
-        context.view_layer.objects.active, armature.poise.target = target, target.name
+        armature.poise.target = target.name
+        _select_alone(context, target)
         return {"FINISHED"}
+
+
+class POISE_OT_add_path(OnArmature):
+    """Add a curve that leads away from the character. Reshape it in Edit Mode, or draw another"""
+
+    bl_idname = "poise.add_path"
+    bl_label = "Add Path"
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Lay an S-bend on the floor ahead of it, and select that."""
+        from ..live import asking
+
+        scene, armature = context.scene, chosen_armature(context)
+        assert armature is not None
+        model = asking.model_of(scene, armature)
+        ahead, start = model.figure.facing, model.motion.heads[0, model.body.bones[0]] * [1, 1, 0]
+        points = start + model.body.size * np.array(_BEND) @ [ahead, np.cross([0, 0, 1], ahead)]
+        path = objects.add_object(scene, "Path", bpy.data.curves.new("Path", "CURVE"))
+        path.data.dimensions, spline = "3D", path.data.splines.new("BEZIER")
+        spline.bezier_points.add(len(points) - 1)
+        for own, point in zip(
+            spline.bezier_points, model.motion.sim_frame.to_scene(points), strict=True
+        ):
+            own.co, own.handle_left_type, own.handle_right_type = point, "AUTO", "AUTO"
+        path.poise_item.target, armature.poise.path = armature, path.name
+        _select_alone(context, path)
+        return {"FINISHED"}
+
+
+def _select_alone(context: bpy.types.Context, chosen: bpy.types.Object) -> None:
+    if context.mode != "OBJECT":
+        bpy.ops.object.mode_set(mode="OBJECT")
+    for each in context.selected_objects:
+        each.select_set(False)
+    chosen.select_set(True)
+    context.view_layer.objects.active = chosen
 
 
 class POISE_OT_touching_bones(OnArmature):
@@ -63,4 +99,4 @@ class POISE_OT_make_navigator(bpy.types.Operator):
         return {"FINISHED"}
 
 
-CLASSES = (POISE_OT_add_target, POISE_OT_touching_bones, POISE_OT_make_navigator)
+CLASSES = (POISE_OT_add_target, POISE_OT_add_path, POISE_OT_touching_bones, POISE_OT_make_navigator)

@@ -53,7 +53,7 @@ class POISE_OT_choose_clip(OnArmature, ImportHelper):
     def execute(self, context: bpy.types.Context) -> set[str]:
         """Name it in the `clip` setting."""
         if armature := chosen_armature(context):
-            armature.poise.clip = self.filepath
+            armature.poise.clip, armature.poise.file_clip = self.filepath, ""
         return {"FINISHED"}
 
 

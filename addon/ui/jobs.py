@@ -4,14 +4,14 @@ import bpy
 from bpy import props
 
 from ... import presets
-from ...rigs.skeleton.setup import REGIONS
+from ...rigs.skeleton.setup import REGIONS, ROWS
 from ...solvers import registry
-from ..blender import actions, properties, rows
+from ..blender import actions, links, properties, rows
 from .operators import OnArmature, chosen_armature
 
 JOBS = presets.load("jobs")
 _DEFAULTS = {x.name: x.default for x in properties.SIMPLE}
-_ALWAYS = {"method", "tolerance", "root_motion", "body", "shapes", "power", "up"}
+_ALWAYS = {"method", *registry.KEY_SETTINGS, "body", "shapes", "power", "up"}
 
 
 def job_of(armature: bpy.types.Object) -> str:
@@ -29,6 +29,13 @@ def way_of(armature: bpy.types.Object) -> str:
     return JOBS[job_of(armature)]["ways"].get(method, [registry.find(method).label])[0]
 
 
+def lacks_path(armature: bpy.types.Object) -> bool:
+    """Whether it is to follow a path, and has no curve in the scene."""
+    kept = armature.poise
+    curve = bpy.context.scene.objects.get(links.name_of(kept, "path"))
+    return (job_of(armature), kept.method) == ("direct", "track") and curve is None
+
+
 def _changed(armature: bpy.types.Object) -> set[str]:
     """The settings that are not at their defaults, or are keyed."""
     kept, keyed = armature.poise, actions.animated_paths(armature)
@@ -36,7 +43,7 @@ def _changed(armature: bpy.types.Object) -> set[str]:
     for table, (default, _) in properties.BY_REGION.items():
         usual |= {properties.strength_name(region, table): default for region in REGIONS}
     names = {x for x, value in usual.items() if getattr(kept, x) != value or f"poise.{x}" in keyed}
-    names |= {x for x in ("pushes", "contacts", "pins") if rows.live(getattr(kept, x))}
+    names |= {x for x in ("pushes", *ROWS) if rows.live(getattr(kept, x))}
     return {next(filter(x.startswith, properties.BY_REGION), x) for x in names}
 
 

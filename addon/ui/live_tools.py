@@ -9,8 +9,8 @@ from bpy_extras import view3d_utils
 from mathutils import Vector, geometry
 
 from ...solvers.status import Status
-from ..blender import pushes, timing
-from ..live import background, playing, preview
+from ..blender import actions, pushes, takes, timing
+from ..live import background, playing, preview, skins
 from ..report import WORDS
 from . import ghosts
 from .operators import OnArmature, chosen_armature
@@ -115,6 +115,7 @@ class POISE_OT_play(OnArmature):
         self._running = preview.of(armature) or preview.start(context.scene, armature)
         self._edits = playing.Edits()
         self._grip: _Grip | None = None
+        self._hidden: list[str] | None = None
         if not context.screen.is_animation_playing:
             bpy.ops.screen.animation_play()
         context.window_manager.modal_handler_add(self)
@@ -135,6 +136,9 @@ class POISE_OT_play(OnArmature):
                 return {"CANCELLED"}
             bpy.ops.poise.bake("INVOKE_DEFAULT")
             return {"FINISHED"}
+        if event.value == "PRESS" and (event.ctrl or event.oskey) and event.type in ("S", "Z"):
+            return {"RUNNING_MODAL"}  # which would save or undo with its meshes hidden
+        self._follow(context.scene, armature)
         view = _view_under(context, event)
         if view and event.type == "LEFTMOUSE" and event.value == "PRESS":
             self._view, pointer = view, Vector((event.mouse_x - view.x, event.mouse_y - view.y))
@@ -147,6 +151,17 @@ class POISE_OT_play(OnArmature):
             return {"PASS_THROUGH"}
         self._drag(context, event, armature, self._grip)
         return {"PASS_THROUGH"} if event.type.startswith("TIMER") else {"RUNNING_MODAL"}
+
+    def _follow(self, scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
+        """Once the first take has come: let a cycle go on, and the ghost stand for the meshes."""
+        solution = self._running.solution
+        if self._hidden is None and self._running.is_final and solution and solution.take:
+            self._edits.prolong(scene, armature, solution.take)
+            self._running.baked = None
+            worn = skins.worn_by(scene, armature) if ghosts.skin(scene) else ()
+            self._hidden = [x.name for x in worn if x.visible_get()]
+            for name in self._hidden:
+                scene.objects[name].hide_set(True)
 
     def _drag(
         self,
@@ -182,6 +197,8 @@ class POISE_OT_play(OnArmature):
         """Stop the timeline. The pushes stay."""
         POISE_OT_play.active = False
         self._let_go(context, None)
+        for each in filter(None, map(context.view_layer.objects.get, self._hidden or ())):
+            each.hide_set(False)
         if context.screen and context.screen.is_animation_playing:
             bpy.ops.screen.animation_cancel(restore_frame=False)
         background.redraw("WINDOW", "UI")
@@ -205,6 +222,18 @@ def draw(
         layout.label(text=words, icon="ERROR" if take.fell or take.missed else "GHOST_ENABLED")
     if POISE_OT_play.active:
         paragraph(context, layout, _HELP, "MOUSE_LMB_DRAG")
+    elif running and (words := unfollowed(armature)):
+        paragraph(context, layout, words, "INFO")
+        layout.operator("poise.switch", text="Edit the Source", icon="LOOP_BACK").to = "SOURCE"
+
+
+def unfollowed(armature: bpy.types.Object) -> str:
+    """If the keys that can now be edited are a take's, which keys the preview follows instead."""
+    if not takes.is_take(take := actions.active(armature)):
+        return ""
+    source = take["poise"].get("source") if take else None
+    name = f"'{source.name}'" if source else "the source"
+    return f"The preview follows {name}, and not this take's keys."
 
 
 CLASSES = (POISE_OT_preview, POISE_OT_play)

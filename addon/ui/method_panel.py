@@ -17,21 +17,26 @@ from .texts import paragraph
 
 def _target(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
     row = layout.row(align=True)
-    row.prop_search(armature.poise, "target", bpy.context.scene, "objects")
+    draw_setting(row, armature, "target")
     row.operator("poise.add_target", text="", icon="ADD")
 
 
 def _path(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
-    layout.prop_search(armature.poise, "path", bpy.context.scene, "objects", icon="CURVE_DATA")
+    row = layout.row(align=True)
+    draw_setting(row, armature, "path")
+    row.operator("poise.add_path", text="", icon="ADD")
 
 
 def _clip(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
     row = layout.row(align=True)
-    row.prop_search(armature.poise, "clip", bpy.data, "actions", results_are_suggestions=True)
+    draw_setting(row, armature, "clip")
     row.operator("poise.choose_clip", text="", icon="FILEBROWSER")
     if (clip := armature.poise.clip.lower()).endswith((*MOTION_SUFFIXES, *KINDS)):
         for name in FILE_SETTINGS[: None if clip.endswith(MOTION_SUFFIXES) else 1]:
-            layout.prop(armature.poise, name)
+            row = layout.row(align=True)
+            row.prop(armature.poise, name)
+            if name == "file_clip":
+                row.operator("poise.choose_motion", text="", icon="DOWNARROW_HLT")
 
 
 def _nose(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:

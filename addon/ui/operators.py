@@ -189,6 +189,7 @@ class POISE_OT_bake(LongJob):
 
     def _done(self, outcome: "Outcome") -> set[str]:
         armature = outcome.baked[0].owner
+        outcome.baked[0].action["poise"]["job"] = armature.poise.job
         if (running := preview.of(armature)) and (worker := background.worker()):
             running.baked = worker.latest, outcome.baked[0].action.session_uid
         if armature.poise.drawing and getattr(outcome.take.motion, "as_read", False):

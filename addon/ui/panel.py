@@ -4,17 +4,28 @@ import bpy
 
 from ...rigs.skeleton.setup import REGIONS
 from ...solvers import registry
-from ..blender import actions, automatic, properties, pushes, rows, takes
+from ..blender import actions, automatic, links, properties, pushes, rows, takes
 from ..live import background
-from . import automatic_fields, jobs, live_tools, take_tools
+from . import (
+    action_tools,
+    automatic_fields,
+    bar_tools,
+    jobs,
+    live_tools,
+    part_tools,
+    review_tools,
+    take_tools,
+)
 from .operators import OFFER, LongJob, chosen_armature
-from .texts import paragraph
+from .texts import linked_field, paragraph
 
 
 def draw_setting(layout: bpy.types.UILayout, armature: bpy.types.Object, name: str) -> None:
     """A plain field; or for a setting that can be automatic, the value in use."""
     if name in automatic.UNITS:
         automatic_fields.draw(layout, armature, name)
+    elif name in links.LINKED:
+        linked_field(layout, armature.poise, name)
     else:
         layout.prop(armature.poise, name, slider=name == "mix")
 
@@ -47,6 +58,7 @@ def _draw_item(context: bpy.types.Context, layout: bpy.types.UILayout) -> None:
         active is None
         or active.type == "ARMATURE"
         or active.find_armature()
+        or (active.type == "CURVE" and properties.item_value(active, "target"))
         or active == chosen_armature(context)
     ):
         return
@@ -90,7 +102,10 @@ class POISE_PT_main(_Sidebar):
                 layout.progress(factor=progress.fraction, text=progress.label)
             return
         icon = "ARMATURE_DATA" if armature.pose else "OBJECT_DATA"
-        layout.label(text=armature.name, icon=icon, translate=False)
+        row = layout.split(factor=0.45)
+        row.label(text=armature.name, icon=icon, translate=False)
+        if armature.pose:
+            action_tools.draw(row, armature)
         jobs.draw(layout, armature)
         button = layout.row()
         button.scale_y = 1.6
@@ -99,6 +114,13 @@ class POISE_PT_main(_Sidebar):
             button.progress(factor=progress.fraction, text=text)
             if LongJob.paused:
                 paragraph(context, layout, OFFER, "QUESTION")
+            return
+        if jobs.lacks_path(armature):
+            button.operator("poise.add_path", icon="CURVE_DATA")
+            paragraph(
+                context, layout, "It needs a curve. Add one, or pick yours under Path.", "INFO"
+            )
+            take_tools.draw(context, layout, armature)
             return
         row = button.row(align=True)
         row.operator("poise.bake", text=registry.find(armature.poise.method).button, icon="PHYSICS")
@@ -150,10 +172,12 @@ class POISE_PT_settings(Section):
 class POISE_PT_keys(Section):
     """How the take is keyed."""
 
-    bl_label, shown = "Keys", ("tolerance", "root_motion")
+    bl_label, shown = "Keys", ("root_motion", "tolerance")
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
-        """Draw the choice of a layer."""
+        """Draw the planted feet's tolerance, and the choice of a layer."""
+        if armature.poise.tolerance:
+            self.layout.prop(armature.poise, "planted_tolerance")
         self.layout.prop(armature.poise, "use_layer")
 
 
@@ -219,13 +243,7 @@ class POISE_PT_reactions(Section):
         if "get_up" in jobs.shown(armature):
             self.layout.prop(armature.poise, "get_up")
             if armature.poise.get_up == "on":
-                self.layout.prop_search(
-                    armature.poise,
-                    "get_up_action",
-                    bpy.data,
-                    "actions",
-                    results_are_suggestions=True,
-                )
+                draw_setting(self.layout, armature, "get_up_action")
 
 
 class POISE_PT_strength(Section):
@@ -263,7 +281,7 @@ class POISE_PT_manner(Section):
         column.use_property_decorate = not takes.is_take(actions.active(armature))
         for name in ("overlap", "heft", "fatigue", "variation"):
             column.prop(armature.poise, name, slider=True)
-        self.layout.prop_search(armature.poise, "look_at", context.scene, "objects")
+        draw_setting(self.layout, armature, "look_at")
 
 
 class POISE_PT_body(Section):
@@ -278,9 +296,12 @@ class POISE_PT_body(Section):
         row.operator("poise.find_body", icon="VIEWZOOM")
         row.prop(armature.poise, "show", text="", icon="OVERLAY")
         row.operator("poise.reset_body", text="", icon="LOOP_BACK")
-        row = self.layout.row(align=True)
-        row.operator("poise.save_preset")
-        row.operator("poise.load_preset")
+        part_tools.draw(context, self.layout, armature)
+        column = self.layout.column(align=True)
+        for what in ("Body", "Preset"):
+            row = column.row(align=True)
+            row.operator("poise.save_preset", text=f"Save {what}").body = what == "Body"
+            row.operator("poise.load_preset", text=f"Load {what}").body = what == "Body"
 
 
 class _Findings(Section):
@@ -302,7 +323,7 @@ class POISE_PT_roles(_Findings):
         """Draw a bone picker for each role."""
         column = self.layout.column(align=True)
         for role in rows.live(armature.poise.roles):
-            label = role.name.replace("_", " ").replace(".", " ").title()
+            label = part_tools.role_label(role.name)
             column.prop_search(role, "bone", armature.data, "bones", text=label)
 
 
@@ -323,18 +344,31 @@ class POISE_PT_parts(_Findings):
             row.prop(part, "limit", text="") if part.limit else row.label(text="")
 
 
-class POISE_PT_contacts(_Findings):
-    """Corrections of the contacts."""
+class POISE_PT_contacts(Section):
+    """The corrections of when each limb is down or grips."""
 
-    bl_label, listed = "Contacts", "roles"
+    bl_label, needs = "Contacts", "contacts"
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
-        """Draw each correction, and a button for another."""
-        for index, contact in rows.indexed(armature.poise.contacts):
+        """Draw the switch for the bars, and each correction of a contact."""
+        kept, row = armature.poise, self.layout.row(align=True)
+        row.use_property_split = False
+        row.prop(kept, "show_bars", text="Edit on the Timeline", toggle=True, icon="NLA")
+        row.operator("poise.clear_bars", text="", icon="LOOP_BACK")
+        if kept.show_bars:
+            idle = "Bars show while a take plays, or with Preview on."
+            paragraph(
+                context,
+                self.layout,
+                bar_tools.HELP if review_tools.bars_of(armature) else idle,
+                "INFO",
+            )
+        for index, contact in rows.indexed(kept.contacts):
             box = self.layout.box().column(align=True)
             box.use_property_split = False
             row = box.row()
-            row.prop_search(contact, "bone", armature.poise, "ends", text="", icon="BONE_DATA")
+            ends = (kept, "ends") if kept.ends else (armature.data, "bones")
+            row.prop_search(contact, "bone", *ends, text="", icon="BONE_DATA")
             row.prop(contact, "down")
             row.operator("poise.remove_contact", text="", icon="X", emboss=False).index = index
             row = box.row(align=True)
@@ -349,14 +383,15 @@ class POISE_PT_pins(Section):
     bl_label, needs = "Pins", "pins"
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
-        """Draw each pin, and a button for another."""
+        """Draw the buttons for hands and feet, each pin, and a button for another."""
+        bar_tools.draw_pinning(self.layout)
         for index, pin in rows.indexed(armature.poise.pins):
             box = self.layout.box().column(align=True)
             box.use_property_split = False
             row = box.row()
             row.prop_search(pin, "bone", armature.data, "bones", text="")
             row.operator("poise.remove_pin", text="", icon="X", emboss=False).index = index
-            box.prop_search(pin, "object", context.scene, "objects")
+            linked_field(box, pin, "object")
             row = box.row(align=True)
             row.prop(pin, "first")
             row.prop(pin, "last")
@@ -379,11 +414,11 @@ CLASSES = (
     POISE_PT_manner,
     POISE_PT_hurt,
     POISE_PT_strength,
+    POISE_PT_contacts,
     POISE_PT_pins,
     POISE_PT_keys,
     POISE_PT_body,
     POISE_PT_roles,
     POISE_PT_parts,
-    POISE_PT_contacts,
     POISE_PT_advanced,
 )

@@ -1,6 +1,8 @@
 """Add Poise to Blender, and take it out again."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +13,27 @@ from ..blender import properties
 from ..cli import main
 from ..live import background, preview
 from . import (
+    action_tools,
     automatic_fields,
+    bar_tools,
     body_tools,
     combiner_tools,
     demo_tools,
+    drawing,
     ghosts,
     goal_tools,
     guarding,
     import_tools,
     jobs,
     live_tools,
+    mechanics,
     method_panel,
     operators,
     oscillator_tools,
     overlay,
     panel,
+    part_tools,
+    review_tools,
     scene_tools,
     take_tools,
 )
@@ -35,6 +43,10 @@ _CLASSES = (
     + jobs.CLASSES
     + live_tools.CLASSES
     + take_tools.CLASSES
+    + review_tools.CLASSES
+    + bar_tools.CLASSES
+    + action_tools.CLASSES
+    + part_tools.CLASSES
     + automatic_fields.CLASSES
     + demo_tools.CLASSES
     + body_tools.CLASSES
@@ -49,6 +61,12 @@ _CLASSES = (
 _commands: list[Any] = []
 
 
+def _overlays(*functions: Callable[[], None]) -> None:
+    """Call them in turn, unless this viewport's overlays are off."""
+    for function in functions if bpy.context.space_data.overlay.show_overlays else ():
+        function()
+
+
 def register() -> None:
     """Register the properties, operators, panels, overlay and `blender -c poise`."""
     with suppress(ValueError):  # which it is unless Poise is installed as an extension
@@ -58,8 +76,16 @@ def register() -> None:
         if issubclass(each, bpy.types.Operator):
             guarding.guard(each)
         bpy.utils.register_class(each)
-    overlay.register()
-    ghosts.register()
+    views, sheets = bpy.types.SpaceView3D, bpy.types.SpaceDopeSheetEditor
+    drawing.add_handler(
+        views, partial(_overlays, ghosts.draw, overlay.draw, mechanics.draw), "POST_VIEW"
+    )
+    drawing.add_handler(views, partial(_overlays, mechanics.draw_labels), "POST_PIXEL")
+    for function in (bar_tools.draw, ghosts.draw_strip):
+        drawing.add_handler(sheets, function, "POST_PIXEL")
+    drawing.add_clicks("3D View", "VIEW_3D", "poise.drag_part")
+    drawing.add_clicks("Dopesheet", "DOPESHEET_EDITOR", "poise.drag_bar")
+    drawing.add_clicks("Markers", "EMPTY", "poise.drag_bar")
     background.register()
     bpy.types.VIEW3D_MT_add.append(demo_tools.add_menu)
     bpy.types.TOPBAR_MT_file_import.append(import_tools.import_menu)
@@ -74,8 +100,7 @@ def unregister() -> None:
     preview.stop()
     background.unregister()
     live_tools.POISE_OT_play.active = False
-    ghosts.unregister()
-    overlay.unregister()
+    drawing.unregister()
     for each in reversed(_CLASSES):
         bpy.utils.unregister_class(each)
     properties.unregister()

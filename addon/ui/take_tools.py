@@ -4,10 +4,12 @@ import bpy
 from bpy import props
 
 from ...base.errors import PoiseError
-from ..blender import actions, takes
-from ..report import before_and_after, sentence
+from ..blender import actions, stored, takes
+from ..live import preview
+from ..report import before_and_after
+from . import review_tools
 from .operators import OnArmature, chosen_armature
-from .texts import paragraph
+from .texts import for_window, paragraph
 
 
 class _OnTake(OnArmature):
@@ -49,6 +51,41 @@ class POISE_OT_delete_take(_OnTake):
         return {"FINISHED"}
 
 
+class POISE_OT_restore_settings(_OnTake):
+    """Go back to the settings that this take was made with"""
+
+    bl_idname = "poise.restore_settings"
+    bl_label = "Restore Settings"
+
+    __annotations__ = {"take": props.StringProperty(name="Take")}
+
+    @classmethod
+    def description(cls, context: bpy.types.Context, properties: bpy.types.Struct) -> str:
+        """With those that it would change."""
+        from ...solvers.unused import changed_settings
+
+        armature, take = chosen_armature(context), bpy.data.actions.get(properties.take)
+        if not (armature and take and (kept := stored.remembered(take))):
+            return "This take is from before Poise kept the settings"
+        names = changed_settings(kept[0], stored.read_settings(context.scene, armature, kept[1])[0])
+        listed = for_window(f"these settings: {', '.join(names)}") if names else "its settings"
+        return f"Go back to {listed}, as this take was made"
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Replace the armature's, with its frame range and its choice of a layer."""
+        armature, take = self.chosen(context)
+        if (remembered := stored.remembered(take)) is None:
+            raise PoiseError(
+                f"'{take.name}' is from before Poise kept the settings. Bake it again."
+            )
+        (settings, origin, frames), kept = remembered, armature.poise
+        stored.store_settings(context.scene, armature, settings, origin)
+        kept.use_range, kept.use_layer = bool(frames), bool(take["poise"].get("layer"))
+        kept.first, kept.last = frames or (kept.first, kept.last)
+        kept.job = take["poise"].get("job", "")
+        return {"FINISHED"}
+
+
 def _icon(report: dict) -> str:
     if (
         (report["fell"] and not report["limp"])
@@ -65,8 +102,10 @@ def _icon(report: dict) -> str:
 def draw(
     context: bpy.types.Context, layout: bpy.types.UILayout, armature: bpy.types.Object
 ) -> None:
-    """The switch, a row for each take, and the latest one's verdict and notes."""
+    """The switch, a row for each take, the latest one's verdict, and what is to be reviewed."""
     latest, playing = takes.latest(armature), actions.active(armature)
+    if previewed := latest is None or preview.shown(armature):
+        review_tools.draw(context, layout, armature)
     if latest is None:
         return
     row = layout.row(align=True)
@@ -78,25 +117,31 @@ def draw(
         row, icon = column.row(align=True), "RADIOBUT_ON" if take == playing else "RADIOBUT_OFF"
         row.operator("poise.play_take", text="", icon=icon, depress=take == latest).take = take.name
         row.prop(take, "name", text="", icon=_icon(takes.stored_report(take)))
+        row.operator("poise.restore_settings", text="", icon="RECOVER_LAST").take = take.name
         row.operator("poise.delete_take", text="", icon="TRASH").take = take.name
     if playing == latest and latest["poise"].get("layer"):
         layout.prop(armature.animation_data, "action_influence", text="Physics", slider=True)
-    report, box = takes.stored_report(latest), layout.box()
-    paragraph(context, box, report["verdict"], _icon(report))
-    flaws = report.get("flaws", [])
-    for flaw in (x for x in flaws if x["text"] not in report["verdict"]):
-        paragraph(context, box, sentence(flaw["text"]), "ERROR" if flaw["grave"] else "MARKER_HLT")
-    if playing == latest and any(x["kind"] == "worse" for x in flaws):
-        box.operator("poise.switch", text="Keep the Source", icon="LOOP_BACK").to = "SOURCE"
-    lines = box.column(align=True)
-    for line in before_and_after(report["figures"]):
+    if previewed:
+        return
+    report = takes.stored_report(latest)
+    paragraph(context, layout, report["verdict"], _icon(report))
+    review_tools.draw(context, layout, armature)
+    failed = _icon(report) == "ERROR"  # whose notes say why
+    header, body = layout.panel(f"poise_notes_{failed}", default_closed=not failed)
+    header.label(text="Figures and Notes" + f" ({len(report['notes'])})" * bool(report["notes"]))
+    if body:
+        _draw_notes(context, body, report)
+
+
+def _draw_notes(context: bpy.types.Context, layout: bpy.types.UILayout, report: dict) -> None:
+    lines, figures = layout.column(align=True), report["figures"]
+    for line in before_and_after(figures):
         lines.label(text=line)
-    if "keys" in (figures := report["figures"]):
-        lines.label(
-            text=f"{figures['keys']:,.0f} keys, within {figures['peak_reduction_miss_mm']:.1f} mm"
-        )
+    if "keys" in figures:
+        miss = figures["peak_reduction_miss_mm"]
+        lines.label(text=f"{figures['keys']:,.0f} keys, within {miss:.1f} mm")
     for note in report["notes"]:
-        paragraph(context, box, note, "INFO")
+        paragraph(context, layout, note, "INFO")
 
 
-CLASSES = (POISE_OT_play_take, POISE_OT_delete_take)
+CLASSES = (POISE_OT_play_take, POISE_OT_delete_take, POISE_OT_restore_settings)

@@ -21,10 +21,19 @@ def for_window(message: str) -> str:
     return _SETTINGS.sub(labels, _FOR_COMMANDS.sub("", message))
 
 
+def linked_field(layout: bpy.types.UILayout, group: bpy.types.PropertyGroup, name: str) -> None:
+    """A list to choose from; or the text, while that is a file, a place or a name that is gone."""
+    typed = getattr(group, name) and not getattr(group, f"{name}_link")
+    layout.prop(group, name if typed else f"{name}_link")
+
+
 def paragraph(context: bpy.types.Context, layout: bpy.types.UILayout, text: str, icon: str) -> None:
     """A label that wraps to the sidebar's width."""
-    letters = int((context.region.width / (context.preferences.system.ui_scale or 1) - 85) / 6)
+    margin = 65 if icon == "NONE" else 85
+    letters = int((context.region.width / (context.preferences.system.ui_scale or 1) - margin) / 6)
     column = layout.column(align=True)
     column.scale_y = 0.8
     for number, line in enumerate(textwrap.wrap(for_window(text), max(letters, 12))):
-        column.label(text=line, icon="BLANK1" if number else icon, translate=False)
+        column.label(
+            text=line, icon="BLANK1" if number and icon != "NONE" else icon, translate=False
+        )

@@ -4,6 +4,8 @@ import struct
 import tokenize
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -37,6 +39,19 @@ _LISTED = 12
 
 def read_motion(path: Path, setup: Setup) -> Clip:
     """The motion that the setup's `file_clip` chooses, with its `notes`."""
+    with _motions(path) as motions:
+        return _clip(motions, path.name, setup)
+
+
+def labels_in(path: Path) -> list[str]:
+    """Those of a file's motions, any of which may be empty."""
+    with _motions(path) as motions:
+        return [x.label for x in motions]
+
+
+@contextmanager
+def _motions(path: Path) -> Iterator[list[Found]]:
+    """All in a file. Any failure, of the block too, becomes an error that names the file."""
     try:
         data = path.read_bytes() if path.stat().st_size <= archives.MOST_BYTES else None
     except OSError as error:
@@ -47,7 +62,8 @@ def read_motion(path: Path, setup: Setup) -> Clip:
                 raise archives.TooLarge
             if not archives.is_archive(data):
                 raise ValueError("it is neither NumPy's nor PyTorch's")
-            return _clip(layouts.motions_in(archives.contents(data)), path.name, setup)
+            yield layouts.motions_in(archives.contents(data))
+            return
     except PoiseError as error:
         problem = str(error)
     except Refused as error:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 from scipy.ndimage import gaussian_filter1d
 
 from ..body.figure import Figure
@@ -19,6 +20,11 @@ from ..reference.walk_poses import Way
 from ..scene.level import bend_to
 from ..skeleton.sim_frame import Motion
 from .strips import RULES, Joined
+
+_STRAIGHT_M, _JOINING_M = (
+    0.4,
+    1.5,
+)  # before it turns toward a way; and along that, until it is on it
 
 _JUMP = RULES["jump"]
 _FLOOR_WORK_M = 0.15  # a body with more than its lower legs this low is on the floor
@@ -123,18 +129,34 @@ def travelled(
         shifts = forward * ((strides - 1) * quat.dot(ahead, forward))[:, None]
         _shift_foot(replace(motion, heads=heads, quats=quats), leg, shifts)
     if way is not None:
-        root = heads[:, figure.joints[0]] * [1, 1, 0]
-        course = gaussian_filter1d(root, 0.25 * motion.fps, axis=0, mode="nearest")
-        ahead = quat.unit(course[-1] - course[0])
-        metres = (course - course[0]) @ ahead
+        start, ahead, metres = _course(heads[:, figure.joints[0]], motion.fps)
         turns = quat.about(quat.UP, way_headings(way, metres) - np.arctan2(ahead[1], ahead[0]))[
             :, None
         ]
         heads = way.at(metres)[0][:, None] + quat.rotate(
-            turns, heads - (course[0] + np.outer(metres, ahead))[:, None]
+            turns, heads - (start + np.outer(metres, ahead))[:, None]
         )
         quats = quat.mul(turns, quats)
     return _planted(figure, body, replace(motion, heads=heads, quats=quats.copy()), aloft)
+
+
+def _course(pelvis: np.ndarray, fps: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where a `pelvis` (F, 3) starts on the floor, which way it goes, and how far (F,) it is."""
+    course = gaussian_filter1d(pelvis * [1, 1, 0], 0.25 * fps, axis=0, mode="nearest")
+    ahead = quat.unit(course[-1] - course[0])
+    return course[0], ahead, (course - course[0]) @ ahead
+
+
+def led_in(way: Way, figure: Figure, unled: Motion, row: int) -> Way:
+    """A way on which a shot is where it is `unled` up to that row, and then curves onto `way`."""
+    start, ahead, metres = _course(unled.heads[:, figure.joints[0]], unled.fps)
+    size, off = figure.size, start + (metres[: row + 1].max() + _STRAIGHT_M * figure.size) * ahead
+    nearest = int(quat.norm(way.points - off)[: len(way.points) // 2].argmin())
+    on = min(nearest + round(_JOINING_M * size / way.spacing), len(way.points) - 2)
+    reach = quat.norm(way.points[on] - off)
+    slopes = reach * np.array([ahead, quat.unit(way.points[on + 1] - way.points[on])])
+    join = CubicHermiteSpline([0, 1], [off, way.points[on]], slopes)(np.linspace(0, 1, 40))
+    return Way.through(np.vstack([start, join, way.points[on + 1 :]]), size)
 
 
 def _velocities(

@@ -44,8 +44,8 @@ class Diagnosis:
         link = next((self._body.bones.index(x) for x in line[::-1] if x in self._body.bones), 0)
         for name in usual.get("causes", ()):
             table, found = _CAUSES[name], [*getattr(self, name)(steps, link)]
-            value, words = max(found, key=lambda x: x[0], default=(0.0, {}))
-            if value > table["limit"]:
+            if found := [x for x in found if x[0] > table["limit"]]:
+                value, words = max(found, key=lambda x: x[0])
                 remedies = [*dict.fromkeys([*table["remedies"], *usual["remedies"]])]
                 bone = flaw.bone or str(words.get("bone", ""))
                 cause = table["text"].format(value=value, **words)

@@ -25,7 +25,8 @@ _SHORTEST = 3  # frames between two markers
 def as_one_clip(request: Request) -> tuple[Request, np.ndarray, Way | None] | None:
     """The request for its strips as one clip, the timing of that, and its way; if they are a shot.
 
-    They are if one walks, runs or jumps in place, or if the pelvis leaps back between two.
+    They are if one walks, runs or jumps in place, if the pelvis leaps back between two, or if they
+    take something up on the way to a path.
     """
     clip, settings, extras, *_ = request.performers[0]
     if not clip.joins or settings.travel == "off":
@@ -42,8 +43,13 @@ def as_one_clip(request: Request) -> tuple[Request, np.ndarray, Way | None] | No
     shot, jumps = _joined(model, joins, physical, physical)
     pelvis = model.motion.heads[:, model.figure.joints[0]]
     leaps = np.abs(np.diff(pelvis, axis=0)).max() > strips.RULES["leap_m"] * model.body.size
-    if not (joins and (shot.belts.any() or jumps or leaps)):
+    taken = [x.first - first for x in extras.holds if way and x.first > first]
+    if not (joins and (shot.belts.any() or jumps or leaps or taken)):
         return None
+    if way and taken:
+        row = round(float(carried(np.array(min(taken)), shot.timing)))  # a prop lies where it is
+        unled = travel.travelled(model.figure, model.body, shot, jumps, None)
+        way = travel.led_in(way, model.figure, unled, row)
     moved = travel.travelled(model.figure, model.body, shot, jumps, way).as_clip(model.clip)
     timing = first + shot.timing[: len(shot.timing) * bool(np.diff(shot.timing).any())]
     request = retiming.with_timing(request, timing) if len(timing) else request

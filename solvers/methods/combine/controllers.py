@@ -44,7 +44,18 @@ def _on_the_level(clip: Clip, setup: Settings, extras: Extras) -> tuple[Characte
 
 def _digest(clips: Mapping[str, Clip], setup: Settings, extras: Extras) -> bytes:
     first, skin = next(iter(clips.values())), extras.skin
-    names = ("mass", "height", "power", "body", "up", "roles", "masses", "limits", "widths", "lengths")
+    names = (
+        "mass",
+        "height",
+        "power",
+        "body",
+        "up",
+        "roles",
+        "masses",
+        "limits",
+        "widths",
+        "lengths",
+    )
     shaping = [getattr(setup, name) for name in names]
     facts = (list(clips), shaping, extras.loads, first.skeleton.names, first.fps, first.unit_m)
     digest = hashlib.sha256(repr(facts).encode())
