@@ -35,8 +35,8 @@ class GripEditor(PropFinder):
 
     def _close(self, arm: int, row: int, end: int, found: Sequence[Grip]) -> None:
         """Grip on those rows: as was found, if that closes on the same frame; or else anew."""
-        start = self._times[row] if row else -np.inf
-        stop = self._times[end] if end < len(self._times) else np.inf
+        start = float(self._times[row]) if row else -np.inf
+        stop = float(self._times[end]) if end < len(self._times) else np.inf
         if same := [x for x in found if x.due(self._times).argmax() == row]:
             self.grips.append(replace(same[0], stop=stop))
             return

@@ -15,9 +15,9 @@ from poise.addon import job
 from poise.addon.bake import armatures
 from poise.addon.blender import actions, stored, takes
 from poise.addon.demos import building
-from poise.addon.live import asking, background, playing, preview
+from poise.addon.live import asking, background, playing, preview, skins
 from poise.addon.read import sampling
-from poise.addon.ui import ghosts
+from poise.addon.ui import ghosts, live_tools
 from poise.base.progress import finish
 from poise.rigs.samples import mannequin
 from poise.solvers.runtime import memo
@@ -152,6 +152,59 @@ def test_bad_input_is_said_and_the_preview_goes_on_once_it_is_mended(hero):
     assert preview.current().is_final
 
 
+def test_the_ghost_wears_the_meshes_that_the_bake_then_gives(shared, scene):
+    bpy.ops.import_scene.gltf(filepath=str(shared / "data/keyed/kaykit_knight.glb"))
+    knight = bpy.context.view_layer.objects.active = next(x for x in scene.objects if x.pose)
+    bpy.ops.poise.choose_action(action="Walking_A")
+    bpy.ops.poise.preview()
+    settle()
+    scene.frame_set(12)
+
+    def points():
+        graph = bpy.context.evaluated_depsgraph_get()
+        worn = [x.evaluated_get(graph) for x in skins.worn_by(scene, knight)]
+        return np.array([x.matrix_world @ y.co for x in worn for y in x.data.vertices])
+
+    shown, source = ghosts.skin(scene)[0].points, points()
+    preview.tick()
+    rows = preview.review_of(knight).rows
+    bpy.ops.poise.bake()
+    miss, change = (np.linalg.norm(x - points(), axis=1).mean() for x in (shown, source))
+    assert miss < 0.2 * change and miss < 0.005 and ghosts.skin(scene) is None
+    assert {x.kind for x in rows} == {x.kind for x in preview.review_of(knight).rows}
+    assert "'Walking_A'" in live_tools.unfollowed(knight)
+    bpy.ops.poise.switch(to="SOURCE")
+    assert not live_tools.unfollowed(knight)
+    preview.stop()
+
+
+def test_an_undo_brings_back_the_earlier_ghost(scene, hero):
+    bpy.ops.ed.undo_push()
+    bpy.ops.poise.preview()
+    settle()
+    before = preview.current().ghost
+    hero.poise.slope = 6
+    bpy.ops.ed.undo_push()
+    settle()
+    assert not np.array_equal(preview.current().ghost.ends, before.ends)
+    bpy.ops.ed.undo()
+    settle()
+    assert preview.current().is_final and np.array_equal(preview.current().ghost.ends, before.ends)
+
+
+def test_a_cycle_that_is_played_with_goes_on_until_that_is_dropped(scene):
+    hero = armatures.add_animated(scene, "Hero", mannequin.walk(1.0, 30, cycle_s=1.0), "Walk")
+    running, edits = preview.start(scene, hero), playing.Edits()
+    settle()
+    edits.prolong(scene, hero, running.solution.take)
+    settle()
+    assert running.ghost.last_frame == scene.frame_end == 241
+    assert np.ptp(running.ghost.ends[200:], axis=0).max() > 0.3
+    edits.discard()
+    assert (hero.poise.length, scene.frame_end) == (0, 250)
+    preview.stop()
+
+
 def test_a_shove_is_a_push_on_that_bone_and_steering_is_keys_that_can_be_dropped(scene, hero):
     bpy.ops.poise.add_target()
     target, edits = bpy.context.object, playing.Edits()
@@ -184,13 +237,6 @@ def living(group):
     return found
 
 
-def _undo(_):
-    bpy.ops.ed.undo_push()
-    bpy.context.scene.frame_end += 1
-    bpy.ops.ed.undo_push()
-    bpy.ops.ed.undo()
-
-
 def _disable(_):
     poise.unregister()
     poise.register()
@@ -201,7 +247,7 @@ def _delete(armature):
     assert preview.tick() is None
 
 
-@pytest.mark.parametrize("event", [_undo, _disable, _delete, lambda _: bpy.ops.wm.read_homefile()])
+@pytest.mark.parametrize("event", [_disable, _delete, lambda _: bpy.ops.wm.read_homefile()])
 def test_it_leaves_nothing_running(hero, event):
     handlers = [len(x) for x in bpy.app.handlers if isinstance(x, list)]
     bpy.ops.poise.preview()

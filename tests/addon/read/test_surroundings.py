@@ -241,16 +241,13 @@ def test_a_corrected_contact_lifts_the_foot(stander):
     assert lowest() < 0.001 < 0.005 < lowest(contacts=[("foot.L", 30, 60, False)])
 
 
-def test_the_overlay_follows_the_pose_and_shows_which_foot_is_down(scene, walker):
+def test_the_overlay_follows_the_pose(scene, walker):
     before = keys_of(walker)
     bpy.ops.poise.find_body()
-    sides = set()
     for frame in range(5, 40, 4):
         scene.frame_set(frame)
-        lines = overlay.figures(walker, frame)
+        lines = overlay.figures(walker)
         pelvis = walker.pose.bones["pelvis"].head
         assert np.abs(lines["centre"][-2] - pelvis).max() < 0.12
-        assert np.abs(lines["down"][:, 2].min()) < 0.02
-        sides.add(round(lines["down"][:, 0].mean() / 0.07))
-    assert sides >= {-1, 1}
+        assert np.abs(lines["pads"][:, 2].min()) < 0.02
     assert keys_of(walker) == before
