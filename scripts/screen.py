@@ -60,7 +60,7 @@ def find(text: str, box: Box) -> tuple[int, int]:
         capture(picture, box, *effects.split())
         table = run("tesseract", picture, "-", "--psm", 11, "tsv").splitlines()[1:]
         rows = [row for row in (line.split("\t") for line in table) if row[-1].strip()]
-        words = [row[-1].strip(".…") for row in rows]
+        words = [row[-1].strip(".…,") for row in rows]
         for index, row in enumerate(rows):
             if words[index : index + len(wanted)] == wanted:
                 left, top, width, height = map(int, row[6:10])
@@ -75,7 +75,9 @@ def point(x: int, y: int) -> Waits:
         yield 0.3
 
 
-def click(what: str | tuple[int, int], box: Box = SCREEN, wait: float = 1.0) -> Waits:
+def click(
+    what: str | tuple[int, int], box: Box = SCREEN, wait: float = 1.0, button: int = 1
+) -> Waits:
     """Press the button that has that text, or is at that place."""
     for _ in range(3):
         with suppress(LookupError):  # panels slide into place
@@ -83,7 +85,7 @@ def click(what: str | tuple[int, int], box: Box = SCREEN, wait: float = 1.0) -> 
             break
         yield 2.0
     yield from point(*(find(what, box) if isinstance(what, str) else what))
-    run("xdotool", "click", 1)
+    run("xdotool", "click", button)
     yield wait
 
 
@@ -115,13 +117,13 @@ def choose_file(path: Path) -> Waits:
     yield 2.0
 
 
-def drag(start: tuple[int, int], end: tuple[int, int]) -> Waits:
-    """With the left button down."""
+def drag(start: tuple[int, int], end: tuple[int, int], key: str = "") -> Waits:
+    """With the left button down, and with any `key`."""
     yield from point(*start)
-    run("xdotool", "mousedown", 1)
-    yield 0.2
+    run("xdotool", *["keydown", key] * bool(key), "mousedown", 1)
+    yield 0.5
     yield from point(*end)
-    run("xdotool", "mouseup", 1)
+    run("xdotool", "mouseup", 1, *["keyup", key] * bool(key))
     yield 0.5
 
 

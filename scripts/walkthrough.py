@@ -2,45 +2,54 @@
 
 It follows the tutorial and the four how-tos by real clicks, and prints the window's longest
 freezes. Its arguments are the zip, the folder for the pictures, and any parts to run alone.
-docs/architecture.md has the command.
+docs/internals.md has the command.
 """
 
-import json
 import os
 import sys
 import time
 import traceback
 from pathlib import Path
-from typing import Any
 
 import bpy
-from bpy_extras import view3d_utils
-from mathutils import Euler
 
 sys.path.append(str(Path(__file__).parent))
+import fixing_tour
 from screen import (
     SCRATCH,
     SCREEN,
-    Freezes,
     Waits,
     area,
     box_of,
-    capture,
     choose_file,
     click,
     drag,
     enter,
     find,
-    point,
     press,
     sidebar,
     until,
     window,
 )
+from tour import (
+    ARGUMENTS,
+    FREEZES,
+    PACKAGE,
+    ZIP,
+    bake,
+    finished,
+    hero,
+    job,
+    look,
+    on_screen,
+    open_tab,
+    playing,
+    preview,
+    previewed,
+    report,
+    shoot,
+)
 
-_ARGUMENTS = sys.argv[sys.argv.index("--") + 1 :]
-ZIP, IMAGES = (Path(x).resolve() for x in _ARGUMENTS[:2])
-PACKAGE, FREEZES = "bl_ext.user_default.poise", Freezes()
 DEMOS = {
     "Oscillator Walk": "oscillator",
     "Swimmer": "chase",
@@ -50,46 +59,6 @@ DEMOS = {
     "Lamp": "search",
     "High Bar": "hjb",
 }
-
-
-def _hero() -> bpy.types.Object:
-    return next(x for x in window().scene.objects if x.type == "ARMATURE")
-
-
-def _playing() -> str:
-    return _hero().animation_data.action.name
-
-
-def _job() -> Any:
-    return sys.modules[f"{PACKAGE}.addon.ui.operators"].LongJob
-
-
-def _preview() -> Any:
-    return sys.modules[f"{PACKAGE}.addon.live.preview"].current()
-
-
-def shoot(name: str) -> None:
-    """Save a screenshot for the manual."""
-    capture(IMAGES / f"{name}.png", SCREEN, "+dither", "-colors", "128", "-strip")
-
-
-def finished() -> Waits:
-    """Wait for a job to end, and for the window to show it."""
-    yield from until(lambda: _job().progress is None)
-    yield 1.5
-
-
-def open_tab() -> Waits:
-    """Open the sidebar, and pick its last tab, whose text runs downward."""
-    left, top, width, height = box_of(area())
-    yield from point(left + width // 2, top + height // 2)
-    if not area().spaces.active.show_region_ui:
-        yield from press("n")
-    left, top, width, _ = sidebar()
-    region = next(x for x in area().regions if x.type == "UI")
-    for down in range(170, 320, 30):
-        if region.active_panel_category != "Poise":
-            yield from click((left + width - 10, top + down))
 
 
 def add_demo(title: str, picture: str = "") -> Waits:
@@ -124,12 +93,12 @@ def first_demo() -> Waits:
     """Three clicks to a take; whose source is then written out, to stand for a user's clip."""
     yield from add_demo("Walk", "demos")
     print(f"longest freeze, the first bake: {FREEZES.longest():.2f} s", flush=True)
-    assert _playing() == "Walk Poise"
+    assert playing() == "Walk Poise"
     yield from open_tab()
     yield from click("Source", sidebar())
-    assert _playing() == "Walk"
+    assert playing() == "Walk"
     for each in window().scene.objects:
-        each.select_set(_hero() in (each, each.parent))
+        each.select_set(hero() in (each, each.parent))
     with bpy.context.temp_override(window=window()):
         bpy.ops.export_scene.fbx(
             filepath=str(SCRATCH / "walk.fbx"),
@@ -142,47 +111,23 @@ def first_demo() -> Waits:
     yield 2.0
 
 
-def _look(place: tuple[float, float, float], distance: float, frame: int) -> Waits:
-    view = area().spaces.active.region_3d
-    view.view_perspective, view.view_location, view.view_distance = "PERSP", place, distance
-    view.view_rotation = Euler((1.35, 0, 0.9)).to_quaternion()
-    window().scene.frame_set(frame)
-    yield 1.5
-
-
-def _bake(what: str = "") -> Waits:
-    """Press the button, wait, and print the longest freeze if the bake has a name."""
-    FREEZES.longest()
-    yield from click("Simulate and Bake", sidebar())
-    yield from finished()
-    if what:
-        print(f"longest freeze, {what}: {FREEZES.longest():.2f} s", flush=True)
-
-
-def _previewed() -> Waits:
-    yield 0.5
-    yield from until(lambda: _preview().progress is None)
-    assert _preview().is_final, _preview().error
-    yield 1.0
-
-
 def own_clip() -> Waits:
     """Import, cancel midway, bake, undo, bake, save and reopen."""
     yield from click("File", (0, 0, 300, 26))
     yield from click("Import", (0, 26, 300, 500))
     yield from click("FBX", (0, 26, 700, 600))
     yield from choose_file(SCRATCH / "walk.fbx")
-    source = _playing()
+    source = playing()
     yield from open_tab()
     yield from click("Simulate and Bake", sidebar(), wait=0.0)
-    yield from until(lambda: _job().progress, 5)
+    yield from until(lambda: job().progress, 5)
     yield from press("Escape")
-    assert _job().progress is None and list(bpy.data.actions.keys()) == [source]
-    yield from _bake("a bake")
-    assert _playing() == f"{source} Poise"
+    assert job().progress is None and list(bpy.data.actions.keys()) == [source]
+    yield from bake("a bake")
+    assert playing() == f"{source} Poise"
     yield from press("ctrl+z")
     assert list(bpy.data.actions.keys()) == [source]
-    yield from _bake()
+    yield from bake()
     yield from press("ctrl+s")
     yield from choose_file(SCRATCH / "take.blend")
     with bpy.context.temp_override(window=window()):
@@ -190,45 +135,43 @@ def own_clip() -> Waits:
     yield 3.0
     yield from open_tab()
     yield from click("Source", sidebar())
-    assert _playing() == source
+    assert playing() == source
     yield from click("Take", sidebar())
-    assert _playing() == f"{source} Poise"
+    assert playing() == f"{source} Poise"
     yield from click("Source", sidebar())
 
 
 def react() -> Waits:
     """Add a push, preview it, change it, and bake; then shove the character by hand."""
-    yield from _look((0.4, -1.6, 0.9), 5.5, 45)
+    yield from look((0.4, -1.6, 0.9), 5.5, 45)
     yield from click("Make It React", sidebar())
     yield from click("Add Push", sidebar())
     FREEZES.longest()
     yield from click("Preview", sidebar())
-    yield from _previewed()
-    before = _preview().ghost
+    yield from previewed()
+    before = preview().ghost
     yield from enter("Frame", 35)
-    yield from _previewed()
+    yield from previewed()
     print(f"longest freeze, a preview: {FREEZES.longest():.2f} s", flush=True)
-    assert bpy.data.objects["Push"].poise_item.frame == 35 and _preview().ghost is not before
-    yield from _look((0.4, -1.6, 0.9), 5.5, 54)
+    assert bpy.data.objects["Push"].poise_item.frame == 35 and preview().ghost is not before
+    yield from look((0.4, -1.6, 0.9), 5.5, 54)
     shoot("react")
-    shown = _preview().solution
-    yield from _bake()
-    assert _preview().baked[0] is shown
+    shown = preview().solution
+    yield from bake()
+    assert preview().baked[0] is shown
     yield from click("Play", sidebar())
     window().scene.frame_set(70)
     yield from press("space")
-    view = next(x for x in area().regions if x.type == "WINDOW")
-    chest = _hero().matrix_world @ _hero().pose.bones["chest"].head
-    x, y = view3d_utils.location_3d_to_region_2d(view, view.data, chest)
-    x, y = round(view.x + x), round(SCREEN[3] - view.y - y)
+    x, y = on_screen(hero().matrix_world @ hero().pose.bones["chest"].head)
     yield from drag((x, y), (x - 50, y))
     assert bpy.data.objects["Push.001"].poise_item.strength > 0
-    before = _playing()
+    before = playing()
     yield from press("Return")
     yield from finished()
-    assert _playing() != before
+    assert playing() != before
     yield from press("ctrl+z")
-    assert _preview() is None and _playing() == before
+    assert preview() and playing() == before
+    yield from click("Preview", sidebar())
 
 
 def other_jobs() -> Waits:
@@ -242,7 +185,7 @@ def other_jobs() -> Waits:
         yield from open_tab()
         if picture == "weight":
             yield from click("Compare", sidebar())
-            assert _hero().poise.compare
+            assert hero().poise.compare
         window().scene.frame_set(frame)
         yield 1.5
         shoot(picture)
@@ -252,16 +195,16 @@ def each_method() -> Waits:
     """Open a demo of each, and bake it again from its panel; stop the gait early."""
     for title, method in DEMOS.items():
         yield from add_demo(title)
-        before = _playing()
+        before = playing()
         yield from click("Plan" if method == "search" else "Simulate and Bake", sidebar())
         if method == "gait":
-            yield from until(lambda: type(_job().progress).__name__ == "Improving", 20)
+            yield from until(lambda: type(job().progress).__name__ == "Improving", 20)
             yield from press("Escape")
-            assert _job().paused
+            assert job().paused
             yield from press("Return")
         yield from finished()
-        assert _playing() != before
-        assert json.loads(_hero().animation_data.action["poise"]["report"])["method"] == method
+        assert playing() != before
+        assert report()["method"] == method
 
 
 def navigate() -> Waits:
@@ -280,8 +223,17 @@ def navigate() -> Waits:
 
 
 def _tour() -> Waits:
-    parts = install, first_demo, own_clip, react, other_jobs, each_method, navigate
-    for part in (x for x in parts if x.__name__ in (_ARGUMENTS[2:] or [x.__name__])):
+    parts = (
+        install,
+        first_demo,
+        own_clip,
+        react,
+        other_jobs,
+        each_method,
+        navigate,
+        *fixing_tour.PARTS,
+    )
+    for part in (x for x in parts if x.__name__ in (ARGUMENTS[2:] or [x.__name__])):
         yield from part()
         print(f"{part.__name__}: done", flush=True)
     os._exit(0)

@@ -88,10 +88,11 @@ def analysed(take: Take) -> Analysis:
         effort = spare * take.effort.take(steps, axis=0, mode="clip")
     repeats = character.lead or len(steps) > len(character.clip.matrices)
     lanes, bars = bars_of(take, down)
+    size = max(body.size, character.skin_height_m / presets.load("human")["stature_m"])
     return Analysis(
         first_frame=take.first_frame,
         stride=stride,
-        up=quat.unrotate(frame.turn, quat.UP) * body.size / frame.scale,
+        up=quat.unrotate(frame.turn, quat.UP) * size / frame.scale,
         root=frame.to_scene(poses.places[rows, 0]),
         centre=centre[rows],
         pads=pads[rows].astype(np.float16),

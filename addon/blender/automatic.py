@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ... import presets
 from . import links
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ def of_body(character: "Character") -> dict[str, float]:
     """Its weight; and a humanoid's height."""
     found = {"mass": character.unloaded.mass}
     if character.figure.roles:
-        found["height"] = character.body.size * presets.load("human")["stature_m"]
+        found["height"] = character.figure.stature_m
     return found
 
 

@@ -102,7 +102,7 @@ def draw() -> None:
     given = (lanes.box(x) for x, _ in lanes.bars.given() if x.kind != PIN and x.bone in lanes.names)
     drawing.boxes([(left, low - 1, right, low + 1) for left, low, right, _ in given], _WHITE)
     for name, low in zip(lanes.names, lows, strict=True):
-        drawing.text(name, 4, low + 0.2 * lanes.height, 0.8 * lanes.height, _WHITE)
+        drawing.text(name, width - _BELOW, low + 0.2 * lanes.height, 0.8 * lanes.height, _WHITE, 1)
 
 
 class POISE_OT_drag_bar(bpy.types.Operator):

@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 Colour = tuple[float, ...]
-IN_SCENE, IN_FRONT, OVER_ALL = 1.0, 0.1, 0.01
+IN_SCENE, IN_FRONT, OVER_ALL = 1.0, 0.1, 0.0
 """The nearest share of the depth buffer that a surface is drawn in."""
 _handles: list[tuple[Any, Any]] = []
 _keys: list[tuple[bpy.types.KeyMap, bpy.types.KeyMapItem]] = []
@@ -46,11 +46,12 @@ def boxes(edges: Sequence[Sequence[float]], colour: Colour) -> None:
         gpu.state.blend_set("NONE")
 
 
-def text(words: str, x: float, y: float, pixels: float, colour: Colour) -> None:
-    """From that place of a region, with a shadow."""
+def text(words: str, x: float, y: float, pixels: float, colour: Colour, before: float) -> None:
+    """With a shadow, and with that share of its length `before` that place of a region."""
     import blf
 
     blf.size(0, pixels)
+    x -= before * blf.dimensions(0, words)[0]
     for shift, rgba in ((1, (0, 0, 0, 0.8)), (0, colour)):
         blf.color(0, *rgba)
         blf.position(0, x + shift, y - shift, 0)
@@ -71,16 +72,18 @@ def surface(
     indices = np.ascontiguousarray(triangles, np.int32)
     shader, batch = _batch("SMOOTH_COLOR", "TRIS", points, lit, indices=indices)
     projection = gpu.matrix.get_projection_matrix()
-    projection[2] = depth * (projection[2] + projection[3]) - projection[3]
+    projection[2] = (depth or 1) * (projection[2] + projection[3]) - projection[3]
     with gpu.matrix.push_pop_projection():
         gpu.matrix.load_projection_matrix(projection)
-        gpu.state.depth_test_set("LESS_EQUAL")
+        gpu.state.depth_test_set("LESS_EQUAL" if depth else "NONE")
+        gpu.state.face_culling_set("NONE" if depth else "BACK")
         gpu.state.blend_set("ALPHA")
         for coloured in (False, True):
             gpu.state.depth_mask_set(not coloured)
             gpu.state.color_mask_set(*[coloured] * 4)
             batch.draw(shader)
     gpu.state.depth_test_set("NONE")
+    gpu.state.face_culling_set("NONE")
     gpu.state.blend_set("NONE")
 
 

@@ -19,6 +19,7 @@ STEADY, TOPPLING, LIT = (0.2, 1.0, 0.3, 1.0), (1.0, 0.2, 0.15, 1.0), (1.0, 1.0, 
 _EFFORTS = np.array([(0.15, 0.4, 1.0, 1.0), (1.0, 0.9, 0.1, 1.0), (1.0, 0.1, 0.05, 1.0)])
 _TRAIL_S = 1.0  # on either side of the frame; an arc is shown as near
 _DOT_M, _CENTRE_M, _JOINT_M, _LIT_M, _PAD_M = 0.008, 0.035, 0.03, 0.11, 0.015
+_SPREAD_M = 0.6
 _AROUND = np.linspace(0, 2 * np.pi, 32, endpoint=False)
 
 
@@ -87,18 +88,20 @@ class Sight:
     def _near(self) -> int:
         return round(_TRAIL_S * self._scene.render.fps)
 
-    def labelled_arcs(self) -> list[tuple[np.ndarray, np.ndarray, str]]:
-        """Of each flight that is shown: as it is keyed, as it would be, and its times in words."""
-        frame, near = self._scene.frame_current, self._near() // 4
-        return [
-            (
-                x.keyed + self._shift,
-                x.ballistic + self._shift,
-                f"{x.keyed_s:.2f} s in the air; this height takes {x.free_s:.2f} s",
-            )
-            for x in self._analysis.arcs
-            if self._armature.poise.show_arcs and x.first - near <= frame <= x.last + near
-        ]
+    def labelled_arcs(self) -> Iterator[tuple[np.ndarray, np.ndarray, str]]:
+        """Of each flight that is shown: as it is keyed, as it would be, and its times in words.
+
+        One that goes straight up is spread across the view, as a graph of its height is.
+        """
+        frame, near, view = self._scene.frame_current, self._near() // 4, bpy.context.region_data
+        for arc in self._analysis.arcs if self._armature.poise.show_arcs else ():
+            shift, way = self._shift, np.cross(arc.keyed[-1] - arc.keyed[0], self._analysis.up)
+            if view and np.linalg.norm(way) < _SPREAD_M / 2 * self._metre**2:
+                across = _SPREAD_M * self._metre * np.linspace(-0.5, 0.5, len(arc.keyed))
+                shift = shift + np.outer(across, view.view_matrix[0][:3])
+            if arc.first - near <= frame <= arc.last + near:
+                words = f"{arc.keyed_s:.2f} s in the air; this height takes {arc.free_s:.2f} s"
+                yield arc.keyed + shift, arc.ballistic + shift, words
 
     def arcs(self) -> Iterator[Mark]:
         """Those flights, with a dot on each frame."""
@@ -149,8 +152,10 @@ def draw() -> None:
 def draw_labels() -> None:
     """In a viewport, the times of each arc that is drawn."""
     context, sight = bpy.context, _sight()
-    for keyed, _, words in sight.labelled_arcs() if sight else ():
-        top = keyed[len(keyed) // 2]
-        if at := view3d_utils.location_3d_to_region_2d(context.region, context.region_data, top):
-            scale = context.preferences.system.ui_scale
-            drawing.text(words, at.x + 60 * scale, at.y, 13 * scale, KEYED)
+    for keyed, ballistic, words in sight.labelled_arcs() if sight else ():
+        view, scale = (context.region, context.region_data), context.preferences.system.ui_scale
+        tops = (
+            view3d_utils.location_3d_to_region_2d(*view, x[len(x) // 2]) for x in (keyed, ballistic)
+        )
+        if at := max(filter(None, tops), key=lambda x: x.y, default=None):
+            drawing.text(words, at.x, at.y + 14 * scale, 14 * scale, (1, 1, 1, 1), 0.5)
