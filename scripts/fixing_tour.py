@@ -64,7 +64,7 @@ def _start(file: str = "") -> Waits:
         yield from click("2.0", (0, 26, 700, 600))
         yield from choose_file(SHARED / "data" / file)
         hero().show_in_front = False
-    yield from open_tab()
+        yield from open_tab()
 
 
 def _choose_action(name: str) -> Waits:
@@ -123,7 +123,7 @@ def knight() -> Waits:
     yield from bake()
     yield from _frame_all(60)
     yield from _show(0, 1, 2, 3, 4)
-    yield from click("Head turned", sidebar())
+    yield from click("Head turned", sidebar(), wait=4.0)
     flaw = next(x for x in report()["flaws"] if x["kind"] == "head")
     assert (window().scene.frame_current, hero().data.bones.active.name) == (
         flaw["frames"][0],
@@ -172,13 +172,15 @@ def blocked_jump() -> Waits:
     yield from _start()
     with bpy.context.temp_override(window=window(), area=area()):
         runpy.run_path(str(SHARED / "tools" / "situations.py"))["jump"]()
-    yield from look((0, -0.6, 1.1), 5.5, 1)
+    yield from look((0, -0.6, 1.1), 5.0, 1)
+    yield from open_tab()
+    hero().poise.show = True
     yield from bake()
     yield from _frame_all(75)
     yield from _show(0, 1, 2)
     yield from click("Assist", sidebar())
     window().scene.frame_set(30)
-    yield 1.5
+    yield 3.0
     shoot("arcs")
     yield from click("Retime It", sidebar())
     yield from finished()
@@ -212,7 +214,7 @@ def generated_clip() -> Waits:
     yield from choose_file(SHARED / "data" / "generated" / "kimodo_zombie.npz")
     yield from bake()
     assert report()["method"] == "retarget" and not report()["fell"]
-    yield from look((0, -1, 1.0), 5.5, 60)
+    yield from look((0, -3.5, 1.0), 5.5, 60)
     shoot("retarget")
     yield from click("File", (0, 0, 300, 26))
     yield from click("Export", (0, 26, 300, 500))

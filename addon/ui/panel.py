@@ -107,11 +107,12 @@ class POISE_PT_main(_Sidebar):
         if armature.pose:
             action_tools.draw(row, armature)
         jobs.draw(layout, armature)
-        button = layout.row()
+        button, label = layout.row(), registry.find(armature.poise.method).button
         button.scale_y = 1.6
         if progress := LongJob.progress:
             text = f"{progress.label}, {progress.fraction:.0%}" + " (Esc)" * (not LongJob.paused)
-            button.progress(factor=progress.fraction, text=text)
+            button.operator("poise.bake", text=label, icon="PHYSICS")  # which the pointer is on
+            layout.progress(factor=progress.fraction, text=text)
             if LongJob.paused:
                 paragraph(context, layout, OFFER, "QUESTION")
             return
@@ -123,7 +124,7 @@ class POISE_PT_main(_Sidebar):
             take_tools.draw(context, layout, armature)
             return
         row = button.row(align=True)
-        row.operator("poise.bake", text=registry.find(armature.poise.method).button, icon="PHYSICS")
+        row.operator("poise.bake", text=label, icon="PHYSICS")
         row.menu("POISE_MT_crowd", text="", icon="COMMUNITY")
         live_tools.draw(context, layout, armature)
         take_tools.draw(context, layout, armature)
@@ -288,15 +289,16 @@ class POISE_PT_body(Section):
     """What Poise makes of the rig."""
 
     bl_label, needs = "Body", "height"
-    shown = ("body", "shapes", "power", "up")
 
     def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
-        """Draw the buttons."""
+        """Draw the buttons, the part that is being edited, and the settings."""
         row = self.layout.row(align=True)
         row.operator("poise.find_body", icon="VIEWZOOM")
         row.prop(armature.poise, "show", text="", icon="OVERLAY")
         row.operator("poise.reset_body", text="", icon="LOOP_BACK")
         part_tools.draw(context, self.layout, armature)
+        for name in (x for x in ("body", "shapes", "power", "up") if x in jobs.shown(armature)):
+            draw_setting(self.layout, armature, name)
         column = self.layout.column(align=True)
         for what in ("Body", "Preset"):
             row = column.row(align=True)

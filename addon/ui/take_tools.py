@@ -121,7 +121,7 @@ def draw(
         row.operator("poise.delete_take", text="", icon="TRASH").take = take.name
     if playing == latest and latest["poise"].get("layer"):
         layout.prop(armature.animation_data, "action_influence", text="Physics", slider=True)
-    if previewed:
+    if previewed or playing not in (latest, latest["poise"].get("source")):
         return
     report = takes.stored_report(latest)
     paragraph(context, layout, report["verdict"], _icon(report))

@@ -9,6 +9,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import fields, is_dataclass
+from enum import Enum
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -17,13 +18,14 @@ import numpy as np
 from ...base.progress import Steps
 
 T = TypeVar("T")
+_PLAIN = (str, bytes, int, float, complex, slice, range, Enum, np.generic)
 
 
 def _parts(value: Any) -> Iterator[bytes | memoryview]:
     if isinstance(value, np.ndarray):
         yield repr((value.dtype.str, value.shape)).encode()
         yield np.ascontiguousarray(value).reshape(-1).data.cast("B")
-    elif value is None or isinstance(value, str | bytes | int | float | slice | np.generic):
+    elif value is None or isinstance(value, _PLAIN):
         yield f"{value!r},".encode()
     else:
         if is_dataclass(value):

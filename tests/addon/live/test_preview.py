@@ -289,3 +289,15 @@ def test_any_methods_request_reaches_the_worker_whole(scene, demo):
 
     with pytest.raises(_Sent):
         finish(building.build(scene, demo, building.settings_of(demo), solver))
+
+
+@pytest.mark.parametrize("demo", ["lift", "hang", "fight", "jump-gap"])
+def test_the_windows_worker_solves_and_reviews_grips_blows_and_jumps(scene, demo):
+    background.stop()
+    background._State.failure = ""
+    report, outcome = finish(
+        building.build(scene, demo, building.settings_of(demo), background.solve)
+    )
+    assert report.succeeded and not background.failure()
+    shown = preview.review.of_unkeyed(outcome.take)
+    assert shown.analysis.bars == preview.review_of(outcome.baked[0].owner).analysis.bars
