@@ -31,7 +31,7 @@ __all__ = [
     "unregister",
 ]
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 _HOMES = {
     "batch": ".addon.batch.running",
     "bake": ".addon.commands",

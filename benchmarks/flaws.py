@@ -2,8 +2,9 @@
 
     python benchmarks/flaws.py [keyed] [situations] [everyday] [wide]
 
-Every keyed take that the critic faults, and every situation that fails its check, must have a flaw.
-No capture that is tracked with no assist may have a grave one.
+Every keyed take that the critic faults, and every situation that fails its check, must have a flaw
+other than jitter, which neither judge looks for. No capture that is tracked with no assist may have
+a grave one.
 """
 
 import json
@@ -87,7 +88,7 @@ def run() -> bool:
             if judged := {"keyed": keyed, "situations": situations}.get(part):
                 for label, report, faults in judged(folder):
                     print_row(label, [report.status, _kinds(report), "; ".join(faults)])
-                    wrong += bool(faults and not report.flaws)
+                    wrong += bool(faults and all(x.kind == "jitter" for x in report.flaws))
                 met.append(meets(f"{part}: faulted, with no flaw reported", wrong, high=0))
             else:
                 for clip in clips(part):

@@ -21,9 +21,11 @@ PLATFORMS = {
     "macos-arm64": ("macosx_12_0_arm64",),  # the oldest that numba has wheels for
 }
 OURS = {"linux": "linux-x64", "win32": "windows-x64", "darwin": "macos-arm64"}
-NUMPYS = {"3.11": ("1.24.3", "1.26.4"), "3.13": ("2.2.4", "2.5.5")}
+NUMPYS = {"3.11": ("1.24.3", "1.26.4"), "3.13": ("2.2.4", "2.5.5"), "3.14": ("2.3.5", "2.5.5")}
 """Those of the supported Blenders on each Python. Blender's own is the one that is used."""
-SCIPYS = {"3.11": "scipy==1.15.3", "3.13": "scipy==1.17.1"}
+DEBIANS = "3.14"
+"""Only Debian's Blender has this Python, so by default its zip is for Linux alone."""
+SCIPYS = {"3.11": "scipy==1.15.3", "3.13": "scipy==1.17.1", "3.14": "scipy==1.17.1"}
 WHEELS = (
     "llvmlite==0.50.0",
     "mujoco-core==4.2.0",
@@ -124,18 +126,22 @@ def faults(platform: str, python: str, archive: Path) -> list[str]:
 
 
 def main() -> None:
-    """Build the zips that are asked for, or all six. poise.zip is the first for this platform."""
+    """Build the zips that are asked for, or all. poise.zip is the first for this platform."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("pythons", nargs="*", metavar="PYTHON", help="3.11 or 3.13; default: both")
+    parser.add_argument(
+        "pythons", nargs="*", metavar="PYTHON", help="3.11, 3.13 or 3.14; default: all"
+    )
     parser.add_argument("--platform", choices=PLATFORMS, action="append", help="default: all")
     parser.add_argument("--out", type=Path, default=ROOT / "dist")
     options = parser.parse_args()
     if not set(options.pythons) <= NUMPYS.keys():
-        parser.error("a Python is 3.11 or 3.13")
+        parser.error("a Python is 3.11, 3.13 or 3.14")
     options.out.mkdir(parents=True, exist_ok=True)
     pythons = options.pythons or list(NUMPYS)
     for platform in options.platform or PLATFORMS:
-        for python in pythons:
+        for python in (
+            x for x in pythons if x != DEBIANS or platform == "linux-x64" or options.platform
+        ):
             archive = options.out.resolve() / f"poise-{platform}-python{python}.zip"
             build(platform, python, archive)
             if found := faults(platform, python, archive):

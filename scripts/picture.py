@@ -1,4 +1,4 @@
-"""Render the README's animation: the four jobs of the reel, side by side.
+"""Render the README's animation: the shots of the reel, side by side.
 
 It needs Pillow: `pip install -e ".[picture]"`. Run it as `python scripts/picture.py`.
 """
@@ -12,23 +12,23 @@ from poise import presets
 from poise.addon.blender import properties
 from poise.base.children import exit_now
 
-SECONDS, OVERSAMPLING, MOST_BYTES = 2.7, 2, 900_000
+SECONDS, OVERSAMPLING, MOST_BYTES = 2.5, 2, 900_000
 HEIGHT, BAND, GAP = 280, 48, 4
-"""In pixels: of a job's picture, of the band that has its caption, and between two jobs."""
+"""In pixels: of a shot's picture, of the band that has its caption, and between two shots."""
 INK, PAPER = (20, 26, 40), (255, 255, 255)
 
 
-def tiles(job: str, folder: Path) -> list[Image.Image]:
-    """The job's shot, with its name and caption above, and the legend's words on it."""
-    shot, (_, words) = presets.load("reel")[job], reel.stage(job)
+def tiles(name: str, folder: Path) -> list[Image.Image]:
+    """A demo's shot, with its title and caption above, and the legend's words on it."""
+    shot, (_, words) = presets.load("reel")[name], reel.stage(name)
     frames, width = range(shot["first"], shot["first"] + round(SECONDS * reel.FPS)), shot["width"]
     size, made = (OVERSAMPLING * width, OVERSAMPLING * HEIGHT), []
-    for frame, path in zip(frames, reel.shoot(frames, size, folder / job), strict=True):
+    for frame, path in zip(frames, reel.shoot(frames, size, folder / name), strict=True):
         tile = Image.new("RGB", (width, BAND + HEIGHT), PAPER)
         with Image.open(path) as picture:
             tile.paste(picture.reduce(OVERSAMPLING), (0, BAND))
         for text, points, y in (
-            (presets.load("jobs")[job]["label"], 20, 14),
+            (shot["title"], 20, 14),
             (shot["caption"], 14, 36),
             (words.get(frame, ""), 16, BAND + 16),
         ):
@@ -51,7 +51,7 @@ def in_a_row(pictures: tuple[Image.Image, ...]) -> Image.Image:
 def main(out: Path) -> None:
     """Write it as a WebP that loops at the takes' own speed, in the best quality that fits."""
     with properties.available(), tempfile.TemporaryDirectory() as folder:
-        columns = [tiles(job, Path(folder)) for job in presets.load("reel")]
+        columns = [tiles(name, Path(folder)) for name in presets.load("reel")]
     first, *rest = map(in_a_row, zip(*columns, strict=True))
     options = {"save_all": True, "duration": round(1000 / reel.FPS), "loop": 0, "method": 4}
     for quality in range(50, 0, -5):

@@ -1,4 +1,4 @@
-"""Bake a demo of each of the four jobs, and cut them into one captioned movie."""
+"""Bake the most telling demos, and cut them into one captioned movie of source beside take."""
 
 import argparse
 import sys
@@ -7,15 +7,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 import bpy
+import numpy as np
+from mathutils import Matrix, Vector
 from poise import PoiseError, presets
 from poise.addon import saving
-from poise.addon.blender import properties
+from poise.addon.bake.outcome import Outcome
+from poise.addon.blender import copies, objects, properties, takes
 from poise.addon.cli import terminal
 from poise.addon.demos import building
 from poise.addon.io import files
 from poise.addon.io.console import quiet
 from poise.addon.io.outputs import Outputs
-from poise.addon.render import annotating, rendering, scenery
+from poise.addon.render import annotating, limbs, markers, rendering, scenery
 from poise.addon.report import Report
 from poise.base.children import exit_now
 from poise.base.progress import finish
@@ -26,24 +29,24 @@ OVERSAMPLING = 1.2
 
 
 class Footage(NamedTuple):
-    """A job's `pictures`, the legend's `words` on each of them, and the take's report."""
+    """A demo's `pictures`, the legend's `words` on each of them, and the take's report."""
 
-    job: str
+    name: str
     pictures: list[Path]
     words: list[str]
     report: Report
 
 
 def stage(
-    job: str, outputs: Outputs | None = None, out: Path = Path()
+    name: str, outputs: Outputs | None = None, out: Path = Path()
 ) -> tuple[Report, dict[int, str]]:
-    """Bake the job's demo, and frame and annotate it; return its report and the legend's words.
+    """Bake the demo, and frame and annotate it; return its report and the legend's words.
 
     With `outputs`, it is first saved into `out` as `poise demo` would save it.
     """
-    shot = presets.load("reel")[job]
+    shot = presets.load("reel")[name]
     files.start_empty()
-    scene, name = bpy.context.scene, shot["demo"]
+    scene = bpy.context.scene
     with terminal.Display() as display:
         report, outcome = finish(building.build(scene, name, building.settings_of(name)), display)
     if outputs:
@@ -51,12 +54,35 @@ def stage(
     scenery.follow(scene, outcome, shot["view"])
     scene.camera.data.lens *= shot["zoom"]
     scene.camera.data.shift_x, scene.camera.data.shift_y = shot["shift"]
-    if "still" in shot:
-        scene.frame_set(shot["still"])
-        scene.camera.animation_data_clear()
-    if shot.get("compare"):
-        annotating.add_comparison(scene, outcome, centred=True)
-    return report, dict(annotating.annotate(scene, outcome).words)
+    words = dict(annotating.annotate(scene, outcome).words)
+    _add_source(scene, outcome, Vector(shot["aside"]))
+    scene.frame_set(shot["still"])
+    scene.camera.animation_data_clear()
+    scene.camera.delta_location = Vector(shot["aside"]) / 2
+    return report, words
+
+
+def _add_source(scene: bpy.types.Scene, outcome: Outcome, aside: Vector) -> None:
+    """Blue copies of the characters and the props, which play what they did before the bake."""
+    hero, blue = outcome.baked[0].owner, objects.material("Poise Source", limbs.MUTED)
+    before = set(scene.objects)
+    takes.switch(scene, hero, False)
+    for each in outcome.baked:
+        copies.shifted(scene, each.owner, Matrix.Translation(aside))
+    for prop in (scene.objects[x.name] for x in outcome.take.props):
+        parts = []
+        for frame in range(1, outcome.report.frame_end + 1):
+            scene.frame_set(frame)
+            parts.append(prop.matrix_world.decompose())
+        places, turns, scales = map(np.array, zip(*parts, strict=True))
+        mesh = prop.data.copy()
+        mesh.transform(Matrix.Diagonal((*scales[0], 1)))
+        markers.add_marker(scene, mesh, 1, places + aside, turns, np.ones(len(places)))
+    for each in (x for x in set(scene.objects) - before if x.type == "MESH"):
+        for slot in each.material_slots:
+            slot.link = "OBJECT"
+            slot.material = blue
+    takes.switch(scene, hero, True)
 
 
 def shoot(frames: range, size: tuple[int, int], stem: Path) -> list[Path]:
@@ -74,18 +100,18 @@ def shoot(frames: range, size: tuple[int, int], stem: Path) -> list[Path]:
 
 
 def cut(footage: list[Footage], path: Path) -> None:
-    """Write the shots one after the other, each under its job's name, its caption and verdict."""
+    """Write the shots one after the other, each under its title, its caption and verdict."""
     files.start_empty()
     scene, first = bpy.context.scene, 1
     strips, settings = scene.sequence_editor_create().strips, scene.render
     (settings.resolution_x, settings.resolution_y), settings.resolution_percentage = SIZE, 100
-    for job, pictures, words, report in footage:
-        strip = strips.new_image(job, str(pictures[0]), 1, first, fit_method="FIT")
+    for name, pictures, words, report in footage:
+        strip = strips.new_image(name, str(pictures[0]), 1, first, fit_method="FIT")
         for picture in pictures[1:]:
             strip.elements.append(picture.name)
         frames = range(first, first + len(pictures))
-        _caption(strips, 2, frames, presets.load("jobs")[job]["label"], 38, (0.5, 0.945))
-        _caption(strips, 3, frames, presets.load("reel")[job]["caption"], 26, (0.5, 0.87))
+        _caption(strips, 2, frames, presets.load("reel")[name]["title"], 38, (0.5, 0.945))
+        _caption(strips, 3, frames, presets.load("reel")[name]["caption"], 26, (0.5, 0.87))
         _caption(strips, 4, frames, report.verdict, 16, (0.5, 0.025), boxed=True)
         for frame, text in zip(frames, words, strict=True):
             if text:
@@ -122,17 +148,17 @@ def _caption(
     strip.color, strip.blend_type = (0.05, 0.07, 0.12, 1), "ALPHA_OVER"
 
 
-def make(out: Path, jobs: list[str]) -> list[Report]:
-    """Write the shots of those jobs to `out`/jobs.mp4, and each demo's .blend beside it."""
+def make(out: Path, names: list[str]) -> list[Report]:
+    """Write the shots of those demos to `out`/jobs.mp4, and each demo's .blend beside it."""
     size, footage = (round(OVERSAMPLING * SIZE[0]), round(OVERSAMPLING * SIZE[1])), []
     with properties.available(), Outputs() as outputs, tempfile.TemporaryDirectory() as folder:
         movie = outputs.stage(out / "jobs.mp4")
-        for job in jobs:
-            shot, (report, words) = presets.load("reel")[job], stage(job, outputs, out)
-            terminal.say(f"{presets.load('jobs')[job]['label']}: {report.verdict}. Rendering.")
+        for name in names:
+            shot, (report, words) = presets.load("reel")[name], stage(name, outputs, out)
+            terminal.say(f"{shot['title']}: {report.verdict}. Rendering.")
             frames = range(shot["first"], shot["first"] + round(FPS * shot["seconds"]))
-            pictures = shoot(frames, size, Path(folder, job))
-            footage.append(Footage(job, pictures, [words.get(x, "") for x in frames], report))
+            pictures = shoot(frames, size, Path(folder, name))
+            footage.append(Footage(name, pictures, [words.get(x, "") for x in frames], report))
         cut(footage, movie)
     return [each.report for each in footage]
 

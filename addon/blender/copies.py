@@ -24,7 +24,7 @@ def add(scene: bpy.types.Scene, armature: bpy.types.Object, count: int) -> list[
     for number in range(1, count + 1):
         row, column = divmod(number, across)
         shift = Matrix.Translation(Vector((column, row, 0)) * spacing)
-        copy = _copy(scene, armature, shift)
+        copy = shifted(scene, armature, shift)
         copy.poise.seed += number
         copy.poise.variation = copy.poise.variation or _VARIATION
         _dephase(copy, number * _GOLDEN % 1)
@@ -36,7 +36,8 @@ def add(scene: bpy.types.Scene, armature: bpy.types.Object, count: int) -> list[
     return made
 
 
-def _copy(scene: bpy.types.Scene, armature: bpy.types.Object, shift: Matrix) -> bpy.types.Object:
+def shifted(scene: bpy.types.Scene, armature: bpy.types.Object, shift: Matrix) -> bpy.types.Object:
+    """A copy of it and of its meshes, under an empty that moves them by `shift`."""
     skins = [x for x in scene.objects if x.type == "MESH" and x.find_armature() == armature]
     twins = {x: x.copy() for x in {armature, *armature.children_recursive, *skins}}
     for twin in twins.values():

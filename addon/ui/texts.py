@@ -5,6 +5,7 @@ import textwrap
 
 import bpy
 
+from ..blender.links import LINKED
 from ..blender.properties import SIMPLE
 
 _LABELS = {x.name: x.metadata["label"].partition(" (")[0] for x in SIMPLE}
@@ -22,9 +23,11 @@ def for_window(message: str) -> str:
 
 
 def linked_field(layout: bpy.types.UILayout, group: bpy.types.PropertyGroup, name: str) -> None:
-    """A list to choose from; or the text, while that is a file, a place or a name that is gone."""
-    typed = getattr(group, name) and not getattr(group, f"{name}_link")
-    layout.prop(group, name if typed else f"{name}_link")
+    """A list to choose from. Where a file, a place or an armature may be meant, it takes text."""
+    if getattr(group, f"{name}_link") or not (getattr(group, name) or LINKED[name] == "actions"):
+        layout.prop(group, f"{name}_link")
+    else:
+        layout.prop_search(group, name, bpy.data, LINKED[name], results_are_suggestions=True)
 
 
 def paragraph(context: bpy.types.Context, layout: bpy.types.UILayout, text: str, icon: str) -> None:

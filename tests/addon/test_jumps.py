@@ -8,6 +8,9 @@ from helpers import added, trail
 from poise.addon.bake import armatures
 from poise.addon.blender import actions
 from poise.addon.demos import demo_sets
+from poise.rigs.character import prepare
+from poise.rigs.reference.jumper import Jumper
+from poise.rigs.reference.walk_poses import Way
 from poise.rigs.samples import mannequin
 
 pytestmark = [pytest.mark.usefixtures("addon", "scene"), pytest.mark.slow]
@@ -134,3 +137,13 @@ def test_on_stairs_the_trunk_leans_forward_and_the_hips_turn():
     level, climbing = pelvis[:, 1] > -1.2, np.abs(pelvis[:, 1] + 3) < 0.6
     assert not report.fell and 8 < lean[climbing].mean() - lean[level].mean() < 18
     assert yaw[climbing].std() > 3
+
+
+def test_the_reach_at_a_gap_is_the_same_however_far_along_the_way_it_is():
+    body, reaches = prepare(mannequin.stand(0.5)).body, []
+    way = Way.through(np.array([[0, 0, 0], [60.0, 0, 0]]), body.size)
+    for near in (8, 45):
+        along = way.points[:, 0]
+        heights = np.where((along > near) & (along < near + 7), -3.0, 0.0)
+        reaches.append(Jumper(body, way, heights, 3.0).course(stands=False)[2].reach)
+    assert reaches[0] == pytest.approx(reaches[1], abs=0.06) and 2 < reaches[0] < 4

@@ -53,6 +53,24 @@ def test_a_shot_follows_a_path():
     assert not report.fell and end[0] > 1.2 and report.figures["path_miss_mm"] < 150
 
 
+@pytest.mark.slow
+def test_a_box_is_taken_up_where_it_lies_and_carried_onto_a_path_that_starts_elsewhere(scene):
+    hero, _, walk = with_stand_and_walk(1.0, 3.3)
+    actions.assign(hero, lift := bpy.data.actions.new("Lift"))
+    armatures.key_all(hero, hand_moves.move("lift", 3.3, 30))
+    table = {"name": "Box", "size": [0.39, 0.28, 0.34], "at": [0, -0.43, 0.17], "mass": 3}
+    demo_sets.add_thing(scene, hero, scene.collection, table | {"held": ["hand.R", 1.8, 99]})
+    actions.assign(hero, None)
+    track = hero.animation_data.nla_tracks.new()
+    track.strips.new("Lift", 1, lift), track.strips.new("Walk", 101, walk)
+    path = demo_sets.add_path(scene, "Path", [[0.8, -0.5], [1, -2], [3, -3], [6, -3]])
+    report = poise.simulate(hero, poise.Settings(path=path.name, intent="on"))
+    scene.frame_set(report.frame_end)
+    box = scene.objects["Box"].matrix_world.translation
+    assert not (report.fell or report.missed or report.ignored) and report.figures["grips"]
+    assert box.x > 1.2 and box.y < -2 and box.z > 0.4
+
+
 def test_hit_scales_a_blow_by_a_push_that_is_reported():
     hero = added("Hero", hand_moves.move("punch", 1.8))
     other = added("Other", hand_moves.move("wait", 1.8), (0, -0.9, 0), np.pi)

@@ -8,7 +8,7 @@ import poise
 import pytest
 from helpers import keys_of
 from poise.addon.blender import stored, supports, takes
-from poise.addon.ui import ghosts
+from poise.addon.ui import ghosts, review_tools
 from poise.solvers.preset_files import read_preset
 
 RELEASES = sorted((Path(__file__).parents[2] / "stored").iterdir())
@@ -45,7 +45,7 @@ def test_the_take_switches_and_bakes_again(addon, release):
     assert keys_of(hero) == take
     new = json.loads(poise.simulate(hero).to_json())
     assert set(bpy.data.actions.keys()) > names
-    for key in old.keys() - {"baked_action", "seconds", "figures", "notes", "verdict"}:
+    for key in old.keys() - {"baked_action", "seconds", "figures", "notes", "verdict", "flaws"}:
         assert new[key] == old[key], key
     assert new["figures"].keys() >= old["figures"].keys()
     assert poise.Report(
@@ -75,6 +75,26 @@ def test_a_support_is_poises_to_replace_until_it_is_moved(release):
         bpy.data.objects["Seat"].location.z += lift_m
         supports.clear(bpy.context.scene, bpy.data.objects["Sitter"])
         assert [x.name for x in bpy.data.objects if supports.is_support(x)] == left
+
+
+@each_release
+def test_a_stored_name_is_linked_and_then_outlasts_a_renaming(addon, release):
+    hero = hero_of(release)
+    if named := hero.poise.target:  # 0.1.0 had no such setting
+        bpy.data.objects[named].name = "Renamed"
+    assert stored.read_settings(bpy.context.scene, hero)[0].target == "Renamed" * bool(named)
+
+
+@pytest.mark.parametrize("release", RELEASES[3:], ids=lambda folder: folder.name)
+def test_a_takes_settings_bars_and_influence_are_kept(addon, release):
+    hero = hero_of(release)
+    settings = stored.read_settings(bpy.context.scene, hero, 1)[0]
+    assert (settings.widths, settings.gripping) == ({"chest": 1.25}, (("hand.L", 3, 5, False),))
+    assert stored.remembered(takes.latest(hero))[0].widths == settings.widths
+    shown = review_tools.bars_of(hero).shown()
+    assert {x[:2] for x in shown} == {("contacts", "foot.L"), ("contacts", "foot.R")}
+    bpy.ops.poise.play_take(take="Layer")
+    assert hero.animation_data.action_influence == 0.75
 
 
 @pytest.mark.parametrize("jobs", [x / "jobs.toml" for x in RELEASES if (x / "jobs.toml").exists()])
