@@ -168,12 +168,19 @@ def remember(
 ) -> None:
     """Keep with a take what it was made with. Its pushes are timed from the frame `origin`."""
     take["poise"]["settings"] = json.dumps([preset_text(settings), origin, frames])
+    named = [(x, x, getattr(settings, x, "")) for x in links.LINKED]
+    named += [(f"pin {i}", "object", pin.object) for i, pin in enumerate(settings.pins)]
+    found = {key: getattr(bpy.data, links.LINKED[kind]).get(name) for key, kind, name in named}
+    take["poise"]["links"] = {key: each for key, each in found.items() if each}
 
 
 def remembered(take: bpy.types.Action) -> tuple[Settings, int, tuple[int, int] | None] | None:
-    """What `remember` kept; None for a take of 0.3.0 or earlier."""
+    """What `remember` kept, with any new names. None for a take of 0.3.0 or earlier."""
     if "settings" not in take["poise"]:
         return None
     text, origin, frames = json.loads(take["poise"]["settings"])
     values = {key: x for key, x in tomllib.loads(text).items() if key != "format"}
-    return Settings().changed(values), origin, frames and tuple(frames)
+    names = {key: each.name for key, each in take["poise"]["links"].items() if each}
+    for index, pin in enumerate(values.get("pins", ())):
+        pin[-1] = names.pop(f"pin {index}", pin[-1])
+    return Settings().changed(values | names), origin, frames and tuple(frames)

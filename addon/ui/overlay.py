@@ -111,6 +111,7 @@ def refit(session_uid: int) -> float | None:
         _fits.pop(session_uid, None)
         return None
     editing = bpy.context.mode not in ("OBJECT", "POSE") or preview.is_transforming()
+    editing |= any(x.screen.is_animation_playing for x in bpy.context.window_manager.windows)
     if editing or LongJob.progress or not (bpy.app.background or background.is_loaded()):
         background.expect_use()
         return _SETTLING_S

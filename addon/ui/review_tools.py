@@ -10,7 +10,7 @@ from ...base.errors import PoiseError
 from ...rigs.body.analysis import PIN, Bar
 from ...solvers import registry
 from ...solvers.flaws.flaw import Flaw
-from ..blender import takes
+from ..blender import actions, takes
 from ..blender.bars import Bars
 from ..live import preview
 from ..report import sentence
@@ -133,7 +133,7 @@ class POISE_OT_remedy(_OnRow):
             bars.change(None, Bar(PIN, flaw.bone, *flaw.frames))
         if self.remedy == "source":
             preview.stop()
-        if self.remedy in ("keys", "source") and takes.is_take(armature.animation_data.action):
+        if self.remedy in ("keys", "source") and takes.is_take(actions.active(armature)):
             takes.switch(scene, armature, False)
         if self.remedy == "keys":
             scene.frame_set(bars.to_source(flaw.frames[0]) if bars else flaw.frames[0])

@@ -279,6 +279,9 @@ def test_a_path_is_asked_for_and_drawn_and_outlasts_a_renaming(scene, tmp_path):
     assert hero.poise.path == "Route"
     hero.poise.path_link = None
     assert jobs.lacks_path(hero) and not stored.read_settings(scene, hero)[0].path
+    path.name = "Road"
+    bpy.ops.poise.restore_settings(take=actions.active(hero).name)
+    assert hero.poise.path_link == path
 
 
 @pytest.mark.slow
