@@ -133,8 +133,7 @@ def run(
         outcomes = [outcome_of(baked, settings.method, seconds) for baked in layers]
         if action is not None:
             takes.keep_blending(outcomes[0].baked[0].action, blending)
-        for outcome in rehearsals + outcomes:
-            outcome.keep(scene)
+        outcome = outcomes[-1]
         for each in cast.armatures:
             surveys.store(each)
         origin = outcome.report.frame_start if pushes_from_frame is None else pushes_from_frame
@@ -143,6 +142,8 @@ def run(
         if outcome.take.has_body:
             character = outcome.characters[0]
             supports.show(scene, armature, character.supports, character.motion.sim_frame)
+        for each_outcome in rehearsals + outcomes:  # last, since nothing takes its markers back
+            each_outcome.keep(scene)
     recovers = settings.get_up == "on" or any(x.poise_item.strength for x in cast.arrows)
     if (
         settings.length

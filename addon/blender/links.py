@@ -21,8 +21,9 @@ _busy: list[str] = []
 
 def name_of(group: bpy.types.PropertyGroup, setting: str) -> Any:
     """A setting's value; if it is linked, the name that its object or action now has."""
-    linked = getattr(group, f"{setting}_link", None)
-    return linked.name if linked else getattr(group, setting)
+    value = getattr(group, setting)
+    linked = value and getattr(group, f"{setting}_link", None)  # to read a pointer is to store it
+    return linked.name if linked else value
 
 
 def _set(group: bpy.types.PropertyGroup, name: str, value: Any) -> None:

@@ -63,7 +63,7 @@ def test_with_no_worker_it_is_solved_here_and_a_note_says_why(
     monkeypatch.setattr(client, "command_for", command_for)
     steps = job.run(bpy.context.scene, walker, poise.Settings(), solver=background.solve)
     report = finish(steps).report
-    assert report.verdict == "Followed the clip, no assist"
+    assert report.verdict.startswith("Followed the clip, no assist")
     assert cause in report.notes[-1] and "memory" not in report.notes[-1]
     assert all("Traceback" in x.read_text() for x in Path().glob("logs/*"))
     assert ("See the log" in report.notes[-1]) == Path("logs").exists() == ("absent" in cause)

@@ -118,7 +118,10 @@ def test_only_those_who_meet_are_simulated_together():
         each.poise.quality, each.poise.loop = "draft", "off"
     report = finish(crowds.run(bpy.context.scene, cast, 0)).report
     assert "'A', 'B' meet, so they were simulated together." in report.notes
-    assert "'C': Followed the clip, no assist." in report.notes and not report.ignored
+    assert (
+        any(x.startswith("'C': Followed the clip, no assist") for x in report.notes)
+        and not report.ignored
+    )
     ours, theirs = (trail(x, "pelvis", 1, 70) for x in cast[:2])
     assert np.linalg.norm(ours - theirs, axis=1).min() > 0.22  # their keys pass within 0.2 m
     assert not bpy.data.collections and not any(x.poise.colliders for x in cast)

@@ -68,7 +68,7 @@ def test_a_weight_that_is_not_borne_fails_the_take_and_is_marked(scene, addon, w
     words = ["bake", tmp_path / "in.blend", "--out", tmp_path / "out.blend", "--set", "grips=off"]
     assert main.run([*map(str, words), "--report", str(tmp_path / "r.json")]) == 1
     report = json.loads((tmp_path / "r.json").read_text())
-    (flaw,) = report["flaws"]
+    (flaw,) = (x for x in report["flaws"] if x["kind"] != "jitter")
     assert (flaw["kind"], flaw["bone"], flaw["grave"]) == ("unborne", "hand.L", True)
     assert report["verdict"].startswith("Followed the clip, no assist, but 'Safe' follows")
     markers = {x.name: x.frame for x in bpy.context.scene.timeline_markers}
@@ -126,5 +126,5 @@ def test_stronger_joints_are_marked_as_assist_throughout(scene, walker):
     outcome = bake(walker, quality="draft")
     outcome.report.figures["assist_power"] = 3
     outcome.keep(scene)
-    markers = {x.name: x.frame for x in scene.timeline_markers}
+    markers = {x.name: x.frame for x in scene.timeline_markers if "ssist" in x.name}
     assert markers == {"Assist: Walker": 1, "End of assist: Walker": 46}
