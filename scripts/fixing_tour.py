@@ -214,8 +214,6 @@ def generated_clip() -> Waits:
     yield from choose_file(SHARED / "data" / "generated" / "kimodo_zombie.npz")
     yield from bake()
     assert report()["method"] == "retarget" and not report()["fell"]
-    yield from look((0, -3.5, 1.0), 5.5, 60)
-    shoot("retarget")
     yield from click("File", (0, 0, 300, 26))
     yield from click("Export", (0, 26, 300, 500))
     yield from click("2.0", (0, 26, 700, 600))
@@ -260,4 +258,5 @@ def carried_box() -> Waits:
     assert box.matrix_world.translation.y < -4 and box.matrix_world.translation.z > 0.5
 
 
-PARTS = knight, blocked_jump, generated_clip, carried_box
+PARTS = knight, generated_clip, carried_box, blocked_jump
+"""Rigify is last, since Blender 4.3.2 can crash on a later glTF import, with or without Poise."""

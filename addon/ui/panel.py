@@ -107,11 +107,13 @@ class POISE_PT_main(_Sidebar):
         if armature.pose:
             action_tools.draw(row, armature)
         jobs.draw(layout, armature)
-        button, label = layout.row(), registry.find(armature.poise.method).button
+        button = layout.row()
         button.scale_y = 1.6
         if progress := LongJob.progress:
-            text = f"{progress.label}, {progress.fraction:.0%}" + " (Esc)" * (not LongJob.paused)
-            button.operator("poise.bake", text=label, icon="PHYSICS")  # which the pointer is on
+            # Blender keeps the state of any button that is under the pointer, so this is a label.
+            button.alignment = "CENTER"
+            button.label(text=progress.label)
+            text = f"{progress.fraction:.0%}" + " (Esc cancels)" * (not LongJob.paused)
             layout.progress(factor=progress.fraction, text=text)
             if LongJob.paused:
                 paragraph(context, layout, OFFER, "QUESTION")
@@ -124,7 +126,7 @@ class POISE_PT_main(_Sidebar):
             take_tools.draw(context, layout, armature)
             return
         row = button.row(align=True)
-        row.operator("poise.bake", text=label, icon="PHYSICS")
+        row.operator("poise.bake", text=registry.find(armature.poise.method).button, icon="PHYSICS")
         row.menu("POISE_MT_crowd", text="", icon="COMMUNITY")
         live_tools.draw(context, layout, armature)
         take_tools.draw(context, layout, armature)
