@@ -164,6 +164,10 @@ def _edit_body() -> Waits:
     shoot("body")
     yield from press("ctrl+z")
     assert hero().poise.parts[chosen].width == 1
+    yield from click((x, y), button=3)
+    yield from click("Forearm L", box_of(area()))
+    assert hero().poise.roles["forearm.L"].bone == chosen
+    yield from press("ctrl+z")
     yield from click("Edit in the Viewport", sidebar())
 
 

@@ -83,7 +83,8 @@ def register() -> None:
     drawing.add_handler(views, partial(_overlays, mechanics.draw_labels), "POST_PIXEL")
     for function in (bar_tools.draw, ghosts.draw_strip):
         drawing.add_handler(sheets, function, "POST_PIXEL")
-    drawing.add_clicks("3D View", "VIEW_3D", "poise.drag_part")
+    for mode in ("Object Mode", "Pose"):  # whose menus would take the right button first
+        drawing.add_clicks(mode, "EMPTY", "poise.drag_part")
     drawing.add_clicks("Dopesheet", "DOPESHEET_EDITOR", "poise.drag_bar")
     drawing.add_clicks("Markers", "EMPTY", "poise.drag_bar")
     background.register()
