@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 
 from ..base.errors import PoiseError, likely_causes
-from ..base.progress import Steps, finish
+from ..base.progress import Progress, Steps, finish
 from ..solvers import blocking, registry, unused
 from ..solvers.request import Request
 from ..solvers.runtime.threads import one_thread
@@ -122,7 +122,9 @@ def run(
         undo.enter_context(takes.removing_on_failure(x.action for y in layers for x in y))
         started, last = time.perf_counter(), layers[-1]
         last[0] = writer.noted(last[0], cut)
+        yield Progress("Checking", 0.0)
         last[:] = inspecting.inspected(scene, last)
+        yield Progress("Checking", 0.5)
         for index, baked in enumerate(last):
             last[index] = yield from root_motion.rerooted(scene, baked, settings)
         if layered:

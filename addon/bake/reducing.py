@@ -38,11 +38,12 @@ class _Curves:
     first: int
 
     @classmethod
-    def of(cls, owner: bpy.types.Object, first: int, last: int) -> "_Curves":
+    def of(cls, owner: bpy.types.Object, first: int, last: int) -> Steps["_Curves"]:
         """Those that keep still are left with a key at either end, and are not among them."""
         frames, moving, columns = np.arange(first, last + 1), [], []
         own = {bone.path_from_id() for bone in owner.pose.bones} | {""}
         for curve in actions.active_curves(owner):
+            yield Progress(_LABEL, 0.0)
             head, _, name = curve.data_path.rpartition(".")
             keyed = actions.points(curve)[:, 0]
             keyed = keyed[(keyed > first - 0.01) & (keyed < last + 0.01)]
@@ -78,7 +79,7 @@ def reduce(scene: bpy.types.Scene, baked: Baked, settings: Settings) -> Steps[Ba
     allowed = np.where(planted, min(firm, settings.tolerance), settings.tolerance) / 1000
     if controls.is_control_rig(owner):
         allowed[:, [not x.bone.use_deform for x in owner.pose.bones]] = np.inf
-    curves, keys = _Curves.of(owner, *frames), _key_poses(take, dense)
+    curves, keys = (yield from _Curves.of(owner, *frames)), _key_poses(take, dense)
     weights, gaps = np.ones(len(allowed)), np.zeros(allowed.shape)
     for round_ in range(_CAREFUL_ROUNDS + len(allowed) if curves.curves else 0):
         curves.key(keys, weights)
