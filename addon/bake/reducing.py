@@ -74,12 +74,13 @@ def reduce(scene: bpy.types.Scene, baked: Baked, settings: Settings) -> Steps[Ba
     dense = (yield from sampling.read_clip(scene, owner, frames, _LABEL, True, True)).clip
     body = take.body.character if take.has_body else None
     scale = body.motion.sim_frame.scale if body else dense.unit_m
-    lever, planted = LEVER_M * (body.body.size if body else 1.0), _planted(take, dense)
+    heights = analysis.pads_of(take)[1] if body else np.zeros((0, 0))
+    lever, planted = LEVER_M * (body.body.size if body else 1.0), _planted(take, dense, heights)
     firm = settings.planted_tolerance or max(_PLANTED_MM, _PLANTED_SHARE * settings.tolerance)
     allowed = np.where(planted, min(firm, settings.tolerance), settings.tolerance) / 1000
     if controls.is_control_rig(owner):
         allowed[:, [not x.bone.use_deform for x in owner.pose.bones]] = np.inf
-    curves, keys = (yield from _Curves.of(owner, *frames)), _key_poses(take, dense)
+    curves, keys = (yield from _Curves.of(owner, *frames)), _key_poses(take, dense, heights)
     weights, gaps = np.ones(len(allowed)), np.zeros(allowed.shape)
     for round_ in range(_CAREFUL_ROUNDS + len(allowed) if curves.curves else 0):
         curves.key(keys, weights)
@@ -104,22 +105,25 @@ def reduce(scene: bpy.types.Scene, baked: Baked, settings: Settings) -> Steps[Ba
     return replace(baked, take=replace(take, figures={**take.figures, **figures}))
 
 
-def _planted(take: Take, clip: Clip) -> np.ndarray:
-    """(F, B) whether each bone has a contact sphere on the ground."""
+def _planted(take: Take, clip: Clip, heights: np.ndarray) -> np.ndarray:
+    """(F, B) whether each bone has a contact sphere on the ground, from their `heights`."""
     planted = np.zeros(clip.matrices.shape[:2], bool)
     if take.has_body:
         body = take.body.character.body
-        for sphere, gaps in zip(body.spheres, analysis.pads_of(take)[1].T, strict=True):
+        for sphere, gaps in zip(body.spheres, heights.T, strict=True):
             if (bone := body.bones[sphere.link]) < planted.shape[1]:
                 planted[: len(gaps), bone] |= gaps < _DOWN_M
     return planted
 
 
-def _key_poses(take: Take, clip: Clip) -> np.ndarray:
-    """The rows that an animator would key: the ends, the contacts, and the pelvis's extremes."""
+def _key_poses(take: Take, clip: Clip, pads: np.ndarray) -> np.ndarray:
+    """The rows that an animator would key: the ends, the contacts, and the pelvis's extremes.
+
+    `pads` (F, P) are the heights of its contact spheres.
+    """
     rows = [0, len(clip.matrices) - 1]
     if take.has_body:
-        bars = analysis.bars_of(take, analysis.pads_of(take)[1] < analysis.DOWN_M)[1]
+        bars = analysis.bars_of(take, pads < analysis.DOWN_M)[1]
         rows += [getattr(x, end) - take.first_frame for end in ("first", "last") for x in bars]
         heights, width = take.body.poses.places[: rows[1], 0, 2], round(_EXTREME_S * clip.fps)
         for way in (heights, -heights):

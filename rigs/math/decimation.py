@@ -3,8 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+import scipy
 
 from . import signals
 
@@ -12,7 +11,7 @@ _STEADYING = 0.02  # the weight that keeps a slope near the curve's own, where f
 _FIXED = 1e4  # and that of the first and the last row
 
 
-def basis(count: int, keys: np.ndarray) -> sparse.csr_matrix:
+def basis(count: int, keys: np.ndarray) -> "scipy.sparse.csr_matrix":
     """(count, 2 N) what gives each row from the values and then the slopes at `keys` (N,)."""
     rows = np.arange(count)
     after = np.clip(np.searchsorted(keys, rows, "right"), 1, len(keys) - 1)
@@ -21,7 +20,7 @@ def basis(count: int, keys: np.ndarray) -> sparse.csr_matrix:
     shares = 1 - signals.ease(s), signals.ease(s), span * s * (1 - s) ** 2, -span * s**2 * (1 - s)
     columns = after - 1, after, len(keys) + after - 1, len(keys) + after
     where = np.tile(rows, 4), np.concatenate(columns)
-    return sparse.csr_matrix((np.concatenate(shares), where), (count, 2 * len(keys)))
+    return scipy.sparse.csr_matrix((np.concatenate(shares), where), (count, 2 * len(keys)))
 
 
 def fit(values: np.ndarray, keys: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -30,11 +29,13 @@ def fit(values: np.ndarray, keys: np.ndarray, weights: np.ndarray) -> np.ndarray
     That is by least squares, with `weights` (F,) of 1 or more. The keys rise from the first row to
     the last, whose values are kept.
     """
+    from scipy.sparse.linalg import splu  # not at start-up, since few bakes need it
+
     design, weights = basis(len(values), keys), weights.copy()
     weights[[0, -1]] = _FIXED * weights.max()
-    weighted = design.T @ sparse.diags(weights)
+    weighted = design.T @ scipy.sparse.diags(weights)
     own = np.vstack([values[keys], np.gradient(values, axis=0)[keys]])
-    normal = weighted @ design + _STEADYING * sparse.identity(len(own))
+    normal = weighted @ design + _STEADYING * scipy.sparse.identity(len(own))
     return (
         splu(normal.tocsc()).solve(weighted @ values + _STEADYING * own).reshape(2, len(keys), -1)
     )

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
+import scipy
 from scipy.ndimage import gaussian_filter1d
 
 from ..body.figure import Figure
@@ -21,10 +21,8 @@ from ..scene.level import bend_to
 from ..skeleton.sim_frame import Motion
 from .strips import RULES, Joined
 
-_STRAIGHT_M, _JOINING_M = (
-    0.4,
-    1.5,
-)  # before it turns toward a way; and along that, until it is on it
+_STRAIGHT_M = 0.4  # before it turns toward a way
+_JOINING_M = 1.5  # along that way, until it is on it
 
 _JUMP = RULES["jump"]
 _FLOOR_WORK_M = 0.15  # a body with more than its lower legs this low is on the floor
@@ -155,7 +153,8 @@ def led_in(way: Way, figure: Figure, unled: Motion, row: int) -> Way:
     on = min(nearest + round(_JOINING_M * size / way.spacing), len(way.points) - 2)
     reach = quat.norm(way.points[on] - off)
     slopes = reach * np.array([ahead, quat.unit(way.points[on + 1] - way.points[on])])
-    join = CubicHermiteSpline([0, 1], [off, way.points[on]], slopes)(np.linspace(0, 1, 40))
+    curve = scipy.interpolate.CubicHermiteSpline([0, 1], [off, way.points[on]], slopes)
+    join = curve(np.linspace(0, 1, 40))
     return Way.through(np.vstack([start, join, way.points[on + 1 :]]), size)
 
 
