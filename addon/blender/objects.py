@@ -1,5 +1,7 @@
 """New objects and materials."""
 
+from collections.abc import Sequence
+
 import bpy
 
 
@@ -17,3 +19,15 @@ def add_object(scene: bpy.types.Scene, name: str, data: bpy.types.ID | None) -> 
     created = bpy.data.objects.new(name, data)
     scene.collection.objects.link(created)
     return created
+
+
+def add_curve(
+    scene: bpy.types.Scene, name: str, points: Sequence[Sequence[float]]
+) -> bpy.types.Object:
+    """A new object, which is a smooth curve through places of the scene."""
+    curve = bpy.data.curves.new(name, "CURVE")
+    curve.dimensions, spline = "3D", curve.splines.new("BEZIER")
+    spline.bezier_points.add(len(points) - 1)
+    for point, place in zip(spline.bezier_points, points, strict=True):
+        point.co, point.handle_left_type, point.handle_right_type = place, "AUTO", "AUTO"
+    return add_object(scene, name, curve)

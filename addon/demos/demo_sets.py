@@ -40,13 +40,10 @@ def furnish(scene: bpy.types.Scene, armature: bpy.types.Object, demo: dict) -> s
 
 def add_path(scene: bpy.types.Scene, name: str, points: list[list[float]]) -> bpy.types.Object:
     """A thin, smooth curve through points [x, y] on the floor."""
-    curve = bpy.data.curves.new(name, "CURVE")
-    curve.dimensions, curve.bevel_depth, spline = "3D", 0.025, curve.splines.new("BEZIER")
-    spline.bezier_points.add(len(points) - 1)
-    for point, place in zip(spline.bezier_points, points, strict=True):
-        point.co, point.handle_left_type, point.handle_right_type = (*place, 0), "AUTO", "AUTO"
-    curve.materials.append(objects.material(name, (0.05, 0.3, 0.9)))
-    return objects.add_object(scene, name, curve)
+    path = objects.add_curve(scene, name, [(*place, 0) for place in points])
+    path.data.bevel_depth = 0.025
+    path.data.materials.append(objects.material(name, (0.05, 0.3, 0.9)))
+    return path
 
 
 def _add_other(scene: bpy.types.Scene, collection: bpy.types.Collection, demo: dict) -> None:

@@ -46,13 +46,7 @@ class POISE_OT_add_path(OnArmature):
         model = asking.model_of(scene, armature)
         ahead, start = model.figure.facing, model.motion.heads[0, model.body.bones[0]] * [1, 1, 0]
         points = start + model.body.size * np.array(_BEND) @ [ahead, np.cross([0, 0, 1], ahead)]
-        path = objects.add_object(scene, "Path", bpy.data.curves.new("Path", "CURVE"))
-        path.data.dimensions, spline = "3D", path.data.splines.new("BEZIER")
-        spline.bezier_points.add(len(points) - 1)
-        for own, point in zip(
-            spline.bezier_points, model.motion.sim_frame.to_scene(points), strict=True
-        ):
-            own.co, own.handle_left_type, own.handle_right_type = point, "AUTO", "AUTO"
+        path = objects.add_curve(scene, "Path", model.motion.sim_frame.to_scene(points).tolist())
         path.poise_item.target, armature.poise.path = armature, path.name
         _select_alone(context, path)
         return {"FINISHED"}
