@@ -28,7 +28,9 @@ TIMED = ("goal_solve_s", "times_real_time", "set_up_s")
 """Figures that are wall times."""
 WALK, JUMP = "mocap/cmu_16_15_walk.bvh", "mocap/cmu_16_01_jump_vertical.bvh"
 GAME, FOX = "rigs/gdquest_mannequiny.glb", "rigs/khronos_fox.glb"
-MAN = "rigs/khronos_cesiumman.glb"
+MAN, KNIGHT = "rigs/khronos_cesiumman.glb", "keyed/kaykit_knight.glb"
+WEIGHT = {"intent": "on", "timing": "physical"}
+LEAP = str(SHARED / "data" / "generated" / "kimodo_leap.npz")
 FAST = str(SHARED / "data" / "mocap" / "cmu_16_21_walk_fast.bvh")
 BAKES: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "track": (WALK, {}, {}),
@@ -38,6 +40,14 @@ BAKES: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "track a cycle": (MAN, {"length": 4}, {}),
     "track a creature": (FOX, {}, {"action": "Walk"}),
     "track an FBX": ("rigs/cmu_55_01_dance_whirl.fbx", {"quality": "draft"}, {"frames": (1, 120)}),
+    "track a rough capture": ("captures/smpl_dance.bvh", {}, {"frames": (1, 120)}),
+    "track on a stool": ("mocap/cmu_14_27_stool.bvh", {"quality": "draft"}, {"frames": (1, 900)}),
+    "track on a bar": ("hands/cmu_01_14_bar.bvh", {"quality": "draft"}, {"frames": (1, 900)}),
+    "keyed walk": (KNIGHT, WEIGHT | {"length": 3, "tolerance": 10}, {"action": "Walking_A"}),
+    "keyed jump": (KNIGHT, WEIGHT | {"overlap": 0.5}, {"action": "Jump_Full_Long"}),
+    "keyed gallop": ("keyed/quaternius_shiba.glb", WEIGHT, {"action": "AnimalArmature|Gallop"}),
+    "keyed with IK": ("keyed/ik_poles_dance.blend", WEIGHT, {"frames": (1, 60)}),
+    "retarget": (GAME, {"method": "retarget", "clip": LEAP}, {}),
     "ragdoll": (JUMP, {"method": "ragdoll"}, {}),
     "gait as found": (GAME, {"method": "gait", "perform": "off", "travel": "off"}, {}),
     "gait on four legs": (FOX, {"method": "gait", "length": 2}, {}),
