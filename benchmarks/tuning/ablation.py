@@ -1,7 +1,7 @@
 """What each stage buys: the real clips with one part of the tracker left out, and with plain PD."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from statistics import median
 from typing import Any
@@ -25,7 +25,7 @@ from poise.solvers.tracking.centroidal import repair
 _PD_STIFFNESS = 3.0  # torque limits per radian
 
 
-def plain_pd(scene: Scene, settings: poise.Settings) -> Steps[Rollout]:
+def plain_pd(scene: Scene, settings: poise.Settings, **_: object) -> Steps[Rollout]:
     """A spring and damper at each joint, toward the repaired clip; nothing minds the balance."""
     body, source = scene.actors[0].body, scene.actors[0].source
     plan = repair.make_plan(body, reference.make_reference(body, source))
@@ -47,7 +47,7 @@ def plain_pd(scene: Scene, settings: poise.Settings) -> Steps[Rollout]:
 def changed(module: object, name: str, change: Callable[..., Any]) -> AbstractContextManager:
     """Pass what a function returns, and its arguments, through `change`."""
     original = getattr(module, name)
-    return patch.object(module, name, lambda *args: change(original(*args), *args))
+    return patch.object(module, name, lambda *args, **more: change(original(*args, **more), *args))
 
 
 def unrepaired() -> AbstractContextManager:
@@ -87,13 +87,20 @@ CENTROIDAL: dict[str, tuple[poise.Settings, Callable[[], AbstractContextManager]
 VARIANTS = CENTROIDAL | {"with the whole-body plan": (poise.Settings(assist="off"), nullcontext)}
 
 
+@contextmanager
+def switched(label: str) -> Iterator[None]:
+    """Have the tracker run as that one of the `VARIANTS`."""
+    with VARIANTS[label][1](), without_whole_body() if label in CENTROIDAL else nullcontext():
+        yield
+
+
 def run() -> bool:
     """Print the table; there is no target."""
     print_row("everyday, then athletic", ["tracked", "pose mm", "assist %"] * 2)
-    for label, (settings, switch) in VARIANTS.items():
+    for label, (settings, _) in VARIANTS.items():
         cells: list[object] = []
         for name in ("everyday", "athletic"):
-            with switch(), without_whole_body() if label in CENTROIDAL else nullcontext():
+            with switched(label):
                 rows = [judge(clip, settings) for clip in clips(name)]
             cells += [
                 f"{sum(row['tracked'] for row in rows)}/{len(rows)}",
