@@ -6,7 +6,7 @@ import bpy
 from bpy import props
 
 from ..blender import actions, choosing, links, takes
-from .operators import OnArmature, chosen_armature
+from .operators import Tool, chosen_armature
 
 _items: list[tuple[str, str, str]] = []  # Blender needs an enum's strings kept alive
 _motions: list[tuple[str, str, str]] = []
@@ -22,7 +22,7 @@ def own_actions(_: bpy.types.Operator, context: bpy.types.Context) -> list[tuple
     return _items
 
 
-class POISE_OT_choose_action(OnArmature):
+class POISE_OT_choose_action(Tool):
     """Choose the action that the character is to perform"""
 
     bl_idname = "poise.choose_action"
@@ -36,24 +36,18 @@ class POISE_OT_choose_action(OnArmature):
         context.window_manager.invoke_search_popup(self)
         return {"INTERFACE"}
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Play it alone, as --action does."""
-        scene, armature, action = (
-            context.scene,
-            chosen_armature(context),
-            bpy.data.actions[self.action],
-        )
-        assert armature is not None
+        scene, action = context.scene, bpy.data.actions[self.action]
         actions.check_not_tweaked(armature)
         takes.switch(scene, armature, False)
         with takes.restoring_on_failure(scene, armature):
             takes.leave(armature)
             with choosing.chosen(scene, armature, action, {}):
                 scene.frame_set(scene.frame_current)
-        return {"FINISHED"}
 
 
-class POISE_OT_choose_motion(OnArmature):
+class POISE_OT_choose_motion(Tool):
     """Choose one of the file's motions"""
 
     bl_idname = "poise.choose_motion"
@@ -69,21 +63,18 @@ class POISE_OT_choose_motion(OnArmature):
 
         armature = chosen_armature(context)
         assert armature is not None
-        names = motions_in(
-            context.scene, Path(bpy.path.abspath(links.name_of(armature.poise, "clip")))
-        )
+        path = Path(bpy.path.abspath(links.name_of(armature.poise, "clip")))
+        names = motions_in(context.scene, path)
         _motions[:] = [(str(i), x or f"Motion {i}", "") for i, x in enumerate(names, 1)]
         context.window_manager.invoke_search_popup(self)
         return {"INTERFACE"}
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Set `file_clip` to its name, or to its number if no name tells it apart."""
         names = [name for _, name, _ in _motions]
         name = names[int(self.motion) - 1]
         named = names.count(name) == 1 and not name.isdigit() and name != f"Motion {self.motion}"
-        if armature := chosen_armature(context):
-            armature.poise.file_clip = name if named else self.motion
-        return {"FINISHED"}
+        armature.poise.file_clip = name if named else self.motion
 
 
 def draw(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:

@@ -9,7 +9,7 @@ from bpy import props
 from ...base.errors import PoiseError
 from ..blender import actions, automatic, takes, timing
 from ..live import background, preview
-from .operators import LongJob, OnArmature, chosen_armature
+from .operators import LongJob, Tool
 
 _USUAL = {"mass": 70.0, "height": 1.75, "speed": 1.3, "cadence": 110.0, "length": 5.0}
 _DIGITS = {"height": 2, "speed": 2, "cadence": 0}
@@ -46,11 +46,10 @@ def estimate(session_uid: int) -> None:
         if LongJob.progress or armature.mode == "EDIT" or not hasattr(armature, "poise"):
             _estimates.pop(session_uid, None)
             return
+        causes = automatic.causes(armature.poise)
         with suppress(PoiseError):  # which a bake will show
-            _estimates[session_uid] = (
-                automatic.causes(armature.poise),
-                automatic.of_body(asking.model_of(scene, armature)),
-            )
+            found = automatic.of_body(asking.model_of(scene, armature))
+            _estimates[session_uid] = causes, found
         background.redraw("UI")
 
 
@@ -71,7 +70,7 @@ def draw(layout: bpy.types.UILayout, armature: bpy.types.Object, name: str) -> N
     button.setting, button.value = name, value
 
 
-class POISE_OT_automatic(OnArmature):
+class POISE_OT_automatic(Tool):
     """Give this setting a value of your own, or let Poise choose it"""
 
     bl_idname = "poise.automatic"
@@ -88,11 +87,9 @@ class POISE_OT_automatic(OnArmature):
         """Whichever it does."""
         return "Poise chooses this. Click to set it" if properties.value else "Let Poise choose it"
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Set it."""
-        if armature := chosen_armature(context):
-            setattr(armature.poise, self.setting, round(self.value, 2))
-        return {"FINISHED"}
+        setattr(armature.poise, self.setting, round(self.value, 2))
 
 
 CLASSES = (POISE_OT_automatic,)

@@ -14,7 +14,7 @@ from ..blender import objects, pushes, stored, takes
 from ..blender.bars import Bars
 from ..live import background
 from . import drawing
-from .operators import LongJob, OnArmature, chosen_armature
+from .operators import LongJob, Tool, chosen_armature
 from .review_tools import bars_of
 
 HELP = "Drag a bar or its end. Drag on a lane to add one, or with Ctrl a pin. Right-click deletes."
@@ -163,7 +163,7 @@ class POISE_OT_drag_bar(bpy.types.Operator):
         context.workspace.status_text_set(None)
 
 
-class POISE_OT_pin_limb(OnArmature):
+class POISE_OT_pin_limb(Tool):
     """Hold it where it is, over the timeline's preview range or for a second from this frame"""
 
     bl_idname = "poise.pin_limb"
@@ -173,12 +173,11 @@ class POISE_OT_pin_limb(OnArmature):
         "role": props.EnumProperty(name="Limb", items=[(*x, "") for x in _PINNED.items()])
     }
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Add an empty where the source has the bone as the range begins, and a pin on that."""
         from . import findings
 
-        scene, armature = context.scene, chosen_armature(context)
-        assert armature is not None
+        scene = context.scene
         finish(findings.find(scene, armature))
         if (name := armature.poise.roles[self.role].bone) not in armature.pose.bones:
             raise PoiseError(f"It has no {_PINNED[self.role].lower()}. Press Pin a Bone instead.")
@@ -191,14 +190,11 @@ class POISE_OT_pin_limb(OnArmature):
             scene.frame_set(now)
         empty = objects.add_object(scene, f"Pin {name}", None)
         empty.location, empty.empty_display_type = place, "SPHERE"
-        empty.empty_display_size, empty.poise_item.target = (
-            0.05 * pushes.extent(armature)[1],
-            armature,
-        )
+        empty.empty_display_size = 0.05 * pushes.extent(armature)[1]
+        empty.poise_item.target = armature
         pins = [*stored.rows_in(armature, PIN), Pin(name, first, last, empty.name)]
         stored.store_rows(armature, PIN, pins)
         armature.poise.show_bars = True
-        return {"FINISHED"}
 
 
 def draw_pinning(layout: bpy.types.UILayout) -> None:

@@ -3,7 +3,7 @@
 import bpy
 from bpy import props
 
-from .operators import OnArmature, chosen_armature
+from .operators import Tool
 
 _items: list[tuple[str, str, str]] = []  # Blender needs an enum's strings kept alive
 
@@ -18,7 +18,7 @@ def listed(armature: bpy.types.Object) -> list[str]:
     return [name for name in armature.poise.examples.split(",") if name]
 
 
-class POISE_OT_add_example(OnArmature):
+class POISE_OT_add_example(Tool):
     """Add an action to those that are combined; or in a sequence, a marker for it on this frame"""
 
     bl_idname = "poise.add_example"
@@ -26,19 +26,16 @@ class POISE_OT_add_example(OnArmature):
 
     __annotations__ = {"action": props.EnumProperty(name="Action", items=_actions)}
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Add it, and keep Blender from dropping it as unused."""
-        armature = chosen_armature(context)
-        assert armature is not None
         bpy.data.actions[self.action].use_fake_user = True
         if armature.poise.use == "sequence":
             context.scene.timeline_markers.new(self.action, frame=context.scene.frame_current)
         else:
             armature.poise.examples = ",".join(dict.fromkeys([*listed(armature), self.action]))
-        return {"FINISHED"}
 
 
-class POISE_OT_remove_example(OnArmature):
+class POISE_OT_remove_example(Tool):
     """Leave this action out"""
 
     bl_idname = "poise.remove_example"
@@ -46,11 +43,9 @@ class POISE_OT_remove_example(OnArmature):
 
     __annotations__ = {"action": props.StringProperty(name="Action")}
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Take it off the list."""
-        if armature := chosen_armature(context):
-            armature.poise.examples = ",".join(x for x in listed(armature) if x != self.action)
-        return {"FINISHED"}
+        armature.poise.examples = ",".join(x for x in listed(armature) if x != self.action)
 
 
 CLASSES = (POISE_OT_add_example, POISE_OT_remove_example)

@@ -5,51 +5,45 @@ import numpy as np
 from mathutils import Vector
 
 from ..blender import objects
-from .operators import OnArmature, chosen_armature
+from .operators import Tool, selected_bones
 
 _BEND = (0, 0), (1.5, 0), (4, 1.2), (7, 1.2)  # an adult's metres ahead, and to the left
 
 
-class POISE_OT_add_target(OnArmature):
+class POISE_OT_add_target(Tool):
     """Add an empty for the character to go to. Move it, or key it"""
 
     bl_idname = "poise.add_target"
     bl_label = "Add Target"
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Add it ahead of the armature, and select it."""
-        armature, target = chosen_armature(context), bpy.data.objects.new("Target", None)
-        assert armature is not None
+        target = objects.add_object(context.scene, "Target", None)
         heads = [x.head for x in armature.pose.bones] if armature.pose else armature.bound_box
         heads = [armature.matrix_world @ Vector(head) for head in heads or [(0, 0, 0)]]
         size = max(max((head - heads[0]).length for head in heads), 0.1)
         target.empty_display_type, target.empty_display_size = "SPHERE", 0.08 * size
         target.location, target.poise_item.target = heads[0] - Vector((0, 2 * size, 0)), armature
-        context.scene.collection.objects.link(target)
         armature.poise.target = target.name
         _select_alone(context, target)
-        return {"FINISHED"}
 
 
-class POISE_OT_add_path(OnArmature):
+class POISE_OT_add_path(Tool):
     """Add a curve that leads away from the character. Reshape it in Edit Mode, or draw another"""
 
     bl_idname = "poise.add_path"
     bl_label = "Add Path"
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Lay an S-bend on the floor ahead of it, and select that."""
         from ..live import asking
 
-        scene, armature = context.scene, chosen_armature(context)
-        assert armature is not None
-        model = asking.model_of(scene, armature)
+        scene, model = context.scene, asking.model_of(context.scene, armature)
         ahead, start = model.figure.facing, model.motion.heads[0, model.body.bones[0]] * [1, 1, 0]
         points = start + model.body.size * np.array(_BEND) @ [ahead, np.cross([0, 0, 1], ahead)]
         path = objects.add_curve(scene, "Path", model.motion.sim_frame.to_scene(points).tolist())
         path.poise_item.target, armature.poise.path = armature, path.name
         _select_alone(context, path)
-        return {"FINISHED"}
 
 
 def _select_alone(context: bpy.types.Context, chosen: bpy.types.Object) -> None:
@@ -61,18 +55,15 @@ def _select_alone(context: bpy.types.Context, chosen: bpy.types.Object) -> None:
     context.view_layer.objects.active = chosen
 
 
-class POISE_OT_touching_bones(OnArmature):
+class POISE_OT_touching_bones(Tool):
     """Let the bones that are selected in Pose Mode touch the ground, and no others"""
 
     bl_idname = "poise.touching_bones"
     bl_label = "Use Selected Bones"
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Name them in the `touching` setting."""
-        if armature := chosen_armature(context):
-            bones = context.selected_pose_bones or ()
-            armature.poise.touching = ",".join(x.name for x in bones if x.id_data == armature)
-        return {"FINISHED"}
+        armature.poise.touching = ",".join(selected_bones(context, armature))
 
 
 class POISE_OT_make_navigator(bpy.types.Operator):

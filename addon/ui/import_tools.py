@@ -9,7 +9,7 @@ from ...solvers.registry import FILE_SETTINGS
 from ...solvers.settings import Settings
 from ..blender import properties
 from ..io.kinds import KINDS, MOTION, MOTION_SUFFIXES, input_kind
-from .operators import OnArmature, chosen_armature
+from .operators import Tool
 
 
 def _filter(*suffixes: str) -> object:
@@ -43,18 +43,16 @@ class POISE_OT_import_motion(bpy.types.Operator, ImportHelper):
         return {"FINISHED"}
 
 
-class POISE_OT_choose_clip(OnArmature, ImportHelper):
+class POISE_OT_choose_clip(Tool, ImportHelper):
     """Choose a file to take the clip from"""
 
     bl_idname = "poise.choose_clip"
     bl_label = "Choose Clip"
     __annotations__ = {"filter_glob": _filter(*MOTION_SUFFIXES, *[*KINDS][1:])}
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Name it in the `clip` setting."""
-        if armature := chosen_armature(context):
-            armature.poise.clip, armature.poise.file_clip = self.filepath, ""
-        return {"FINISHED"}
+        armature.poise.clip, armature.poise.file_clip = self.filepath, ""
 
 
 def import_menu(menu: bpy.types.Menu, _: bpy.types.Context) -> None:

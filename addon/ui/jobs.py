@@ -7,7 +7,7 @@ from ... import presets
 from ...rigs.skeleton.setup import REGIONS, ROWS
 from ...solvers import registry
 from ..blender import actions, links, properties, rows
-from .operators import OnArmature, chosen_armature
+from .operators import Tool, chosen_armature
 
 JOBS = presets.load("jobs")
 _DEFAULTS = {x.name: x.default for x in properties.SIMPLE}
@@ -61,7 +61,7 @@ def shown(armature: bpy.types.Object) -> set[str]:
     return used & {*_ALWAYS, *JOBS[job_of(armature)]["shows"], *own, *_changed(armature)}
 
 
-class POISE_OT_choose(OnArmature):
+class POISE_OT_choose(Tool):
     """Choose what to do with the character"""
 
     bl_idname = "poise.choose"
@@ -82,18 +82,14 @@ class POISE_OT_choose(OnArmature):
             return job["tip"]
         return f"{registry.find(properties.method).tip}.\n{job['ways'][properties.method][1]}"
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Set the job, and a method that does it; and for Give Weight, its preset."""
-        if armature := chosen_armature(context):
-            kept, ways = armature.poise, JOBS[self.job]["ways"]
-            method = next(x for x in (self.method, kept.method, *ways) if x in ways)
-            if (self.job == "weight") != (
-                kept.job == "weight"
-            ):  # its preset comes and goes with it
-                for name, value in presets.load("settings")["weight"].items():
-                    setattr(kept, name, value if self.job == "weight" else _DEFAULTS[name])
-            kept.job, kept.method = self.job, method
-        return {"FINISHED"}
+        kept, ways, weighs = armature.poise, JOBS[self.job]["ways"], self.job == "weight"
+        method = next(x for x in (self.method, kept.method, *ways) if x in ways)
+        if weighs != (kept.job == "weight"):  # its preset comes and goes with it
+            for name, value in presets.load("settings")["weight"].items():
+                setattr(kept, name, value if weighs else _DEFAULTS[name])
+        kept.job, kept.method = self.job, method
 
 
 class POISE_MT_ways(bpy.types.Menu):

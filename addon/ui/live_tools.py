@@ -13,7 +13,7 @@ from ..blender import actions, pushes, takes, timing
 from ..live import background, playing, preview, skins
 from ..report import WORDS
 from . import ghosts
-from .operators import OnArmature, chosen_armature
+from .operators import OnArmature, Tool, chosen_armature
 from .texts import paragraph
 
 _REACH_PIXELS, _LEAST_PIXELS = 50, 8
@@ -21,21 +21,19 @@ _LEAD_S = 0.2  # from a shove to its frame, while the timeline runs, for the new
 _HELP = "Drag on the character to shove it, or drag its target. Enter keeps the take; Esc drops it"
 
 
-class POISE_OT_preview(OnArmature):
+class POISE_OT_preview(Tool):
     """Show the take as a ghost, and simulate it again in the background whenever you edit"""
 
     bl_idname = "poise.preview"
     bl_label = "Preview"
     bl_options: set[str] = set()
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Turn it on or off."""
-        armature = chosen_armature(context)
         if preview.of(armature):
             preview.stop()
         else:
             preview.start(context.scene, armature)
-        return {"FINISHED"}
 
 
 @dataclass

@@ -8,7 +8,7 @@ from bpy import props
 
 from ...base.progress import Enough, Improving, Progress, Steps, finish
 from ...solvers import registry
-from ..blender import copies, stored, takes
+from ..blender import copies, rows, stored, takes
 from ..blender.properties import item_value
 from ..live import background, preview
 from . import guarding
@@ -40,19 +40,19 @@ def chosen_armature(context: bpy.types.Context) -> bpy.types.Object | None:
     active = context.view_layer.objects.active
     related: tuple = ()
     if active:
-        for each in (active, item_value(active, "target")):
-            if (
-                each
-                and each.is_property_set("poise")
-                and registry.find(each.poise.method).any_object
-            ):
+        target = item_value(active, "target")
+        for each in filter(None, (active, target)):
+            if each.is_property_set("poise") and registry.find(each.poise.method).any_object:
                 return each
-        related = (active, active.find_armature(), active.parent, item_value(active, "target"))
+        related = (active, active.find_armature(), active.parent, target)
     armatures = [each for each in related if each and each.type == "ARMATURE"][:1]
-    armatures = armatures or [
-        each for each in context.view_layer.objects if each.type == "ARMATURE"
-    ]
+    armatures = armatures or [x for x in context.view_layer.objects if x.type == "ARMATURE"]
     return armatures[0] if len(armatures) == 1 else None
+
+
+def selected_bones(context: bpy.types.Context, armature: bpy.types.Object) -> list[str]:
+    """The names of its bones that are selected in Pose Mode."""
+    return [x.name for x in context.selected_pose_bones or () if x.id_data == armature]
 
 
 class OnArmature(bpy.types.Operator):
@@ -67,6 +67,31 @@ class OnArmature(bpy.types.Operator):
             cls.poll_message_set("Select an armature")
             return False
         return LongJob.progress is None
+
+
+class Tool(OnArmature):
+    """Does its `work` at once. A `PoiseError` from that cancels it, and is shown"""
+
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Act on the chosen armature."""
+        raise NotImplementedError
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        """Do the work, and redraw."""
+        self.work(context, chosen_armature(context))
+        for area in context.screen.areas if context.screen else ():
+            area.tag_redraw()
+        return {"FINISHED"}
+
+
+class RowRemover(Tool):
+    """Removes the row `index` from the list of `Object.poise` that is `listed`"""
+
+    listed = ""
+
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+        """Remove the row."""
+        rows.remove(getattr(armature.poise, self.listed), self.index)
 
 
 class LongJob(OnArmature):
@@ -224,9 +249,8 @@ class POISE_OT_bake_crowd(LongJob):
         return crowds.run(context.scene, [first, *others], self.count)
 
     def _done(self, outcome: "Outcome") -> set[str]:
-        takes.describe(
-            bpy.context.scene, outcome.baked[0].owner, outcome.baked[0].action, outcome.report
-        )
+        first = outcome.baked[0]
+        takes.describe(bpy.context.scene, first.owner, first.action, outcome.report)
         self.report({"INFO" if outcome.report.succeeded else "WARNING"}, outcome.report.verdict)
         return {"FINISHED"}
 
@@ -243,7 +267,7 @@ class POISE_MT_crowd(bpy.types.Menu):
             self.layout.operator("poise.bake_crowd", text=f"Copy and Bake {count}").count = count
 
 
-class POISE_OT_switch(OnArmature):
+class POISE_OT_switch(Tool):
     """Play the source animation or the simulated take"""
 
     bl_idname = "poise.switch"
@@ -255,10 +279,9 @@ class POISE_OT_switch(OnArmature):
         )
     }
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Switch."""
-        takes.switch(context.scene, chosen_armature(context), self.to == "TAKE")
-        return {"FINISHED"}
+        takes.switch(context.scene, armature, self.to == "TAKE")
 
 
 CLASSES = (POISE_OT_bake, POISE_OT_bake_crowd, POISE_MT_crowd, POISE_OT_switch)

@@ -4,9 +4,10 @@ from typing import Any
 
 import bpy
 
+from ...base.errors import PoiseError
 from ...base.progress import Steps
 from ..blender import rows, stored, takes
-from .operators import LongJob, OnArmature, chosen_armature
+from .operators import LongJob, Tool, chosen_armature, selected_bones
 
 
 class POISE_OT_auto_tune(LongJob):
@@ -38,36 +39,29 @@ class POISE_OT_auto_tune(LongJob):
         return {"FINISHED"}
 
 
-class POISE_OT_clear_nerves(OnArmature):
+class POISE_OT_clear_nerves(Tool):
     """Forget the tuned gains, so that each bake finds its own"""
 
     bl_idname = "poise.clear_nerves"
     bl_label = "Clear Tuning"
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Clear them, and their pictures."""
-        if armature := chosen_armature(context):
-            rows.clear(armature.poise.nerves)
-            armature.poise.portrait = armature.poise.basin = None
-        return {"FINISHED"}
+        rows.clear(armature.poise.nerves)
+        armature.poise.portrait = armature.poise.basin = None
 
 
-class POISE_OT_use_bones(OnArmature):
+class POISE_OT_use_bones(Tool):
     """Set the bones that are selected in Pose Mode swinging"""
 
     bl_idname = "poise.use_bones"
     bl_label = "Use Selected Bones"
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Name them in the `chain` setting."""
-        armature = chosen_armature(context)
-        bones = context.selected_pose_bones or ()
-        names = [bone.name for bone in bones if bone.id_data == armature]
-        if armature is None or not names:
-            self.report({"ERROR"}, "Select the bones of a tail, wing or fin in Pose Mode")
-            return {"CANCELLED"}
+        if not (names := selected_bones(context, armature)):
+            raise PoiseError("Select the bones of a tail, wing or fin in Pose Mode")
         armature.poise.chain, armature.poise.method = ",".join(names), "oscillator"
-        return {"FINISHED"}
 
 
 CLASSES = (POISE_OT_auto_tune, POISE_OT_clear_nerves, POISE_OT_use_bones)

@@ -11,7 +11,7 @@ from ...rigs.skeleton.setup import ROLES
 from ..blender import mirroring, rows
 from ..live import background
 from . import overlay
-from .operators import LongJob, OnArmature, chosen_armature
+from .operators import LongJob, Tool, chosen_armature
 from .texts import paragraph
 
 HELP = (
@@ -48,11 +48,7 @@ class POISE_OT_drag_part(bpy.types.Operator):
         """Take the press if it is on a body that is being edited, and otherwise pass it on."""
         armature, view = chosen_armature(context), (context.region, context.region_data)
         editing = armature and armature.pose and armature.poise.edit_body and not event.alt
-        if (
-            not (armature and editing and view[1])
-            or LongJob.progress
-            or not overlay.is_current(armature)
-        ):
+        if not (editing and view[1]) or LongJob.progress or not overlay.is_current(armature):
             return {"PASS_THROUGH"}
         pointer = Vector((event.mouse_region_x, event.mouse_region_y))
         origin = np.array(view3d_utils.region_2d_to_origin_3d(*view, pointer))
@@ -74,10 +70,8 @@ class POISE_OT_drag_part(bpy.types.Operator):
         """Scale the value by how far the pointer has gone to the right."""
         moved, dropped = event.mouse_x - self._from, event.type in ("ESC", "RIGHTMOUSE")
         moved *= abs(moved) > _LEAST_PIXELS and not dropped
-        part, value = (
-            self._armature.poise.parts[self._name],
-            self._before * 2 ** (moved / _DOUBLING_PIXELS),
-        )
+        part = self._armature.poise.parts[self._name]
+        value = self._before * 2 ** (moved / _DOUBLING_PIXELS)
         if getattr(part, self._value) != value:
             setattr(part, self._value, value)
             background.redraw("WINDOW", "UI")
@@ -87,7 +81,7 @@ class POISE_OT_drag_part(bpy.types.Operator):
         return {"RUNNING_MODAL"}
 
 
-class POISE_OT_set_role(OnArmature):
+class POISE_OT_set_role(Tool):
     """Have the active bone play this part; with Mirror, the other side's bone too"""
 
     bl_idname = "poise.set_role"
@@ -97,18 +91,15 @@ class POISE_OT_set_role(OnArmature):
         "role": props.EnumProperty(name="Role", items=[(x, role_label(x), "") for x in ROLES])
     }
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Set it in the list of roles."""
-        armature = chosen_armature(context)
-        if not (armature and armature.pose and (bone := armature.data.bones.active)):
+        if not (armature.pose and (bone := armature.data.bones.active)):
             raise PoiseError("No bone is active. Click one in Pose Mode, or click its shape.")
         given = {self.role: bone.name}
         if armature.poise.use_mirror and (other := mirroring.other_bone(armature, bone.name)):
             given = {mirroring.other_role(self.role): other} | given
         for role, name in given.items():
             rows.entry(armature.poise.roles, role).bone = name
-        background.redraw("WINDOW", "UI")
-        return {"FINISHED"}
 
 
 class POISE_MT_roles(bpy.types.Menu):

@@ -14,7 +14,7 @@ from ..blender import actions, takes
 from ..blender.bars import Bars
 from ..live import preview
 from ..report import sentence
-from .operators import OnArmature, chosen_armature
+from .operators import Tool
 from .texts import paragraph
 
 REMEDIES = presets.load("remedies")
@@ -71,16 +71,39 @@ def remedy_for(armature: bpy.types.Object, flaw: Flaw) -> str:
     return next((x for x in flaw.remedies if x in REMEDIES and is_left(x)), "")
 
 
-class _OnRow(OnArmature):
-    def chosen(self, context: bpy.types.Context) -> tuple[bpy.types.Object, Flaw]:
-        armature = chosen_armature(context)
-        assert armature is not None
-        if self.index >= len(rows := _rows(armature)):
-            raise PoiseError(f"'{armature.name}' has no such flaw. Play a take that has one.")
-        return armature, rows[self.index]
+def _row(armature: bpy.types.Object, index: int) -> Flaw:
+    if index >= len(rows := _rows(armature)):
+        raise PoiseError(f"'{armature.name}' has no such flaw. Play a take that has one.")
+    return rows[index]
 
 
-class POISE_OT_show_flaw(_OnRow):
+def _pin(scene: bpy.types.Scene, armature: bpy.types.Object, flaw: Flaw) -> None:
+    if bars := bars_of(armature):
+        bars.change(None, Bar(PIN, flaw.bone, *flaw.frames))
+
+
+def _keep_source(scene: bpy.types.Scene, armature: bpy.types.Object, flaw: Flaw) -> None:
+    preview.stop()
+    if takes.is_take(actions.active(armature)):
+        takes.switch(scene, armature, False)
+
+
+def _edit_keys(scene: bpy.types.Scene, armature: bpy.types.Object, flaw: Flaw) -> None:
+    bars = bars_of(armature)
+    if takes.is_take(actions.active(armature)):
+        takes.switch(scene, armature, False)
+    scene.frame_set(bars.to_source(flaw.frames[0]) if bars else flaw.frames[0])
+    if not preview.of(armature):
+        preview.start(scene, armature)
+
+
+_TOOLS = {"pin": _pin, "source": _keep_source, "keys": _edit_keys}
+"""What a remedy does besides changing settings."""
+_VIEWS = {"contacts": "show_bars", "pin": "show_bars", "body": "edit_body"}
+"""The switch that a remedy turns on."""
+
+
+class POISE_OT_show_flaw(Tool):
     """Go to this frame, light the bone, and give the likely cause"""
 
     bl_idname = "poise.show_flaw"
@@ -89,9 +112,9 @@ class POISE_OT_show_flaw(_OnRow):
 
     __annotations__ = {"index": props.IntProperty(name="Row", min=0)}
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Open the row; or close it, if it is open on its own frame."""
-        (armature, flaw), scene = self.chosen(context), context.scene
+        scene, flaw = context.scene, _row(armature, self.index)
         again = opened(armature) == flaw and scene.frame_current == flaw.frames[0]
         armature.poise.opened = "" if again else _key(flaw)
         if context.screen and context.screen.is_animation_playing:
@@ -99,10 +122,9 @@ class POISE_OT_show_flaw(_OnRow):
         scene.frame_set(flaw.frames[0])
         if bone := armature.data.bones.get(flaw.bone):
             armature.data.bones.active = bone
-        return {"FINISHED"}
 
 
-class POISE_OT_remedy(_OnRow):
+class POISE_OT_remedy(Tool):
     """Try the likely remedy"""
 
     bl_idname = "poise.remedy"
@@ -121,28 +143,18 @@ class POISE_OT_remedy(_OnRow):
         """The remedy's."""
         return REMEDIES[properties.remedy]["tip"]
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Apply it. Unless a preview will show what that changes, bake again."""
-        (armature, flaw), scene = self.chosen(context), context.scene
-        kept, bars, changes = armature.poise, bars_of(armature), _changes(armature, self.remedy)
+        flaw, changes = _row(armature, self.index), _changes(armature, self.remedy)
         for name, value in changes.items():
-            setattr(kept, name, value)
-        kept.show_bars |= self.remedy in ("contacts", "pin")
-        kept.edit_body |= self.remedy == "body"
-        if self.remedy == "pin" and bars:
-            bars.change(None, Bar(PIN, flaw.bone, *flaw.frames))
-        if self.remedy == "source":
-            preview.stop()
-        if self.remedy in ("keys", "source") and takes.is_take(actions.active(armature)):
-            takes.switch(scene, armature, False)
-        if self.remedy == "keys":
-            scene.frame_set(bars.to_source(flaw.frames[0]) if bars else flaw.frames[0])
-            preview.of(armature) or preview.start(scene, armature)
-        if (
-            (changes or self.remedy == "pin") and not preview.of(armature)
-        ) or "use_layer" in changes:
+            setattr(armature.poise, name, value)
+        if view := _VIEWS.get(self.remedy):
+            setattr(armature.poise, view, True)
+        if tool := _TOOLS.get(self.remedy):
+            tool(context.scene, armature, flaw)
+        unseen = (changes or self.remedy == "pin") and not preview.of(armature)
+        if unseen or "use_layer" in changes:
             bpy.ops.poise.bake("EXEC_DEFAULT" if bpy.app.background else "INVOKE_DEFAULT")
-        return {"FINISHED"}
 
 
 def _title(flaw: Flaw) -> str:

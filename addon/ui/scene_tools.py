@@ -4,44 +4,40 @@ import bpy
 from bpy import props
 from mathutils import Vector
 
-from ..blender import pushes, rows, stored
-from .operators import OnArmature, chosen_armature
+from ...base.errors import PoiseError
+from ..blender import pushes, stored
+from .operators import RowRemover, Tool
 
 _KEYED_N = 200.0
 
 
-class POISE_OT_add_colliders(OnArmature):
+class POISE_OT_add_colliders(Tool):
     """Put the selected meshes and other characters in the collection that this one collides with"""
 
     bl_idname = "poise.add_colliders"
     bl_label = "Add Selected"
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Link them, making the collection if need be."""
-        armature = chosen_armature(context)
         chosen = [each for each in context.selected_objects if each != armature]
-        if armature is None or not chosen:
-            self.report({"ERROR"}, "Select the objects that the character is to collide with")
-            return {"CANCELLED"}
+        if not chosen:
+            raise PoiseError("Select the objects that the character is to collide with")
         name = armature.poise.colliders or stored.DEFAULT_COLLIDERS
         collection = bpy.data.collections.get(name) or bpy.data.collections.new(name)
         if collection.library or collection.override_library:
-            self.report(
-                {"ERROR"},
+            raise PoiseError(
                 f"The collection '{name}' is linked from another file. "
-                "Put it in a collection of this file, and choose that as the colliders",
+                "Put it in a collection of this file, and choose that as the colliders"
             )
-            return {"CANCELLED"}
         if collection not in context.scene.collection.children_recursive:
             context.scene.collection.children.link(collection)
         for each in chosen:
             if each.name not in collection.objects:
                 collection.objects.link(each)
         armature.poise.colliders = collection.name
-        return {"FINISHED"}
 
 
-class POISE_OT_add_push(OnArmature):
+class POISE_OT_add_push(Tool):
     """Add an arrow that shoves the character on the current frame. Move it and aim it"""
 
     bl_idname = "poise.add_push"
@@ -62,37 +58,29 @@ class POISE_OT_add_push(OnArmature):
         self.strength: float = self.strength or pushes.USUAL_M_PER_S
         return self.execute(context)
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Add an empty that points along X at the middle of the pose."""
-        scene, armature = context.scene, chosen_armature(context)
-        assert armature is not None
         middle, size = pushes.extent(armature)
         tip = middle + size * Vector((-0.05, 0, 0.25))
-        arrow = pushes.add(scene, armature, tip, Vector((0.7 * size, 0, 0)))
+        arrow = pushes.add(context.scene, armature, tip, Vector((0.7 * size, 0, 0)))
         arrow.poise_item.strength = self.strength
         if not self.strength:
-            pushes.key_force(scene, arrow, _KEYED_N)
+            pushes.key_force(context.scene, arrow, _KEYED_N)
         if context.mode == "OBJECT":
             for each in context.view_layer.objects:
                 each.select_set(each == arrow)
             arrow.select_set(True)
             context.view_layer.objects.active = arrow
-        return {"FINISHED"}
 
 
-class POISE_OT_remove_push(OnArmature):
+class POISE_OT_remove_push(RowRemover):
     """Remove this push"""
 
     bl_idname = "poise.remove_push"
     bl_label = "Remove Push"
+    listed = "pushes"
 
     __annotations__ = {"index": props.IntProperty(name="Index", min=0)}
-
-    def execute(self, context: bpy.types.Context) -> set[str]:
-        """Remove one of the pushes that a command or a preset gave."""
-        if armature := chosen_armature(context):
-            rows.remove(armature.poise.pushes, self.index)
-        return {"FINISHED"}
 
 
 CLASSES = (POISE_OT_add_colliders, POISE_OT_add_push, POISE_OT_remove_push)

@@ -8,22 +8,19 @@ from ..blender import actions, stored, takes
 from ..live import preview
 from ..report import before_and_after
 from . import review_tools
-from .operators import OnArmature, chosen_armature
+from .operators import Tool, chosen_armature
 from .texts import for_window, paragraph
 
 
-class _OnTake(OnArmature):
-    def chosen(self, context: bpy.types.Context) -> tuple[bpy.types.Object, bpy.types.Action]:
-        armature = chosen_armature(context)
-        assert armature is not None
-        actions.check_not_tweaked(armature)
-        for take in takes.of(armature):
-            if take.name == self.take:
-                return armature, take
-        raise PoiseError(f"'{armature.name}' has no take '{self.take}'. Choose one under Takes.")
+def _named(armature: bpy.types.Object, name: str) -> bpy.types.Action:
+    actions.check_not_tweaked(armature)
+    for take in takes.of(armature):
+        if take.name == name:
+            return take
+    raise PoiseError(f"'{armature.name}' has no take '{name}'. Choose one under Takes.")
 
 
-class POISE_OT_play_take(_OnTake):
+class POISE_OT_play_take(Tool):
     """Play this take"""
 
     bl_idname = "poise.play_take"
@@ -31,13 +28,12 @@ class POISE_OT_play_take(_OnTake):
 
     __annotations__ = {"take": props.StringProperty(name="Take")}
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Switch to it."""
-        takes.play(context.scene, *self.chosen(context))
-        return {"FINISHED"}
+        takes.play(context.scene, armature, _named(armature, self.take))
 
 
-class POISE_OT_delete_take(_OnTake):
+class POISE_OT_delete_take(Tool):
     """Delete this take, with those of the props and characters that were baked with it"""
 
     bl_idname = "poise.delete_take"
@@ -45,13 +41,12 @@ class POISE_OT_delete_take(_OnTake):
 
     __annotations__ = {"take": props.StringProperty(name="Take")}
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Delete it."""
-        takes.delete(context.scene, *self.chosen(context))
-        return {"FINISHED"}
+        takes.delete(context.scene, armature, _named(armature, self.take))
 
 
-class POISE_OT_restore_settings(_OnTake):
+class POISE_OT_restore_settings(Tool):
     """Go back to the settings that this take was made with"""
 
     bl_idname = "poise.restore_settings"
@@ -71,9 +66,9 @@ class POISE_OT_restore_settings(_OnTake):
         listed = for_window(f"these settings: {', '.join(names)}") if names else "its settings"
         return f"Go back to {listed}, as this take was made"
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Replace the armature's, with its frame range and its choice of a layer."""
-        armature, take = self.chosen(context)
+        take = _named(armature, self.take)
         if (remembered := stored.remembered(take)) is None:
             raise PoiseError(
                 f"'{take.name}' is from before Poise kept the settings. Bake it again."
@@ -83,7 +78,6 @@ class POISE_OT_restore_settings(_OnTake):
         kept.use_range, kept.use_layer = bool(frames), bool(take["poise"].get("layer"))
         kept.first, kept.last = frames or (kept.first, kept.last)
         kept.job = take["poise"].get("job", "")
-        return {"FINISHED"}
 
 
 def _icon(report: dict) -> str:
