@@ -11,7 +11,7 @@ MOST_VERTICES = 150_000
 """A character that has more is drawn as its body's shapes."""
 
 
-class Surface(NamedTuple):
+class Mesh(NamedTuple):
     """Points (N, 3) and their normals (N, 3) in the scene, and triangles (M, 3)."""
 
     points: np.ndarray
@@ -28,7 +28,7 @@ def worn_by(scene: bpy.types.Scene, armature: bpy.types.Object) -> dict[bpy.type
     return {x: bone for x, bone in worn.items() if not (x.hide_render or x.hide_viewport)}
 
 
-def posed(armature: bpy.types.Object, links: Links, row: int, cache: dict) -> Surface | None:
+def posed(armature: bpy.types.Object, links: Links, row: int, cache: dict) -> Mesh | None:
     """Its meshes as they now are, each part moved from where its bone is to where its link is.
 
     So shape keys, modifiers and the bones that are not simulated all show. None if it has no mesh,
@@ -62,7 +62,7 @@ def posed(armature: bpy.types.Object, links: Links, row: int, cache: dict) -> Su
         )
         parts.append((points + blend[..., 3], quat.unit(normals), triangles + count))
         count += len(points)
-    return Surface(*map(np.concatenate, zip(*parts, strict=True)))
+    return Mesh(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _values(collection: bpy.types.bpy_prop_collection, name: str, kind: type) -> np.ndarray:

@@ -82,6 +82,3 @@ def draw(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
     sources = [x.name for x in takes.lineage(armature) if not takes.is_take(x)]
     name = sources[0] if sources else "NLA Strips" if actions.strips(armature) else "Choose Action"
     layout.operator("poise.choose_action", text=name, icon="ACTION", translate=False)
-
-
-CLASSES = (POISE_OT_choose_action, POISE_OT_choose_motion)

@@ -90,6 +90,3 @@ class POISE_OT_automatic(Tool):
     def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Set it."""
         setattr(armature.poise, self.setting, round(self.value, 2))
-
-
-CLASSES = (POISE_OT_automatic,)

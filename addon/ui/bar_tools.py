@@ -202,6 +202,3 @@ def draw_pinning(layout: bpy.types.UILayout) -> None:
     grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
     for role, label in _PINNED.items():
         grid.operator("poise.pin_limb", text=label, icon="PINNED").role = role
-
-
-CLASSES = (POISE_OT_drag_bar, POISE_OT_pin_limb)

@@ -151,16 +151,3 @@ class POISE_OT_load_preset(Tool, ImportHelper):
 
 def _with_body(settings: Settings, other: Settings) -> Settings:
     return settings.changed({name: getattr(other, name) for name in stored.BODY})
-
-
-CLASSES = (
-    POISE_OT_find_body,
-    POISE_OT_reset_body,
-    POISE_OT_add_contact,
-    POISE_OT_remove_contact,
-    POISE_OT_add_pin,
-    POISE_OT_remove_pin,
-    POISE_OT_clear_bars,
-    POISE_OT_save_preset,
-    POISE_OT_load_preset,
-)

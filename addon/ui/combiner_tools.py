@@ -46,6 +46,3 @@ class POISE_OT_remove_example(Tool):
     def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Take it off the list."""
         armature.poise.examples = ",".join(x for x in listed(armature) if x != self.action)
-
-
-CLASSES = (POISE_OT_add_example, POISE_OT_remove_example)

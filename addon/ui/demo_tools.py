@@ -113,6 +113,3 @@ class POISE_MT_thesis_demos(bpy.types.Menu):
 def add_menu(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
     """Draw the entry in the Add menu."""
     menu.layout.menu("POISE_MT_demos", icon="PHYSICS")
-
-
-CLASSES = (POISE_OT_demo, POISE_MT_demos, POISE_MT_thesis_demos)

@@ -85,7 +85,7 @@ def _colour(running: preview.Preview, ghost: "Ghost", frame: int) -> tuple[float
     return WAITING if late else ASSISTED if ghost.assist[ghost.row(frame)].any() else PHYSICS
 
 
-def skin(scene: bpy.types.Scene) -> tuple[skins.Surface, tuple[float, float, float]] | None:
+def skin(scene: bpy.types.Scene) -> tuple[skins.Mesh, tuple[float, float, float]] | None:
     """The preview's character in its own meshes on the current frame, and its colour."""
     running, frame = preview.current(), scene.frame_current
     armature = running.armature if running else None
@@ -104,9 +104,8 @@ def shapes(scene: bpy.types.Scene, skinned: bool = False) -> list[tuple]:
     if running and (ghost := running.ghost) and not running.is_playing_as_take:
         row, own = ghost.row(frame), slice(len(ghost.bones) * skinned, None)
         if len(ghost.radii[own]):
-            found.append(
-                (ghost.ends[row, own], ghost.radii[own], _colour(running, ghost, frame), True)
-            )
+            colour = _colour(running, ghost, frame)
+            found.append((ghost.ends[row, own], ghost.radii[own], colour, True))
         found += _assist(ghost, row, ghost.root[row])
     for each in scene.objects:
         take = actions.active(each) if each.pose and each.is_property_set("poise") else None
@@ -115,10 +114,8 @@ def shapes(scene: bpy.types.Scene, skinned: bool = False) -> list[tuple]:
             bone = each.pose.bones.get(takes.stored_report(take)["root_bone"])
             if bone and ghost.first_frame <= frame < ghost.last_frame + ghost.stride:
                 row, root = ghost.row(frame), np.array(each.matrix_world @ bone.head)
-                found += [
-                    (ghost.ends[row] + root, ghost.radii, SOURCE, False),
-                    *_assist(ghost, row, root),
-                ]
+                found.append((ghost.ends[row] + root, ghost.radii, SOURCE, False))
+                found += _assist(ghost, row, root)
     if drag and (length := float(np.linalg.norm(drag[1] - drag[0]))):
         found.append((*arrow(drag[0], drag[1], 0.02 * length), (1.0, 0.2, 0.2), True))
     return found

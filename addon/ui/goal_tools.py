@@ -82,6 +82,3 @@ class POISE_OT_make_navigator(bpy.types.Operator):
         """Set its method."""
         context.view_layer.objects.active.poise.method = "navigate"
         return {"FINISHED"}
-
-
-CLASSES = (POISE_OT_add_target, POISE_OT_add_path, POISE_OT_touching_bones, POISE_OT_make_navigator)

@@ -58,6 +58,3 @@ class POISE_OT_choose_clip(Tool, ImportHelper):
 def import_menu(menu: bpy.types.Menu, _: bpy.types.Context) -> None:
     """For File > Import."""
     menu.layout.operator("poise.import_motion", text="Motion, by Poise (.npz, .npy, .pt, .vrma)")
-
-
-CLASSES = (POISE_OT_import_motion, POISE_OT_choose_clip)

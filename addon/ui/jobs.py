@@ -115,6 +115,3 @@ def draw(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
         grid.operator("poise.choose", text=job["label"], depress=name == chosen).job = name
     if len(JOBS[chosen]["ways"]) > 1:
         column.menu("POISE_MT_ways", text=way_of(armature))
-
-
-CLASSES = (POISE_OT_choose, POISE_MT_ways)

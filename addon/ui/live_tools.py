@@ -202,15 +202,13 @@ class POISE_OT_play(OnArmature):
         background.redraw("WINDOW", "UI")
 
 
-def draw(
-    context: bpy.types.Context, layout: bpy.types.UILayout, armature: bpy.types.Object
-) -> None:
+def draw(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
     """The two buttons, and how the preview stands."""
     running, row = preview.of(armature), layout.row(align=True)
     row.operator("poise.preview", icon="GHOST_ENABLED", depress=bool(running))
     row.operator("poise.play", icon="PLAY", depress=POISE_OT_play.active)
     if running and running.error:
-        paragraph(context, layout, running.error, "ERROR")
+        paragraph(layout, running.error, "ERROR")
     elif progress := (running and running.progress) or background.preparing():
         layout.progress(factor=progress.fraction, text=f"{progress.label}, {progress.fraction:.0%}")
     elif running and running.solution and (take := running.solution.take):
@@ -219,9 +217,9 @@ def draw(
         words += ", assisted" * bool(helped) + ", missed its goal" * take.missed
         layout.label(text=words, icon="ERROR" if take.fell or take.missed else "GHOST_ENABLED")
     if POISE_OT_play.active:
-        paragraph(context, layout, _HELP, "MOUSE_LMB_DRAG")
+        paragraph(layout, _HELP, "MOUSE_LMB_DRAG")
     elif running and (words := unfollowed(armature)):
-        paragraph(context, layout, words, "INFO")
+        paragraph(layout, words, "INFO")
         layout.operator("poise.switch", text="Edit the Source", icon="LOOP_BACK").to = "SOURCE"
 
 
@@ -232,6 +230,3 @@ def unfollowed(armature: bpy.types.Object) -> str:
     source = take["poise"].get("source") if take else None
     name = f"'{source.name}'" if source else "the source"
     return f"The preview follows {name}, and not this take's keys."
-
-
-CLASSES = (POISE_OT_preview, POISE_OT_play)

@@ -46,24 +46,17 @@ class Sight:
     @classmethod
     def of(cls, scene: bpy.types.Scene, armature: bpy.types.Object | None) -> "Sight | None":
         """None unless it has a review, with an analysis of this frame."""
-        if not (armature and armature.pose and (review := preview.review_of(armature))):
+        review = preview.review_of(armature) if armature and armature.pose else None
+        if not (review and review.analysis):
             return None
-        row = review.analysis.row(scene.frame_current) if review.analysis else None
-        return (
-            None
-            if row is None or not review.analysis
-            else cls(scene, armature, review.analysis, row)
-        )
+        row = review.analysis.row(scene.frame_current)
+        return None if row is None else cls(scene, armature, review.analysis, row)
 
     def joint(self, bone: str) -> np.ndarray | None:
         """(3,) the head of a bone; in a preview, of the link that it goes with."""
         if (running := preview.shown(self._armature)) and (ghost := running.ghost) and ghost.links:
-            link = ghost.links.leaders.get(bone)
-            return (
-                None
-                if link is None
-                else ghost.links.places[ghost.row(self._scene.frame_current), link]
-            )
+            link, row = ghost.links.leaders.get(bone), ghost.row(self._scene.frame_current)
+            return None if link is None else ghost.links.places[row, link]
         own = self._armature.pose.bones.get(bone)
         return np.array(self._armature.matrix_world @ own.head) if own else None
 

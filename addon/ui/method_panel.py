@@ -1,6 +1,7 @@
 """The chosen method's own section of the panel, as its preset lists it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import bpy
 
@@ -15,22 +16,16 @@ from .panel import Section, draw_setting
 from .texts import paragraph
 
 
-def _target(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
+def _with_button(
+    name: str, operator: str, icon: str, layout: bpy.types.UILayout, armature: bpy.types.Object
+) -> None:
     row = layout.row(align=True)
-    draw_setting(row, armature, "target")
-    row.operator("poise.add_target", text="", icon="ADD")
-
-
-def _path(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
-    row = layout.row(align=True)
-    draw_setting(row, armature, "path")
-    row.operator("poise.add_path", text="", icon="ADD")
+    draw_setting(row, armature, name)
+    row.operator(operator, text="", icon=icon)
 
 
 def _clip(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
-    row = layout.row(align=True)
-    draw_setting(row, armature, "clip")
-    row.operator("poise.choose_clip", text="", icon="FILEBROWSER")
+    _with_button("clip", "poise.choose_clip", "FILEBROWSER", layout, armature)
     if (clip := armature.poise.clip.lower()).endswith((*MOTION_SUFFIXES, *KINDS)):
         for name in FILE_SETTINGS[: None if clip.endswith(MOTION_SUFFIXES) else 1]:
             row = layout.row(align=True)
@@ -113,8 +108,8 @@ def _plain(layout: bpy.types.UILayout, armature: bpy.types.Object, name: str) ->
 
 
 _WIDGETS: dict[str, Callable[..., None]] = {
-    "target": _target,
-    "path": _path,
+    "target": partial(_with_button, "target", "poise.add_target", "ADD"),
+    "path": partial(_with_button, "path", "poise.add_path", "ADD"),
     "clip": _clip,
     "nose": _nose,
     "chain": _bones("chain", "None: walk", "poise.use_bones"),
@@ -124,6 +119,11 @@ _WIDGETS: dict[str, Callable[..., None]] = {
     "cells": _cells,
 }
 """For the settings that need more than a plain field."""
+
+
+def _own_settings(armature: bpy.types.Object) -> list[str]:
+    names = jobs.shown(armature)
+    return [x for x in registry.find(armature.poise.method).panel if x in names]
 
 
 class POISE_PT_method(Section):
@@ -136,26 +136,21 @@ class POISE_PT_method(Section):
     def poll(cls, context: bpy.types.Context) -> bool:
         """Whether there is an armature, and its method has any."""
         armature = chosen_armature(context)
-        return armature is not None and bool(
-            jobs.shown(armature) & {*registry.find(armature.poise.method).panel}
-        )
+        return armature is not None and bool(_own_settings(armature))
 
     def draw_header(self, context: bpy.types.Context) -> None:
         """Draw the method's name."""
         if armature := chosen_armature(context):
             self.layout.label(text=jobs.way_of(armature))
 
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+    def draw_more(self, armature: bpy.types.Object) -> None:
         """Draw each setting."""
-        names, kept = jobs.shown(armature), armature.poise
+        kept = armature.poise
         if (jobs.job_of(armature), kept.method, kept.chain) == ("weight", "oscillator", ""):
             hint = "Select the tail's bones, and press the button beside Bones."
-            paragraph(context, self.layout, hint, "INFO")
-        for name in (x for x in registry.find(armature.poise.method).panel if x in names):
+            paragraph(self.layout, hint, "INFO")
+        for name in _own_settings(armature):
             if name in _WIDGETS:
                 _WIDGETS[name](self.layout, armature)
             else:
                 _plain(self.layout, armature, name)
-
-
-CLASSES = (POISE_PT_method,)

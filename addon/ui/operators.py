@@ -282,6 +282,3 @@ class POISE_OT_switch(Tool):
     def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Switch."""
         takes.switch(context.scene, armature, self.to == "TAKE")
-
-
-CLASSES = (POISE_OT_bake, POISE_OT_bake_crowd, POISE_MT_crowd, POISE_OT_switch)

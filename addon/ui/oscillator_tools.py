@@ -62,6 +62,3 @@ class POISE_OT_use_bones(Tool):
         if not (names := selected_bones(context, armature)):
             raise PoiseError("Select the bones of a tail, wing or fin in Pose Mode")
         armature.poise.chain, armature.poise.method = ",".join(names), "oscillator"
-
-
-CLASSES = (POISE_OT_auto_tune, POISE_OT_clear_nerves, POISE_OT_use_bones)

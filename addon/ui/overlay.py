@@ -72,10 +72,8 @@ def shapes(armature: bpy.types.Object) -> list[Shape]:
     """All of a body that `is_current`."""
     found = []
     for bone, *ends, radius, part in _parsed(armature.poise.drawing)["capsules"]:
-        (start, end), (_, width, length) = (
-            (_place(armature, bone, x) for x in ends),
-            _edits(armature, part),
-        )
+        start, end = (_place(armature, bone, x) for x in ends)
+        _, width, length = _edits(armature, part)
         more = (length - 1) * (end - start) / 2
         found.append(Shape(part, start - more, end + more, width * radius))
     return found

@@ -12,7 +12,6 @@ from . import (
     bar_tools,
     jobs,
     live_tools,
-    part_tools,
     review_tools,
     take_tools,
 )
@@ -30,9 +29,7 @@ def draw_setting(layout: bpy.types.UILayout, armature: bpy.types.Object, name: s
         layout.prop(armature.poise, name, slider=name == "mix")
 
 
-def _draw_push(
-    context: bpy.types.Context, layout: bpy.types.UILayout, arrow: bpy.types.Object
-) -> None:
+def _draw_push(layout: bpy.types.UILayout, arrow: bpy.types.Object) -> None:
     item = arrow.poise_item
     if pushes.is_timed(arrow):
         layout.prop(item, "frame")
@@ -45,28 +42,28 @@ def _draw_push(
         layout.use_property_decorate = True
         layout.prop(item, "force")
         if "poise_item.force" in actions.animated_paths(arrow):
-            paragraph(context, layout, "This force is keyed: key any new value too.", "INFO")
+            paragraph(layout, "This force is keyed: key any new value too.", "INFO")
     if item.target and item.target.pose:
         layout.prop_search(item, "bone", item.target.data, "bones")
     layout.prop(item, "target")
 
 
-def _draw_item(context: bpy.types.Context, layout: bpy.types.UILayout) -> None:
+def _draw_item(layout: bpy.types.UILayout) -> None:
     """What the active object is to a character, if it is no armature."""
-    active = context.view_layer.objects.active
+    active = bpy.context.view_layer.objects.active
     if (
         active is None
         or active.type == "ARMATURE"
         or active.find_armature()
         or (active.type == "CURVE" and properties.item_value(active, "target"))
-        or active == chosen_armature(context)
+        or active == chosen_armature(bpy.context)
     ):
         return
     item, box = active.poise_item, layout.box().column()
     box.use_property_split, box.use_property_decorate = True, False
     box.label(text=active.name, icon="OBJECT_DATA", translate=False)
     if item.is_push:
-        _draw_push(context, box, active)
+        _draw_push(box, active)
         return
     if active.parent_type == "BONE" or (active.type == "EMPTY" and not active.is_instancer):
         names = ["mass", "is_push"][: 1 + (active.type == "EMPTY")]
@@ -95,8 +92,8 @@ class POISE_PT_main(_Sidebar):
         layout, armature = self.layout, chosen_armature(context)
         background.expect_use()
         if armature is None:
-            paragraph(context, layout, "Select an animated armature.", "INFO")
-            _draw_item(context, layout)
+            paragraph(layout, "Select an animated armature.", "INFO")
+            _draw_item(layout)
             layout.menu("POISE_MT_demos", text="Open a Demo")
             if progress := background.preparing():
                 layout.progress(factor=progress.fraction, text=progress.label)
@@ -116,20 +113,18 @@ class POISE_PT_main(_Sidebar):
             text = f"{progress.fraction:.0%}" + " (Esc cancels)" * (not LongJob.paused)
             layout.progress(factor=progress.fraction, text=text)
             if LongJob.paused:
-                paragraph(context, layout, OFFER, "QUESTION")
+                paragraph(layout, OFFER, "QUESTION")
             return
         if jobs.lacks_path(armature):
             button.operator("poise.add_path", icon="CURVE_DATA")
-            paragraph(
-                context, layout, "It needs a curve. Add one, or pick yours under Path.", "INFO"
-            )
-            take_tools.draw(context, layout, armature)
+            paragraph(layout, "It needs a curve. Add one, or pick yours under Path.", "INFO")
+            take_tools.draw(layout, armature)
             return
         row = button.row(align=True)
         row.operator("poise.bake", text=registry.find(armature.poise.method).button, icon="PHYSICS")
         row.menu("POISE_MT_crowd", text="", icon="COMMUNITY")
-        live_tools.draw(context, layout, armature)
-        take_tools.draw(context, layout, armature)
+        live_tools.draw(layout, armature)
+        take_tools.draw(layout, armature)
 
 
 class Section(_Sidebar):
@@ -154,34 +149,10 @@ class Section(_Sidebar):
             names = jobs.shown(armature)
             for name in (x for x in self.shown if x in names):
                 draw_setting(self.layout, armature, name)
-            self.draw_more(context, armature)
+            self.draw_more(armature)
 
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+    def draw_more(self, armature: bpy.types.Object) -> None:
         """Draw what is more than a plain setting."""
-
-
-class POISE_PT_settings(Section):
-    """The settings that most takes need."""
-
-    bl_label = "Settings"
-    bl_options = set()
-    shown = ("assist", "cleanup", "quality", "mass", "height", "slope", "supports")
-
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
-        """Draw the switch for the rest."""
-        self.layout.prop(armature.poise, "show_all")
-
-
-class POISE_PT_keys(Section):
-    """How the take is keyed."""
-
-    bl_label, shown = "Keys", ("root_motion", "tolerance")
-
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
-        """Draw the planted feet's tolerance, and the choice of a layer."""
-        if armature.poise.tolerance:
-            self.layout.prop(armature.poise, "planted_tolerance")
-        self.layout.prop(armature.poise, "use_layer")
 
 
 class POISE_PT_scene(Section):
@@ -195,11 +166,9 @@ class POISE_PT_scene(Section):
         """Whether the job shows colliders or pushes, or another object is active."""
         armature, active = chosen_armature(context), context.view_layer.objects.active
         apart = active and armature not in (active, active.find_armature())
-        return armature is not None and bool(
-            apart or jobs.shown(armature) & {"colliders", "pushes"}
-        )
+        return bool(armature and (apart or jobs.shown(armature) & {"colliders", "pushes"}))
 
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+    def draw_more(self, armature: bpy.types.Object) -> None:
         """Draw the colliders, the active object, and the pushes that are no arrows."""
         layout = self.layout
         layout.prop_search(armature.poise, "colliders", bpy.data, "collections")
@@ -207,7 +176,7 @@ class POISE_PT_scene(Section):
         row.operator("poise.add_colliders", icon="MOD_PHYSICS")
         if "pushes" in jobs.shown(armature):
             row.operator("poise.add_push", icon="EMPTY_SINGLE_ARROW")
-        _draw_item(context, layout)
+        _draw_item(layout)
         for index, push in rows.indexed(armature.poise.pushes):
             box = layout.box().column()
             row = box.row()
@@ -217,13 +186,25 @@ class POISE_PT_scene(Section):
             box.prop(push, "force")
 
 
+class POISE_PT_settings(Section):
+    """The settings that most takes need."""
+
+    bl_label = "Settings"
+    bl_options = set()
+    shown = ("assist", "cleanup", "quality", "mass", "height", "slope", "supports")
+
+    def draw_more(self, armature: bpy.types.Object) -> None:
+        """Draw the switch for the rest."""
+        self.layout.prop(armature.poise, "show_all")
+
+
 class POISE_PT_timing(Section):
     """Cycles and frame ranges."""
 
     bl_label = "Timing"
     shown = ("length", "travel", "loop")
 
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+    def draw_more(self, armature: bpy.types.Object) -> None:
         """Draw the range."""
         self.layout.prop(armature.poise, "use_range")
         column = self.layout.column(align=True)
@@ -236,7 +217,7 @@ class POISE_PT_reactions(Section):
 
     bl_label, needs = "Reactions", "tension"
 
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+    def draw_more(self, armature: bpy.types.Object) -> None:
         """Draw the tension, which can be keyed on the source, and the way to get up."""
         column = self.layout.column()
         column.use_property_decorate = not takes.is_take(actions.active(armature))
@@ -249,12 +230,23 @@ class POISE_PT_reactions(Section):
                 draw_setting(self.layout, armature, "get_up_action")
 
 
-class POISE_PT_strength(Section):
-    """The strength of each part."""
+class POISE_PT_manner(Section):
+    """How it performs its keys."""
 
-    bl_label, needs = "Strength", "strength"
+    bl_label, needs = "Manner", "heft"
+    shown = ("intent", "timing")
 
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+    def draw_more(self, armature: bpy.types.Object) -> None:
+        """Draw the sliders, with buttons to key them on the source; and what it looks at."""
+        column = self.layout.column(align=True)
+        column.use_property_decorate = not takes.is_take(actions.active(armature))
+        for name in ("overlap", "heft", "fatigue", "variation"):
+            column.prop(armature.poise, name, slider=True)
+        draw_setting(self.layout, armature, "look_at")
+
+
+class _ByRegion(Section):
+    def draw_more(self, armature: bpy.types.Object) -> None:
         """Draw the sliders, with buttons to key them; only on the source, where keys count."""
         column = self.layout.column(align=True)
         column.use_property_decorate = True
@@ -265,87 +257,16 @@ class POISE_PT_strength(Section):
             self.layout.operator("poise.switch", text="Edit on the Source").to = "SOURCE"
 
 
-class POISE_PT_hurt(Section):
+class POISE_PT_hurt(_ByRegion):
     """How hurt each part is."""
 
     bl_label, needs = "Hurt", "hurt"
-    draw_more = POISE_PT_strength.draw_more
 
 
-class POISE_PT_manner(Section):
-    """How it performs its keys."""
+class POISE_PT_strength(_ByRegion):
+    """The strength of each part."""
 
-    bl_label, needs = "Manner", "heft"
-    shown = ("intent", "timing")
-
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
-        """Draw the sliders, with buttons to key them on the source; and what it looks at."""
-        column = self.layout.column(align=True)
-        column.use_property_decorate = not takes.is_take(actions.active(armature))
-        for name in ("overlap", "heft", "fatigue", "variation"):
-            column.prop(armature.poise, name, slider=True)
-        draw_setting(self.layout, armature, "look_at")
-
-
-class POISE_PT_body(Section):
-    """What Poise makes of the rig."""
-
-    bl_label, needs = "Body", "height"
-
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
-        """Draw the buttons, the part that is being edited, and the settings."""
-        row = self.layout.row(align=True)
-        row.operator("poise.find_body", icon="VIEWZOOM")
-        row.prop(armature.poise, "show", text="", icon="OVERLAY")
-        row.operator("poise.reset_body", text="", icon="LOOP_BACK")
-        part_tools.draw(context, self.layout, armature)
-        for name in (x for x in ("body", "shapes", "power", "up") if x in jobs.shown(armature)):
-            draw_setting(self.layout, armature, name)
-        column = self.layout.column(align=True)
-        for what in ("Body", "Preset"):
-            row = column.row(align=True)
-            row.operator("poise.save_preset", text=f"Save {what}").body = what == "Body"
-            row.operator("poise.load_preset", text=f"Load {what}").body = what == "Body"
-
-
-class _Findings(Section):
-    bl_parent_id = "POISE_PT_body"
-    listed = ""
-
-    @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        armature = chosen_armature(context)
-        return armature is not None and bool(rows.live(getattr(armature.poise, cls.listed)))
-
-
-class POISE_PT_roles(_Findings):
-    """Which bone plays which part."""
-
-    bl_label, listed = "Roles", "roles"
-
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
-        """Draw a bone picker for each role."""
-        column = self.layout.column(align=True)
-        for role in rows.live(armature.poise.roles):
-            label = part_tools.role_label(role.name)
-            column.prop_search(role, "bone", armature.data, "bones", text=label)
-
-
-class POISE_PT_parts(_Findings):
-    """Each part's weight and limit."""
-
-    bl_label, listed = "Weights (kg) and Limits (°)", "parts"
-
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
-        """Draw a row for each simulated bone."""
-        column = self.layout.column(align=True)
-        column.use_property_split = False
-        for part in rows.live(armature.poise.parts):
-            split = column.split(factor=0.5, align=True)
-            split.label(text=part.name, translate=False)
-            row = split.row(align=True)
-            row.prop(part, "mass", text="")
-            row.prop(part, "limit", text="") if part.limit else row.label(text="")
+    bl_label, needs = "Strength", "strength"
 
 
 class POISE_PT_contacts(Section):
@@ -353,7 +274,7 @@ class POISE_PT_contacts(Section):
 
     bl_label, needs = "Contacts", "contacts"
 
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+    def draw_more(self, armature: bpy.types.Object) -> None:
         """Draw the switch for the bars, and each correction of a contact."""
         kept, row = armature.poise, self.layout.row(align=True)
         row.use_property_split = False
@@ -361,12 +282,8 @@ class POISE_PT_contacts(Section):
         row.operator("poise.clear_bars", text="", icon="LOOP_BACK")
         if kept.show_bars:
             idle = "Bars show while a take plays, or with Preview on."
-            paragraph(
-                context,
-                self.layout,
-                bar_tools.HELP if review_tools.bars_of(armature) else idle,
-                "INFO",
-            )
+            words = bar_tools.HELP if review_tools.bars_of(armature) else idle
+            paragraph(self.layout, words, "INFO")
         for index, contact in rows.indexed(kept.contacts):
             box = self.layout.box().column(align=True)
             box.use_property_split = False
@@ -386,7 +303,7 @@ class POISE_PT_pins(Section):
 
     bl_label, needs = "Pins", "pins"
 
-    def draw_more(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
+    def draw_more(self, armature: bpy.types.Object) -> None:
         """Draw the buttons for hands and feet, each pin, and a button for another."""
         bar_tools.draw_pinning(self.layout)
         for index, pin in rows.indexed(armature.poise.pins):
@@ -402,27 +319,20 @@ class POISE_PT_pins(Section):
         self.layout.operator("poise.add_pin", icon="PINNED")
 
 
+class POISE_PT_keys(Section):
+    """How the take is keyed."""
+
+    bl_label, shown = "Keys", ("root_motion", "tolerance")
+
+    def draw_more(self, armature: bpy.types.Object) -> None:
+        """Draw the planted feet's tolerance, and the choice of a layer."""
+        if armature.poise.tolerance:
+            self.layout.prop(armature.poise, "planted_tolerance")
+        self.layout.prop(armature.poise, "use_layer")
+
+
 class POISE_PT_advanced(Section):
     """The settings that few takes need."""
 
-    bl_label, needs = "Advanced", "seed"
+    bl_label, bl_order, needs = "Advanced", 4, "seed"
     shown = ("balance", "seed")
-
-
-CLASSES = (
-    POISE_PT_main,
-    POISE_PT_scene,
-    POISE_PT_settings,
-    POISE_PT_timing,
-    POISE_PT_reactions,
-    POISE_PT_manner,
-    POISE_PT_hurt,
-    POISE_PT_strength,
-    POISE_PT_contacts,
-    POISE_PT_pins,
-    POISE_PT_keys,
-    POISE_PT_body,
-    POISE_PT_roles,
-    POISE_PT_parts,
-    POISE_PT_advanced,
-)

@@ -112,16 +112,14 @@ class POISE_MT_roles(bpy.types.Menu):
         self.layout.operator_enum("poise.set_role", "role")
 
 
-def draw(
-    context: bpy.types.Context, layout: bpy.types.UILayout, armature: bpy.types.Object
-) -> None:
+def draw(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
     """The switches, and while it is edited, the active bone's part."""
     kept, row = armature.poise, layout.row(align=True)
     row.use_property_split = False
     row.prop(kept, "edit_body", toggle=True, icon="EDITMODE_HLT")
     row.prop(kept, "use_mirror", text="", icon="MOD_MIRROR")
     if error := overlay.failure(armature) * (kept.show or kept.edit_body):
-        paragraph(context, layout, error, "ERROR")
+        paragraph(layout, error, "ERROR")
     if not (kept.edit_body and armature.pose):
         return
     box = layout.box().column()
@@ -132,7 +130,4 @@ def draw(
         if part := kept.parts.get(bone.name):
             for name in ("width", "length", "mass", "limit")[: 3 + bool(part.limit)]:
                 box.prop(part, name)
-    paragraph(context, box, HELP, "MOUSE_LMB_DRAG")
-
-
-CLASSES = (POISE_OT_drag_part, POISE_OT_set_role, POISE_MT_roles)
+    paragraph(box, HELP, "MOUSE_LMB_DRAG")

@@ -16,6 +16,7 @@ from . import (
     action_tools,
     automatic_fields,
     bar_tools,
+    body_panel,
     body_tools,
     combiner_tools,
     demo_tools,
@@ -38,26 +39,14 @@ from . import (
     take_tools,
 )
 
-_CLASSES = (
-    operators.CLASSES
-    + jobs.CLASSES
-    + live_tools.CLASSES
-    + take_tools.CLASSES
-    + review_tools.CLASSES
-    + bar_tools.CLASSES
-    + action_tools.CLASSES
-    + part_tools.CLASSES
-    + automatic_fields.CLASSES
-    + demo_tools.CLASSES
-    + body_tools.CLASSES
-    + scene_tools.CLASSES
-    + panel.CLASSES
-    + oscillator_tools.CLASSES
-    + goal_tools.CLASSES
-    + combiner_tools.CLASSES
-    + import_tools.CLASSES
-    + method_panel.CLASSES
+_MODULES = (
+    *(operators, jobs, action_tools, automatic_fields, import_tools, demo_tools),
+    *(live_tools, take_tools, review_tools, bar_tools, body_tools, part_tools),
+    *(scene_tools, goal_tools, oscillator_tools, combiner_tools),
+    *(panel, body_panel, method_panel),
 )
+_CLASSES = [x for each in _MODULES for name, x in vars(each).items() if name.startswith("POISE_")]
+"""In the order of their definitions, which is that of panels with the same `bl_order`."""
 _commands: list[Any] = []
 
 

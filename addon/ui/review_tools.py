@@ -163,40 +163,33 @@ def _title(flaw: Flaw) -> str:
     return f"{presets.load('flaws')[flaw.kind]['label']}, {frames}"
 
 
-def _draw_row(
-    context: bpy.types.Context, layout: bpy.types.UILayout, armature: bpy.types.Object, index: int
-) -> None:
+def _draw_row(layout: bpy.types.UILayout, armature: bpy.types.Object, index: int) -> None:
     flaw = _rows(armature)[index]
     icon = "ERROR" if flaw.grave else "FORCE_FORCE" if flaw.kind == "assist" else "MARKER_HLT"
     is_open = flaw == opened(armature)
     layout.operator("poise.show_flaw", text=_title(flaw), icon=icon, depress=is_open).index = index
     if is_open:
         box = layout.box()
-        paragraph(context, box, f"{sentence(flaw.text)} {flaw.cause}", "NONE")
+        paragraph(box, f"{sentence(flaw.text)} {flaw.cause}", "NONE")
         if remedy := remedy_for(armature, flaw):
             button = box.operator("poise.remedy", text=REMEDIES[remedy]["label"], icon="MODIFIER")
             button.index, button.remedy = index, remedy
 
 
-def draw(
-    context: bpy.types.Context, layout: bpy.types.UILayout, armature: bpy.types.Object
-) -> None:
+def draw(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
     """The rows of the preview or of the take that plays, and the switches of its overlays."""
     if (review := preview.review_of(armature)) is None:
         return
     column, count = layout.column(align=True), len(review.rows)
     for index in range(min(count, _FIRST_ROWS)):
-        _draw_row(context, column, armature, index)
+        _draw_row(column, armature, index)
     if count > _FIRST_ROWS:
         header, body = layout.panel("poise_rows", default_closed=True)
         header.label(text=f"{count - _FIRST_ROWS} More")
         for index in range(_FIRST_ROWS, count) if body else ():
-            _draw_row(context, body.column(align=True), armature, index)
+            _draw_row(body.column(align=True), armature, index)
     if review.analysis:
         row = layout.row(align=True)
         row.label(text="Show")
         for name, icon in _SWITCHES.items():
             row.prop(armature.poise, name, text="", icon=icon)
-
-
-CLASSES = (POISE_OT_show_flaw, POISE_OT_remedy)

@@ -81,6 +81,3 @@ class POISE_OT_remove_push(RowRemover):
     listed = "pushes"
 
     __annotations__ = {"index": props.IntProperty(name="Index", min=0)}
-
-
-CLASSES = (POISE_OT_add_colliders, POISE_OT_add_push, POISE_OT_remove_push)

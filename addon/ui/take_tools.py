@@ -93,13 +93,11 @@ def _icon(report: dict) -> str:
     return "MARKER_HLT" if assisted or doubtful else "CHECKMARK"
 
 
-def draw(
-    context: bpy.types.Context, layout: bpy.types.UILayout, armature: bpy.types.Object
-) -> None:
+def draw(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
     """The switch, a row for each take, the latest one's verdict, and what is to be reviewed."""
     latest, playing = takes.latest(armature), actions.active(armature)
     if previewed := latest is None or preview.shown(armature):
-        review_tools.draw(context, layout, armature)
+        review_tools.draw(layout, armature)
     if latest is None:
         return
     row = layout.row(align=True)
@@ -118,16 +116,16 @@ def draw(
     if previewed or playing not in (latest, latest["poise"].get("source")):
         return
     report = takes.stored_report(latest)
-    paragraph(context, layout, report["verdict"], _icon(report))
-    review_tools.draw(context, layout, armature)
+    paragraph(layout, report["verdict"], _icon(report))
+    review_tools.draw(layout, armature)
     failed = _icon(report) == "ERROR"  # whose notes say why
     header, body = layout.panel(f"poise_notes_{failed}", default_closed=not failed)
     header.label(text="Figures and Notes" + f" ({len(report['notes'])})" * bool(report["notes"]))
     if body:
-        _draw_notes(context, body, report)
+        _draw_notes(body, report)
 
 
-def _draw_notes(context: bpy.types.Context, layout: bpy.types.UILayout, report: dict) -> None:
+def _draw_notes(layout: bpy.types.UILayout, report: dict) -> None:
     lines, figures = layout.column(align=True), report["figures"]
     for line in before_and_after(figures):
         lines.label(text=line)
@@ -135,7 +133,4 @@ def _draw_notes(context: bpy.types.Context, layout: bpy.types.UILayout, report: 
         miss = figures["peak_reduction_miss_mm"]
         lines.label(text=f"{figures['keys']:,.0f} keys, within {miss:.1f} mm")
     for note in report["notes"]:
-        paragraph(context, layout, note, "INFO")
-
-
-CLASSES = (POISE_OT_play_take, POISE_OT_delete_take, POISE_OT_restore_settings)
+        paragraph(layout, note, "INFO")

@@ -30,13 +30,11 @@ def linked_field(layout: bpy.types.UILayout, group: bpy.types.PropertyGroup, nam
         layout.prop_search(group, name, bpy.data, LINKED[name], results_are_suggestions=True)
 
 
-def paragraph(context: bpy.types.Context, layout: bpy.types.UILayout, text: str, icon: str) -> None:
+def paragraph(layout: bpy.types.UILayout, text: str, icon: str) -> None:
     """A label that wraps to the sidebar's width."""
-    margin = 65 if icon == "NONE" else 85
+    context, margin = bpy.context, 65 if icon == "NONE" else 85
     letters = int((context.region.width / (context.preferences.system.ui_scale or 1) - margin) / 6)
-    column = layout.column(align=True)
+    column, indent = layout.column(align=True), "NONE" if icon == "NONE" else "BLANK1"
     column.scale_y = 0.8
     for number, line in enumerate(textwrap.wrap(for_window(text), max(letters, 12))):
-        column.label(
-            text=line, icon="BLANK1" if number and icon != "NONE" else icon, translate=False
-        )
+        column.label(text=line, icon=indent if number else icon, translate=False)
