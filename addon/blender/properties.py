@@ -1,4 +1,4 @@
-"""What Poise keeps on objects: `Object.poise` on armatures, `Object.poise_item` on all else."""
+"""`Object.poise`, in which an armature keeps its settings. It is registered with `poise_item`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +11,8 @@ from bpy import props
 from ...rigs.skeleton.setup import REGIONS, SHAPE_SCALES
 from ...solvers.settings import Settings
 from . import links, mirroring, rows
+from .items import PoiseItem
+from .rna import fixed, kept
 
 SETTINGS_FORMAT = 1
 SIMPLE = [setting for setting in fields(Settings) if "label" in setting.metadata]
@@ -53,36 +55,18 @@ def strength_name(region: str, table: str = "strength") -> str:
     return f"{table}_{region.replace('.', '_').lower()}"
 
 
-def item_value(each: bpy.types.Object, name: str) -> Any:
-    """One of `poise_item`'s values, without leaving an empty group on an object that has none."""
-    if each.is_property_set("poise_item"):
-        return getattr(each.poise_item, name)
-    return getattr(PoiseItem.bl_rna.properties[name], "default", None)
-
-
-def _kept(kind: Any, **more: Any) -> Any:
-    """A property whose value a library override keeps."""
-    return kind(override={"LIBRARY_OVERRIDABLE"}, **more)
-
-
 def _list(row: type) -> Any:
     """A collection to which a library override can add; `rows` does the editing."""
     return props.CollectionProperty(type=row, override={"LIBRARY_OVERRIDABLE", "USE_INSERTION"})
 
 
-def _fixed(kind: Any, name: str, tip: str, keyable: bool = False, **more: Any) -> Any:
-    """A property that by default cannot be keyed."""
-    options = {"ANIMATABLE"} if keyable else set()
-    return _kept(kind, name=name, description=tip, options=options, **more)
-
-
-def _method_chosen(kept: bpy.types.PropertyGroup, _: bpy.types.Context) -> None:
+def _method_chosen(group: bpy.types.PropertyGroup, _: bpy.types.Context) -> None:
     """A rhythm or a navigated walk gets physics, unless the user has chosen otherwise."""
-    owner = kept.id_data
+    owner = group.id_data
     animated = owner.pose and owner.animation_data and owner.animation_data.action
-    wanted = kept.method == "oscillator" or (kept.method == "navigate" and animated)
-    if wanted and not kept.is_property_set("physics"):
-        kept.physics = "on"
+    wanted = group.method == "oscillator" or (group.method == "navigate" and animated)
+    if wanted and not group.is_property_set("physics"):
+        group.physics = "on"
 
 
 def _property(setting: Field) -> Any:
@@ -92,12 +76,12 @@ def _property(setting: Field) -> Any:
     if "choices" in rules:  # a .blend stores a choice's position, so new choices go last
         items = [(key, *texts) for key, texts in rules["choices"].items()]
         common |= {"update": _method_chosen} if setting.name == "method" else {}
-        return _fixed(props.EnumProperty, items=items, **common)
+        return fixed(props.EnumProperty, items=items, **common)
     if "bounds" not in rules:
-        return _fixed(props.StringProperty, **common)
+        return fixed(props.StringProperty, **common)
     kind = props.IntProperty if isinstance(default, int) else props.FloatProperty
     common |= {"min": min(default, rules["bounds"][0]), "max": rules["bounds"][1]}
-    return _fixed(kind, keyable=rules.get("keyable", False), **common)
+    return fixed(kind, keyable=rules.get("keyable", False), **common)
 
 
 def _linked(name: str, label: str, tip: str) -> dict[str, Any]:
@@ -109,8 +93,8 @@ def _linked(name: str, label: str, tip: str) -> dict[str, Any]:
         return not is_object or (curved and each != group.id_data and bool(each.users_scene))
 
     return {
-        name: _fixed(props.StringProperty, label, tip, update=lambda x, _: links.named(name, x)),
-        f"{name}_link": _fixed(
+        name: fixed(props.StringProperty, label, tip, update=lambda x, _: links.named(name, x)),
+        f"{name}_link": fixed(
             props.PointerProperty,
             label,
             tip,
@@ -128,7 +112,7 @@ def _mirrored(name: str) -> dict[str, Any]:
 
 def _scale(name: str, label: str, tip: str) -> Any:
     low, high = SHAPE_SCALES
-    return _fixed(props.FloatProperty, label, tip, default=1, min=low, max=high, **_mirrored(name))
+    return fixed(props.FloatProperty, label, tip, default=1, min=low, max=high, **_mirrored(name))
 
 
 def for_settings(names: tuple[str, ...]) -> dict[str, Any]:
@@ -140,10 +124,10 @@ class PoisePush(bpy.types.PropertyGroup):
     """One push on the pelvis, as --push gives it."""
 
     __annotations__ = {
-        "frame": _fixed(
+        "frame": fixed(
             props.FloatProperty, "Frame", "When it begins", precision=0, step=100, **_NAMING
         ),
-        "force": _fixed(
+        "force": fixed(
             props.FloatVectorProperty,
             "Force (N)",
             "On the pelvis, along the world's axes. 150 N for 0.2 s is a firm shove",
@@ -152,7 +136,7 @@ class PoisePush(bpy.types.PropertyGroup):
             step=1000,
             **_NAMING,
         ),
-        "duration": _fixed(
+        "duration": fixed(
             props.FloatProperty, "Lasts (s)", "How long it goes on", default=0.2, min=0.01
         ),
     }
@@ -162,8 +146,8 @@ class PoiseRole(bpy.types.PropertyGroup):
     """The bone that plays the role `name`. It is the user's choice if it is not the one `found`."""
 
     __annotations__ = {
-        "bone": _fixed(props.StringProperty, "Bone", "The bone that plays this part"),
-        "found": _kept(props.StringProperty),
+        "bone": fixed(props.StringProperty, "Bone", "The bone that plays this part"),
+        "found": kept(props.StringProperty),
     }
 
 
@@ -171,7 +155,7 @@ class PoisePart(bpy.types.PropertyGroup):
     """The simulated bone `name`. A value is the user's choice if it is not the one found."""
 
     __annotations__ = {
-        "mass": _fixed(
+        "mass": fixed(
             props.FloatProperty,
             "Weight (kg)",
             "Of this part",
@@ -180,7 +164,7 @@ class PoisePart(bpy.types.PropertyGroup):
             step=10,
             **_mirrored("mass"),
         ),
-        "limit": _fixed(
+        "limit": fixed(
             props.FloatProperty,
             "Limit (°)",
             "How far its joint turns from the middle of its range, or bends from straight",
@@ -192,8 +176,8 @@ class PoisePart(bpy.types.PropertyGroup):
         ),
         "width": _scale("width", "Width", "How thick its shapes are, over those that were found"),
         "length": _scale("length", "Length", "How long its shapes are, over those that were found"),
-        "found_mass": _kept(props.FloatProperty),
-        "found_limit": _kept(props.FloatProperty),
+        "found_mass": kept(props.FloatProperty),
+        "found_limit": kept(props.FloatProperty),
     }
 
 
@@ -201,12 +185,12 @@ class PoiseContact(bpy.types.PropertyGroup):
     """The user's word on whether a limb is down, or a hand grips."""
 
     __annotations__ = {
-        "bone": _fixed(
+        "bone": fixed(
             props.StringProperty, "Limb", "The foot, hand or other part that touches", **_NAMING
         ),
-        "first": _fixed(props.IntProperty, "From", "The first frame", **_NAMING),
-        "last": _fixed(props.IntProperty, "To", "The last frame"),
-        "down": _fixed(
+        "first": fixed(props.IntProperty, "From", "The first frame", **_NAMING),
+        "last": fixed(props.IntProperty, "To", "The last frame"),
+        "down": fixed(
             props.BoolProperty, "Down", "It bears weight; else it is lifted", default=True
         ),
     }
@@ -216,9 +200,9 @@ class PoisePin(bpy.types.PropertyGroup):
     """A bone that is to keep where its keys have it, or on an object."""
 
     __annotations__ = {
-        "bone": _fixed(props.StringProperty, "Bone", "The bone whose head is pinned", **_NAMING),
-        "first": _fixed(props.IntProperty, "From", "The first frame", **_NAMING),
-        "last": _fixed(props.IntProperty, "To", "The last frame"),
+        "bone": fixed(props.StringProperty, "Bone", "The bone whose head is pinned", **_NAMING),
+        "first": fixed(props.IntProperty, "From", "The first frame", **_NAMING),
+        "last": fixed(props.IntProperty, "To", "The last frame"),
         **_linked("object", "On", "The object that it keeps on. With none, it keeps to its keys"),
     }
 
@@ -227,7 +211,7 @@ class PoiseNerve(bpy.types.PropertyGroup):
     """One of the walker's constants, by its `name`."""
 
     __annotations__ = {
-        "value": _fixed(props.FloatProperty, "Value", "As Auto-Tune chose it", precision=4)
+        "value": fixed(props.FloatProperty, "Value", "As Auto-Tune chose it", precision=4)
     }
 
 
@@ -242,9 +226,9 @@ class PoiseSettings(bpy.types.PropertyGroup):
             if x.name in links.LINKED
             for name, each in _linked(x.name, x.metadata["label"], x.metadata["tip"]).items()
         },
-        **{name: _fixed(props.BoolProperty, *words) for name, words in VIEWS.items()},
+        **{name: fixed(props.BoolProperty, *words) for name, words in VIEWS.items()},
         **{
-            strength_name(region, table): _kept(
+            strength_name(region, table): kept(
                 props.FloatProperty,
                 name=label,
                 description=f"{tip}. It can be keyed",
@@ -256,16 +240,16 @@ class PoiseSettings(bpy.types.PropertyGroup):
             for table, (default, tip) in BY_REGION.items()
             for region, label in zip(REGIONS, _REGION_LABELS, strict=True)
         },
-        "job": _kept(props.StringProperty, options={"HIDDEN"}),
-        "use_layer": _fixed(
+        "job": kept(props.StringProperty, options={"HIDDEN"}),
+        "use_layer": fixed(
             props.BoolProperty,
             "Additive Layer",
             "Put the source on an NLA track, and key only what physics adds to it. "
             "The layer's influence can then be lowered, and the source edited under it",
         ),
-        "use_range": _fixed(props.BoolProperty, "Frame Range", "Simulate only some frames"),
-        "first": _fixed(props.IntProperty, "From", "The first frame to simulate", default=1),
-        "last": _fixed(props.IntProperty, "To", "The last frame to simulate", default=100),
+        "use_range": fixed(props.BoolProperty, "Frame Range", "Simulate only some frames"),
+        "first": fixed(props.IntProperty, "From", "The first frame to simulate", default=1),
+        "last": fixed(props.IntProperty, "To", "The last frame to simulate", default=100),
         "pushes": _list(PoisePush),
         "roles": _list(PoiseRole),
         "parts": _list(PoisePart),
@@ -273,95 +257,17 @@ class PoiseSettings(bpy.types.PropertyGroup):
         "gripping": _list(PoiseContact),
         "pins": _list(PoisePin),
         "nerves": _list(PoiseNerve),
-        "portrait": _kept(props.PointerProperty, type=bpy.types.Image),
-        "basin": _kept(props.PointerProperty, type=bpy.types.Image),
-        "values_image": _kept(props.PointerProperty, type=bpy.types.Image),
-        "policy_image": _kept(props.PointerProperty, type=bpy.types.Image),
-        "take": _kept(props.PointerProperty, type=bpy.types.Action, options={"HIDDEN"}),
-        "dropped": _kept(props.StringProperty, options={"HIDDEN"}),
-        "survivors": _kept(props.IntProperty),
+        "portrait": kept(props.PointerProperty, type=bpy.types.Image),
+        "basin": kept(props.PointerProperty, type=bpy.types.Image),
+        "values_image": kept(props.PointerProperty, type=bpy.types.Image),
+        "policy_image": kept(props.PointerProperty, type=bpy.types.Image),
+        "take": kept(props.PointerProperty, type=bpy.types.Action, options={"HIDDEN"}),
+        "dropped": kept(props.StringProperty, options={"HIDDEN"}),
+        "survivors": kept(props.IntProperty),
         "ends": _list(bpy.types.PropertyGroup),
-        "opened": _kept(props.StringProperty, options={"HIDDEN"}),
-        "drawing": _kept(props.StringProperty, options={"HIDDEN"}),
-        "format": _kept(props.IntProperty, default=SETTINGS_FORMAT, options={"HIDDEN"}),
-    }
-
-
-class PoiseItem(bpy.types.PropertyGroup):
-    """What an object is to a character: a prop, a load or a push."""
-
-    __annotations__ = {
-        "mass": _fixed(
-            props.FloatProperty,
-            "Weight (kg)",
-            "With a weight, a collider is a prop that moves freely, "
-            "and an object that is parented to a bone is carried",
-            min=0,
-            max=1e5,
-            step=100,
-        ),
-        "hinge": _fixed(
-            props.EnumProperty,
-            "Hinge",
-            "The prop's own axis, through its origin, about which alone it turns",
-            items=[("NONE", "None", ""), *((axis, axis, "") for axis in "XYZ")],
-        ),
-        "bounce": _fixed(
-            props.FloatProperty, "Bounce", "The share of its speed that it keeps", min=0, max=0.9
-        ),
-        "unnoticed": _fixed(
-            props.BoolProperty,
-            "Unnoticed",
-            "The character does not step over or onto this collider, and so may trip on it",
-        ),
-        "slippery": _fixed(
-            props.BoolProperty, "Slippery", "This collider gives as little grip as ice"
-        ),
-        "use_release": _fixed(
-            props.BoolProperty,
-            "Hold",
-            "Hold the prop to its keys until a given frame. Otherwise it is let go at its fastest",
-        ),
-        "release": _fixed(props.IntProperty, "Until", "The frame on which the prop is let go"),
-        "is_push": _fixed(props.BoolProperty, "Push", "This empty pushes along its Z axis"),
-        "frame": _fixed(props.IntProperty, "Frame", "When the push begins", default=1),
-        "duration": _fixed(
-            props.FloatProperty,
-            "Lasts (s)",
-            "How long the push goes on: short for a blow, and longer for a shove",
-            default=0.2,
-            min=0.02,
-            max=60,
-            soft_max=1,
-        ),
-        "strength": _fixed(
-            props.FloatProperty,
-            "Strength",
-            "The speed, in m/s, that the push gives the whole body, whatever it weighs: "
-            "0.3 is a nudge, 1.5 makes it stagger, and 4 knocks it down",
-            min=0,
-            max=10,
-            soft_max=5,
-            precision=1,
-        ),
-        "bone": _fixed(
-            props.StringProperty, "Part", "The bone to push; if empty, the one nearest to the tip"
-        ),
-        "force": _kept(
-            props.FloatProperty,
-            name="Force (N)",
-            description="In place of a frame, a duration and a strength. Key it to time the push",
-            precision=0,
-            step=1000,
-        ),
-        "target": _fixed(
-            props.PointerProperty,
-            "Pushes",
-            "The character; if empty, whichever is being baked",
-            type=bpy.types.Object,
-            poll=lambda _, each: each.type == "ARMATURE" or each.is_property_set("poise"),
-        ),
-        "format": _kept(props.IntProperty, default=SETTINGS_FORMAT, options={"HIDDEN"}),
+        "opened": kept(props.StringProperty, options={"HIDDEN"}),
+        "drawing": kept(props.StringProperty, options={"HIDDEN"}),
+        "format": kept(props.IntProperty, default=SETTINGS_FORMAT, options={"HIDDEN"}),
     }
 
 
@@ -394,8 +300,8 @@ def register() -> None:
     """Add the properties."""
     for each in _CLASSES:
         bpy.utils.register_class(each)
-    bpy.types.Object.poise = _kept(props.PointerProperty, type=PoiseSettings)
-    bpy.types.Object.poise_item = _kept(props.PointerProperty, type=PoiseItem)
+    bpy.types.Object.poise = kept(props.PointerProperty, type=PoiseSettings)
+    bpy.types.Object.poise_item = kept(props.PointerProperty, type=PoiseItem)
     for handlers, function in _handlers():
         handlers.append(function)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...rigs.skeleton.setup import ROWS
 from ..blender import actions, evaluation, links, properties, stored, takes
+from ..blender.items import item_value
 
 _UNSEEN = {*properties.VIEWS, "opened", "drawing"}
 _CONTENT = (bpy.types.Action, bpy.types.Mesh, bpy.types.Curve, bpy.types.Collection)
@@ -27,7 +28,7 @@ def changes(depsgraph: bpy.types.Depsgraph) -> tuple[bool, bool]:
         each
         for each in changed
         if isinstance(each, bpy.types.Action | bpy.types.Object)
-        and not (isinstance(each, bpy.types.Object) and properties.item_value(each, "is_push"))
+        and not (isinstance(each, bpy.types.Object) and item_value(each, "is_push"))
     ]
     return bool(changed), bool(posing)
 
@@ -68,7 +69,7 @@ def body_stamp(armature: bpy.types.Object) -> int:
         [getattr(kept, x) for x in ("mass", "height", "body", "shapes", "up")],
         [(x.name, x.bone) for x in kept.roles if x.bone != x.found],
         [(x.name, x.use_deform, getattr(x.parent, "name", "")) for x in bones],
-        [(x.name, x.hide_render, properties.item_value(x, "mass")) for x in worn],
+        [(x.name, x.hide_render, item_value(x, "mass")) for x in worn],
         [np.round(x.matrix_basis, 4).tolist() for x in worn if not x.animation_data],
         [(y.name, y.show_viewport) for x in worn for y in x.modifiers],
         [x.name for x in takes.lineage(armature) if not takes.is_take(x)],

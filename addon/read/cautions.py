@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 
 from ..blender import actions, evaluation, libraries, meshes, timing
-from ..blender.properties import item_value
+from ..blender.items import item_value
 from .surroundings import Cast, ties_of
 
 _MOST_NAMED = 3

@@ -9,7 +9,8 @@ from ...base.progress import Steps
 from ...rigs.math import signals
 from ...rigs.scene.inputs import Collider, Hold, Keyed, Partner
 from ...rigs.skeleton.setup import Pin
-from ..blender import actions, evaluation, meshes, properties
+from ..blender import actions, evaluation, meshes
+from ..blender.items import item_value
 from . import frame_samples, surroundings
 
 _TIES = (*surroundings.TIES, "IK")
@@ -54,7 +55,7 @@ def _holds(
     worlds, holds = rows[:, 0], []
     if not (len(triangles) and np.isfinite(rows).all() and np.linalg.det(worlds[0])):
         return []
-    bounce, mass = properties.item_value(prop, "bounce"), surroundings.prop_mass(prop)
+    bounce, mass = item_value(prop, "bounce"), surroundings.prop_mass(prop)
     collider = Collider(
         prop.name, vertices, triangles, Keyed(worlds, frames[0]), mass, bounce=bounce
     )

@@ -13,6 +13,7 @@ from ...rigs.math import quat
 from ...rigs.scene.inputs import Arrow, Carried, Collider, Extras, Keyed, Load, pulse
 from ...rigs.skeleton.setup import MANNERS, REGIONS
 from ..blender import actions, evaluation, meshes, properties, pushes, stored, supports, timing
+from ..blender.items import item_value
 from . import frame_samples
 
 _KEYABLE = {x: properties.strength_name(x) for x in REGIONS} | {
@@ -48,7 +49,7 @@ def find_cast(scene: bpy.types.Scene, armature: bpy.types.Object, collection: st
     arrows = [
         each
         for each in scene.objects
-        if properties.item_value(each, "is_push") and each.poise_item.target in (None, *armatures)
+        if item_value(each, "is_push") and each.poise_item.target in (None, *armatures)
     ]
     return Cast(armatures, solids, arrows)
 
@@ -64,7 +65,7 @@ def prop_mass(solid: bpy.types.Object) -> float:
     """Its weight, or its mass as one of Blender's active rigid bodies; zero if it is no prop."""
     body = solid.rigid_body
     active = body and body.type == "ACTIVE" and body.enabled and not body.kinematic
-    mass = properties.item_value(solid, "mass") or (body.mass if active else 0.0)
+    mass = item_value(solid, "mass") or (body.mass if active else 0.0)
     if mass and solid.library:
         raise PoiseError(
             f"The prop '{solid.name}' is linked from another file. "
@@ -168,7 +169,7 @@ def _collider(
     first: int,
 ) -> Collider:
     names = ("hinge", "bounce", "use_release", "release")
-    hinge, bounce, held, release = (properties.item_value(solid, name) for name in names)
+    hinge, bounce, held, release = (item_value(solid, name) for name in names)
     moves = np.ptp(worlds, axis=0).max() > 1e-7 * np.abs(worlds[0, :3]).max()
     if moves and not held:  # at its fastest, as a throw is
         speeds = quat.norm(np.diff(worlds[:, :3, 3], axis=0))
@@ -183,8 +184,8 @@ def _collider(
         release,
         bounce,
         supports.is_support(solid) and not (mass or moves),
-        properties.item_value(solid, "unnoticed"),
-        properties.item_value(solid, "slippery"),
+        item_value(solid, "unnoticed"),
+        item_value(solid, "slippery"),
         held,
     )
 
@@ -211,7 +212,7 @@ def loads_of(armature: bpy.types.Object) -> list[bpy.types.Object]:
     return [
         each
         for each in armature.children
-        if each.parent_type == "BONE" and each.parent_bone and properties.item_value(each, "mass")
+        if each.parent_type == "BONE" and each.parent_bone and item_value(each, "mass")
     ]
 
 
@@ -226,7 +227,7 @@ def carried_by(scene: bpy.types.Scene, armature: bpy.types.Object) -> list[Carri
         Carried(each.name, tie.subtarget, mass)
         for each in scene.objects
         for tie in [x for x in ties_of(each) if x.target == armature and x.subtarget][:1]
-        if (mass := properties.item_value(each, "mass"))
+        if (mass := item_value(each, "mass"))
     ]
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from ...rigs.skeleton.clip import Skeleton
 from ...rigs.skin import Patch, body_skin, hull
 from ..bake.outcome import Outcome
-from ..blender import meshes, properties
+from ..blender import meshes
+from ..blender.items import item_value
 from ..blender.objects import add_object, material
 from ..read import sampling
 
@@ -41,7 +42,7 @@ def _on_bones(armature: bpy.types.Object, skeleton: Skeleton) -> list[Patch]:
 def _has_mesh(scene: bpy.types.Scene, armature: bpy.types.Object) -> bool:
     """Whether a mesh that renders shows its body: a skin, or parts on more bones than a kit has."""
     shown = [x for x in scene.objects if x.type == "MESH" and not x.hide_render]
-    own = [x for x in shown if x.parent == armature and not properties.item_value(x, "mass")]
+    own = [x for x in shown if x.parent == armature and not item_value(x, "mass")]
     bones = {x.parent_bone for x in own if x.parent_type == "BONE"}
     return (
         any(getattr(m, "object", None) == armature for x in shown for m in x.modifiers)

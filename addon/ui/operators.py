@@ -9,7 +9,7 @@ from bpy import props
 from ...base.progress import Enough, Improving, Progress, Steps, finish
 from ...solvers import registry
 from ..blender import copies, rows, stored, takes
-from ..blender.properties import item_value
+from ..blender.items import item_value
 from ..live import background, preview
 from . import guarding
 

@@ -5,6 +5,7 @@ import bpy
 from ...rigs.skeleton.setup import REGIONS
 from ...solvers import registry
 from ..blender import actions, automatic, links, properties, pushes, rows, takes
+from ..blender.items import item_value
 from ..live import background
 from . import (
     action_tools,
@@ -55,7 +56,7 @@ def _draw_item(layout: bpy.types.UILayout) -> None:
         active is None
         or active.type == "ARMATURE"
         or active.find_armature()
-        or (active.type == "CURVE" and properties.item_value(active, "target"))
+        or (active.type == "CURVE" and item_value(active, "target"))
         or active == chosen_armature(bpy.context)
     ):
         return
