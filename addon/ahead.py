@@ -58,9 +58,13 @@ class _Ahead:
             if (share := pool.share_done(self._keys[number])) is None:
                 break
             yield Progress("Simulating", share)
-        steps = self._jobs[number](partial(_solve, pool))
-        with frame_samples.keeping(self._samples.pop(number)), closing(steps):
-            return (yield from _polling(steps, pool))
+
+        def polled(progress: Progress) -> Progress:
+            pool.poll()
+            return progress
+
+        with frame_samples.keeping(self._samples.pop(number)):
+            return (yield from relayed(self._jobs[number](partial(_solve, pool)), polled))
 
     def _ask(self, pool: Pool) -> None:
         """Read the next job's request. One that cannot be read will fail again in its turn."""
@@ -83,11 +87,12 @@ def _solve(pool: Pool, request: Request, settings: Settings) -> Steps[Take]:
     return pool.take(request, settings) or (yield from solve_here(request, settings))
 
 
-def _polling(steps: Steps[Outcome], pool: Pool) -> Steps[Outcome]:
-    while True:
-        try:
-            progress = next(steps)
-        except StopIteration as stop:
-            return stop.value
-        pool.poll()
-        yield progress
+def relayed(steps: Steps[Outcome], relay: Callable[[Progress], Progress]) -> Steps[Outcome]:
+    """The job, with each report of its progress passed through `relay`."""
+    with closing(steps):
+        while True:
+            try:
+                progress = next(steps)
+            except StopIteration as stop:
+                return stop.value
+            yield relay(progress)

@@ -1,7 +1,7 @@
 """Bake many characters: apart and on all cores, and then together if their takes meet."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -15,9 +15,9 @@ from ..base.progress import Progress, Steps
 from ..solvers.physics.mjcf import MAX_BODIES
 from . import ahead, job
 from .bake.outcome import Outcome
-from .blender import copies, stored, takes
+from .blender import copies, rna, stored, takes
 from .read import surveys
-from .read.surroundings import find_cast
+from .read.surroundings import Cast, find_cast
 from .report import Report
 
 _REACH_M = 0.35  # of an adult from its pelvis, within which it meets another's
@@ -43,7 +43,8 @@ def run(
         outcomes: list[Outcome] = []
         with closing(ahead.in_order([partial(_job, scene, x) for x in members])) as jobs:
             for steps in jobs:
-                outcomes.append((yield from _counted(steps, len(outcomes), len(members))))
+                counted = partial(_share, len(outcomes), len(members))
+                outcomes.append((yield from ahead.relayed(steps, counted)))
         kept, notes = [], []
         for group in _meeting(outcomes):
             names = ", ".join(f"'{x.report.armature}'" for x in group)
@@ -89,36 +90,23 @@ def _job(scene: bpy.types.Scene, armature: bpy.types.Object, solver: job.Solver)
     settings, origin = stored.read_settings(scene, armature)
     frames = stored.frame_range(armature)
     try:
-        with _alone(scene, find_cast(scene, armature, settings.colliders).armatures):
+        with _alone(scene, find_cast(scene, armature, settings.colliders)):
             given = scene, armature, settings, None, frames, origin
             return (yield from job.run(*given, solver=solver))
     except PoiseError as error:
         raise PoiseError(f"For '{armature.name}': {error}") from None
 
 
-@contextmanager
-def _alone(scene: bpy.types.Scene, armatures: list[bpy.types.Object]) -> Iterator[None]:
+def _alone(scene: bpy.types.Scene, cast: Cast) -> AbstractContextManager[None]:
     """Disable the other characters, or each change of frame would pose them all."""
-    others = {x for x in scene.objects if x.type == "ARMATURE" and x not in armatures}
+    others = {x for x in scene.objects if x.type == "ARMATURE" and x not in cast.armatures}
     hidden = [x for x in scene.objects if {x, x.parent} & others and not x.hide_viewport]
-    try:
-        for each in hidden:
-            each.hide_viewport = True
-        yield
-    finally:
-        for each in hidden:
-            each.hide_viewport = False
+    return rna.temporarily(hidden, "hide_viewport", True)
 
 
-def _counted(steps: Steps[Outcome], done: int, count: int) -> Steps[Outcome]:
-    """The job, with its progress as a share of the crowd's."""
-    with closing(steps):
-        while True:
-            try:
-                inner = next(steps)
-            except StopIteration as stop:
-                return stop.value
-            yield Progress(inner.label, (done + inner.fraction) / count)
+def _share(done: int, count: int, inner: Progress) -> Progress:
+    """One job's progress, as a share of the crowd's."""
+    return Progress(inner.label, (done + inner.fraction) / count)
 
 
 def _trail(outcome: Outcome, frames: np.ndarray) -> tuple[np.ndarray, float]:

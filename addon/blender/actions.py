@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 
 from ...base.errors import PoiseError
-from . import timing
+from . import rna, timing
 
 _SLOTTED = bpy.app.version >= (4, 4, 0)
 LINEAR = 1  # of Keyframe.interpolation
@@ -203,10 +203,14 @@ def curves_in(action: bpy.types.Action, slot: str) -> Any:
     return holder.fcurves if holder else ()
 
 
+def all_slots(action: bpy.types.Action) -> list[str]:
+    """The identifiers of its slots; before 4.4, a single empty one."""
+    return [slot.identifier for slot in action.slots] if _SLOTTED else [""]
+
+
 def all_curves(action: bpy.types.Action) -> list[bpy.types.FCurve]:
     """Those of all its slots."""
-    slots = [slot.identifier for slot in action.slots] if _SLOTTED else [""]
-    return [curve for slot in slots for curve in curves_in(action, slot)]
+    return [curve for slot in all_slots(action) for curve in curves_in(action, slot)]
 
 
 def posing(armature: bpy.types.Object, among: Iterable[bpy.types.Action]) -> list[bpy.types.Action]:
@@ -230,19 +234,14 @@ def _holder(action: bpy.types.Action, slot: str, create: bool) -> Any:
 
 def points(curve: bpy.types.FCurve) -> np.ndarray:
     """(N, 2) the frame and value of each key."""
-    found = np.empty((len(curve.keyframe_points), 2), np.float32)
-    curve.keyframe_points.foreach_get("co", found.ravel())
+    found = rna.array(curve.keyframe_points, "co", 2)
     found[:, 0] = timing.to_frames(found[:, 0])
     return found
 
 
 def key_fields(curve: bpy.types.FCurve) -> dict[str, np.ndarray]:
     """By name, each property (N, K) of the curve's keys. Times are the keys' own."""
-    found = {}
-    for name, (width, kind) in _KEY_FIELDS.items():
-        found[name] = np.empty((len(curve.keyframe_points), width), kind)
-        curve.keyframe_points.foreach_get(name, found[name].ravel())
-    return found
+    return {name: rna.array(curve.keyframe_points, name, *x) for name, x in _KEY_FIELDS.items()}
 
 
 def set_key_fields(curve: bpy.types.FCurve, fields: dict[str, np.ndarray]) -> None:

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 import bpy
 
 from ...base.errors import PoiseError
-from . import actions, channels, evaluation, takes
+from . import actions, attachments, channels, evaluation, takes
 
 Animation = tuple[bpy.types.Action, str]
 """An action, and the identifier of one of its slots."""
@@ -93,8 +93,7 @@ def _slot(armature: bpy.types.Object, action: bpy.types.Action) -> str:
 
 def _companions(scene: bpy.types.Scene, armature: bpy.types.Object) -> list[bpy.types.ID]:
     """What the armature hangs from, carries or deforms, and the shape keys of all those."""
-    deformed = [x for x in scene.objects if x.type == "MESH" and x.find_armature() == armature]
-    objects = [*evaluation.ancestors(armature), *armature.children_recursive, *deformed]
+    objects = [*evaluation.ancestors(armature), *attachments.every(scene, armature)]
     shapes = [getattr(each.data, "shape_keys", None) for each in objects]
     found = filter(None, dict.fromkeys([*objects, *shapes]))
     return [x for x in found if not (x.animation_data and x.animation_data.use_tweak_mode)]

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 from mathutils import Matrix, Vector
 
-from . import actions, links, pushes
+from . import actions, attachments, links, pushes
 
 MOST = 200
 _VARIATION = 0.5  # for a character that has none
@@ -38,8 +38,7 @@ def add(scene: bpy.types.Scene, armature: bpy.types.Object, count: int) -> list[
 
 def shifted(scene: bpy.types.Scene, armature: bpy.types.Object, shift: Matrix) -> bpy.types.Object:
     """A copy of it and of its meshes, under an empty that moves them by `shift`."""
-    skins = [x for x in scene.objects if x.type == "MESH" and x.find_armature() == armature]
-    twins = {x: x.copy() for x in {armature, *armature.children_recursive, *skins}}
+    twins = {x: x.copy() for x in (armature, *attachments.every(scene, armature))}
     for twin in twins.values():
         scene.collection.objects.link(twin)
         for each in (*twin.modifiers, *twin.constraints):

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 import bpy
 import numpy as np
 
-from . import actions
+from . import actions, rna
 
 
 @contextmanager
@@ -21,20 +20,14 @@ def evaluated(scene: bpy.types.Scene, objects: Sequence[bpy.types.Object]) -> It
     with ExitStack() as undo:
         for each in dict.fromkeys(objects):
             switches = _visibility_curves(each)
-            for curve in switches:
-                _set(undo, curve, "mute", True)
+            undo.enter_context(rna.temporarily(switches, "mute", True))
             if switches or each.hide_viewport:
-                _set(undo, each, "hide_viewport", False)
+                undo.enter_context(rna.temporarily([each], "hide_viewport", False))
             if not each.visible_get() and each not in scene.collection.objects.values():
                 scene.collection.objects.link(each)
                 undo.callback(scene.collection.objects.unlink, each)
         undo.callback(scene.frame_set, frame, subframe=subframe)  # first, while all are evaluated
         yield
-
-
-def _set(undo: ExitStack, owner: Any, name: str, value: bool) -> None:
-    undo.callback(setattr, owner, name, getattr(owner, name))
-    setattr(owner, name, value)
 
 
 def _visibility_curves(each: bpy.types.Object) -> list[bpy.types.FCurve]:
@@ -85,18 +78,10 @@ def may_move(each: bpy.types.Object) -> bool:
 def posed(scene: bpy.types.Scene, *objects: bpy.types.Object) -> Iterator[None]:
     """Let frame changes pose the objects even if they are hidden or at rest; then put all back."""
     resting = [x.data for x in objects if x.pose and x.data.pose_position != "POSE"]
-    with evaluated(scene, objects):
-        try:
-            for each in resting:
-                each.pose_position = "POSE"
-            yield
-        finally:
-            for each in resting:
-                each.pose_position = "REST"
+    with evaluated(scene, objects), rna.temporarily(resting, "pose_position", "POSE"):
+        yield
 
 
 def matrices(collection: bpy.types.bpy_prop_collection, name: str) -> np.ndarray:
     """(N, 4, 4) values of one matrix property of every item."""
-    flat = np.empty(len(collection) * 16, np.float32)
-    collection.foreach_get(name, flat)
-    return flat.reshape(-1, 4, 4).transpose(0, 2, 1)
+    return rna.array(collection, name, 16).reshape(-1, 4, 4).transpose(0, 2, 1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...base.errors import PoiseError
 from ...rigs.scene.inputs import MOVERS, Skin
+from . import attachments, rna
 from .evaluation import evaluated
 
 MAX_TRIANGLES = 2_000_000
@@ -24,9 +25,7 @@ def _evaluated_mesh(result: bpy.types.Object) -> Iterator[tuple[bpy.types.Mesh, 
     """The mesh of an evaluated object, and its vertices (V, 3)."""
     mesh = result.to_mesh()
     try:
-        vertices = np.empty((len(mesh.vertices) if mesh else 0, 3), np.float32)
-        if mesh:
-            mesh.vertices.foreach_get("co", vertices.ravel())
+        vertices = rna.array(mesh.vertices, "co", 3) if mesh else np.zeros((0, 3))
         if not np.isfinite(vertices).all():
             raise PoiseError(f"A vertex of '{result.name}' is not a number (NaN). Delete it.")
         yield mesh, vertices.astype(float)
@@ -61,8 +60,7 @@ def read_solids(solids: list[bpy.types.Object]) -> list[tuple[np.ndarray, np.nda
                     "Give them a Decimate modifier, or collide with a simpler copy."
                 )
             if count:
-                triangles = np.empty((count, 3), np.int32)
-                mesh.loop_triangles.foreach_get("vertices", triangles.ravel())
+                triangles = rna.array(mesh.loop_triangles, "vertices", 3, np.int32)
                 triangles += sum(len(x) for x, _ in parts[owner])
                 parts[owner].append((vertices @ matrix[:3, :3].T + matrix[:3, 3], triangles))
 
@@ -111,7 +109,7 @@ def read_curve(scene: bpy.types.Scene, name: str) -> np.ndarray:
 
 
 def deformed_by(scene: bpy.types.Scene, armature: bpy.types.Object) -> list[bpy.types.Object]:
-    """The user's meshes that render and that the armature deforms."""
+    """The user's meshes that render and have an Armature modifier for it: its body's skin."""
     return [
         each
         for each in scene.objects
@@ -127,9 +125,8 @@ def read_skin(armature: bpy.types.Object, bodies: list[bpy.types.Object]) -> Ski
     if not bodies:
         return None
     index = {bone.name: i for i, bone in enumerate(armature.pose.bones) if bone.bone.use_deform}
-    position, points, shares, none = armature.data.pose_position, [], [], [(0.0, 0)] * MOVERS
-    armature.data.pose_position = "REST"
-    try:
+    points, shares, none = [], [], [(0.0, 0)] * MOVERS
+    with rna.temporarily([armature.data], "pose_position", "REST"):
         for each in bodies:
             owners = [index.get(group.name, -1) for group in each.vertex_groups]
             result = each.evaluated_get(bpy.context.evaluated_depsgraph_get())
@@ -145,8 +142,6 @@ def read_skin(armature: bpy.types.Object, bodies: list[bpy.types.Object]) -> Ski
                     if weights:
                         points.append(vertices[row])
                         shares += (sorted(weights, reverse=True) + none)[:MOVERS]
-    finally:
-        armature.data.pose_position = position
     if not points:
         return None
     parts, bones = np.array(shares).T.reshape(2, -1, MOVERS)
@@ -156,13 +151,11 @@ def read_skin(armature: bpy.types.Object, bodies: list[bpy.types.Object]) -> Ski
 def read_attached(armature: bpy.types.Object) -> Skin | None:
     """The meshes that render and that hang from its bones, where they now are in those bones."""
     parts, bones = [], armature.pose.bones
-    for top in (x for x in armature.children if x.parent_type == "BONE" and x.parent_bone in bones):
-        bone = bones[top.parent_bone]
-        to_rest = bone.bone.matrix_local @ (armature.matrix_world @ bone.matrix).inverted_safe()
-        for each in (top, *top.children_recursive):
-            hidden = each.hide_render or MADE_BY_POISE in each
-            if each.type == "MESH" and not (hidden or each.find_armature()):
-                local, owner = np.array(to_rest @ each.matrix_world), bones.find(bone.name)
-                points = some_vertices(each) @ local[:3, :3].T + local[:3, 3]
-                parts.append(Skin.rigid(points, np.full(len(points), owner)))
+    for each, name in attachments.on_bones(armature).items():
+        hidden = each.hide_render or MADE_BY_POISE in each
+        if (bone := bones.get(name)) and not (hidden or each.find_armature()):
+            to_rest = bone.bone.matrix_local @ (armature.matrix_world @ bone.matrix).inverted_safe()
+            local = np.array(to_rest @ each.matrix_world)
+            points = some_vertices(each) @ local[:3, :3].T + local[:3, 3]
+            parts.append(Skin.rigid(points, np.full(len(points), bones.find(name))))
     return Skin.joined(parts) if any(len(x.points) for x in parts) else None

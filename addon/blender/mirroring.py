@@ -1,12 +1,11 @@
 """Find the bone on a body's other side, and give its part the same correction."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 import bpy
 import numpy as np
 
-from . import rows
+from . import rna, rows
 
 _NEAR = 0.03  # of the rig's size, from a head's mirror image
 
@@ -40,11 +39,6 @@ def copy_across(part: bpy.types.PropertyGroup, value: str) -> None:
             setattr(other, value, getattr(part, value))
 
 
-@contextmanager
-def suspended(armature: bpy.types.Object) -> Iterator[None]:
+def suspended(armature: bpy.types.Object) -> AbstractContextManager[None]:
     """Have Mirror off for the length of a block."""
-    before, armature.poise.use_mirror = armature.poise.use_mirror, False
-    try:
-        yield
-    finally:
-        armature.poise.use_mirror = before
+    return rna.temporarily([armature.poise], "use_mirror", False)

@@ -69,7 +69,7 @@ def find(source: Source, character: bpy.types.Object) -> list[NamedAnimation]:
         named, marked = [x for x in used if x[0]], GltfFile(source.path).take_names
     known = {part.action for _, part in named}
     for action in (x for x in bpy.data.actions if x not in known):
-        for slot in _slots(action):
+        for slot in actions.all_slots(action):
             users = [x.owner for _, x in used if x[1:] == (action, slot)]
             for owner in dict.fromkeys(users or _fitting(action, slot, character)):
                 named.append((action.name, Part(owner, action, slot)))
@@ -94,10 +94,6 @@ def source_actions(source: Source, armature: bpy.types.Object) -> list[str]:
     return [x.name for x in actions.posing(armature, sources)]
 
 
-def _slots(action: bpy.types.Action) -> list[str]:
-    return [x.identifier for x in action.slots] if hasattr(action, "slots") else [""]
-
-
 def _used() -> Iterator[tuple[str, Part]]:
     """What is active or in the NLA, after the name of its track if it has one."""
     for owner in (x for x in pose_values.owners() if x.animation_data):
@@ -120,8 +116,8 @@ def _stacks(file: FbxFile) -> Iterator[tuple[str, Part]]:
                 fitting = [x for x in left if x.name == wanted]
                 fitting += [x for x in left if is_named_after(x.name, wanted) and "poise" not in x]
                 if fitting:
-                    left.remove(fitting[0])
-                    yield fbx.name_of(stack), Part(owner, fitting[0], _slots(fitting[0])[0])
+                    left.remove(action := fitting[0])
+                    yield fbx.name_of(stack), Part(owner, action, actions.all_slots(action)[0])
 
 
 def _fitting(
@@ -133,11 +129,8 @@ def _fitting(
 
     def rank(owner: bpy.types.ID) -> tuple[int, bool, bool]:
         prefix = "KE" if isinstance(owner, bpy.types.Key) else "OB"
-        return (
-            sum(actions.resolves(owner, x) for x in inner),
-            prefix + owner.name == slot,
-            owner == character,
-        )
+        fits = sum(actions.resolves(owner, x) for x in inner)
+        return fits, prefix + owner.name == slot, owner == character
 
     best = max(pose_values.owners(), key=rank)
     return [best] if rank(best)[0 if inner else 1] else []

@@ -2,19 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from typing import Any
 
 import bpy
 
-from ..blender import actions, evaluation
+from ..blender import actions, evaluation, rna
 from . import pose_values
-
-
-def change(undo: ExitStack, holder: Any, name: str, value: Any) -> None:
-    """Set a property."""
-    if getattr(holder, name) != value:
-        undo.callback(setattr, holder, name, getattr(holder, name))
-        setattr(holder, name, value)
 
 
 def keep_pose(undo: ExitStack, more: Iterable[tuple[bpy.types.ID, str]]) -> pose_values.Values:
@@ -33,9 +25,7 @@ def evaluate(undo: ExitStack, objects: Sequence[bpy.types.Object]) -> bpy.types.
     bpy.context.scene.collection.children.link(collection)
     for each in objects:
         collection.objects.link(each)
-        if each.type == "ARMATURE":
-            change(undo, each.data, "pose_position", "POSE")
-    undo.enter_context(evaluation.evaluated(bpy.context.scene, objects))
+    undo.enter_context(evaluation.posed(bpy.context.scene, *objects))
     return collection
 
 
@@ -46,8 +36,8 @@ def stop_animation(undo: ExitStack) -> None:
         if data is None:
             undo.callback(owner.animation_data_clear)
             continue
-        change(undo, data, "use_tweak_mode", False)
-        change(undo, data, "use_nla", False)
+        for name in ("use_tweak_mode", "use_nla"):
+            undo.enter_context(rna.temporarily([data], name, False))
         if hasattr(data, "action_slot"):
             undo.callback(setattr, data, "last_slot_identifier", data.last_slot_identifier)
             if data.action:

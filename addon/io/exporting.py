@@ -8,9 +8,9 @@ from pathlib import Path, PureWindowsPath
 
 import bpy
 
+from ..blender import rna
 from . import fbx_elements as fbx
 from .document import Document
-from .export_state import change
 from .fbx_file import FbxFile
 from .gltf_file import GltfFile
 
@@ -32,19 +32,17 @@ def export(
     An FBX that is `unscaled` has the scene's unit, and no factor of 100 on its top nodes.
     """
     folder = Path(undo.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
-    with ExitStack() as applying:
-        unapplied = []
-        for each in collection.objects:
-            shaped = each.type == "MESH" and each.data.shape_keys
-            for modifier in each.modifiers if shaped else ():
-                if modifier.type != "ARMATURE" and (modifier.show_viewport or modifier.show_render):
-                    change(applying, modifier, "show_viewport", False)
-                    change(applying, modifier, "show_render", False)
-                    unapplied.append(each.name)
+    shaped = [x for x in collection.objects if x.type == "MESH" and x.data.shape_keys]
+    modifiers = [x for each in shaped for x in each.modifiers if x.type != "ARMATURE"]
+    unapplied = dict.fromkeys(x.id_data.name for x in modifiers if x.show_viewport or x.show_render)
+    with (
+        rna.temporarily(modifiers, "show_viewport", False),
+        rna.temporarily(modifiers, "show_render", False),
+    ):
         document = _fbx(folder, collection, unscaled) if as_fbx else _gltf(folder, collection)
     if unapplied:
         document.notes.append(
-            f"The modifiers of {listed(dict.fromkeys(unapplied))} are not applied, since that "
+            f"The modifiers of {listed(unapplied)} are not applied, since that "
             "would lose the shape keys."
         )
     images = list(dict.fromkeys(x for each in collection.objects for x in _images(each)))

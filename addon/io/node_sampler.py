@@ -6,6 +6,7 @@ from math import floor
 import bpy
 import numpy as np
 
+from ..blender import evaluation
 from . import matching
 from .document import Animation, Document, Transforms, decomposed
 from .matching import Item
@@ -71,9 +72,7 @@ class NodeSampler:
         for owner in self._owners:
             found.append(np.array(owner.matrix_world, float)[None])
             if owner.pose:
-                flat = np.empty(16 * len(owner.pose.bones), np.float32)
-                owner.pose.bones.foreach_get("matrix", flat)
-                found.append(found[-1] @ flat.reshape(-1, 4, 4).swapaxes(1, 2))
+                found.append(found[-1] @ evaluation.matrices(owner.pose.bones, "matrix"))
         return np.concatenate(found)
 
     def _weights(self) -> dict[int, list[float]]:

@@ -40,17 +40,10 @@ def read(more: Iterable[tuple[bpy.types.ID, str]] = ()) -> Values:
     """The transforms of all objects and bones, all shape keys' values, and any `more` paths."""
     found = {}
     for owner, path in {*more, *((x, path) for x in owners() for path in _pose_paths(x))}:
-        with suppress(ValueError):  # a curve may be for a bone that is gone
+        with suppress(ValueError, TypeError):  # a curve may be for a bone that is gone, or no value
             value = owner.path_resolve(path)
-            found[owner, path] = value if isinstance(value, int | float | str) else _copy(value)
+            found[owner, path] = value if isinstance(value, int | float | str) else tuple(value)
     return found
-
-
-def _copy(value: Any) -> tuple[Any, ...]:
-    try:
-        return tuple(value)
-    except TypeError:
-        raise ValueError("no value") from None
 
 
 def write(values: Values) -> None:

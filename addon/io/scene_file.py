@@ -13,7 +13,7 @@ import bpy
 import numpy as np
 
 from ...base.errors import PoiseError
-from ..blender import actions, takes, timing
+from ..blender import actions, rna, takes, timing
 from . import animations, export_state, exporting, fbx_root, pose_values
 from .document import Animation, Document
 from .exporting import listed
@@ -116,9 +116,8 @@ def _document(
     """The file without the new animations, and a sampler for it. No animation may be playing."""
     objects = list(collection.objects)
     pose_values.write(pose_values.invertible(source.pose))
-    with ExitStack() as resting:
-        for each in (x for x in objects if x.type == "ARMATURE" and not kept):
-            export_state.change(resting, each.data, "pose_position", "REST")
+    resting = [x.data for x in objects if x.type == "ARMATURE" and not kept]
+    with rna.temporarily(resting, "pose_position", "REST"):
         bpy.context.view_layer.update()
         document: Document
         if kept:
@@ -126,9 +125,8 @@ def _document(
         else:
             document = exporting.export(undo, collection, as_fbx, bool(root and root.bone))
         if root and isinstance(document, FbxFile):
-            document.notes += (fbx_root.warnings if kept else fbx_root.promote)(
-                document, root, objects
-            )
+            fit_root = fbx_root.warnings if kept else fbx_root.promote
+            document.notes += fit_root(document, root, objects)
         bpy.context.view_layer.update()
         return document, NodeSampler(document, objects)
 
@@ -140,8 +138,8 @@ def _use_standard_rate(undo: ExitStack) -> None:
     rates = [(count, base) for count, base in rates if base == 1 or count in _NTSC]
     count, base = min(rates, key=lambda x: abs(x[0] / x[1] - fps))
     if abs(count / base / fps - 1) < _ROUNDING:
-        export_state.change(undo, render, "fps", count)
-        export_state.change(undo, render, "fps_base", base)
+        undo.enter_context(rna.temporarily([render], "fps", count))
+        undo.enter_context(rna.temporarily([render], "fps_base", base))
 
 
 class _Clock:

@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 
 from ...rigs.body.ghost import Links
+from ..blender import attachments, rna
 
 MOST_VERTICES = 150_000
 """A character that has more is drawn as its body's shapes."""
@@ -21,10 +22,7 @@ class Mesh(NamedTuple):
 
 def worn_by(scene: bpy.types.Scene, armature: bpy.types.Object) -> dict[bpy.types.Object, str]:
     """The meshes that it deforms, each with ""; and those that hang from a bone, with its name."""
-    worn = {x: "" for x in scene.objects if x.type == "MESH" and x.find_armature() == armature}
-    for top in (x for x in armature.children if x.parent_type == "BONE"):
-        hung = (x for x in (top, *top.children_recursive) if x.type == "MESH")
-        worn |= {x: top.parent_bone for x in hung if x not in worn}
+    worn = attachments.on_bones(armature) | dict.fromkeys(attachments.skinned(scene, armature), "")
     return {x: bone for x, bone in worn.items() if not (x.hide_render or x.hide_viewport)}
 
 
@@ -37,38 +35,30 @@ def posed(armature: bpy.types.Object, links: Links, row: int, cache: dict) -> Me
     from ...rigs.math import quat  # which a preview has imported
 
     graph, bones = bpy.context.evaluated_depsgraph_get(), armature.pose.bones
-    worn = [
-        (x.evaluated_get(graph), bone) for x, bone in worn_by(bpy.context.scene, armature).items()
-    ]
+    shown = worn_by(bpy.context.scene, armature)
+    worn = [(x.evaluated_get(graph), bone) for x, bone in shown.items()]
     if not 0 < sum(len(x.data.vertices) for x, _ in worn) <= MOST_VERTICES:
         return None
-    own = [
-        armature.matrix_world @ bones[x].matrix if x in bones else np.eye(4) for x in links.names
-    ]
-    now = np.array(own)
+    world = armature.matrix_world
+    now = np.array([world @ bones[x].matrix if x in bones else np.eye(4) for x in links.names])
     turns = quat.to_matrix(quat.mul(links.quats[row], quat.inv(quat.from_matrix(now[:, :3, :3]))))
     moves = np.dstack([turns, links.places[row] - (turns @ now[:, :3, 3:])[..., 0]])
     parts, count = [], 0
     for each, bone in worn:
-        mesh, world = each.data, np.array(each.matrix_world)
+        mesh, affine = each.data, moves @ np.array(each.matrix_world)
         key = each.original.session_uid, len(mesh.vertices), links.names
         if key not in cache:
-            cache[key] = _weights(each, bone, links), _values(mesh.loop_triangles, "vertices", int)
-        (weights, triangles), affine = cache[key], moves @ world
+            triangles = rna.array(mesh.loop_triangles, "vertices", 3, np.int32)
+            cache[key] = _weights(each, bone, links), triangles
+        weights, triangles = cache[key]
         blend = (weights @ affine.reshape(-1, 12).astype(np.float32)).reshape(-1, 3, 4)
         points, normals = (
-            np.einsum("nij,nj->ni", blend[..., :3], _values(*x, np.float32))
+            np.einsum("nij,nj->ni", blend[..., :3], rna.array(*x, 3))
             for x in ((mesh.vertices, "co"), (mesh.vertex_normals, "vector"))
         )
         parts.append((points + blend[..., 3], quat.unit(normals), triangles + count))
         count += len(points)
     return Mesh(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _values(collection: bpy.types.bpy_prop_collection, name: str, kind: type) -> np.ndarray:
-    found: np.ndarray = np.empty((len(collection), 3), np.int32 if kind is int else kind)
-    collection.foreach_get(name, found.ravel())
-    return found
 
 
 def _weights(each: bpy.types.Object, bone: str, links: Links) -> np.ndarray:

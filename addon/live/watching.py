@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 
 from ...rigs.skeleton.setup import ROWS
-from ..blender import actions, evaluation, links, properties, stored, takes
+from ..blender import actions, attachments, evaluation, links, properties, rna, stored, takes
 from ..blender.items import item_value
 
 _UNSEEN = {*properties.VIEWS, "opened", "drawing"}
@@ -64,7 +64,7 @@ def fingerprint(scene: bpy.types.Scene, armature: bpy.types.Object) -> tuple[lis
 def body_stamp(armature: bpy.types.Object) -> int:
     """A checksum of all that a body is fitted from, but for the corrections of its parts."""
     kept, bones, scene = armature.poise, armature.data.bones, bpy.context.scene
-    worn = [x for x in scene.objects if armature in (x.find_armature(), x.parent)]
+    worn = attachments.every(scene, armature)
     plain = [
         [getattr(kept, x) for x in ("mass", "height", "body", "shapes", "up")],
         [(x.name, x.bone) for x in kept.roles if x.bone != x.found],
@@ -76,11 +76,8 @@ def body_stamp(armature: bpy.types.Object) -> int:
         np.round(armature.matrix_world.to_scale(), 3).tolist(),
         scene.unit_settings.scale_length,
     ]
-    stamp = zlib.crc32(
-        evaluation.matrices(bones, "matrix_local").tobytes(), zlib.crc32(repr(plain).encode())
-    )
-    for vertices in (x.data.vertices for x in worn if x.type == "MESH"):
-        places = np.empty(3 * len(vertices), np.float32)
-        vertices.foreach_get("co", places)
-        stamp = zlib.crc32(places.data, stamp)
+    stamp = zlib.crc32(repr(plain).encode())
+    stamp = zlib.crc32(evaluation.matrices(bones, "matrix_local").tobytes(), stamp)
+    for each in (x for x in worn if x.type == "MESH"):
+        stamp = zlib.crc32(rna.array(each.data.vertices, "co", 3).data, stamp)
     return stamp

@@ -1,7 +1,6 @@
 """Read what a character meets: colliders, props, other characters, pushes, loads and strength."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
 import bpy
@@ -12,7 +11,7 @@ from ...base.progress import Steps
 from ...rigs.math import quat
 from ...rigs.scene.inputs import Arrow, Carried, Collider, Extras, Keyed, Load, pulse
 from ...rigs.skeleton.setup import MANNERS, REGIONS
-from ..blender import actions, evaluation, meshes, properties, pushes, stored, supports, timing
+from ..blender import actions, evaluation, meshes, properties, pushes, rna, stored, supports, timing
 from ..blender.items import item_value
 from . import frame_samples
 
@@ -76,17 +75,10 @@ def prop_mass(solid: bpy.types.Object) -> float:
     return mass
 
 
-@contextmanager
-def unsimulated(props: list[bpy.types.Object]) -> Iterator[None]:
+def unsimulated(props: list[bpy.types.Object]) -> AbstractContextManager[None]:
     """Keep Blender's rigid-body simulation off the props for the length of a block."""
     bodies = [x.rigid_body for x in props if x.rigid_body and not x.rigid_body.kinematic]
-    try:
-        for body in bodies:
-            body.kinematic = True
-        yield
-    finally:
-        for body in bodies:
-            body.kinematic = False
+    return rna.temporarily(bodies, "kinematic", True)
 
 
 def read_surroundings(

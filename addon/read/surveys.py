@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 
 from ...base.errors import PoiseError
-from ..blender import actions, choosing, evaluation, takes
+from ..blender import actions, choosing, evaluation, rna, takes
 
 BODY_FORMAT = 1
 KEY = "poise_body"
@@ -20,8 +20,7 @@ _unstored: dict[tuple[int, str], np.ndarray] = {}
 
 def _digest(armature: bpy.types.Object) -> str:
     """Of its bones' names and places at rest: a rig whose bones were edited is another."""
-    bones, heads = armature.data.bones, np.empty(3 * len(armature.data.bones), np.float32)
-    bones.foreach_get("head_local", heads)
+    heads = rna.array(armature.data.bones, "head_local", 3)
     names = "\n".join(armature.pose.bones.keys()).encode()
     return hashlib.sha256(names + heads.tobytes()).hexdigest()[:16]
 
