@@ -51,11 +51,8 @@ class _Extras:
         if render is not None:
             kinds.check_render(Path(render))
         self.reports = [outputs.stage(path) for path in reports]
-        self.record = (
-            []
-            if record is None
-            else [outputs.stage(Path(record, x)) for x in ("model.xml", "run.npz")]
-        )
+        names = () if record is None else ("model.xml", "run.npz")
+        self.record = [outputs.stage(Path(record or "", x)) for x in names]
         self.render = None if render is None else outputs.stage(Path(render))
         self.strip = None if strip is None else outputs.stage(Path(strip))
 
@@ -88,10 +85,8 @@ class _Extras:
         scene, wanted = bpy.context.scene, ((self.strip, 1), (self.render, rendering.ROWS))
         if not (self.strip or self.render):
             return
-        own, frames = (
-            camera == "scene" and bool(scene.camera),
-            (report.frame_start, report.frame_end),
-        )
+        own = camera == "scene" and bool(scene.camera)
+        frames = report.frame_start, report.frame_end
         try:
             if camera:
                 (limbs.add_limbs if own else scenery.set_up)(scene, outcome)

@@ -147,13 +147,8 @@ def run(
         for each_outcome in rehearsals + outcomes:  # last, since nothing takes its markers back
             each_outcome.keep(scene)
     recovers = settings.get_up == "on" or any(x.poise_item.strength for x in cast.arrows)
-    if (
-        settings.length
-        or settings.path
-        or recovers
-        or outcome.report.timing
-        or not method.follows_source
-    ):
+    lengthened = settings.length or settings.path or recovers or outcome.report.timing
+    if lengthened or not method.follows_source:
         scene.frame_end = max(scene.frame_end, outcome.report.frame_end)
     return outcome
 
@@ -204,9 +199,8 @@ def _rehearse(
     for other in first.cast.armatures[1:]:
         if not unused.is_rehearsed(own := stored.read_settings(scene, other)[0]):
             continue
-        length = own.length or (not own.path) * np.clip(
-            (frames[1] - frames[0]) / first.fps, 0.1, 3600
-        )
+        needed_s = np.clip((frames[1] - frames[0]) / first.fps, 0.1, 3600)
+        length = own.length or (not own.path) * needed_s
         own = replace(own, pushes=(), perform="off", physics="off", get_up="off", length=length)
         takes.leave(other, _replaced_kind(own) or None)
         reader = BlenderReader(scene, surroundings.Cast([other], solids, []), own)

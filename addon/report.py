@@ -102,18 +102,14 @@ class Report:
         kinds = [f"on {helped} of {self.frame_end - self.frame_start + 1} frames"] * bool(helped)
         if power := self.figures.get("assist_power"):
             kinds.append(f"by joints {power:g} times as strong")
-        words, used = (
-            f"assisted {' and '.join(kinds)}" if kinds else "no assist",
-            self.figures.get("strength_used", 0),
-        )
+        words = f"assisted {' and '.join(kinds)}" if kinds else "no assist"
+        used = self.figures.get("strength_used", 0)
         return words + f", at up to {used:.1f} times an adult's strength" * (used >= 1.05)
 
     def to_json(self) -> str:
         """The report file's text."""
-        return (
-            json.dumps({"format": REPORT_FORMAT, **asdict(self), "verdict": self.verdict}, indent=2)
-            + "\n"
-        )
+        values = {"format": REPORT_FORMAT, **asdict(self), "verdict": self.verdict}
+        return json.dumps(values, indent=2) + "\n"
 
 
 def before_and_after(figures: dict[str, float]) -> list[str]:

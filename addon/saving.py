@@ -52,13 +52,7 @@ def save_blend(path: Path, staged: Path) -> None:
         bpy.ops.wm.save_as_mainfile(filepath=str(staged), copy=True)
 
 
-def save(
-    path: Path,
-    staged: Path,
-    outputs: Outputs,
-    source: Source,
-    baked: Baked,
-) -> list[str]:
+def save(path: Path, staged: Path, outputs: Outputs, source: Source, baked: Baked) -> list[str]:
     """As `save_blend`, for any kind of file; in the others, the take is what plays on its frames.
 
     The scene is left as it was. Returns notes on what the file could not keep.
@@ -111,9 +105,8 @@ def _save_bvh(
     else:
         rest = (_Y_UP @ reading.objects[0] * [1, 1, 1, 0] + np.diag([0, 0, 0, 1])) @ skeleton.rest
         joints, bones = _joints(armature, skeleton, rest)
-        file = BvhFile(
-            joints, 1 / reading.clip.fps, np.empty((0, sum(len(x.channels) for x in joints)))
-        )
+        no_rows = np.empty((0, sum(len(x.channels) for x in joints)))
+        file = BvhFile(joints, 1 / reading.clip.fps, no_rows)
     world = _Y_UP @ reading.clip.matrices[:, bones]
     turns = rigid(world)[..., :3, :3] @ rigid(rest[bones])[:, :3, :3].swapaxes(1, 2)
     places, added = world[..., :3, 3], np.array(bones) < 0

@@ -82,10 +82,8 @@ def key_character(
     source = source.frames(*frames)
     anatomy, cleaned = source.anatomy, []
     if character.cleanup.bones:
-        given, cleaned = (
-            without_nan(anatomy)[0],
-            _plainly_keyed(armature, character, character.cleanup.bones),
-        )
+        given = without_nan(anatomy)[0]
+        cleaned = _plainly_keyed(armature, character, character.cleanup.bones)
         anatomy, body = reposed(given, character.motion), character.body.links[0].bone
         moved = {*character.clip.skeleton.subtree(body), *cleaned}
         kept = [x for x in range(len(given.skeleton.names)) if x not in moved]
@@ -96,10 +94,8 @@ def key_character(
     )
     own = len(source.clip.skeleton.names)  # any more were added in limbs of one bone
     baked, bones = replace(source.clip, matrices=matrices[:, :own]), [x for x in bones if x < own]
-    scale, under = (
-        character.motion.sim_frame.scale,
-        replace(source.clip, matrices=anatomy.matrices[:, :own]),
-    )
+    scale = character.motion.sim_frame.scale
+    under = replace(source.clip, matrices=anatomy.matrices[:, :own])
     links = {link.bone: link.part for link in character.body.links if 0 <= link.bone < own}
     if controls.is_control_rig(armature):
         parts = {
@@ -125,11 +121,7 @@ def _plainly_keyed(
     if controls.is_control_rig(armature):
         return []
     driven, names = [x.data_path for x in actions.drivers(armature)], character.clip.skeleton.names
-    bones = {
-        index: armature.pose.bones[names[index]]
-        for index in chosen
-        if index < len(armature.pose.bones)
-    }
+    bones = {x: armature.pose.bones[names[x]] for x in chosen if x < len(armature.pose.bones)}
     return [
         index
         for index, bone in bones.items()

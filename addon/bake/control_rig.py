@@ -58,20 +58,15 @@ def steer(
         now = (yield from sampling.read_clip(scene, armature, frames, "Baking")).clip
         change = np.abs(now.matrices - before.matrices)[:, list(mains), :3]
         change = (change / [*[np.abs(objects[0, :3, :3]).max()] * 3, leg]).max()
-        aimed = {
-            index[x.control]: _aimed(
-                mains[index[x.control]], [index[y] for y in x.limb], now, baked
-            )
-            for x in followers
-            if x.limb and number < _AIMED_PASSES
-        }
+        aimed = {}
+        for each in (x for x in followers if x.limb and number < _AIMED_PASSES):
+            limb = [index[x] for x in each.limb]
+            aimed[index[each.control]] = _aimed(mains[index[each.control]], limb, now, baked)
         moves = [np.abs(pose - mains[bone]).max() / leg for bone, pose in aimed.items()]
         if max([change, *moves]) < _SETTLED:
             break
         mains |= aimed
-    misses = {
-        control: baked.heads[:, bone] - now.heads[:, bone] for control, bone in tweaks.items()
-    }
+    misses = {tweak: baked.heads[:, bone] - now.heads[:, bone] for tweak, bone in tweaks.items()}
     matrices = now.matrices.copy()
     moved = [c for c, miss in misses.items() if quat.norm(miss).max() > _TWEAKED * leg]
     for tweak in moved:
@@ -93,21 +88,15 @@ def _aimed(control: np.ndarray, limb: list[int], now: Clip, wanted: Clip) -> np.
     top, middle, end = limb
     line = wanted.heads[:, end] - wanted.heads[:, top]
     axis, weight = quat.unit(line), _STRAIGHT * quat.norm(line)[:, None]
-    ours, theirs = (
-        quat.across(
-            np.stack(
-                [
-                    x.heads[:, middle] - x.heads[:, top],
-                    weight * quat.unit(x.matrices[:, top, :3, 0]),
-                ]
-            ),
-            quat.unit(x.heads[:, end] - x.heads[:, top]),
-        )
-        for x in (now, wanted)
-    )
-    angles = np.arctan2(
-        quat.dot(quat.cross(ours, theirs), axis).sum(0), quat.dot(ours, theirs).sum(0)
-    )
+
+    def sideways(clip: Clip) -> np.ndarray:
+        upper, whole = (clip.heads[:, x] - clip.heads[:, top] for x in (middle, end))
+        twist = weight * quat.unit(clip.matrices[:, top, :3, 0])
+        return quat.across(np.stack([upper, twist]), quat.unit(whole))
+
+    ours, theirs = sideways(now), sideways(wanted)
+    sines = quat.dot(quat.cross(ours, theirs), axis).sum(0)
+    angles = np.arctan2(sines, quat.dot(ours, theirs).sum(0))
     arm = control[:, :3, 3] - wanted.heads[:, top]
     moved[:, :3, 3] += quat.rotate(quat.about(axis, angles), arm) - arm
     return moved

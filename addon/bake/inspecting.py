@@ -24,9 +24,8 @@ def inspected(scene: bpy.types.Scene, baked: list[Baked]) -> list[Baked]:
             take = replace(each.take, record=baked[0].take.record, props=baked[0].take.props)
             take = replace(take, others=[x.take for x in baked if x is not each])
             carried = [x for x in surroundings.carried_by(scene, each.owner) if x.name not in props]
-            each = replace(
-                each, flaws=flaws_of(_playback(scene, replace(each, take=take)), carried)
-            )
+            playback = _playback(scene, replace(each, take=take))
+            each = replace(each, flaws=flaws_of(playback, carried))
         found.append(each)
     return found
 

@@ -1,5 +1,7 @@
 """Write bones' world matrices into an armature's active action, in bulk."""
 
+from dataclasses import replace
+
 import bpy
 import numpy as np
 from mathutils import Matrix
@@ -45,10 +47,12 @@ def key_bones(
     return paths
 
 
-def key_locations(
-    armature: bpy.types.Object, clip: Clip, objects: np.ndarray, bones: list[int]
+def key_heads(
+    armature: bpy.types.Object, clip: Clip, objects: np.ndarray, bones: list[int], heads: np.ndarray
 ) -> None:
-    """As `key_bones`, but key their locations alone, whether or not those differ."""
+    """Key the locations alone of bones that play `clip`, to put them at `heads` (F, N, 3)."""
+    clip = replace(clip, matrices=clip.matrices.copy())
+    clip.matrices[..., :3, 3][:, bones] = heads
     pose_bones = {index: armature.pose.bones[clip.skeleton.names[index]] for index in bones}
     frames = clip.first_frame + np.arange(len(clip.matrices))
     for index, local in _bases(pose_bones, clip, objects, bones).items():
@@ -66,16 +70,11 @@ def _bases(
 
 
 def _basis(bone: bpy.types.Bone, clip: Clip, objects: np.ndarray, index: int) -> np.ndarray:
-    poses = (
-        np.linalg.inv(objects)[:, None] @ clip.matrices[:, [index, clip.skeleton.parents[index]]]
-    )
-    rows = []
-    for pose, above in poses.tolist():
-        parent = (
-            {"parent_matrix": Matrix(above), "parent_matrix_local": bone.parent.matrix_local}
-            if bone.parent
-            else {}
-        )
+    pairs, rows = clip.matrices[:, [index, clip.skeleton.parents[index]]], []
+    for pose, above in (np.linalg.inv(objects)[:, None] @ pairs).tolist():
+        parent = {}
+        if bone.parent:
+            parent = dict(parent_matrix=Matrix(above), parent_matrix_local=bone.parent.matrix_local)
         rows.append(
             bone.convert_local_to_pose(Matrix(pose), bone.matrix_local, invert=True, **parent)
         )

@@ -32,9 +32,8 @@ def to_layer(scene: bpy.types.Scene, baked: Baked) -> Steps[Baked]:
     takes.make_layer(owner, (yield from _base(baked)))
     below = {x.data_path for x in actions.played_curves(owner)}
     for path, values in whole.items():
-        actions.write_keys(
-            owner, path, retiming.group_of(owner, path), frames[:1], _neutral(path, values)
-        )
+        group = retiming.group_of(owner, path)
+        actions.write_keys(owner, path, group, frames[:1], _neutral(path, values))
     for path, under in (yield from retiming.played_values(scene, owner, paths, frames)).items():
         added = _difference(path, whole[path], under)
         if path in below and np.abs(added - _neutral(path, added)).max() < _SAME:
@@ -51,24 +50,20 @@ def _base(baked: Baked) -> Steps[bpy.types.Action | None]:
     source, cycle, known = baked.action["poise"].get("source"), None, 0
     if take.has_body:
         cycle, known = take.body.character.cycle, len(take.body.character.clip.matrices)
-    repeats = cycle and len(take.motion) > known
+    count = len(take.motion)
+    repeats = cycle and count > known
     if not source or not (repeats or len(take.timing)):
         return None
     base = source.copy()
     with takes.removing_on_failure([base]):
-        base.name, base.use_fake_user, base.use_frame_range = (
-            f"{baked.action.name} Base",
-            False,
-            False,
-        )
+        base.name = f"{baked.action.name} Base"
+        base.use_fake_user = base.use_frame_range = False
         base.pop("poise", None)
         actions.assign(owner, base, slot)
         if len(take.timing):
             retiming.warp(owner, take.timing)
         if cycle and repeats:
-            yield from retiming.repeat(
-                owner, take.first_frame, known, cycle.period, len(take.motion)
-            )
+            yield from retiming.repeat(owner, take.first_frame, known, cycle.period, count)
         actions.assign(owner, baked.action, slot)
     return base
 

@@ -10,7 +10,7 @@ from ...rigs import keys
 from ...rigs.math import quat, signals
 from ...rigs.math.time_map import carried
 from ...rigs.motion import cycles
-from ..blender import actions, channels, evaluation, timing
+from ..blender import actions, channels, evaluation, takes, timing
 
 _CONSTANT, _FREE = 0, 0
 Margins = tuple[int | None, int | None]
@@ -100,7 +100,7 @@ def warp(owner: bpy.types.Object, pairs: np.ndarray) -> None:
             fields[name][:, 0] = scale * carried(fields[name][:, 0] / scale, pairs)
         actions.set_key_fields(curve, fields)
     for marker in owner.animation_data.action.pose_markers:
-        marker.frame = round(float(carried(marker.frame, pairs)))
+        marker.frame = takes.retimed(marker.frame, pairs)
 
 
 def hold(armature: bpy.types.Object, frame: int, first: int) -> None:
@@ -153,17 +153,13 @@ def _splice(
         theirs = [curve if curve and actions.plays(curve) else None for curve in theirs]
         keyed = np.stack([actions.points(curve) for curve in ours], axis=1)
         frames = np.arange(keyed[0, 0, 0] - lead, keyed[-1, 0, 0] + tail + 1)
-        source = np.column_stack(
-            [
-                actions.sampled(curve, frames) if curve else np.full(len(frames), value)
-                for curve, value in zip(theirs, still[path], strict=True)
-            ]
-        )
-        mode = None
-        if "rotation" in path.rpartition(".")[2]:
-            mode = (
-                owner.path_resolve(path.rpartition(".")[0]) if "." in path else owner
-            ).rotation_mode
+        source = np.tile(still[path], (len(frames), 1)).astype(float)
+        for index, curve in enumerate(theirs):
+            if curve:
+                source[:, index] = actions.sampled(curve, frames)
+        head, _, name = path.rpartition(".")
+        holder = owner.path_resolve(head) if head else owner
+        mode = holder.rotation_mode if "rotation" in name else None
         values = _eased(source, keyed[..., 1], lead, mode)
         for curve, before, column, was in zip(ours, theirs, values.T, source.T, strict=True):
             if before:
@@ -194,10 +190,8 @@ def _surround(
 ) -> None:
     """Add the old curve's own keys on either side, and samples of it up to the nearest of them."""
     start, stop = (round(x) for x in actions.points(curve)[[0, -1], 0].tolist())
-    theirs, (first, last) = (
-        actions.key_fields(old),
-        timing.to_frames(np.array(old.id_data.frame_range)),
-    )
+    theirs = actions.key_fields(old)
+    first, last = timing.to_frames(np.array(old.id_data.frame_range))
     if actions.repeats(old):
         scene = bpy.context.scene
         first, last = min(first, scene.frame_start), max(last, scene.frame_end)
@@ -212,13 +206,9 @@ def _surround(
         np.arange(start if margins[0] is None else np.floor(first), start),
         np.arange(stop + 1, stop if margins[1] is None else np.ceil(last) + 1),
     )
-    values = actions.points(curve)[:, 1]
+    earlier, later = (actions.sampled(old, x) for x in gaps)
     frames = np.concatenate([gaps[0], np.arange(start, stop + 1), gaps[1]])
-    actions.fill(
-        curve,
-        frames,
-        np.concatenate([actions.sampled(old, gaps[0]), values, actions.sampled(old, gaps[1])]),
-    )
+    actions.fill(curve, frames, np.concatenate([earlier, actions.points(curve)[:, 1], later]))
     ours = actions.key_fields(curve)
     if jumps:  # to the same rotation written another way, which must not show between frames
         ours["interpolation"][frames == stop] = _CONSTANT

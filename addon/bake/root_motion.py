@@ -75,9 +75,7 @@ def _move(
 ) -> Steps[list[str]]:
     """Key the `root` bone, or else the object, along `path` (F, 3) in the world. Returns notes."""
     if root is not None:
-        matrices = before.clip.matrices.copy()
-        matrices[:, root, :3, 3] = path
-        keying.key_locations(owner, replace(before.clip, matrices=matrices), before.objects, [root])
+        keying.key_heads(owner, before.clip, before.objects, [root], path[:, None])
         return []
     worlds = before.objects.copy()
     worlds[:, :3, 3] = path
@@ -107,6 +105,4 @@ def _put_back(
         tops = sorted(x for x in strays if strays.isdisjoint(skeleton.lineage(x)[:-1]))
         if not tops:
             return
-        matrices = now.clip.matrices.copy()
-        matrices[..., :3, 3][:, tops] = wanted[:, tops]
-        keying.key_locations(owner, replace(now.clip, matrices=matrices), now.objects, tops)
+        keying.key_heads(owner, now.clip, now.objects, tops, wanted[:, tops])

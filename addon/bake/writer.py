@@ -12,7 +12,7 @@ from ...rigs.skeleton.sim_frame import to_sim_frame
 from ...solvers import registry
 from ...solvers.flaws.flaw import Flaw
 from ...solvers.take import BodyMotion, BoneMotion, ObjectMotion, Plot, Take
-from ..blender import actions, blocking, evaluation, images, takes
+from ..blender import actions, blocking, evaluation, objects, takes
 from ..read import sampling, surroundings
 from ..read.reader import BlenderReader
 from . import armatures, baking, checking, placing, retiming
@@ -69,9 +69,8 @@ def write(reader: BlenderReader, take: Take, undo: ExitStack) -> Steps[list[Bake
     expected, notes = [x for _, _, x in keyed], []
     for prop in sorted(take.props, key=lambda x: len(evaluation.ancestors(reader.moved[x.name]))):
         notes += yield from _key_object(reader, prop, take.first_frame)
-        expected.append(
-            replace(expected[0], owner=reader.moved[prop.name], bones=(), matrices=_one(prop))
-        )
+        owner, matrices = reader.moved[prop.name], prop.matrices[:, None]
+        expected.append(replace(expected[0], owner=owner, bones=(), matrices=matrices))
     _key_curves(reader.armature, take)
     show_plots(reader.armature, take.plots)
     misses = yield from checking.measure(reader.scene, expected)
@@ -86,12 +85,7 @@ def write(reader: BlenderReader, take: Take, undo: ExitStack) -> Steps[list[Bake
 
 def noted(baked: Baked, notes: list[str]) -> Baked:
     """With more notes."""
-    return replace(baked, take=replace(baked.take, notes=[*baked.take.notes, *notes]))
-
-
-def _one(motion: ObjectMotion) -> np.ndarray:
-    """(F, 1, 4, 4) its matrices, as those of a single part."""
-    return motion.matrices[:, None]
+    return replace(baked, take=baked.take.noted(*notes))
 
 
 def _key(
@@ -101,14 +95,14 @@ def _key(
     scene, motion, frames = reader.scene, take.motion, (take.first_frame, take.last_frame)
     if isinstance(motion, ObjectMotion):
         notes = yield from _key_object(reader, motion, take.first_frame)
-        expected = Expected(owner, (), _one(motion), take.first_frame, reader.unit_m)
-        return replace(take, notes=[*take.notes, *notes]), frames, expected
+        expected = Expected(owner, (), motion.matrices[:, None], take.first_frame, reader.unit_m)
+        return take.noted(*notes), frames, expected
     if isinstance(motion, BoneMotion) and motion.body is None:  # a rig that was made for it
         armatures.key_all(owner, motion.clip)
         return take, frames, Expected.of_bones(owner, motion.clip, motion.bones, reader.unit_m, 1.0)
     if take.carrier:
         notes = yield from _key_object(reader, take.carrier, take.first_frame)
-        take = replace(take, notes=[*take.notes, *notes])
+        take = take.noted(*notes)
     as_read = isinstance(motion, BoneMotion) or motion.as_read
     if isinstance(motion, BodyMotion) and not as_read:
         motion, source = yield from _on_held_bones(reader, motion, frames)
@@ -162,16 +156,13 @@ def _key_curves(armature: bpy.types.Object, take: Take) -> None:
         label = name.encode()[:63].decode(errors="ignore")  # the longest that Blender takes
         armature[label] = 0.0
         armature.id_properties_ui(label).update(min=0.0, max=1.0)
-        path, frames = f'["{bpy.utils.escape_identifier(label)}"]', np.arange(len(values))
-        actions.write_keys(
-            armature, path, "Poise Weights", take.first_frame + frames, values[:, None]
-        )
+        path = f'["{bpy.utils.escape_identifier(label)}"]'
+        frames = take.first_frame + np.arange(len(values))
+        actions.write_keys(armature, path, "Poise Weights", frames, values[:, None])
 
 
 def show_plots(armature: bpy.types.Object, plots: Mapping[str, Plot | int]) -> None:
     """Put a take's `plots` where the panel draws them."""
     for name, plot in plots.items():
         old = getattr(armature.poise, name)
-        setattr(
-            armature.poise, name, images.replaced(old, *plot) if isinstance(plot, Plot) else plot
-        )
+        setattr(armature.poise, name, objects.image(old, *plot) if isinstance(plot, Plot) else plot)

@@ -163,10 +163,10 @@ def _listed(path: Path, usual: Job, out: Path) -> Iterator[Job]:
             variation = dict(zip(varied, values, strict=True))
             changes = settings | dict(usual.changes) | variation
             Settings().changed(changes)
+            label = dict(variation)
+            if "settings" in own:
+                label["settings"] = _digest(own["settings"])[:4]
             for file in _files(_beside(path.parent, own["input"], where), out):
-                label = variation | (
-                    {"settings": _digest(own["settings"])[:4]} if "settings" in own else {}
-                )
                 yield replace(usual, source=str(file), changes=changes, variation=label, **chosen)
 
 
@@ -182,9 +182,8 @@ def find_jobs(inputs: Sequence[Path], usual: Job, out: Path) -> list[Job]:
             jobs = [replace(usual, source=str(file)) for file in _files(path, out)]
         for job in jobs:
             while found.get(job.name, job) != job:  # two entries that differ only in their settings
-                job = replace(
-                    job, variation={**job.variation, "take": job.variation.get("take", 1) + 1}
-                )
+                number = job.variation.get("take", 1) + 1
+                job = replace(job, variation={**job.variation, "take": number})
             found[job.name] = job
     if not found:
         raise PoiseError(

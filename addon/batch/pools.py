@@ -101,10 +101,8 @@ def cluster(address: str, timeout_s: float) -> Iterator[Pool]:
                 yield waiting[done], done.result()
             except Exception as error:
                 cause = f"{type(error).__name__}: {error}"
-                yield (
-                    waiting[done],
-                    {"error": f"The cluster lost it ({cause}). Check that its workers have Poise."},
-                )
+                message = f"The cluster lost it ({cause}). Check that its workers have Poise."
+                yield waiting[done], {"error": message}
 
     batch = secrets.token_hex(8)
     with client:

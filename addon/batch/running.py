@@ -77,10 +77,8 @@ def batch(
     if render:
         check_render(Path(render))
     check_compare(compare, renders=bool(render or strip))
-    names = {
-        "out": f"take{kind_of(Path('take.' + kind.lstrip('.')))}",
-        "report": report or "report.json",
-    }
+    suffix = kind_of(Path(f"take.{kind.lstrip('.')}"))
+    names = {"out": f"take{suffix}", "report": report or "report.json"}
     names |= {"record": record or "", "render": render or "", "strip": "strip.png" * strip}
     names = {key: Path(name).name for key, name in names.items() if name}
     if len({*names.values(), "job.json", "", ".."}) < len(names) + 3:
@@ -89,11 +87,10 @@ def batch(
         )
     usual = Job("", armature, action, all_actions, frames, dict(changes or {}), {}, names, camera)
     found = find_jobs([Path(x) for x in inputs], replace(usual, compare=compare), out)
-    pool = (
-        pools.cluster(scheduler, timeout_s)
-        if scheduler
-        else pools.local(jobs or cores(), timeout_s)
-    )
+    if scheduler:
+        pool = pools.cluster(scheduler, timeout_s)
+    else:
+        pool = pools.local(jobs or cores(), timeout_s)
     with Outputs() as outputs:
         outputs.stage(out / "summary.json")  # refuses a folder that cannot be written to
         outputs.discard()
@@ -105,13 +102,10 @@ def batch(
         for job, answer in answers("ask", [job for job in found if job.all_actions], None):
             wanted += [replace(job, action=x, all_actions=False) for x in answer.get("actions", ())]
             if not answer.get("actions"):
-                takes[job.name] = summary.entry(
-                    job, {"error": "No action poses its armature."} | answer
-                )
+                failure = {"error": "No action poses its armature."} | answer
+                takes[job.name] = summary.entry(job, failure)
         # The largest go first, so that no worker is left with one at the end.
-        wanted.sort(
-            key=lambda job: -os.path.getsize(job.source) if os.path.isfile(job.source) else 0
-        )
+        wanted.sort(key=lambda x: -os.path.getsize(x.source) if os.path.isfile(x.source) else 0)
         total = len(takes) + len(wanted)
         try:
             for job, answer in answers("run", wanted, out, VERSION, force):
@@ -120,7 +114,6 @@ def batch(
                     label = f"{len(takes)}/{total} {job.name}: {take['error'] or take['verdict']}"
                     progress(Progress(label, len(takes) / total))
         finally:  # even if it is interrupted
-            made = summary.write(
-                out, [takes[x] for x in sorted(takes)], time.perf_counter() - started
-            )
+            seconds = time.perf_counter() - started
+            made = summary.write(out, [takes[x] for x in sorted(takes)], seconds)
     return made

@@ -8,9 +8,8 @@ import bpy
 import numpy as np
 
 from ...rigs.body.analysis import CONTACT, GRIP, PIN, Analysis, Bar
-from ...rigs.math.time_map import carried
 from ...rigs.skeleton.setup import Contact, Pin
-from . import stored, timing
+from . import stored, takes, timing
 
 _CLOSING_S = 0.3  # a grip may have been due for this long before it closed
 
@@ -25,14 +24,10 @@ class Bars:
 
     def to_source(self, frame: int) -> int:
         """The source's frame for one of the take's."""
-        return (
-            round(float(carried(np.array(frame), self.pairs[:, ::-1])))
-            if len(self.pairs)
-            else frame
-        )
+        return takes.retimed(frame, self.pairs[:, ::-1])
 
     def _to_take(self, frame: int) -> int:
-        return round(float(carried(np.array(frame), self.pairs))) if len(self.pairs) else frame
+        return takes.retimed(frame, self.pairs)
 
     def _laps(self, kind: str) -> int:
         """How many frames apart a row of that kind applies again; zero if it does not."""
@@ -42,14 +37,9 @@ class Bars:
         """The user's rows on the take's frames, and whether each says that the limb is on."""
         for kind in (CONTACT, GRIP, PIN):
             for row in stored.rows_in(self.armature, kind):
-                first, last, period = (
-                    self._to_take(row.first),
-                    self._to_take(row.last),
-                    self._laps(kind),
-                )
-                for lap in (
-                    range(0, self.analysis.last_frame - first + 1, period) if period else [0]
-                ):
+                first, last = self._to_take(row.first), self._to_take(row.last)
+                period, left = self._laps(kind), self.analysis.last_frame - first
+                for lap in range(0, left + 1, period) if period else [0]:
                     yield Bar(kind, row.bone, first + lap, last + lap), kind == PIN or row.down
 
     def shown(self) -> list[Bar]:
@@ -74,9 +64,8 @@ class Bars:
                 rows.append(Pin(bone, self.to_source(new.first), self.to_source(new.last), on))
         else:
             if old and kind == GRIP and not (new and new.first <= old.first):
-                old = old._replace(
-                    first=old.first - round(_CLOSING_S * timing.fps(bpy.context.scene))
-                )
+                closing = round(_CLOSING_S * timing.fps(bpy.context.scene))
+                old = old._replace(first=old.first - closing)
             elif old and new and kind == GRIP and new.first == old.first:  # which closes as it did
                 old, new = (x._replace(first=min(old.last, new.last)) for x in (old, new))
             for bar, on in ((old, False), (new, True)):

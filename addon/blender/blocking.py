@@ -7,26 +7,22 @@ import bpy
 import numpy as np
 
 from ...rigs.math import quat
-from . import actions
+from . import actions, channels
 
 _MOST_POSES_A_SECOND = 6
 
 
 def _pose_curves(owner: bpy.types.Object) -> list[bpy.types.FCurve]:
     """Those of the active action that place and turn it or its bones."""
-    names = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale")
-    return [x for x in actions.active_curves(owner) if x.data_path.endswith(names)]
+    return [x for x in actions.active_curves(owner) if x.data_path.endswith(channels.TRANSFORMS)]
 
 
 def key_poses(owner: bpy.types.Object, fps: float) -> tuple[int, ...]:
     """The frames that have keys, if they are few enough to be blocking."""
     curves, span = _pose_curves(owner), actions.keyed_span(owner)
     most = 2 + _MOST_POSES_A_SECOND * (span[1] - span[0]) / fps if span else 0
-    if (
-        not curves
-        or actions.is_stacked(owner)
-        or any(len(x.keyframe_points) > most for x in curves)
-    ):
+    dense = any(len(x.keyframe_points) > most for x in curves)
+    if not curves or actions.is_stacked(owner) or dense:
         return ()
     frames = np.unique(np.concatenate([actions.points(x)[:, 0] for x in curves]).round())
     return tuple(frames.astype(int).tolist()) if 1 < len(frames) <= most else ()

@@ -11,7 +11,7 @@ from . import actions
 KINEMATIC = "rigid_body.kinematic"
 DefaultPose = Mapping[tuple[bpy.types.ID, str], Any]
 """By owner and path, the values that a glTF or FBX file gives to channels that are not keyed."""
-_TRANSFORMS = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale")
+TRANSFORMS = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale")
 
 
 def values(owner: bpy.types.ID) -> dict[str, list[float]]:
@@ -55,9 +55,9 @@ def reset_animated(owner: bpy.types.ID, defaults: DefaultPose) -> None:
             present[path][index] = default[index] if isinstance(default, tuple) else default
         elif isinstance(owner, bpy.types.Key):
             present[path][index] = 0.0
-        elif path in _TRANSFORMS:
+        elif path in TRANSFORMS:
             present[path][index] = curve.evaluate(curve.range()[0])
-        elif name in _TRANSFORMS:
+        elif name in TRANSFORMS:
             present[path][index] = bpy.types.PoseBone.bl_rna.properties[name].default_array[index]
         changed[path] = present[path]
     set_values(owner, changed)

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 import bpy
 import numpy as np
 
+from ...base.errors import PoiseError
 from . import actions, rna
 
 
@@ -80,6 +81,12 @@ def posed(scene: bpy.types.Scene, *objects: bpy.types.Object) -> Iterator[None]:
     resting = [x.data for x in objects if x.pose and x.data.pose_position != "POSE"]
     with evaluated(scene, objects), rna.temporarily(resting, "pose_position", "POSE"):
         yield
+
+
+def check_place(each: bpy.types.Object, samples: np.ndarray) -> None:
+    """Refuse an object whose sampled places or matrices are not all numbers."""
+    if not np.isfinite(samples).all():
+        raise PoiseError(f"The place of '{each.name}' is not a number (NaN). Correct its keys.")
 
 
 def matrices(collection: bpy.types.bpy_prop_collection, name: str) -> np.ndarray:

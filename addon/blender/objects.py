@@ -1,8 +1,9 @@
-"""New objects and materials."""
+"""New objects, materials and images."""
 
 from collections.abc import Sequence
 
 import bpy
+import numpy as np
 
 
 def material(name: str, colour: tuple[float, float, float]) -> bpy.types.Material:
@@ -11,6 +12,19 @@ def material(name: str, colour: tuple[float, float, float]) -> bpy.types.Materia
     made.diffuse_color = rgba = (*colour, 1)
     if made.node_tree:
         made.node_tree.nodes["Principled BSDF"].inputs["Base Color"].default_value = rgba
+    return made
+
+
+def image(old: bpy.types.Image | None, name: str, pixels: np.ndarray) -> bpy.types.Image:
+    """A new image of square RGBA `pixels`. The `old` one goes, unless something else uses it."""
+    if old is not None and old.users == 1:
+        bpy.data.images.remove(old)
+    made, values = bpy.data.images.new(name, *pixels.shape[:2]), pixels.astype(np.float32).ravel()
+    made.pixels.foreach_set(values)
+    made.pack()
+    preview = made.preview_ensure()
+    preview.image_size = pixels.shape[:2]
+    preview.image_pixels_float.foreach_set(values)
     return made
 
 

@@ -5,7 +5,7 @@ from mathutils import Vector
 
 from . import actions, timing
 
-USUAL_M_PER_S, KNOCK_DOWN_M_PER_S = 1.5, 4.0
+USUAL_M_PER_S = 1.5
 _WORDS = {"Nudge": 0.7, "Shove": 2.0, "Hard Shove": 3.2, "Knock-Down": float("inf")}
 
 

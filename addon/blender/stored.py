@@ -111,10 +111,9 @@ def notes_on_range(
 ) -> list[str]:
     """A note if `frames` are a stored range, which is easy to forget, and leave out some keys."""
     span = actions.keyed_span(armature) if is_source else None
-    if (
-        not (span and isinstance(frames, StoredRange))
-        or frames[0] <= span[0] <= span[1] <= frames[1]
-    ):
+    if not (span and isinstance(frames, StoredRange)):
+        return []
+    if frames[0] <= span[0] <= span[1] <= frames[1]:
         return []
     return [
         f"Only frames {frames[0]} to {frames[1]} are simulated, of {span[0]} to {span[1]}, as the "

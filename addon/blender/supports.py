@@ -45,9 +45,8 @@ def show(
             bpy.data.objects.remove(each)
             if not mesh.users:
                 bpy.data.meshes.remove(mesh)
-    collection = next(
-        (x for x in scene.collection.children_recursive if _owner(x) == armature), None
-    )
+    owned = (x for x in scene.collection.children_recursive if _owner(x) == armature)
+    collection = next(owned, None)
     if collection is None:
         if not boxes:
             return

@@ -9,6 +9,7 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
+from typing import Any
 
 import bpy
 import numpy as np
@@ -30,12 +31,22 @@ def is_take(action: bpy.types.Action | None) -> bool:
     return action is not None and "poise" in action
 
 
+def stored_on(action: bpy.types.Action | None) -> Any:
+    """Its property "poise"; an empty mapping if it is no take."""
+    return {} if action is None else action.get("poise", {})
+
+
+def retimed(frame: int, pairs: np.ndarray) -> int:
+    """The frame to which a take's timing (N, 2) carries one of its source's."""
+    return round(float(carried(np.array(frame), pairs))) if len(pairs) else frame
+
+
 def latest(owner: bpy.types.Object) -> bpy.types.Action | None:
     """The last take baked for the object, unless it plays one that is not that take's source."""
     active, last = actions.active(owner), owner.get("poise_take")
     if owner.override_library and hasattr(owner, "poise"):
         last = owner.poise.take or last
-    if is_take(active) and not (is_take(last) and last["poise"].get("source") == active):
+    if is_take(active) and stored_on(last).get("source") != active:
         return active
     return last if is_take(last) else None
 
@@ -45,7 +56,7 @@ def lineage(owner: bpy.types.Object) -> list[bpy.types.Action]:
     found, action = [], actions.active(owner)
     while action and action not in found:
         found.append(action)
-        action = action["poise"].get("source") if is_take(action) else None
+        action = stored_on(action).get("source")
     return found
 
 
@@ -151,14 +162,13 @@ def _blend(owner: bpy.types.Object) -> None:
 
 
 def _keep_influence(owner: bpy.types.Object) -> None:
-    if (take := actions.active(owner)) and is_take(take) and take["poise"].get("layer"):
-        take["poise"]["influence"] = owner.animation_data.action_influence
+    if (kept := stored_on(actions.active(owner))).get("layer"):
+        kept["influence"] = owner.animation_data.action_influence
 
 
 def _lay_source(owner: bpy.types.ID) -> None:
     """Have the `SOURCE_TRACK` if, and only if, the take that plays is a layer."""
-    animation, take = owner.animation_data, actions.active(owner)
-    kept = take["poise"] if take and is_take(take) else {}
+    animation, kept = owner.animation_data, stored_on(actions.active(owner))
     track = animation and animation.nla_tracks.get(SOURCE_TRACK)
     if not kept.get("layer"):
         if track:
@@ -198,7 +208,7 @@ def of(owner: bpy.types.Object) -> list[bpy.types.Action]:
     """All its takes that have a report: any that only names it, and then those that it lists."""
     listed = owner.get("poise_takes", {})
     known = [listed[key] for key in sorted(listed.keys(), key=int) if listed[key]]
-    reported = [x for x in bpy.data.actions if is_take(x) and "report" in x["poise"]]
+    reported = [x for x in bpy.data.actions if "report" in stored_on(x)]
     naming = (x for x in reported if _parsed(x["poise"]["report"])["armature"] == owner.name)
     return [x for x in naming if x not in known] + [x for x in known if x in reported]
 
@@ -210,10 +220,9 @@ def stored_report(take: bpy.types.Action) -> dict:
 
 def play_source(owner: bpy.types.Object) -> None:
     """If the object plays a take, make it play that take's source."""
-    take = actions.active(owner)
-    if take is not None and is_take(take):
+    if kept := stored_on(actions.active(owner)):
         _keep_influence(owner)
-        kept, keyed = take["poise"], {curve.data_path for curve in actions.curves(owner)}
+        keyed = {curve.data_path for curve in actions.curves(owner)}
         actions.assign(owner, kept.get("source"), kept["slot"])
         actions.set_blending(owner, json.loads(kept["blending"]))
         _lay_source(owner)
@@ -223,9 +232,7 @@ def play_source(owner: bpy.types.Object) -> None:
 
 def leave(owner: bpy.types.Object, kind: str | None = None) -> None:
     """Go back from takes of that kind, or of any kind, to what they were baked from."""
-    while (
-        (take := actions.active(owner)) and is_take(take) and kind in (None, take["poise"]["kind"])
-    ):
+    while (kept := stored_on(actions.active(owner))) and kind in (None, kept["kind"]):
         play_source(owner)
 
 
@@ -335,14 +342,11 @@ def _retime_markers(scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
     for name, old, new in json.loads(armature.pop("poise_markers", "[]")):
         for marker in (x for x in scene.timeline_markers if (x.name, x.frame) == (name, new)):
             marker.frame = old
-    take, moved = actions.active(armature), []
-    kept = take["poise"].get("report") if take and is_take(take) else None
-    if pairs := json.loads(kept or "{}").get("timing"):
+    report, moved = stored_on(actions.active(armature)).get("report", "{}"), []
+    if pairs := json.loads(report).get("timing"):
         for marker in (x for x in scene.timeline_markers if not x.name.startswith(_OURS)):
-            moved.append(
-                [marker.name, marker.frame, round(float(carried(marker.frame, np.array(pairs))))]
-            )
-            marker.frame = moved[-1][2]
+            old, marker.frame = marker.frame, retimed(marker.frame, np.array(pairs))
+            moved.append([marker.name, old, marker.frame])
         armature["poise_markers"] = json.dumps(moved)
 
 

@@ -15,6 +15,16 @@ from ..report import before_and_after, other_flaws
 from . import terminal
 
 DONE, FELL, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_METHODS = Settings.__dataclass_fields__["method"].metadata["choices"]
+_SETTINGS = {
+    "method": ("NAME", f"{', '.join(_METHODS)}; default: track"),
+    "assist": ("auto|off", "whether an outside force may save a fall; default: auto"),
+    "quality": ("draft|normal|best", "how hard to search where the take goes off course"),
+    "mass": ("KG", "default: estimated from the height"),
+    "slope": ("DEG", "a floor that rises along the travel; below 0 it falls"),
+    "seed": ("N", "for whatever is searched at random"),
+}
+"""Those that have an option of their own name, each with its placeholder and its help."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -69,37 +79,16 @@ def _parser() -> argparse.ArgumentParser:
     wanted = demo.add_mutually_exclusive_group(required=True)
     wanted.add_argument("--out", metavar="DIR", help="gets NAME.blend and report.json")
     wanted.add_argument("--list", action="store_true", help="name the demos")
-    methods = Settings.__dataclass_fields__["method"].metadata["choices"]
     for command in (bake, demo, batch):
         add = command.add_argument
-        add("--method", metavar="NAME", help=f"{', '.join(methods)}; default: track")
-        add(
-            "--assist",
-            metavar="auto|off",
-            help="whether an outside force may save a fall; default: auto",
-        )
-        add(
-            "--quality",
-            metavar="draft|normal|best",
-            help="how hard to search where the take goes off course",
-        )
-        add("--mass", metavar="KG", help="default: estimated from the height")
-        add("--slope", metavar="DEG", help="a floor that rises along the travel; below 0 it falls")
+        for name, (metavar, about) in _SETTINGS.items():
+            add(f"--{name}", metavar=metavar, help=about)
         push = "a force on the pelvis in newtons, Z up, from T s for D s; repeatable"
         add("--push", metavar="T,FX,FY,FZ,D", action="append", dest="pushes", help=push)
-        add(
-            "--preset",
-            metavar="NAME|FILE",
-            help=f"settings from a TOML file, or: {', '.join(presets.load('settings'))}",
-        )
-        add(
-            "--set",
-            metavar="KEY=VALUE",
-            action="append",
-            default=[],
-            help="any setting; repeatable",
-        )
-        add("--seed", metavar="N", help="for whatever is searched at random")
+        about = f"settings from a TOML file, or: {', '.join(presets.load('settings'))}"
+        add("--preset", metavar="NAME|FILE", help=about)
+        about = "any setting; repeatable"
+        add("--set", metavar="KEY=VALUE", action="append", default=[], help=about)
         add("--report", metavar="FILE", help="write the report, as JSON")
         add("--record", metavar="DIR", help="write the physics, for replay in MuJoCo")
         add("--render", metavar="FILE", help="write an .mp4 movie or a .png contact sheet")
@@ -115,10 +104,7 @@ def _changes(options: argparse.Namespace) -> dict[str, Any]:
         if not equals:
             raise PoiseError(f"'--set {text}' gives no value. Write KEY=VALUE, as in height=1.6.")
         changes[key.strip()] = value.strip()
-    named = {
-        key: getattr(options, key)
-        for key in ("method", "assist", "quality", "mass", "slope", "seed", "pushes")
-    }
+    named = {key: getattr(options, key) for key in (*_SETTINGS, "pushes")}
     return changes | {key: value for key, value in named.items() if value is not None}
 
 

@@ -14,6 +14,7 @@ from ...solvers.settings import Settings
 from .. import job
 from ..bake.armatures import add_animated
 from ..bake.outcome import Outcome
+from ..blender import objects
 from ..render import limbs
 
 NOTE = "For comparison, the grey figures track the first example alone, and an equal blend of all."
@@ -68,8 +69,7 @@ def _show_aside(
     for each in (armature, *armature.children):
         shown.objects.link(each)
         scene.collection.objects.unlink(each)
-    instance = bpy.data.objects.new(name, None)
+    instance = objects.add_object(scene, name, None)
     instance.instance_type, instance.instance_collection = "COLLECTION", shown
     instance.location.x, instance.empty_display_size = x, 0.1
-    scene.collection.objects.link(instance)
     return shown

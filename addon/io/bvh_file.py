@@ -9,7 +9,7 @@ import numpy as np
 from ...rigs.math import quat
 from ...rigs.skeleton.bvh_hierarchy import Joint, hierarchy_lines
 from ...rigs.skeleton.bvh_text import read_bvh
-from .document import quaternions
+from .document import parents_first, quaternions
 
 _POSITIONS = ["Xposition", "Yposition", "Zposition"]
 _USUAL_ORDER = "ZXY"
@@ -42,10 +42,8 @@ class BvhFile:
             turn, place = turns[:, index], places[:, index]
             if joint.parent >= 0:
                 back = turns[:, joint.parent].swapaxes(1, 2)
-                turn, place = (
-                    back @ turn,
-                    (back @ (place - places[:, joint.parent])[..., None])[..., 0],
-                )
+                turn = back @ turn
+                place = (back @ (place - places[:, joint.parent])[..., None])[..., 0]
             before = {name: next(old) for name in joint.channels}
             has_place = any(x in before for x in _POSITIONS)
             still = np.zeros(3) if has_place else joint.offset
@@ -88,24 +86,16 @@ def joints_of(
     `heads` and `tails` (B, 3) are at rest. A bone's Euler order in `modes` is its channels' order,
     as it is for Blender's importer.
     """
-    children: dict[int, list[int]] = {}
-    for bone, parent in enumerate(parents):
-        children.setdefault(parent, []).append(bone)
-    joints, bones = ([Joint("__0", -1)], [-1]) if len(children[-1]) > 1 else ([], [])
-    pending = [(bone, len(joints) - 1) for bone in reversed(children[-1])]
-    while pending:
-        bone, above = pending.pop()
-        is_root = parents[bone] < 0
+    bones = [-1] * (list(parents).count(-1) > 1) + parents_first(parents)
+    rows, joints = {bone: row for row, bone in enumerate(bones)}, []
+    for bone in bones:
+        if bone < 0:
+            joints.append(Joint("__0", -1))
+            continue
+        name, is_root = " ".join(names[bone].splitlines()), parents[bone] < 0
         order = modes[bone] if sorted(modes[bone]) == [*"XYZ"] else _USUAL_ORDER
-        joints.append(
-            Joint(
-                " ".join(names[bone].splitlines()),
-                above,
-                heads[bone] - (0 if is_root else heads[parents[bone]]),
-                _POSITIONS * is_root + _rotations(order),
-                None if bone in children else tails[bone] - heads[bone],
-            )
-        )
-        bones.append(bone)
-        pending += [(x, len(joints) - 1) for x in reversed(children.get(bone, []))]
+        offset = heads[bone] - (0 if is_root else heads[parents[bone]])
+        channels = _POSITIONS * is_root + _rotations(order)
+        end = None if bone in parents else tails[bone] - heads[bone]
+        joints.append(Joint(name, rows.get(parents[bone], -1), offset, channels, end))
     return joints, bones

@@ -1,6 +1,7 @@
 """What glTF and FBX files have in common: a tree of nodes, and animations of those."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -88,6 +89,18 @@ class Document(Protocol):
 
     def write(self, path: Path, staged: Path, outputs: Outputs) -> None:
         """Write to `staged`, which will become `path`; and stage any other files that it needs."""
+
+
+def parents_first(parents: Sequence[int]) -> list[int]:
+    """The indices of a tree's nodes, depth first, from each one's parent or −1."""
+    children = defaultdict(list)
+    for index, parent in enumerate(parents):
+        children[parent].append(index)
+    found, pending = [], children[-1][::-1]
+    while pending:
+        found.append(pending.pop())
+        pending += children[found[-1]][::-1]
+    return found
 
 
 def nonzero(scale: Iterable[float]) -> np.ndarray:

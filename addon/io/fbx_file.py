@@ -133,9 +133,8 @@ class FbxFile:
         self._connections[:] = [x for x in self._connections if gone.isdisjoint(x.props[1:3])]
         for pose in self.objects(b"Pose"):
             pose.elems[:] = [x for x in pose.elems if value(x, b"Node") not in gone]
-            fbx.put(
-                pose, element(b"NbPoseNodes", "I", sum(x.id == b"PoseNode" for x in pose.elems))
-            )
+            count = sum(x.id == b"PoseNode" for x in pose.elems)
+            fbx.put(pose, element(b"NbPoseNodes", "I", count))
         self._count({b"Model", b"NodeAttribute"})
         self._index()
 
@@ -306,9 +305,8 @@ class _Pivots:
         """(4, 4) as in `Node`."""
         rotation = self._pre @ _rotation(self._vector(b"Lcl Rotation"), self._order) @ self._post.T
         parts = rotation[None], nonzero(self._vector(b"Lcl Scaling", 1))[None]
-        return Transforms(
-            self._vector(b"Lcl Translation") + self._shift(*parts), *parts
-        ).matrices()[0]
+        translation = self._vector(b"Lcl Translation") + self._shift(*parts)
+        return Transforms(translation, *parts).matrices()[0]
 
     def geometry(self) -> np.ndarray:
         """(4, 4) the transform of its mesh, which its children do not inherit."""

@@ -135,10 +135,7 @@ def find_action(name: str | None) -> bpy.types.Action | None:
         ]
         if len(imported) == 1:
             return imported[0]
-        remedy = (
-            f"Choose one of: {', '.join(bpy.data.actions.keys())}"
-            if bpy.data.actions
-            else "Animate the armature first"
-        )
+        names = ", ".join(bpy.data.actions.keys())
+        remedy = f"Choose one of: {names}" if names else "Animate the armature first"
         raise PoiseError(f"There is no action '{name}'. {remedy}.")
     return None if name is None else bpy.data.actions[name]

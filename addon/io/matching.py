@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import bpy
 
-from .document import Node
+from .document import Node, parents_first
 
 _NUMBER = re.compile(r"\.\d{3,}$")
 _SURELY_KEPT = 50
@@ -46,18 +46,6 @@ def _key(name: str) -> bytes:
     return _NUMBER.sub("", name).encode(errors="replace")[:_SURELY_KEPT]
 
 
-def parents_first(nodes: Sequence[Node]) -> list[int]:
-    """The nodes' indices, depth first."""
-    children = defaultdict(list)
-    for index, node in enumerate(nodes):
-        children[node.parent].append(index)
-    found, pending = [], children[-1][::-1]
-    while pending:
-        found.append(pending.pop())
-        pending += children[found[-1]][::-1]
-    return found
-
-
 def match(nodes: Sequence[Node], objects: Iterable[bpy.types.Object]) -> dict[int, Item]:
     """By node, its counterpart if it has one. Where names repeat, the parents decide."""
     free = defaultdict(list)
@@ -66,7 +54,7 @@ def match(nodes: Sequence[Node], objects: Iterable[bpy.types.Object]) -> dict[in
             free[_key(Item(owner, bone).name)].append(Item(owner, bone))
     spoken_for = {name for node in nodes for name in node.names}
     found: dict[int, Item] = {}
-    for index in parents_first(nodes):
+    for index in parents_first([x.parent for x in nodes]):
         node, above = nodes[index], found.get(nodes[index].parent)
         fitting = [
             item

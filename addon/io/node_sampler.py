@@ -8,7 +8,7 @@ import numpy as np
 
 from ..blender import evaluation
 from . import matching
-from .document import Animation, Document, Transforms, decomposed
+from .document import Animation, Document, Transforms, decomposed, parents_first
 from .matching import Item
 
 _VISIBLE_SHEAR = 0.05
@@ -28,7 +28,8 @@ class NodeSampler:
 
     def __init__(self, document: Document, objects: Sequence[bpy.types.Object]) -> None:
         self._nodes = nodes = document.nodes
-        self._order, matched = matching.parents_first(nodes), matching.match(nodes, objects)
+        self._order = parents_first([x.parent for x in nodes])
+        matched = matching.match(nodes, objects)
         self.items = {
             index: item
             for index, item in matched.items()

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import bpy
@@ -113,7 +112,7 @@ def solve(request: "Request", settings: "Settings") -> "Steps[Take]":
             if helper.loaded or not helper.death or worker():
                 raise
     take = yield from solve_here(request, settings)
-    return replace(take, notes=[*take.notes, f"It was solved in Blender's process. {failure()}"])
+    return take.noted(f"It was solved in Blender's process. {failure()}")
 
 
 def redraw(*kinds: str) -> None:

@@ -41,11 +41,8 @@ class Edits:
 
     def prolong(self, scene: bpy.types.Scene, armature: bpy.types.Object, take: "Take") -> None:
         """If the take is one lap of a cycle, have it go on for as long as the timeline runs."""
-        kept, fps, cycle = (
-            armature.poise,
-            timing.fps(scene),
-            take.has_body and take.body.character.cycle,
-        )
+        kept, fps = armature.poise, timing.fps(scene)
+        cycle = take.has_body and take.body.character.cycle
         free = not (self._prolonged or kept.length or kept.use_range or kept.path)
         if cycle and free and registry.find(kept.method).follows_source:
             self._prolonged = armature.name, scene.frame_start, scene.frame_end

@@ -159,8 +159,7 @@ def review_of(armature: bpy.types.Object) -> review.Review | None:
     """That of the ghost, if one is `shown`; or else of the take that plays."""
     if running := shown(armature):
         return running.review
-    take = actions.active(armature)
-    kept = take["poise"] if take and takes.is_take(take) else {}
+    kept = takes.stored_on(actions.active(armature))
     return review.of_stored(kept["report"], kept.get("analysis", "")) if "report" in kept else None
 
 

@@ -42,9 +42,8 @@ def read_gaze(
         raise PoiseError(
             f"There is no other object '{name}' to look at. Choose one of the scene's, or none."
         )
-    found = yield from _anchor(
-        scene, armature, Pin("", first, last), target, range(first, last + 1)
-    )
+    pin = Pin("", first, last)
+    found = yield from _anchor(scene, armature, pin, target, range(first, last + 1))
     return replace(found, values=found.values[:, 0])
 
 
@@ -81,8 +80,7 @@ def _anchor(
             nearest = target.closest_point_on_mesh(target.matrix_world.inverted_safe() @ head)
             place, normal = np.array(nearest[1:3])
     worlds = rows.reshape(-1, 4, 4)
-    if not np.isfinite(worlds).all():
-        raise PoiseError(f"The place of '{target.name}' is not a number (NaN). Correct its keys.")
+    evaluation.check_place(target, worlds)
     places = worlds[:, :3, :3] @ place + worlds[:, :3, 3]
     normals = quat.unit(normal @ np.linalg.pinv(worlds[:, :3, :3]))
     return Keyed(np.stack([places, normals], axis=1), frames[0])

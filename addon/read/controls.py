@@ -82,9 +82,7 @@ def _of_constraints(
             target = constraint.subtarget if own and constraint.subtarget in bones else None
             if constraint.type in _COPIES and target and target not in parts:
                 pending.append(target)
-                copied = copied or (
-                    constraint.type != "COPY_LOCATION" and constraint.influence == 1
-                )
+                copied |= constraint.type != "COPY_LOCATION" and constraint.influence == 1
             elif constraint.type == "IK":
                 ends = [x for x in below + later if parts[x] in ("foot", "hand")]
                 end = name if parts[name] in ("foot", "hand") or not ends else ends[0]

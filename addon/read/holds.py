@@ -61,19 +61,15 @@ def _holds(
     )
     corners = np.column_stack([prop.bound_box, np.ones(8)])
     for number, (bone, tie) in enumerate(ties):
-        matrices, influences = (
-            np.linalg.pinv(rows[:, 1 + number]) @ worlds,
-            rows[:, 1 + len(ties) + number, 0, 0],
-        )
+        matrices = np.linalg.pinv(rows[:, 1 + number]) @ worlds
+        influences = rows[:, 1 + len(ties) + number, 0, 0]
         for start, stop in signals.runs(influences > 0.5):
             full = matrices[start:stop][influences[start:stop] == influences[start:stop].max()]
             seen = corners @ full.swapaxes(1, 2)
             if tie or np.ptp(seen, axis=0).max() < _LOOSE * np.ptp(seen[0], axis=0).max():
-                span = (
-                    frames[start] if start else -np.inf,
-                    frames[stop - 1] if stop < len(frames) else np.inf,
-                )
-                holds.append(Hold(collider, bone, *span, full[0], tie is not None))
+                first = frames[start] if start else -np.inf
+                last = frames[stop - 1] if stop < len(frames) else np.inf
+                holds.append(Hold(collider, bone, first, last, full[0], tie is not None))
     return holds
 
 

@@ -88,9 +88,8 @@ def _file_clip(
             raise PoiseError(f"'{path}' {error}") from None
         if input_kind(path) == ".bvh" and _same_skeleton(other, armature):
             other = armature
-        return replace(finish(_played(scene, other, own[number])), notes=tuple(notes)), _skin(
-            scene, other
-        )
+        clip = finish(_played(scene, other, own[number]))
+        return replace(clip, notes=tuple(notes)), _skin(scene, other)
 
 
 def _new_actions(owner: bpy.types.Object, known: set[bpy.types.Action]) -> list[bpy.types.Action]:
@@ -121,11 +120,8 @@ def _imported(scene: bpy.types.Scene, path: Path) -> Iterator[bpy.types.Object]:
     """The file's animated armature, at the scene's rate; all that it brought is removed again."""
     if (kind := input_kind(path)) == ".blend":
         raise PoiseError(f"Append the armature from '{path}', and name that in place of the file.")
-    view, render, selected = (
-        bpy.context.view_layer,
-        scene.render,
-        list(bpy.context.selected_objects),
-    )
+    view, render = bpy.context.view_layer, scene.render
+    selected = list(bpy.context.selected_objects)
     active, rate, frame = view.objects.active, (render.fps, render.fps_base), scene.frame_current
     mode, before = getattr(active, "mode", "OBJECT"), _everything()
     try:
@@ -134,9 +130,7 @@ def _imported(scene: bpy.types.Scene, path: Path) -> Iterator[bpy.types.Object]:
         stretch = rate[0] / rate[1] * render.fps_base / render.fps
         render.fps, render.fps_base = rate
         new = [x for x in scene.objects if x not in before and actions.active(x)]
-        curves = (
-            x for each in bpy.data.actions if each not in before for x in actions.all_curves(each)
-        )
+        curves = (x for each in set(bpy.data.actions) - before for x in actions.all_curves(each))
         for curve in curves if abs(stretch - 1) > 1e-3 else ():
             frames, values = actions.points(curve).T
             actions.fill(curve, 1 + (frames - 1) * stretch, values)

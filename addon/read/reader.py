@@ -212,18 +212,15 @@ class BlenderReader(SceneReader):
             extras[number] = replace(
                 extras[number], anchors=places, gaze=gaze, holds=held, partners=partners
             )
-            if setup.get_up == "on" and (
-                name := setup.get_up_action or _own_action(owner, _GET_UP)
-            ):
+            name = setup.get_up == "on" and (setup.get_up_action or _own_action(owner, _GET_UP))
+            if name:
                 reader = BlenderReader(self.scene, Cast([owner], [], []), setup)
                 _, rise = yield from reader.action_clip(name)
-                extras[number] = replace(
-                    extras[number], get_up=rise, get_up_found="" if setup.get_up_action else name
-                )
+                found = "" if setup.get_up_action else name
+                extras[number] = replace(extras[number], get_up=rise, get_up_found=found)
         stops = settings.method in ("navigate", "jump") or settings.path_ends == "standing"
-        if (stops or "speed" in self.keyed_settings()) and (
-            name := _own_action(self.armature, _IDLE)
-        ):
+        stops = stops or "speed" in self.keyed_settings()
+        if stops and (name := _own_action(self.armature, _IDLE)):
             with suppress(PoiseError):  # it can do without
                 extras[0] = replace(extras[0], idle=(yield from self.any_clip(name))[1])
         self.moved |= {x.name: x for x in self.cast.solids if surroundings.prop_mass(x)}
@@ -271,8 +268,7 @@ class BlenderReader(SceneReader):
                 for row, place in enumerate(places):
                     self.scene.frame_set(first + row)
                     place[:] = target.matrix_world.translation
-        if not np.isfinite(places).all():
-            raise PoiseError(f"The place of '{name}' is not a number (NaN). Correct its keys.")
+        evaluation.check_place(target, places)
         return Keyed(places, first)
 
     def curve(self, name: str) -> np.ndarray:
@@ -336,7 +332,5 @@ def _outline(owner: bpy.types.Object) -> np.ndarray:
         local = [tuple(x.head) for x in bones] or local
         local += [tuple(x.tail) for x in bones if len(bones) < _FEW_BONES]
     scale = 0.3 * owner.empty_display_size if owner.type == "EMPTY" else 1
-    return (
-        scale * np.array(local) @ np.array(owner.matrix_world)[:3, :3].T
-        + owner.matrix_world.translation
-    )
+    world = owner.matrix_world
+    return scale * np.array(local) @ np.array(world)[:3, :3].T + world.translation

@@ -1,6 +1,7 @@
 """Sample an armature's evaluated pose into a Clip."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import bpy
@@ -41,11 +42,11 @@ class Reading:
     def frames(self, first: int, last: int) -> "Reading":
         """Some of its frames."""
         rows = slice(first - self.clip.first_frame, last - self.clip.first_frame + 1)
-        clips = (
+        clip, body = (
             replace(x, matrices=x.matrices[rows], first_frame=first)
             for x in (self.clip, self.anatomy)
         )
-        return Reading(next(clips), next(clips), self.objects[rows], self.span)
+        return Reading(clip, body, self.objects[rows], self.span)
 
 
 def read_skeleton(armature: bpy.types.Object) -> Skeleton:
@@ -64,10 +65,8 @@ def animated_range(armature: bpy.types.Object) -> tuple[int, int] | None:
     """The first and last frame of the keys and the NLA strips that play on it, if there are any."""
     for curve in actions.active_curves(armature):
         # A bone's pose may be missing: the clean-up bridges that, or else `refuse_nan` says so.
-        path = curve.data_path
-        posing = path.startswith("pose.bones") and path.rpartition(".")[2].startswith(
-            ("loc", "rot")
-        )
+        holder, _, name = curve.data_path.rpartition(".")
+        posing = holder.startswith("pose.bones") and name.startswith(("loc", "rot"))
         if not np.isfinite(actions.points(curve)[:, : 1 if posing else 2]).all():
             raise PoiseError(
                 f"A key of {curve.data_path} is not a number (NaN). Delete or correct that key."
@@ -134,13 +133,9 @@ def read_clip(
             objects, poses = quick
         else:
             played = getattr(actions.active(armature), "session_uid", 0)
-            rows = yield from frame_samples.sampled(
-                scene,
-                range(first, last + 1),
-                lambda: _present(armature),
-                (POSES, armature.session_uid, played),
-                label,
-            )
+            key, sample = (POSES, armature.session_uid, played), partial(_present, armature)
+            every = range(first, last + 1)
+            rows = yield from frame_samples.sampled(scene, every, sample, key, label)
             objects, poses = rows[:, 0].copy(), rows[:, 1:]
     worlds, unit_m = objects[:, None] @ poses, scene.unit_settings.scale_length
     clip = Clip(skeleton, worlds, first, fps, unit_m, placement=objects[0])

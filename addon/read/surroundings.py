@@ -125,8 +125,7 @@ def read_surroundings(
     worlds = places.T.reshape(len(frames), len(watched), 4, 4).swapaxes(0, 1)
     strengths = iter(curves)
     for each, matrices in zip(watched, worlds, strict=True):
-        if not np.isfinite(matrices).all():
-            raise PoiseError(f"The place of '{each.name}' is not a number (NaN). Correct its keys.")
+        evaluation.check_place(each, matrices)
     colliders = []
     for index, (solid, shape) in enumerate(zip(cast.solids, shapes, strict=True)):
         if len(shape[1]) and abs(np.linalg.det(worlds[index, 0])) > 0:

@@ -81,9 +81,8 @@ def pushes(take: Take) -> list[Force]:
 def assists(take: Take) -> list[Force]:
     """One for each character that had any, at its pelvis. It is tiny where only a torque helped."""
     cast, found = [x for x in (take, *take.others) if x.has_body], []
-    for each, indices in zip(
-        cast, body_indices([x.body.character.body for x in cast]), strict=True
-    ):
+    layouts = body_indices([x.body.character.body for x in cast])
+    for each, indices in zip(cast, layouts, strict=True):
         if each.assisted.any():
             body, frame = each.body.character.body, each.body.character.motion.sim_frame
             own = take.record and replace(take.record, applied=take.record.applied[:, indices.dofs])

@@ -43,11 +43,8 @@ class Legend(NamedTuple):
         """Evenly spaced ones, but that the nearest to each peak or brief flaw is moved onto it."""
         frames, moved = np.linspace(first, last, count).round().astype(int), set()
         even = frames.copy()
-        brief = [
-            x.frames
-            for x in self.flaws
-            if not ((x.frames[0] <= even) & (even <= x.frames[1])).any()
-        ]
+        spans = (x.frames for x in self.flaws)
+        brief = [(a, b) for a, b in spans if not ((a <= even) & (even <= b)).any()]
         for peak in (*(sum(x) // 2 for x in brief), *self.peaks):
             if (nearest := int(np.abs(even - peak).argmin())) not in moved:
                 frames[nearest] = peak

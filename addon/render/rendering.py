@@ -11,6 +11,7 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
+from ..blender import timing
 from ..io.console import quiet
 from ..processes import answer_requests
 from .framing import framing
@@ -104,9 +105,8 @@ def set_up(scene: bpy.types.Scene, draws: bool = True) -> None:
         settings.engine, scene.display.render_aa = "BLENDER_WORKBENCH", "FXAA"
         scene.display.shading.show_shadows, scene.display.shading.color_type = True, "TEXTURE"
         scene.display.light_direction = _light_direction(scene)
-    settings.use_border = settings.use_sequencer = settings.use_compositing = (
-        settings.film_transparent
-    ) = False
+    settings.use_border = settings.film_transparent = False
+    settings.use_sequencer = settings.use_compositing = False
     scene.view_settings.view_transform = "Standard"
     scene.view_settings.exposure = 0.9 if settings.engine == "BLENDER_WORKBENCH" else 0.0
     for marker in scene.timeline_markers:
@@ -153,10 +153,9 @@ def file_format(scene: bpy.types.Scene, media: str, name: str) -> None:
 def _movie(scene: bpy.types.Scene, first: int, last: int, shape: Sequence[int]) -> None:
     """At most about 30 pictures a second, at the clip's own speed."""
     settings = scene.render
-    fps = settings.fps / settings.fps_base
     scene.frame_start = first
     scene.frame_end = last
-    scene.frame_step = max(1, round(fps / MOVIE_FPS))
+    scene.frame_step = max(1, round(timing.fps(scene) / MOVIE_FPS))
     settings.fps_base *= scene.frame_step
     (settings.resolution_x, settings.resolution_y), settings.resolution_percentage = shape, 100
     file_format(scene, "VIDEO", "FFMPEG")

@@ -9,7 +9,7 @@ from ...rigs.skeleton.sim_frame import SimFrame
 from ...solvers import registry
 from ...solvers.views import HIGH_VIEW, VIEW
 from ..bake.outcome import Outcome
-from ..blender import actions, meshes
+from ..blender import actions, evaluation
 from ..blender.objects import add_object, material
 from . import camera, forces
 from .limbs import add_limbs
@@ -40,10 +40,8 @@ def subject(outcome: Outcome) -> tuple[np.ndarray, float]:
     own = registry.find(outcome.report.method).camera
     if own.get("still"):
         ends = poses.ends(body).reshape(-1, 3)
-        path, size = (
-            np.tile((ends.min(0) + ends.max(0)) / 2, (len(path), 1)),
-            0.6 * np.ptp(ends, axis=0).max(),
-        )
+        path = np.tile((ends.min(0) + ends.max(0)) / 2, (len(path), 1))
+        size = 0.6 * np.ptp(ends, axis=0).max()
     return path, size * own.get("distance", 1)
 
 
@@ -53,16 +51,11 @@ def view_of(outcome: Outcome, beside: bool = False) -> tuple[float, float]:
     For figures `beside` each other, it is from nearer the front, unless scenery could hide them.
     """
     aside, above = registry.find(outcome.report.method).camera.get("view", VIEW)
-    asides = [
-        _FRONT_DEG if beside and not _is_walled(outcome) else aside,
-        _FRONT_DEG,
-        -_FRONT_DEG,
-        aside,
-        -aside,
-    ]
+    wanted = _FRONT_DEG if beside and not _is_walled(outcome) else aside
+    asides = [wanted, _FRONT_DEG, -_FRONT_DEG, aside, -aside]
     x, y, _ = forces.hardest_push(outcome.take)
     if not (x or y):
-        return asides[0], above
+        return wanted, above
     across = np.sin(camera.heading(*subject(outcome)) + np.radians(asides) - np.arctan2(y, x))
     return asides[int(np.minimum(np.abs(across), 0.8).argmax())], above
 
@@ -88,7 +81,7 @@ def follow(scene: bpy.types.Scene, outcome: Outcome, view: tuple[float, float]) 
 def _overlook(scene: bpy.types.Scene, outcome: Outcome) -> None:
     """Add a set that shows, from above, all the way that an object goes."""
     owner, (first, last), places = outcome.baked[0].owner, outcome.baked[0].frames, []
-    with meshes.evaluated(scene, [owner]):
+    with evaluation.evaluated(scene, [owner]):
         for frame in np.linspace(first, last, 20).astype(int).tolist():
             scene.frame_set(frame)
             places.append(tuple(owner.matrix_world.translation))
@@ -141,7 +134,6 @@ def _add_ground(
     mesh.from_pydata(sim_frame.to_scene(points).tolist(), [], faces.reshape(-1, 4).tolist())
     mesh.materials.append(material("Poise Ground", (0.62, 0.64, 0.67)))
     mesh.materials.append(material("Poise Ground Dark", (0.42, 0.45, 0.5)))
-    mesh.polygons.foreach_set(
-        "material_index", (np.indices(faces.shape[:2]).sum(0) % 2).ravel().tolist()
-    )
+    chequer = np.indices(faces.shape[:2]).sum(0) % 2
+    mesh.polygons.foreach_set("material_index", chequer.ravel().tolist())
     add_object(scene, "Poise Ground", mesh).display.show_shadows = False

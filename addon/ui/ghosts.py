@@ -109,7 +109,7 @@ def shapes(scene: bpy.types.Scene, skinned: bool = False) -> list[tuple]:
         found += _assist(ghost, row, ghost.root[row])
     for each in scene.objects:
         take = actions.active(each) if each.pose and each.is_property_set("poise") else None
-        if take and each.poise.compare and takes.is_take(take) and "ghost" in take["poise"]:
+        if take and each.poise.compare and "ghost" in takes.stored_on(take):
             ghost = _stored(take["poise"]["ghost"])
             bone = each.pose.bones.get(takes.stored_report(take)["root_bone"])
             if bone and ghost.first_frame <= frame < ghost.last_frame + ghost.stride:

@@ -225,8 +225,7 @@ def draw(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
 
 def unfollowed(armature: bpy.types.Object) -> str:
     """If the keys that can now be edited are a take's, which keys the preview follows instead."""
-    if not takes.is_take(take := actions.active(armature)):
+    if not (kept := takes.stored_on(actions.active(armature))):
         return ""
-    source = take["poise"].get("source") if take else None
-    name = f"'{source.name}'" if source else "the source"
+    name = f"'{kept['source'].name}'" if kept.get("source") else "the source"
     return f"The preview follows {name}, and not this take's keys."

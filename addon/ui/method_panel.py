@@ -99,10 +99,10 @@ def _cells(layout: bpy.types.UILayout, armature: bpy.types.Object) -> None:
 
 
 def _plain(layout: bpy.types.UILayout, armature: bpy.types.Object, name: str) -> None:
-    row, take = layout.row(), actions.active(armature)
+    row = layout.row()
     if armature.poise.bl_rna.properties[name].is_animatable:
         # Keys on a take would be lost when it is baked again.
-        kind = take["poise"]["kind"] if take and takes.is_take(take) else ""
+        kind = takes.stored_on(actions.active(armature)).get("kind", "")
         row.use_property_decorate = not kind.startswith("rhythm")
     draw_setting(row, armature, name)
 

@@ -47,8 +47,9 @@ class POISE_OT_drag_part(bpy.types.Operator):
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         """Take the press if it is on a body that is being edited, and otherwise pass it on."""
         armature, view = chosen_armature(context), (context.region, context.region_data)
-        editing = armature and armature.pose and armature.poise.edit_body and not event.alt
-        if not (editing and view[1]) or LongJob.progress or not overlay.is_current(armature):
+        if not (armature and armature.pose and armature.poise.edit_body and view[1]):
+            return {"PASS_THROUGH"}
+        if event.alt or LongJob.progress or not overlay.is_current(armature):
             return {"PASS_THROUGH"}
         pointer = Vector((event.mouse_region_x, event.mouse_region_y))
         origin = np.array(view3d_utils.region_2d_to_origin_3d(*view, pointer))
