@@ -110,7 +110,7 @@ def run(
             takes.leave(each, PHYSICS)
         takes.leave(armature, kind or None)
         for each in cast.armatures:
-            surveys.survey(scene, each)
+            yield from surveys.surveying(scene, each)
         reader = BlenderReader(scene, cast, settings, frames, pushes_from_frame)
         cut = stored.notes_on_range(armature, frames, method.follows_source)
         seconds = np.zeros(3)

@@ -10,6 +10,7 @@ import bpy
 import numpy as np
 
 from ...base.errors import PoiseError
+from ...base.progress import Progress, Steps, finish
 from ..blender import actions, choosing, evaluation, rna, takes
 
 BODY_FORMAT = 1
@@ -43,6 +44,11 @@ def known(armature: bpy.types.Object) -> np.ndarray | None:
 
 def survey(scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
     """Make its poses `known`, unless they are. The scene is left as it was."""
+    finish(surveying(scene, armature))
+
+
+def surveying(scene: bpy.types.Scene, armature: bpy.types.Object) -> Steps[None]:
+    """`survey` as a job, which pauses between actions."""
     if not armature.pose or known(armature) is not None:
         return
     if len(own := _own_actions(scene, armature)) < 2:
@@ -50,7 +56,8 @@ def survey(scene: bpy.types.Scene, armature: bpy.types.Object) -> None:
     rows = np.unique(np.linspace(0, len(own) - 1, _MOST_ACTIONS).round().astype(int))
     poses, each = [], _POSES // len(rows)
     with evaluation.posed(scene, armature):
-        for action in (own[row] for row in rows):
+        for done, action in enumerate(own[row] for row in rows):
+            yield Progress("Reading its actions", done / len(rows))
             try:
                 with choosing.trying(scene, armature, action):
                     first, last = action.frame_range

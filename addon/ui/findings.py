@@ -32,7 +32,7 @@ def find(scene: bpy.types.Scene, armature: bpy.types.Object) -> Steps[None]:
     reader = BlenderReader(scene, alone, settings, stored.frame_range(armature))
     with takes.playing_source(scene, armature):
         try:
-            surveys.survey(scene, armature)
+            yield from surveys.surveying(scene, armature)
             character = fit_cast((yield from reader.performers(any_tree)), any_tree)[0]
         except PoiseError:
             armature.poise.drawing = ""
