@@ -9,7 +9,7 @@ import pytest
 from poise import presets
 from poise.addon import job
 from poise.addon.bake import armatures
-from poise.addon.blender import actions, mirroring, stored, takes
+from poise.addon.blender import actions, mirroring, objects, stored, takes
 from poise.addon.demos import building
 from poise.addon.live import preview
 from poise.addon.ui import jobs, mechanics, overlay, part_tools, review_tools
@@ -261,6 +261,17 @@ def test_the_bodys_overlay_is_never_drawn_stale(scene, walker):
     walker.poise.roles["shin.L"].bone = "head"
     overlay.refit(walker.session_uid)
     assert not overlay.figures(walker) and overlay.failure(walker)
+
+
+def test_a_mesh_that_hangs_from_a_bone_by_an_empty_outdates_the_overlay(scene, walker):
+    socket = objects.add_object(scene, "Socket", None)
+    socket.parent, socket.parent_type, socket.parent_bone = walker, "BONE", "head"
+    helmet = objects.add_object(scene, "Helmet", bpy.data.meshes.new("Helmet"))
+    helmet.parent = socket
+    bpy.ops.poise.find_body()
+    assert overlay.is_current(walker)
+    helmet.scale = 2, 2, 2
+    assert not overlay.is_current(walker)
 
 
 @pytest.mark.slow
