@@ -116,7 +116,8 @@ def _stacks(file: FbxFile) -> Iterator[tuple[str, Part]]:
                 fitting = [x for x in left if x.name == wanted]
                 fitting += [x for x in left if is_named_after(x.name, wanted) and "poise" not in x]
                 if fitting:
-                    left.remove(action := fitting[0])
+                    action = fitting[0]
+                    left.remove(action)
                     yield fbx.name_of(stack), Part(owner, action, actions.all_slots(action)[0])
 
 

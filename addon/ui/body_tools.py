@@ -74,7 +74,8 @@ class POISE_OT_add_pin(Tool):
 
     def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Add a row."""
-        scene, item = context.scene, armature.poise.pins.add()
+        scene = context.scene
+        item = armature.poise.pins.add()
         item.first, item.last = scene.frame_current, scene.frame_current + scene.render.fps
         item.bone = getattr(armature.data.bones.active, "name", "")
 
@@ -123,9 +124,8 @@ class POISE_OT_save_preset(Tool, ExportHelper):
 
     def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Write the file."""
-        own, _ = stored.read_settings(
-            context.scene, armature, stored.start(context.scene, armature)
-        )
+        scene = context.scene
+        own = stored.read_settings(scene, armature, stored.start(scene, armature))[0]
         text = preset_text(_with_body(Settings(), own) if self.body else own)
         with Outputs() as outputs:
             outputs.stage(Path(bpy.path.abspath(self.filepath))).write_text(text, encoding="utf-8")
@@ -142,7 +142,8 @@ class POISE_OT_load_preset(Tool, ImportHelper):
     def work(self, context: bpy.types.Context, armature: bpy.types.Object) -> None:
         """Read the file."""
         settings = Settings().changed(read_preset(bpy.path.abspath(self.filepath)))
-        scene, origin = context.scene, stored.start(context.scene, armature)
+        scene = context.scene
+        origin = stored.start(scene, armature)
         if self.body:
             own, origin = stored.read_settings(scene, armature, origin)
             settings = _with_body(own, settings)

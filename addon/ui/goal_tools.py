@@ -38,7 +38,8 @@ class POISE_OT_add_path(Tool):
         """Lay an S-bend on the floor ahead of it, and select that."""
         from ..live import asking
 
-        scene, model = context.scene, asking.model_of(context.scene, armature)
+        scene = context.scene
+        model = asking.model_of(scene, armature)
         ahead, start = model.figure.facing, model.motion.heads[0, model.body.bones[0]] * [1, 1, 0]
         points = start + model.body.size * np.array(_BEND) @ [ahead, np.cross([0, 0, 1], ahead)]
         path = objects.add_curve(scene, "Path", model.motion.sim_frame.to_scene(points).tolist())

@@ -32,9 +32,10 @@ def linked_field(layout: bpy.types.UILayout, group: bpy.types.PropertyGroup, nam
 
 def paragraph(layout: bpy.types.UILayout, text: str, icon: str) -> None:
     """A label that wraps to the sidebar's width."""
-    context, margin = bpy.context, 65 if icon == "NONE" else 85
+    context = bpy.context
+    margin, indent = (65, "NONE") if icon == "NONE" else (85, "BLANK1")
     letters = int((context.region.width / (context.preferences.system.ui_scale or 1) - margin) / 6)
-    column, indent = layout.column(align=True), "NONE" if icon == "NONE" else "BLANK1"
+    column = layout.column(align=True)
     column.scale_y = 0.8
     for number, line in enumerate(textwrap.wrap(for_window(text), max(letters, 12))):
         column.label(text=line, icon=indent if number else icon, translate=False)
