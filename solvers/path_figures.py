@@ -1,7 +1,5 @@
 """How well a take keeps to a path; and if it stops short of the end, why."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy
 
@@ -35,13 +33,12 @@ def with_path_figures(take: Take, way: Way, request: Request) -> Take:
     covered = quat.norm(np.diff(way.points[nearest], axis=0)).sum()
     seconds, gap = (len(places) - 1) / character.clip.fps, quat.norm(places[-1] - way.points[-1])
     figures = {"path_miss_mm": 1000 * misses.max(), "end_distance_m": gap}
-    take = replace(take, figures={**take.figures, **figures, "speed_m_per_s": covered / seconds})
+    take = take.with_figures(**figures, speed_m_per_s=covered / seconds)
     most = presets.load("paths")["missed_m"] * character.body.size
     if misses[-1] > most and nearest[-1] == len(way.points) - 1:
-        note = f"It goes {gap:.1f} m past the end of its path. Make the path longer."
-        return replace(take.noted(note), missed=True)
+        return take.missing(f"It goes {gap:.1f} m past the end of its path. Make the path longer.")
     if misses[-1] > most:
-        return replace(take.noted(f"It ends {misses[-1]:.1f} m off its path."), missed=True)
+        return take.missing(f"It ends {misses[-1]:.1f} m off its path.")
     # A closed path ends where it starts, so the distance to its end is not enough.
     if gap <= most and covered > (1 - _CUT_CORNERS) * way.length - most:
         return take
@@ -53,7 +50,7 @@ def with_path_figures(take: Take, way: Way, request: Request) -> Take:
     keyed = request.curves.get("speed")
     if keyed is not None and keyed.values[-1] < STILL_M_PER_S and not take.fell:
         return take.noted(f"{short}, since its speed is keyed to end at 0.")
-    return replace(take.noted(short + _why(take, request, seconds)), missed=True)
+    return take.missing(short + _why(take, request, seconds))
 
 
 def _why(take: Take, request: Request, seconds: float) -> str:

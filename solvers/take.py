@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..rigs import keys
-from ..rigs.body.poses import Poses
+from ..rigs.body.poses import Poses, from_qpos
 from ..rigs.character import Character
 from ..rigs.skeleton.clip import Clip
+from .physics.rollout import Rollout
 from .physics.world import Record
 from .status import Status
 
@@ -131,6 +132,21 @@ class Take:
     earlier_s: float = 0.0
     timing: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
+    @classmethod
+    def of(
+        cls, rollout: Rollout, character: Character, first: int, frames: int, hold: bool = False
+    ) -> "Take":
+        """Of one character. With `hold`, its other channels keep the `first` frame's values."""
+        moving = rollout.poses or from_qpos(character.body, rollout.record.qpos)
+        return cls(
+            motion=BodyMotion.of(character, moving, frames, first if hold else None),
+            first_frame=first,
+            record=rollout.record,
+            figures=rollout.figures,
+            notes=rollout.notes,
+            status=Status.LOST if rollout.fell else None,  # until it is measured
+        )
+
     @property
     def layers(self) -> list["Take"]:
         """Its references, in the order in which they are keyed, and then itself."""
@@ -139,6 +155,14 @@ class Take:
     def noted(self, *notes: str) -> "Take":
         """With more notes."""
         return replace(self, notes=[*self.notes, *notes])
+
+    def missing(self, *notes: str) -> "Take":
+        """With notes on how it misses its goal; which it then has `missed`, if there are any."""
+        return replace(self.noted(*notes), missed=self.missed or bool(notes))
+
+    def with_figures(self, **figures: float) -> "Take":
+        """With more figures."""
+        return replace(self, figures={**self.figures, **figures})
 
     @property
     def fell(self) -> bool:

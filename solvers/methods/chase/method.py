@@ -11,7 +11,7 @@ from ....rigs.scene.obstacles import Obstacles
 from ...request import Request
 from ...scene_reader import SceneReader
 from ...settings import Settings
-from ...take import BodyMotion, Take
+from ...take import Take
 from ...trajopt import warm_up
 from . import swimmer
 from .pursuit import Pursuit, swim
@@ -48,28 +48,20 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
         raise PoiseError("Steering from practice is 2D. Plan ahead, or set the space to 2D.")
     yield from warm_up.for_ddp()
     swum = yield from swim(swimmer.build(body, pose, nose, flat, settings.tempo), pursuit, settings)
-    assert swum.poses is not None
-    figures, notes = swum.figures, []
-    done = min(request.frames, request.frames_in(len(swum.record.qpos)))
+    figures, done = swum.figures, min(request.frames, request.frames_in(len(swum.record.qpos)))
+    take = Take.of(swum, model, first, max(done, 2), hold=True)
     if done < request.frames:
-        notes.append(f"The chase was stopped on frame {first + done - 1}.")
-    if missed := bool(figures["closest_m"] > _REACHED * figures["length_m"]):
-        notes.append(
+        take = take.noted(f"The chase was stopped on frame {first + done - 1}.")
+    if figures["closest_m"] > _REACHED * figures["length_m"]:
+        take = take.missing(
             f"It came no nearer than {figures['closest_m']:.2f} m. Slow the target, lengthen the "
             "take, raise the tempo, or lower the laziness."
             + " To reach its height, set the space to 3D."
             * (flat and not level)
         )
     if figures.get("clearance_m", 0) < 0:
-        notes.append(
+        take = take.noted(
             f"It goes {-1000 * figures['clearance_m']:.0f} mm into an obstacle, which it avoids "
             "but cannot feel. Raise the caution, or give it more room."
         )
-    return Take(
-        motion=BodyMotion.of(model, swum.poses, max(done, 2), hold_frame=first),
-        first_frame=first,
-        record=swum.record,
-        figures=figures,
-        notes=notes,
-        missed=missed,
-    )
+    return take

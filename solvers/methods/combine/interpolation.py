@@ -1,6 +1,5 @@
 """Reach a goal between examples that have the same footfalls."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -117,20 +116,19 @@ def interpolate(
         assert done.record is not None
         reached = _outcome(done.record.qpos[:, :3], conditions.start[1])
         miss = (goal - reached[counted]) @ along.T @ along if not alike else 0 * goal
-        figures = {
-            "speed_m_per_s": reached[3],
-            "travel_m": quat.norm(reached[:2]),
-            "top_m": reached[2],
-        }
-        figures["goal_miss"] = float(quat.norm(wanted - reached[counted]))
+        measured = done.with_figures(
+            speed_m_per_s=reached[3],
+            travel_m=float(quat.norm(reached[:2])),
+            top_m=reached[2],
+            goal_miss=float(quat.norm(wanted - reached[counted])),
+        )
         rank = done.fell, done.record.assist.any(), float(quat.norm(miss))
         if best is None or rank < best[0]:
-            best = rank, replace(done, figures={**done.figures, **figures})
+            best = rank, measured
         if not any(rank[:2]) and rank[2] < table["reached"] * conditions.body.size:
             break
         aim += miss * (not done.fell) + 0.02 * width * done.fell
     assert best is not None
-    miss = best[1].figures["goal_miss"]
-    if missed := bool(miss > tolerance):
-        notes.append(f"It misses the goal by {miss:.2f} {'m/s' if counted[0] == 3 else 'm'}.")
-    return replace(best[1], notes=(*best[1].notes, *notes), missed=missed)
+    take, unit = best[1].noted(*notes), "m/s" if counted[0] == 3 else "m"
+    miss = take.figures["goal_miss"]
+    return take.missing(f"It misses the goal by {miss:.2f} {unit}.") if miss > tolerance else take

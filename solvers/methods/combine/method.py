@@ -125,7 +125,7 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
         onward = replace(without_source(settings), intent="on", supports="off", path="")
         take = yield from performed(made, request, onward)
         peaks = {f"peak_{x.replace(' ', '_', 1)}": y.max() for x, y in made.curves.items()}
-        return replace(take, curves=made.curves, figures={**take.figures, **peaks})
+        return replace(take, curves=made.curves).with_figures(**peaks)
     model, examples = yield from build_controllers(request.clips, settings, request.extras)
     started = time.perf_counter()
     if settings.scheme == "auto":
@@ -147,7 +147,7 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
         ]
         past = sum(step <= 0 for step, _ in marks)
         take = yield from plans.sequence(examples, conditions, marks[max(past - 1, 0) :])
-    return replace(take, figures={**take.figures, "goal_solve_s": time.perf_counter() - started})
+    return take.with_figures(goal_solve_s=time.perf_counter() - started)
 
 
 def measure(request: Request, settings: Settings, take: Take) -> Take:

@@ -8,7 +8,7 @@ import numpy as np
 from ....base.errors import PoiseError
 from ....base.progress import Steps
 from ....rigs.body.model import Body
-from ....rigs.body.poses import Poses, from_qpos
+from ....rigs.body.poses import Poses
 from ....rigs.character import Character
 from ....rigs.math.signals import RATE_HZ
 from ....rigs.scene.ground import Ground
@@ -16,7 +16,6 @@ from ...physics.rollout import Rollout
 from ...request import Request
 from ...scene import Actor, ExternalForce, Scene
 from ...settings import Settings
-from ...status import Status
 from ...take import BodyMotion, Take
 from ...tracking.tracker import track
 from . import commands
@@ -95,18 +94,8 @@ def take_of(
     request, model = conditions.request, conditions.model
     first, count = request.first_frame, request.frames_in(len(rollout.record.qpos))
     at = np.arange(count) * RATE_HZ / request.fps
-    moving = from_qpos(model.body, rollout.record.qpos)
     curves = {f"weight {name}": np.interp(at, np.arange(len(x)), x) for name, x in shares.items()}
-    return Take(
-        motion=BodyMotion.of(replace(model, ground=conditions.ground), moving, count, None),
-        first_frame=first,
-        record=rollout.record,
-        figures=rollout.figures | {f"peak_weight_{name}": x.max() for name, x in shares.items()},
-        notes=rollout.notes,
-        status=Status.LOST if rollout.fell else None,  # until it is measured
-        reference=Take(
-            motion=BodyMotion.of(model, asked, count, first), first_frame=first, posed=True
-        ),
-        curves=curves,
-        name="{source} {method}",
-    )
+    take = Take.of(rollout, replace(model, ground=conditions.ground), first, count)
+    take = take.with_figures(**{f"peak_weight_{name}": x.max() for name, x in shares.items()})
+    posed = Take(motion=BodyMotion.of(model, asked, count, first), first_frame=first, posed=True)
+    return replace(take, reference=posed, curves=curves, name="{source} {method}")

@@ -1,7 +1,6 @@
 """Let the body's state, or markers, choose among the examples."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -81,4 +80,4 @@ def sequence(
                 "has the same feet down as what comes before. Put another action between them."
             )
     done = yield from perform(conditions, schedule, None, 1.0)
-    return replace(done, notes=(*done.notes, *notes), missed=bool(notes))
+    return done.missing(*notes)

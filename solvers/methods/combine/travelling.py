@@ -158,6 +158,4 @@ def _with_rates(take: Take, conditions: Conditions, period: float, goal: float |
         wanted = conditions.settings.turning
         if abs(turning - wanted) > max(table["missed"] * abs(wanted), table["straight"]):
             notes.append(f"It turns at {turning:.0f}°/s, and not at {wanted:.0f}°/s.")
-    return replace(
-        take, figures={**take.figures, **figures}, notes=(*take.notes, *notes), missed=bool(notes)
-    )
+    return take.with_figures(**figures).missing(*notes)

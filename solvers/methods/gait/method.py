@@ -72,4 +72,4 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
 def measure(request: Request, settings: Settings, take: Take) -> Take:
     """The speed, cadence and flight that the take has, whatever was asked."""
     along = {"speed_m_per_s": take.figures["speed_m_per_s"]} if settings.path else {}
-    return replace(take, figures={**take.figures, **gait_figures(take), **along})
+    return take.with_figures(**gait_figures(take) | along)

@@ -55,7 +55,7 @@ def _swing(scene: playing.Scene) -> Steps[Take]:
         hands, hips = pose.centres(body)[0, [x.end for x in body.arms]], pose.places[0, tops]
         axis, hanging = quat.unit((hips[1] - hips[0]) * [1, 1, 0]), replace(scene, pose=pose)
         take = yield from playing.swing(hanging, hands.mean(0), hips.mean(0), axis, tops)
-        return replace(take, notes=[*take.notes, _ON_A_BAR])
+        return take.noted(_ON_A_BAR)
     if len(body.links) < 2:
         raise PoiseError("To swing up, it needs two bones or more. Add one.")
     pivot, reaches = pose.places[0, 0], quat.norm(pose.ends(body)[0] - pose.places[0, 0])

@@ -16,6 +16,7 @@ from ....rigs.math.signals import STEP_S
 from ...numerics.regulator import regulator
 from ...physics.elements import add, to_text
 from ...physics.mjcf import SUBSTEPS, add_inertial, link_name, open_model
+from ...physics.rollout import Rollout
 from ...physics.world import Record
 from ...request import Request
 from ...runtime import diagnostics
@@ -23,7 +24,7 @@ from ...runtime.engine import mujoco
 from ...scene import ExternalForce
 from ...settings import Settings
 from ...status import Status
-from ...take import BodyMotion, Plot, Take
+from ...take import Take
 from . import adaptive, plots, problems, store, table
 from .acrobot import Acrobot
 from .problems import ARRIVAL, BROOM
@@ -47,60 +48,44 @@ class Scene:
 
 
 def _take(
-    scene: Scene,
-    record: Record,
-    poses: Poses,
-    figures: dict[str, float],
-    done: bool,
-    problem: Problem,
-    solved: Table,
-    axis: int = 0,
+    scene: Scene, rollout: Rollout, done: bool, problem: Problem, solved: Table, axis: int = 0
 ) -> Take:
     """`done` says whether it ends where it should, and `axis` which slice of the table to plot."""
-    request, (values, policy) = scene.request, plots.slices(problem, solved, axis)
+    request = scene.request
+    take = Take.of(rollout, request.character, request.first_frame, request.frames, hold=True)
+    take = take.with_figures(nodes=len(solved.values), iterations=solved.iterations)
     note = "It does not end where it should. Lengthen the take, soften the pushes, or raise Power."
-    return Take(
-        motion=BodyMotion.of(request.character, poses, request.frames, request.first_frame),
-        first_frame=request.first_frame,
-        record=record,
-        figures=figures | {"nodes": len(solved.values), "iterations": solved.iterations},
-        notes=[note] * (not done),
-        missed=not done,
-        plots={
-            "values_image": Plot("Poise Value", values),
-            "policy_image": Plot("Poise Policy", policy),
-        },
-    )
+    return replace(take if done else take.missing(note), plots=plots.slices(problem, solved, axis))
 
 
-def _model(
-    scene: Scene, pivot: np.ndarray, joints: Callable[[xml.Element], dict[int, xml.Element]]
-) -> xml.Element:
-    """Each link is welded to a frame that `joints` makes at the pivot, or to its parent's."""
+def _model(pivot: np.ndarray, slides: bool) -> tuple[xml.Element, xml.Element]:
+    """A new model, and its one body: a frame at the pivot. If it `slides`, that is on its level."""
     root, _ = open_model("Poise table", timestep=STEP_S / SUBSTEPS, integrator="RK4")
-    frames = joints(add(add(root, "worldbody"), "body", pos=pivot))
+    frame = add(add(root, "worldbody"), "body", pos=pivot)
+    for name, axis in zip("xy" if slides else "", np.eye(3), strict=False):
+        add(frame, "joint", name=name, type="slide", axis=axis)
+    return root, frame
+
+
+def _weld(scene: Scene, pivot: np.ndarray, frames: dict[int, xml.Element]) -> None:
+    """Add each link to the frame at the pivot that is given for it, or else to its parent's."""
     for index, link in enumerate(scene.body.links):
-        frame = frames.setdefault(index, frames.get(link.parent, root))
+        frames[index] = frames[index if index in frames else link.parent]
         where = {"pos": scene.pose.places[0, index] - pivot, "quat": scene.pose.quats[0, index]}
-        element = add(frame, "body", name=link_name(link.name), **where)
-        add_inertial(element, link)
-    motors = add(root, "actuator")
-    for joint in root.iter("joint"):
-        if "name" in joint.attrib:
-            add(motors, "motor", joint=joint.attrib["name"])
-    return root
+        add_inertial(add(frames[index], "body", name=link_name(link.name), **where), link)
 
 
 def _simulate(
     scene: Scene, root: xml.Element, control: Callable[[mujoco.MjData, int], np.ndarray]
-) -> Steps[tuple[Record, Poses]]:
+) -> Steps[Rollout]:
+    """With a motor on each joint that has a name, whose inputs `control` gives."""
+    motors = add(root, "actuator")
+    for joint in root.findall(".//joint[@name]"):
+        add(motors, "motor", joint=joint.attrib["name"])
     model = mujoco.MjModel.from_xml_string(text := to_text(root))
     data, record = mujoco.MjData(model), Record.blank(text, model, len(scene.target))
     links = [model.body(link_name(link.name)).id for link in scene.body.links]
-    places, quats = (
-        np.empty((len(record.qpos), len(links), 3)),
-        np.empty((len(record.qpos), len(links), 4)),
-    )
+    places, quats = (np.empty((len(record.qpos), len(links), size)) for size in (3, 4))
     for external in scene.external_forces:
         record.pushes[external.rows, links[external.link]] += external.forces
     for step, pushes in enumerate(record.pushes):
@@ -116,23 +101,15 @@ def _simulate(
             raise PoiseError("The body moves too fast to simulate. Use gentler pushes.")
         if step % 60 == 0:
             yield Progress("Simulating", step / len(places))
-    return record, Poses(places, quats)
-
-
-def _sliding(frame: xml.Element) -> None:
-    for name, axis in zip("xy", np.eye(3), strict=False):
-        add(frame, "joint", name=name, type="slide", axis=axis)
+    return Rollout(record, poses=Poses(places, quats))
 
 
 def arrive(scene: Scene) -> Steps[Take]:
     """The root slides to the target on its level, with a bounded force along two axes."""
     settings, origin = scene.settings, scene.pose.places[0, 0]
     most, ways = _USUAL_M_PER_S2 * settings.power, (scene.target - origin)[:, :2]
-    impulse = (
-        sum(float(quat.norm(x.forces).sum()) for x in scene.external_forces)
-        * STEP_S
-        / scene.body.mass
-    )
+    pushed = sum(float(quat.norm(x.forces).sum()) for x in scene.external_forces)
+    impulse = pushed * STEP_S / scene.body.mass
     far = max(float(np.ptp(np.vstack([ways, [0, 0]]), axis=0).max()), 0.5) + impulse**2 / most
     units, problem = np.array([far, np.sqrt(far * most)]), problems.arrival(settings.cells or 321)
     if settings.mesh == "adaptive":
@@ -152,12 +129,10 @@ def arrive(scene: Scene) -> Steps[Take]:
         share = np.where(near, np.clip(-x @ [200, 28], -1, 1), solved.control(ARRIVAL.of(beyond)))
         return scene.body.mass * most * axes @ share
 
-    def joints(frame: xml.Element) -> dict[int, xml.Element]:
-        _sliding(frame)
-        return {0: frame}
-
-    record, poses = yield from _simulate(scene, _model(scene, origin, joints), control)
-    misses = quat.norm(record.qpos - ways)
+    root, frame = _model(origin, slides=True)
+    _weld(scene, origin, {0: frame})
+    rollout = yield from _simulate(scene, root, control)
+    misses = quat.norm(rollout.record.qpos - ways)
     start = np.array([[quat.norm(ways[0]) / far, 0]])
     figures = {
         "end_distance_m": misses[-1],
@@ -165,7 +140,7 @@ def arrive(scene: Scene) -> Steps[Take]:
         "arrived_s": STEP_S * (np.flatnonzero(misses > 0.005 * far).max(initial=-1) + 1),
         "value_at_1_0": solved.value(ARRIVAL.of(np.array([[1.0, 0]])))[0],
     }
-    return _take(scene, record, poses, figures, bool(misses[-1] < 0.02 * far), problem, solved)
+    return _take(scene, replace(rollout, figures=figures), misses[-1] < 0.02 * far, problem, solved)
 
 
 def _about(
@@ -175,11 +150,8 @@ def _about(
     masses, arms = scene.body.masses[links], scene.pose.centres(scene.body)[0, links] - pivot
     own = quat.unrotate(scene.pose.quats[0, links], axis)
     spin = sum(x @ scene.body.links[i].inertia @ x for i, x in zip(links, own, strict=True))
-    return (
-        masses.sum(),
-        masses @ arms / masses.sum(),
-        spin + masses @ quat.norm(quat.across(arms, axis)) ** 2,
-    )
+    inertia = spin + masses @ quat.norm(quat.across(arms, axis)) ** 2
+    return masses.sum(), masses @ arms / masses.sum(), inertia
 
 
 def balance(scene: Scene) -> Steps[Take]:
@@ -188,22 +160,19 @@ def balance(scene: Scene) -> Steps[Take]:
     mass, arm, _ = _about(scene, every, pivot, quat.UP)
     if arm[2] < 0.7 * quat.norm(arm) or not arm.any():
         raise PoiseError("It has to stand on its first bone's head. Pose it within 45° of upright.")
-    length = np.mean([_about(scene, every, pivot, x)[2] for x in np.eye(3)[:2]]) / (
-        mass * quat.norm(arm)
-    )
+    inertia = np.mean([_about(scene, every, pivot, x)[2] for x in np.eye(3)[:2]])
+    length = inertia / (mass * quat.norm(arm))
     problem, rate = problems.broom(scene.settings.cells or 21), np.sqrt(GRAVITY / length)
     solved = yield from store.solved(problem, Regular(problem.grid, kuhn=True))
     gain, value = regulator(
         lambda x, u: BROOM.states(problem.advance(BROOM.of(x), u, 0.05)), [0.3, 1, 0.3, 0.3], 0.5
     )
     hand, leans = 50 * mass, []  # heavy, so that the pole hardly moves it
-
-    def joints(frame: xml.Element) -> dict[int, xml.Element]:
-        _sliding(frame)
-        add(frame, "inertial", pos=(0, 0, 0), mass=hand, diaginertia=(1, 1, 1))
-        pole = add(frame, "body")
-        add(pole, "joint", type="ball")
-        return {0: pole}
+    root, frame = _model(pivot, slides=True)
+    add(frame, "inertial", pos=(0, 0, 0), mass=hand, diaginertia=(1, 1, 1))
+    pole = add(frame, "body")
+    add(pole, "joint", type="ball")
+    _weld(scene, pivot, {0: pole})
 
     def control(data: mujoco.MjData, step: int) -> np.ndarray:
         up, spin = (
@@ -211,23 +180,17 @@ def balance(scene: Scene) -> Steps[Take]:
             quat.rotate(data.qpos[2:], data.qvel[2:]),
         )
         aside = np.clip((data.qpos[:2] - (scene.target[step] - pivot)[:2]) / length, -1.5, 1.5)
-        x = np.column_stack(
-            [
-                aside,
-                np.arctan2(up[:2], up[2]),
-                data.qvel[:2] / length / rate,
-                quat.cross(spin, up)[:2] / rate,
-            ]
-        )
+        rates = data.qvel[:2] / length / rate, quat.cross(spin, up)[:2] / rate
+        x = np.column_stack([aside, np.arctan2(up[:2], up[2]), *rates])
         leans.append(np.degrees(np.arccos(up[2].clip(-1, 1))))
         near = np.clip(2 - (x @ value * x).sum(1) / 5, 0, 1)
         accel = near * (x @ gain) + (1 - near) * solved.control(BROOM.of(x))
         return hand * (GRAVITY * accel if max(leans) < 80 else -5 * data.qvel[:2])
 
-    record, poses = yield from _simulate(scene, _model(scene, pivot, joints), control)
-    figures = {"end_lean_deg": leans[-1], "most_lean_deg": max(leans)}
-    figures["end_distance_m"] = quat.norm(record.qpos[-1, :2] - (scene.target[-1] - pivot)[:2])
-    take = _take(scene, record, poses, figures, max(leans) < 80, problem, solved, axis=1)
+    rollout = yield from _simulate(scene, root, control)
+    gap = float(quat.norm(rollout.record.qpos[-1, :2] - (scene.target[-1] - pivot)[:2]))
+    figures = {"end_lean_deg": leans[-1], "most_lean_deg": max(leans), "end_distance_m": gap}
+    take = _take(scene, replace(rollout, figures=figures), max(leans) < 80, problem, solved, axis=1)
     return replace(take, status=Status.FELL, went_down=True) if take.missed else take
 
 
@@ -256,18 +219,14 @@ def swing(
     model = Acrobot((m1, m2), (r1, r2), (i1, i2), span, torque, _HIP_BENDS if human else None)
     problem = model.swing_up(scene.settings.cells or 41)
     solved = yield from store.solved(problem, Regular(problem.grid, kuhn=True))
-    offset, seen, accel = (
-        np.array([angle(moment), angle(c2) - angle(moment), 0, 0]),
-        [],
-        np.zeros(1),
-    )
+    offset = np.array([angle(moment), angle(c2) - angle(moment), 0, 0])
     offset[1] = quat.wrapped(offset[1])
-
-    def joints(frame: xml.Element) -> dict[int, xml.Element]:
-        add(frame, "joint", axis=axis)
-        second = add(frame, "body")
-        add(second, "joint", name="hinge", axis=axis, pos=hinge - pivot)
-        return {0: frame} | dict.fromkeys(tops, second)
+    root, frame = _model(pivot, slides=False)
+    add(frame, "joint", axis=axis)
+    second = add(frame, "body")
+    add(second, "joint", name="hinge", axis=axis, pos=hinge - pivot)
+    _weld(scene, pivot, {0: frame} | dict.fromkeys(tops, second))
+    seen, accel = [], np.zeros(1)
 
     def control(data: mujoco.MjData, step: int) -> np.ndarray:
         x = (np.concatenate([data.qpos, data.qvel]) + offset)[None]
@@ -279,11 +238,11 @@ def swing(
             accel[:] = table.best(problem, solved, z[0])
         return model.torque_for(x, accel)
 
-    record, poses = yield from _simulate(scene, _model(scene, pivot, joints), control)
+    rollout = yield from _simulate(scene, root, control)
     askew = np.abs(np.vstack(seen)[:, :2]).max(1)
     figures = {
         "end_angle_deg": np.degrees(askew[-1]),
         "upright_s": STEP_S * (len(askew) - 1 - np.flatnonzero(askew > 0.15).max(initial=-1)),
-        "peak_torque_nm": np.abs(record.ctrl).max(),
+        "peak_torque_nm": np.abs(rollout.record.ctrl).max(),
     }
-    return _take(scene, record, poses, figures, bool(askew[-1] < 0.15), problem, solved)
+    return _take(scene, replace(rollout, figures=figures), askew[-1] < 0.15, problem, solved)

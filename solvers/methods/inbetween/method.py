@@ -61,8 +61,9 @@ def _key_poses(request: Request) -> Poses:
     return poses.from_qpos(body, poses.to_qpos(body, keyed))
 
 
-def _missing(frames: np.ndarray, misses: np.ndarray) -> str:
-    return f"It misses the pose on frame {frames[misses.argmax()]} by {misses.max():.2f} m."
+def _missing(take: Take, frames: np.ndarray, misses: np.ndarray) -> Take:
+    worst = frames[misses.argmax()]
+    return take.missing(f"It misses the pose on frame {worst} by {misses.max():.2f} m.")
 
 
 def solve(request: Request, settings: Settings) -> Steps[Take]:
@@ -74,20 +75,19 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
     moving = poses_at(np.arange(request.steps) * signals.STEP_S)
     misses = quat.norm(poses_at(times).places - keyed.places).mean(1)
     figures = found.figures | {"key_poses": len(frames), "planned_key_miss_mm": 1000 * misses.max()}
-    notes = found.doubts("Give the poses more time, or bring them closer.")
-    if astray := bool(misses.max() > _ASTRAY_M * model.body.size):
-        notes.append(_missing(frames, misses))
     made = Take(
         motion=BodyMotion.of(model, moving, request.frames, hold_frame=None),
         first_frame=request.first_frame,
         posed=True,
         figures=figures,
-        notes=notes,
+        notes=found.doubts("Give the poses more time, or bring them closer."),
         status=None if found.credible else Status.UNPHYSICAL,
-        missed=astray or not found.credible,
+        missed=not found.credible,
         name="{source} {method}",
         eased=True,
     )
+    if misses.max() > _ASTRAY_M * model.body.size:
+        made = _missing(made, frames, misses)
     onward = replace(settings, loop="off", travel="on", length=0.0, path="", timing="keep")
     return (yield from performed(made, request, onward)) if request.performers else made
 
@@ -100,9 +100,7 @@ def measure(request: Request, settings: Settings, take: Take) -> Take:
     keyed = request.character.clip.heads[::HELD, [links[index].bone for index in own]]
     rows = np.clip(frames - take.first_frame, 0, len(take.motion) - 1)
     misses = quat.norm(take.body.poses.places[rows][:, own] - sim_frame.from_scene(keyed)).mean(1)
-    figures = {**take.figures, **flight_figures(take), "key_miss_mm": 1000 * misses.max()}
+    take = take.with_figures(**flight_figures(take), key_miss_mm=1000 * misses.max())
     if take.missed or misses.max() <= _PERFORMED_ASTRAY_M * character.body.size:
-        return replace(take, figures=figures)
-    return replace(
-        take, figures=figures, notes=[*take.notes, _missing(frames, misses)], missed=True
-    )
+        return take
+    return _missing(take, frames, misses)

@@ -150,11 +150,6 @@ def _measured(
 ) -> Take:
     """With the figures of a disc at `places` (F, 2), whose least `gap` to the walls is known."""
     gap = min(gap, obstacles.gaps(places).min(initial=np.inf))
-    tight = bool(gap < 0.7 * radius)
-    figures = {"way_m": quat.norm(np.diff(places, axis=0)).sum(), "clearance_m": gap - radius}
-    return replace(
-        take,
-        figures={**take.figures, **{name: x / metre for name, x in figures.items()}},
-        notes=[*take.notes, *[_SQUEEZE] * tight],
-        missed=take.missed or tight,
-    )
+    way = quat.norm(np.diff(places, axis=0)).sum()
+    take = take.with_figures(way_m=way / metre, clearance_m=(gap - radius) / metre)
+    return take.missing(_SQUEEZE) if gap < 0.7 * radius else take

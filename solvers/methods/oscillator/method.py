@@ -1,7 +1,5 @@
 """Make a walk from nothing; or, given a `chain` of bones, set those swinging."""
 
-from dataclasses import replace
-
 from ....base.progress import Steps
 from ...gait_figures import gait_figures, step_figures
 from ...path_figures import way_along, with_path_figures
@@ -35,7 +33,7 @@ def measure(request: Request, settings: Settings, take: Take) -> Take:
     if take.reference and not take.body.as_read:
         take = with_looks(compared_with_reference(take))
     figures = step_figures(take) if len(take.body.character.body.legs) == 2 else gait_figures(take)
-    take = replace(take, figures={**take.figures, **figures})
+    take = take.with_figures(**figures)
     if request.path is None:
         return take
     return with_path_figures(take, way_along(take.body.character, request.path), request)

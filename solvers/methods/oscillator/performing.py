@@ -7,7 +7,7 @@ import numpy as np
 from ....base.progress import Steps
 from ....rigs import keys
 from ....rigs.body.model import Body
-from ....rigs.body.poses import Poses, from_qpos
+from ....rigs.body.poses import Poses
 from ....rigs.character import Character, prepare
 from ....rigs.math import signals
 from ....rigs.reference.reference import make_reference
@@ -18,7 +18,6 @@ from ...scene import Scene, set_scene
 from ...scene_reader import without_source
 from ...settings import Settings
 from ...stance import upright
-from ...status import Status
 from ...take import AFTER_SOURCE, PHYSICS, BodyMotion, Take
 from ...tracking.tracker import track
 from .pacemaker import Pacemaker
@@ -115,17 +114,8 @@ def entrained(request: Request, settings: Settings, gait: Gait, until_m: float) 
     count = min(request.frames, request.frames_in(int(arrival) + 2))
     record = rollout.record.rows(0, signals.steps_for(count, request.fps))
     asked = BodyMotion.of(walker, pacemaker.level.poses, count, upright(model)[1])
-    return Take(
-        motion=BodyMotion.of(walker, from_qpos(body, record.qpos), count, None),
-        first_frame=first,
-        record=record,
-        figures={**rollout.figures, "supports": 0},
-        notes=rollout.notes,
-        status=Status.LOST if rollout.fell else None,  # until it is measured
-        reference=source_take(asked, first),
-        kind=PHYSICS,
-        name=AFTER_SOURCE,
-    )
+    take = Take.of(replace(rollout, record=record), walker, first, count).with_figures(supports=0)
+    return replace(take, reference=source_take(asked, first), kind=PHYSICS, name=AFTER_SOURCE)
 
 
 def source_take(motion: BodyMotion, first_frame: int) -> Take:

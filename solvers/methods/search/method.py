@@ -14,7 +14,7 @@ from ...request import Request
 from ...scene_reader import SceneReader
 from ...settings import Settings
 from ...stance import first_pose
-from ...take import BodyMotion, Take
+from ...take import Take
 from . import warm_up
 from .chain import Chain
 from .crossing import cross
@@ -70,18 +70,11 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
     done = yield from cross(chain.weighted() if chain.base else chain, ground, goal, settings)
     assert done.poses is not None
     count, left = request.frames_in(len(done.record.qpos)), abs(goal - done.figures["travel_m"])
-    notes = []
-    if stuck := not left < presets.load("methods/search")["search"]["near"] * chain.height:
-        x, y, z = sim_frame.to_scene(done.poses.places[-1, chain.foot])
-        notes.append(
-            f"The search stuck at ({x:.2f}, {y:.2f}, {z:.2f}), on frame {first + count - 1}, "
-            f"{left:.2f} m from the target. Ease the ground there, or raise Power or Quality."
-        )
-    return Take(
-        motion=BodyMotion.of(replace(model, ground=ground), done.poses, count, hold_frame=first),
-        first_frame=first,
-        record=done.record,
-        figures=done.figures,
-        notes=notes,
-        missed=stuck,
+    take = Take.of(done, replace(model, ground=ground), first, count, hold=True)
+    if left < presets.load("methods/search")["search"]["near"] * chain.height:
+        return take
+    x, y, z = sim_frame.to_scene(done.poses.places[-1, chain.foot])
+    return take.missing(
+        f"The search stuck at ({x:.2f}, {y:.2f}, {z:.2f}), on frame {first + count - 1}, "
+        f"{left:.2f} m from the target. Ease the ground there, or raise Power or Quality."
     )
