@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .... import presets
-from ....rigs.body.model import Body
 from ....rigs.body.poses import assemble
 from ....rigs.math import quat, signals
 from ....rigs.math.signals import RATE_HZ
 from ....rigs.reference.limb_paths import LimbPath
 from ....rigs.reference.reference import Reference
 from ....rigs.reference.two_bone_ik import reach
-from .example import FOOTWORK, POSTURE, Frames, turned
+from .conditions import Conditions
+from .example import FOOTWORK, POSTURE, RULES, Frames, turned
 from .family import Family, mixed
 
 _HANDOVER = 18  # control steps of the footwork's fade
@@ -50,20 +49,23 @@ class BlendSchedule:
         heading: The way that the latest reference faces, radians, shape (T,).
     """
 
-    def __init__(self, body: Body, families: list[Family], steps: int, first: Transition) -> None:
-        self.body, self.families, self.steps, self._first = body, families, steps, first
+    def __init__(
+        self, conditions: Conditions, families: list[Family], steps: int, first: Transition
+    ) -> None:
+        self.conditions, self.body, self.families = conditions, conditions.body, families
+        self.steps, self._first = steps, first
         sizes = [len(x.members) for x in families]
         self.columns = np.split(np.arange(sum(sizes)), np.cumsum(sizes))
         self.playing, self.phases = np.zeros(steps, int), np.zeros(steps)
         self.shares, self.heading = np.zeros((steps, self.columns[-2][-1] + 1)), np.zeros(steps)
         self._frames: Frames = families[first.family].play(np.zeros(steps), first.shares)
-        self._owners = np.array([sphere.limb for sphere in body.spheres])
+        self._owners = np.array([sphere.limb for sphere in self.body.spheres])
         self.enter(first)
 
     def with_shares(self, shares: np.ndarray) -> "BlendSchedule":
         """As it was first made, and on that clock, but in other shares."""
         first = self._first._replace(shares=shares, clock=self._first.pace)
-        return BlendSchedule(self.body, self.families, self.steps, first)
+        return BlendSchedule(self.conditions, self.families, self.steps, first)
 
     def down(self) -> np.ndarray:
         """Whether each leg is down, shape (T, legs)."""
@@ -130,13 +132,13 @@ class BlendSchedule:
         columns = self.columns[transition.family]
         self.shares[transition.step :, columns] += np.outer(share, transition.shares)
 
-    def reference(self, origin: np.ndarray, heading: float) -> Reference:
-        """The take on a level floor, integrated from a position `origin` (2,) and a heading.
+    def reference(self) -> Reference:
+        """The take on a level floor, integrated from the conditions' start.
 
         Stance feet are locked where they landed, and the pelvis follows their smoothed mean offset.
         """
         frames, body, down = self._frames, self.body, self.down()
-        increments = frames["increment"]
+        increments, (origin, heading) = frames["increment"], self.conditions.start
         self.heading = yaw = heading + np.cumsum(increments[:, _YAW]) - increments[:, _YAW]
         moves = turned(yaw, increments[:, _XY])
         path = origin + np.cumsum(moves, axis=0) - moves
@@ -144,8 +146,7 @@ class BlendSchedule:
         slips = np.zeros(ends.shape)
         for leg, standing in enumerate(down.T):
             slips[:, leg] = _locked(ends[:, leg], rolls[:, leg], standing)
-        follow_hz = presets.load("methods/combine")["combine"]["follow_hz"]
-        lag = signals.smooth(slips[:, : down.shape[1]].mean(1), follow_hz, order=1)
+        lag = signals.smooth(slips[:, : down.shape[1]].mean(1), RULES["follow_hz"], order=1)
         slips[:, down.shape[1] :] = lag[:, None]
         facing = quat.about(quat.UP, yaw)[:, None]
         root = np.column_stack([path + lag, frames["height"]])

@@ -7,7 +7,6 @@ from ....rigs.body.poses import Poses, assemble
 from ....rigs.math.signals import RATE_HZ
 from ....rigs.reference.reference import Reference
 from ....rigs.reference.terrain import lay
-from ....rigs.scene.ground import Ground
 from ...physics.mjcf import SUBSTEPS, model_xml
 from ...physics.rollout import Rollout
 from ...physics.world import Record
@@ -73,31 +72,23 @@ def _mean(plans: list[Plan], shares: np.ndarray) -> Plan:
 class CommandMixer:
     """A `Reflex` whose motors' inputs are u = Σ αᵢ·uᵢ(x), with αᵢ ∝ wᵢ·exp(−vᵢ(x) / noise).
 
-    If it is `centroidal`, what is mixed is what each asks of the QP: the wrench on its centre of
-    mass, and its joints' and feet's accelerations. Those are linear in the state, as the thesis
+    In the scheme "centroidal", what is mixed is what each asks of the QP: the wrench on its centre
+    of mass, and its joints' and feet's accelerations. Those are linear in the state, as the thesis
     assumes, and a torque that has met the QP's limits is not.
 
     All the examples keep to one clock, that of the schedule, whose `shares` it fills in.
     """
 
-    def __init__(
-        self,
-        schedule: BlendSchedule,
-        ground: Ground,
-        start: tuple[np.ndarray, float],
-        weights: np.ndarray,
-        noise: float,
-        centroidal: bool,
-    ) -> None:
+    def __init__(self, schedule: BlendSchedule, weights: np.ndarray, noise: float) -> None:
         self.schedule, self.weights, self.noise = schedule, weights, noise
-        self.centroidal = centroidal
-        self._gradient, self.members = np.array(ground.gradient), []
-        self.start, self._headings, self._acted = start, [], (-1, np.zeros(0), 0.0)
+        ground, self.members = schedule.conditions.ground, []
+        self._gradient = np.array(ground.gradient)
+        self._headings, self._acted = [], (-1, np.zeros(0), 0.0)
         self._levels: list[Poses] = []
         self._shifts = np.zeros((len(weights), schedule.steps, 3))
         for own in np.eye(len(weights)):
             alone = schedule.with_shares(own)
-            level = alone.reference(*start)
+            level = alone.reference()
             reference = lay(schedule.body, level, ground)
             self._levels.append(level.poses)
             plan = make_plan(schedule.body, reference)
@@ -145,7 +136,7 @@ class CommandMixer:
         controller.ctrl[:], shares = mixture.mixed_command(
             self.weights, values / self.noise, commands
         )
-        if self.centroidal:
+        if self.schedule.conditions.settings.scheme == "centroidal":
             work.points[:], work.in_contact[:] = before
             memory = np.tensordot(shares, memories, 1)
             failed = controller.act(_mean(plans, shares), 0, memory, step)
@@ -154,16 +145,16 @@ class CommandMixer:
         return failed
 
 
-def simulate(actor: Actor, ground: Ground, mixer: CommandMixer) -> Steps[Rollout]:
+def simulate(actor: Actor, mixer: CommandMixer) -> Steps[Rollout]:
     """Under the mixed commands alone: there is no search, no reaction and no assist."""
-    body, steps = actor.body, mixer.schedule.steps
+    body, steps, ground = actor.body, mixer.schedule.steps, mixer.schedule.conditions.ground
     xml = model_xml([(body, actor.source)], ground)
     model = mujoco.MjModel.from_xml_string(xml)
     controller, pushes = Controller([body], model, ground), np.zeros((steps, model.nbody, 3))
     links = controller.body_controllers[0].indices.links
     for external in actor.external_forces:
         pushes[:, links][external.rows, external.link] += external.forces
-    plan = make_plan(body, lay(body, mixer.schedule.reference(*mixer.start), ground))
+    plan = make_plan(body, lay(body, mixer.schedule.reference(), ground))
     trace = controller.blank(steps)
     trace.qpos[0], trace.qvel[0] = controller.world.opening([(plan.qpos[0], plan.qvel[0])])
     for step in range(0, steps - 1, _CHUNK):

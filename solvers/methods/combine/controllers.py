@@ -1,6 +1,5 @@
 """Build a controller for each example, on one body that suits them all; and keep the latest."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -15,6 +14,8 @@ from ....rigs.scene.inputs import Extras
 from ....rigs.scene.level import off_its_slope
 from ....rigs.skeleton.clip import Clip
 from ....rigs.skeleton.sim_frame import to_sim_frame
+from ... import registry
+from ...runtime import memo
 from ...scene_reader import without_source
 from ...settings import Settings
 from ...tracking.warm_up import warm_up
@@ -44,25 +45,10 @@ def _on_the_level(clip: Clip, setup: Settings, extras: Extras) -> tuple[Characte
 
 def _digest(clips: Mapping[str, Clip], setup: Settings, extras: Extras) -> bytes:
     first, skin = next(iter(clips.values())), extras.skin
-    names = (
-        "mass",
-        "height",
-        "power",
-        "body",
-        "up",
-        "roles",
-        "masses",
-        "limits",
-        "widths",
-        "lengths",
-    )
-    shaping = [getattr(setup, name) for name in names]
-    facts = (list(clips), shaping, extras.loads, first.skeleton.names, first.fps, first.unit_m)
-    digest = hashlib.sha256(repr(facts).encode())
-    arrays = [*(x.matrices for x in clips.values()), first.skeleton.rest]
-    for array in arrays + ([skin.points, skin.bones] if skin else []):
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.digest()
+    shaping = [getattr(setup, name) for name in sorted(registry.expanded(["@body"]))]
+    rig = first.skeleton.names, first.skeleton.rest, skin and (skin.points, skin.bones)
+    matrices = {name: clip.matrices for name, clip in clips.items()}
+    return memo.digest((matrices, first.fps, first.unit_m, rig, shaping, extras.loads))
 
 
 def build_controllers(

@@ -19,6 +19,7 @@ from ...tracking.centroidal.repair import make_plan
 from ...tracking.control.controller import Controller
 from ...tracking.control.layout import Plan
 
+RULES = presets.load("methods/combine")["combine"]
 Frames = dict[str, np.ndarray]
 """Rows of a motion, each in the frame that is under its own pelvis and faces its own way.
 
@@ -29,7 +30,7 @@ Lengths are in metres and angles in radians. The shapes are those of one row.
     increment (3,)         how far the frame goes in X and Y, and turns, in a control step
     places (limbs, 2)      each limb's end
     rolls (limbs, 2)       how far that moves over the ground in a control step
-    max_lengths (limbs,)         as in a `Reference`
+    max_lengths (limbs,)   as in a `Reference`
     pulls (limbs,)         as in a `LimbPath`
 
 The footwork belongs with one set of footfalls. It is the rest of each `LimbPath`:
@@ -131,13 +132,13 @@ class Example:
         gaps = turned_state(self.heading[rows], np.tile(state, (len(rows), 1))) - self.states[rows]
         tracking = np.einsum("ti,tij,tj->t", gaps, self.forms[rows], gaps) / 2
         speed = float(quat.norm(self.frames["increment"][:, :2]).mean()) * signals.RATE_HZ
-        table, rules = presets.load("tracking")["lqr"], presets.load("methods/combine")["combine"]
+        table = presets.load("tracking")["lqr"]
         climbing = ((slope - self.slope) * speed) ** 2 * (table["climb"] + table["height"] / 12)
         height = np.maximum(self.states[rows, PLACE.start + 2, None], 0.1)
         capture = quat.norm((gaps[:, PLACE] + gaps[:, SPEED] * np.sqrt(height / GRAVITY))[:, :2])
-        toppling = np.maximum(capture / height[:, 0] - rules["foothold"], 0) ** 2 * ~self.busy[rows]
-        climbing = climbing * signals.RATE_HZ * rules["slope_lasts_s"] / 2
-        return rules["toppling"] * toppling + tracking + self.effort[rows] + climbing
+        toppling = np.maximum(capture / height[:, 0] - RULES["foothold"], 0) ** 2 * ~self.busy[rows]
+        climbing = climbing * signals.RATE_HZ * RULES["slope_lasts_s"] / 2
+        return RULES["toppling"] * toppling + tracking + self.effort[rows] + climbing
 
 
 def _frames(reference: Reference, path: np.ndarray, heading: np.ndarray) -> Frames:
@@ -202,5 +203,5 @@ def build(name: str, body: Body, source: Poses, slope: float) -> Example:
         down @ (1 << np.arange(len(body.legs))),
         stance_state(plan.centroidal, ankles, down[:, :2]),
         value_forms(support, loads),
-        presets.load("methods/combine")["combine"]["exertion"] * ahead / 2,
+        RULES["exertion"] * ahead / 2,
     )

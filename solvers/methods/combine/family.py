@@ -72,10 +72,13 @@ class Family:
     rows: np.ndarray
 
     @classmethod
+    def alone(cls, member: Example) -> "Family":
+        """With a phase for each of that example's rows."""
+        return cls((member,), np.arange(len(member.support), dtype=float)[:, None])
+
+    @classmethod
     def of(cls, members: list[Example]) -> "Family | None":
         """Align over the longest run of contact phases that all share; None if none is whole."""
-        if len(members) == 1:
-            return cls(tuple(members), np.arange(len(members[0].support), dtype=float)[:, None])
         phases = [_phases(x.support) for x in members]
         common = phases[0][0]
         for kinds, _ in phases[1:]:

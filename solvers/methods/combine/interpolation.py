@@ -4,7 +4,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from .... import presets
 from ....base.errors import PoiseError
 from ....base.progress import Steps
 from ....rigs.math import quat
@@ -12,9 +11,10 @@ from ....rigs.math.signals import STEP_S
 from ...take import Take
 from . import mixture
 from .blend_schedule import BlendSchedule, Transition
-from .example import Example, turned
+from .conditions import Conditions
+from .example import RULES, Example, turned
 from .family import Family
-from .performing import Conditions, perform
+from .performing import perform
 
 
 def _outcome(places: np.ndarray, heading: float) -> np.ndarray:
@@ -27,37 +27,27 @@ def _goal(
     family: Family, conditions: Conditions, target: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which entries of an `_outcome` count, the members' outcomes in those, and the goal's."""
-    outcomes, settings = [], conditions.settings
-    for member, rows in zip(
-        family.members, np.round(family.rows[[0, -1]].T).astype(int), strict=True
-    ):
-        places = member.path[rows[0] : rows[1] + 1]
-        outcomes.append(_outcome(places, member.heading[rows[0]]))
+    outcomes, settings, spans = [], conditions.settings, np.round(family.rows[[0, -1]]).astype(int)
+    for member, first, last in zip(family.members, *spans, strict=True):
+        outcomes.append(_outcome(member.path[first : last + 1], member.heading[first]))
     ends, spread = np.array(outcomes), np.ptp(outcomes, axis=0)
-    close = presets.load("methods/combine")["combine"]["close"]
+    close = RULES["close"]
     counted = np.array([2] if spread[2] > max(0.5 * quat.norm(spread[:2]), close) else [0, 1])
     if settings.speed or (target is None and family.busy[-1] and spread[3] > 0.1):
         counted = np.array([3])
-    wanted = np.array(
-        [np.interp(settings.mix * (len(ends) - 1), range(len(ends)), x) for x in ends.T]
-    )
+    at = settings.mix * (len(ends) - 1)
+    wanted = np.array([np.interp(at, range(len(ends)), x) for x in ends.T])
     wanted[3] = settings.speed or wanted[3]
     if target is not None:
-        wanted[:3] = (
-            *turned(np.array(-conditions.start[1]), target[:2] - conditions.start[0]),
-            target[2],
-        )
+        origin, heading = conditions.start
+        wanted[:3] = *turned(np.array(-heading), target[:2] - origin), target[2]
     return counted, ends[:, counted], wanted[counted]
 
 
 def _apart(family: Family) -> tuple[float, float]:
     """The most, of neighbouring members: the value of each other's states; their links' turn."""
-    unit, phases, values, turns = (
-        np.eye(len(family.members)),
-        np.arange(0.0, len(family), 12),
-        [],
-        [],
-    )
+    unit, phases = np.eye(len(family.members)), np.arange(0.0, len(family), 12)
+    values, turns = [], []
     for i, (ours, theirs) in enumerate(pairwise(unit)):
         each = [family.values(family.state(x, ours), np.array([x]), 0)[0] for x in phases]
         values.append(np.quantile(np.abs(np.diff(each)[:, i]), 0.9))
@@ -75,29 +65,23 @@ def interpolate(
             "These actions share no run of footfalls, so there is nothing between them. "
             "Choose more alike ones, or coordinate or sequence them instead."
         )
-    table, (counted, ends, goal) = (
-        presets.load("methods/combine")["combine"],
-        _goal(family, conditions, target),
-    )
+    counted, ends, goal = _goal(family, conditions, target)
     gaps = quat.norm(ends[:, None] - ends) + np.diag(np.full(len(ends), np.inf))
     width, (value, turn), notes = float(gaps.min(1).mean()), _apart(family), []
-    if turn > np.radians(table["farthest_deg"]):
+    if turn > np.radians(RULES["farthest_deg"]):
         notes.append(
             f"The examples are too far apart to combine well: their limbs differ by "
             f"{np.degrees(turn):.0f}° on average. Add one between them."
         )
-    wanted, tolerance = goal, max(table["missed"] * conditions.body.size, 0.1 * width)
-    if alike := width < table["close"]:  # they differ in style, so there is nothing to aim at
-        ends, goal, width = (
-            np.linspace(0, 1, len(ends))[:, None],
-            np.array([conditions.settings.mix]),
-            1 / (len(ends) - 1),
-        )
+    wanted, tolerance = goal, max(RULES["missed"] * conditions.body.size, 0.1 * width)
+    if alike := width < RULES["close"]:  # they differ in style, so there is nothing to aim at
+        ends, width = np.linspace(0, 1, len(ends))[:, None], 1 / (len(ends) - 1)
+        goal = np.array([conditions.settings.mix])
     along = np.linalg.svd(ends - ends.mean(0))[2][: len(ends) - 1]
     if outside := not mixture.spans(mixture.project(ends, goal, width)):
         notes.append("The goal lies outside the examples, so the take goes only as far as they do.")
     aim, best = goal.copy(), None
-    for _ in range(1 if alike or outside or conditions.external_forces else table["attempts"]):
+    for _ in range(1 if alike or outside or conditions.external_forces else RULES["attempts"]):
         nearest = ends.mean(0) + (aim - ends.mean(0)) @ along.T @ along
         nearest = np.clip(nearest, ends.min(0) - 0.2 * width, ends.max(0) + 0.2 * width)
         weights = np.maximum(mixture.project(ends, nearest, width), 1e-6)
@@ -106,13 +90,9 @@ def interpolate(
             if counted[0] == 3 and not alike:  # a speed is the mean travel over the mean time
                 weights /= family.rows[-1] - family.rows[0]
         first = Transition(0, 0, 0.0, weights / weights.sum(), 1)
-        schedule = BlendSchedule(
-            conditions.body,
-            [family],
-            conditions.steps or len(family.phases_from(0, first.shares)),
-            first,
-        )
-        done = yield from perform(conditions, schedule, weights, value / table["separation"])
+        steps = conditions.steps or len(family.phases_from(0, first.shares))
+        schedule = BlendSchedule(conditions, [family], steps, first)
+        done = yield from perform(schedule, weights, value / RULES["separation"])
         assert done.record is not None
         reached = _outcome(done.record.qpos[:, :3], conditions.start[1])
         miss = (goal - reached[counted]) @ along.T @ along if not alike else 0 * goal
@@ -125,7 +105,7 @@ def interpolate(
         rank = done.fell, done.record.assist.any(), float(quat.norm(miss))
         if best is None or rank < best[0]:
             best = rank, measured
-        if not any(rank[:2]) and rank[2] < table["reached"] * conditions.body.size:
+        if not any(rank[:2]) and rank[2] < RULES["reached"] * conditions.body.size:
             break
         aim += miss * (not done.fell) + 0.02 * width * done.fell
     assert best is not None

@@ -18,10 +18,10 @@ from ...tracking import shots
 from ...tracking.comparison import compared_with_reference
 from ...tracking.performing import performed
 from . import plans, travelling
+from .conditions import Conditions
 from .controllers import build_controllers
 from .example import Example, turned
 from .interpolation import interpolate
-from .performing import Conditions
 
 MAX_EXAMPLES = 12
 _IN_PLACE, _LAST_S = 0.25, 3.0  # the second is how long the last marker's action plays

@@ -1,75 +1,35 @@
 """Simulate a combination, by one of the schemes, and make a take of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ....base.errors import PoiseError
 from ....base.progress import Steps
-from ....rigs.body.model import Body
 from ....rigs.body.poses import Poses
-from ....rigs.character import Character
 from ....rigs.math.signals import RATE_HZ
-from ....rigs.scene.ground import Ground
 from ...physics.rollout import Rollout
-from ...request import Request
-from ...scene import Actor, ExternalForce, Scene
-from ...settings import Settings
 from ...take import BodyMotion, Take
 from ...tracking.tracker import track
 from . import commands
 from .blend_schedule import BlendSchedule
+from .conditions import Conditions
 from .scheduler import Scheduler
 
 
-@dataclass(frozen=True)
-class Conditions:
-    """How a combination is performed: from a place (2,) and a heading, for some steps or any."""
-
-    request: Request
-    model: Character
-    ground: Ground
-    start: tuple[np.ndarray, float]
-    steps: int | None
-    external_forces: tuple[ExternalForce, ...]
-    settings: Settings
-
-    @property
-    def body(self) -> Body:
-        """The model's."""
-        return self.model.body
-
-    def scene(self, actor: Actor) -> Scene:
-        """The actor on the ground."""
-        return Scene((actor,), self.ground, first_frame=self.request.first_frame)
-
-    def actor(self, source: Poses, down: np.ndarray | None = None) -> Actor:
-        """The body as it is to perform those poses, under the pushes that begin in time."""
-        steps = len(source.places)
-        begun = [x for x in self.external_forces if x.begin < steps - 1]
-        forces = tuple(replace(x, forces=x.forces[: steps - x.begin]) for x in begun)
-        return Actor(self.body, source, np.ones((steps, len(self.body.links))), forces, down)
-
-
-def perform(
-    conditions: Conditions, schedule: BlendSchedule, weights: np.ndarray | None, noise: float
-) -> Steps[Take]:
+def perform(schedule: BlendSchedule, weights: np.ndarray | None, noise: float) -> Steps[Take]:
     """Perform the schedule, whose shares the body's state may change, given `weights` (N,)."""
-    ground, start, settings, notes = conditions.ground, conditions.start, conditions.settings, []
-    level = schedule.reference(*start)
-    actor, rollout = conditions.actor(level.poses), None
+    conditions, settings, notes = schedule.conditions, schedule.conditions.settings, []
+    actor, rollout = conditions.actor(schedule.reference().poses), None
     if settings.scheme in ("commands", "centroidal") and weights is not None:
-        if len(schedule.families) > 1 or ground.solids:
+        if len(schedule.families) > 1 or conditions.ground.solids:
             raise PoiseError(
                 "Commands can only be mixed among actions with the same footfalls, and with no "
                 "colliders. Choose another scheme."
             )
-        planned = schedule.shares.copy()
-        mixer = commands.CommandMixer(
-            schedule, ground, start, weights, noise, settings.scheme == "centroidal"
-        )
-        rollout = yield from commands.simulate(actor, ground, mixer)
+        planned, mixer = schedule.shares.copy(), commands.CommandMixer(schedule, weights, noise)
+        rollout = yield from commands.simulate(actor, mixer)
         asked = mixer.asked()
         if rollout.fell and settings.assist == "auto":
             rollout, schedule.shares = None, planned
@@ -77,8 +37,7 @@ def perform(
                 "Under mixed commands it lost its balance, so references were mixed instead."
             )
     if rollout is None:
-        live = None if settings.scheme == "blend" else weights
-        scheduler = Scheduler(schedule, ground, start, live, noise)
+        scheduler = Scheduler(schedule, None if settings.scheme == "blend" else weights, noise)
         tracking = replace(settings, balance="centroidal")
         rollout = yield from track(conditions.scene(actor), tracking, scheduler)
         asked = scheduler.level.poses

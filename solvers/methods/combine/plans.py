@@ -4,30 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .... import presets
 from ....base.progress import Steps
 from ....rigs.math.signals import RATE_HZ, STEP_S
 from ...take import Take
 from .blend_schedule import BlendSchedule, Transition
-from .example import Example
+from .conditions import Conditions
+from .example import RULES, Example
 from .family import Family
-from .performing import Conditions, perform
+from .performing import perform
 from .scheduler import fade_for
 
 
 def _steps(examples: list[Example], conditions: Conditions) -> int:
-    return conditions.steps or max(
-        round(presets.load("methods/combine")["combine"]["usual_s"] * RATE_HZ),
-        *(len(x.support) for x in examples),
-    )
+    usual = round(RULES["usual_s"] * RATE_HZ)
+    return conditions.steps or max(usual, *(len(x.support) for x in examples))
 
 
 def coordinate(examples: list[Example], conditions: Conditions) -> Steps[Take]:
     """Every w is 1, from the start of the first example. Those that walk alike are averaged."""
     families: list[Family] = []
     for example in examples:
-        alone = Family.of([example])
-        assert alone is not None
+        alone = Family.alone(example)
         for index, family in enumerate(families):
             joined = family.busy[-1] and alone.busy[-1] and Family.of([*family.members, example])
             if joined and len(joined) > 0.6 * min(len(family), len(alone)):
@@ -36,15 +33,8 @@ def coordinate(examples: list[Example], conditions: Conditions) -> Steps[Take]:
         else:
             families.append(alone)
     first = Transition(0, 0, 0.0, np.eye(len(families[0].members))[0], 1)
-    schedule = BlendSchedule(conditions.body, families, _steps(examples, conditions), first)
-    return (
-        yield from perform(
-            conditions,
-            schedule,
-            np.ones(len(examples)),
-            presets.load("methods/combine")["combine"]["noise"],
-        )
-    )
+    schedule = BlendSchedule(conditions, families, _steps(examples, conditions), first)
+    return (yield from perform(schedule, np.ones(len(examples)), RULES["noise"]))
 
 
 def sequence(
@@ -54,13 +44,10 @@ def sequence(
 
     It takes over on whichever of the next steps, and at whichever of its phases, costs it least.
     """
-    families, one = [x for example in examples if (x := Family.of([example]))], np.ones(1)
+    families, one = [Family.alone(x) for x in examples], np.ones(1)
     steps = conditions.steps or marks[-1][0] + _steps([examples[marks[-1][1]]], conditions) // 2
-    schedule, notes = (
-        BlendSchedule(conditions.body, families, steps, Transition(0, marks[0][1], 0.0, one, 1)),
-        [],
-    )
-    patience = round(presets.load("methods/combine")["combine"]["patience_s"] * RATE_HZ)
+    schedule = BlendSchedule(conditions, families, steps, Transition(0, marks[0][1], 0.0, one, 1))
+    patience, notes = round(RULES["patience_s"] * RATE_HZ), []
     for mark, index in marks[1:]:
         options = []
         for step in range(mark, min(mark + patience, steps - 1), 3):
@@ -71,13 +58,12 @@ def sequence(
                 options.append((values.min() * late, step, entries[values.argmin()], state))
         if options:
             _, step, phase, state = min(options, key=lambda option: option[0])
-            schedule.enter(
-                Transition(step, index, phase, one, fade_for(schedule, state, index, phase, one))
-            )
+            fade = fade_for(schedule, state, index, phase, one)
+            schedule.enter(Transition(step, index, phase, one, fade))
         elif mark < steps - 1:
             notes.append(
                 f"There is no way into '{examples[index].name}' at {mark * STEP_S:.1f} s: it never "
                 "has the same feet down as what comes before. Put another action between them."
             )
-    done = yield from perform(conditions, schedule, None, 1.0)
+    done = yield from perform(schedule, None, 1.0)
     return done.missing(*notes)

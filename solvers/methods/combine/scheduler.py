@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from .... import presets
 from ....rigs.math import quat
 from ....rigs.math.signals import RATE_HZ
 from ....rigs.reference.reference import Reference
 from ....rigs.reference.terrain import lay
-from ....rigs.scene.ground import STEP_UP_M, Ground
+from ....rigs.scene.ground import STEP_UP_M
 from ...tracking.centroidal.model import SPEED
 from ...tracking.tracked_body import TrackedBody
 from . import mixture
 from .blend_schedule import BlendSchedule, Transition
-from .example import level_state, turned
+from .example import RULES, level_state, turned
 
 
 def fade_for(
@@ -22,10 +21,9 @@ def fade_for(
 
     The time is ‖Δv‖ over the preset's acceleration `quickening`, held within its `fade_s`.
     """
-    table = presets.load("methods/combine")["combine"]
     wanted = schedule.families[family].state(phase, shares)
-    seconds = quat.norm((wanted - state)[SPEED]) / table["quickening"]
-    return round(RATE_HZ * float(np.clip(seconds, *table["fade_s"])))
+    seconds = quat.norm((wanted - state)[SPEED]) / RULES["quickening"]
+    return round(RATE_HZ * float(np.clip(seconds, *RULES["fade_s"])))
 
 
 class Scheduler:
@@ -42,23 +40,15 @@ class Scheduler:
 
     revocable = False
 
-    def __init__(
-        self,
-        schedule: BlendSchedule,
-        ground: Ground,
-        start: tuple[np.ndarray, float],
-        weights: np.ndarray | None,
-        noise: float,
-    ) -> None:
-        self.schedule, self.ground, self.start = schedule, ground, start
+    def __init__(self, schedule: BlendSchedule, weights: np.ndarray | None, noise: float) -> None:
+        self.schedule, self.ground = schedule, schedule.conditions.ground
         self.weights, self.noise = weights, noise
-        self.table = presets.load("methods/combine")["combine"]
         self.patience = RATE_HZ * (weights is not None and len(schedule.families) > 1)
         self._dwell_until = 0  # the step before which the family is not to change again
 
     def reference(self) -> Reference:
         """As `tracker.Scheduler.reference`."""
-        self.level = self.schedule.reference(*self.start)
+        self.level = self.schedule.reference()
         return lay(self.schedule.body, self.level, self.ground)
 
     def _observe(self, tracked: TrackedBody, step: int) -> tuple[np.ndarray, float]:
@@ -92,15 +82,15 @@ class Scheduler:
                 values[schedule.columns[index]] = each[best] + penalty
         shares = mixture.shares(self.weights, values / self.noise)
         masses = [shares[columns].sum() for columns in schedule.columns[:-1]]
-        chosen = int(np.argmax(masses)) if masses[now] < self.table["yield_below"] else now
+        chosen = int(np.argmax(masses)) if masses[now] < RULES["yield_below"] else now
         own = shares[schedule.columns[chosen]] / masses[chosen]
-        fade = round(self.table["shift_s"] * RATE_HZ)
+        fade = round(RULES["shift_s"] * RATE_HZ)
         if chosen != now:
             fade = fade_for(schedule, state, chosen, phases[chosen], own)
             self._dwell_until = step + fade + RATE_HZ // 4
         else:
             planned = schedule.shares[min(step + fade, schedule.steps - 1), schedule.columns[now]]
-            if np.abs(own - planned).max() < self.table["notice"] or step < self._dwell_until:
+            if np.abs(own - planned).max() < RULES["notice"] or step < self._dwell_until:
                 return False
         schedule.enter(Transition(step, chosen, phases[chosen], own, fade))
         return True

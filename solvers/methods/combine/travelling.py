@@ -20,9 +20,11 @@ from ...take import Take
 from ...tracking import following
 from ...tracking.tracker import track
 from . import mixture
+from .conditions import Conditions
 from .example import Example
-from .performing import Conditions, take_of
+from .performing import take_of
 
+_TABLE = presets.load("methods/combine")["travel"]
 _EVERY = 12  # control steps between the weights that are solved for
 
 
@@ -31,7 +33,7 @@ def _runs(stride: Stride) -> bool:
 
 
 def _turns(stride: Stride) -> bool:
-    return abs(stride.turning) > np.radians(presets.load("methods/combine")["travel"]["straight"])
+    return abs(stride.turning) > np.radians(_TABLE["straight"])
 
 
 def suits(examples: list[Example], conditions: Conditions) -> bool:
@@ -54,14 +56,14 @@ def _weights(
     Half a walk and half a run is no gait that anyone uses. So the Froude number v²/(g·l) chooses
     between the walks and the runs, and a slow run takes only a little from the walks.
     """
-    table, body = presets.load("methods/combine")["travel"], conditions.body
-    settings, running = conditions.settings, np.array([_runs(x) for x in strides])
+    body, settings = conditions.body, conditions.settings
+    running = np.array([_runs(x) for x in strides])
     aimed = settings.speed or conditions.request.curves or any(map(_turns, strides))
     if not aimed and len(set(running)) == 1:  # they may differ in style alone
         return np.tile(_by_mix(len(strides), settings.mix), (len(speeds), 1))
-    units = np.array([body.size**0.5, np.radians(table["turning_per_m_per_s"]) / body.size**0.5])
+    units = np.array([body.size**0.5, np.radians(_TABLE["turning_per_m_per_s"]) / body.size**0.5])
     points = np.array([(x.speed, x.turning) for x in strides]) / units
-    fast = speeds**2 > table["running_froude"] * GRAVITY * body.span(body.legs[0])
+    fast = speeds**2 > _TABLE["running_froude"] * GRAVITY * body.span(body.legs[0])
     weights = np.zeros((len(speeds), len(strides)))
     for row in range(0, len(speeds), _EVERY):
         goal, own = np.array([speeds[row], turns[row]]) / units, np.zeros(len(strides))
@@ -71,9 +73,9 @@ def _weights(
             walk = np.zeros(len(strides))
             walk[~among] = mixture.barycentric(points[~among], goal)
             spare = (own @ points[:, 0] - goal[0]) / max((own - walk) @ points[:, 0], 1e-6)
-            own += np.clip(spare, 0, table["walk_in_a_jog"]) * (walk - own)
+            own += np.clip(spare, 0, _TABLE["walk_in_a_jog"]) * (walk - own)
         weights[row : row + _EVERY] = own
-    weights = np.maximum(signals.smooth(weights, table["shift_hz"], order=2), 0)
+    weights = np.maximum(signals.smooth(weights, _TABLE["shift_hz"], order=2), 0)
     return weights / weights.sum(1, keepdims=True)
 
 
@@ -108,17 +110,17 @@ def travel(examples: list[Example], conditions: Conditions) -> Steps[Take]:
         )
     own = np.array([x.speed for x in strides])
     goal = speed = settings.speed or float(_by_mix(len(own), settings.mix) @ own)
-    table, notes, keyed = presets.load("methods/combine")["travel"], [], request.curves.get("speed")
+    notes, keyed = [], request.curves.get("speed")
     if keyed is not None:
         speed = float(np.mean(np.clip(keyed.values, own.min(), own.max())))
-    elif not own.min() / table["stretch"] <= goal <= own.max() * table["stretch"]:
+    elif not own.min() / _TABLE["stretch"] <= goal <= own.max() * _TABLE["stretch"]:
         speed = float(np.clip(goal, own.min(), own.max()))
         notes.append("The goal lies outside the examples, so the take goes only as far as they do.")
     usual = _weights(strides, conditions, np.full(8, speed), np.zeros(8))[0]
     period = RATE_HZ * float(usual @ [x.period for x in strides])
     gait = pacing.Gait(float(usual @ own), period, period * np.array([0, 0.5]), body.size)
     if request.path is None:
-        steps = conditions.steps or round(table["usual_s"] * RATE_HZ) + 1
+        steps = conditions.steps or round(_TABLE["usual_s"] * RATE_HZ) + 1
         fastest = speed if keyed is None else max(keyed.values.max(), speed)
         way, stands = _arc(conditions, speed, fastest * steps * STEP_S + body.size), False
     else:
@@ -143,7 +145,7 @@ def travel(examples: list[Example], conditions: Conditions) -> Steps[Take]:
 def _with_rates(take: Take, conditions: Conditions, period: float, goal: float | None) -> Take:
     """With the pelvis's mean speed and turning, once its sway over a `period` is averaged out."""
     assert take.record is not None
-    places, table = take.record.qpos[:, :2], presets.load("methods/combine")["travel"]
+    places = take.record.qpos[:, :2]
     window = max(min(round(period), len(places) - 2), 1)
     velocity = planar(places[window:] - places[:-window]) / (window * STEP_S)
     yaw = np.unwrap(np.angle(velocity))
@@ -153,9 +155,9 @@ def _with_rates(take: Take, conditions: Conditions, period: float, goal: float |
     figures["travel_m"], notes = float(quat.norm(places[-1] - places[0])), []
     if goal is not None:
         figures["goal_miss"] = abs(speed - goal)
-        if figures["goal_miss"] > max(table["missed"] * goal, 0.05):
+        if figures["goal_miss"] > max(_TABLE["missed"] * goal, 0.05):
             notes.append(f"It misses the goal by {figures['goal_miss']:.2f} m/s.")
         wanted = conditions.settings.turning
-        if abs(turning - wanted) > max(table["missed"] * abs(wanted), table["straight"]):
+        if abs(turning - wanted) > max(_TABLE["missed"] * abs(wanted), _TABLE["straight"]):
             notes.append(f"It turns at {turning:.0f}°/s, and not at {wanted:.0f}°/s.")
     return take.with_figures(**figures).missing(*notes)
