@@ -59,7 +59,7 @@ class Keys:
         return float(drops.max()), float(np.sqrt(2 * drops / GRAVITY).sum())
 
 
-def _steps(take: Take) -> np.ndarray:
+def steps_of(take: Take) -> np.ndarray:
     """(F,) the control step of each of its frames."""
     return (np.arange(len(take.motion)) * RATE_HZ / take.body.character.clip.fps).astype(int)
 
@@ -71,13 +71,13 @@ def pads_of(take: Take) -> tuple[np.ndarray, np.ndarray]:
     if not body.spheres:
         return np.zeros((count, 0, 3)), np.zeros((count, 0))
     points = take.body.poses.spheres(body)[:count]
-    under = ground.under(points + 0.1 * body.size * quat.UP, _steps(take)[:, None])[0]
+    under = ground.under(points + 0.1 * body.size * quat.UP, steps_of(take)[:, None])[0]
     return points, np.where(body.palms, np.inf, points[..., 2] - under) / body.size
 
 
 def analysed(take: Take) -> Analysis:
     """For a take that has a body."""
-    character, poses, steps = take.body.character, take.body.poses, _steps(take)
+    character, poses, steps = take.body.character, take.body.poses, steps_of(take)
     body, frame, (points, gaps) = character.body, character.motion.sim_frame, pads_of(take)
     stride, down = -(-len(steps) // _MOST_ROWS), gaps < DOWN_M
     centre, rows = frame.to_scene(poses.centre(body)), slice(0, len(steps), stride)
@@ -114,7 +114,7 @@ def bars_of(take: Take, down: np.ndarray) -> tuple[dict[str, str], list[Bar]]:
     lanes |= {body.links[x.end].name: CONTACT for x in body.legs}
     flags = [(CONTACT, x.end, down[:, owners == i].any(1)) for i, x in enumerate(body.limbs)]
     if take.gripped is not None:
-        gripped = take.gripped.take(_steps(take), axis=0, mode="clip")
+        gripped = take.gripped.take(steps_of(take), axis=0, mode="clip")
         flags += [(GRIP, link, x) for link, x in zip(body.hands, gripped.T, strict=True)]
     for kind, link, flag in flags:
         for start, stop in signals.runs(~flag):
@@ -149,13 +149,17 @@ def _arcs(take: Take, centre: np.ndarray) -> list[Arc]:
     return arcs
 
 
+def rows_near(take: Take, steps: np.ndarray) -> np.ndarray:
+    """(K, N) the rows of its frames that are nearest to each of some control steps (N,)."""
+    fps = take.body.character.clip.fps
+    within = np.linspace(0, 1, int(fps / RATE_HZ) + 1, endpoint=False)[:, None]
+    return np.minimum(np.round((steps + within) * fps / RATE_HZ).astype(int), len(take.motion) - 1)
+
+
 def assisted_frames(take: Take) -> list[tuple[int, int]]:
     """Each run of the frames that are nearest to a control step with assist."""
     if not take.assisted.any():
         return []
-    first, count, fps = take.first_frame, len(take.motion), take.body.character.clip.fps
-    within = np.linspace(0, 1, int(fps / RATE_HZ) + 1, endpoint=False)
-    rows = (np.flatnonzero(take.assisted)[:, None] + within) * fps / RATE_HZ
-    helped = np.zeros(count, bool)
-    helped[np.minimum(np.round(rows).astype(int), count - 1)] = True
+    first, helped = take.first_frame, np.zeros(len(take.motion), bool)
+    helped[rows_near(take, np.flatnonzero(take.assisted))] = True
     return [(first + start, first + stop - 1) for start, stop in signals.runs(helped)]

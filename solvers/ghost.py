@@ -15,6 +15,7 @@ from ..rigs.keys import leaders_of, on_frames
 from ..rigs.math import quat
 from ..rigs.math.constants import GRAVITY
 from ..rigs.math.signals import RATE_HZ
+from .analysis import rows_near, steps_of
 from .physics.world import body_indices
 from .request import Request
 from .scene import Scene
@@ -120,10 +121,9 @@ def assist_of(take: Take) -> np.ndarray:
     forces = np.tile(1e-3 * quat.UP, (len(steps), 1))
     if take.record is not None:
         forces += take.record.assist[steps, :3] / (character.body.mass * GRAVITY)
-    order, fps = quat.norm(forces).argsort(), character.clip.fps
-    for within in np.linspace(0, 1, int(fps / RATE_HZ) + 1, endpoint=False):
-        rows = np.round((steps[order] + within) * fps / RATE_HZ).astype(int)
-        found[np.minimum(rows, len(found) - 1)] = forces[order]
+    order = quat.norm(forces).argsort()
+    for rows in rows_near(take, steps[order]):
+        found[rows] = forces[order]
     return quat.unrotate(character.motion.sim_frame.turn, found)
 
 
@@ -132,9 +132,9 @@ def source_poses(take: Take) -> Poses:
     character, ours = take.body.character, take.body.poses
     given = character.cleanup.source if character.cleanup.bones else character.motion
     theirs = kinematics.on_bones(character.body, given, np.arange(len(ours.places)))
-    steps = (np.arange(len(ours.places)) * RATE_HZ / character.clip.fps).astype(int)
     shift = (ours.places[:, 0] - theirs.places[:, 0]) * [1, 1, 0]
     if not (character.ground.is_bare or character.ground.supports.solids):
+        steps = steps_of(take)
         here, there = (character.ground.under(x.places[:, 0], steps)[0] for x in (ours, theirs))
         keyed_on_it = np.abs(theirs.places[..., 2].min(1) - there) < 0.3 * character.body.size
         shift[:, 2] = here - there * keyed_on_it.all()

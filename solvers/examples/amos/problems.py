@@ -27,13 +27,6 @@ def bush(cells: int = 33, reach: float = 1.0) -> Problem:
     )
 
 
-def bush_time(states: np.ndarray) -> np.ndarray:
-    """Its value, in closed form."""
-    place, speed = states.T
-    side = np.where(place + speed * np.abs(speed) / 2 >= 0, 1, -1)
-    return side * speed + 2 * np.sqrt(np.maximum(side * place + speed**2 / 2, 0))
-
-
 def modified_bush(cells: int = 65) -> Problem:
     """The same with a discounted cost of |p| (Table 5.1)."""
     changes = {"discount": 0.5, "outside": 2.0, "key": f"modified bush {cells}"}

@@ -17,7 +17,7 @@ def extrapolated(problem: Problem, table: Table) -> Table:
         change, controls[lost] = np.abs(new - controls[lost]).max(), new
         if change < 1e-3:
             break
-    return Table(table.mesh, table.values, controls, table.iterations, table.passes)
+    return Table(table.mesh, table.values, controls, table.iterations)
 
 
 def score(

@@ -39,11 +39,6 @@ class Rhythm:
         """(T, legs) the share of a cycle since each leg landed."""
         return (times[:, None] / self.period_s - self.phases + 1e-6) % 1
 
-    @property
-    def cadence(self) -> float:
-        """Steps, or hops, a minute."""
-        return (1 + (self.kind != "hop")) * 60 / self.period_s
-
 
 def rhythm_of(body: Body, settings: Settings, fps: float) -> Rhythm:
     """What the settings leave open follows from the legs' length. A cycle is whole frames."""

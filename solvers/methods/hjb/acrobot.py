@@ -92,10 +92,6 @@ class Acrobot:
         angle = y[:, ANGLE] - np.angle(self._first_moment(y[:, BEND]))
         return np.column_stack([angle, y[:, BEND], spin, bending])
 
-    def stepped(self, x: np.ndarray, torque: np.ndarray, h: float) -> np.ndarray:
-        """The states after `h` seconds, by one step of the midpoint rule."""
-        return x + h * self.rates(x + h / 2 * self.rates(x, torque), torque)
-
     @cached_property
     def stretch(self) -> Stretch:
         """The table's coordinates, of what is `seen`."""

@@ -17,7 +17,6 @@ from .sweeps import Moves
 MOST_BYTES = 1.6e9
 _MOST_PASSES, _GAIN = 5, 10
 _CHUNK, MOST_ITERATIONS = 20_000, 2000
-Field = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Problem:
     grid: Grid
     options: Callable[[np.ndarray], np.ndarray]
     advance: Callable[[np.ndarray, np.ndarray, float], np.ndarray]
-    loss: Field
+    loss: Callable[[np.ndarray, np.ndarray], np.ndarray]
     goal: Callable[[np.ndarray], np.ndarray]
     step_s: float
     discount: float
@@ -95,13 +94,12 @@ class Regular:
 
 @dataclass(frozen=True)
 class Table:
-    """Each node's value and control; and how many iterations and value passes they took."""
+    """Each node's value and control; and how many iterations they took."""
 
     mesh: Mesh
     values: np.ndarray
     controls: np.ndarray
     iterations: int = 0
-    passes: int = 0
 
     def control(self, states: np.ndarray) -> np.ndarray:
         """(P,) the nodes' controls, interpolated (§5.2)."""
@@ -173,8 +171,7 @@ def solve(
     options, goal = problem.options(states), problem.goal(states)
     moves, order = moves_of(problem, mesh, states, options), np.flatnonzero(~goal)
     values = np.where(goal, 0.0, guess)
-    choices, passes, first = np.abs(options).argmin(1), 0, 0.0
-    done = 0
+    choices, first, done = np.abs(options).argmin(1), 0.0, 0
     while (done := done + 1) < MOST_ITERATIONS:
         if method != "full":
             change = sweeps.choose(moves, values, choices, order, method == "limit", True)
@@ -186,7 +183,6 @@ def solve(
             order = order[np.argsort(values[order], kind="stable")]
             change = later = sweeps.evaluate(moves, values, choices, order, problem.outside)
             for _ in range(_MOST_PASSES):
-                passes += 1
                 if later <= max(problem.tolerance, change / _GAIN):
                     break
                 later = sweeps.evaluate(moves, values, choices, order, problem.outside)
@@ -195,7 +191,7 @@ def solve(
         first = max(first, change)
         progress = np.log(first / change) / np.log(1.01 * first / problem.tolerance)
         yield Progress("Solving", float(progress))
-    return Table(mesh, values, options[np.arange(len(options)), choices], done, passes)
+    return Table(mesh, values, options[np.arange(len(options)), choices], done)
 
 
 def spread(

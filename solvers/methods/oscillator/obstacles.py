@@ -7,6 +7,7 @@ import numpy as np
 from ....rigs.body.poses import Poses
 from ....rigs.character import Character
 from ....rigs.math import quat
+from ....rigs.math.segments import segment_distance
 
 _THICKNESS = 0.14  # a bone's radius over its length, if the body does not say
 
@@ -53,9 +54,7 @@ def obstacles_of(
     rows, apart = np.linspace(0, len(heads) - 1, 40).astype(int), []
     points = np.linspace(heads[rows], tails[rows], 5)
     for x in capsules:
-        local = quat.unrotate(x.quats[rows, None], points - x.places[rows, None]) - x.start
-        axis = x.end - x.start
-        along = np.clip(local @ axis / max(axis @ axis, 1e-12), 0, 1)
-        gaps = quat.norm(local - along[..., None] * axis).min(0)
+        local = quat.unrotate(x.quats[rows, None], points - x.places[rows, None])
+        gaps = segment_distance(local, local, x.start, x.end).min(0)
         apart.append(np.median(gaps, axis=0) > x.radius + radii)
     return Obstacles(capsules, radii, np.reshape(apart, (-1, len(bones))).T)

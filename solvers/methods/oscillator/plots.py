@@ -27,21 +27,16 @@ def portrait(chosen: Walker, goal: Goal) -> np.ndarray:
     return pixels
 
 
-def basin_map(chosen: Walker, goal: Goal) -> tuple[np.ndarray, int]:
-    """Starts by the stance leg's rate (up) and the swing leg's (right); and how many are green.
+def for_panel(chosen: Walker, goal: Goal) -> dict[str, Plot | int]:
+    """Both pictures, and how many of the basin's 441 starts walk on, as `Take.plots`.
 
-    A start is green if it walks on, and red if it falls: the darker, the sooner.
+    The basin has the starts by the stance leg's rate (up) and the swing leg's (right). A start is
+    green if it walks on, and red if it falls: the darker, the sooner.
     """
     shares = basin(chosen, goal.slopes[0], goal.start)[..., None]
     cells = np.where(shares == 1, _WALKS, _FALLS + shares**0.5 * [0.6, 0.2, 0.1, 0])
-    return cells.repeat(SIZE // 21, 0).repeat(SIZE // 21, 1), int((shares == 1).sum())
-
-
-def for_panel(chosen: Walker, goal: Goal) -> dict[str, Plot | int]:
-    """Both pictures, and how many of the basin's 441 starts walk on, as `Take.plots`."""
-    cells, survivors = basin_map(chosen, goal)
     return {
         "portrait": Plot("Poise Phase Portrait", portrait(chosen, goal)),
-        "basin": Plot("Poise Basin", cells),
-        "survivors": survivors,
+        "basin": Plot("Poise Basin", cells.repeat(SIZE // 21, 0).repeat(SIZE // 21, 1)),
+        "survivors": int((shares == 1).sum()),
     }

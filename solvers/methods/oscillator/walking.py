@@ -75,12 +75,8 @@ def gains_of(chosen: Walker, settings: Settings) -> dict[str, float]:
 def choose_walker(goal: Goal, settings: Settings) -> Steps[Walker]:
     """The walker with the user's nerves, or else with tuned ones. It walks on the usual slope."""
     if settings.nerves:
-        parts = (
-            kind(**{k: v for k, v in settings.nerves.items() if k in kind._fields})
-            for kind in (Neurons, Coupling)
-        )
-        neurons, coupling = parts
-        assert isinstance(neurons, Neurons) and isinstance(coupling, Coupling)
+        given = dict(settings.nerves)
+        neurons = Neurons(**{name: given.pop(name) for name in Neurons._fields if name in given})
         if min(neurons.rise_s, neurons.tire_s, neurons.drive) <= 0:
             raise PoiseError("The nerves' rise_s, tire_s and drive have to be above 0. Raise them.")
         matsuoka.check(neurons)
@@ -89,7 +85,7 @@ def choose_walker(goal: Goal, settings: Settings) -> Steps[Walker]:
             tire_s=neurons.tire_s / settings.tempo,
             drive=neurons.drive * settings.vigour,
         )
-        chosen = Walker(goal.legs, neurons, coupling)
+        chosen = Walker(goal.legs, neurons, Coupling(**given))
     else:
         chosen = yield from tune(goal, settings.tuning, settings.seed)
     if not _walks(chosen, goal):

@@ -19,6 +19,7 @@ from ...physics.mjcf import add_inertial, add_planar_joints, link_name, open_mod
 from ...physics.solids import FIXED, add_ground
 from .edges import Edges, Rule
 
+TABLE = presets.load("methods/search")["search"]
 _SUBSTEPS = 2
 
 
@@ -56,10 +57,10 @@ class Chain:
 
     def weighted(self) -> "Chain":
         """With a base as heavy and as wide as a lamp's, which its bone's length does not show."""
-        table, links = presets.load("methods/search")["search"], list(self.body.links)
+        links = list(self.body.links)
         foot = links[self.foot]
-        mass = max(foot.mass, table["base_weight"] * (self.body.mass - foot.mass))
-        disc = mass * (table["base"] * self.height) ** 2 / 4 * np.eye(3)
+        mass = max(foot.mass, TABLE["base_weight"] * (self.body.mass - foot.mass))
+        disc = mass * (TABLE["base"] * self.height) ** 2 / 4 * np.eye(3)
         links[self.foot] = replace(foot, mass=mass, inertia=foot.inertia + disc)
         return replace(self, body=replace(self.body, links=tuple(links)))
 
@@ -72,7 +73,6 @@ class Chain:
         kp = stiffness·load and kv = damping·√(kp·I), and the torque is at most
         strength·load·`power`.
         """
-        table = presets.load("methods/search")["search"]
         root, _ = open_model("Poise hopper", timestep=STEP_S / _SUBSTEPS, integrator="implicitfast")
         defaults = add(root, "default")
         add(defaults, "geom", friction=1.2, solref=(0.01, 1), contype=4, conaffinity=FIXED)
@@ -88,17 +88,15 @@ class Chain:
             add_inertial(element, link)
             way, up, axis = quat.unrotate(quats[index], np.array([self.way, quat.UP, across]))
             if index:
-                carried = body.below(index)
-                carried = [
-                    i for i in range(len(body.links)) if (i in carried) != (self.foot in carried)
-                ]
+                below = np.isin(np.arange(len(body.links)), body.below(index))
+                carried = below != below[self.foot]
                 arms = quat.norm(centres[carried] - self.pose.places[0, index]) + 0.1 * self.height
                 load = GRAVITY * body.masses[carried] @ arms
                 inertia = body.masses[carried] @ arms**2
-                spring = table["stiffness" if self.base else "free_stiffness"] * load
-                most = table["strength"] * load * power
+                spring = TABLE["stiffness" if self.base else "free_stiffness"] * load
+                most = TABLE["strength"] * load * power
                 add(element, "joint", name=f"joint{index}", axis=axis, armature=0.01 * inertia)
-                gains = {"kp": spring, "kv": table["damping"] * np.sqrt(spring * inertia)}
+                gains = {"kp": spring, "kv": TABLE["damping"] * np.sqrt(spring * inertia)}
                 add(motors, "position", joint=f"joint{index}", forcerange=(-most, most), **gains)
             else:
                 add_planar_joints(element, way, up, axis)
@@ -118,7 +116,7 @@ class Chain:
         self, element: xml.Element, index: int, way: np.ndarray, up: np.ndarray
     ) -> None:
         """The foot is two balls, or one; every other link is a rod."""
-        table, radius = presets.load("methods/search")["search"], 0.02 * self.height
+        radius = 0.02 * self.height
         turn, origin = self.pose.quats[0, index], self.pose.places[0, index]
         ends = quat.unrotate(turn, self.ends[index] - origin)
         if index != self.foot:
@@ -126,7 +124,7 @@ class Chain:
             return
         sole = quat.unrotate(turn, self.sole - origin)
         add(element, "site", name="sole", pos=sole, quat=quat.from_axes(way, up))
-        half = max(table["base"] * self.height, abs((ends[1] - ends[0]) @ way) / 2)
+        half = max(TABLE["base"] * self.height, abs((ends[1] - ends[0]) @ way) / 2)
         for along in (-half, half) if self.base else (0,):
             add(element, "geom", pos=sole + along * way + radius * up, size=radius)
 

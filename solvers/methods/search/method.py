@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .... import presets
 from ....base.errors import PoiseError
 from ....base.progress import Steps
 from ....rigs.body.poses import Poses
@@ -16,7 +15,7 @@ from ...settings import Settings
 from ...stance import first_pose
 from ...take import Take
 from . import warm_up
-from .chain import Chain
+from .chain import TABLE, Chain
 from .crossing import cross
 
 _MOST_LINKS, _FARTHEST = 12, 300  # of a hopper; the second in its heights
@@ -71,7 +70,7 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
     assert done.poses is not None
     count, left = request.frames_in(len(done.record.qpos)), abs(goal - done.figures["travel_m"])
     take = Take.of(done, replace(model, ground=ground), first, count, hold=True)
-    if left < presets.load("methods/search")["search"]["near"] * chain.height:
+    if left < TABLE["near"] * chain.height:
         return take
     x, y, z = sim_frame.to_scene(done.poses.places[-1, chain.foot])
     return take.missing(

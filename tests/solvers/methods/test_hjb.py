@@ -9,12 +9,19 @@ from poise.base.progress import finish
 from poise.rigs.math import quat
 from poise.rigs.samples import props
 from poise.solvers.examples.amos import scoring
-from poise.solvers.examples.amos.problems import bush, bush_time, modified_bush
+from poise.solvers.examples.amos.problems import bush, modified_bush
 from poise.solvers.examples.figurine import figurine_xml
 from poise.solvers.methods.hjb import adaptive, problems, store, table
 from poise.solvers.methods.hjb.acrobot import Acrobot
 from poise.solvers.methods.hjb.table import Regular
 from poise.solvers.numerics.grid import Grid
+
+
+def bush_time(states):
+    """The value of Bush's problem, in closed form."""
+    place, speed = states.T
+    side = np.where(place + speed * np.abs(speed) / 2 >= 0, 1, -1)
+    return side * speed + 2 * np.sqrt(np.maximum(side * place + speed**2 / 2, 0))
 
 
 @pytest.mark.slow
