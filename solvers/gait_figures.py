@@ -73,13 +73,10 @@ def step_figures(take: Take) -> dict[str, float]:
     steps: list[tuple[int, float, float]] = []
     for (before, other), (time, foot) in pairwise(landed):
         if foot != other:
-            rows = np.minimum(np.round(np.array([before, time]) * RATE_HZ), len(gaps) - 1).astype(
-                int
-            )
+            rows = np.round(np.array([before, time]) * RATE_HZ).astype(int).clip(max=len(gaps) - 1)
             way = quat.unit(np.diff(moving.places[rows, 0, :2], axis=0)[0])
-            steps.append(
-                (foot, time - before, (ankles[rows[1], foot] - ankles[rows[0], other]) @ way)
-            )
+            length = (ankles[rows[1], foot] - ankles[rows[0], other]) @ way
+            steps.append((foot, time - before, length))
     feet, seconds, lengths = np.reshape(steps, (-1, 3)).T
     means = {
         "step_time_s": seconds,

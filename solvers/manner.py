@@ -54,9 +54,8 @@ def gaze_of(character: Character, frames: np.ndarray) -> tuple[np.ndarray, np.nd
     rest = to_sim_frame(character.clip.at_rest, sim_frame)
     left, right = rest.heads[0, [body.bones[leg.upper] for leg in body.legs[:2]]]
     way = quat.unrotate(rest.quats[0, body.bones[body.heads[0]]], quat.cross(quat.UP, right - left))
-    return sim_frame.from_scene(
-        character.extras.gaze.at(frames)
-    ) + times * character.drift, quat.unit(way)
+    places = sim_frame.from_scene(character.extras.gaze.at(frames))
+    return places + times * character.drift, quat.unit(way)
 
 
 def loose_turns(character: Character, moving: Poses, lead: int) -> dict[int, np.ndarray]:
@@ -64,15 +63,10 @@ def loose_turns(character: Character, moving: Poses, lead: int) -> dict[int, np.
 
     Tails, ears and capes follow through. They are too light to push the body back.
     """
-    body, motion, skin, fps = (
-        character.body,
-        character.motion,
-        character.extras.skin,
-        character.clip.fps,
-    )
+    body, motion, fps = character.body, character.motion, character.clip.fps
     rows = (np.arange(len(moving.places)) - lead) * fps / signals.RATE_HZ
     amounts = _amount(character, "overlap", character.clip.first_frame + rows)
-    if not (skin and amounts.any()):
+    if not (character.extras.skin and amounts.any()):
         return {}
     laps = rows % character.cycle.period if character.cycle else rows
     laps = laps.clip(0, character.frames - 1)

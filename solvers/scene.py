@@ -204,10 +204,7 @@ def _actor(
     lead: int,
 ) -> Actor:
     body, clip, steps = character.body, character.clip, np.arange(len(source.places)) - lead
-    frames, start = (
-        clip.first_frame + steps * clip.fps / RATE_HZ,
-        character.lead - lead * clip.fps / RATE_HZ,
-    )
+    frames = clip.first_frame + steps * clip.fps / RATE_HZ
     external_forces = external_forces_of(character, pushes, frames)
     shoves = [(x.begin / RATE_HZ, x.begin, x.forces.sum(0)) for x in external_forces]
     grips += spare_grips(body, source, ground, shoves)
@@ -233,7 +230,7 @@ def _actor(
         tension,
         character.rise,
         targets,
-        _emphasis(character, source, start, frames) if character.setup.intent == "on" else None,
+        _emphasis(character, source, lead, frames) if character.setup.intent == "on" else None,
         held,
     )
 
@@ -246,9 +243,10 @@ def _in_first_lap(character: Character, frames: np.ndarray) -> np.ndarray:
     return frames
 
 
-def _emphasis(character: Character, source: Poses, start: float, frames: np.ndarray) -> Emphasis:
-    """For poses that begin on that row of the character's `level`, and lie on those `frames`."""
+def _emphasis(character: Character, source: Poses, lead: int, frames: np.ndarray) -> Emphasis:
+    """For poses that begin `lead` steps before the take, and lie on those `frames`."""
     body, level, lowest = character.body, character.level, None
+    start = character.lead - lead * character.clip.fps / RATE_HZ
     rows = start + np.arange(len(source.places)) * level.fps / RATE_HZ
     if (skin := character.extras.whole_skin) and character.ground.is_bare:
         lowest = lowest_points(body, level, character.clip, skin).take(

@@ -93,14 +93,11 @@ def changed_settings(settings: Settings, usual: Settings) -> list[str]:
 
 def ignoring(user: str, names: Collection[str], owner: str = "") -> list[Ignored]:
     """A note that the `user` does not use the named settings, if there are any."""
-    these, whose = (
-        "this setting" if len(names) == 1 else "these settings",
-        f" of {owner}" * bool(owner),
-    )
-    listed = ", ".join(names)
-    return [Ignored.of(listed + whose, f"{user} does not use {these}{whose}: {listed}.")] * bool(
-        names
-    )
+    if not names:
+        return []
+    these, listed = "this setting" if len(names) == 1 else "these settings", ", ".join(names)
+    whose = f" of {owner}" * bool(owner)
+    return [Ignored.of(listed + whose, f"{user} does not use {these}{whose}: {listed}.")]
 
 
 def is_rehearsed(settings: Settings) -> bool:
@@ -114,9 +111,8 @@ def is_rehearsed(settings: Settings) -> bool:
 
 def _lacking(names: Collection[str], sentence: str) -> list[Ignored]:
     """A note on the named objects, if there are any. They go into the sentence's braces."""
-    listed = ", ".join(f"'{x}'" for x in [*names][:3]) + f" and {len(names) - 3} more" * (
-        len(names) > 3
-    )
+    listed = ", ".join(f"'{x}'" for x in [*names][:3])
+    listed += f" and {len(names) - 3} more" * (len(names) > 3)
     return [Ignored.of(listed, sentence.format(listed))] * bool(names)
 
 

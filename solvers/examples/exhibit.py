@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...rigs.math import signals
 from ...rigs.samples import mannequin
 from ...rigs.skeleton.clip import Clip
 from ..physics.world import Record
@@ -44,6 +45,11 @@ class Exhibit:
     muted: Sequence[int] = ()
 
 
+def on_frames(values: np.ndarray, step_s: float, seconds: float, fps: float) -> np.ndarray:
+    """Rows that are `step_s` apart, resampled onto the frames of their first `seconds`."""
+    return signals.sample(values, np.arange(round(seconds * fps) + 1) / fps / step_s)
+
+
 def beads(
     name: str,
     paths: Mapping[str, np.ndarray],
@@ -54,9 +60,8 @@ def beads(
 ) -> Exhibit:
     """Beads on named `paths` (F, 3), each a bone, among smaller `marks` (N, 3) that keep still."""
     ends = np.zeros(3), np.array([0, 0.1 * size, 0])
-    skeleton = mannequin.skeleton_of(
-        {"marks": ("", *ends)} | dict.fromkeys(paths, ("marks", *ends))
-    )
+    bones = {"marks": ("", *ends)} | dict.fromkeys(paths, ("marks", *ends))
+    skeleton = mannequin.skeleton_of(bones)
     places = np.stack(list(paths.values()), axis=1)
     matrices = np.tile(skeleton.rest, (len(places), 1, 1, 1))
     matrices[:, 1:, :3, 3] = places

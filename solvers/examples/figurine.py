@@ -51,16 +51,9 @@ def figurine_xml(name: str, **changes: dict[str, Any]) -> str:
 
 def _add_part(body: xml.Element, motors: xml.Element, part: dict, flip: np.ndarray) -> None:
     ends = flip * np.array([part.get("from", (0, 0, 0)), part["to"]], float)
-    solid = {"contype": int(part.get("touches", False)), "mass": part["mass"]}
-    add(
-        body,
-        "geom",
-        name=body.get("name"),
-        type="capsule",
-        fromto=ends,
-        size=part["radius"],
-        **solid,
-    )
+    capsule = {"type": "capsule", "fromto": ends, "size": part["radius"]}
+    touches = int(part.get("touches", False))
+    add(body, "geom", name=body.get("name"), **capsule, contype=touches, mass=part["mass"])
     if part.get("lumped"):
         add(body, "inertial", pos=ends[1], mass=part["mass"], diaginertia=[1e-9] * 3)
     for index, end in enumerate(ends if part.get("feels") else ()):
@@ -103,21 +96,9 @@ def body_of(name: str) -> Body:
         halves = [(x, quat.rotate(x.quat, x.size[1] * quat.UP)) for x in geoms if x.size[1]]
         shapes = tuple(Capsule(x.pos - half, x.pos + half, x.size[0]) for x, half in halves)
         axes, part = quat.to_matrix(own.iquat), own.name.split(".")[0]
-        inertia, parent = axes * own.inertia @ axes.T, int(own.parentid[0]) - 1
-        links.append(
-            Link(
-                own.name,
-                part,
-                index,
-                parent,
-                own.pos,
-                joint,
-                own.mass[0],
-                own.ipos,
-                inertia,
-                shapes,
-            )
-        )
+        parent = int(own.parentid[0]) - 1
+        inertial = own.mass[0], own.ipos, axes * own.inertia @ axes.T
+        links.append(Link(own.name, part, index, parent, own.pos, joint, *inertial, shapes))
         if pads := [x for x in geoms if not x.size[1]]:
             spheres += [ContactSphere(len(limbs), index, x.pos, x.size[0]) for x in pads]
             limbs.append(Limb(index - 2, index - 1, index))
@@ -160,6 +141,7 @@ def exhibit(
         (bone, [(end @ skeleton.rest[bone, :3, :3], radius) for end, radius in own])
         for bone, own in enumerate(spheres)
     ]
+    more.setdefault("figures", {})
     more.setdefault("focus", clip.heads.mean(1) * [1, 1, 0] + 0.8 * size * quat.UP)
     more.setdefault("view", VIEW if model.nq > model.nv else SIDE_VIEW)
     return Exhibit(name, clip, shapes, size=size, **more)

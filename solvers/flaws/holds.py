@@ -38,14 +38,9 @@ def let_go(view: Playback) -> list[Flaw]:
             place = theirs[(start + stop) // 2, side]
             held = next((x for x in solids if x.is_within(place, _NEAR_M / view.adult)), None)
             if held:
+                away = [quat.norm(ours - x)[start:stop, side] for x in (theirs, ours[start])]
                 gaps = np.zeros((stop, 1))
-                gaps[start:, 0] = (
-                    1000
-                    * view.adult
-                    * np.minimum(
-                        *(quat.norm(ours - x)[start:stop, side] for x in (theirs, ours[start]))
-                    )
-                )
+                gaps[start:, 0] = 1000 * view.adult * np.minimum(*away)
                 meant = held.support or view.undisturbed < stop
                 bones, name = [view.body.bones[arm.end]], f"'{held.name}'"
                 found += view.worst("hold", gaps, bones, 0.0, [name], excused=meant)

@@ -11,10 +11,8 @@ from ..status import Status
 from .flaw import Flaw, judged, limit_of
 from .playback import Playback
 
-_SNAPPY_M_PER_S, _AS_FAST = (
-    2.8,
-    (0.88, 0.999),
-)  # of the fastest joint, and of the fastest point of skin
+_SNAPPY_M_PER_S = 2.8
+_AS_FAST = 0.88, 0.999  # of the fastest joint, and of the fastest point of skin
 _STILL_M_PER_S3 = 10.0  # a jerk that moves a joint by a third of a millimetre in a frame
 _ABRUPT = 2.5  # a pop is this many times as sharp as the source, and as the take around it
 

@@ -141,12 +141,8 @@ class Playback:
     def directed(self) -> bool:
         """Whether the user has given it cause to leave its source: a load, scenery or company."""
         character, setup = self.character, self.character.setup
-        given = (
-            character.ground.unsupported.solids
-            or character.extras.loads
-            or self.take.others
-            or character.grips
-        )
+        scenery = character.ground.unsupported.solids or character.grips
+        given = scenery or character.extras.loads or self.take.others
         return bool(given or setup.slope or self.pushed_step is not None)
 
     @cached_property

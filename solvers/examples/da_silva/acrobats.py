@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ....base.progress import Steps
-from ....rigs.math import signals
 from ...methods.combine import mixture
 from ...physics.world import Record
 from ...runtime.engine import mujoco
@@ -13,7 +12,7 @@ from ...trajopt import ddp
 from ...trajopt.costs import StateCost
 from ...trajopt.ddp import Cost, Solution, Trajectory
 from ...trajopt.plant import Plant
-from ..exhibit import Exhibit
+from ..exhibit import Exhibit, on_frames
 from ..figurine import abreast, exhibit, figurine_xml
 from . import combination
 
@@ -35,19 +34,17 @@ def _solved(
 
 
 def _shown(
-    name: str, plant: Plant, paths: dict[str, Trajectory], fps: float, gap: float, **more: object
+    name: str, plant: Plant, paths: dict[str, Trajectory], fps: float, gap: float
 ) -> Exhibit:
     """The paths side by side; the record is of the first."""
     model, first = plant.model, next(iter(paths.values()))
     each = {
-        label: exhibit(
-            name, model, path.states[:, : model.nq], model.opt.timestep, fps, 1.0, figures={}
-        )
+        label: exhibit(name, model, path.states[:, : model.nq], model.opt.timestep, fps, 1.0)
         for label, path in paths.items()
     }
     record = Record.of(figurine_xml(name.lower()), model, *first[:2])
     notes = (f"From one side to the other: {', '.join(paths)}.",)
-    return replace(abreast(each, gap), record=record, notes=notes, **more)  # type: ignore[arg-type]
+    return replace(abreast(each, gap), record=record, notes=notes)
 
 
 def gymnast(seconds: float, fps: float) -> Steps[Exhibit]:
@@ -57,12 +54,8 @@ def gymnast(seconds: float, fps: float) -> Steps[Exhibit]:
     weights = np.zeros((steps + 1, 4))
     weights[-1] = 100, 100, 10, 10
     cost = Cost(np.array([0.2]), (StateCost(plant, np.zeros((1, 4)), weights),))
-    first, second, test = np.radians([[-90, 0, 0, 0], [-110, -20, 0, 0], [-105, -15, 0, 0]]) - [
-        np.pi / 2,
-        0,
-        0,
-        0,
-    ]
+    starts = np.radians([[-90, 0, 0, 0], [-110, -20, 0, 0], [-105, -15, 0, 0]])
+    first, second, test = starts - [np.pi / 2, 0, 0, 0]
     trackers = [(yield from _solved(plant, cost, first, np.zeros((steps, 1))))]
     trackers.append((yield from _solved(plant, cost, second, np.zeros((steps, 1)))))
     runs = {
@@ -72,24 +65,11 @@ def gymnast(seconds: float, fps: float) -> Steps[Exhibit]:
         "blend": combination.simulate(plant, trackers, _PAIR, test, fixed=True),
     }
     paths = {label: run[0] for label, run in runs.items()}
-    figures = {
-        f"{label}_miss_deg".removeprefix("combination_"): np.degrees(
-            np.linalg.norm(path.states[-1, :2])
-        )
-        for label, path in paths.items()
-    }
+    misses = {label: np.degrees(np.linalg.norm(x.states[-1, :2])) for label, x in paths.items()}
+    figures = {f"{label}_miss_deg".removeprefix("combination_"): x for label, x in misses.items()}
     focus = np.tile([0, 0, 2.3], (round(seconds * fps) + 1, 1))
-    return _shown(
-        "Gymnast",
-        plant,
-        paths,
-        fps,
-        2.4,
-        figures=figures,
-        focus=focus,
-        size=5.5,
-        missed=figures["miss_deg"] > _MISSED_DEG,
-    )
+    shown, missed = _shown("Gymnast", plant, paths, fps, 2.4), misses["combination"] > _MISSED_DEG
+    return replace(shown, figures=figures, focus=focus, size=5.5, missed=missed)
 
 
 def _dive_cost(plant: Plant, usual: np.ndarray, entry: float) -> Cost:
@@ -128,12 +108,8 @@ def diver(seconds: float, fps: float) -> Steps[Exhibit]:
         "blend": combination.simulate(plant, dives, _PAIR, start, fixed=True)[0],
         "weighted_blend": combination.simulate(plant, dives, weights, start, fixed=True)[0],
     }
-    figures = {
-        f"{label}_entry_error_deg".removeprefix("combination_"): abs(
-            np.degrees(path.states[-1, 2]) - 180
-        )
-        for label, path in paths.items()
-    }
+    errors = {label: abs(np.degrees(x.states[-1, 2]) - 180) for label, x in paths.items()}
+    figures = {f"{k}_entry_error_deg".removeprefix("combination_"): x for k, x in errors.items()}
     cost, trackers = _dive_cost(plant, usual, 0), []
     for spin in _SPINS:
         best = yield from _solved(plant, cost, _leaving(spin), mean)
@@ -142,24 +118,13 @@ def diver(seconds: float, fps: float) -> Steps[Exhibit]:
     wins = 0
     for spin in _TRIALS:
         three, one = (
-            cost.total(
-                combination.simulate(plant, x, np.ones(len(x)), _leaving(spin), noise=0.01)[0]
-            )
+            combination.simulate(plant, x, np.ones(len(x)), _leaving(spin), noise=0.01)[0]
             for x in (trackers, trackers[1:2])
         )
-        wins += three < one
+        wins += cost.total(three) < cost.total(one)
     del paths["weighted_blend"]
-    focus = signals.sample(usual[:, :2], np.arange(round(seconds * fps) + 1) / fps / 0.02)
+    focus = on_frames(usual[:, :2], 0.02, seconds, fps)
     focus = np.pad(focus, ((0, 0), (1, 0))) + plant.model.body_pos[1]
     figures |= {"coordination_wins": wins, "coordination_starts": 8}
-    return _shown(
-        "Diver",
-        plant,
-        paths,
-        fps,
-        1.5,
-        figures=figures,
-        focus=focus,
-        size=3.2,
-        missed=figures["entry_error_deg"] > _MISSED_DEG,
-    )
+    shown, missed = _shown("Diver", plant, paths, fps, 1.5), errors["combination"] > _MISSED_DEG
+    return replace(shown, figures=figures, focus=focus, size=3.2, missed=missed)

@@ -38,7 +38,5 @@ def simulate(
         steps.append(step or steps[-1])  # one that diverges stays where it was lost
         state = steps[-1].states[1]
     states, controls, senses = (np.array([step[i][0] for step in steps]) for i in range(3))
-    last = steps[-1]
-    return Trajectory(
-        np.vstack([states, state]), controls, np.vstack([senses, last.senses[1:]])
-    ), np.array(mixed)
+    states, senses = np.vstack([states, state]), np.vstack([senses, steps[-1].senses[1:]])
+    return Trajectory(states, controls, senses), np.array(mixed)

@@ -1,6 +1,7 @@
 """The thesis's systems that are solved on grids: two particles, the brick and the robot."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,11 @@ def _run(rates: Callable, policy: Policy, starts: np.ndarray, step_s: float, ste
         controls.append(policy(step, states[-1]))
         states.append(states[-1] + step_s * rates(states[-1], controls[-1]))
     return np.array(states), np.array(controls)
+
+
+def _downhill(grid: Grid, values: np.ndarray, finer: int = 1) -> Policy:
+    """Minus the gradient of the `values` (T, N), each of which holds for `finer` steps."""
+    return lambda step, x: finite_horizon.downhill(grid, values[step // finer], x)
 
 
 def _framed(states: np.ndarray, seconds: float, fps: float) -> np.ndarray:
@@ -54,13 +60,8 @@ def particle(seconds: float, fps: float) -> Exhibit:
         [finite_horizon.closed_form(fine[0], ONE[0], ONE, 1, fine[1], t) for t in left]
     )
     for name, grid, values in (("closed form", fine[0], exact), ("spectral", coarse[0], solved)):
-        states = _run(
-            lambda x, u: 1 + u,
-            lambda step, x, grid=grid, values=values: finite_horizon.downhill(
-                grid, values[step], x
-            ),  # type: ignore[misc]
-            *(-0.7 * ONE, horizon / steps, steps),
-        )[0][:, 0, 0]
+        policy = _downhill(grid, values)
+        states = _run(lambda x, u: 1 + u, policy, -0.7 * ONE, horizon / steps, steps)[0][:, 0, 0]
         paths[name] = _upright(_framed(states, seconds, fps), 0.6 + 0.25 * len(paths))
         figures[f"{name.replace(' ', '_')}_end"] = states[-1]
     figures["value_error"] = np.abs(solved[0] - exact[0, ::16]).max()
@@ -97,25 +98,16 @@ def sine_particle(seconds: float, fps: float) -> Exhibit:
             lambda x, u: np.sin(4 * np.pi * x) + u, policy, 0 * ONE, horizon / steps, steps
         )
         figures[f"{name}end"] = end = states[-1, 0, 0]
-        figures[f"{name}cost"] = (end - goal[0]) ** 2 / (2 * width**2) + (
-            controls**2
-        ).mean() * horizon / (2 * variance)
+        effort = (controls**2).mean() * horizon / (2 * variance)
+        figures[f"{name}cost"] = (end - goal[0]) ** 2 / (2 * width**2) + effort
         along = _framed(states[:, 0, 0], seconds, fps)
         paths[name.strip("_") or "combination"] = _upright(
             along, _hills(along) + 0.06, -0.2 * len(paths)
         )
     line = np.linspace(-0.2, 1.6, 120)
     marks = np.vstack([_upright(line, _hills(line)), _upright(goal, np.linspace(0.6, 1, 10))])
-    return beads(
-        "Sine Particle",
-        paths,
-        marks,
-        0.95,
-        fps,
-        figures=figures,
-        missed=abs(figures["end"] - goal[0]) > 0.1,
-        muted=(0, 2, 3, 4),
-    )
+    shown = beads("Sine Particle", paths, marks, 0.95, fps, figures=figures, muted=(0, 2, 3, 4))
+    return replace(shown, missed=abs(figures["end"] - goal[0]) > 0.1)
 
 
 def _hills(x: np.ndarray) -> np.ndarray:
@@ -153,14 +145,11 @@ def brick(seconds: float, fps: float, seed: int) -> Exhibit:
     paths: Paths = {}
     figures, step_s = {}, horizon / steps / finer
     for name, values in solutions.items():
+        policy = _downhill(grid, values, finer)
         states, controls = _run(
-            lambda x, u: np.hstack([x[:, 1:], u]),
-            lambda step, x, values=values: finite_horizon.downhill(grid, values[step // finer], x)[
-                :, 1:
-            ],  # type: ignore[misc]
-            *(starts, step_s, steps * finer),
+            lambda x, u: np.hstack([x[:, 1:], u[:, 1:]]), policy, starts, step_s, steps * finer
         )
-        running = (states[:-1] ** 2 @ scale + controls[..., 0] ** 2 / 2).sum(0) * step_s
+        running = (states[:-1] ** 2 @ scale + controls[..., 1] ** 2 / 2).sum(0) * step_s
         figures[f"{name}cost"] = (running + states[-1] ** 2 @ scale).mean()
         along = _framed(states[:, 0, 0], seconds, fps)
         paths[name.strip("_") or "spectral"] = _upright(along, 0.036, -0.15 * len(paths))
@@ -186,13 +175,11 @@ def omni_robot(seconds: float, fps: float) -> Exhibit:
     matrix = bellman.operator(grid, np.zeros(3), wheels @ wheels.swapaxes(1, 2), loss)
     values = finite_horizon.solve(matrix, np.minimum(ending, 600), horizon, steps)
 
-    def policy(step: int, at: np.ndarray) -> np.ndarray:
-        return finite_horizon.downhill(grid, values[step // finer], at) @ _wheels(at[0, 2])
+    def rates(at: np.ndarray, downhill: np.ndarray) -> np.ndarray:
+        return downhill @ _wheels(at[0, 2]) @ _wheels(at[0, 2]).T
 
     start, step_s = np.array([[0, 1.3, 0]]), horizon / steps / finer
-    states = _run(lambda x, u: u @ _wheels(x[0, 2]).T, policy, start, step_s, steps * finer)[0][
-        :, 0
-    ]
+    states = _run(rates, _downhill(grid, values, finer), start, step_s, steps * finer)[0][:, 0]
     figures = {
         "end_distance": np.linalg.norm(states[-1, :2] - goal),
         "clearance": np.linalg.norm(states[:, :2] - centre, axis=1).min() - radius,
@@ -208,13 +195,5 @@ def omni_robot(seconds: float, fps: float) -> Exhibit:
         for i in range(3)
     }
     marks = np.vstack([around(centre, circle, radius), around(goal, circle[::5], 0.2)])
-    return beads(
-        "Omni Robot",
-        paths,
-        marks,
-        1.5,
-        fps,
-        figures=figures,
-        missed=figures["end_distance"] > 0.2 or figures["clearance"] < 0,
-        view=HIGH_VIEW,
-    )
+    shown = beads("Omni Robot", paths, marks, 1.5, fps, figures=figures, view=HIGH_VIEW)
+    return replace(shown, missed=figures["end_distance"] > 0.2 or figures["clearance"] < 0)

@@ -1,5 +1,7 @@
 """Standing recovery of the three-link model by infinite-horizon LQR (da Silva 2010, §3.2.4)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .... import presets
@@ -25,13 +27,8 @@ def standing_model(mass_kg: float = 0.0, height_m: float = 0.0) -> ThreeLinks:
     leg = sum(human["parts"][part]["share"] for part in ("thigh", "shin", "foot", "toe"))
     masses = mass * np.array([leg, 1 - 2 * leg, leg])
     gyration = height * np.array([[0.14, 0.035], [0.13, 0.075], [0.14, 0.035]])
-    return ThreeLinks(
-        masses,
-        height * np.array([0.345, 0.19, 0.185]),
-        masses[:, None] * gyration**2,
-        0.53 * height,
-        4,
-    )
+    centres = height * np.array([0.345, 0.19, 0.185])
+    return ThreeLinks(masses, centres, masses[:, None] * gyration**2, 0.53 * height, 4)
 
 
 class Regulator:
@@ -107,9 +104,8 @@ def greatest_lean(model: ThreeLinks, regulator: Regulator) -> float:
     while high - low > 0.1:
         middle = (low + high) / 2
         run = lean_and_recover(model, regulator, middle, _TRIAL_S)
-        recovered = run is not None and np.abs(
-            model.difference(run[0][-1], _UPRIGHT)[:9]
-        ).max() < np.radians(3)
+        errors = np.inf if run is None else model.difference(run[0][-1], _UPRIGHT)[:9]
+        recovered = np.abs(errors).max() < np.radians(3)
         low, high = (middle, high) if recovered else (low, middle)
     return low
 
@@ -130,12 +126,8 @@ def recover(seconds: float, fps: float, mass_kg: float = 0.0, height_m: float = 
         turns[name] = turn = quat.mul(
             turn, quat.unit(signals.sample(states[:, 4 * index : 4 * index + 4], rows))
         )
-    clip = mannequin.pose_clip(
-        mannequin.skeleton_of(dict(zip(NAMES, bones, strict=True))),
-        np.zeros((len(rows), 3)),
-        turns,
-        fps,
-    )
+    skeleton = mannequin.skeleton_of(dict(zip(NAMES, bones, strict=True)))
+    clip = mannequin.pose_clip(skeleton, np.zeros((len(rows), 3)), turns, fps)
     model.accelerations(states[0], torques[0])
     figures = {
         "max_lean_deg": lean,
@@ -152,14 +144,5 @@ def recover(seconds: float, fps: float, mass_kg: float = 0.0, height_m: float = 
     ]
     note = "Its ankle is a ball joint fixed to the ground, and its torques have no limit."
     focus = np.tile(hip, (len(rows), 1))
-    return Exhibit(
-        "Three Links",
-        clip,
-        rods,
-        figures,
-        focus,
-        1.1 * model.leg,
-        (note,),
-        record=record,
-        fell=bool(states[:, 0].min() < _TOPPLED),
-    )
+    shown = Exhibit("Three Links", clip, rods, figures, focus, 1.1 * model.leg, (note,))
+    return replace(shown, record=record, fell=bool(states[:, 0].min() < _TOPPLED))

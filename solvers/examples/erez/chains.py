@@ -1,5 +1,6 @@
 """The cart-pole, and a chain of rods on a pivot: swing-ups for DDP."""
 
+from dataclasses import replace
 from typing import NamedTuple
 from xml.etree import ElementTree as xml
 
@@ -81,13 +82,8 @@ def swing_up(seconds: float, fps: float) -> Steps[Exhibit]:
         "end_angle_deg": np.degrees(abs(states[-1, 1])),
         "peak_force_n": np.abs(controls).max(),
     }
-    record, focus = Record.of(swing.xml, model, states, controls), model.body("cart").pos.copy()
+    record = Record.of(swing.xml, model, states, controls)
+    focus = np.tile(model.body("cart").pos, (round(seconds * fps) + 1, 1))
     notes = () if solution.converged else ("The search did not converge.",)
-    more = {
-        "figures": figures,
-        "record": record,
-        "notes": notes,
-        "missed": figures["end_angle_deg"] > 5,
-        "focus": np.tile(focus, (round(seconds * fps) + 1, 1)),
-    }
-    return exhibit("Cart-Pole", model, record.qpos, 0.02, fps, 1.3, **more)
+    shown = exhibit("Cart-Pole", model, record.qpos, 0.02, fps, 1.3, focus=focus, record=record)
+    return replace(shown, figures=figures, notes=notes, missed=figures["end_angle_deg"] > 5)

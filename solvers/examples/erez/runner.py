@@ -1,5 +1,7 @@
 """The 31-DOF runner of Erez (2011, §6.5), whose gait is found from a hovering split-leg pose."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ....base.progress import Steps
@@ -15,18 +17,8 @@ from ..exhibit import Exhibit
 from ..figurine import body_of, exhibit, figurine_xml
 
 SPEED_M_PER_S, KNOTS, STEP_S = 6.0, 21, 0.015
-_STAGES = [
-    (force, contact, 0, 60)
-    for force, contact in (
-        (0.003, 0.02),
-        (0.01, 0.2),
-        (0.05, 1),
-        (0.3, 6),
-        (2, 40),
-        (10, 150),
-        (60, 600),
-    )
-]
+_FORCES, _CONTACTS = (0.003, 0.01, 0.05, 0.3, 2, 10, 60), (0.02, 0.2, 1, 6, 40, 150, 600)
+_STAGES = [(force, contact, 0, 60) for force, contact in zip(_FORCES, _CONTACTS, strict=True)]
 
 
 def _find_run(
@@ -53,9 +45,8 @@ def _find_run(
         rows[:, names.index(f"thigh.{side} x")] = -0.3 - 0.6 * sign * split
         rows[:, names.index(f"shin.{side} x")] = 0.6
     found = yield from synthesis.synthesise(tree, objective, knots, tree.plus(base, rows), _STAGES)
-    return tree.plus(
-        _travelling(model, at), knots.resampled(tree.minus(found.qpos, base), at)
-    ), found
+    offsets = knots.resampled(tree.minus(found.qpos, base), at)
+    return tree.plus(_travelling(model, at), offsets), found
 
 
 def _travelling(model: mujoco.MjModel, knots: np.ndarray) -> np.ndarray:
@@ -85,29 +76,16 @@ def runner(seconds: float, fps: float) -> Steps[Exhibit]:
     poses, found = yield from _find_run(model, tree, np.arange(seconds / STEP_S + 1))
     stride = poses[: 2 * KNOTS + 1]
     arm, leg = (stride[:-1, model.joint(f"{x}.L x").qposadr[0]] for x in ("upper_arm", "thigh"))
-    figures = (
-        found.figures
-        | _gait_figures(tree.body, poses)
-        | {
-            "dofs": model.nv,
-            "arm_swing_deg": np.degrees(np.ptp(arm)),
-            "arm_leg_correlation": np.corrcoef(arm, leg)[0, 1],
-        }
-    )
+    figures = found.figures | _gait_figures(tree.body, poses)
+    figures |= {
+        "dofs": model.nv,
+        "arm_swing_deg": np.degrees(np.ptp(arm)),
+        "arm_leg_correlation": np.corrcoef(arm, leg)[0, 1],
+    }
     note = (
         "This is an optimised cycle, not a forward simulation. It keeps a mean fictitious force of "
         f"{figures['fictitious_force_pct']:.2f}% of its weight. Its pelvis is made to travel at "
         f"{SPEED_M_PER_S:g} m/s; the speed in its figures is that over the foot that is down."
     )
-    return exhibit(
-        "Runner",
-        model,
-        poses,
-        STEP_S,
-        fps,
-        1.0,
-        figures=figures,
-        notes=(note,),
-        posed=True,
-        unphysical=not found.credible,
-    )
+    shown = exhibit("Runner", model, poses, STEP_S, fps, 1.0, figures=figures, notes=(note,))
+    return replace(shown, posed=True, unphysical=not found.credible)

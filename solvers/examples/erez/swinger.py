@@ -9,11 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from ....base.progress import Progress, Steps, finish
-from ....rigs.math import signals
 from ...trajopt import ddp
 from ...trajopt.costs import Expansion, SensorCost
 from ...trajopt.ddp import Cost, Linearisation, Trajectory
-from ..exhibit import Exhibit, beads
+from ..exhibit import Exhibit, beads, on_frames
 from . import ring
 from .horizon import TerminalValue, fit_values
 
@@ -171,14 +170,7 @@ def limit_cycle(seconds: float, fps: float, seed: int) -> Steps[Exhibit]:
     def placed(x: np.ndarray) -> np.ndarray:
         return np.pad(0.3 * x + [0, 1.3], ((0, 0), (1, 0)))
 
-    frames = signals.sample(np.array(track), np.arange(round(seconds * fps) + 1) / fps / STEP_S)
+    frames = on_frames(np.array(track), STEP_S, seconds, fps)
     paths = {f"bead.{i + 1}": placed(x) for i, x in enumerate(frames.swapaxes(0, 1))}
-    return beads(
-        "Limit Cycle",
-        paths,
-        placed(cycle.states[::2]),
-        1.2,
-        fps,
-        figures=figures,
-        missed=figures["end_distance"] > 1,
-    )
+    marks, missed = placed(cycle.states[::2]), figures["end_distance"] > 1
+    return beads("Limit Cycle", paths, marks, 1.2, fps, figures=figures, missed=missed)

@@ -69,14 +69,8 @@ def _acrobot(move: str) -> InputSearch:
         return InputSearch(edges, start, 5, 2.6, lambda x: 5 * steady(x), {"retry": 10})
     if soft:
         edges.forbid([(0.2 * one - knee,), (0.005 * one - foot, 0.005 * one - head)])
-        return InputSearch(
-            edges,
-            start,
-            9,
-            2.6,
-            lambda x: spin @ x - 10 * abs(aside @ x),
-            {"per_depth": 0.1, "patience": 5000},
-        )
+        options = {"per_depth": 0.1, "patience": 5000}
+        return InputSearch(edges, start, 9, 2.6, lambda x: spin @ x - 10 * abs(aside @ x), options)
     rules = [(0.2 * one - knee,), (0.4 * one - head,)]
     if move in ("flips", "triple"):
         edges.forbid([*rules, (foot - 0.5 * one, -spin)])
@@ -92,9 +86,8 @@ def _spinner() -> InputSearch:
     tie = 2 * long + short
     edges.forbid([*edges.beyond(long, 0.3), *edges.beyond(short, 1.2), *edges.beyond(tie, 0.1)])
     steady = _steadiness(edges, 5, [1e-6, 1, 1, 0.01, 0.01, 0.01], 0.01)
-    return InputSearch(
-        edges, edges.reading(np.array([0, 0.002, 0])), 5, 1.0, lambda x: 20 * steady(x), {}
-    )
+    start = edges.reading(np.array([0, 0.002, 0]))
+    return InputSearch(edges, start, 5, 1.0, lambda x: 20 * steady(x), {})
 
 
 def problem(move: str) -> InputSearch:
@@ -125,9 +118,7 @@ def _shown(
     readings, record = edges.replay(tumble.start, [node.action for node in end.line()[1:]])
     record = record.rows(0, round(seconds / edges.step_s) + 1)
     poses = np.pad(record.qpos, ((0, max(4 - len(record.qpos), 0)), (0, 0)), "edge")
-    return exhibit(
-        name, edges.model, poses, edges.step_s, fps, size, figures={}, record=record
-    ), readings
+    return exhibit(name, edges.model, poses, edges.step_s, fps, size, record=record), readings
 
 
 def tumbler(move: str, seconds: float, fps: float, seed: int) -> Steps[Exhibit]:
@@ -171,9 +162,8 @@ def _cart(levels: int, giant: bool) -> tuple[InputSearch, Callable[[Node], bool]
         mujoco.mj_forward(model, data)
         mujoco.mj_fullM(model, data, inertia)
         height = data.subtree_com[2, 2] - 2.2
-        excess = x[4:6] @ inertia[1:, 1:] @ x[4:6] / 2 - GRAVITY * model.body_subtreemass[2] * (
-            1 - height
-        )
+        kinetic = x[4:6] @ inertia[1:, 1:] @ x[4:6] / 2
+        excess = kinetic - GRAVITY * model.body_subtreemass[2] * (1 - height)
         bent = abs(quat.wrapped(x[2])) + 0.3 * abs(x[5])
         if giant:
             return 5 * height - bent
@@ -184,10 +174,7 @@ def _cart(levels: int, giant: bool) -> tuple[InputSearch, Callable[[Node], bool]
         x = node.state
         if giant:
             return abs(x[1]) > 6 * np.pi
-        return bool(
-            max(abs(quat.wrapped(x[1])), abs(quat.wrapped(x[2]))) < 0.25
-            and np.abs(x[4:6]).max() < 2
-        )
+        return bool(np.abs(quat.wrapped(x[1:3])).max() < 0.25 and np.abs(x[4:6]).max() < 2)
 
     shape = (
         {} if giant else {"per_depth": 0, "retry": 1, "most_tries": levels or 30, "look_ahead": 999}
@@ -200,12 +187,8 @@ def double_pendulum(seconds: float, fps: float, seed: int) -> Steps[Exhibit]:
     """Swing-ups by any force and by three levels of it, and a giant swing, one after another."""
     shown = []
     figures: dict[str, float] = {}
-    for name, levels, giant in (
-        ("continuous", 0, False),
-        ("discrete", 3, False),
-        ("giant", 0, True),
-    ):
-        tumble, done = _cart(levels, giant)
+    for name, levels in (("continuous", 0), ("discrete", 3), ("giant", 0)):
+        tumble, done = _cart(levels, giant=name == "giant")
         tree = tumble.tree(seed)
         found = yield from tree.search(60_000, done)
         each, readings = _shown("Double Pendulum", tumble, found or tree.root, seconds, fps, 3.0)

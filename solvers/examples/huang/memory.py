@@ -21,6 +21,5 @@ class Memory:
     def recall(self, reading: np.ndarray) -> np.ndarray:
         """The mean input of the nearest few."""
         count = min(_NEIGHBOURS, len(self._inputs))
-        return self._inputs[
-            self._states.query(self._metric @ reading, [*range(1, count + 1)])[1]
-        ].mean(0)
+        nearest = self._states.query(self._metric @ reading, [*range(1, count + 1)])[1]
+        return self._inputs[nearest].mean(0)

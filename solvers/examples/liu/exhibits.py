@@ -4,21 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....rigs.math import quat, signals
+from ....rigs.math import quat
 from ....rigs.samples import mannequin
 from ....rigs.skeleton.clip import Clip
 from ...methods.oscillator import walker
 from ...methods.oscillator.tuning import THESIS_START
 from ...methods.oscillator.walker import HIP_ABOVE, HIP_ALONG, STATE, Coupling, Walker
-from ..exhibit import Exhibit
+from ..exhibit import Exhibit, on_frames
 from . import systems
 
 _X, _Y, _Z = np.eye(3)
 _SETTLED_S = 40.0
-
-
-def _on_frames(values: np.ndarray, step_s: float, seconds: float, fps: float) -> np.ndarray:
-    return signals.sample(values, np.arange(round(seconds * fps) + 1) / fps / step_s)
 
 
 def _start(seed: int, usual: float, least: float) -> float:
@@ -41,33 +37,16 @@ def _slab(half: float) -> list[tuple[np.ndarray, float]]:
 
 def ship_roll(seconds: float, fps: float, seed: int) -> Exhibit:
     """Two ships take the same blow; the one with more inertia swings less."""
-    rolls = [
-        systems.ship(inertia, 0.0, _SETTLED_S, spin=_start(seed, 2.2, 1.0))
-        for inertia in (1.0, 4.0)
-    ]
-    names, count = ("Light Ship", "Heavy Ship"), round(seconds * fps) + 1
-    clip = _sliders(
-        {
-            name: np.tile([x, 0, 0.12], (count, 1))
-            for name, x in zip(names, (-0.55, 0.55), strict=True)
-        },
-        fps,
-    )
+    spin, count = _start(seed, 2.2, 1.0), round(seconds * fps) + 1
+    rolls = [systems.ship(inertia, 0.0, _SETTLED_S, spin) for inertia in (1.0, 4.0)]
+    berths = {"Light Ship": -0.55, "Heavy Ship": 0.55}
+    clip = _sliders({name: np.tile([x, 0, 0.12], (count, 1)) for name, x in berths.items()}, fps)
     for index, roll in enumerate(rolls):
-        turns = quat.to_matrix(quat.about(_Y, _on_frames(roll, systems.STEP_S, seconds, fps)))
+        turns = quat.to_matrix(quat.about(_Y, on_frames(roll, systems.STEP_S, seconds, fps)))
         clip.matrices[:, index, :3, :3] = turns @ clip.skeleton.rest[index, :3, :3]
-    hull = [
-        (np.array(at), 0.06)
-        for at in (
-            (0, -0.15, -0.4),
-            (0, -0.15, 0.4),
-            (0, 0.05, 0.7),
-            (0.16, 0.05, -0.45),
-            (-0.16, 0.05, -0.45),
-            (0.18, 0.05, 0.2),
-            (-0.18, 0.05, 0.2),
-        )
-    ]
+    keel = [(0, -0.15, -0.4), (0, -0.15, 0.4), (0, 0.05, 0.7)]
+    deck = [(side * x, 0.05, z) for x, z in ((0.16, -0.45), (0.18, 0.2)) for side in (1, -1)]
+    hull = [(np.array(at), 0.06) for at in keel + deck]
     mast = [(0 * _Y, 0.02), (0.8 * _Y, 0.012)]
     figures = {
         "light_swing_deg": np.degrees(rolls[0].max()),
@@ -86,7 +65,7 @@ def spring(seconds: float, fps: float, seed: int) -> Exhibit:
     states = systems.spring(_start(seed, 0.5, -0.5), _SETTLED_S)
     period, amplitude = systems.cycle(states[:, 0])
     both = np.column_stack([1.5 + 0.2 * systems.outputs(states), 0.7 + states[:, 0]])
-    anchor, mass = _on_frames(both, systems.STEP_S, seconds, fps).T
+    anchor, mass = on_frames(both, systems.STEP_S, seconds, fps).T
     coils = {f"Coil {i}": np.outer(anchor + i / 8 * (mass + 0.1 - anchor), _Z) for i in range(1, 8)}
     clip = _sliders({"Mass": np.outer(mass, _Z), "Anchor": np.outer(anchor, _Z), **coils}, fps)
     shapes = [(0, [(0 * _Y, 0.12)]), (1, _slab(0.15)), *((i, _slab(0.03)) for i in range(2, 9))]
@@ -99,7 +78,7 @@ def ball(seconds: float, fps: float, seed: int) -> Exhibit:
     states = systems.ball(_start(seed, 1.0, 0.5), _SETTLED_S)
     period, apex = systems.cycle(states[:, 0])
     both = 0.2 + np.column_stack([states[:, 0], systems.ball_floor(states)])
-    height, floor = _on_frames(both, systems.STEP_S, seconds, fps).T
+    height, floor = on_frames(both, systems.STEP_S, seconds, fps).T
     clip = _sliders({"Ball": np.outer(height, _Z), "Bat": np.outer(floor, _Z)}, fps)
     shapes = [(0, [(0.06 * _Y, 0.06)]), (1, _slab(0.2))]
     figures = {"period_s": period, "apex_m": apex}
@@ -111,7 +90,7 @@ def _walker(chosen: Walker, slope: float, seconds: float, fps: float, seed: int)
     start[2:4] *= _start(seed, 1.0, 0.98)
     walk = walker.walk(chosen, walker.incline(slope), start, _SETTLED_S)
     walked_s = (len(walk.states) - 1) * walker.STEP_S  # the simulation ends where it falls
-    states = _on_frames(walk.states, walker.STEP_S, min(seconds, walked_s), fps)
+    states = on_frames(walk.states, walker.STEP_S, min(seconds, walked_s), fps)
     tilt = quat.about(_X, slope)
     hip = quat.rotate(
         tilt, np.outer(states[:, HIP_ALONG], -_Y) + np.outer(states[:, HIP_ABOVE], _Z)

@@ -55,13 +55,13 @@ def ship(inertia: float, heel: float, seconds: float, spin: float = 0.0) -> np.n
     return _solved(rates, np.array([heel, spin / inertia]), 0, seconds).y[0]
 
 
-def spring(start: float, seconds: float, neurons: Neurons | None = None) -> np.ndarray:
+def spring(start: float, seconds: float) -> np.ndarray:
     """Rows of (place, speed, oscillator) for a unit mass on a spring that it moves (§5.1.1)."""
 
     def force(state: np.ndarray) -> float:
         return -25 * (state[0] - 0.2 * matsuoka.output(state, 2)) - state[1]
 
-    rates = _coupled(neurons or Neurons(), 0, force)
+    rates = _coupled(Neurons(), 0, force)
     return _solved(rates, np.array([start, 0, *_APART]), 0, seconds).y.T
 
 

@@ -40,9 +40,8 @@ class _Planner:
         self.table = table = presets.load("methods/chase")["chase"]
         model, self.room = swimmer.plant.model, table["room"] * swimmer.length * settings.caution
         noise = np.random.default_rng(settings.seed).standard_normal((table["horizon"], model.nu))
-        self.receding = RecedingHorizon(
-            swimmer.plant, 0.1 * noise
-        )  # no stroke shows from a standstill
+        # No stroke shows from a standstill, so the first guess is noise.
+        self.receding = RecedingHorizon(swimmer.plant, 0.1 * noise)
         self.noise, self.cost = 0.02 * noise, 0.0
         dofs = model.jnt_stiffness[model.dof_jntid] > 0
         weights = np.zeros((2, model.nv))
@@ -179,9 +178,8 @@ def swim(swimmer: Swimmer, pursuit: Pursuit, settings: Settings) -> Steps[Rollou
     target = pursuit.target  # a flat swimmer steers by its shadow, but is measured against it
     if swimmer.flat:
         pursuit = replace(pursuit, target=pursuit.target * [1, 1, 0] + data.sensordata[2] * quat.UP)
-    pilot = (_LibraryPolicy if settings.steering == "library" else _Planner)(
-        swimmer, pursuit, settings
-    )
+    steering = _LibraryPolicy if settings.steering == "library" else _Planner
+    pilot = steering(swimmer, pursuit, settings)
     if isinstance(pilot, _LibraryPolicy):
         yield from pilot.learn()
     started = time.perf_counter()

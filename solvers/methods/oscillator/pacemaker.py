@@ -145,10 +145,8 @@ class Pacemaker:
             return False
         table, every = self._table, np.arange(len(self._cycles))
         if step - self._step > _AWAY:  # a reflex had the body, and has led it back onto the gait
-            self._step, self._phases[:step] = (
-                step - 1,
-                np.interp(self.rows[:step], every, self._cycles),
-            )
+            self._step = step - 1
+            self._phases[:step] = np.interp(self.rows[:step], every, self._cycles)
             self._state = self._amplitude * phase.states_at(self._phases[step - 1 : step])
         for past in range(self._step, step):
             self._sensed[past] = self._sense(tracked, past)
