@@ -135,10 +135,8 @@ def _arcs(take: Take, centre: np.ndarray) -> list[Arc]:
     arcs, fps, frame = [], keys.character.clip.fps, keys.character.motion.sim_frame
     for off, down in keys.flights:
         first, last = (min(round(x * fps / RATE_HZ), len(centre) - 1) for x in (off, down))
-        share, seconds = (
-            np.linspace(0, 1, max(last - first, 1) + 1)[:, None],
-            (down - off) / RATE_HZ,
-        )
+        share = np.linspace(0, 1, max(last - first, 1) + 1)[:, None]
+        seconds = (down - off) / RATE_HZ
         keyed = signals.sample(keys.centre, off + share[:, 0] * (down - off))
         chord = keyed[0] + share * (keyed[-1] - keyed[0])
         rise = GRAVITY / 2 * seconds**2 * share * (1 - share) * quat.UP

@@ -93,10 +93,8 @@ def loose_turns(character: Character, moving: Poses, lead: int) -> dict[int, np.
 def _loose_chains(character: Character) -> list[tuple[int, list[int]]]:
     """Each with the link that it hangs from: bones that are named as loose, or three in a row."""
     body, motion, skin = character.body, character.motion, character.extras.skin
-    skeleton, limbs = (
-        motion.skeleton,
-        {x for limb in (*body.legs, *body.arms) for x in body.below(limb.upper)},
-    )
+    skeleton = motion.skeleton
+    limbs = {x for limb in (*body.legs, *body.arms) for x in body.below(limb.upper)}
     fleshed = set(skin.bones.tolist() if skin else ()) - helpers(skeleton)
     chains = []
     for link in (x for x in range(len(body.links)) if x not in limbs):

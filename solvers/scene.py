@@ -169,10 +169,8 @@ def _with_blows(actors: tuple[Actor, ...], hits: Sequence[float]) -> tuple[Actor
 def _ties(characters: Sequence[Character]) -> Iterator[Tie]:
     for number, each in enumerate(characters):
         for bone, other, *frames in each.extras.partners:
-            link, (start, stop) = (
-                each.link_of(bone, "to hold with"),
-                (np.array(frames) - each.clip.first_frame) / each.clip.fps,
-            )
+            link = each.link_of(bone, "to hold with")
+            start, stop = (np.array(frames) - each.clip.first_frame) / each.clip.fps
             arms = (i for i, x in enumerate(each.body.arms) if link in each.body.below(x.middle))
             yield from ((number, arm, other, start, stop) for arm in arms)
 

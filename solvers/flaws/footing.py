@@ -87,11 +87,9 @@ def floating(view: Playback) -> list[Flaw]:
 
 def blocked(view: Playback) -> list[Flaw]:
     """By how much its way among solids is shorter than its source's. Only a prop should give."""
-    solids, count, root = (
-        view.character.ground.unsupported.solids,
-        view.undisturbed,
-        view.body.bones[0],
-    )
+    solids = view.character.ground.unsupported.solids
+    count = view.undisturbed
+    root = view.body.bones[0]
     if not solids or count < 2 or view.character.ground.moves_underfoot:
         return []
     rows = np.unique(np.linspace(0, count - 1, 2 + int(view.times[count - 1])).astype(int))

@@ -50,11 +50,9 @@ def let_go(view: Playback) -> list[Flaw]:
 def dropped(view: Playback) -> list[Flaw]:
     """For each prop that a hand is meant to carry: how far it leaves its place in that hand."""
     props, found, character = {x.name: x for x in view.take.props}, [], view.character
-    grips, solids, frame = (
-        character.grips,
-        {x.name: x for x in character.props},
-        character.motion.sim_frame,
-    )
+    grips = character.grips
+    solids = {x.name: x for x in character.props}
+    frame = character.motion.sim_frame
     if props and view.follows and not grips:
         meant = PropFinder(
             view.body, character.clip, character.motion, character.belt, character.ground, np.inf
@@ -78,10 +76,8 @@ def unlifted(view: Playback) -> list[Flaw]:
         keyed = next(x.places for x in view.character.props if x.name == grip.held)
         moved = view.character.motion.sim_frame.from_scene(ours[grip.held])
         short = 1000 * view.adult * (np.ptp(keyed, axis=0).max() - np.ptp(moved, axis=0).max())
-        rows, hand = (
-            np.flatnonzero(grip.due(view.times)),
-            view.body.links[view.body.hands[grip.arm]],
-        )
+        rows = np.flatnonzero(grip.due(view.times))
+        hand = view.body.links[view.body.hands[grip.arm]]
         found[grip.held] = judged(
             "unlifted", hand.name, view.frames(*rows[[0, -1]]), short, other=f"'{grip.held}'"
         )

@@ -68,11 +68,7 @@ def harm_of(take: Take) -> float:
     It is the sum of the severities of its flaws in the floor, the head, the poses and the snap;
     and one more if it fell.
     """
-    fell, take = (
-        take.fell,
-        replace(take, went_down=False, status=None if take.fell else take.status),
-    )
-    view = unkeyed(take)
+    view = unkeyed(replace(take, went_down=False, status=None if take.fell else take.status))
     kinds = _HARMS[: 3 if view.source.key_frames else None]
     found = [flaw for measure in _OF_HARM for flaw in measure(view) if flaw.kind in kinds]
-    return fell + sum(x.severity for x in found)
+    return take.fell + sum(x.severity for x in found)

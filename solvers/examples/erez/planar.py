@@ -189,10 +189,8 @@ def hopper(seconds: float, fps: float, seed: int) -> Steps[Exhibit]:
     """The hopper is thrown, gets up and hops away. Its figures cover the taller one as well."""
     started = time.perf_counter()
     gait = yield from find_gait("hopper")
-    set_up_s, steps = (
-        time.perf_counter() - started,
-        round(seconds / gait.plant.model.opt.timestep) + 1,
-    )
+    set_up_s = time.perf_counter() - started
+    steps = round(seconds / gait.plant.model.opt.timestep) + 1
     path = yield from perform(gait, gait.plant, throw(gait, seed), steps)
     other = yield from perform(gait, tall := taller(gait), gait.cycle.states[0], steps // 2)
     figures = measure(gait.plant, path, seconds / 3) | {"set_up_s": set_up_s}

@@ -121,10 +121,8 @@ class _LibraryPolicy:
 
     def __init__(self, swimmer: Swimmer, pursuit: Pursuit, settings: Settings) -> None:
         self.swimmer, self.settings, self.cost = swimmer, settings, 0.0
-        self.guide, self.table = (
-            _Planner(swimmer, pursuit, settings),
-            presets.load("methods/chase")["library"],
-        )
+        self.guide = _Planner(swimmer, pursuit, settings)
+        self.table = presets.load("methods/chase")["library"]
         self.guide.room *= self.table["wariness"]
         self.origin = swimmer.plant.model.body_pos[1]
 

@@ -115,10 +115,8 @@ class CommandMixer:
             controller.ctrl[:], work.tracking_error[0] = 0, FALLEN
             self.schedule.shares[step] = self.schedule.shares[step - 1]
             return False
-        examples, before = (
-            self.schedule.families[0].members,
-            (work.points.copy(), work.in_contact.copy()),
-        )
+        examples = self.schedule.families[0].members
+        before = work.points.copy(), work.in_contact.copy()
         for index, (member, example) in enumerate(zip(self.members, examples, strict=True)):
             work.points[:], work.in_contact[:] = before
             plans.append(member.rows(controller, step))

@@ -78,10 +78,8 @@ def objective_of(
 ) -> Objective:
     """For the knots at `times` (T,), about the standing `pose` (nq,)."""
     own, body, standing = rhythm.table, tree.body, Motion.of(tree, pose[None])
-    table, calm = (
-        presets.load("methods/gait")["gait"],
-        synthesis.calm_for(body, settings, own["gentle"]),
-    )
+    table = presets.load("methods/gait")["gait"]
+    calm = synthesis.calm_for(body, settings, own["gentle"])
     work, rolling = np.ones((len(times) - 2, len(calm))), standing.twists[0, :, 1] ** 2
     for leg, swung in zip(body.legs, rhythm.swung(times[1:-1]).T, strict=True):
         airborne = np.minimum(2 * np.sin(np.pi * swung), 1)[:, None]

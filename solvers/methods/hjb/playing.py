@@ -122,10 +122,8 @@ def arrive(scene: Scene) -> Steps[Take]:
     def control(data: mujoco.MjData, step: int) -> np.ndarray:
         x = np.column_stack([(data.qpos - ways[step]) @ axes, data.qvel @ axes]) / units
         # Within a hair of the goal, a switch at each step would chatter.
-        near, beyond = (
-            np.abs(x) @ [200, 15] < 1,
-            np.clip(x, -0.9 * ARRIVAL.high, 0.9 * ARRIVAL.high),
-        )
+        near = np.abs(x) @ [200, 15] < 1
+        beyond = np.clip(x, -0.9 * ARRIVAL.high, 0.9 * ARRIVAL.high)
         share = np.where(near, np.clip(-x @ [200, 28], -1, 1), solved.control(ARRIVAL.of(beyond)))
         return scene.body.mass * most * axes @ share
 
@@ -175,10 +173,8 @@ def balance(scene: Scene) -> Steps[Take]:
     _weld(scene, pivot, {0: pole})
 
     def control(data: mujoco.MjData, step: int) -> np.ndarray:
-        up, spin = (
-            quat.rotate(data.qpos[2:], quat.unit(arm)),
-            quat.rotate(data.qpos[2:], data.qvel[2:]),
-        )
+        up = quat.rotate(data.qpos[2:], quat.unit(arm))
+        spin = quat.rotate(data.qpos[2:], data.qvel[2:])
         aside = np.clip((data.qpos[:2] - (scene.target[step] - pivot)[:2]) / length, -1.5, 1.5)
         rates = data.qvel[:2] / length / rate, quat.cross(spin, up)[:2] / rate
         x = np.column_stack([aside, np.arctan2(up[:2], up[2]), *rates])
@@ -201,10 +197,8 @@ def swing(
     body, human = scene.body, bool(scene.body.arms)
     lower = [link for top in tops for link in body.below(top)]
     upper = [link for link in range(len(body.links)) if link not in lower]
-    (m1, c1, i1), (m2, c2, i2) = (
-        _about(scene, upper, pivot, axis),
-        _about(scene, lower, hinge, axis),
-    )
+    m1, c1, i1 = _about(scene, upper, pivot, axis)
+    m2, c2, i2 = _about(scene, lower, hinge, axis)
     reach, c1, c2 = (quat.across(x, axis) for x in (hinge - pivot, c1, c2))
     length, moment = quat.norm(reach), m1 * c1 + m2 * reach
 

@@ -23,10 +23,8 @@ from .footsteps import Footsteps, Key
 def _keys(body: Body, qpos: np.ndarray, knots: np.ndarray) -> list[Key]:
     """Each pose that nearly stands is first moved up or down, in `qpos`, onto the floor."""
     table, found = presets.load("methods/inbetween")["inbetween"], []
-    limbs, radii = (
-        synthesis.sphere_limbs(body)[0],
-        np.outer([x.radius for x in body.spheres], quat.UP),
-    )
+    limbs = synthesis.sphere_limbs(body)[0]
+    radii = np.outer([x.radius for x in body.spheres], quat.UP)
     for knot, pose in zip(knots.tolist(), qpos, strict=True):
         heights = poses.from_qpos(body, pose[None]).spheres(body)[0, :, 2]
         lowest = np.array([heights[limbs == limb].min() for limb in limbs])
@@ -101,10 +99,8 @@ def find_transition(
         costs=(costs := synthesis.costs_for(settings)),
     )
     at_rest = bool(keys[0].down.any()), bool(keys[-1].down.any())  # one in the air is not
-    free, stages = (
-        Open(costs["damping"], costs["bending"], at_rest=at_rest),
-        synthesis.stages_for(settings),
-    )
+    free = Open(costs["damping"], costs["bending"], at_rest=at_rest)
+    stages = synthesis.stages_for(settings)
     found = yield from synthesis.synthesise(tree, objective, free, objective.base, stages)
     on_knots = poses.from_qpos(body, found.qpos[1:-1])
 

@@ -35,10 +35,8 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
     model, mark, stride = request.character, request.target.values[0], None
     with suppress(PoiseError):  # it has none
         stride = Follower(request, settings).stride
-    start, goal = (
-        model.motion.heads[0, model.body.bones[0]],
-        model.motion.sim_frame.from_scene(mark),
-    )
+    start = model.motion.heads[0, model.body.bones[0]]
+    goal = model.motion.sim_frame.from_scene(mark)
     if quat.norm((goal - start)[:2]) < _NEAREST_M * model.body.size:
         start = goal - _NEAREST_M * model.body.size * model.figure.facing
     way = Way.through(np.array([start, goal]), model.body.size)

@@ -18,10 +18,8 @@ _CELLS, _FADE_CELLS = 220, 7  # along the longer side; and over which the desira
 def _occupied(grid: Grid, triangles: np.ndarray) -> np.ndarray:
     """Whether each node has the edge of a triangle (M, 3, 2) near it."""
     edges = np.stack([triangles, np.roll(triangles, 1, axis=1)], axis=2).reshape(-1, 2, 2)
-    starts, ways = (
-        (edges[:, 0] - grid.low) / grid.spacing,
-        (edges[:, 1] - edges[:, 0]) / grid.spacing,
-    )
+    starts = (edges[:, 0] - grid.low) / grid.spacing
+    ways = (edges[:, 1] - edges[:, 0]) / grid.spacing
     counts = np.ceil(2 * quat.norm(ways)).astype(int) + 1
     owners = np.repeat(np.arange(len(edges)), counts)
     shares = (np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]) / counts[owners]

@@ -54,10 +54,8 @@ class Pacemaker:
     ) -> None:
         """`gait` is on the level, outlasts the take by QUICKEST, and has the phase `cycles`."""
         self._body, self._usual_gait, self._ground = body, gait, ground
-        self.strides, self._way = (
-            np.ones(len(gait)),
-            signals.smooth(gait.poses.places[:, 0], 0.4, order=2),
-        )
+        self.strides = np.ones(len(gait))
+        self._way = signals.smooth(gait.poses.places[:, 0], 0.4, order=2)
         self._lay_out()
         self._cycles, self._frequency = cycles, np.gradient(cycles)
         self._weight, self._feel = own_kg * GRAVITY, feel
