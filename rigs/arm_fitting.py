@@ -42,7 +42,7 @@ def _held_out(target: Outline, poses: Poses) -> np.ndarray:
     probes = np.hstack([target.hulls[x].in_world(raised) for x in body.below(body.arms[0].middle)])
     gaps = [target.hulls[x].gaps(raised, probes)[0].min(1) for x in (*regions[TRUNK], *regions[-4])]
     angle = tries[np.min(gaps, axis=0).clip(max=0).argmax()]
-    shoulders = poses.places[:, [x.upper for x in body.arms]]
+    shoulders = poses.places[:, body.shoulders]
     for arm, hand in enumerate(body.hands):
         aside, along = (
             shoulders[:, arm] - shoulders[:, 1 - arm],

@@ -38,7 +38,7 @@ def close_seam(body: Body, poses: Poses, end: int, stride: np.ndarray) -> tuple[
     """
     share = np.arange(len(poses.places))[:, None] / end
     gaps = poses.places[0] + stride - poses.places[end]
-    twists = quat.log(quat.mul(quat.inv(poses.quats[end]), poses.quats[0]))
+    twists = quat.log(quat.relative(poses.quats[end], poses.quats[0]))
     turned = quat.mul(poses.quats, quat.exp(share[..., None] * twists))
     return assemble(body, poses.places[:, 0] + share * gaps[0], turned), quat.norm(gaps).mean()
 
@@ -97,7 +97,7 @@ def bone_matrices(
             )
     bones = list(frames)
     places, quats = (np.stack([frame[i] for frame in frames.values()], axis=1) for i in (0, 1))
-    turns = quat.mul(quat.mul(quat.inv(sim_frame.turn), quats), quat.inv(motion.quats[:, bones]))
+    turns = quat.mul(quat.relative(sim_frame.turn, quats), quat.inv(motion.quats[:, bones]))
     change = quat.to_matrix(quat.mul(turns, sim_frame.turn)).astype(clip.matrices.dtype, order="C")
     matrices[:, bones, :3, :3] = change @ np.ascontiguousarray(clip.matrices[:, bones, :3, :3])
     matrices[..., :3, 3][:, bones] = sim_frame.to_scene(places)

@@ -48,8 +48,7 @@ class Outline(NamedTuple):
         """The links of each region that a hand may touch."""
         body, other, legs = self.body, self.body.arms[1 - arm], self.body.legs[:: 1 - 2 * swapped]
         trunk, head = (
-            [i for i, x in enumerate(body.links) if x.part in parts]
-            for parts in (("pelvis", "spine", "collar"), ("neck", "head"))
+            body.links_of(*parts) for parts in (("pelvis", "spine", "collar"), ("neck", "head"))
         )
         limbs = (
             other.end,

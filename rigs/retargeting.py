@@ -42,8 +42,8 @@ def straight_pose(character: Character) -> np.ndarray:
         return _at_rest(character).quats[0]
     quats, links = quat.from_matrix(rest[body.bones, :3, :3]), list(body.links)
     for index, link in enumerate(links):
-        at_rest = quat.mul(quat.inv(quats[link.parent]), quats[index])
-        apart = quat.norm(quat.log(quat.mul(quat.inv(link.joint.neutral), at_rest)))
+        at_rest = quat.relative(quats[link.parent], quats[index])
+        apart = quat.norm(quat.log(quat.relative(link.joint.neutral, at_rest)))
         if link.part in _BY_REST and apart < _UNLIKE_REST:
             links[index] = replace(link, joint=replace(link.joint, neutral=at_rest))
     straight = Poser(replace(body, links=tuple(links))).straight
@@ -89,7 +89,7 @@ def _chains(character: Character, swapped: bool = False) -> list[list[int]]:
         return _chains_on_four_legs(character, swapped)
 
     def of(*parts: str) -> list[int]:
-        return [i for i, link in enumerate(body.links) if link.part in parts]
+        return body.links_of(*parts)
 
     back = [0, *of("spine")]
     chains = [back, [back[-1], *of("neck", "head")]]
@@ -143,9 +143,7 @@ def _on_its_paws(
         offsets.append(poses.spheres(each.body)[:, :4] - homes)
     wanted = (offsets[0] - floor[:, None, None] * quat.UP)[:, np.arange(4) ^ mirror]
     shifts = ratio * wanted * [1 - 2 * mirror, 1, 1] - offsets[1]
-    return on_keyed_ends(
-        target.body, posed, posed.places[:, [x.end for x in target.body.legs]] + shifts
-    )
+    return on_keyed_ends(target.body, posed, posed.places[:, target.body.feet] + shifts)
 
 
 def retargeted(source: Character, target: Character, mirror: bool = False, row: int = 0) -> Poses:
@@ -231,13 +229,11 @@ def retargeted_clip(
 
 
 def _hips(body: Body, poses: Poses) -> np.ndarray:
-    return poses.places[:, [leg.upper for leg in body.legs]].mean(1)
+    return poses.places[:, body.hips].mean(1)
 
 
 def _lowest_foot(body: Body, poses: Poses) -> np.ndarray:
-    return poses.spheres(body)[:, [sphere.limb < len(body.legs) for sphere in body.spheres], 2].min(
-        1
-    )
+    return poses.spheres(body)[:, body.owners < len(body.legs), 2].min(1)
 
 
 def as_clip(character: Character, poses: Poses) -> Clip:

@@ -120,7 +120,7 @@ class _Builder:
         for motion in (self.rest, self.motion):
             left, right = (motion.heads[:, leg[HIP]] for leg in roles.legs)
             frame = quat.from_axes(right - left, motion.heads[:, tops].mean(1) - (left + right) / 2)
-            found.append(quat.mean(quat.mul(quat.inv(motion.quats[:, bone]), frame)))
+            found.append(quat.mean(quat.relative(motion.quats[:, bone], frame)))
         posed = bool(abs(quat.dot(*found)) > np.cos(_UNLIKE_REST / 2))
         return found[not posed], posed
 
@@ -235,7 +235,7 @@ class _Builder:
         else:
             while name in motion.skeleton.names:
                 name += " toes"
-        frame = quat.mul(quat.inv(neutral), sole.frame)
+        frame = quat.relative(neutral, sole.frame)
         axis, tip = quat.rotate(
             frame, np.array([[1.0, 0, 0], sole.spheres[TIP] * [0, 1, 1] - sole.ball])
         )

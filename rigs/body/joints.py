@@ -16,6 +16,8 @@ SPARE = np.radians(5)
 _UNUSED = np.radians(3)  # a side axis that turns less than this is left out
 _OVERSTRETCH = 0.3  # radians; a joint that never bends further than this may be bent backward
 _NO_AXES = np.zeros((0, 3))
+FREE = Joint(quat.IDENTITY, _NO_AXES, np.zeros((0, 2)), np.zeros((3, 2)))
+"""The pelvis's, which is unused."""
 
 
 def fit_ball(
@@ -26,7 +28,7 @@ def fit_ball(
     Its limit is the largest |log(neutral⁻¹ relative)| plus MARGIN, at least `cone_deg` and at
     most π. `torques` broadcast to `Joint.torques`.
     """
-    used = quat.norm(quat.log(quat.mul(quat.inv(neutral), relative))).max()
+    used = quat.norm(quat.log(quat.relative(neutral, relative))).max()
     cone = min(max(np.radians(cone_deg), used + MARGIN), np.pi)
     return Joint(neutral, _NO_AXES, np.array([[0.0, cone]]), torques * np.ones((3, 2)))
 
@@ -59,9 +61,8 @@ def fit_hinge(
     outer = quat.from_axes(axis, upper)
     inner = quat.from_axes(quat.unrotate(relative, axis).mean(0), lower)
     axes = quat.to_matrix(inner).T
-    joint = Joint(
-        quat.mul(outer, quat.inv(inner)), axes, np.zeros((3, 2)), torques * np.ones((3, 2))
-    )
+    torques = torques * np.ones((3, 2))
+    joint = Joint(quat.mul(outer, quat.inv(inner)), axes, np.zeros((3, 2)), torques)
     angles = to_coordinates(joint, relative)
     low, high = angles.min(0), angles.max(0)
     ranges = np.stack([low - MARGIN / 2, high + MARGIN / 2], axis=1)
@@ -118,7 +119,7 @@ def to_coordinates(joint: Joint, relative: np.ndarray) -> np.ndarray:
     Returns:
         A ball's quaternions, shape (N, 4), or the hinges' angles in radians, shape (N, H).
     """
-    turns = quat.mul(quat.inv(joint.neutral), relative)
+    turns = quat.relative(joint.neutral, relative)
     if not len(joint.axes):
         return turns
     angles = np.empty((len(turns), len(joint.axes)))

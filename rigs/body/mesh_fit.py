@@ -21,7 +21,7 @@ _USUAL_SPREAD = 1.3  # a joint of the spine is made stronger only for more than 
 
 def to_link_frame(clip: Clip, motion: Motion, bone: int) -> np.ndarray:
     """The linear map (3, 3) from a bone's own space to its link's frame, in metres."""
-    frame = quat.to_matrix(quat.mul(quat.inv(motion.quats[0, bone]), motion.sim_frame.turn))
+    frame = quat.to_matrix(quat.relative(motion.quats[0, bone], motion.sim_frame.turn))
     return motion.sim_frame.scale * frame @ clip.matrices[0, bone, :3, :3]
 
 

@@ -208,6 +208,15 @@ class Body:
         links = (replace(x, joint=x.joint.powered(power)) for x in self.links)
         return replace(self, links=tuple(links))
 
+    def weighing(self, masses: np.ndarray) -> "Body":
+        """With those masses (L,), and joints that are as strong for its weight as before."""
+        links = tuple(link.weighing(mass) for link, mass in zip(self.links, masses, strict=True))
+        return replace(self, links=links).powered(float(masses.sum()) / self.mass)
+
+    def links_of(self, *parts: str) -> list[int]:
+        """The links that are one of those parts."""
+        return [index for index, link in enumerate(self.links) if link.part in parts]
+
     def below(self, top: int) -> list[int]:
         """`top` and all the links that it carries."""
         found = [top]
@@ -218,9 +227,8 @@ class Body:
     @cached_property
     def legs(self) -> tuple[Limb, ...]:
         """The first limbs: two of a humanoid, more of a creature."""
-        return tuple(
-            x for x in self.limbs if x.upper != x.end and self.links[x.upper].part == "thigh"
-        )
+        thighs = self.links_of("thigh")
+        return tuple(x for x in self.limbs if x.upper != x.end and x.upper in thighs)
 
     @cached_property
     def arms(self) -> tuple[Limb, ...]:
@@ -233,6 +241,21 @@ class Body:
         return [link for leg in self.legs for link in self.below(leg.upper)]
 
     @cached_property
+    def hips(self) -> list[int]:
+        """The links that its legs start with."""
+        return [leg.upper for leg in self.legs]
+
+    @cached_property
+    def feet(self) -> list[int]:
+        """The links that its legs end in."""
+        return [leg.end for leg in self.legs]
+
+    @cached_property
+    def shoulders(self) -> list[int]:
+        """The links that its arms start with."""
+        return [arm.upper for arm in self.arms]
+
+    @cached_property
     def hands(self) -> list[int]:
         """The links that its arms end in."""
         return [arm.end for arm in self.arms]
@@ -241,6 +264,11 @@ class Body:
     def forearms(self) -> list[int]:
         """All the links of its arms from the elbows on."""
         return [link for arm in self.arms for link in self.below(arm.middle)]
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """(P,) the limb of each contact sphere."""
+        return np.array([x.limb for x in self.spheres], int)
 
     @cached_property
     def palms(self) -> np.ndarray:
@@ -259,9 +287,9 @@ class Body:
     @cached_property
     def heads(self) -> list[int]:
         """The link that looks, or none. A creature's is known only by its name, or its neck's."""
-        rows = list(enumerate(self.links))
-        named = ([i for i, x in rows if word in x.name.lower()] for word in ("head", "neck"))
-        return [*(i for i, x in rows if x.part == "head"), *next(named), *next(named)[::-1]][:1]
+        names = [link.name.lower() for link in self.links]
+        heads, necks = ([i for i, x in enumerate(names) if word in x] for word in ("head", "neck"))
+        return [*self.links_of("head"), *heads, *necks[::-1]][:1]
 
     @cached_property
     def bones(self) -> list[int]:

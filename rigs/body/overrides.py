@@ -132,7 +132,7 @@ def leaning(body: Body, unloaded: Body, poses: Poses, payload: Payload | None = 
     and limited to 0.5 rad. Here d is the loads' horizontal shift of the centre of mass, and
     l = Σ mᵢ rᵢ / M sums over the upper body, from the first spine joint. θ is l's tilt.
     """
-    spine = [index for index, link in enumerate(body.links) if link.part == "spine"]
+    spine = body.links_of("spine")
     carries = payload or not np.array_equal(body.masses, unloaded.masses)
     if not (spine and len(body.legs) == 2 and carries):
         return poses
@@ -145,7 +145,7 @@ def leaning(body: Body, unloaded: Body, poses: Poses, payload: Payload | None = 
         / body.mass
     )
     if payload:  # which hangs from the shoulders, and so leans with them
-        shoulders = poses.places[:, [arm.upper for arm in body.arms]].mean(1)
+        shoulders = poses.places[:, body.shoulders].mean(1)
         lever += (payload.shares @ payload.masses / body.mass)[:, None] * (
             shoulders - poses.places[:, spine[0]]
         )

@@ -40,7 +40,7 @@ class Payload(NamedTuple):
 
     def places(self, poses: Poses) -> np.ndarray:
         """(T, K, 3) each centre in the world."""
-        return poses.points(self.links.tolist(), self.centres)
+        return poses.points(self.links, self.centres)
 
     def centre(self, body: Body, poses: Poses) -> np.ndarray:
         """(T, 3) the centre of mass of the body and its payload together."""

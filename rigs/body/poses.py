@@ -9,7 +9,7 @@ from ..math import quat, signals, tuples
 from ..math.tuples import quadruple, store, triple
 from ..skeleton.sim_frame import Motion
 from . import joints
-from .model import Body, LinkArrays
+from .model import Body, Limb, LinkArrays
 
 _ROOT_POSITION, _ROOT_QUAT = slice(0, 3), slice(3, 7)  # the free joint's columns of qpos
 
@@ -26,21 +26,27 @@ class Poses:
     places: np.ndarray
     quats: np.ndarray
 
-    def rows(self, start: int, stop: int | None = None) -> "Poses":
+    def rows(self, start: int, stop: int | None = None, step: int = 1) -> "Poses":
         """A view of some rows."""
-        return Poses(self.places[start:stop], self.quats[start:stop])
+        return Poses(self.places[start:stop:step], self.quats[start:stop:step])
 
-    def points(self, links: list[int] | int, local: np.ndarray) -> np.ndarray:
+    def points(self, links: list[int] | np.ndarray | int, local: np.ndarray) -> np.ndarray:
         """World positions of points that are fixed in the given links."""
         return self.places[:, links] + quat.rotate(self.quats[:, links], local)
 
+    def local(self, links: list[int] | int, points: np.ndarray) -> np.ndarray:
+        """World `points` in the frames of the given links: the inverse of `points`."""
+        return quat.unrotate(self.quats[:, links], points - self.places[:, links])
+
     def spheres(self, body: Body) -> np.ndarray:
         """(T, P, 3) the lowest point of each contact sphere, in the world."""
-        centres = self.points(
-            [sphere.link for sphere in body.spheres],
-            np.array([sphere.centre for sphere in body.spheres]),
-        )
-        return centres - np.array([sphere.radius * quat.UP for sphere in body.spheres])
+        links, centres = [x.link for x in body.spheres], np.array([x.centre for x in body.spheres])
+        return self.points(links, centres) - np.array([x.radius * quat.UP for x in body.spheres])
+
+    def balls(self, body: Body) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `balls_of`, with the centres (T, N, 3) in the world."""
+        links, centres, radii = balls_of(body)
+        return links, self.points(links, centres), radii
 
     def centres(self, body: Body) -> np.ndarray:
         """(T, L, 3) each link's centre of mass."""
@@ -81,9 +87,21 @@ def assemble(body: Body, root: np.ndarray, quats: np.ndarray) -> Poses:
     return Poses(places, quats)
 
 
+def turn_below(body: Body, quats: np.ndarray, link: int, turn: np.ndarray) -> None:
+    """In `quats` (T, L, 4), give a link and all that it carries a world `turn` (T, 4) or (4,)."""
+    links = body.below(link)
+    quats[:, links] = quat.mul(turn[..., None, :], quats[:, links])
+
+
+def toe_angles(body: Body, poses: Poses, leg: Limb) -> np.ndarray:
+    """(T,) of the hinge between a leg's foot and its toes, in radians."""
+    relative = quat.relative(poses.quats[:, leg.end], poses.quats[:, leg.toe])
+    return joints.to_coordinates(body.links[leg.toe].joint, relative)[:, 0]
+
+
 def to_qpos(body: Body, poses: Poses) -> np.ndarray:
     """(T, nq) joint coordinates, laid out as MuJoCo's."""
-    relative = quat.mul(quat.inv(poses.quats[:, [link.parent for link in body.links]]), poses.quats)
+    relative = quat.relative(poses.quats[:, [link.parent for link in body.links]], poses.quats)
     columns = [
         joints.to_coordinates(link.joint, relative[:, i]) for i, link in enumerate(body.links) if i
     ]
@@ -119,7 +137,7 @@ def from_qpos(body: Body, qpos: np.ndarray) -> Poses:
 
 def spins(quats: np.ndarray) -> np.ndarray:
     """Body-frame angular velocities ω = 2 Im(q⁻¹ q̇), rad/s, of `quats` (T, ..., 4) at RATE_HZ."""
-    return 2 * quat.mul(quat.inv(quats), signals.rate(quat.continuous(quats)))[..., 1:]
+    return 2 * quat.relative(quats, signals.rate(quat.continuous(quats)))[..., 1:]
 
 
 def to_qvel(body: Body, qpos: np.ndarray) -> np.ndarray:
@@ -129,9 +147,8 @@ def to_qvel(body: Body, qpos: np.ndarray) -> np.ndarray:
     """
     columns = [signals.rate(qpos[:, _ROOT_POSITION]), spins(qpos[:, _ROOT_QUAT])]
     for link, where in zip(body.links[1:], body.coordinates[1:], strict=True):
-        columns.append(
-            signals.rate(qpos[:, where]) if len(link.joint.axes) else spins(qpos[:, where])
-        )
+        rate = signals.rate if len(link.joint.axes) else spins
+        columns.append(rate(qpos[:, where]))
     return np.concatenate(columns, axis=1)
 
 

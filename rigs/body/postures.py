@@ -75,13 +75,13 @@ class Poser:
                 for x in body.links]  # fmt: skip
         neutral = from_qpos(body, np.concatenate([np.zeros(3), *rest])[None])
         places, quats = neutral.places[0], neutral.quats[0]
-        hips = places[[leg.upper for leg in body.legs]]
-        trunk = [i for i, link in enumerate(body.links) if link.part in ("spine", "head")]
+        hips = places[body.hips]
+        trunk = body.links_of("spine", "head")
         tops = neutral.centres(body)[0, trunk[-1:] or [0]]
-        tops = places[[arm.upper for arm in body.arms]] if body.arms else tops
+        tops = places[body.shoulders] if body.arms else tops
         right = quat.unit(hips[1] - hips[0])
         frame = quat.from_axes(right, quat.across(tops.mean(0) - hips.mean(0), right))
-        self.straight = quat.mul(quat.inv(frame), quats)
+        self.straight = quat.relative(frame, quats)
         spine = [i for i in trunk if body.links[i].part == "spine"]
         if body.arms and spine:  # the joints' zeros are the clip's mean, which may be twisted
             askew = quat.log(quat.between(quat.unrotate(frame, tops[1] - tops[0]), _X))
@@ -110,7 +110,7 @@ class Poser:
         own = np.tile(quat.IDENTITY, (len(rows), len(body.links), 1))
         own[:, 0] = _turn((-_X, angle["pitch"]), (_Z, angle["roll"]))
         for parts, names in ((("spine",), _TRUNK[2:5]), (("neck", "head"), _TRUNK[5:])):
-            links = [i for i, link in enumerate(body.links) if link.part in parts]
+            links = body.links_of(*parts)
             shares = (angle[name] / max(len(links), 1) for name in names)
             own[:, links] = _turn(*zip((-_X, _Y, _Z), shares, strict=True))[:, None]
         for side, out, leg in zip("LR", (1, -1), body.legs, strict=True):
@@ -143,7 +143,7 @@ class Poser:
 
 def widened(body: Body, poses: Poses) -> Body:
     """The body with ranges that are wide enough for `poses`."""
-    relative = quat.mul(quat.inv(poses.quats[:, [x.parent for x in body.links]]), poses.quats)
+    relative = quat.relative(poses.quats[:, [x.parent for x in body.links]], poses.quats)
     links = [
         replace(link, joint=joints.widened(link.joint, relative[:, index])) if index else link
         for index, link in enumerate(body.links)

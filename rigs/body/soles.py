@@ -103,7 +103,7 @@ def find_soles(
             # It is taken to stand as the other foot does, by way of the rest pose.
             other_up, height, _ = feet[best]
             up = quat.unrotate(rest[foot], quat.rotate(rest[roles.legs[best][ANKLE]], other_up))
-            toes = quat.mul(quat.inv(rest[foot]), rest[[foot if toe is None else toe]])
+            toes = quat.relative(rest[foot], rest[[foot if toe is None else toe]])
         feet[side] = up, height, quat.mean(toes)
 
     frames = [
@@ -161,7 +161,7 @@ def _modelled_soles(
         if toe is None:
             ball = np.array([0, 0.7 * ahead.max(), lengths["ball_height_m"] - depth])
         own = _measured(lengths, skin, frame, ball)
-        soles.append(Sole(frame, depth, ball, size, quat.mul(quat.inv(foot), toes), own))
+        soles.append(Sole(frame, depth, ball, size, quat.relative(foot, toes), own))
     return tuple(soles)
 
 
@@ -240,7 +240,7 @@ def _stance_cost(
     seconds = (after - before) / motion.fps
     heads, quats = motion.heads[:, foot] / size, motion.quats[:, foot]
     speed = quat.norm(heads[after] - heads[before]) / seconds
-    spin = quat.norm(quat.log(quat.mul(quats[after], quat.inv(quats[before])))) / seconds
+    spin = quat.norm(quat.difference(quats[after], quats[before])) / seconds
     rise = np.maximum(heads[:, 2] - level / size, 0)
     cost = (
         speed / (0.15 + np.quantile(speed, 0.15))

@@ -78,7 +78,7 @@ def cleaned(figure: Figure, missing: np.ndarray, on_level: bool) -> tuple[Figure
     if figure.motion is given.motion:
         return figure, Cleanup(source, notes=tuple(map(ClipNote, notes)), built=built)
     after = JointSignals.of(figure.motion, figure.joints[0])
-    turned = quat.norm(quat.log(quat.mul(after.turns, quat.inv(given.turns))))
+    turned = quat.norm(quat.difference(after.turns, given.turns))
     changed = np.maximum(turned, quat.norm(after.offsets - given.offsets)).max(0) > _CHANGED
     bones = {*np.array(given.bones)[changed].tolist(), *np.flatnonzero(missing.any(0)).tolist()}
     found = {name: value for name, value in found.items() if value}

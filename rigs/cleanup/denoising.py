@@ -136,7 +136,7 @@ def denoised(joints: JointSignals, telling: np.ndarray) -> JointSignals:
     above = turns.copy()
     for index, parent in enumerate(joints.parents[1:], 1):
         if in_world[index]:
-            turns[:, index] = quat.mul(quat.inv(above[:, parent]), above[:, index])
+            turns[:, index] = quat.relative(above[:, parent], above[:, index])
         else:
             above[:, index] = quat.mul(above[:, parent], turns[:, index])
     offsets, moving = joints.offsets.copy(), np.ptp(joints.offsets, axis=0).max(1) > _FIXED_M

@@ -15,7 +15,7 @@ _MIRRORS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1
 
 def steps_of(turns: np.ndarray) -> np.ndarray:
     """(F − 1, ..., 3) the rotations from each frame to the next, rad."""
-    return quat.log(quat.mul(turns[1:], quat.inv(turns[:-1])))
+    return quat.difference(turns[1:], turns[:-1])
 
 
 def _jumps(steps: np.ndarray, fps: float, least: float) -> np.ndarray:
@@ -106,7 +106,7 @@ def unswapped(
     kept, wrong = quat.norm(steps_of(own)).mean(1), np.zeros(len(turns), bool)
     sudden = np.flatnonzero(kept > np.radians(rules["least_deg"]))
     others = turns[sudden + 1][:, theirs] * _MIRRORS[:, None, None]
-    crossed = quat.norm(quat.log(quat.mul(others, quat.inv(own[sudden])))).mean(2)
+    crossed = quat.norm(quat.difference(others, own[sudden])).mean(2)
     changes = kept[sudden] > rules["factor"] * crossed
     best = int(((kept[sudden] - crossed) * changes).sum(1).argmax())
     rows = sudden[changes[best]] + 1

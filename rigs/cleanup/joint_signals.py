@@ -36,7 +36,7 @@ class JointSignals:
         world = quat.mul(motion.quats[:, bones], quat.inv(_rest(motion, bones)))
         heads, above = motion.heads[:, bones], world[:, parents]
         turns, offsets = (
-            quat.mul(quat.inv(above), world),
+            quat.relative(above, world),
             quat.unrotate(above, heads - heads[:, parents]),
         )
         turns[:, 0], offsets[:, 0] = world[:, 0], heads[:, 0]
@@ -68,7 +68,7 @@ def _rest(motion: Motion, bones: list[int]) -> np.ndarray:
 def reposed(clip: Clip, motion: Motion) -> Clip:
     """The clip with its bones where `motion` has them, and with their own scales."""
     turn, old = motion.sim_frame.turn, to_sim_frame(clip, motion.sim_frame)
-    change = quat.mul(quat.mul(quat.inv(turn), motion.quats), quat.mul(quat.inv(old.quats), turn))
+    change = quat.mul(quat.relative(turn, motion.quats), quat.relative(old.quats, turn))
     matrices = clip.matrices.copy()
     matrices[..., :3, :3] = quat.to_matrix(change) @ matrices[..., :3, :3]
     matrices[..., :3, 3] = motion.sim_frame.to_scene(motion.heads)

@@ -67,7 +67,7 @@ def _deepest(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The move (F, 3) that frees the arm's deepest point, and that point from the shoulder, m."""
     poses = on_bones(body, motion, rows := np.arange(len(motion.heads)))
-    solid = [i for i, link in enumerate(body.links) if link.part in ("pelvis", "spine", "thigh")]
+    solid = body.links_of("pelvis", "spine", "thigh")
     ends, radii = [], []
     for links, lower in (([arm.middle, arm.end], True), (solid, False)):
         owners, shapes = zip(*((i, x) for i in links for x in body.links[i].shapes), strict=True)

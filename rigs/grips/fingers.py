@@ -52,5 +52,5 @@ def _shape(grip: Grip, solids: Mapping[str, Solid]) -> str:
 
 def _is_posed(motion: Motion, rest: np.ndarray, bone: int) -> bool:
     parent = motion.skeleton.parents[bone]
-    turns = quat.mul(quat.mul(quat.inv(rest[bone]), rest[parent]), motion.relative(parent, bone))
+    turns = quat.mul(quat.relative(rest[bone], rest[parent]), motion.relative(parent, bone))
     return bool(quat.norm(quat.log(turns)).max() > _AT_REST_RAD)

@@ -85,7 +85,7 @@ def _on_solids(
                 rows &= rows.cumsum() == 1
                 share = replace(grip, stop=grip.start).eased(times, RULES["approach_s"], 1.0)
                 wanted = quat.mul(solid.at(times[rows])[1], grip.turn)
-                turn = quat.log(quat.mul(wanted, quat.inv(quats[rows, hand]))).sum(0)
+                turn = quat.difference(wanted, quats[rows, hand]).sum(0)
                 quats[:, hand] = quat.mul(quat.exp(np.outer(share, turn)), quats[:, hand])
             else:
                 continue
@@ -109,8 +109,8 @@ def _sharing(body: Body, poses: Poses, first: Grip, second: Grip, times: np.ndar
     aimed, forearm = quat.rotate(quats[:, hand], span), body.links[other].parent
     palm = palm + (quat.rotate(poses.quats[:, hand], span) - aimed) / 4  # the prop gives way too
     goal = palm + aimed
-    wrists = quat.mul(quat.inv(quats[:, forearm]), quats[:, other])  # the second's stays as it was
-    turns = signals.bridge(quat.log(quat.mul(quat.inv(wrists), wrists[rows.argmax()])), rows)
+    wrists = quat.relative(quats[:, forearm], quats[:, other])  # the second's stays as it was
+    turns = signals.bridge(quat.log(quat.relative(wrists, wrists[rows.argmax()])), rows)
     wrists, poses = quat.mul(wrists, quat.exp(share * turns)), replace(poses, quats=quats)
     for _ in range(_IK_PASSES):
         poses.quats[:, other], shifts = (
@@ -193,7 +193,7 @@ def _passes(
     """The links that the poses bring into or against what is `held`, as if it were not there."""
     links, centres, radii = balls_of(body)
     rows = slice(None, None, _LOOK_EVERY)
-    balls, times = poses.points(links.tolist(), centres)[rows], times[rows]
+    balls, times = poses.points(links, centres)[rows], times[rows]
     for solid in (x for x in solids.values() if x.held):
         seen = solid.seen(balls, times[:, None])
         for grip in (x for x in grips if x.held == solid.name):

@@ -110,7 +110,7 @@ class PropFinder:
             )
             self.props |= {solid.name: replace(solid, held=False)} if row else {}
             return
-        turn = quat.mul(quat.inv(quats[row]), self._poses.quats[row, hand])
+        turn = quat.relative(quats[row], self._poses.quats[row, hand])
         grips = [
             Grip(Kind.CARRY, arm, start, stop, solid.name, body.links[hand].centre, anchor, turn)
         ]
@@ -154,9 +154,7 @@ class PropFinder:
     def _let_through(self, stand: Solid, prop: Solid) -> None:
         """Do not let a prop's small stand stop a body whose keys walk through it."""
         links, centres, radii = balls_of(self._body)
-        depth = (
-            radii - stand.outside(stand.seen(self._poses.points(links.tolist(), centres)))
-        ).max()
+        depth = (radii - stand.outside(stand.seen(self._poses.points(links, centres)))).max()
         if (
             depth > RULES["near_m"] / 2
             and np.ptp(stand.vertices, axis=0).max() < _STAND_M

@@ -1,7 +1,7 @@
 """Unit quaternions (w, x, y, z) and vectors, as arrays that broadcast over leading axes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -118,6 +118,24 @@ def _log(q: np.ndarray, out: np.ndarray) -> None:
 def log(q: np.ndarray) -> np.ndarray:
     """The rotation vector (..., 3) of `q`: its axis times its angle, from 0 to π rad."""
     return _by_rows(_log, q, 3)
+
+
+def relative(frame: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """The orientation `q` as seen from a `frame`: frame⁻¹ q."""
+    return mul(inv(frame), q)
+
+
+def difference(end: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The rotation vector (..., 3) that turns `start` into `end`: log(end start⁻¹)."""
+    return log(mul(end, inv(start)))
+
+
+def chained(parents: Sequence[int], turns: np.ndarray) -> np.ndarray:
+    """(T, N, 4) in the world, for a tree's `turns` in their parents' frames. Its root is first."""
+    world = turns.copy()
+    for index, parent in enumerate(parents[1:], 1):
+        world[:, index] = mul(world[:, parent], turns[:, index])
+    return world
 
 
 def about(axis: np.ndarray, angle: ArrayLike) -> np.ndarray:
@@ -259,4 +277,4 @@ def skew(v: np.ndarray) -> np.ndarray:
 
 def blend(start: np.ndarray, end: np.ndarray, share: np.ndarray | float) -> np.ndarray:
     """Rotations (..., 4) that are the `share` (..., 1) of the way from `start` to `end`."""
-    return mul(exp(share * log(mul(end, inv(start)))), start)
+    return mul(exp(share * difference(end, start)), start)

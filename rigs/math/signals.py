@@ -55,10 +55,8 @@ def smooth(
     if weights is None:
         factor, columns = _even_factor(count, cutoff_hz, order), columns * 1.0
     else:
-        factor, columns = (
-            _factor(weights + 1e-9, cutoff_hz, order),
-            columns * (weights[:, None] + 1e-9),
-        )
+        weights = weights + 1e-9
+        factor, columns = _factor(weights, cutoff_hz, order), columns * weights[:, None]
     _substitute(factor, (columns := np.ascontiguousarray(columns)).view(float))
     return columns.reshape(x.shape)
 

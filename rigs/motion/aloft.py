@@ -26,7 +26,7 @@ def aloft(figure: Figure, body: Body, floor: float) -> tuple[str, float]:
         return "", floor
     rows = np.unique(np.linspace(0, len(motion.heads) - 1, _LOOKS).astype(int))
     poses, (links, centres, radii) = on_bones(body, motion, rows), balls_of(body)
-    lowest = (poses.points(links.tolist(), centres)[..., 2] - radii).min(1)
+    lowest = (poses.points(links, centres)[..., 2] - radii).min(1)
     pelvis, top = poses.places[:, 0], motion.heads[rows, figure.roles.head or figure.roles.chest]
     if body.arms:
         hands, feet = (poses.places[:, [x.end for x in limbs]] for limbs in (body.arms, body.legs))

@@ -71,9 +71,7 @@ def repeated(motion: Motion, cycle: Cycle, rows: np.ndarray) -> Motion:
     share = (phases / cycle.period)[:, None, None]
     gap = one_on(motion.heads, cycle.period) - motion.heads[0] - cycle.stride
     heads = motion.heads[phases] - share * gap + laps[:, None, None] * cycle.stride
-    rotation_gap = quat.log(
-        quat.mul(motion.quats[0], quat.inv(quat.unit(one_on(motion.quats, cycle.period))))
-    )
+    rotation_gap = quat.difference(motion.quats[0], quat.unit(one_on(motion.quats, cycle.period)))
     quats = quat.continuous(quat.mul(quat.exp(share * rotation_gap), motion.quats[phases]))
     return replace(motion, heads=heads, quats=quats)
 

@@ -172,7 +172,7 @@ def with_bars(
     for line, name in zip(lines, names, strict=False):
         points, shoulders = (
             places[line],
-            poses.places[holds[line[0]].start, [x.upper for x in body.arms]],
+            poses.places[holds[line[0]].start, body.shoulders],
         )
         axis = _axis(
             points if quat.norm(np.ptp(points, axis=0)) > 2 * thick else shoulders * [1, 1, 0]

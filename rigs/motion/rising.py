@@ -95,12 +95,12 @@ def _undersides(body: Body, poses: Poses, parts: Sequence[str]) -> np.ndarray:
     """(T,) the height of the lowest point of the named parts."""
     links, centres, radii = kinematics.balls_of(body)
     own = np.array([body.links[link].part in parts for link in links])
-    return (poses.points(links[own].tolist(), centres[own])[..., 2] - radii[own]).min(1)
+    return (poses.points(links[own], centres[own])[..., 2] - radii[own]).min(1)
 
 
 def _balls_of_feet(body: Body, poses: Poses) -> np.ndarray:
     """(T, 3) midway between the two."""
-    own = [np.flatnonzero([x.limb == leg for x in body.spheres])[BALL : BALL + 2] for leg in (0, 1)]
+    own = [np.flatnonzero(body.owners == leg)[BALL : BALL + 2] for leg in (0, 1)]
     return poses.spheres(body)[:, np.concatenate(own)].mean(1)
 
 
@@ -124,7 +124,7 @@ def _fitted(poser: Poser, row: np.ndarray, key: dict[str, Any]) -> np.ndarray:
         head = _undersides(body, poses, ("head",)) if "head" in (x.part for x in body.links) else 9
         gaps = np.abs(gaps) + 9 * np.maximum(floor + 0.08 * body.size - head, 0)
     else:
-        soles = poses.spheres(body)[:, [sphere.limb < 2 for sphere in body.spheres], 1]
+        soles = poses.spheres(body)[:, body.owners < 2, 1]
         gaps = np.abs(poses.centre(body)[:, 1] - (soles.min(1) + soles.max(1)) / 2)
     return rows[gaps.argmin()]
 
@@ -145,7 +145,7 @@ def _own_rise(body: Body, motion: Motion) -> Poses:
     """The user's animation, until just after it stands."""
     poses = kinematics.follow(body, motion, presets.load("tracking")["cutoff_hz"])
     floor = np.median(_undersides(body, poses, [link.part for link in body.links]))
-    hips = poses.places[:, [leg.upper for leg in body.legs], 2].mean(1) - floor
+    hips = poses.places[:, body.hips, 2].mean(1) - floor
     leg, top = body.span(body.legs[0]), poses.places[..., 2].max(1) - floor
     lies = top[0] < 0.65 * top[-1]  # a stout body's hips are as high lying as standing
     if not lies and (hips[0] > 0.65 * leg or hips[-1] < hips[0] + 0.2 * leg):

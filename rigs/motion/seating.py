@@ -21,7 +21,7 @@ def seated(body: Body, poses: Poses, seats: list[Rest]) -> tuple[Body, list[Rest
     """
     longest, size = max(seats, key=lambda x: x.stop - x.start), body.size
     rows, ahead = slice(longest.start, longest.stop), np.append(longest.heading, 0)
-    hips = poses.places[rows][:, [leg.upper for leg in body.legs]].mean((0, 1))
+    hips = poses.places[rows][:, body.hips].mean((0, 1))
     middle = np.append(hips[:2], longest.height + _RADIUS_M * size) - poses.places[rows, 0].mean(0)
     along = np.repeat(_BARS_AHEAD_M, 2)[:, None] * ahead
     across = np.tile([-_HALF_WIDTH_M, _HALF_WIDTH_M], 2)[:, None] * quat.cross(ahead, quat.UP)

@@ -152,7 +152,7 @@ def _boxes(
         else:
             unserved.append(rest)
     links, centres, radii = balls_of(body)
-    points = poses.points(links.tolist(), centres)
+    points = poses.points(links, centres)
     balls = np.dstack([points, np.tile(radii, (len(points), 1))]).reshape(-1, 4)
     groups = sorted(_grouped(unserved, body.size), key=lambda group: min(x.start for x in group))
     return sorted(serving), [_box(group, balls, floor, body.size) for group in groups]

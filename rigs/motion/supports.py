@@ -49,7 +49,7 @@ class Finder:
     def __init__(self, body: Body, poses: Poses, rate_hz: float) -> None:
         self.body, self.poses, self.rate_hz = body, poses, rate_hz
         self._rules = presets.load("tracking")["supports"]
-        self._spheres, self._owners = poses.spheres(body), np.array([x.limb for x in body.spheres])
+        self._spheres, self._owners = poses.spheres(body), body.owners
         self._centre = poses.centre(body)
         self.velocity = velocity = self.rate(self._centre, 0.04)
         self._speed, self._acceleration = quat.norm(velocity), self.rate(velocity, 0.03)
@@ -172,7 +172,7 @@ class Finder:
     def seats(self, overhang: np.ndarray, floor: float) -> list[Rest]:
         """Where the pelvis keeps still, with the thighs raised, and would fall without a seat."""
         body, rules, places = self.body, self._rules, self.poses.places
-        hips = places[:, [leg.upper for leg in body.legs]]
+        hips = places[:, body.hips]
         bottoms, found = self.ends[..., 2] - self.radii, []
         parts = np.array([body.links[link].part for link in self.end_links])
         upper_ends = np.arange(len(parts)) % 2 == 0
@@ -230,7 +230,7 @@ def capsule_ends(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray, np.n
     rows = [(i, x) for i, link in enumerate(body.links) for x in link.shapes]
     links, radii = np.repeat([i for i, _ in rows], 2), np.repeat([x.radius for _, x in rows], 2)
     local = np.array([end for _, x in rows for end in (x.start, x.end)])
-    return poses.points(links.tolist(), local), radii, links
+    return poses.points(links, local), radii, links
 
 
 def find_rests(finder: Finder, size: float, floor: float) -> tuple[float, list[Rest]]:

@@ -42,7 +42,7 @@ def _slips(body: Body, motion: Motion, links: list[int]) -> tuple[np.ndarray, np
     """The height (F,) of those links' lowest point, and its velocity (F, 3) across the floor."""
     poses, (owners, centres, radii) = _poses(body, motion), balls_of(body)
     own = np.isin(owners, links)
-    points, quats = poses.points(owners[own].tolist(), centres[own]), poses.quats[:, owners[own]]
+    points, quats = poses.points(owners[own], centres[own]), poses.quats[:, owners[own]]
     spins = 2 * quat.mul(np.gradient(quats, axis=0), quat.inv(quats))[..., 1:]
     speeds = np.gradient(points, axis=0) - quat.cross(spins, np.outer(radii[own], quat.UP))
     heights = points[..., 2] - radii[own]
@@ -57,7 +57,7 @@ def _slips(body: Body, motion: Motion, links: list[int]) -> tuple[np.ndarray, np
 def jumps_in(body: Body, shot: Joined) -> list[tuple[int, int]]:
     """The first and last row of each: no foot is flat for long, and it neither runs nor lies."""
     poses, size, fps = _poses(body, shot.motion), body.size, shot.motion.fps
-    owners, heights = np.array([x.limb for x in body.spheres]), poses.spheres(body)[..., 2]
+    owners, heights = body.owners, poses.spheres(body)[..., 2]
     soles = [heights[:, owners == leg][:, : BALL + 2] for leg in range(len(body.legs))]
     flat = np.any(
         [

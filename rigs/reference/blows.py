@@ -30,7 +30,7 @@ def gaps_between(
     """(T, L) from the surface of the links `by` to that of each of the other's links, m."""
     (owners, centres, radii), (links, middles, sizes) = balls_of(striker), balls_of(other)
     own, gaps = np.isin(owners, by), np.full((len(ours.places), len(other.links)), np.inf)
-    points = ours.points(owners[own].tolist(), centres[own])
+    points = ours.points(owners[own], centres[own])
     for link, middle, size in zip(links, middles, sizes, strict=True):
         gap = quat.norm(points - theirs.points(int(link), middle)[:, None]) - radii[own] - size
         gaps[:, link] = np.minimum(gaps[:, link], gap.min(1, initial=np.inf))

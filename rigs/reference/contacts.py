@@ -41,11 +41,10 @@ def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     spheres = poses.spheres(body)
     centre_velocity = signals.rate(signals.smooth(poses.centre(body), 7))
     load = 1 + signals.rate(centre_velocity[:, 2]) / GRAVITY
-    owners = np.array([sphere.limb for sphere in body.spheres])
     sphere_speeds = quat.norm(signals.rate(spheres))
     heights, speeds = np.empty((2, len(spheres), len(body.limbs)))
     for limb in range(len(body.limbs)):
-        chosen = np.flatnonzero(owners == limb)[:TIP]  # a foot on its toes' tips is leaving
+        chosen = np.flatnonzero(body.owners == limb)[:TIP]  # a foot on its toes' tips is leaving
         own = spheres[:, chosen, 2]
         heights[:, limb] = own.min(1)
         speeds[:, limb] = (sphere_speeds[:, chosen] + 5 * (own - heights[:, limb, None])).min(1)
@@ -54,11 +53,8 @@ def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
 
     lowest = heights[:, : len(body.legs)].argmin(1)[:, None]
     height, speed = (np.take_along_axis(x, lowest, 1)[:, 0] for x in (heights, speeds))
-    standing = (
-        np.clip(load, 0, 1) ** 2
-        * np.exp(-2 * speed**2)
-        * (np.abs(height) < _FLOOR_DRIFT_M * body.size)
-    )
+    standing = np.clip(load, 0, 1) ** 2 * np.exp(-2 * speed**2)
+    standing *= np.abs(height) < _FLOOR_DRIFT_M * body.size
     floor = signals.smooth(height * standing / (standing + 1e-3), 0.4, standing + 1e-3, order=1)
     heights = np.maximum(heights - floor[:, None], 0) / (rules["height_m"] * body.size)
 
@@ -66,8 +62,7 @@ def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     down = np.zeros(down_costs.shape, bool)
     if len(body.legs) > 2:
         for paw in range(len(body.legs)):
-            limb_costs = np.minimum(heights[:, paw] ** 2 + (speeds[:, paw] / 1.5) ** 2, 25) - 1
-            down[:, paw] = _viterbi_single(limb_costs, rules["switch_cost"])
+            down[:, paw] = _down_alone(heights[:, paw], speeds[:, paw], rules["switch_cost"])
         return down, floor
     for foot, leg in enumerate(body.legs):
         assert leg.sole is not None
@@ -76,11 +71,8 @@ def find_contacts(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
         down_costs[on_instep | toes_up, foot] = 25
     for other in sorted({x.limb for x in body.spheres if x.limb > 1 and not x.spare}):
         tolerance = 2.5 if body.limbs[other] in body.arms else 0.5  # capture places hands poorly
-        limb_costs = (
-            np.minimum((heights[:, other] / tolerance) ** 2 + (speeds[:, other] / 1.5) ** 2, 25) - 1
-        )
-        if limb_costs.min() < 0:
-            down[:, other] = _viterbi_single(limb_costs, rules["switch_cost"])
+        height = heights[:, other] / tolerance
+        down[:, other] = _down_alone(height, speeds[:, other], rules["switch_cost"])
     flight_costs = np.clip(6 * (load - rules["flight_load"]), -2, 8) * ~down[:, 2:].any(1)
     down[:, :2] = _viterbi(down_costs[:, :2], flight_costs, rules["switch_cost"])
     if hovers := _hovers(down, heights[:, :2] * rules["height_m"], load):
@@ -112,10 +104,13 @@ def _hovers(down: np.ndarray, low: np.ndarray, load: np.ndarray) -> list[slice]:
     ]
 
 
-def _viterbi_single(down_costs: np.ndarray, switch_cost: float) -> np.ndarray:
-    """As `_viterbi`, for one limb (T,) that no other depends on."""
-    pair = np.column_stack([down_costs, np.ones_like(down_costs)])
-    return _viterbi(pair, np.zeros_like(down_costs), switch_cost)[:, 0]
+def _down_alone(heights: np.ndarray, speeds: np.ndarray, switch_cost: float) -> np.ndarray:
+    """(T,) when a limb that no other depends on is down, from its h and v."""
+    costs = np.minimum(heights**2 + (speeds / 1.5) ** 2, 25) - 1
+    if costs.min() >= 0:
+        return np.zeros(len(costs), bool)
+    pair = np.column_stack([costs, np.ones_like(costs)])
+    return _viterbi(pair, np.zeros_like(costs), switch_cost)[:, 0]
 
 
 def _viterbi(down_costs: np.ndarray, flight_costs: np.ndarray, switch_cost: float) -> np.ndarray:
@@ -147,8 +142,7 @@ def _cheapest_path(costs: np.ndarray, transitions: np.ndarray, path: np.ndarray)
     for row in range(count - 1, -1, -1):
         least, path[row] = np.inf, 0
         for state in range(states):
-            total = costs[row, state] + (
-                transitions[path[row + 1], state] if row + 1 < count else 0
-            )
+            onward = transitions[path[row + 1], state] if row + 1 < count else 0
+            total = costs[row, state] + onward
             if total < least:
                 least, path[row] = total, state

@@ -96,7 +96,7 @@ def leaping(
 
 def underfoot(body: Body, reference: Reference) -> np.ndarray:
     """(T, 3) the middle of the soles that are down."""
-    down = reference.down[:, [x.limb for x in body.spheres], None]
+    down = reference.down[:, body.owners, None]
     return (reference.poses.spheres(body) * down).sum(1) / down.sum(1).clip(1)
 
 
@@ -156,7 +156,7 @@ def _foot(
         pitch += RULES[leap.on.kind]["pitch_deg"][1] * settling
     path = on_ball(leg, path, np.radians(pitch) * down)
     known = down | (every < low) | (every > deep)
-    turn = quat.log(quat.mul(path.turn, quat.inv(free.quats[:, leg.end])))
+    turn = quat.difference(path.turn, free.quats[:, leg.end])
     place = joined_to(free.places[:, leg.end], path.place, known)
     if down[touch]:  # it is drawn back, so as to meet the ground at rest
         near = slice(touch - signals.steps(RULES["drawing_back_s"] * body.size**0.5), touch)

@@ -106,7 +106,7 @@ def _hand_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> LimbP
             still = quat.mul(quat.between(fingers, aim), still)
             pinned[start:stop] = (*wrist[:2], tip.radius + slope * length)
             planted[start:stop, 0] = slope == 0
-            correction[start:stop] = quat.log(quat.mul(still, quat.inv(turn[start:stop])))
+            correction[start:stop] = quat.difference(still, turn[start:stop])
         arm = quat.norm(poses.places[:, body.limbs[number].upper] - pinned)
         down = _within_reach(down, arm < body.span(body.limbs[number]) + 0.02 * body.size, 30)
         planted &= down[:, None]
@@ -176,9 +176,9 @@ def _foot_path(
     flat = quat.mul(
         quat.mul(quat.about(quat.UP, yaw), quat.about(_RIGHT, -pitch)), quat.inv(sole.frame)
     )
-    correction = quat.log(quat.mul(flat, quat.inv(foot)))
+    correction = quat.difference(flat, foot)
     toe = joints.to_coordinates(
-        body.links[limb.toe].joint, quat.mul(quat.inv(foot), poses.quats[:, limb.toe])
+        body.links[limb.toe].joint, quat.relative(foot, poses.quats[:, limb.toe])
     )
     toe = np.clip(signals.smooth(toe, 4), -0.2, 1.0)
     heel_down, toes_down = pitch < 0.01, pitch > -0.01
@@ -200,7 +200,7 @@ def _exact_foot_path(body: Body, number: int, poses: Poses, down: np.ndarray) ->
     """The foot turns as it does in the source, and is only shifted so that it does not slip."""
     limb, never = body.limbs[number], np.zeros_like(down)
     ankle, foot = poses.places[:, limb.end], poses.quats[:, limb.end]
-    spheres = poses.spheres(body)[:, [sphere.limb == number for sphere in body.spheres]]
+    spheres = poses.spheres(body)[:, body.owners == number]
     heights = spheres[..., 2].reshape(len(down), -1, 2).mean(2).repeat(2, 1)
     above = (heights - heights.min(1, keepdims=True)) / (_TOUCH_M * body.size)
     shares = np.exp(-(above**2))
@@ -211,7 +211,7 @@ def _exact_foot_path(body: Body, number: int, poses: Poses, down: np.ndarray) ->
         slid = np.cumsum(slip[start:stop], axis=0) * signals.STEP_S
         shift[start:stop] = slid.mean(0) - slid
     shift[:, 2] = -heights.min(1)
-    relative = quat.mul(quat.inv(foot), poses.quats[:, limb.toe])
+    relative = quat.relative(foot, poses.quats[:, limb.toe])
     toe = joints.to_coordinates(body.links[limb.toe].joint, relative)[:, 0]
     planted, place = (above < 1) & down[:, None], joined_to(ankle, ankle + shift, down)
     path = LimbPath(place, foot, toe, planted, never, np.ones(len(down)), 0 * ankle)

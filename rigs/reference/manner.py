@@ -111,15 +111,13 @@ def _postured(
     quats, hurt, chain = poses.quats.copy(), manner.hurt, _to_the_head(body)
     left, right = (poses.places[:, leg.upper] for leg in body.legs[:2])
     across = quat.unit((right - left) * [1, 1, 0])
-    sparing = (hurt[:, [leg.upper for leg in body.legs]] * down) @ (-1.0) ** np.arange(
-        1, len(body.legs) + 1
-    )
+    sparing = (hurt[:, body.hips] * down) @ (-1.0) ** np.arange(1, len(body.legs) + 1)
     lean = signals.smooth(sparing, 2.0)[:, None] * quat.cross(quat.UP, across) * _TABLE["lean_rad"]
     for link in np.flatnonzero(free_links(body)).tolist():
         part, below = body.links[link], body.below(link)
-        local = quat.continuous(quat.mul(quat.inv(quats[:, part.parent]), quats[:, link]))
+        local = quat.continuous(quat.relative(quats[:, part.parent], quats[:, link]))
         usual = quat.unit(signals.smooth(local, _SLOW_HZ, order=1))
-        swing = quat.rotate(quats[:, link], quat.log(quat.mul(quat.inv(usual), local)))
+        swing = quat.rotate(quats[:, link], quat.log(quat.relative(usual, local)))
         still = _TABLE["guarded"] * hurt[:, [link]] + _TABLE["still"] * (
             fatigue + own * habits[link, 3]
         )
@@ -131,7 +129,7 @@ def _postured(
             stoop = fatigue + heft / 4 + hurt[:, [link]] * 0.7
             turn += (lean - _TABLE["slump_rad"] * stoop * across) / len(chain)
         elif part.parent in chain:  # an arm still hangs
-            turn += quat.log(quat.mul(poses.quats[:, part.parent], quat.inv(quats[:, part.parent])))
+            turn += quat.difference(poses.quats[:, part.parent], quats[:, part.parent])
         habit = (
             _TABLE["habit_rad"]
             / (len(chain) ** 0.5 if link in chain else 1)

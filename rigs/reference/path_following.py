@@ -33,7 +33,7 @@ def _standing_pose(body: Body, treadmill: Poses, idle: Poses | None) -> Poses:
     facing = np.angle(np.exp(1j * headings(body, treadmill)).mean()) - np.pi / 2 * (idle is None)
     pose = idle or postures.Poser(body).poses(postures.posture(_TABLE["stand"])[None])
     pose = moved(pose, np.zeros((1, 3)), np.array([facing]))
-    soles = pose.spheres(body)[0, [sphere.limb < 2 for sphere in body.spheres]]
+    soles = pose.spheres(body)[0, body.owners < 2]
     shift = (mean.places[0, 0] - pose.places[0, 0]) * [1, 1, 0] - soles[:, 2].min() * quat.UP
     return Poses(pose.places + shift, pose.quats)
 
@@ -50,7 +50,7 @@ def _calmed(
     stand = _standing_pose(body, Poses(treadmill.places[going], poses.quats[going]), idle)
     last = len(stand.places) - 1  # an idle plays forth and back, and so has no seam
     laps = np.abs((np.arange(len(vigour)) + last) % max(2 * last, 1) - last)
-    paths, owners = list(reference.paths), np.array([sphere.limb for sphere in body.spheres])
+    paths, owners = list(reference.paths), body.owners
 
     def anchor(start: int, stop: int) -> int:
         return next(iter(start + np.flatnonzero(pacing.standing[start:stop])), (start + stop) // 2)
@@ -86,7 +86,7 @@ def _calmed(
     rest += quat.unit(off) * max(quat.norm(off) - _POISED_M * body.size, 0)  # over its feet
     links, centres, radii = balls_of(body)
     upper = ~np.isin(links, [x for leg in body.legs for x in body.below(leg.end)])
-    sunk = (radii - stand.points(links.tolist(), centres)[..., 2])[:, upper].max(initial=0)
+    sunk = (radii - stand.points(links, centres)[..., 2])[:, upper].max(initial=0)
     rest[:, 2] += _SUNK * sunk
     root = travel + rest + vigour * (treadmill.places[:, 0] - rest)
     quats = quat.blend(stand.quats[laps], poses.quats, vigour[..., None])

@@ -25,7 +25,7 @@ _FLEX_DEG = 7.0  # of the back, as both hind legs swing together
 
 def hip_height(body: Body, pose: Poses) -> float:
     """Metres from the hips and shoulders down to the paws, on average, in one pose."""
-    tops = pose.places[0, [leg.upper for leg in body.legs], 2]
+    tops = pose.places[0, body.hips, 2]
     return float((tops - pose.spheres(body)[0, :4, 2]).mean())
 
 
@@ -113,7 +113,7 @@ def pose_gait(
     """
     neutral, frequency = _square(body, pose), float(signals.rate(phases).mean())
     paths = [_paw_path(body, neutral, i, phases[:, i], duty, metres, way) for i in range(4)]
-    tops = [leg.upper for leg in body.legs]
+    tops = body.hips
     length = float(quat.norm(np.subtract(*neutral.places[0, tops].reshape(2, 2, 3).mean(1))))
     centre = way.at(metres)[0]
     heading = way.at(metres + length / 2)[1][:, None]

@@ -26,7 +26,7 @@ def features(body: Body, poses: Poses, down: np.ndarray) -> np.ndarray:
 
     That is the feet's places and velocities, seen from the hips, and which are `down` (T, legs).
     """
-    feet = poses.places[:, [leg.end for leg in body.legs]]
+    feet = poses.places[:, body.feet]
     turn = quat.about(quat.UP, -headings(body, poses))[:, None]
     parts = [feet - poses.places[:, :1], 0.08 * body.size**0.5 * signals.rate(feet)]
     rows = np.hstack([quat.rotate(turn, x).reshape(len(feet), -1) for x in parts]) / body.size
@@ -57,7 +57,7 @@ def led_home(
     Returns:
         The new reference, and how far from its own place that ends, m.
     """
-    ends, size = [leg.end for leg in body.legs], body.size
+    ends, size = body.feet, body.size
     down = level.down[0, : len(ends)]
     turn = float(quat.wrapped(headings(body, now) - headings(body, level.poses.rows(0, 1)))[0])
     root = planar(level.poses.places[:, 0])
@@ -114,7 +114,7 @@ def eased_from(body: Body, reference: Reference, true: Poses) -> Reference:
     """
     poses, count, root_s = reference.poses, len(reference), body.size**0.5
     opening = poses.rows(0, 2)
-    turns = quat.log(quat.mul(true.quats[1], quat.inv(poses.quats[0])))
+    turns = quat.difference(true.quats[1], poses.quats[0])
     ours, theirs = (quat.rotate(x.quats[0], spins(x.quats)[0]) for x in (true, opening))
     velocities = (np.diff(true.places, axis=0) - np.diff(opening.places, axis=0))[0] * RATE_HZ
     turned = quat.exp(_fading(turns, 0.7 * (ours - theirs), count, _BLEND_S * root_s))
@@ -126,7 +126,7 @@ def eased_from(body: Body, reference: Reference, true: Poses) -> Reference:
         lifted, landed = next(iter(signals.runs(~path.planted.any(1))), (count, count))
         gap = np.append(
             true.places[1, leg.end] - path.place[0],
-            quat.log(quat.mul(true.quats[1, leg.end], quat.inv(path.turn[0]))),
+            quat.difference(true.quats[1, leg.end], path.turn[0]),
         )
         if lifted:
             held = gap * [1, 1, 0, 0, 0, 1]

@@ -121,7 +121,7 @@ def usual_stride(body: Body, name: str) -> Stride:
         curve = CubicSpline([*table["phases"], 1], np.radians([*keys, keys[0]]), bc_type="periodic")
         rows[:, columns(angle)] = curve(phases[:, None] + [0, 0.5])
     poses = moved(Poser(body).poses(rows), np.zeros((_SAMPLES, 3)), np.full(_SAMPLES, -np.pi / 2))
-    soles = poses.spheres(body)[:, [x.limb == 0 for x in body.spheres]]
+    soles = poses.spheres(body)[:, body.owners == 0]
     down, lowest = np.abs((phases + 0.5) % 1 - 0.5) < table["duty"] / 2, soles[..., 2].argmin(1)
     waves = np.column_stack(
         [np.cos(4 * np.pi * phases - x) for x in (0, np.pi / 2)] + [1 + 0 * phases]
@@ -131,7 +131,7 @@ def usual_stride(body: Body, name: str) -> Stride:
     places = poses.places + heights[:, None, None] * quat.UP
     return Stride(
         period, -slips[down].mean(), 0.0, np.array([0, 0.5]), np.full(2, table["duty"]),
-        places[:, 0], quat.continuous(poses.quats), places[:, [x.end for x in body.legs]],
+        places[:, 0], quat.continuous(poses.quats), places[:, body.feet],
     )  # fmt: skip
 
 

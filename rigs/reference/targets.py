@@ -33,4 +33,4 @@ class Targets(NamedTuple):
         places = self.places
         if self.base >= 0:
             places = poses.places[:, [self.base]] + quat.rotate(poses.quats[:, [self.base]], places)
-        return poses.points(self.links.tolist(), self.points) - places
+        return poses.points(self.links, self.points) - places

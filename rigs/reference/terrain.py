@@ -56,7 +56,7 @@ def lay(
     if replace(ground, solids=tuple(x for x in ground.solids if x.walkable)).is_bare:
         return reference
     spheres = reference.poses.spheres(body)
-    owners = np.array([sphere.limb for sphere in body.spheres])
+    owners = body.owners
     if ceiling is None:
         ceiling = HEADROOM_M * body.size + max(
             ground.height + spheres[0, 0, :2] @ ground.gradient, 0
@@ -73,9 +73,7 @@ def lay(
     paths, (shift, offsets) = [], _with_the_body(offsets, reference.down, len(body.legs))
     for index, path in enumerate(reference.paths):
         carried, sure = floor.apply(path.place), known[index]
-        tilt = quat.exp(
-            signals.bridge(quat.log(quat.mul(turns[index], quat.inv(floor.turn()))), sure)
-        )
+        tilt = quat.exp(signals.bridge(quat.difference(turns[index], floor.turn()), sure))
         turn, up = quat.mul(tilt, floor.turn()), quat.rotate(tilt, quat.UP)
         laid = replace(path, place=carried + offsets[:, index], turn=quat.mul(turn, path.turn))
         if index < len(body.legs):

@@ -41,7 +41,7 @@ def trailing(
             )
         if shares[:, part].any():
             own = turned[:, part]
-            rest = np.cumsum(quat.log(quat.mul(own, quat.inv(np.vstack([own[:1], own[:-1]])))), 0)
+            rest = np.cumsum(quat.difference(own, np.vstack([own[:1], own[:-1]])), 0)
             swing = quat.cross(pulls[:, part], quat.rotate(own, tips[part])) / (
                 omega**2 * tips[part] @ tips[part]
             )

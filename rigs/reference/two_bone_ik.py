@@ -35,14 +35,14 @@ def reach(body: Body, poses: Poses, paths: tuple[LimbPath, ...]) -> Poses:
         bend = quat.about(axis, _extra_bend(middle - top, end - middle, axis, spanned))
         swing = quat.between(middle - top + quat.rotate(bend, end - middle), goal)
         if limb.sole:  # the knee turns with the foot
-            twist = quat.dot(quat.log(quat.mul(path.turn, quat.inv(quats[:, limb.end]))), quat.UP)
+            twist = quat.dot(quat.difference(path.turn, quats[:, limb.end]), quat.UP)
             swing = quat.mul(
                 quat.about(quat.unit(goal), 0.5 * twist * quat.unit(goal)[:, 2]), swing
             )
             quats[:, limb.toe] = quat.mul(
                 path.turn, joints.to_rotation(body.links[limb.toe].joint, path.toe[:, None])
             )
-        correction = quat.log(quat.mul(path.turn, quat.inv(quats[:, limb.end])))
+        correction = quat.difference(path.turn, quats[:, limb.end])
         ends = [limb.end] if limb.sole else body.below(limb.end)
         quats[:, ends] = quat.mul(
             quat.exp(path.pull[:, None] * correction)[:, None], quats[:, ends]
@@ -59,7 +59,7 @@ def with_ends_at(body: Body, poses: Poses, places: np.ndarray) -> Poses:
     for limb, place in zip(body.limbs, places.swapaxes(0, 1), strict=False):
         turn, toe = poses.quats[:, limb.end], never
         if limb.sole:
-            bent = quat.mul(quat.inv(turn), poses.quats[:, limb.toe])
+            bent = quat.relative(turn, poses.quats[:, limb.toe])
             toe = joints.to_coordinates(body.links[limb.toe].joint, bent)[:, 0]
         paths.append(LimbPath(place, turn, toe, never[:, None], never, never + 1, 0 * place))
     return reach(body, poses, tuple(paths))
@@ -67,9 +67,9 @@ def with_ends_at(body: Body, poses: Poses, places: np.ndarray) -> Poses:
 
 def above_floor(body: Body, poses: Poses) -> Poses:
     """`poses` with each leg bent just enough to lift its foot out of a floor at zero."""
-    lows, places = poses.spheres(body)[..., 2], poses.places[:, [leg.end for leg in body.legs]]
+    lows, places = poses.spheres(body)[..., 2], poses.places[:, body.feet]
     for number in range(len(body.legs)):
-        places[:, number, 2] -= lows[:, [x.limb == number for x in body.spheres]].min(1).clip(max=0)
+        places[:, number, 2] -= lows[:, body.owners == number].min(1).clip(max=0)
     return with_ends_at(body, poses, places)
 
 
@@ -79,7 +79,7 @@ def on_keyed_ends(body: Body, poses: Poses, ends: np.ndarray) -> Poses:
     Where a leg falls short of a foot that is low, the pelvis comes nearer to it.
     """
     ankles = ends[:, : len(body.legs)]
-    short = ankles - with_ends_at(body, poses, ankles).places[:, [leg.end for leg in body.legs]]
+    short = ankles - with_ends_at(body, poses, ankles).places[:, body.feet]
     low = np.exp((ankles[..., 2].min(0) - ankles[..., 2]) / (_LOW_M * body.size))[..., None]
     shift = signals.smooth((low * short).sum(1) / low.sum(1).clip(1), _SHIFT_HZ)[:, None]
     ends = np.hstack([ankles, ends[:, len(body.legs) :] + shift])

@@ -96,8 +96,8 @@ def standing(body: Body, pose: Poses) -> Poses:
         assert leg.sole is not None
         quats[:, leg.end] = quat.mul(_FACING, quat.inv(leg.sole.frame))
     if body.arms:
-        left, right = assemble(body, root, quats).places[0, [arm.upper for arm in body.arms]]
-        spine = [i for i, link in enumerate(body.links) if link.part == "spine"]
+        left, right = assemble(body, root, quats).places[0, body.shoulders]
+        spine = body.links_of("spine")
         align(body.below(spine[0]) if spine else [], (left - right) * [1, 1, 0], _X, 12)
     return assemble(body, root, quats)
 
@@ -157,7 +157,7 @@ def pose_gait(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
     swing = (swing - swing.mean()) / max(float(swing.std()) * 2**0.5, 1e-6) * min(step_ratio, 1.3)
 
     quats = np.tile(neutral.quats, (len(seconds), 1, 1))
-    spine = [i for i, link in enumerate(body.links) if link.part == "spine"]
+    spine = body.links_of("spine")
     pelvis = np.array([2 + 0 * swing, -3 * wave(0.15), -5 * swing])
     chest = np.array([2 + step_ratio + 0 * swing, wave(0.2), 4 * swing])
     turns = [euler(*pelvis)]
@@ -187,7 +187,7 @@ def pose_gait(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
         for leg, side in zip(body.legs, (1, -1), strict=True)
     ]
     paths = [clear_of_floor(body, *pair) for pair in zip(body.legs, paths, strict=True)]
-    hips = poses.places[:, [leg.upper for leg in body.legs]]
+    hips = poses.places[:, body.hips]
     root = centre + sway[:, None] * quat.rotate(heading, _X) - hips.mean(1) * [1, 1, 0]
     highest = np.full(len(seconds), np.inf)
     for index, (leg, path) in enumerate(zip(body.legs, paths, strict=True)):

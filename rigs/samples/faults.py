@@ -52,7 +52,7 @@ def spoiled(
     sight, axis = quat.rotate(quat.about(quat.UP, rng.uniform(0, 2 * np.pi, 2)), np.eye(3)[0])
     tilt, offsets = quat.about(axis, np.radians(tilt_deg)), joints.offsets.copy()
     world = quat.mul(tilt, quat.mul(quat.exp(errors), joints.world_turns()))
-    turns = quat.mul(quat.inv(world[:, joints.parents]), world)
+    turns = quat.relative(world[:, joints.parents], world)
     turns[:, 0], start = world[:, 0], offsets[0, 0] * [1, 1, 0]
     wobbles = wobble_m * _wandering(rng, (count, 4), 0.3 * fps)
     offsets[:, 0] = start + quat.rotate(tilt, offsets[:, 0] - start)

@@ -311,8 +311,8 @@ def _rooted_at_hips(
     if handle in (pelvis, -1) or pelvis in hips or handle in body:
         return skeleton
     uppers = {skeleton.below(handle, x)[0] for x in body if pelvis not in skeleton.lineage(x)}
-    turns = quat.mul(quat.inv(seen.quats[:, handle]), seen.quats[:, pelvis])
-    turned = quat.norm(quat.log(quat.mul(quat.inv(turns[0]), turns))).max() > 0.05
+    turns = quat.relative(seen.quats[:, handle], seen.quats[:, pelvis])
+    turned = quat.norm(quat.log(quat.relative(turns[0], turns))).max() > 0.05
     if uppers & set(skeleton.lineage(pelvis)) or not (turned or seen.gap(handle, pelvis) > 0.1):
         return skeleton
     if seen.drift(np.array(list(uppers)), pelvis).max() > _SAME / 4:

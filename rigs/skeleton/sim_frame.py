@@ -72,7 +72,7 @@ class Motion:
 
     def relative(self, bone: int, other: int) -> np.ndarray:
         """(F, 4) orientations of `other` in the frame of `bone`."""
-        return quat.mul(quat.inv(self.quats[:, bone]), self.quats[:, other])
+        return quat.relative(self.quats[:, bone], self.quats[:, other])
 
     def rows(self, count: int) -> "Motion":
         """Its first `count` frames."""
@@ -82,7 +82,7 @@ class Motion:
         """The motion back in the scene, with the bones' scales of the first frame of `like`."""
         matrices, turn = np.tile(like.matrices[0], (len(self.heads), 1, 1, 1)), self.sim_frame.turn
         change = quat.mul(
-            quat.mul(quat.inv(turn), self.quats),
+            quat.relative(turn, self.quats),
             quat.inv(quat.from_matrix(like.matrices[0, :, :3, :3])),
         )
         matrices[..., :3, :3] = quat.to_matrix(change) @ matrices[..., :3, :3]
