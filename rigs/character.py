@@ -11,6 +11,7 @@ from .body.model import Body
 from .body.overrides import loaded, unused, with_overrides
 from .body.poses import Poses
 from .body.proportions import mass_notes
+from .body.resting_contacts import add_resting_contacts
 from .cleanup.bridging import without_nan
 from .cleanup.cleaning import Cleanup, cleaned
 from .grips.edits import GripEditor
@@ -28,9 +29,10 @@ from .skeleton.clip import Clip, ClipNote
 from .skeleton.setup import MANNERS, Setup
 from .skeleton.sim_frame import Motion, SimFrame, to_sim_frame
 
-_SETTLE_S, _RUN_ON_S = 2.5, 1.5  # of a loop, simulated before and after its take
+_MARGINS_S = 2.5, 1.5  # of a loop, simulated before and after its take
 _MADE_MARGIN = 0.2  # as `Body.margin`, for a motion that was optimised for the body
 _SPARE_POWER, _KEYED_SETTLE_S = (presets.load("weight")[x] for x in ("power", "settle_s"))
+_KEYED_MARGINS_S = _KEYED_SETTLE_S, _KEYED_SETTLE_S / 2
 _CREEP_M = 0.05  # a closed loop that travels less than this in a cycle stays on the spot
 
 
@@ -91,9 +93,8 @@ class Character:
         skin, placement = self.extras.skin, self.clip.placement
         if skin is None or placement is None:
             return 0.0
-        return float(
-            np.ptp(self.motion.sim_frame.from_scene(skin.points @ placement[:3, :3].T)[:, 2])
-        )
+        points = self.motion.sim_frame.from_scene(skin.points @ placement[:3, :3].T)
+        return float(np.ptp(points[:, 2]))
 
     @property
     def mannered(self) -> bool:
@@ -114,11 +115,11 @@ class Character:
     def link_of(self, name: str, purpose: str) -> int:
         """The link that carries the named bone, which the user chose for that purpose."""
         skeleton, bones = self.clip.skeleton, [link.bone for link in self.body.links]
-        line = skeleton.lineage(skeleton.names.index(name)) if name in skeleton.names else []
-        if not (links := [bones.index(bone) for bone in line if bone in bones]):
-            some = ", ".join(link.name for link in self.body.links)
-            raise PoiseError(f"The body has no bone '{name}' {purpose}. Choose from: {some}.")
-        return links[-1]
+        bone = skeleton.names.index(name) if name in skeleton.names else -1
+        if (carrier := skeleton.nearest(bone, bones)) >= 0:
+            return bones.index(carrier)
+        some = ", ".join(link.name for link in self.body.links)
+        raise PoiseError(f"The body has no bone '{name}' {purpose}. Choose from: {some}.")
 
     def ground_along(
         self, colliders: tuple[Collider, ...], path: np.ndarray, slope: float
@@ -189,7 +190,8 @@ def prepare(
     notes += found.notes
     under = _ground(colliders, motion.on_floor(floor).sim_frame, clip, 2).supports
     under = Ground(tuple(x for x in under.solids + boxes if x.name not in found.bars))
-    unloaded = figure.with_rests(found.body, source_level.on_floor(floor), under)
+    unloaded, level = found.body, source_level.on_floor(floor)
+    unloaded = add_resting_contacts(unloaded, level, under) if figure.roles else unloaded
     unloaded = unloaded.powered(_SPARE_POWER) if performed and figure.intent else unloaded
     rise = None
     if setup.get_up == "on" and not any_tree:
@@ -208,7 +210,6 @@ def prepare(
     body = replace(body, made=True) if clip.generated else body
     notes += unused(body, setup, clip.skeleton.names)
 
-    level = source_level.on_floor(floor)
     belt = cycles.treadmill(level, figure.joints[0], figure.feet, size)
     keyed = figure.intent or (figure.tree and clip.generated and not extras.contacts)
     if keyed and cycle and not belt.any():  # such a run may hardly touch the floor
@@ -217,9 +218,7 @@ def prepare(
     disturbed = pushed or extras.arrows or extras.strength or setup.pins or any_tree
     disturbed = disturbed or any(np.isfinite([x.first, x.last]).any() for x in extras.holds)
     undisturbed = (bare or in_its_seat) and not disturbed
-    before, after = (
-        (_KEYED_SETTLE_S, _KEYED_SETTLE_S / 2) if figure.intent else (_SETTLE_S, _RUN_ON_S)
-    )
+    before, after = _KEYED_MARGINS_S if figure.intent else _MARGINS_S
     loops = cycle and undisturbed and setup.loop != "off"
     if cycle and loops and figure.intent and setup.loop == "auto" and not setup.length:
         loops = not _sets_off(level.heads[:, figure.joints[0]], cycle, size)

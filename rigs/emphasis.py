@@ -51,9 +51,8 @@ def emphasis_of(
     for limb in (*body.legs * (gaps is None), *body.arms):
         for link in body.below(limb.end):
             haste = signals.ease(speeds[:, link] / _TABLE["strike_m_per_s"]) ** 2
-            factors[:, link, PLACE] += _TABLE["strike"] * signals.envelope(
-                haste, _TABLE["strike_s"]
-            )
+            striking = signals.envelope(haste, _TABLE["strike_s"])
+            factors[:, link, PLACE] += _TABLE["strike"] * striking
     seen = (body.size * presets.load("human")["stature_m"] / stature_m) ** 2 if stature_m else 1.0
     factors[..., PLACE] *= np.clip(seen, *_TABLE["seen"])
     keyed = np.ones(len(factors))
@@ -72,18 +71,11 @@ def emphasis_of(
 def lowest_points(body: Body, motion: Motion, like: Clip, skin: Skin) -> np.ndarray:
     """(F, L, 3) the lowest point of each link's skin, in its frame; or else its origin."""
     skeleton, surface = motion.skeleton, Surface.of_skin(motion.skeleton.rest, skin)
-    matrices, links = motion.sim_frame.matrices(motion.as_clip(like)), body.bones
-    carriers = [
-        next((links.index(x) for x in skeleton.lineage(bone)[::-1] if x in links), -1)
-        for bone in range(len(skeleton.names))
-    ]
-    owners, lowest = (
-        np.array(carriers)[surface.bones[:, 0]],
-        np.zeros((len(matrices), len(links), 3)),
-    )
-    for link in set(owners.tolist()) - {-1}:
-        points = surface.part(owners == link).posed(matrices)
-        lowest[:, link] = motion.local(
-            links[link], points[np.arange(len(points)), points[..., 2].argmin(1)]
-        )
+    matrices, bones = motion.sim_frame.matrices(motion.as_clip(like)), body.bones
+    carriers = np.array([skeleton.nearest(bone, bones) for bone in range(len(skeleton.names))])
+    owners, lowest = carriers[surface.bones[:, 0]], np.zeros((len(matrices), len(bones), 3))
+    for bone in set(owners.tolist()) - {-1}:
+        points = surface.part(owners == bone).posed(matrices)
+        bottoms = points[np.arange(len(points)), points[..., 2].argmin(1)]
+        lowest[:, bones.index(bone)] = motion.local(bone, bottoms)
     return lowest

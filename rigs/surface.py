@@ -36,9 +36,7 @@ class Surface:
     @classmethod
     def of_skin(cls, rest: np.ndarray, skin: Skin) -> "Surface":
         """Of each bone's points, those that lie farthest in some direction."""
-        order = np.argsort(skin.bones, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(skin.bones[order])) + 1)
-        kept = np.concatenate([x[outermost(skin.points[x])] for x in groups])
+        kept = np.concatenate([x[outermost(skin.points[x])] for x in convex.grouped(skin.bones)])
         return cls(skin.points[kept], skin.movers[kept], skin.weights[kept], rest)
 
     def part(self, chosen: np.ndarray | slice) -> "Surface":
@@ -52,10 +50,8 @@ class Surface:
         points = np.column_stack([self.points, np.ones(len(self.points))])
         local = (np.linalg.inv(self.rest)[self.bones] @ points[:, None, :, None])[..., 0]
         blend = np.zeros((len(points), len(self.rest), 4), np.float32)
-        for k in range(self.bones.shape[1]):
-            blend[np.arange(len(points)), self.bones[:, k]] += (
-                self.weights[:, k, None] * local[:, k]
-            )
+        for k, bones in enumerate(self.bones.T):
+            blend[np.arange(len(points)), bones] += self.weights[:, k, None] * local[:, k]
         return blend.reshape(len(points), -1).T
 
     def along(self, matrices: np.ndarray, axis: int) -> np.ndarray:

@@ -27,7 +27,7 @@ def balanced(links: list[Link], motion: Motion, roles: Roles, size: float) -> li
     feet = motion.heads[:, [leg[ANKLE] for leg in roles.legs]].mean(1)
 
     def lever(link: Link) -> float:
-        centre = motion.heads[:, link.bone] + quat.rotate(motion.quats[:, link.bone], link.centre)
+        centre = motion.point(link.bone, link.centre)
         return float(quat.dot(centre - feet, ahead).mean()) - _AHEAD_OF_ANKLES_M * size
 
     moments = np.array([link.mass * lever(link) if link.bone >= 0 else 0.0 for link in links])

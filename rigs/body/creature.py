@@ -13,13 +13,13 @@ from ..skeleton.by_name import accessories, helpers
 from ..skeleton.clip import Clip
 from ..skeleton.sim_frame import Motion
 from . import joints
-from .links import carrier_of, hold_between, offset_of
+from .link_geometry import LinkGeometry
+from .links import LinkTree
 from .mesh_fit import DENSITY, inertia_of, points_on
 from .model import Body, Capsule, ContactSphere, Joint, Limb, Link
 
 _MOST_LINKS = 48
 _SHORTEST = 0.04  # of a link, over the creature's extent
-_FREE = Joint(quat.IDENTITY, np.zeros((0, 3)), np.zeros((0, 2)), np.zeros((3, 2)))
 
 
 def trunk_root(clip: Clip) -> int:
@@ -51,14 +51,13 @@ def without_handles(clip: Clip, skin: Skin | None) -> Clip:
     return replace(clip, skeleton=replace(skeleton, parents=parents))
 
 
-class Tree:
+class Tree(LinkTree):
     """The bones of a tree that are long enough to be links, and which chains of them are legs.
 
     Attributes:
-        bones: The links' bones, depth first.
         legs: Each leg's bones from the trunk to the paw: hind legs first, and left before right.
 
-    Both are those of the tree that it is `like`, if one is given.
+    Its bones and legs are those of the tree that it is `like`, if one is given.
     """
 
     def __init__(
@@ -68,23 +67,20 @@ class Tree:
         self.root: int = like.root if like else trunk_root(clip)
         self.every = motion.skeleton.subtree(self.root)
         heads = motion.heads[0, self.every]
-        self.extent: float = (
-            like.extent
-            if like
-            else float(quat.norm(np.ptp(heads, axis=0)) + motion.reach[self.every].min())
-        )
-        shortest = _SHORTEST * self.extent
-        while len(bones := self._longer_than(shortest)) > _MOST_LINKS:
-            shortest *= 1.2
-        self.bones: list[int] = like.bones if like else sorted(bones, key=motion.skeleton.lineage)
-        self.parts = dict.fromkeys(self.bones, "tail")
-        self.held = hold_between(motion, self.parts)
-        self.carrier = {bone: carrier_of(motion, self.parts, bone) for bone in self.bones}
-        self.offsets = {b: offset_of(motion, self.held, self.carrier[b], b) for b in self.bones[1:]}
-        self.children = {b: [c for c in self.bones if self.carrier[c] == b] for b in self.bones}
+        if like:
+            self.extent: float = like.extent
+        else:
+            self.extent = float(quat.norm(np.ptp(heads, axis=0)) + motion.reach[self.every].min())
+        super().__init__(motion, like.bones if like else self._long_bones())
         self.tips = {bone: self._tip(bone) for bone in self.bones}
         self.legs: list[list[int]] = like.legs if like else self._legs()
         self.size: float = like.size if like else self._size()
+
+    def _long_bones(self) -> list[int]:
+        shortest = _SHORTEST * self.extent
+        while len(bones := self._longer_than(shortest)) > _MOST_LINKS:
+            shortest *= 1.2
+        return sorted(bones, key=self.motion.skeleton.lineage)
 
     def _longer_than(self, shortest: float) -> list[int]:
         motion, parents = self.motion, self.motion.skeleton.parents
@@ -106,12 +102,8 @@ class Tree:
         links = {bone for bone in self.every if carriers[bone] == bone}
         for bone in self.every[1:]:  # of bones that start together, the last has all their turns
             only = parents.count(parents[bone]) == 1 and parents[bone] != self.root
-            if (
-                only
-                and parents[bone] in links
-                and bone not in links
-                and onward[bone] > 2 * shortest
-            ):
+            long = onward[bone] > 2 * shortest
+            if only and long and parents[bone] in links and bone not in links:
                 links ^= {bone, parents[bone]}
         return [bone for bone in self.every if bone in links]
 
@@ -124,9 +116,8 @@ class Tree:
         if self.skin and len(points := points_on(self.skin, self.clip, motion, bone, below)) > 3:
             along = quat.unit(points.mean(0))
             return along * (points @ along).max()
-        ends = motion.heads[0, below] + quat.rotate(
-            motion.quats[0, below], np.outer(motion.reach[below], [0, 1, 0])
-        )
+        tails = np.outer(motion.reach[below], [0, 1, 0])
+        ends = motion.heads[0, below] + quat.rotate(motion.quats[0, below], tails)
         tips = quat.unrotate(motion.quats[0, bone], ends - motion.heads[0, bone])
         tip = tips[quat.norm(tips).argmax()]
         if len(below) == 1 and self.carrier[bone] >= 0:
@@ -141,7 +132,7 @@ class Tree:
 
     def path(self, bone: int) -> np.ndarray:
         """(F, 3) where a link's tip is."""
-        return self.motion.heads[:, bone] + quat.rotate(self.motion.quats[:, bone], self.tips[bone])
+        return self.motion.point(bone, self.tips[bone])
 
     def _legs(self) -> list[list[int]]:
         """Chains of three links or more that hang from the trunk to the floor, and have a twin."""
@@ -182,7 +173,7 @@ def build_creature(tree: Tree, mass_kg: float = 0.0) -> Body:
     """
     table, size, motion = presets.load("creature"), tree.size, tree.motion
     index = {bone: i for i, bone in enumerate(tree.bones)} | {-1: -1}
-    parts, limbs = dict(tree.parts), []
+    parts, limbs = dict.fromkeys(tree.bones, "tail"), []
     for leg in tree.legs:
         parts |= {b: "spine" for b in motion.skeleton.lineage(leg[0]) if b in parts}
     for leg in tree.legs:
@@ -220,18 +211,10 @@ def _link(tree: Tree, bone: int, part: str, parent: int) -> Link:
     inset = min(radius, 0.45 * length)
     mass = DENSITY * np.pi * radius**2 * length
     second = radius**2 / 4 * np.eye(3) + length**2 / 12 * np.outer(along, along)
-    return Link(
-        tree.motion.skeleton.names[bone],
-        part,
-        bone,
-        parent,
-        tree.offsets.get(bone, np.zeros(3)),
-        _FREE,
-        mass,
-        length / 2 * along,
-        mass * inertia_of(second),
-        (Capsule(inset * along, (length - inset) * along, radius),),
-    )
+    capsule = Capsule(inset * along, (length - inset) * along, radius)
+    solid = LinkGeometry(mass, length / 2 * along, mass * inertia_of(second), (capsule,))
+    name = tree.motion.skeleton.names[bone]
+    return Link(name, part, bone, parent, tree.offsets[bone], joints.FREE, *solid)
 
 
 def _joint(tree: Tree, bone: int, part: str, torque: float) -> Joint:

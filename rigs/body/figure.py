@@ -8,11 +8,19 @@ import numpy as np
 from ... import presets
 from ...base.errors import PoiseError
 from ..math import quat
-from ..scene.ground import Ground
 from ..scene.inputs import Skin
 from ..skeleton import bipeds
 from ..skeleton.body_tree import with_body_tree
-from ..skeleton.clip import ANKLE, HIP, Clip, ClipNote, check_numbers, check_scale, drop_lead_in
+from ..skeleton.clip import (
+    ANKLE,
+    HIP,
+    Chain,
+    Clip,
+    ClipNote,
+    check_numbers,
+    check_scale,
+    drop_lead_in,
+)
 from ..skeleton.roles import NO_LEGS, Roles, chosen_bones, find_roles, leg_length, size_of
 from ..skeleton.setup import Setup
 from ..skeleton.sim_frame import (
@@ -24,11 +32,10 @@ from ..skeleton.sim_frame import (
     to_sim_frame,
 )
 from .creature import Tree, build_creature, trunk_root, without_handles
-from .humanoid import build_body
+from .humanoid import Humanoid
 from .mesh_fit import fit_to_skin, points_on, shared_out
 from .model import Body
 from .proportions import hollowed, plausible, proportion_of, weighed_as
-from .resting_contacts import add_resting_contacts
 from .soles import Sole, find_soles, floor_under
 
 _KEYED_S = (3.0, 8.0)  # a longer action is likelier a capture: alone, and as one of several
@@ -50,7 +57,6 @@ class Figure:
         size: As `Body.size`.
         joints: The bones that say what pose it is in, with the pelvis first.
         legs: Hip, knee and ankle bone of each leg.
-        feet: The bones at the ends of the legs.
         intent: Whether its keys are an animator's intent, so that its mesh is `hollowed`.
     """
 
@@ -59,12 +65,17 @@ class Figure:
     skin: Skin | None
     size: float
     joints: list[int]
-    legs: tuple[tuple[int, int, int], ...]
-    feet: list[int]
+    legs: tuple[Chain, ...]
     notes: tuple[str, ...] = ()
     roles: Roles | None = None
     tree: Tree | None = None
     intent: bool = False
+
+    @property
+    def feet(self) -> list[int]:
+        """The bones at the ends of the legs."""
+        toes = self.roles.toes if self.roles else ()
+        return [leg[ANKLE] for leg in self.legs] + [toe for toe in toes if toe is not None]
 
     @property
     def ahead(self) -> np.ndarray:
@@ -89,9 +100,8 @@ class Figure:
     def is_keyed(self) -> bool:
         """Whether an animator made it: its keys are sparse, or it is a character's short action."""
         clip = self.clip
-        short = (
-            len(clip.matrices) / clip.strips < _KEYED_S[clip.skeleton.poses is not None] * clip.fps
-        )
+        seconds = _KEYED_S[clip.skeleton.poses is not None]
+        short = len(clip.matrices) / clip.strips < seconds * clip.fps
         return clip.sparse or (self.skin is not None and short and not clip.generated)
 
     @property
@@ -137,7 +147,7 @@ class Figure:
             assert self.roles
             floor, soles = self._soles(level, like)
             rest = to_sim_frame(self.clip.at_rest, self.motion.sim_frame)
-            body = build_body(self.motion, rest, self.roles, soles, mass_kg, like)
+            body = Humanoid(self.motion, rest, self.roles, soles, mass_kg, like).body()
         if self.skin:
             average, body = body, fit_to_skin(body, self.skin, self.clip, self.motion, mass_kg)
             body = hollowed(body, average) if self.intent and self.roles else body
@@ -166,10 +176,6 @@ class Figure:
         own = proportion_of(self.clip.skeleton, self.roles, self.skin) * human["leg_m"]
         return self.size * (own or human["stature_m"])
 
-    def with_rests(self, body: Body, level: Motion, ground: Ground) -> Body:
-        """A humanoid's body with contact spheres wherever else it may rest on the ground."""
-        return add_resting_contacts(body, level, ground) if self.roles else body
-
 
 def find_figure(
     source: Clip, setup: Setup, skin: Skin | None, any_tree: bool, sim_frame: SimFrame | None = None
@@ -192,11 +198,8 @@ def find_figure(
     if roles and (setup.body == "humanoid" or chosen or not doubtful):
         return _humanoid(source, roles, setup, skin, sim_frame)
     tree = _tree(source, setup, skin, sim_frame)
-    if (
-        roles
-        and len(tree.legs) < 4 - all_fours
-        and (not all_fours or _has_short_arms(source, roles))
-    ):
+    on_two = len(tree.legs) < 4 - all_fours
+    if roles and on_two and (not all_fours or _has_short_arms(source, roles)):
         return _humanoid(source, roles, setup, skin, sim_frame)
     if setup.body == "humanoid" or (len(tree.legs) < 3 and not any_tree):
         check_scale(source, tree.every)  # which may be why
@@ -204,22 +207,12 @@ def find_figure(
     source, motion = tree.clip, tree.motion
     check_scale(source, tree.bones)
     legs = tuple((leg[0], leg[1], leg[-1]) for leg in tree.legs)
-    notes = [
-        f"The rig was taken for a creature with {len(legs) or 'no'} legs."
-        + " If it walks on two, set Body to Humanoid." * bool(sure)
-    ]
-    notes *= setup.body != "creature"  # or else it was no guess
+    note = f"The rig was taken for a creature with {len(legs) or 'no'} legs."
+    note += " If it walks on two, set Body to Humanoid." * bool(sure)
+    notes = (note,) * (setup.body != "creature")  # or else it was no guess
+    intent = setup.intent == "on"
     return Figure(
-        source,
-        motion,
-        skin,
-        tree.size,
-        tree.bones,
-        legs,
-        [leg[ANKLE] for leg in legs],
-        (*notes,),
-        tree=tree,
-        intent=setup.intent == "on",
+        source, motion, skin, tree.size, tree.bones, legs, notes, tree=tree, intent=intent
     )
 
 
@@ -248,30 +241,17 @@ def _humanoid(
     sim_frame = sim_frame or find_sim_frame(clip, roles, setup.height, up, proportion)
     notes: list[str] = []
     if clip.first_frame != source.first_frame:
-        notes.append(
-            ClipNote(
-                "The clip jumps from a T-pose or another place, "
-                f"so the take starts at frame {clip.first_frame}."
-            )
-        )
+        note = "The clip jumps from a T-pose or another place, so the take starts at frame"
+        notes.append(ClipNote(f"{note} {clip.first_frame}."))
     notes += _guesses(clip.skeleton.names, roles)
     if sim_frame.turn[0] != 1 and setup.up == "auto":
         notes.append(
             "The clip is not upright along Z; gravity was turned to match it. "
             "If it is meant to lie, set Up to Z."
         )
-    return Figure(
-        clip,
-        to_sim_frame(clip, sim_frame),
-        skin,
-        size_of(clip, roles, sim_frame.scale),
-        [roles.pelvis, *roles.bones],
-        roles.legs,
-        [leg[ANKLE] for leg in roles.legs] + [toe for toe in roles.toes if toe is not None],
-        tuple(notes),
-        roles,
-        intent=setup.intent == "on",
-    )
+    motion, size = to_sim_frame(clip, sim_frame), size_of(clip, roles, sim_frame.scale)
+    joints, intent = [roles.pelvis, *roles.bones], setup.intent == "on"
+    return Figure(clip, motion, skin, size, joints, roles.legs, tuple(notes), roles, intent=intent)
 
 
 def _guesses(names: tuple[str, ...], roles: Roles) -> list[str]:
@@ -331,8 +311,7 @@ def _creature_floor(body: Body, level: Motion) -> float:
     """Where its paws come down; with none, zero, unless the creature is below that."""
 
     def lowest(link: int, point: np.ndarray, radius: float) -> float:
-        bone = body.links[link].bone
-        heights = level.heads[:, bone, 2] + quat.rotate(level.quats[:, bone], point)[:, 2]
+        heights = level.point(body.links[link].bone, point)[:, 2]
         return float(np.quantile(heights, 0.15)) - radius
 
     if len(body.spheres) > 2:

@@ -60,10 +60,8 @@ class Ghost(NamedTuple):
 
 def joined(ghosts: Sequence[Ghost]) -> Ghost:
     """The first, with the capsules of the others too."""
-    count = len(ghosts[0].ends)
-    ends = np.concatenate(
-        [x.ends[np.minimum(np.arange(count), len(x.ends) - 1)] for x in ghosts], 1
-    )
+    rows = np.arange(len(ghosts[0].ends))
+    ends = np.concatenate([x.ends.take(rows, axis=0, mode="clip") for x in ghosts], 1)
     return ghosts[0]._replace(ends=ends, radii=np.concatenate([x.radii for x in ghosts]))
 
 

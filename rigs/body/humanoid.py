@@ -11,7 +11,7 @@ from ..skeleton.roles import Roles
 from ..skeleton.sim_frame import Motion
 from . import anatomy, joints, link_geometry
 from .counterweight import balanced
-from .links import carrier_of, choose_parts, hold_between, offset_of
+from .links import LinkTree, choose_parts
 from .model import Body, ContactSphere, Joint, Limb, Link
 from .soles import BALL, HEEL, TIP, Sole
 
@@ -24,22 +24,12 @@ _UNLIKE_REST = np.radians(75)
 _SHARING = {"spine": ("spine",), "neck": ("neck", "head"), "head": ("neck", "head")}
 
 
-def build_body(
-    motion: Motion,
-    rest: Motion,
-    roles: Roles,
-    soles: tuple[Sole, ...],
-    mass_kg: float = 0.0,
-    like: Body | None = None,
-) -> Body:
-    """The body for `motion` and a `rest` pose, with at least the links of any that it is `like`.
+class Humanoid(LinkTree):
+    """Builds the `body` for a motion and a `rest` pose, with at least the links of any it is `like`.
 
     With no `mass_kg`, it has the build of an average adult.
     """
-    return _Builder(motion, rest, roles, soles, mass_kg, like).body()
 
-
-class _Builder:
     def __init__(
         self,
         motion: Motion,
@@ -49,23 +39,19 @@ class _Builder:
         mass_kg: float,
         like: Body | None,
     ) -> None:
-        self.motion, self.roles, self.size = motion, roles, soles[0].size
-        self.rest = rest
+        self.rest, self.roles, self.size = rest, roles, soles[0].size
         self.mass = mass_kg or presets.load("human")["mass_kg"] * self.size**2
         self.soles = {leg[ANKLE]: sole for leg, sole in zip(roles.legs, soles, strict=True)}
         self.parts = choose_parts(motion, roles, self.size)
         self.parts |= {x.bone: x.part for x in like.links if x.bone >= 0} if like else {}
-        self.held = hold_between(motion, self.parts)
-        self.bones = sorted(self.parts, key=motion.skeleton.lineage)
-        self.carrier = {bone: carrier_of(motion, self.parts, bone) for bone in self.bones}
-        self.offsets = {b: offset_of(motion, self.held, self.carrier[b], b) for b in self.bones[1:]}
-        self.right = quat.unit(
-            motion.heads[:, roles.legs[1][HIP]] - motion.heads[:, roles.legs[0][HIP]]
-        )
+        super().__init__(motion, self.parts)
+        left, right = (motion.heads[:, leg[HIP]] for leg in roles.legs)
+        self.right = quat.unit(right - left)
         spine = [b for b in motion.skeleton.lineage(roles.chest) if b in self.parts]
         self.trunk_geometry = link_geometry.trunk(motion, roles, spine, self.size)
 
     def body(self) -> Body:
+        """With every link, limb and contact sphere."""
         links: list[Link] = []
         index: dict[int, int] = {-1: -1}
         for bone in self.bones:
@@ -87,12 +73,10 @@ class _Builder:
             lower = float(quat.norm(ankle - knee).max())
             limbs[side] = replace(limbs[side], hock=index[hock], lower_m=lower)
         limbs += [Limb(index[a], index[b], index[c]) for a, b, c in self.roles.arms]
-        spheres = [
-            sphere for number, limb in enumerate(limbs) for sphere in _spheres(links, number, limb)
-        ]
-        return Body(
-            tuple(links), tuple(limbs), tuple(spheres), self.held, self.size, self.roles.upright
+        spheres = tuple(
+            x for number, limb in enumerate(limbs) for x in _spheres(links, number, limb)
         )
+        return Body(tuple(links), tuple(limbs), spheres, self.held, self.size, self.roles.upright)
 
     def _profile(self, part: str) -> dict:
         return presets.load("human")["parts"][part]
@@ -126,8 +110,7 @@ class _Builder:
 
     def _tip(self, bone: int) -> np.ndarray:
         """Where the part ends, in its own frame: at the next link, or else straight on."""
-        children = [child for child in self.bones if self.carrier[child] == bone]
-        if children:
+        if children := self.children[bone]:
             return self.offsets[children[0]]
         motion, carrier = self.motion, self.carrier[bone]
         onward = quat.unit(motion.heads[:, bone] - motion.heads[:, carrier])
@@ -154,27 +137,15 @@ class _Builder:
             tail = self.roles.tail
             girth = 1 - 0.75 * tail.index(bone) / len(tail) if part == "tail" else 1.0
             geometry = link_geometry.rod(part, _ORIGIN, self._tip(bone), self.size, girth)
-        name, offset = self.motion.skeleton.names[bone], self.offsets.get(bone, _ORIGIN)
-        joint = self._joint(bone)
+        name, joint = self.motion.skeleton.names[bone], self._joint(bone)
         if bone >= len(self.motion.skeleton.own.names) and part != "foot":
             joint = replace(joint, ranges=joint.ranges.clip(-_STIFF, _STIFF))
-        return Link(
-            name,
-            part,
-            bone,
-            parent,
-            offset,
-            joint,
-            geometry.share,
-            geometry.centre,
-            geometry.inertia,
-            tuple(geometry.shapes),
-        )
+        return Link(name, part, bone, parent, self.offsets[bone], joint, *geometry)
 
     def _joint(self, bone: int) -> Joint:
         motion, part, carrier = self.motion, self.parts[bone], self.carrier[bone]
         if carrier < 0:
-            return Joint(quat.IDENTITY, np.zeros((0, 3)), np.zeros((0, 2)), np.zeros((3, 2)))
+            return joints.FREE
         profile, relative = self._profile(part), motion.relative(carrier, bone)
         right = quat.unit(quat.unrotate(motion.quats[:, carrier], self.right).mean(0))
         lower = quat.unit(self._tip(bone)) if part in _LONG_PARTS else _ORIGIN
@@ -193,14 +164,9 @@ class _Builder:
     def _human_joint(self, bone: int, relative: np.ndarray) -> Joint:
         """A ball at the shoulder and the wrist, and three hinges elsewhere."""
         part, carrier = self.parts[bone], self.carrier[bone]
-        right_side = any(
-            bone in limbs[1] for limbs in (self.roles.legs, self.roles.arms) if limbs[1:]
-        )
-        profile, torques, neutral = (
-            self._profile(part),
-            self._torques(part, right_side),
-            quat.mean(relative),
-        )
+        right_side = any(bone in limb for limb in (*self.roles.legs[1:], *self.roles.arms[1:]))
+        profile, neutral = self._profile(part), quat.mean(relative)
+        torques = self._torques(part, right_side)
         if part in ("upper_arm", "hand"):
             along = quat.unit(self._tip(bone))
             if part == "upper_arm":
@@ -226,7 +192,7 @@ class _Builder:
     def _toe(self, foot: int, parent: int) -> Link:
         """The toes, on a hinge across the ball of the foot that reads zero when it is flat."""
         motion, sole = self.motion, self.soles[foot]
-        bone = next((b for b in self.bones if self.carrier[b] == foot), -1)
+        bone = next(iter(self.children[foot]), -1)
         name = motion.skeleton.names[foot]
         neutral = sole.toes
         offset = quat.rotate(sole.frame, sole.ball)
@@ -236,28 +202,12 @@ class _Builder:
             while name in motion.skeleton.names:
                 name += " toes"
         frame = quat.relative(neutral, sole.frame)
-        axis, tip = quat.rotate(
-            frame, np.array([[1.0, 0, 0], sole.spheres[TIP] * [0, 1, 1] - sole.ball])
-        )
-        joint = Joint(
-            neutral,
-            axis[None],
-            np.radians([self._profile("toe")["bend_deg"]]),
-            self._torques("toe")[:1],
-        )
-        geometry = link_geometry.rod("toe", _ORIGIN, tip, self.size)
-        return Link(
-            name,
-            "toe",
-            bone,
-            parent,
-            offset,
-            joint,
-            geometry.share,
-            geometry.centre,
-            geometry.inertia,
-            (),
-        )
+        axis = quat.rotate(frame, np.array([[1.0, 0, 0]]))
+        tip = quat.rotate(frame, sole.spheres[TIP] * [0, 1, 1] - sole.ball)
+        ranges = np.radians([self._profile("toe")["bend_deg"]])
+        joint = Joint(neutral, axis, ranges, self._torques("toe")[:1])
+        geometry = link_geometry.rod("toe", _ORIGIN, tip, self.size)._replace(shapes=())
+        return Link(name, "toe", bone, parent, offset, joint, *geometry)
 
 
 def _aimed(turn: np.ndarray, own: np.ndarray, way: np.ndarray) -> np.ndarray:
@@ -269,10 +219,8 @@ def _spheres(links: list[Link], number: int, limb: Limb) -> list[ContactSphere]:
     """Two spheres under the heel and four under the toes, or two along the hand."""
     if limb.sole is None:
         shape = links[limb.end].shapes[0]
-        return [
-            ContactSphere(number, limb.end, end, 1.15 * shape.radius)
-            for end in (shape.start, shape.end)
-        ]
+        ends, radius = (shape.start, shape.end), 1.15 * shape.radius
+        return [ContactSphere(number, limb.end, end, radius) for end in ends]
     toe, radius = links[limb.toe], limb.sole.radius
     places = quat.rotate(limb.sole.frame, limb.sole.spheres)
     front = quat.unrotate(toe.joint.neutral, places[BALL:] - toe.offset)

@@ -1,8 +1,7 @@
 """Masses, inertias and collision shapes of links, from the proportions in human.toml."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,60 +17,30 @@ _MOST_CAPSULES = 8  # of one link of the trunk
 _TRUNK_HALF_WIDTH_M, _TRUNK_HALF_DEPTH_M = 0.16, 0.11
 
 
-@dataclass
-class LinkGeometry:
-    """The lumped masses and collision shapes of one link, in its frame.
+class LinkGeometry(NamedTuple):
+    """The last fields of a `Link`. A humanoid's masses are shares of the body's."""
 
-    Add every mass before reading a total, since totals are cached.
+    mass: float
+    centre: np.ndarray
+    inertia: np.ndarray
+    shapes: tuple[Capsule, ...]
 
-    Attributes:
-        lumps: Each mass's share of the body's, its centre, and its inertia about that centre
-            per kilogram of the body.
-        shapes: The collision capsules.
+
+def _lump(
+    share: float, centre: np.ndarray, frame: np.ndarray, gyration: np.ndarray, spread: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The mass, centre and inertia of a lump: m (R diag(k²) Rᵀ + (|d|² I − d dᵀ) / 12).
+
+    Args:
+        share: m, as a share of the body's mass.
+        centre: Its centre of mass in metres, shape (3,).
+        frame: R, the quaternion of its principal axes.
+        gyration: k, the radii of gyration about those axes in metres, shape (3,).
+        spread: d, a segment along which it is spread evenly, in metres, shape (3,).
     """
-
-    lumps: list[tuple[float, np.ndarray, np.ndarray]] = field(default_factory=list)
-    shapes: list[Capsule] = field(default_factory=list)
-
-    def add(
-        self,
-        share: float,
-        centre: np.ndarray,
-        frame: np.ndarray,
-        gyration: np.ndarray,
-        spread: np.ndarray = _NO_SPREAD,
-    ) -> None:
-        """Add a lumped mass whose inertia is m (R diag(k²) Rᵀ + (|d|² I − d dᵀ) / 12).
-
-        Args:
-            share: m, as a share of the body's mass.
-            centre: Its centre of mass in metres, shape (3,).
-            frame: R, the quaternion of its principal axes.
-            gyration: k, the radii of gyration about those axes in metres, shape (3,).
-            spread: d, a segment along which it is spread evenly, in metres, shape (3,).
-        """
-        axes = quat.to_matrix(frame)
-        rod_inertia = (spread @ spread * np.eye(3) - np.outer(spread, spread)) / 12
-        self.lumps.append((share, centre, share * ((axes * gyration**2) @ axes.T + rod_inertia)))
-
-    @cached_property
-    def share(self) -> float:
-        """The link's share of the body's mass."""
-        return sum(share for share, _, _ in self.lumps)
-
-    @cached_property
-    def centre(self) -> np.ndarray:
-        """The link's centre of mass, in metres."""
-        return np.sum([share * centre for share, centre, _ in self.lumps], axis=0) / self.share
-
-    @property
-    def inertia(self) -> np.ndarray:
-        """The inertia (3, 3) about `centre` per kilogram of the body, m², by parallel axes."""
-        total, centre = np.zeros((3, 3)), self.centre
-        for share, place, own in self.lumps:
-            offset = place - centre
-            total += own + share * (offset @ offset * np.eye(3) - np.outer(offset, offset))
-        return total
+    axes, moment = quat.to_matrix(frame), share * centre
+    rod_inertia = (spread @ spread * np.eye(3) - np.outer(spread, spread)) / 12
+    return share, moment / share, share * ((axes * gyration**2) @ axes.T + rod_inertia)
 
 
 def rod(
@@ -87,18 +56,11 @@ def rod(
     length = max(float(quat.norm(end - start)), 2.1 * radius)
     frame = quat.from_axes(np.eye(3)[np.abs(along).argmin()], along)
     crosswise, lengthwise = profile["gyration"]
-    geometry = LinkGeometry()
+    gyration = length * np.array([crosswise, crosswise, lengthwise])
     centre = start + profile["centre"] * (end - start)
-    geometry.add(
-        profile["share"] * girth**2,
-        centre,
-        frame,
-        length * np.array([crosswise, crosswise, lengthwise]),
-    )
-    geometry.shapes.append(
-        Capsule(start + radius * along, start + (length - radius) * along, radius)
-    )
-    return geometry
+    lump = _lump(profile["share"] * girth**2, centre, frame, gyration, _NO_SPREAD)
+    capsule = Capsule(start + radius * along, start + (length - radius) * along, radius)
+    return LinkGeometry(*lump, (capsule,))
 
 
 def trunk(motion: Motion, roles: Roles, spine: list[int], size: float) -> dict[int, LinkGeometry]:
@@ -126,16 +88,15 @@ def trunk(motion: Motion, roles: Roles, spine: list[int], size: float) -> dict[i
             quat.unrotate(motion.quats[:, bone], x).mean(0) for x in (left - right, top - bottom)
         )
         frame = quat.from_axes(side, up)
-        found[bone] = geometry = LinkGeometry()
         across = np.array([depth, width, np.hypot(width, depth)]) / 2
         along = end - start
         if quat.norm(along) < lengths[index] / 2:  # a slice of no thickness has no valid inertia
             along = lengths[index] * quat.rotate(frame, quat.UP)
-        geometry.add(share * lengths[index] / total, (start + end) / 2, frame, across, along)
+        lump = _lump(share * lengths[index] / total, (start + end) / 2, frame, across, along)
         radius = parts["spine" if index else "pelvis"]["radius_m"] * size
         spread = quat.rotate(frame, np.array([1.0, 0, 0])) * (0.85 * width - radius)
         count = min(max(1, round(lengths[index] / (1.4 * radius))), _MOST_CAPSULES)
-        for at in (np.arange(count) + 0.5) / count:
-            middle = start + at * (end - start)
-            geometry.shapes.append(Capsule(middle - spread, middle + spread, radius))
+        middles = start + np.outer((np.arange(count) + 0.5) / count, end - start)
+        capsules = tuple(Capsule(x - spread, x + spread, radius) for x in middles)
+        found[bone] = LinkGeometry(*lump, capsules)
     return found

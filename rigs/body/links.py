@@ -1,5 +1,6 @@
 """Choose which bones become links, and hold still the ones in between."""
 
+from collections.abc import Collection
 from itertools import pairwise
 
 import numpy as np
@@ -45,43 +46,43 @@ def choose_parts(motion: Motion, roles: Roles, size: float) -> dict[int, str]:
     for top, bottom, part in stretches:
         chain, carrier = skeleton.below(top, bottom), top
         for bone, following in pairwise(chain):
-            gain = _mean_deviation(motion, carrier, following) - _mean_deviation(
-                motion, bone, following
-            )
-            if bone not in parts and gain > _LEAST_GAIN_M * size:
+            before, after = (_mean_deviation(motion, x, following) for x in (carrier, bone))
+            if bone not in parts and before - after > _LEAST_GAIN_M * size:
                 parts[bone] = part
             carrier = bone if bone in parts else carrier
     return parts
 
 
-def carrier_of(motion: Motion, parts: dict[int, str], bone: int) -> int:
-    """The nearest simulated bone above `bone`, or -1."""
-    return next((b for b in motion.skeleton.lineage(bone)[-2::-1] if b in parts), -1)
+class LinkTree:
+    """How the simulated `bones` of a motion hang together.
 
+    Attributes:
+        bones: Depth first.
+        carrier: The nearest of them above each, or -1; and `children` is the other way.
+        held: The mean pose, in its parent, of each unsimulated bone whose motion would shift a link.
+        offsets: Each one's head (3,) in its carrier's frame, in metres, with those between held.
+    """
 
-def hold_between(motion: Motion, parts: dict[int, str]) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-    """The mean pose, in its parent, of each unsimulated bone whose motion would shift a link."""
-    held = {}
-    for bone in parts:
-        carrier = carrier_of(motion, parts, bone)
-        if carrier >= 0 and _mean_deviation(motion, carrier, bone) > _STILL_M:
-            for between in motion.skeleton.below(carrier, bone)[:-1]:
-                parent = motion.skeleton.parents[between]
-                held[between] = (
-                    motion.seen_from(parent, between),
-                    quat.mean(motion.relative(parent, between)),
-                )
-    return held
+    def __init__(self, motion: Motion, bones: Collection[int]) -> None:
+        self.motion, skeleton = motion, motion.skeleton
+        self.bones = sorted(bones, key=skeleton.lineage)
+        self.carrier = {bone: skeleton.nearest(skeleton.parents[bone], bones) for bone in bones}
+        self.children = {x: [y for y in self.bones if self.carrier[y] == x] for x in bones}
+        self.held: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        for bone, carrier in self.carrier.items():
+            if carrier >= 0 and _mean_deviation(motion, carrier, bone) > _STILL_M:
+                for between in skeleton.below(carrier, bone)[:-1]:
+                    parent = skeleton.parents[between]
+                    turn = quat.mean(motion.relative(parent, between))
+                    self.held[between] = motion.seen_from(parent, between), turn
+        self.offsets = {bone: self._offset(bone) for bone in self.bones[1:]}
+        self.offsets[self.bones[0]] = np.zeros(3)
 
-
-def offset_of(
-    motion: Motion, held: dict[int, tuple[np.ndarray, np.ndarray]], carrier: int, bone: int
-) -> np.ndarray:
-    """The head (3,) of `bone` in the frame of `carrier`, in metres, with those between held."""
-    place, turn, last = np.zeros(3), quat.IDENTITY, carrier
-    for between in motion.skeleton.below(carrier, bone):
-        if between not in held:
-            break
-        place = place + quat.rotate(turn, held[between][0])
-        turn, last = quat.mul(turn, held[between][1]), between
-    return place + quat.rotate(turn, motion.seen_from(last, bone))
+    def _offset(self, bone: int) -> np.ndarray:
+        place, turn, last = np.zeros(3), quat.IDENTITY, self.carrier[bone]
+        for between in self.motion.skeleton.below(last, bone):
+            if between not in self.held:
+                break
+            place = place + quat.rotate(turn, self.held[between][0])
+            turn, last = quat.mul(turn, self.held[between][1]), between
+        return place + quat.rotate(turn, self.motion.seen_from(last, bone))

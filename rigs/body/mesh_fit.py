@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from ... import presets
-from ..math import quat
+from ..math import convex, quat
 from ..scene.inputs import Skin
 from ..skeleton.by_name import accessories
 from ..skeleton.clip import Clip, Skeleton
@@ -52,9 +51,7 @@ def solid_of(points: np.ndarray) -> tuple[float, np.ndarray, np.ndarray] | None:
         The volume in m³, the centroid (3,), and the covariance (3, 3) about it in m²; or None
         if the points are flat.
     """
-    try:
-        hull = scipy.spatial.ConvexHull(points)
-    except (scipy.spatial.QhullError, ValueError):
+    if (hull := convex.hull_of(points)) is None:
         return None
     inside = points.mean(0)
     corners = points[hull.simplices] - inside
@@ -126,9 +123,8 @@ def _with_palms(body: Body) -> Body:
         own = [i for i, sphere in enumerate(spheres) if sphere.link == arm.end]
         shape = body.links[arm.end].shapes[0]
         for index, end in zip(own, (shape.start, shape.end), strict=True):
-            spheres[index] = replace(
-                spheres[index], centre=end, radius=shape.radius + _PALM_M * body.size
-            )
+            radius = shape.radius + _PALM_M * body.size
+            spheres[index] = replace(spheres[index], centre=end, radius=radius)
     return replace(body, spheres=tuple(spheres))
 
 
@@ -146,8 +142,7 @@ def _bones_of_links(body: Body, skin: Skin, motion: Motion) -> dict[int, list[in
     """For each link's bone, the bones whose vertices it carries."""
     own = {link.bone: [link.bone] for link in body.links if link.bone >= 0}
     for bone in np.unique(skin.bones).tolist():
-        carrier = next((b for b in motion.skeleton.lineage(bone)[::-1] if b in own), -1)
-        own.get(carrier, []).append(bone)
+        own.get(motion.skeleton.nearest(bone, own), []).append(bone)
     return own
 
 
@@ -159,9 +154,7 @@ def _worn(body: Body, motion: Motion) -> set[int]:
     parts = {link.bone: link.part for link in body.links}
     between = {bone for end in parts for bone in skeleton.lineage(end)}
     for bone in set(range(len(skeleton.names))) - between:
-        line = skeleton.lineage(bone)
-        root = next((x for x in line[::-1] if x in between), -1)
-        carrier = next((x for x in line[::-1] if x in parts), -1)
+        root, carrier = skeleton.nearest(bone, between), skeleton.nearest(bone, parts)
         if root >= 0 and parts.get(carrier) in ("pelvis", "spine"):
             far = quat.norm(motion.heads[0, bone] - motion.heads[0, root]) > 0.3 * body.size
             worn |= {bone} if far else set()

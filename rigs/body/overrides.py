@@ -87,7 +87,7 @@ def loaded(body: Body, loads: tuple[Load, ...], clip: Clip, motion: Motion) -> B
     for load in loads:
         bone = clip.skeleton.names.index(load.bone)
         to_frame = to_link_frame(clip, motion, bone)
-        place = motion.heads[:, bone] + quat.rotate(motion.quats[:, bone], to_frame @ load.centre)
+        place = motion.point(bone, to_frame @ load.centre)
         carrier = carrier_of(body, motion, bone, place)
         link, centre = links[index[carrier]], motion.local(carrier, place).mean(0)
         radius = load.radius * float(np.cbrt(abs(np.linalg.det(to_frame))))
@@ -139,21 +139,13 @@ def leaning(body: Body, unloaded: Body, poses: Poses, payload: Payload | None = 
     centre = payload.centre(body, poses) if payload else poses.centre(body)
     shifted = (centre - poses.centre(unloaded)) * [1, 1, 0]
     upper = body.below(spine[0])
-    lever = (
-        body.masses[upper]
-        @ (poses.centres(body)[:, upper] - poses.places[:, spine[:1]])
-        / body.mass
-    )
+    base = poses.places[:, spine[0]]
+    lever = body.masses[upper] @ (poses.centres(body)[:, upper] - base[:, None]) / body.mass
     if payload:  # which hangs from the shoulders, and so leans with them
         shoulders = poses.places[:, body.shoulders].mean(1)
-        lever += (payload.shares @ payload.masses / body.mass)[:, None] * (
-            shoulders - poses.places[:, spine[0]]
-        )
-    gain = (
-        _LEAN_SHARE
-        * quat.unit(lever)[:, 2].clip(0) ** 2
-        / np.maximum(quat.norm(lever), 0.08 * body.size)
-    )
+        lever += (payload.shares @ payload.masses / body.mass)[:, None] * (shoulders - base)
+    upright = quat.unit(lever)[:, 2].clip(0) ** 2
+    gain = _LEAN_SHARE * upright / np.maximum(quat.norm(lever), 0.08 * body.size)
     lean = signals.smooth(gain[:, None] * quat.cross(shifted, quat.UP), 0.7, order=2)
     lean *= np.minimum(1, _MOST_LEAN / (quat.norm(lean) + 1e-9))[:, None]
     lean *= _PLANNED_SHARE if payload else 1

@@ -96,9 +96,8 @@ class Poser:
         links, straight = self.body.links, self.straight
         middle = links[limb.middle]
         axis = quat.rotate(middle.joint.neutral, middle.joint.axes[BEND])
-        straight[limb.upper] = quat.inv(
-            quat.from_axes(-axis if limb.sole else axis, -middle.offset)
-        )
+        hinge = quat.from_axes(-axis if limb.sole else axis, -middle.offset)
+        straight[limb.upper] = quat.inv(hinge)
         for index in self.body.below(limb.middle):
             straight[index] = quat.mul(straight[links[index].parent], links[index].joint.neutral)
             if limb.sole and index == limb.end:
@@ -123,8 +122,7 @@ class Poser:
             own[:, arm.upper] = _turn((_X, raised), (out * _Y, away), (out * _Z, turn))
             own[:, arm.middle] = quat.about(_X, elbow)
             own[:, arm.end] = _turn((-out * _Z, prone), (out * _Y, wrist))
-        for index, link in enumerate(body.links[1:], 1):
-            own[:, index] = quat.mul(own[:, link.parent], own[:, index])
+        own = quat.chained([link.parent for link in body.links], own)
         return assemble(body, np.zeros((len(rows), 3)), quat.mul(own, self.straight))
 
     def qpos(self, rows: np.ndarray) -> np.ndarray:

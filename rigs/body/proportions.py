@@ -43,24 +43,18 @@ def _plausible_kg(body: Body, stature_m: float) -> tuple[float, float]:
     return _INDEX[0] * square, max(_INDEX[1] * square, 1.25 * by_legs)
 
 
-def _weighing(body: Body, masses: np.ndarray) -> Body:
-    """With those masses (L,), and joints that are as strong for its weight as before."""
-    links = tuple(link.weighing(mass) for link, mass in zip(body.links, masses, strict=True))
-    return replace(body, links=links).powered(float(masses.sum()) / body.mass)
-
-
 def plausible(body: Body, stature_m: float) -> Body:
     """With a mass that an upright body of that height could have."""
     mass = float(np.clip(body.mass, *_plausible_kg(body, stature_m)))
     changed = body.upright and mass != body.mass
-    return _weighing(body, body.masses * mass / body.mass) if changed else body
+    return body.weighing(body.masses * mass / body.mass) if changed else body
 
 
 def weighed_as(body: Body, like: Body) -> Body:
     """With the masses of another body of the same rig. Any further link takes a share of them."""
     known = {link.name: link.mass for link in like.links}
     masses = np.array([known.get(link.name, link.mass) for link in body.links])
-    return _weighing(body, masses * like.mass / masses.sum())
+    return body.weighing(masses * like.mass / masses.sum())
 
 
 def mass_notes(mass_kg: float, body: Body, stature_m: float) -> list[str]:
@@ -79,7 +73,7 @@ def hollowed(body: Body, average: Body) -> Body:
 
     A cartoon's head is not solid flesh, and nor is armour. Its stout legs would drag on the floor.
     """
-    average = _weighing(average, average.masses * body.mass / average.mass)
+    average = average.weighing(average.masses * body.mass / average.mass)
     links = (
         x if x.part in ("thigh", "shin") else replace(x, shapes=own.shapes)
         for x, own in zip(average.links, body.links, strict=True)

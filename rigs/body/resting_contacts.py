@@ -29,13 +29,6 @@ def with_rests(body: Body, poses: Poses, ground: Ground, spare: bool = False) ->
     """
     limbs, spheres, near = list(body.limbs), list(body.spheres), _NEAR_M * body.size
 
-    def is_new(link: int, point: np.ndarray) -> bool:
-        return not any(x.link == link and x.centre is point for x in body.spheres)
-
-    def heights(link: int, point: np.ndarray) -> np.ndarray:
-        path = poses.points(link, point)
-        return path[:, 2] - ground.under(path + near / 2 * quat.UP, 0)[0]
-
     for index, link in enumerate(body.links):
         if link.part == "hand" or link.bone < 0:
             continue
@@ -43,9 +36,11 @@ def with_rests(body: Body, poses: Poses, ground: Ground, spare: bool = False) ->
         kneeling = leg is None or poses.places[:, leg.middle, 2] < 2 * near
         for shape in link.shapes:
             for end in (shape.start, shape.end):
-                if is_new(index, end) and np.any(
-                    (heights(index, end) < shape.radius + near) & kneeling
-                ):
+                if any(x.link == index and x.centre is end for x in body.spheres):
+                    continue
+                path = poses.points(index, end)
+                heights = path[:, 2] - ground.under(path + near / 2 * quat.UP, 0)[0]
+                if np.any((heights < shape.radius + near) & kneeling):
                     spheres.append(ContactSphere(len(limbs), index, end, shape.radius, spare))
                     limbs.append(Limb(index, index, index))
     return replace(body, limbs=tuple(limbs), spheres=tuple(spheres))

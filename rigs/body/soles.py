@@ -7,7 +7,7 @@ from scipy.ndimage import grey_opening, uniform_filter1d
 
 from ... import presets
 from ..math import quat
-from ..skeleton.clip import ANKLE, KNEE
+from ..skeleton.clip import ANKLE, KNEE, Chain
 from ..skeleton.roles import Roles
 from ..skeleton.sim_frame import Motion
 
@@ -106,12 +106,7 @@ def find_soles(
             toes = quat.relative(rest[foot], rest[[foot if toe is None else toe]])
         feet[side] = up, height, quat.mean(toes)
 
-    frames = [
-        _flat_frame(
-            motion, roles.legs[i], roles.toes[i], feet[i][0], lengths["ball_ahead_of_ankle_m"]
-        )
-        for i in range(2)
-    ]
+    frames = [_flat_frame(motion, roles, side, feet[side][0], lengths) for side in range(2)]
     own = [_measured(lengths, skin, *frame) for skin, frame in zip(skins, frames, strict=True)]
     least = [
         max(each["ankle_height_m"], lengths["ball_height_m"] - ball[2])
@@ -130,7 +125,7 @@ def find_soles(
     return floor, tuple(soles)
 
 
-def rest_vertical(rest: np.ndarray, legs: tuple[tuple[int, int, int], ...]) -> np.ndarray:
+def rest_vertical(rest: np.ndarray, legs: tuple[Chain, ...]) -> np.ndarray:
     """(3,) the armature's axis along which the hips lie above the feet, in `rest` (B, 4, 4)."""
     rise = sum(rest[hip, :3, 3] - rest[foot, :3, 3] for hip, _, foot in legs)
     return np.sign(rise) * (np.abs(rise) == np.abs(rise).max())
@@ -146,14 +141,13 @@ def _modelled_soles(
     """The soles of a mesh that was modelled standing flat; nothing if it was not."""
     rest, soles = motion.skeleton.rest, []
     vertical = rest_vertical(rest, roles.legs)
-    for leg, toe, skin in zip(roles.legs, roles.toes, skins, strict=True):
+    for side, (leg, toe, skin) in enumerate(zip(roles.legs, roles.toes, skins, strict=True)):
         if skin is None or len(skin) < 8:
             return ()
-        foot, toes = quat.from_matrix(
-            rest[[leg[ANKLE], leg[ANKLE] if toe is None else toe], :3, :3]
-        )
+        bones = [leg[ANKLE], leg[ANKLE] if toe is None else toe]
+        foot, toes = quat.from_matrix(rest[bones, :3, :3])
         up = quat.unrotate(foot, vertical)
-        frame, ball = _flat_frame(motion, leg, toe, up, lengths["ball_ahead_of_ankle_m"])
+        frame, ball = _flat_frame(motion, roles, side, up, lengths)
         _, ahead, heights = quat.unrotate(frame, skin).T
         front, depth = ahead > ahead.min() + 0.45 * np.ptp(ahead), float(-heights.min())
         if abs(heights[front].min() - heights[~front].min()) > 0.025 * size or depth < 0.02 * size:
@@ -205,7 +199,7 @@ def _measured(
     }
 
 
-def _shin_rise(motion: Motion, leg: tuple[int, int, int]) -> np.ndarray:
+def _shin_rise(motion: Motion, leg: Chain) -> np.ndarray:
     """(F,) the sine of the shin's slope. Under a level shin, as in kneeling, no foot stands."""
     return quat.unit(motion.heads[:, leg[KNEE]] - motion.heads[:, leg[ANKLE]])[:, 2]
 
@@ -223,7 +217,7 @@ def _ankle_level(motion: Motion, roles: Roles) -> np.ndarray:
 
 
 def _stance_cost(
-    motion: Motion, leg: tuple[int, int, int], toe: int | None, level: np.ndarray, size: float
+    motion: Motion, leg: Chain, toe: int | None, level: np.ndarray, size: float
 ) -> np.ndarray:
     """A cost (F,) that is least on the frames where the foot is lowest, stillest and flattest.
 
@@ -242,11 +236,8 @@ def _stance_cost(
     speed = quat.norm(heads[after] - heads[before]) / seconds
     spin = quat.norm(quat.difference(quats[after], quats[before])) / seconds
     rise = np.maximum(heads[:, 2] - level / size, 0)
-    cost = (
-        speed / (0.15 + np.quantile(speed, 0.15))
-        + spin / (1 + np.quantile(spin, 0.15))
-        + (rise / 0.025) ** 2
-    )
+    cost = speed / (0.15 + np.quantile(speed, 0.15)) + spin / (1 + np.quantile(spin, 0.15))
+    cost += (rise / 0.025) ** 2
     cost += (np.maximum(0.7 - _shin_rise(motion, leg), 0) / 0.1) ** 2
     if toe is not None:
         slope = np.degrees(np.arcsin(quat.unit(motion.heads[:, foot] - motion.heads[:, toe])[:, 2]))
@@ -255,22 +246,20 @@ def _stance_cost(
 
 
 def _flat_frame(
-    motion: Motion, leg: tuple[int, int, int], toe: int | None, up: np.ndarray, ball_ahead: float
+    motion: Motion, roles: Roles, side: int, up: np.ndarray, lengths: dict[str, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The sole's frame, and the ball in it; with no toe bone the ball's height is left at zero."""
-    hip, knee, foot = leg
+    (hip, knee, foot), toe = roles.legs[side], roles.toes[side]
     tip = np.array([0.0, motion.reach[foot], 0.0]) if toe is None else motion.seen_from(foot, toe)
     ahead = quat.across(tip, up)
     heads = motion.heads
     bend = quat.cross(heads[:, foot] - heads[:, knee], heads[:, knee] - heads[:, hip])
     by_knee = quat.cross(up, quat.unrotate(motion.quats[:, foot], bend).mean(0))
-    if (
-        toe is None
-        and quat.norm(by_knee) > 1e-3
-        and quat.dot(quat.unit(tip), quat.unit(by_knee)) < 0.4
-    ):
+    askew = quat.norm(by_knee) > 1e-3 and quat.dot(quat.unit(tip), quat.unit(by_knee)) < 0.4
+    if toe is None and askew:
         ahead = by_knee  # some importers point a last bone anywhere
     if quat.norm(ahead) < 1e-4:
         ahead = quat.across(np.eye(3)[np.abs(up).argmin()], up)
     frame = quat.from_axes(quat.cross(ahead, up), up)
-    return frame, np.array([0.0, ball_ahead, 0.0]) if toe is None else quat.unrotate(frame, tip)
+    usual = np.array([0.0, lengths["ball_ahead_of_ankle_m"], 0.0])
+    return frame, usual if toe is None else quat.unrotate(frame, tip)

@@ -46,16 +46,14 @@ def split(vertices: np.ndarray, triangles: np.ndarray) -> tuple[list[np.ndarray]
         np.round(vertices / _WELD_M), axis=0, return_index=True, return_inverse=True
     )
     vertices, triangles = vertices[first], _wound_alike(welded.ravel()[triangles])
-    edges = np.stack([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()])
-    graph = scipy.sparse.coo_matrix((np.ones(edges.shape[1]), edges), shape=(len(vertices),) * 2)
-    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1][triangles[:, 0]]
-    order = np.argsort(labels, kind="stable")
+    edges = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
+    labels = components(len(vertices), *edges)[triangles[:, 0]]
     hulls, prisms = [], [np.zeros((0, 6, 3))]
-    for part in np.split(triangles[order], np.flatnonzero(np.diff(labels[order])) + 1):
+    for part in (triangles[group] for group in grouped(labels)):
         corners = vertices[part]
         normals = quat.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         area = float(quat.norm(normals).sum()) / 2
-        if hull := _hull_if_convex(vertices[np.unique(part)], corners, area):
+        if (hull := hull_of(vertices[np.unique(part)])) and _is_convex(hull, corners, area):
             hulls.append(hull.points[hull.vertices])
             continue
         volume = float(quat.dot(corners[:, 0] - corners[:, 0].mean(0), normals).sum()) / 6
@@ -71,6 +69,26 @@ def split(vertices: np.ndarray, triangles: np.ndarray) -> tuple[list[np.ndarray]
     return hulls, np.concatenate(prisms)
 
 
+def components(count: int, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """(count,) each node's connected component, in a graph with edges between those nodes."""
+    graph = scipy.sparse.coo_matrix((np.ones(len(starts)), (starts, ends)), shape=(count, count))
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+
+
+def grouped(labels: np.ndarray) -> list[np.ndarray]:
+    """The indices that share each of the `labels` (N,), in rising order."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def hull_of(points: np.ndarray) -> "scipy.spatial.ConvexHull | None":
+    """The convex hull of `points` (N, 3); None if they are flat."""
+    try:
+        return scipy.spatial.ConvexHull(points)
+    except (scipy.spatial.QhullError, ValueError):
+        return None
+
+
 def _wound_alike(triangles: np.ndarray) -> np.ndarray:
     """The triangles (M, 3), each facing as most of those do that it is joined to by edges."""
     starts = triangles.ravel().astype(np.int64)
@@ -84,26 +102,18 @@ def _wound_alike(triangles: np.ndarray) -> np.ndarray:
         return triangles
     # Node i is a triangle as it is, and node i + M the same one turned over.
     links = np.r_[a // 3, a // 3 + count], np.r_[b // 3 + clash, b // 3 + count - clash]
-    graph = scipy.sparse.coo_matrix((np.ones(2 * len(a)), links), shape=(2 * count,) * 2)
-    own, turned = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].reshape(
-        2, count
-    )
+    own, turned = components(2 * count, *links).reshape(2, count)
     votes = np.bincount(own, minlength=2 * count) + np.arange(2 * count) / (2 * count)
     return np.where((votes[turned] > votes[own])[:, None], triangles[:, ::-1], triangles)
 
 
-def _hull_if_convex(
-    points: np.ndarray, corners: np.ndarray, area: float
-) -> "scipy.spatial.ConvexHull | None":
-    try:
-        hull = scipy.spatial.ConvexHull(points)
-    except (scipy.spatial.QhullError, ValueError):
-        return None
+def _is_convex(hull: "scipy.spatial.ConvexHull", corners: np.ndarray, area: float) -> bool:
+    """Whether the triangles' `corners` (M, 3, 3), which have that `area`, make up their hull."""
     if abs(area - hull.area) > 0.01 * area or hull.volume < 1e-4 * area:
-        return None
+        return False
     middles = corners.mean(1)[:: len(corners) // 1000 + 1]
     depths = -(middles @ hull.equations[:, :3].T + hull.equations[:, 3]).max(1)
-    return hull if depths.max() < _CONCAVITY_M else None
+    return bool(depths.max() < _CONCAVITY_M)
 
 
 def simplest(points: np.ndarray) -> Box | Ball | np.ndarray:

@@ -17,7 +17,7 @@ def carried(motion: Motion, body: Body, poses: Poses) -> Motion:
     """The motion with its links at `poses`, and every bone below one carried along."""
     links, skeleton = {x.bone: i for i, x in enumerate(body.links) if x.bone >= 0}, motion.skeleton
     bones = skeleton.subtree(body.links[0].bone)
-    above = [next(x for x in skeleton.lineage(bone)[::-1] if x in links) for bone in bones]
+    above = [skeleton.nearest(bone, links) for bone in bones]
     own, heads, quats = [links[x] for x in above], motion.heads.copy(), motion.quats.copy()
     change = quat.mul(poses.quats[:, own], quat.inv(quats[:, above]))
     heads[:, bones] = poses.places[:, own] + quat.rotate(change, heads[:, bones] - heads[:, above])

@@ -86,6 +86,11 @@ class Solid:
         corners = self.vertices[self.triangles]
         return corners, corners.min(1).T.copy(), corners.max(1).T.copy()
 
+    def _near(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """(M, 3, 3) the corners of the triangles whose bounds meet a box in its own frame."""
+        corners, lows, highs = self._corners
+        return corners[((lows <= high[:, None]) & (highs >= low[:, None])).all(0)]
+
     def frame(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Its place and orientation on the given steps."""
         rows = np.minimum(steps, len(self.places) - 1)
@@ -102,17 +107,15 @@ class Solid:
         """
         place, turn = self.frame(steps)
         origins, directions = quat.unrotate(turn, points - place), quat.unrotate(turn, -quat.UP)
-        corners, lows, highs = self._corners
-        depth = (
-            quat.norm(origins - self.vertices[0]).max() + quat.norm(highs.max(1) - lows.min(1)) + 1
-        )
+        _, lows, highs = self._corners
+        diagonal = quat.norm(highs.max(1) - lows.min(1))
+        depth = quat.norm(origins - self.vertices[0]).max() + diagonal + 1
         found = np.full(len(points), np.inf)
         for first in range(0, len(points), _RAYS_AT_ONCE):
             rays = slice(first, first + _RAYS_AT_ONCE)
             ends = np.concatenate([origins[rays], origins[rays] + depth * directions[rays]])
-            near = ((lows <= ends.max(0)[:, None]) & (highs >= ends.min(0)[:, None])).all(0)
-            if near.any():
-                found[rays] = _hits(origins[rays], directions[rays], corners[near]).min(1)
+            if len(near := self._near(ends.min(0), ends.max(0))):
+                found[rays] = _hits(origins[rays], directions[rays], near).min(1)
         return found
 
     def depths(self, inner: np.ndarray, outer: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -122,13 +125,12 @@ class Solid:
         """
         place, turn = (x[:, None] for x in self.frame(steps))
         starts, ends = (quat.unrotate(turn, x - place) for x in (inner, outer))
-        (corners, lows, highs), found = self._corners, np.zeros(outer.shape[:2])
+        (_, lows, highs), found = self._corners, np.zeros(outer.shape[:2])
         least, most = np.minimum(starts, ends), np.maximum(starts, ends)
         meets = ((least <= highs.max(1)) & (most >= lows.min(1))).all(2)
         for row in np.flatnonzero(meets.any(1)):
             rays = np.flatnonzero(meets[row])
-            low, high = least[row, rays].min(0)[:, None], most[row, rays].max(0)[:, None]
-            near = corners[((lows <= high) & (highs >= low)).all(0)]
+            near = self._near(least[row, rays].min(0), most[row, rays].max(0))
             near = near[:: len(near) * len(rays) // _MOST_PAIRS + 1]
             if len(near):
                 ways = ends[row, rays] - starts[row, rays]
@@ -150,10 +152,7 @@ class Solid:
 
     def toward(self, point: np.ndarray, reach: float) -> np.ndarray | None:
         """(3,) the shortest way to its surface from a `point` of its frame, if within `reach`."""
-        corners, lows, highs = self._corners
-        near = corners[
-            ((lows <= point[:, None] + reach) & (highs >= point[:, None] - reach)).all(0)
-        ]
+        near = self._near(point - reach, point + reach)
         if not len(near):
             return None
         ends = np.roll(near, -1, axis=1)
@@ -233,15 +232,11 @@ class Ground:
 
     def after(self, step: int) -> "Ground":
         """As it is from a control step on."""
-        rows = [slice(min(step, len(x.places) - 1), None) for x in self.solids]
-        solids = zip(self.solids, rows, strict=True)
-        return replace(
-            self,
-            solids=tuple(
-                replace(x, places=x.places[i], quats=x.quats[i]) if i.start else x
-                for x, i in solids
-            ),
-        )
+        solids = list(self.solids)
+        for index, solid in enumerate(solids):
+            if row := min(step, len(solid.places) - 1):
+                solids[index] = replace(solid, places=solid.places[row:], quats=solid.quats[row:])
+        return replace(self, solids=tuple(solids))
 
     def under(self, points: np.ndarray, steps: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
         """Find the walkable surface under world `points` (..., 3) on the given control steps.

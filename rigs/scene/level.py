@@ -7,11 +7,11 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.ndimage import gaussian_filter1d
 
 from ..math import quat, signals
-from ..skeleton.clip import ANKLE, HIP, KNEE
+from ..skeleton.clip import ANKLE, HIP, KNEE, Chain
 from ..skeleton.sim_frame import Motion
 from .ground import Ground
 
-Legs = tuple[tuple[int, int, int], ...]
+Legs = tuple[Chain, ...]
 _FLIGHT_S, _PUSH_S = 0.22, 0.4
 _STRAIGHT = 0.25  # of the thigh: a knee this near its leg's line has no sure plane
 
@@ -105,28 +105,22 @@ def flatten(motion: Motion, legs: Legs, ground: Ground, size: float) -> Motion |
     rise = gaussian_filter1d(np.mean(surfaces, axis=0)[:, 0], 0.1 * motion.fps, mode="nearest")
     lowest = (np.array(surfaces)[..., 0].T * still).sum(1) / still.sum(1).clip(1)
     aloft = (feet[..., 2] - under).min(1) > np.median((feet[..., 2] - under)[still]) + 0.1 * size
-    rise = through_flights(
-        rise, signals.bridge(lowest[:, None], still.any(1))[:, 0], aloft, motion.fps
-    )
+    footing = signals.bridge(lowest[:, None], still.any(1))[:, 0]
+    rise = through_flights(rise, footing, aloft, motion.fps)
     heads, quats = motion.heads - rise[:, None, None] * quat.UP, motion.quats.copy()
     for leg, surface in zip(legs, surfaces, strict=True):
         ankle = heads[:, leg[ANKLE]].copy()
         bend_to(heads, quats, leg, goal := ankle + (rise - surface[:, 0])[:, None] * quat.UP)
         untilt = quat.between(np.column_stack([-surface[:, 1:], np.ones(len(goal))]), quat.UP)
         foot = motion.skeleton.subtree(leg[ANKLE])
-        heads[:, foot] = goal[:, None] + quat.rotate(
-            untilt[:, None], heads[:, foot] - ankle[:, None]
-        )
+        offsets = heads[:, foot] - ankle[:, None]
+        heads[:, foot] = goal[:, None] + quat.rotate(untilt[:, None], offsets)
         quats[:, foot] = quat.mul(untilt[:, None], quats[:, foot])
     return replace(motion, heads=heads, quats=quats)
 
 
 def bend_to(
-    heads: np.ndarray,
-    quats: np.ndarray,
-    leg: tuple[int, ...],
-    goal: np.ndarray,
-    hinged: bool = False,
+    heads: np.ndarray, quats: np.ndarray, leg: Chain, goal: np.ndarray, hinged: bool = False
 ) -> None:
     """Bend a leg in a motion's `heads` and `quats`, for its ankle to be at `goal` (F, 3).
 
@@ -139,11 +133,8 @@ def bend_to(
         lacking = (_STRAIGHT * quat.norm(knee - hip) - quat.norm(out)).clip(0)
         out += 3 * lacking[:, None] * quat.rotate(quats[:, leg[HIP]], usual)
     heads[:, leg[KNEE]] = bent = _knee_for(hip, knee, ankle, goal, out)
-    for bone, was, now in (
-        (leg[HIP], knee - hip, bent - hip),
-        (leg[KNEE], ankle - knee, goal - bent),
-    ):
-        quats[:, bone] = quat.mul(quat.between(was, now), quats[:, bone])
+    quats[:, leg[HIP]] = quat.mul(quat.between(knee - hip, bent - hip), quats[:, leg[HIP]])
+    quats[:, leg[KNEE]] = quat.mul(quat.between(ankle - knee, goal - bent), quats[:, leg[KNEE]])
 
 
 def _knee_for(

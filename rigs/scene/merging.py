@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..math import quat
+from ..math import convex, quat
 
 _FEWEST = 4  # triangles that are worth a hull
 _INSETS = (0.25, 5.0)  # of samples from a triangle's edges, in prism depths
@@ -51,12 +51,7 @@ def merge(
         return
     twins = _twins(prisms[:, :3])
     own, edge = np.nonzero(twins >= 0)
-    graph = scipy.sparse.coo_matrix(
-        (np.ones(len(own)), (own, twins[own, edge])), shape=(len(prisms),) * 2
-    )
-    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-    order = np.argsort(labels, kind="stable")
-    for part in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+    for part in convex.grouped(convex.components(len(prisms), own, twins[own, edge])):
         if len(part) >= _FEWEST:
             local = np.where(twins[part] < 0, -1, np.searchsorted(part, twins[part]))
             yield from _pieces(_surface(prisms[part], local, tolerance), tolerance, wanted)
@@ -128,10 +123,7 @@ def _hull(surface: _Surface, members: np.ndarray) -> "scipy.spatial.ConvexHull |
         depth, facing = np.linalg.norm(prisms[0, 0] - prisms[0, 3]), surface.areas[members].sum(0)
         if not one_sided or np.ptp(prisms[:, :3] @ facing) > depth * np.linalg.norm(facing):
             return None
-    try:
-        return scipy.spatial.ConvexHull(prisms[:, : 6 if one_sided else 3].reshape(-1, 3))
-    except scipy.spatial.QhullError:
-        return None
+    return convex.hull_of(prisms[:, : 6 if one_sided else 3].reshape(-1, 3))
 
 
 def _fits(
@@ -166,11 +158,7 @@ def _halves(corners: np.ndarray, solid: bool) -> list[np.ndarray]:
         return np.split(order, [first + int(gaps.argmax())])
 
     def area(halves: list[np.ndarray]) -> float:
-        try:
-            return sum(
-                scipy.spatial.ConvexHull(corners[half].reshape(-1, 3)).area for half in halves
-            )
-        except scipy.spatial.QhullError:
-            return np.inf
+        hulls = (convex.hull_of(corners[half].reshape(-1, 3)) for half in halves)
+        return sum(hull.area if hull else np.inf for hull in hulls)
 
     return min(map(parted, axes), key=area) if solid else parted(axes[0])

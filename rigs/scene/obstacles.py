@@ -30,7 +30,7 @@ class Obstacles:
         steps, found = max((len(solid.places) for solid in solids), default=1), []
         for solid in solids:
             hulls, prisms = convex.split(solid.vertices, solid.triangles)
-            rows = np.minimum(np.arange(steps), len(solid.places) - 1)
+            origins, quats = solid.frame(np.arange(steps))
             for points in hulls + [prisms[:, :3].reshape(-1, 3)] * bool(len(prisms)):
                 box, radius = convex.simplest(points), 0.0
                 if isinstance(box, convex.Ball):
@@ -39,8 +39,8 @@ class Obstacles:
                 elif not isinstance(box, convex.Box):
                     halves = np.ptp(points, axis=0) / 2
                     box = convex.Box(points.min(0) + halves, quat.IDENTITY, halves)
-                place = solid.places[rows] + quat.rotate(solid.quats[rows], box.centre)
-                turn = quat.to_matrix(quat.mul(solid.quats[rows], box.turn))
+                place = origins + quat.rotate(quats, box.centre)
+                turn = quat.to_matrix(quat.mul(quats, box.turn))
                 found.append((place, turn, box.halves, radius))
         places, turns, halves, radii = (np.array([x[i] for x in found]) for i in range(4))
         places, turns = places.reshape(-1, steps, 3), turns.reshape(-1, steps, 3, 3)

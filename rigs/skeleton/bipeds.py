@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..math import quat
-from .clip import ANKLE, HIP, KNEE, Clip
+from .clip import ANKLE, HIP, KNEE, Chain, Clip
 
-Legs = tuple[tuple[int, int, int], ...]
+Legs = tuple[Chain, ...]
 Toes = tuple[int | None, ...]
 _MOST_TAIL_LINKS = 6
 _STRAIGHT = np.cos(np.radians(22))
@@ -39,7 +39,7 @@ def three_part_legs(
     return legs, toes, ()
 
 
-def _kink(clip: Clip, leg: tuple[int, int, int]) -> list[int]:
+def _kink(clip: Clip, leg: Chain) -> list[int]:
     """The bone between shin and foot that lies farthest off their line, if any is well off it."""
     knee, between = clip.heads[:, leg[KNEE]], clip.skeleton.below(leg[KNEE], leg[ANKLE])[:-1]
     line = clip.heads[:, leg[ANKLE]] - knee
@@ -52,7 +52,7 @@ def _kink(clip: Clip, leg: tuple[int, int, int]) -> list[int]:
     return [x for x in sorted(offsets, key=offsets.__getitem__)[-1:] if offsets[x] > 0.12 * length]
 
 
-def _stands_on_end(clip: Clip, leg: tuple[int, int, int], toe: int) -> bool:
+def _stands_on_end(clip: Clip, leg: Chain, toe: int) -> bool:
     """Whether the foot is long and steep, under a leg that zigzags even at rest.
 
     A man's leg is straight at rest, however short his shins and however pointed his toes.
@@ -65,7 +65,7 @@ def _stands_on_end(clip: Clip, leg: tuple[int, int, int], toe: int) -> bool:
     return bool(steep and zigzags and long)
 
 
-def _next_joint(clip: Clip, leg: tuple[int, int, int]) -> int | None:
+def _next_joint(clip: Clip, leg: Chain) -> int | None:
     """The foot's one child, if it lies well ahead of the ankle; a fan of toes has no such joint."""
     children = clip.skeleton.children[leg[ANKLE]]
     apart = len(children) == 1 and clip.distance(leg[ANKLE], children[0])

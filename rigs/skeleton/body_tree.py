@@ -14,7 +14,7 @@ import scipy
 from ...base.errors import PoiseError
 from ..math import quat
 from .by_name import ARM, LEG, Names, accessories
-from .clip import Clip, Skeleton
+from .clip import Chain, Clip, Skeleton
 from .paws import loose_paws
 
 # Lengths are in extents: diagonals of the box round the bones' heads.
@@ -137,7 +137,7 @@ def _limb(
 
 def _scattered(
     skeleton: Skeleton, names: Names, seen: _Evidence, parts: tuple[str, str, str], side: str
-) -> tuple[int, int, int] | None:
+) -> Chain | None:
     """Three bones with the parts' names that span two stiff segments of like length.
 
     Joints that stay put win, then better words, then longer segments, which passes over the
@@ -257,13 +257,10 @@ def _first_units(
     edges = (np.ones(len(rows)), (units[parents], np.array(free)[rows]))
     graph = scipy.sparse.csr_array(edges, shape=(len(units),) * 2)
     sizes = np.bincount(units[seen.bones], minlength=len(units))
-    tops = sorted(np.flatnonzero(sizes).tolist(), key=lambda x: (-sizes[x], seen.off_centre[x]))[
-        :200
-    ]
-    reached = (
-        scipy.sparse.csgraph.breadth_first_order(graph, top, return_predecessors=False)
-        for top in tops
-    )
+    tops = sorted(np.flatnonzero(sizes).tolist(), key=lambda x: (-sizes[x], seen.off_centre[x]))
+    del tops[200:]
+    search = scipy.sparse.csgraph.breadth_first_order
+    reached = (search(graph, top, return_predecessors=False) for top in tops)
     reach = [sizes[np.union1d(x, units[skeleton.lineage(x[0])])].sum() for x in reached]
     return [top for top, count in zip(tops, reach, strict=True) if count == max(reach)][:24]
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache
 
 from ... import presets
-from .clip import Skeleton
+from .clip import Chain, Skeleton
 
 LEG, ARM = ("thigh", "shin", "foot"), ("upper_arm", "forearm", "hand")
 _SIDES = {"l": "left", "left": "left", "r": "right", "right": "right", "左": "left", "右": "right"}
@@ -135,7 +135,7 @@ class Names:
                     return False
         return True
 
-    def chain(self, parts: tuple[str, str, str], side: str) -> tuple[int, int, int] | None:
+    def chain(self, parts: tuple[str, str, str], side: str) -> Chain | None:
         """The bones of the three parts of one limb, each under the one before."""
         for last in self._bones_for(parts[2], side):
             for second in self._bones_for(parts[1], side):

@@ -5,9 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from ..math import quat
-from .clip import ANKLE, HIP, KNEE, SHOULDER, Clip
+from .clip import ANKLE, HIP, KNEE, SHOULDER, Chain, Clip
 
-Chain = tuple[int, int, int]
 Pair = tuple[Chain, ...]
 Known = tuple[int | None, ...]
 """A limb's three bones, with None for those that are still to be found."""
@@ -183,10 +182,8 @@ class Shape:
         """The first bone beyond the foot that is over 0.15 shin lengths from the ankle."""
         foot, least = leg[ANKLE], 0.15 * self._clip.distance(leg[KNEE], leg[ANKLE])
         tip = next((t for t in self._tips if foot in self._skeleton.lineage(t)), foot)
-        return next(
-            (b for b in self._skeleton.below(foot, tip) if self._clip.distance(b, foot) > least),
-            None,
-        )
+        beyond = self._skeleton.below(foot, tip)
+        return next((bone for bone in beyond if self._clip.distance(bone, foot) > least), None)
 
     def arms(self, legs: Pair) -> Pair:
         """The longest other pair of limbs that hangs from neither the legs' bone nor the head.
@@ -217,20 +214,17 @@ class Shape:
         """The skull: the last lone bone on the branch that leads up and away from the hips."""
         skeleton, heads = self._skeleton, self._clip.heads
         base, hips = self._root(arms or legs), self._middle(legs, HIP)
-        up = quat.unit(
-            self._middle(arms, SHOULDER) - hips if arms else hips - self._middle(legs, ANKLE)
-        )
+        up = self._middle(arms, SHOULDER) - hips if arms else hips - self._middle(legs, ANKLE)
+        up = quat.unit(up)[:, None]
         taken = {bone for limb in legs + arms for bone in skeleton.lineage(limb[0])}
         branches = [skeleton.below(base, t) for t in self._tips if base in skeleton.lineage(t)[:-1]]
-        rises = [
-            (
-                float(quat.dot(heads[:, branch] - heads[:, [base]], up[:, None]).mean(0).max()),
-                branch,
-            )
-            for branch in branches
-            if branch[0] not in taken
-        ]
-        rise, branch = max(rises, default=(0.0, []))
+
+        def rise_of(branch: list[int]) -> float:
+            return float(quat.dot(heads[:, branch] - heads[:, [base]], up).mean(0).max())
+
+        rise, branch = max(
+            ((rise_of(x), x) for x in branches if x[0] not in taken), default=(0, [])
+        )
         if rise <= 0:
             return None
         return next((bone for bone in branch if skeleton.parents.count(bone) != 1), branch[-1])

@@ -1,5 +1,6 @@
 """An armature and its animation as plain arrays, and the checks that they are usable."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -14,6 +15,8 @@ HIP, KNEE, ANKLE = range(3)
 """A leg's three bones (thigh, shin, foot), by the joint at the head of each."""
 SHOULDER = 0
 """The first of an arm's three bones (upper arm, forearm, hand)."""
+Chain = tuple[int, int, int]
+"""The three bones of a limb."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,9 @@ class Skeleton:
     @property
     def as_rigged(self) -> "Skeleton":
         """With the rig's own parents, unless bones were added."""
-        return (
-            replace(self, parents=self.rigged, rigged=())
-            if self.rigged and not self.added
-            else self
-        )
+        if not self.rigged or self.added:
+            return self
+        return replace(self, parents=self.rigged, rigged=())
 
     @property
     def own(self) -> "Skeleton":
@@ -90,6 +91,10 @@ class Skeleton:
         """The bones after `ancestor` on the way down to `bone`, which is included."""
         chain = self.lineage(bone)
         return chain[chain.index(ancestor) + 1 :]
+
+    def nearest(self, bone: int, among: Container[int]) -> int:
+        """The first of those that is met on the way up from `bone`, which may be itself; or -1."""
+        return next((x for x in self.lineage(bone)[::-1] if x in among), -1)
 
     def subtree(self, top: int) -> list[int]:
         """`top` and all the bones under it, each after its parent."""
@@ -196,12 +201,8 @@ def check_numbers(clip: Clip) -> None:
 
 def refuse_nan(clip: Clip) -> None:
     """Refuse a clip that holds a pose that is not a number."""
-    _refuse(
-        clip,
-        ~np.isfinite(clip.matrices).all((2, 3)),
-        "is not a number (NaN)",
-        "Delete or correct its keys there",
-    )
+    lost = ~np.isfinite(clip.matrices).all((2, 3))
+    _refuse(clip, lost, "is not a number (NaN)", "Delete or correct its keys there")
 
 
 def check_scale(clip: Clip, bones: list[int]) -> None:

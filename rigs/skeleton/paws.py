@@ -19,25 +19,15 @@ def loose_paws(clip: Clip) -> dict[int, int]:
     of the main tree, within a few times that limb's length, and it stays about there in the motion.
     """
     clip, skeleton = clip.sampled(), clip.skeleton
-    tops = [
-        *skeleton.children[-1],
-        *(x for y in skeleton.children[-1] for x in skeleton.children[y]),
-    ]
-    barred = helpers(skeleton) | skeleton.controls
+    roots, barred = skeleton.children[-1], helpers(skeleton) | skeleton.controls
+    tops = [*roots, *(bone for root in roots for bone in skeleton.children[root])]
     sizes = {bone: len(skeleton.subtree(bone)) for bone in tops if bone not in barred}
-    paws = [
-        x for x, size in sizes.items() if size <= _MOST_BONES and skeleton.parents[x] not in sizes
-    ]
-    paws += [
-        x for x, size in sizes.items() if size <= _MOST_BONES < sizes.get(skeleton.parents[x], 0)
-    ]
+    small = [bone for bone, size in sizes.items() if size <= _MOST_BONES]
+    paws = [x for x in small if skeleton.parents[x] not in sizes]
+    paws += [x for x in small if sizes.get(skeleton.parents[x], 0) > _MOST_BONES]
     taken = {bone for paw in paws for bone in skeleton.subtree(paw)} | barred
-    ends = [
-        bone
-        for bone, below in enumerate(skeleton.children[:-1])
-        if bone not in taken and not below and len(skeleton.lineage(bone)) > 2
-    ]
-    ends = [_before_marker(clip, bone) for bone in ends]
+    leaves = [x for x, below in enumerate(skeleton.children[:-1]) if not below and x not in taken]
+    ends = [_before_marker(clip, x) for x in leaves if len(skeleton.lineage(x)) > 2]
     if len(paws) < 4 or len(ends) < 4:
         return {}
     rest, quats = skeleton.rest[:, :3, 3], quat.from_matrix(clip.matrices[:, ends, :3, :3])

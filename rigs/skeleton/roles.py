@@ -13,9 +13,8 @@ from ...base.errors import PoiseError
 from ..math import quat
 from . import bipeds, by_name, by_shape
 from .by_name import ARM, LEG
-from .clip import ANKLE, HIP, SHOULDER, Clip, Skeleton
+from .clip import ANKLE, HIP, SHOULDER, Chain, Clip, Skeleton
 
-Chain = tuple[int, int, int]
 Parts = tuple[str, str, str]
 Chosen = Mapping[str, int | None]
 NO_LEGS = (

@@ -31,6 +31,11 @@ def setting(default: Any, label: str, tip: str, **rules: Any) -> Any:
     return field(default=default, metadata={"label": label, "tip": tip, **rules})
 
 
+def _choice(label: str, tip: str, **choices: tuple[str, str]) -> Any:
+    """A field whose `choices` each have a label and a tooltip. The first is the default."""
+    return setting(next(iter(choices)), label, tip, choices=choices)
+
+
 def _manner(label: str, tip: str) -> Any:
     return setting(0.0, label, tip, bounds=(0.0, 1.0), keyable=True)
 
@@ -118,32 +123,27 @@ class Setup:
         "How strong the joints are, over those of a fit adult of the same size",
         bounds=(0.2, 20.0),
     )
-    body: str = setting(
-        "auto",
+    body: str = _choice(
         "Body",
         "What kind of body the rig has",
-        choices={
-            "auto": ("Automatic", "Tell from the skeleton"),
-            "humanoid": ("Humanoid", "Two legs with heels and toes, as a man or a bird has"),
-            "creature": ("Creature", "Any tree of bones, on three legs or more"),
-        },
+        auto=("Automatic", "Tell from the skeleton"),
+        humanoid=("Humanoid", "Two legs with heels and toes, as a man or a bird has"),
+        creature=("Creature", "Any tree of bones, on three legs or more"),
     )
     file_clip: str = setting(
         "", "Motion", "The number or name of the motion to read from a file that has several"
     )
-    file_up: str = setting(
-        "auto",
+    file_up: str = _choice(
         "File's Up",
         "The axis that points away from the floor in a motion's file",
-        choices={"auto": ("Automatic", "As its tool has it, unless the figure stands otherwise")}
-        | {x: (x.upper(), f"{x.upper()} is up") for x in ("y", "z", "x", "-y", "-z", "-x")},
+        auto=("Automatic", "As its tool has it, unless the figure stands otherwise"),
+        **{x: (x.upper(), f"{x.upper()} is up") for x in ("y", "z", "x", "-y", "-z", "-x")},
     )
-    file_unit: str = setting(
-        "auto",
+    file_unit: str = _choice(
         "File's Unit",
         "The unit of length in a motion's file",
-        choices={"auto": ("Automatic", "Tell from the length of the legs")}
-        | {
+        auto=("Automatic", "Tell from the length of the legs"),
+        **{
             x: (x.title(), f"It is in {x}")
             for x in ("metres", "centimetres", "millimetres", "inches")
         },
@@ -154,28 +154,22 @@ class Setup:
         "The frames a second of a motion's file. 0 takes the file's own, or its tool's",
         bounds=(1.0, 1000.0),
     )
-    shapes: str = setting(
-        "mesh",
+    shapes: str = _choice(
         "Shapes",
         "Where the body's shapes and masses come from",
-        choices={
-            "mesh": (
-                "From the Mesh",
-                "Fit them to the mesh that the armature deforms, if it has one",
-            ),
-            "average": ("Average", "Use average proportions, as for a character in a wide cloak"),
-        },
+        mesh=(
+            "From the Mesh",
+            "Fit them to the mesh that the armature deforms, if it has one",
+        ),
+        average=("Average", "Use average proportions, as for a character in a wide cloak"),
     )
-    up: str = setting(
-        "auto",
+    up: str = _choice(
         "Up",
         "The scene's axis that points away from the floor",
-        choices={
-            "auto": ("Automatic", "Z, unless a rig that has no mesh stands along another axis"),
-            **{
-                axis: (axis.upper(), f"Gravity pulls against {axis.upper()}")
-                for axis in ("z", "y", "x", "-z", "-y", "-x")
-            },
+        auto=("Automatic", "Z, unless a rig that has no mesh stands along another axis"),
+        **{
+            axis: (axis.upper(), f"Gravity pulls against {axis.upper()}")
+            for axis in ("z", "y", "x", "-z", "-y", "-x")
         },
     )
     slope: float = setting(
@@ -184,45 +178,33 @@ class Setup:
         "How steeply the floor rises along the direction of travel; below 0 it falls",
         bounds=(-30.0, 30.0),
     )
-    cleanup: str = setting(
-        "auto",
+    cleanup: str = _choice(
         "Clean Up",
         "Whether to remove the noise, glitches, gaps and tilt of a rough capture",
-        choices={
-            "auto": ("Automatic", "Measure each fault, and remove as much of it as there is"),
-            "off": ("Off", "Perform the animation as it is"),
-        },
+        auto=("Automatic", "Measure each fault, and remove as much of it as there is"),
+        off=("Off", "Perform the animation as it is"),
     )
-    intent: str = setting(
-        "off",
+    intent: str = _choice(
         "Keys Are",
         "What the animation says",
-        choices={
-            "off": ("Evidence", "As of a capture: perform the nearest motion that a person could"),
-            "on": (
-                "Intent",
-                "Keep the poses, the accents and the gaze, by more strength if need be, "
-                "and let physics supply what lies between",
-            ),
-        },
+        off=("Evidence", "As of a capture: perform the nearest motion that a person could"),
+        on=(
+            "Intent",
+            "Keep the poses, the accents and the gaze, by more strength if need be, "
+            "and let physics supply what lies between",
+        ),
     )
-    grips: str = setting(
-        "auto",
+    grips: str = _choice(
         "Grips",
         "Whether hands hold what the scene or the animation shows them to hold",
-        choices={
-            "auto": ("Automatic", "Hold props, bars, rungs and other hands by the body's strength"),
-            "off": ("Off", "Hands only push on what they touch"),
-        },
+        auto=("Automatic", "Hold props, bars, rungs and other hands by the body's strength"),
+        off=("Off", "Hands only push on what they touch"),
     )
-    supports: str = setting(
-        "auto",
+    supports: str = _choice(
         "Supports",
         "Whether to add the seats and steps that the animation rests on and the scene lacks",
-        choices={
-            "auto": ("Automatic", "Add a box wherever the body could not stay up without one"),
-            "off": ("Off", "Use only the floor and the colliders"),
-        },
+        auto=("Automatic", "Add a box wherever the body could not stay up without one"),
+        off=("Off", "Use only the floor and the colliders"),
     )
     length: float = setting(
         0.0,
@@ -230,29 +212,23 @@ class Setup:
         "How long the take is; a cycle is repeated. 0 keeps the animation's or the method's own",
         bounds=(0.1, 3600.0),
     )
-    travel: str = setting(
-        "auto",
+    travel: str = _choice(
         "Travel",
         "Whether the take moves across the floor",
-        choices={
-            "auto": ("Automatic", "As the source does; but on a slope or colliders it travels"),
-            "on": ("Travelling", "Move as far as the feet carry the character"),
-            "off": ("In Place", "Take the steady travel out of the keys"),
-        },
+        auto=("Automatic", "As the source does; but on a slope or colliders it travels"),
+        on=("Travelling", "Move as far as the feet carry the character"),
+        off=("In Place", "Take the steady travel out of the keys"),
     )
-    loop: str = setting(
-        "auto",
+    loop: str = _choice(
         "Loop",
         "Whether the take's end joins its start",
-        choices={
-            "auto": ("Automatic", "Loop if the source does"),
-            "on": ("Always", "Treat the source as a cycle even if its ends differ a little"),
-            "off": ("Never", "Play the source once, from its first pose"),
-            "closed": (
-                "Closed",
-                "Loop if the source nearly does, and end on exactly the first pose, as for a game",
-            ),
-        },
+        auto=("Automatic", "Loop if the source does"),
+        on=("Always", "Treat the source as a cycle even if its ends differ a little"),
+        off=("Never", "Play the source once, from its first pose"),
+        closed=(
+            "Closed",
+            "Loop if the source nearly does, and end on exactly the first pose, as for a game",
+        ),
     )
     tension: float = setting(
         0.5,
@@ -268,17 +244,14 @@ class Setup:
         "0 adds none to the contact, 0.2 is a tap, 0.5 is solid, and 1 knocks the other down",
         bounds=(0.0, 1.0),
     )
-    timing: str = setting(
-        "keep",
+    timing: str = _choice(
         "Timing",
         "Whether the take may be quicker or slower than its keys",
-        choices={
-            "keep": ("As Keyed", "Every pose stays on its frame"),
-            "physical": (
-                "Physical",
-                "Flights, push-offs, landings and heavy swings take the time that they need",
-            ),
-        },
+        keep=("As Keyed", "Every pose stays on its frame"),
+        physical=(
+            "Physical",
+            "Flights, push-offs, landings and heavy swings take the time that they need",
+        ),
     )
     overlap: float = _manner(
         "Overlap", "How far the head, arms, trunk and loose chains trail the keys and settle"
@@ -289,17 +262,14 @@ class Setup:
         "Variation", "How personal a way of moving it has, chosen by the seed"
     )
     look_at: str = setting("", "Look At", "An object that the head turns to")
-    get_up: str = setting(
-        "off",
+    get_up: str = _choice(
         "Get Up",
         "What the character does after a fall",
-        choices={
-            "off": ("Stay Down", "It comes to rest where it fell"),
-            "on": (
-                "Get Up",
-                "It rises by its own joints, and rejoins its animation where it stands",
-            ),
-        },
+        off=("Stay Down", "It comes to rest where it fell"),
+        on=(
+            "Get Up",
+            "It rises by its own joints, and rejoins its animation where it stands",
+        ),
     )
     get_up_action: str = setting(
         "",

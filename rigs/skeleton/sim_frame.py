@@ -66,6 +66,10 @@ class Motion:
         """World points (F, 3) in the moving frame of `bone`."""
         return quat.unrotate(self.quats[:, bone], points - self.heads[:, bone])
 
+    def point(self, bone: int, local: np.ndarray) -> np.ndarray:
+        """(F, 3) where in the world a point (3,) of that frame is."""
+        return self.heads[:, bone] + quat.rotate(self.quats[:, bone], local)
+
     def seen_from(self, bone: int, other: int) -> np.ndarray:
         """Where `other`'s head is on average, in the frame of `bone`."""
         return self.local(bone, self.heads[:, other]).mean(0)
@@ -81,10 +85,8 @@ class Motion:
     def as_clip(self, like: Clip) -> Clip:
         """The motion back in the scene, with the bones' scales of the first frame of `like`."""
         matrices, turn = np.tile(like.matrices[0], (len(self.heads), 1, 1, 1)), self.sim_frame.turn
-        change = quat.mul(
-            quat.relative(turn, self.quats),
-            quat.inv(quat.from_matrix(like.matrices[0, :, :3, :3])),
-        )
+        first = quat.from_matrix(like.matrices[0, :, :3, :3])
+        change = quat.mul(quat.relative(turn, self.quats), quat.inv(first))
         matrices[..., :3, :3] = quat.to_matrix(change) @ matrices[..., :3, :3]
         matrices[..., :3, 3] = self.sim_frame.to_scene(self.heads)
         return replace(like, matrices=matrices)
@@ -193,6 +195,5 @@ def to_sim_frame(clip: Clip, sim_frame: SimFrame) -> Motion:
     quats = quat.continuous(quat.mul(sim_frame.turn, quat.from_matrix(clip.matrices[..., :3, :3])))
     stretch = quat.norm(clip.matrices[0, :, :3, 1].astype(float))
     reach = stretch * clip.skeleton.spans * sim_frame.scale
-    return Motion(
-        clip.skeleton, sim_frame, sim_frame.from_scene(clip.heads), quats, reach, clip.fps
-    )
+    heads = sim_frame.from_scene(clip.heads)
+    return Motion(clip.skeleton, sim_frame, heads, quats, reach, clip.fps)
