@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from .body.model import BEND, Body
-from .body.poses import Poses, assemble
+from .body.poses import Poses, assemble, turn_below
 from .math import quat, signals
 from .outline import HAND, TRUNK, Outline
 from .touches import EVERY, RULES, Touch
@@ -18,25 +18,22 @@ def kept(
     Gauss–Newton steps turn the shoulders and bend the elbows, on all rows together. The arms start
     from wide of the body, and the hulls from less than their size, so that none is caught inside.
     """
-    rows = Poses(poses.places[::EVERY], poses.quats[::EVERY])
+    rows = poses.rows(0, step=EVERY)
     changes = (wide := _held_out(target, rows)).copy()
     for share, out, damping in RULES["stages"]:
         for arm in (0, 1):
             now = _moved(target.body, rows, changes)
             terms = _terms(target, now, arm, share, [x for x in touches if x.arm == arm], held)
-            changes[arm] += _step(
-                target.body, now, arm, terms, changes[arm] - out * wide[arm], damping
-            )
+            change = changes[arm] - out * wide[arm]
+            changes[arm] += _step(target.body, now, arm, terms, change, damping)
     at = np.arange(len(poses.places)) / EVERY
     return _moved(target.body, poses, np.stack([signals.sample(x, at) for x in changes]))
 
 
 def _held_out(target: Outline, poses: Poses) -> np.ndarray:
     """(2, T, 4) as `_moved` takes them: each arm swung aside, as far as clears it in a stand."""
-    body, tries = target.body, np.linspace(0, 1.4, 15)
-    straight = Poses(
-        *(x.repeat(len(tries), 0) for x in (target.straight.places, target.straight.quats))
-    )
+    body, stand, tries = target.body, target.straight, np.linspace(0, 1.4, 15)
+    straight = Poses(*(x.repeat(len(tries), 0) for x in (stand.places, stand.quats)))
     raised = _moved(body, straight, np.multiply.outer([1, -1], np.outer(tries, [0, 1, 0, 0])))
     regions, changes = target.regions(0), np.zeros((2, len(poses.places), 4))
     probes = np.hstack([target.hulls[x].in_world(raised) for x in body.below(body.arms[0].middle)])
@@ -44,10 +41,8 @@ def _held_out(target: Outline, poses: Poses) -> np.ndarray:
     angle = tries[np.min(gaps, axis=0).clip(max=0).argmax()]
     shoulders = poses.places[:, body.shoulders]
     for arm, hand in enumerate(body.hands):
-        aside, along = (
-            shoulders[:, arm] - shoulders[:, 1 - arm],
-            poses.places[:, hand] - shoulders[:, arm],
-        )
+        aside = shoulders[:, arm] - shoulders[:, 1 - arm]
+        along = poses.places[:, hand] - shoulders[:, arm]
         changes[arm, :, :3] = angle * quat.cross(quat.unit(along), quat.unit(aside))
     return changes
 
@@ -56,9 +51,8 @@ def _elbow(body: Body, poses: Poses, arm: int) -> tuple[np.ndarray, np.ndarray]:
     """Its axis (T, 3) in the world, and its bend (T,)."""
     limb = body.arms[arm]
     axis = quat.rotate(poses.quats[:, limb.middle], body.links[limb.middle].joint.axes[BEND])
-    upper, lower = np.diff(poses.places[:, [limb.upper, limb.middle, limb.end]], axis=1).swapaxes(
-        0, 1
-    )
+    shoulder, elbow, wrist = (poses.places[:, x] for x in (limb.upper, limb.middle, limb.end))
+    upper, lower = elbow - shoulder, wrist - elbow
     return axis, np.arctan2(quat.dot(quat.cross(upper, lower), axis), quat.dot(upper, lower))
 
 
@@ -67,8 +61,8 @@ def _moved(body: Body, poses: Poses, changes: np.ndarray) -> Poses:
     quats = poses.quats.copy()
     for arm, (limb, own) in enumerate(zip(body.arms, changes, strict=True)):
         bend = quat.about(_elbow(body, poses, arm)[0], own[:, 3])
-        for turn, links in ((bend, limb.middle), (quat.exp(own[:, :3]), limb.upper)):
-            quats[:, body.below(links)] = quat.mul(turn[:, None], quats[:, body.below(links)])
+        turn_below(body, quats, limb.middle, bend)
+        turn_below(body, quats, limb.upper, quat.exp(own[:, :3]))
     return assemble(body, poses.places[:, 0], quats)
 
 
@@ -91,36 +85,27 @@ def _terms(
     for link in (x for region in regions for x in region):
         hull = target.hulls[link]
         apart = quat.norm(probes - poses.points(link, hull.centre)[:, None]).min()
-        if apart < quat.norm(hull.corners - hull.centre).max() or any(
-            link in x.region for x in touches
-        ):
+        touched = any(link in x.region for x in touches)
+        if touched or apart < quat.norm(hull.corners - hull.centre).max():
             gaps, ways = found[link] = hull.gaps(poses, probes, share)
             depths = (RULES["room_m"] * size - gaps).clip(0)
             terms.append((probes, ways, depths, RULES["clear"] * share**4 * (depths > 0)))
     for touch in touches:
-        wanted = poses.places[rows, touch.links] + quat.rotate(
-            poses.quats[rows, touch.links], touch.places
-        )
+        at = rows, touch.links
+        wanted = poses.places[at] + quat.rotate(poses.quats[at], touch.places)
         if touch.region == regions[HAND]:  # both move, so only the way between them is kept
-            wanted += palms[:, 1 - arm] - poses.places[rows, touch.links]
+            wanted += palms[:, 1 - arm] - poses.places[at]
         axes = np.broadcast_to(np.eye(3), (len(rows), 3, 3))
-        weights = np.outer(
-            touch.shares * _reachable(quat.norm(wanted - palms[:, arm]), size),
-            np.full(3, RULES["place"]),
-        )
-        terms.append((palms[:, [arm] * 3], axes, wanted - palms[:, arm], weights))
+        misses = wanted - palms[:, arm]
+        weights = np.outer(touch.shares * _reachable(quat.norm(misses), size), [RULES["place"]] * 3)
+        terms.append((palms[:, [arm] * 3], axes, misses, weights))
         gaps, ways = (
             np.hstack([found[x][i][:, : hand.shape[1]] for x in touch.region]) for i in (0, 1)
         )
         first = rows[:, None], gaps.argmin(1)[:, None]
         nearer = (touch.gaps[:, None] + RULES["room_m"] * size - gaps[first]).clip(max=0)
-        weights = (
-            RULES["touch"]
-            * (share == 1)
-            * touch.shares[:, None] ** 2
-            * (nearer < 0)
-            * _reachable(nearer, size)
-        )
+        weights = RULES["touch"] * (share == 1) * touch.shares[:, None] ** 2
+        weights *= (nearer < 0) * _reachable(nearer, size)
         terms.append((hand[first[0], first[1] % hand.shape[1]], ways[first], nearer, weights))
     line = (palms[:, arm] - palms[:, 1 - arm])[:, None]
     wider = held[1][:, None] - quat.norm(line)
@@ -144,10 +129,8 @@ def _step(
     span = body.span(limb)
     rows = np.dstack([shoulder, quat.dot(elbow, axis[:, None])]) / span
     weighted = (rows * weights[..., None]).swapaxes(1, 2)
-    blocks, pulls = (
-        weighted @ rows + (1 + damping) * np.eye(4),
-        (weighted @ amounts[..., None])[..., 0] / span - change,
-    )
+    blocks = weighted @ rows + (1 + damping) * np.eye(4)
+    pulls = (weighted @ amounts[..., None])[..., 0] / span - change
     beyond = bend.clip(*RULES["elbow_rad"]) - bend
     blocks[:, 3, 3] += RULES["clear"] * (beyond != 0)
     pulls[:, 3] += RULES["clear"] * beyond

@@ -91,10 +91,8 @@ def bone_matrices(
                 motion.relative(parent, bone),
             )
             turn = quat.mul(turn, loose[bone]) if loose and bone in loose else turn
-            frames[bone] = (
-                frames[parent][0] + quat.rotate(frames[parent][1], offset),
-                quat.mul(frames[parent][1], turn),
-            )
+            place, frame = frames[parent]
+            frames[bone] = place + quat.rotate(frame, offset), quat.mul(frame, turn)
     bones = list(frames)
     places, quats = (np.stack([frame[i] for frame in frames.values()], axis=1) for i in (0, 1))
     turns = quat.mul(quat.relative(sim_frame.turn, quats), quat.inv(motion.quats[:, bones]))
@@ -111,7 +109,7 @@ def _hubs(character: Character, rig: Skeleton) -> list[int]:
     It lies in the belly and has skin, so it goes with the pelvis. A root on the floor does not.
     """
     body, heads = character.body, character.motion.heads[0]
-    bones = [body.links[x].bone for x in (0, *(leg.upper for leg in body.legs))]
+    bones = [body.links[x].bone for x in (0, *body.hips)]
     hub, *others = {rig.parents[x] if 0 <= x < len(rig.parents) else -1 for x in bones}
     if others or hub < 0 or not body.legs or character.clip.skeleton.is_chain(bones[0], hub):
         return []
@@ -213,9 +211,8 @@ def to_channels(quats: np.ndarray, mode: str) -> np.ndarray:
         return quat.to_euler(quats, mode)
     still = quat.norm(quats[:, 1:]) < 1e-7
     axes = quat.continuous(quat.unit(signals.bridge(quats[:, 1:], ~still) + [0, 1e-9, 0]))
-    return np.column_stack(
-        [2 * np.unwrap(np.arctan2(quat.dot(axes, quats[:, 1:]), quats[:, 0])), axes]
-    )
+    angles = 2 * np.unwrap(np.arctan2(quat.dot(axes, quats[:, 1:]), quats[:, 0]))
+    return np.column_stack([angles, axes])
 
 
 def with_followers(source: Clip, matrices: np.ndarray, keyed: Sequence[int]) -> np.ndarray:
@@ -238,9 +235,8 @@ def clip_of(character: Character, poses: Poses, hold_frame: int | None, first_fr
     clip = character.clip
     still = clip.matrices[0 if hold_frame is None else hold_frame - clip.first_frame]
     held = replace(clip, matrices=np.tile(still, (len(poses.places), 1, 1, 1)))
-    matrices, moved, between = bone_matrices(
-        character, poses, replace(held, skeleton=clip.skeleton.as_rigged)
-    )
+    rigged = replace(held, skeleton=clip.skeleton.as_rigged)
+    matrices, moved, between = bone_matrices(character, poses, rigged)
     matrices = with_followers(held, matrices, [*moved, *between])
     return replace(
         held,

@@ -59,10 +59,8 @@ def _hulls_of(body: Body, skins: dict[int, np.ndarray]) -> list[Hull]:
     for number, link in enumerate(body.links):
         points = skins[number] if len(skins.get(number, ())) >= _FEWEST else _on_shapes(link)
         corners = points[(points @ _ROUND.T).argmax(0)] + _THINNEST_M * _ROUND
-        hull, centre = (
-            ConvexHull(corners),
-            (corners.min(0) + corners.max(0)) / 4 + corners.mean(0) / 2,
-        )
+        hull = ConvexHull(corners)
+        centre = (corners.min(0) + corners.max(0)) / 4 + corners.mean(0) / 2
         normals = hull.equations[:, :3]
         depths = (-hull.equations[:, 3] - normals @ centre).clip(_THINNEST_M)
         faces = corners[hull.simplices]

@@ -9,7 +9,7 @@ from ..base.errors import PoiseError
 from . import arm_fitting, keys, touches
 from .body import poses as kinematics
 from .body.model import Body
-from .body.poses import Poses
+from .body.poses import Poses, assemble
 from .body.postures import Poser, is_humanoid
 from .character import Character, prepare
 from .math import quat, signals
@@ -88,11 +88,8 @@ def _chains(character: Character, swapped: bool = False) -> list[list[int]]:
     if len((body := character.body).legs) == 4:
         return _chains_on_four_legs(character, swapped)
 
-    def of(*parts: str) -> list[int]:
-        return body.links_of(*parts)
-
-    back = [0, *of("spine")]
-    chains = [back, [back[-1], *of("neck", "head")]]
+    back = [0, *body.links_of("spine")]
+    chains = [back, [back[-1], *body.links_of("neck", "head")]]
     for leg in body.legs[:: 1 - 2 * swapped]:
         chains += [[leg.upper], [leg.middle], [leg.end], [leg.toe]]
     for arm in body.arms[:: 1 - 2 * swapped]:
@@ -135,9 +132,8 @@ def _on_its_paws(
     ratio, offsets = _leg_ratio(source.body, target.body), []
     for each, poses in ((source, moving), (target, posed)):
         rest = _at_rest(each)
-        turn = quat.about(
-            quat.UP, signals.smooth(headings(each.body, poses), 0.5, order=1) - np.pi / 2
-        )
+        yaw = signals.smooth(headings(each.body, poses), 0.5, order=1)
+        turn = quat.about(quat.UP, yaw - np.pi / 2)
         homes = (rest.spheres(each.body)[0, :4] - _hips(each.body, rest)) * [1, 1, 0]
         homes = _hips(each.body, poses)[:, None] * [1, 1, 0] + quat.rotate(turn[:, None], homes)
         offsets.append(poses.spheres(each.body)[:, :4] - homes)
@@ -166,9 +162,7 @@ def retargeted(source: Character, target: Character, mirror: bool = False, row: 
         )
     moving = kinematics.follow(theirs, source.level, presets.load("tracking")["cutoff_hz"])
     down, floor = find_contacts(theirs, moving)
-    posed = kinematics.assemble(
-        ours, 0 * moving.places[:, 0], _turns(source, moving, target, mirror)
-    )
+    posed = assemble(ours, 0 * moving.places[:, 0], _turns(source, moving, target, mirror))
     ratio = _leg_ratio(theirs, ours)
     root = ratio * _hips(theirs, moving) * [1 - 2 * mirror, 1, 1] - _hips(ours, posed)
     heights = ratio * (_lowest_foot(theirs, moving) - floor)
@@ -176,7 +170,7 @@ def retargeted(source: Character, target: Character, mirror: bool = False, row: 
     root[:, 2] += signals.smooth(gaps, 3.0, 0.02 + down[:, :legs].any(1), order=2)
     if legs == 4:
         posed = _on_its_paws(
-            source, moving, floor, target, kinematics.assemble(ours, root, posed.quats), mirror
+            source, moving, floor, target, assemble(ours, root, posed.quats), mirror
         )
         root = posed.places[:, 0]
     travel, facing = planar(root[-1] - root[0]), np.exp(1j * headings(ours, posed))
@@ -188,11 +182,11 @@ def retargeted(source: Character, target: Character, mirror: bool = False, row: 
     known = np.zeros((len(down), len(ours.limbs)), bool)
     shared = legs + min(len(ours.arms), len(theirs.arms))
     known[:, :shared] = down[:, np.arange(shared) ^ mirror]
-    posed = kinematics.assemble(ours, root, quat.mul(turn, posed.quats))
+    posed = assemble(ours, root, quat.mul(turn, posed.quats))
     if len(ours.arms) == len(theirs.arms) == 2 and len(posed.places) > 2 * touches.EVERY:
         before = Outline.of(source, straight_pose(source))
         after = Outline.of(target, straight_pose(target), row)
-        rows = Poses(moving.places[:: touches.EVERY], moving.quats[:: touches.EVERY])
+        rows = moving.rows(0, step=touches.EVERY)
         found = touches.touches_of(before, rows, after, mirror)
         posed = arm_fitting.kept(after, posed, found, touches.carrying(before, rows))
     return make_reference(ours, posed, known=known).poses
@@ -213,9 +207,8 @@ def retargeted_clip(
         frames = (source.frames - 1) / clip.fps * target.clip.fps
         slower = round(frames * max(_leg_ratio(source.body, target.body), 1) ** 0.5 + 0.4) / frames
         setup = replace(setup, intent="on", cleanup="off") if source.figure.is_keyed else setup
-        source = prepare(
-            clip := replace(clip, fps=clip.fps / slower), setup, extras, performed=True
-        )
+        clip = replace(clip, fps=clip.fps / slower)
+        source = prepare(clip, setup, extras, performed=True)
     if find_cycle(source.cleanup.source, source.figure.joints, source.body.size, False) is None:
         return source, retargeted(source, target, mirror, row)
     seconds = (source.frames - 1) / clip.fps
@@ -240,7 +233,6 @@ def as_clip(character: Character, poses: Poses) -> Clip:
     """A clip of the character's bones in those poses at RATE_HZ."""
     clip = character.clip
     count = int((len(poses.places) - 1) * clip.fps / signals.RATE_HZ + 1e-6) + 1
-    played = keys.clip_of(
-        character, keys.on_frames(character, poses, count), None, clip.first_frame
-    )
+    posed = keys.on_frames(character, poses, count)
+    played = keys.clip_of(character, posed, None, clip.first_frame)
     return replace(clip, matrices=played.matrices)

@@ -23,14 +23,12 @@ class Patch(NamedTuple):
 def hull(bone: int, balls: list[tuple[np.ndarray, float]]) -> Patch:
     """The convex hull of spheres (centre, radius)."""
     ball = convex.sphere_points(160)
-    shape = scipy.spatial.ConvexHull(
-        np.concatenate([centre + radius * ball for centre, radius in balls])
-    )
+    points = np.concatenate([centre + radius * ball for centre, radius in balls])
+    shape = scipy.spatial.ConvexHull(points)
     a, b, c = shape.points[shape.simplices.T]
     inward = quat.dot(quat.cross(b - a, c - a), shape.equations[:, :3]) < 0
-    used, triangles = np.unique(
-        np.where(inward[:, None], shape.simplices[:, ::-1], shape.simplices), return_inverse=True
-    )
+    outward = np.where(inward[:, None], shape.simplices[:, ::-1], shape.simplices)
+    used, triangles = np.unique(outward, return_inverse=True)
     return Patch(bone, shape.points[used], triangles.reshape(-1, 3))
 
 
@@ -42,10 +40,8 @@ def body_skin(character: Character) -> list[Patch]:
         joint = 0.032 * body.size
         balls = [(end, x.radius + x.soft) for x in link.shapes for end in (x.start, x.end)]
         if link.part in _TAPER:
-            balls = [
-                (balls[0][0], balls[0][1] * _TAPER[link.part]),
-                (balls[1][0], balls[1][1] * 0.85),
-            ]
+            (top, upper), (bottom, lower) = balls[:2]
+            balls = [(top, upper * _TAPER[link.part]), (bottom, lower * 0.85)]
         balls += [(sphere.centre, sphere.radius) for sphere in body.spheres if sphere.link == index]
         if link.part not in ("toe", "hand"):
             balls.append((np.zeros(3), joint))

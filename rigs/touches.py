@@ -97,11 +97,9 @@ def carrying(source: Outline, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
 
     They do while they keep their distance from each other, and move about the chest.
     """
-    palms, size, count = (
-        source.palms(poses),
-        source.body.size,
-        signals.steps(RULES["held_s"]) // EVERY,
-    )
+    palms = source.palms(poses)
+    size = source.body.size
+    count = signals.steps(RULES["held_s"]) // EVERY
     apart, reach = quat.norm(palms[:, 0] - palms[:, 1]), palms.mean(1) - poses.places[:, 0]
 
     def spread(x: np.ndarray) -> np.ndarray:

@@ -11,16 +11,7 @@ from ..math import quat
 from ..scene.inputs import Skin
 from ..skeleton import bipeds
 from ..skeleton.body_tree import with_body_tree
-from ..skeleton.clip import (
-    ANKLE,
-    HIP,
-    Chain,
-    Clip,
-    ClipNote,
-    check_numbers,
-    check_scale,
-    drop_lead_in,
-)
+from ..skeleton.clip import ANKLE, HIP, Clip, ClipNote, check_numbers, check_scale, drop_lead_in
 from ..skeleton.roles import NO_LEGS, Roles, chosen_bones, find_roles, leg_length, size_of
 from ..skeleton.setup import Setup
 from ..skeleton.sim_frame import (
@@ -65,7 +56,7 @@ class Figure:
     skin: Skin | None
     size: float
     joints: list[int]
-    legs: tuple[Chain, ...]
+    legs: tuple[tuple[int, int, int], ...]
     notes: tuple[str, ...] = ()
     roles: Roles | None = None
     tree: Tree | None = None

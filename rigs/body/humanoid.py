@@ -25,7 +25,7 @@ _SHARING = {"spine": ("spine",), "neck": ("neck", "head"), "head": ("neck", "hea
 
 
 class Humanoid(LinkTree):
-    """Builds the `body` for a motion and a `rest` pose, with at least the links of any it is `like`.
+    """Builds a `body` for a motion and a `rest` pose, with at least the links of any it is `like`.
 
     With no `mass_kg`, it has the build of an average adult.
     """

@@ -38,9 +38,10 @@ def _lump(
         gyration: k, the radii of gyration about those axes in metres, shape (3,).
         spread: d, a segment along which it is spread evenly, in metres, shape (3,).
     """
-    axes, moment = quat.to_matrix(frame), share * centre
+    axes = quat.to_matrix(frame)
     rod_inertia = (spread @ spread * np.eye(3) - np.outer(spread, spread)) / 12
-    return share, moment / share, share * ((axes * gyration**2) @ axes.T + rod_inertia)
+    centre = share * centre / share  # the benchmarks' takes depend on how this rounds
+    return share, centre, share * ((axes * gyration**2) @ axes.T + rod_inertia)
 
 
 def rod(

@@ -59,7 +59,7 @@ class LinkTree:
     Attributes:
         bones: Depth first.
         carrier: The nearest of them above each, or -1; and `children` is the other way.
-        held: The mean pose, in its parent, of each unsimulated bone whose motion would shift a link.
+        held: The mean pose, in its parent, of each other bone whose motion would shift a link.
         offsets: Each one's head (3,) in its carrier's frame, in metres, with those between held.
     """
 

@@ -17,6 +17,7 @@ from .denoising import denoised, is_noise, undersampling
 from .grounding import grounded, righted
 from .joint_signals import JointSignals, reposed
 
+_RULES = presets.load("cleanup")
 _QUICK_HZ, _QUICK_SHARE = 6.0, 0.25  # any noise has at least this share above this frequency
 _LIVELY_HZ = 2.4  # what is slower than this is motion, however noisy the clip
 _LISTED = 8  # gaps in a note
@@ -106,13 +107,13 @@ def _is_by_hand(figure: Figure, joints: JointSignals, telling: np.ndarray) -> bo
     """
     if not figure.is_keyed:
         return False
-    brief = len(joints.turns) < presets.load("cleanup")["noise"]["keyed_s"] * joints.motion.fps
+    brief = len(joints.turns) < _RULES["noise"]["keyed_s"] * joints.motion.fps
     return figure.clip.sparse or brief or not _smoothed(joints, telling, figure.size)[2]
 
 
 def _spans(figure: Figure, flags: np.ndarray, long: bool) -> str:
     """The frames of those runs of `flags` (F,) that are, or are not, too long to bridge."""
-    first, most = figure.clip.first_frame, presets.load("cleanup")["longest_s"] * figure.clip.fps
+    first, most = figure.clip.first_frame, _RULES["longest_s"] * figure.clip.fps
     runs = [(a, b - 1) for a, b in signals.runs(flags) if (b - a > most + 0.5) == long]
     return ", ".join(f"{first + a}" + f" to {first + b}" * (b > a) for a, b in runs)
 
@@ -136,10 +137,8 @@ def _mended(
             sides = [[joints.bones.index(x) for x in limb] for limb in pair]
         if sides and (result := dropouts.unswapped(joints, *sides))[1].any():
             joints, swapped = result[0], swapped | result[1]
-    stalled, longest = (
-        dropouts.frozen(joints),
-        presets.load("cleanup")["longest_s"] * figure.clip.fps,
-    )
+    stalled = dropouts.frozen(joints)
+    longest = _RULES["longest_s"] * figure.clip.fps
     if spans := _spans(figure, stalled[:, 0], long=True):
         notes.append(
             f"The clip is frozen for over half a second on frames {spans}, and then jumps. "
@@ -155,10 +154,8 @@ def _mended(
     gaps = missing | stalled[:, telling].any(1)
     if spans := _spans(figure, gaps, long=False):
         each = spans.split(", ")
-        listed = ", ".join(each[:_LISTED]) + f" and {len(each) - _LISTED} more" * (
-            len(each) > _LISTED
-        )
-        notes.append(f"Lost or frozen frames were bridged: {listed}.")
+        more = f" and {len(each) - _LISTED} more" * (len(each) > _LISTED)
+        notes.append(f"Lost or frozen frames were bridged: {', '.join(each[:_LISTED])}{more}.")
     found |= {
         "swapped_frames": int(swapped.sum()),
         "bridged_frames": int(gaps.sum()),
@@ -169,7 +166,7 @@ def _mended(
 
 def _least_noise_mm(places: np.ndarray, fps: float) -> float:
     """The noise that is left alone, at those `places` (F, N, 3). Quick motion mimics it."""
-    rules, stride = presets.load("cleanup")["noise"], max(round(fps / 30), 1)
+    rules, stride = _RULES["noise"], max(round(fps / 30), 1)
     bends = quat.norm(np.diff(places[::stride], 2, axis=0)) * (fps / stride) ** 2
     lively = undersampling(fps) * bends.sum() / max(bends.size, 1)
     return rules["least_mm"] + rules["lively_mm"] * lively
@@ -179,7 +176,7 @@ def _smoothed(
     joints: JointSignals, telling: np.ndarray, size: float
 ) -> tuple[JointSignals, float, bool]:
     """Without its noise; how much that was, in an adult's mm; and whether it was much."""
-    rules, bones = presets.load("cleanup")["noise"], np.array(joints.bones)[telling]
+    rules, bones = _RULES["noise"], np.array(joints.bones)[telling]
     before = joints.posed().heads[:, bones]
     fps = joints.motion.fps
     slow = signals.smooth(before, min(_QUICK_HZ / fps, 0.3) * signals.RATE_HZ)
@@ -211,10 +208,9 @@ def _sound(
     figure = replace(figure, motion=upright) if leaning else figure
     if figure.skin:
         figure = replace(figure, clip=reposed(figure.clip, figure.motion))
-    rules, (floor, body) = presets.load("cleanup")["limbs"], figure.build(figure.motion, 0.0)
-    motion, broken = limbs.unbroken(
-        body, figure.motion, rules["rough_deg" if noisy else "smooth_deg"]
-    )
+    rules, (floor, body) = _RULES["limbs"], figure.build(figure.motion, 0.0)
+    allowed_deg = rules["rough_deg" if noisy else "smooth_deg"]
+    motion, broken = limbs.unbroken(body, figure.motion, allowed_deg)
     found["backward_frames"] = int(broken.sum())
     if figure.skin:
         motion, sunk = limbs.hands_clear(body, motion)

@@ -14,6 +14,7 @@ from ... import presets
 from ..math import quat, signals
 from .joint_signals import JointSignals
 
+_TABLE = presets.load("cleanup")["noise"]
 _CUTOFFS_HZ = np.array([0.6, 1.0, 1.6, 2.4, 3.6, 5.5, 8.5, 11.5])
 _ORDER = 3
 _FIXED_M = 1e-4
@@ -60,15 +61,14 @@ class Bands:
 
     def noise_in(self, bands: np.ndarray, powers: np.ndarray) -> np.ndarray:
         """(F, N, C) the noise in `bands` (K, F, N, C), whose `powers` broadcast to (K, N, C)."""
-        rules, noise = presets.load("cleanup")["noise"], np.zeros(bands.shape[1:])
+        noise = np.zeros(bands.shape[1:])
         for band, power, share, hz in zip(bands, powers, self.shares, self._cutoffs, strict=True):
-            deviation, local = max(rules["periods"] / hz, rules["least_s"]) * self._fps, band**2
+            deviation, local = max(_TABLE["periods"] / hz, _TABLE["least_s"]) * self._fps, band**2
             for _ in range(2):  # a triangular window
                 local = uniform_filter1d(local, 2 * round(1.22 * deviation) + 1, axis=0)
-            local += rules["pooling"] * (local.mean(2, keepdims=True) - local)
-            noise += band * np.minimum(
-                rules["caution"] * share * power / np.maximum(local, 1e-30), 1
-            )
+            local += _TABLE["pooling"] * (local.mean(2, keepdims=True) - local)
+            expected = _TABLE["caution"] * share * power
+            noise += band * np.minimum(expected / np.maximum(local, 1e-30), 1)
         return noise
 
 
@@ -78,15 +78,17 @@ def _noise_powers(powers: np.ndarray, telling: np.ndarray) -> np.ndarray:
     The top band is taken to be all noise. Noise may be stronger in the slower bands, as it is from
     a tracker with a filter of its own. The channels with the least motion show by how much.
     """
-    rules, top = presets.load("cleanup")["noise"], powers[-1] + 1e-30
+    top = powers[-1] + 1e-30
     levels = top[telling].mean(1)
     moving = telling.copy()
     moving[telling] = levels > 1e-3 * levels.max()
-    colour = np.quantile((powers / top)[:, moving].reshape(len(powers), -1), rules["quiet"], axis=1)
+    colour = np.quantile(
+        (powers / top)[:, moving].reshape(len(powers), -1), _TABLE["quiet"], axis=1
+    )
     for band in range(len(colour) - 2, -1, -1):
-        growth = rules["growth"] if band >= len(colour) - 1 - rules["coloured_bands"] else 1
+        growth = _TABLE["growth"] if band >= len(colour) - 1 - _TABLE["coloured_bands"] else 1
         colour[band] = min(colour[band], growth * colour[band + 1])
-    most = rules["spread"] ** 2 * np.quantile(top[moving], rules["quiet"])
+    most = _TABLE["spread"] ** 2 * np.quantile(top[moving], _TABLE["quiet"])
     return colour[:, None, None] * np.minimum(top, most)
 
 
@@ -105,14 +107,14 @@ def is_noise(turns: np.ndarray) -> bool:
     The third differences of noise are about as large all the time, which is measured as their lower
     quartile over their RMS; or they reverse from each frame to the next. A punch's do neither.
     """
-    rules, jerks = presets.load("cleanup")["noise"], np.diff(turns, 3, axis=0)
+    jerks = np.diff(turns, 3, axis=0)
     sizes = quat.norm(jerks)
     if len(jerks) < 2 or not (moving := np.median(sizes, axis=0) > 1e-5).any():
         return False
     jerks, sizes = jerks[:, moving], sizes[:, moving]
     even = np.quantile(sizes, 0.25, axis=0) / np.sqrt((sizes**2).mean(0))
     reversing = (jerks[1:] * jerks[:-1]).sum((0, 2)) / (sizes**2).sum(0)
-    return bool(np.median(even) > rules["even"] or np.median(reversing) < rules["reversing"])
+    return bool(np.median(even) > _TABLE["even"] or np.median(reversing) < _TABLE["reversing"])
 
 
 def denoised(joints: JointSignals, telling: np.ndarray) -> JointSignals:
@@ -126,7 +128,7 @@ def denoised(joints: JointSignals, telling: np.ndarray) -> JointSignals:
         return joints
     both = np.stack([joints.turns, quat.continuous(joints.world_turns())])
     local, world = np.median(quat.norm(np.diff(both, _ORDER + 1, axis=1)), axis=1)
-    in_world = world < presets.load("cleanup")["noise"]["quieter"] * local
+    in_world = world < _TABLE["quieter"] * local
     turns = np.where(in_world[:, None], both[1], both[0])
     axes = _principal(turns)
     split = bands.split(_along(turns, axes))

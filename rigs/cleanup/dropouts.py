@@ -9,6 +9,7 @@ from ... import presets
 from ..math import quat, signals
 from .joint_signals import JointSignals
 
+_RULES = presets.load("cleanup")
 _STILL = 2e-6  # a step this small, in radians or metres, repeats a frame
 _MIRRORS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 
@@ -23,7 +24,7 @@ def _jumps(steps: np.ndarray, fps: float, least: float) -> np.ndarray:
 
     A median keeps the sudden change of speed in a real impact, so that is no jump.
     """
-    rules = presets.load("cleanup")["glitches"]
+    rules = _RULES["glitches"]
     breaks = steps - median_filter(steps, 5, mode="mirror", axes=0)
     sizes = quat.norm(breaks)
     found = sizes > np.maximum(least, rules["factor"] * np.quantile(sizes, 0.7, axis=0))
@@ -36,11 +37,9 @@ def _jumps(steps: np.ndarray, fps: float, least: float) -> np.ndarray:
 
 def _excursions(jumps: np.ndarray, fps: float, least: float) -> np.ndarray:
     """(F, N) the frames between a jump and one that undoes it. A long one must be `least` far."""
-    rules, lost = (
-        presets.load("cleanup")["glitches"],
-        np.zeros((len(jumps) + 1, jumps.shape[1]), bool),
-    )
-    longest = presets.load("cleanup")["longest_s"] * fps
+    rules = _RULES["glitches"]
+    lost = np.zeros((len(jumps) + 1, jumps.shape[1]), bool)
+    longest = _RULES["longest_s"] * fps
     for bone in np.flatnonzero(jumps.any((0, 2))):
         rows = np.flatnonzero(jumps[:, bone].any(1))
         for start in rows:
@@ -48,9 +47,8 @@ def _excursions(jumps: np.ndarray, fps: float, least: float) -> np.ndarray:
             for stop in rows[(rows > start) & (rows <= start + longest) & ~lost[start, bone]]:
                 size = max(quat.norm(out), quat.norm(jumps[stop, bone]))
                 brief = stop - start <= max(rules["brief_s"] * fps, 1)
-                if quat.norm(out + jumps[stop, bone]) < rules["undone"] * size and (
-                    brief or size > least
-                ):
+                undone = quat.norm(out + jumps[stop, bone]) < rules["undone"] * size
+                if undone and (brief or size > least):
                     lost[start + 1 : stop + 1, bone] = True
                     break
     return lost
@@ -58,7 +56,7 @@ def _excursions(jumps: np.ndarray, fps: float, least: float) -> np.ndarray:
 
 def glitches(joints: JointSignals, size: float) -> np.ndarray:
     """(F, N) where a joint jumps away and soon jumps back."""
-    rules, fps = presets.load("cleanup")["glitches"], joints.motion.fps
+    rules, fps = _RULES["glitches"], joints.motion.fps
     least, far = np.radians([rules["least_deg"], rules["long_deg"]])
     lost = _excursions(_jumps(steps_of(joints.turns), fps, least), fps, far)
     moves = np.diff(joints.offsets[:, :1], axis=0) / size
@@ -81,7 +79,7 @@ def frozen(joints: JointSignals) -> np.ndarray:
 
 
 def _stalls(steps: np.ndarray, fps: float, fewest: int) -> np.ndarray:
-    rules, lost = presets.load("cleanup")["frozen"], np.zeros(len(steps) + 1, bool)
+    rules, lost = _RULES["frozen"], np.zeros(len(steps) + 1, bool)
     for start, stop in signals.runs(steps <= _STILL):
         if start and stop < len(steps) and stop - start >= fewest:
             around = np.append(steps[max(start - 4, 0) : start], steps[stop + 1 : stop + 5])
@@ -101,7 +99,7 @@ def unswapped(
     A swap starts or ends where the limbs go on far more smoothly from each other, plainly or
     mirrored, than from themselves. Also returns the frames (F,) that were exchanged.
     """
-    rules, ours, theirs = presets.load("cleanup")["swaps"], left + right, right + left
+    rules, ours, theirs = _RULES["swaps"], left + right, right + left
     own, turns = joints.turns[:, ours], joints.turns.copy()
     kept, wrong = quat.norm(steps_of(own)).mean(1), np.zeros(len(turns), bool)
     sudden = np.flatnonzero(kept > np.radians(rules["least_deg"]))
@@ -125,11 +123,9 @@ def unflipped(joints: JointSignals) -> tuple[JointSignals, np.ndarray]:
     In a flip a bone whirls round, or out and back, and ends about as it began. Blender does that
     where it blends a quaternion with its negative, as between two NLA strips; no animator does.
     """
-    rules, fps = presets.load("cleanup")["flips"], joints.motion.fps
-    steps, flipped = (
-        np.degrees(quat.norm(steps_of(joints.turns))),
-        np.zeros(joints.turns.shape[:2], bool),
-    )
+    rules, fps = _RULES["flips"], joints.motion.fps
+    steps = np.degrees(quat.norm(steps_of(joints.turns)))
+    flipped = np.zeros(joints.turns.shape[:2], bool)
     turns, peaks = joints.turns.copy(), steps.max(0, initial=0)
     for bone in np.flatnonzero(peaks > rules["peak_deg"] * min(30 / fps, 1.0) ** 0.5):
         for start, stop in signals.runs(steps[:, bone] > rules["share"] * peaks[bone]):

@@ -16,6 +16,7 @@ from ..skeleton.clip import ANKLE
 from ..skeleton.sim_frame import Motion
 from .levelling import Footing
 
+_TABLE = presets.load("cleanup")["level"]
 _LOOKS_PER_S = 30
 _LEAST_S = 0.3  # of standing, from which anything can be told
 
@@ -26,22 +27,19 @@ def grounded(figure: Figure, body: Body, noisy: bool) -> tuple[Motion, dict[str,
     One that rests on anything above the floor is left as it is. Only a `noisy` one has its travel
     corrected by its feet: in any other, the path may be what its author wants.
     """
-    rules, motion = presets.load("cleanup")["level"], figure.motion
+    motion = figure.motion
     found: dict[str, float] = {}
     frames, stride = np.arange(len(motion.heads)), max(round(motion.fps / _LOOKS_PER_S), 1)
     rows, rate_hz = frames[::stride], motion.fps / stride
     if len(rows) < 8:
         return motion, found
     belt = treadmill(motion, figure.joints[0], figure.feet, body.size)
-    belt *= not noisy or quat.norm(belt) > rules["speed_m_per_s"]  # or it is only the drift
+    belt *= not noisy or quat.norm(belt) > _TABLE["speed_m_per_s"]  # or it is only the drift
 
     def footing(moving: Motion) -> Footing:
         poses = on_bones(body, moving, rows)
-        return Footing(
-            body,
-            replace(poses, places=poses.places + belt * rows[:, None, None] / motion.fps),
-            rate_hz,
-        )
+        places = poses.places + belt * rows[:, None, None] / motion.fps
+        return Footing(body, replace(poses, places=places), rate_hz)
 
     def on_frames(x: np.ndarray) -> np.ndarray:
         return signals.sample(x, np.minimum(frames / stride, len(rows) - 1))
@@ -50,38 +48,35 @@ def grounded(figure: Figure, body: Body, noisy: bool) -> tuple[Motion, dict[str,
     if stance.seconds < max(_LEAST_S, 0.1 * len(rows) / rate_hz):
         return motion, found
     # A capture that is noisy is likelier to lean, and more so if its height wanders.
-    odds = rules["noisy_odds" if noisy else "odds"]
-    if noisy and np.std(stance.floor()) > rules["wandering_m"] * body.size:
-        odds = rules["wandering_odds"]
+    odds = _TABLE["noisy_odds" if noisy else "odds"]
+    if noisy and np.std(stance.floor()) > _TABLE["wandering_m"] * body.size:
+        odds = _TABLE["wandering_odds"]
     lean = stance.lean(odds) if not belt.any() else np.zeros(2)
     degrees = float(np.degrees(np.arctan(quat.norm(lean))))
-    if rules["least_deg"] < degrees < rules["most_deg"] and _is_borne_out(
-        figure, body, rows, stance, lean, noisy
-    ):
+    likely = _TABLE["least_deg"] < degrees < _TABLE["most_deg"]
+    if likely and _is_borne_out(figure, body, rows, stance, lean, noisy):
         pivot = np.average(stance.points, axis=0, weights=stance.weights)
         motion = _turned(motion, quat.between(np.append(-lean, 1), quat.UP), pivot)
         found["tilt_deg"], stance = degrees, footing(motion)
     steps = quat.norm(np.diff(motion.heads[rows, figure.joints[0], :2], axis=0))
-    resolved = np.median(steps) < rules["resolved_m"] * body.size  # or no frames show a foot still
-    if noisy and resolved and not belt.any() and stance.weights.mean() > rules["standing"]:
-        slips = stance.smooth(stance.slips * [1, 1, 0], rules["slip_hz"], stance.weights + 1e-3)
+    resolved = np.median(steps) < _TABLE["resolved_m"] * body.size  # or no frames show a foot still
+    if noisy and resolved and not belt.any() and stance.weights.mean() > _TABLE["standing"]:
+        slips = stance.smooth(stance.slips * [1, 1, 0], _TABLE["slip_hz"], stance.weights + 1e-3)
         moved = on_frames(np.cumsum(slips, axis=0) - slips[0]) / rate_hz
         motion = replace(motion, heads=motion.heads - moved[:, None])
-        found["slip_mm_per_s"], stance = (
-            1000 * float(quat.norm(slips).mean()) / body.size,
-            footing(motion),
-        )
+        found["slip_mm_per_s"] = 1000 * float(quat.norm(slips).mean()) / body.size
+        stance = footing(motion)
     heights = stance.floor()
     heights -= np.median(heights)
     drift = float(np.sqrt(np.average(heights**2, weights=stance.weights))) / body.size
     drifting = motion
-    if drift > rules["least_drift_m"] * (1 - noisy):
+    if drift > _TABLE["least_drift_m"] * (1 - noisy):
         motion = replace(motion, heads=motion.heads - on_frames(heights)[:, None, None] * quat.UP)
         found["floor_drift_mm"] = 1000 * drift
     if found:
         floor = float(np.median(stance.floor()))
         finder, level = (Finder(body, on_bones(body, x, rows), rate_hz) for x in (drifting, motion))
-        if finder.climbs(finder.bearing()) or find_rests(level, body.size, floor)[1]:
+        if finder.climbs(finder.bearing()) or find_rests(level, floor)[1]:
             return figure.motion, {}
     return motion, found
 
@@ -92,22 +87,22 @@ def righted(figure: Figure) -> Motion:
     Its feet tell that, where both keep still: their plane is the floor's. The body must stand
     square on that plane too, or it is only on a slope, on its toes or against a wall.
     """
-    rules, motion, roles = presets.load("cleanup")["level"], figure.motion, figure.roles
+    motion, roles = figure.motion, figure.roles
     if not roles or None in roles.toes or roles.hocks or not roles.upright:
         return motion
     stride = max(round(motion.fps / 10), 1)
     heads = motion.heads[::stride] / figure.size
     ankles, toes = heads[:, [leg[ANKLE] for leg in roles.legs]], heads[:, list(roles.toes)]
     speeds = quat.norm(np.diff(ankles, axis=0)) * motion.fps / stride
-    if len(still := np.flatnonzero(speeds.max(1) < rules["speed_m_per_s"] * 1.5)) < 3:
+    if len(still := np.flatnonzero(speeds.max(1) < _TABLE["speed_m_per_s"] * 1.5)) < 3:
         return motion
     middle = (ankles + toes).mean(1)[still] / 2
     line = quat.unit(np.median(quat.unit(heads[still, roles.head or roles.chest] - middle), axis=0))
-    if not rules["gross_deg"][0] < np.degrees(np.arccos(line[2])) < rules["gross_deg"][1]:
+    if not _TABLE["gross_deg"][0] < np.degrees(np.arccos(line[2])) < _TABLE["gross_deg"][1]:
         return motion
     insteps = quat.unit(toes - ankles)[still].mean(1)
     across = quat.unit(quat.across((ankles[:, 1] - ankles[:, 0])[still], quat.unit(insteps)))
-    flat = quat.rotate(quat.about(across, np.radians(rules["instep_deg"])), insteps)
+    flat = quat.rotate(quat.about(across, np.radians(_TABLE["instep_deg"])), insteps)
     normal = quat.unit(np.median(quat.unit(quat.cross(across, flat)), axis=0))
     if quat.norm(normal - line) > 0.55 * quat.norm(line - quat.UP):
         return motion
@@ -128,29 +123,26 @@ def _is_borne_out(
     for a while, and come down on a plane that leans so. If they stay in too small a place to show
     one, the lean must be slight and last throughout, unlike that of a bow or a rest on a wall.
     """
-    rules, motion = presets.load("cleanup")["level"], figure.motion
+    motion = figure.motion
     rest, feet = motion.skeleton.rest, [body.bones[leg.end] for leg in body.legs]
     own = quat.unrotate(quat.from_matrix(rest[feet, :3, :3]), rest_vertical(rest, figure.legs))
     ups, size = quat.rotate(motion.quats[rows][:, feet], own), float(quat.norm(lean))
-    within = max(np.radians(rules["flat_deg"]), rules["flat_share"] * size)
+    within = max(np.radians(_TABLE["flat_deg"]), _TABLE["flat_share"] * size)
     if np.average(ups[..., 2].max(1) > np.cos(within), weights=stance.weights) > 0.5:
         return False
     if noisy:
         return True
     plane, way = stance.by_footfalls(), lean / size
     rise, spread = plane.lean @ way, np.sqrt(way @ np.linalg.solve(plane.information, way))
-    if stance.seconds < rules["stood_s"] or rise - size > max(2 * spread, 0.5 * size):
+    if stance.seconds < _TABLE["stood_s"] or rise - size > max(2 * spread, 0.5 * size):
         return False  # too few footfalls; or a real slope
-    if rise > max(rules["sure"] * spread, 0.4 * size):
+    if rise > max(_TABLE["sure"] * spread, 0.4 * size):
         return True
-    flatter = ups[np.arange(len(ups)), ups[..., 2].argmax(1)][
-        stance.weights > 0.5 * stance.weights.mean()
-    ]
-    tipped, stood = (
-        np.median(-flatter[:, :2], axis=0),
-        np.median(flatter[:, 2]) > rules["as_at_rest"],
-    )
-    level = stood and quat.norm(tipped) + np.radians(rules["flat_deg"]) < quat.norm(tipped - lean)
-    steady = (stance.by_halves() @ way).min() > rules["steady"] * size
-    slight = size < np.radians(rules["slight_deg"])
+    stands = stance.weights > 0.5 * stance.weights.mean()
+    flatter = ups[np.arange(len(ups)), ups[..., 2].argmax(1)][stands]
+    tipped = np.median(-flatter[:, :2], axis=0)
+    stood = np.median(flatter[:, 2]) > _TABLE["as_at_rest"]
+    level = stood and quat.norm(tipped) + np.radians(_TABLE["flat_deg"]) < quat.norm(tipped - lean)
+    steady = (stance.by_halves() @ way).min() > _TABLE["steady"] * size
+    slight = size < np.radians(_TABLE["slight_deg"])
     return bool(slight and steady and not level)

@@ -35,19 +35,14 @@ class JointSignals:
         parents = [0] + [bones.index(motion.skeleton.parents[bone]) for bone in bones[1:]]
         world = quat.mul(motion.quats[:, bones], quat.inv(_rest(motion, bones)))
         heads, above = motion.heads[:, bones], world[:, parents]
-        turns, offsets = (
-            quat.relative(above, world),
-            quat.unrotate(above, heads - heads[:, parents]),
-        )
+        turns = quat.relative(above, world)
+        offsets = quat.unrotate(above, heads - heads[:, parents])
         turns[:, 0], offsets[:, 0] = world[:, 0], heads[:, 0]
         return cls(motion, bones, parents, quat.continuous(turns), offsets)
 
     def world_turns(self) -> np.ndarray:
         """(F, N, 4) each bone's D."""
-        world = self.turns.copy()
-        for index, parent in enumerate(self.parents[1:], 1):
-            world[:, index] = quat.mul(world[:, parent], self.turns[:, index])
-        return world
+        return quat.chained(self.parents, self.turns)
 
     def posed(self) -> Motion:
         """The motion that they give. Other bones stay as they were."""

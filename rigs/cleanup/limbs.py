@@ -11,6 +11,7 @@ from ..body.model import Body, Limb
 from ..body.poses import on_bones
 from ..math import quat
 from ..math.segments import nearest
+from ..motion.supports import capsule_ends
 from ..skeleton.sim_frame import Motion
 
 _PASSES, _BLUR_S = 6, 0.05
@@ -37,9 +38,8 @@ def unbroken(body: Body, motion: Motion, allowed_deg: float) -> tuple[Motion, np
         bends = joints.to_coordinates(joint, motion.relative(upper, middle))[:, joints.BEND]
         beyond = np.maximum(-bends - np.radians(allowed_deg), 0)
         if 0 < np.mean(beyond > 0) < 0.5 and limb.end == limb.middle + 1:
-            change = (
-                2 * beyond[:, None] * quat.rotate(motion.quats[:, middle], joint.axes[joints.BEND])
-            )
+            axis = quat.rotate(motion.quats[:, middle], joint.axes[joints.BEND])
+            change = 2 * beyond[:, None] * axis
             share = quat.norm(body.links[limb.end].offset) / body.span(limb)
             for bone, part in ((upper, -share), (middle, 1), (end, share - 1)):
                 motion = _turned(motion, bone, part * change)
@@ -67,21 +67,14 @@ def _deepest(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The move (F, 3) that frees the arm's deepest point, and that point from the shoulder, m."""
     poses = on_bones(body, motion, rows := np.arange(len(motion.heads)))
-    solid = body.links_of("pelvis", "spine", "thigh")
-    ends, radii = [], []
-    for links, lower in (([arm.middle, arm.end], True), (solid, False)):
-        owners, shapes = zip(*((i, x) for i in links for x in body.links[i].shapes), strict=True)
-        start, end = (
-            poses.points(list(owners), np.array([getattr(x, name) for x in shapes]))
-            for name in ("start", "end")
-        )
-        if lower:  # an elbow lies against the trunk in any case
-            start[:, 0] = (start[:, 0] + end[:, 0]) / 2
-        ends += [np.expand_dims(x, 2 if lower else 1) for x in (start, end)]
-        radii.append(np.array([x.radius for x in shapes]))
-    along, _, apart = nearest(*ends)
-    depths = (radii[0][:, None] + radii[1] - quat.norm(apart) - touch_m).reshape(len(rows), -1)
+    ends, radii, links = capsule_ends(body, poses)
+    own = np.flatnonzero(np.isin(links, [arm.middle, arm.end]))[::2, None]
+    solid = np.flatnonzero(np.isin(links, body.links_of("pelvis", "spine", "thigh")))[None, ::2]
+    start, end = ends[:, own], ends[:, own + 1]
+    start[:, 0] = (start[:, 0] + end[:, 0]) / 2  # an elbow lies against the trunk in any case
+    along, _, apart = nearest(start, end, ends[:, solid], ends[:, solid + 1])
+    depths = (radii[own] + radii[solid] - quat.norm(apart) - touch_m).reshape(len(rows), -1)
     worst = rows, *np.unravel_index(depths.argmax(1), apart.shape[1:3])
-    points = (ends[0] + along[..., None] * (ends[1] - ends[0]))[worst]
+    points = (start + along[..., None] * (end - start))[worst]
     pushes = quat.unit(apart[worst]) * np.maximum(depths.max(1), 0)[:, None]
     return pushes, points - poses.places[:, arm.upper]

@@ -5,7 +5,7 @@ import numpy as np
 from ..math import quat, signals
 from .skeletons import Joints
 
-_X, _Y, _Z = np.eye(3)
+_Z = np.eye(3)[2]
 _STRAIGHT, _BENT = np.radians([6, 30])  # between which a bend comes to show a limb's twist
 _PRIOR, _TWIST_HZ = 0.002, 0.35  # the weight of having no twist; and a cutoff, over the frame rate
 _MOST_TWIST = np.radians(115)  # a slight bend that implies more is a joint bent backward
@@ -38,9 +38,8 @@ def fitted(joints: Joints, places: np.ndarray) -> tuple[Joints, np.ndarray]:
             continue
         base = turns[:, parent]
         if joint in spine:
-            base = quat.blend(
-                turns[:, pelvis], turns[:, chest], (spine.index(joint) + 1) / len(spine)
-            )
+            share = (spine.index(joint) + 1) / len(spine)
+            base = quat.blend(turns[:, pelvis], turns[:, chest], share)
         if children[joint] and joint not in joints.named("head"):
             child = children[joint][-1]
             base = quat.mul(quat.between(quat.rotate(base, offsets[child]), bones[:, child]), base)
@@ -72,12 +71,10 @@ def _twisted(
     bend = own @ toward + 1j * (own @ aside)
     angle = np.arctan2(np.abs(bend), own @ along)
     twist = quat.unit(np.column_stack([bend.real, bend.imag])) @ [1, 1j]
-    twist *= np.exp(
-        -1j * np.arcsin((quat.unit(lower) @ aside / np.abs(bend).clip(0.3)).clip(-1, 1))
-    )
+    askew = (quat.unit(lower) @ aside / np.abs(bend).clip(0.3)).clip(-1, 1)
+    twist *= np.exp(-1j * np.arcsin(askew))
     sure = signals.ease((angle - _STRAIGHT) / (_BENT - _STRAIGHT))
     sure *= (np.abs(np.angle(twist)) < _MOST_TWIST) | (angle > _BENT)
-    steady = signals.smooth(
-        (sure * twist + _PRIOR) / (sure + _PRIOR), _TWIST_HZ * signals.RATE_HZ / 2, sure + _PRIOR, 1
-    )
+    likeliest, cutoff = (sure * twist + _PRIOR) / (sure + _PRIOR), _TWIST_HZ * signals.RATE_HZ / 2
+    steady = signals.smooth(likeliest, cutoff, sure + _PRIOR, 1)
     return quat.mul(swung, quat.about(along, np.unwrap(np.angle(steady))))

@@ -16,10 +16,8 @@ MOST_FRAMES, MOST_MOTIONS = 250_000, 1000
 _FEATURES, _BODY = 263, 22
 _SMPL_JOINTS = (22, 24, 52, 55, 127)
 _RATES = ("mocap_framerate", "mocap_frame_rate", "fps", "frame_rate", "framerate")
-_POSES, _TRAVEL = (
-    ("pose_world", "poses", "pose"),
-    ("trans_world", "trans", "transl", "root_positions"),
-)
+_POSES = ("pose_world", "poses", "pose")
+_TRAVEL = ("trans_world", "trans", "transl", "root_positions")
 _PARTS = ("global_orient", "root_orient"), ("body_pose", "pose_body")
 _DEEPEST, _WIDEST = 2, 200  # of the containers that are searched
 _Y = np.eye(3)[1]
@@ -173,7 +171,7 @@ def checked(found: Found) -> tuple[Joints, np.ndarray, np.ndarray | None]:
         return joints, places, None
     turns = _finite(turns[:, own])
     turns = quat.exp(turns) if turns.ndim == 3 else quat.unit(quat.from_matrix(turns))
-    return joints, places, turns if found.world else joints.chained(turns)
+    return joints, places, turns if found.world else quat.chained(joints.parents, turns)
 
 
 def _finite(array: np.ndarray) -> np.ndarray:

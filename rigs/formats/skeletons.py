@@ -29,13 +29,6 @@ class Joints(NamedTuple):
         """The joints whose names end in one of those, in any case."""
         return [i for i, x in enumerate(self.names) if x.lower().endswith(parts)]
 
-    def chained(self, turns: np.ndarray) -> np.ndarray:
-        """(T, J, 4) in the world, for `turns` that are each in its parent's frame."""
-        turns = turns.copy()
-        for joint, parent in enumerate(self.parents[1:], 1):
-            turns[:, joint] = quat.mul(turns[:, parent], turns[:, joint])
-        return turns
-
     def places(self, root: np.ndarray, turns: np.ndarray) -> np.ndarray:
         """(T, J, 3) for the first joint's places (T, 3), and all their world `turns` (T, J, 4)."""
         places = [root]

@@ -15,6 +15,7 @@ from ..reference.targets import Targets
 from ..scene.ground import Solid
 
 RULES = presets.load("grips")
+_APPROACH_S, _LEAVING_S = RULES["approach_s"], RULES["leaving_s"]
 
 
 class Kind(Enum):
@@ -53,11 +54,12 @@ class Grip:
         """(T,) whether it is meant to be closed."""
         return (times > self.start - 1e-6) & (times < self.stop)
 
-    def eased(self, times: np.ndarray, before: float, after: float) -> np.ndarray:
+    def eased(
+        self, times: np.ndarray, before: float = _APPROACH_S, after: float = _LEAVING_S
+    ) -> np.ndarray:
         """(T,) 1 while it is due, and falling to 0 over that many seconds on either side."""
-        return signals.ease(
-            1 - np.maximum((self.start - times) / before, (times - self.stop) / after)
-        )
+        away = np.maximum((self.start - times) / before, (times - self.stop) / after)
+        return signals.ease(1 - away)
 
 
 class Holding(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..body.model import Body
 from ..body.overrides import leaning
-from ..body.poses import Poses, balls_of, from_qpos, to_qpos
+from ..body.poses import Poses, from_qpos, to_qpos
 from ..math import quat, signals
 from ..reference.targets import Targets
 from ..reference.two_bone_ik import with_ends_at
@@ -41,10 +41,8 @@ def holding(
     targets = [x for grip in grips for x in _targets(body, poses, grips, grip, solids, times)]
     due = np.column_stack([x.due(times) for x in grips])
     passes = tuple(dict.fromkeys(_passes(body, poses, grips, solids, times)))
-    steered, slips = (
-        np.zeros((len(times), len(body.arms))),
-        np.zeros((len(times), len(body.arms), 2)),
-    )
+    steered = np.zeros((len(times), len(body.arms)))
+    slips = np.zeros((len(times), len(body.arms), 2))
     for each in (x for x in targets if x.base < 0):
         arm = body.hands.index(each.links[0])
         steered[:, arm] = np.maximum(steered[:, arm], each.weights[..., 0].sum(1).clip(max=1))
@@ -80,10 +78,10 @@ def _on_solids(
         for grip in (x for x in grips if x.arm == arm and x.stop > times[0]):
             solid, rows = solids[grip.held], grip.due(times)
             if grip.turn is None:
-                share = grip.eased(times, RULES["approach_s"], RULES["leaving_s"])
+                share = grip.eased(times)
             elif grip.start > -np.inf:
                 rows &= rows.cumsum() == 1
-                share = replace(grip, stop=grip.start).eased(times, RULES["approach_s"], 1.0)
+                share = replace(grip, stop=grip.start).eased(times, after=1.0)
                 wanted = quat.mul(solid.at(times[rows])[1], grip.turn)
                 turn = quat.difference(wanted, quats[rows, hand]).sum(0)
                 quats[:, hand] = quat.mul(quat.exp(np.outer(share, turn)), quats[:, hand])
@@ -103,7 +101,7 @@ def _sharing(body: Body, poses: Poses, first: Grip, second: Grip, times: np.ndar
     span, rows = in_hand(first, second.anchor) - first.point, second.due(times)
     turns = quat.log(quat.between(quat.rotate(quats[:, hand], span), goal - palm))
     turns = signals.bridge(turns, rows) * (span @ span) / (span @ span + _AIMED_M**2)
-    share = second.eased(times, RULES["approach_s"], RULES["leaving_s"])[:, None]
+    share = second.eased(times)[:, None]
     taken = signals.ease((times - first.start) / RULES["approach_s"])[:, None]
     quats[:, hand] = quat.mul(quat.exp(share * taken * turns), quats[:, hand])
     aimed, forearm = quat.rotate(quats[:, hand], span), body.links[other].parent
@@ -113,14 +111,11 @@ def _sharing(body: Body, poses: Poses, first: Grip, second: Grip, times: np.ndar
     turns = signals.bridge(quat.log(quat.relative(wrists, wrists[rows.argmax()])), rows)
     wrists, poses = quat.mul(wrists, quat.exp(share * turns)), replace(poses, quats=quats)
     for _ in range(_IK_PASSES):
-        poses.quats[:, other], shifts = (
-            quat.mul(poses.quats[:, forearm], wrists),
-            np.zeros((len(times), 2, 3)),
-        )
+        poses.quats[:, other] = quat.mul(poses.quats[:, forearm], wrists)
+        shifts = np.zeros((len(times), 2, 3))
         shifts[:, first.arm] = palm - poses.points(hand, first.point)
-        shifts[:, second.arm] = share * signals.bridge(
-            goal - poses.points(other, second.point), rows
-        )
+        short = goal - poses.points(other, second.point)
+        shifts[:, second.arm] = share * signals.bridge(short, rows)
         poses = _shifted(body, poses, shifts)
     return poses
 
@@ -149,19 +144,14 @@ def _targets(
         weights = grip.due(times)[:, None, None] * np.ones(3)
         yield Targets(np.array([hand]), points, places, weights, body.hands[first.arm])
         spans *= grip.start == first.start
-    shares = np.max(
-        [0 * times, *(x.eased(times, RULES["approach_s"], RULES["leaving_s"]) for x in spans)],
-        axis=0,
-    )
+    shares = np.max([0 * times, *(x.eased(times) for x in spans)], axis=0)
     if grip.kind != Kind.SPARE and shares.any():
         places = poses.points([hand] * len(points), points)
         if grip.kind != Kind.PARTNER:  # where a straight arm falls short
             rows, near = grip.due(times), shares
             if grip.kind in (Kind.CARRY, Kind.SHARE):
                 rows &= (rows.cumsum() == 1) & (grip.start > -np.inf)
-                near = replace(grip, stop=grip.start).eased(
-                    times, RULES["approach_s"], RULES["leaving_s"]
-                )
+                near = replace(grip, stop=grip.start).eased(times)
             short = _anchored(grip, solids[grip.held], times) - poses.points(hand, grip.point)
             places += (near[:, None] * signals.bridge(short, rows))[:, None]
         weights = shares[:, None, None] ** 2 * np.ones_like(places) / len(points)
@@ -173,10 +163,9 @@ def _joined(targets: Sequence[Targets]) -> tuple[Targets, ...]:
     """One for each base. Targets of the same point become one, at their weighted mean."""
     groups: dict[int, dict[tuple, np.ndarray]] = {}
     for each in targets:
+        group = groups.setdefault(each.base, {})
         for k, key in enumerate(zip(each.links, map(tuple, each.points), strict=True)):
-            sums = groups.setdefault(each.base, {}).setdefault(
-                key, np.zeros((2, len(each.places), 3))
-            )
+            sums = group.setdefault(key, np.zeros((2, len(each.places), 3)))
             weights = each.weights[:, k] + 1e-12
             sums += weights * each.places[:, k], weights
     joined = []
@@ -191,17 +180,14 @@ def _passes(
     body: Body, poses: Poses, grips: Sequence[Grip], solids: Mapping[str, Solid], times: np.ndarray
 ) -> Iterator[tuple[int, str]]:
     """The links that the poses bring into or against what is `held`, as if it were not there."""
-    links, centres, radii = balls_of(body)
-    rows = slice(None, None, _LOOK_EVERY)
-    balls, times = poses.points(links, centres)[rows], times[rows]
+    poses, times = poses.rows(0, step=_LOOK_EVERY), times[::_LOOK_EVERY]
+    links, balls, radii = poses.balls(body)
     for solid in (x for x in solids.values() if x.held):
         seen = solid.seen(balls, times[:, None])
         for grip in (x for x in grips if x.held == solid.name):
             if grip.turn is not None:
                 hand, due = body.hands[grip.arm], grip.due(times)
-                own = quat.unrotate(
-                    poses.quats[rows, hand, None], balls - poses.places[rows, hand, None]
-                )
+                own = poses.local([hand], balls)
                 seen[due] = (grip.anchor + quat.rotate(grip.turn, own - grip.point))[due]
         near = (solid.outside(seen) - radii).min(0) < RULES["passing_m"] * body.size
         yield from ((link, solid.name) for link in links[near].tolist())

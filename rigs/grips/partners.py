@@ -43,15 +43,10 @@ def hand_in_hand(
                     held |= rows & (np.cumsum(rows & (gaps < RULES["near_m"] * ours.size)) > 0)
             for start, stop in signals.runs(held):
                 point = shapes[0].start + along[start] * (shapes[0].end - shapes[0].start)
-                way, other_poses = ways[start], sources[numbers[1]].rows(start, start + 1)
                 place = sources[numbers[0]].points(hands[0], point)[start]
-                place -= quat.unit(way) * max(gaps[start] - RULES["surface_m"], 0)
-                anchor = quat.unrotate(
-                    other_poses.quats[0, hands[1]], place - other_poses.places[0, hands[1]]
-                )
+                place -= quat.unit(ways[start]) * max(gaps[start] - RULES["surface_m"], 0)
+                anchor = sources[numbers[1]].rows(start, start + 1).local(hands[1], place)[0]
                 span = times[start], times[stop] if stop < len(times) else np.inf
                 partner, name = (numbers[1], hands[1]), theirs.links[hands[1]].name
-                yield (
-                    numbers[0],
-                    Grip(Kind.PARTNER, arms[0], *span, name, point, anchor, partner=partner),
-                )
+                grip = Grip(Kind.PARTNER, arms[0], *span, name, point, anchor, partner=partner)
+                yield numbers[0], grip

@@ -36,66 +36,44 @@ def payload_of(
     point, and the first has as much less at the same point. So the whole has the same inertia.
     """
     rows = [
-        (body.hands[arm], *mass, shares + 0 * times, forces + np.zeros((len(times), 3)), number)
+        (*part, number)
         for number, grip in enumerate(grips)
         if grip.held in solids and solids[grip.held].mass
-        for arm, mass, shares, forces in _parts(body, grips, grip, solids[grip.held], times)
+        for part in _parts(body, grips, grip, solids[grip.held], times)
     ]
     if not rows:
         return None
-    links, masses, centres, inertias, shares, forces, numbers = map(
-        np.array, zip(*rows, strict=True)
-    )
-    return Payload(links, masses, centres, inertias, shares.T, forces.swapaxes(0, 1), numbers)
+    *masses, shares, forces, numbers = map(np.array, zip(*rows, strict=True))
+    return Payload._make([*masses, shares.T, forces.swapaxes(0, 1), numbers])
 
 
 def _parts(
     body: Body, grips: Sequence[Grip], grip: Grip, solid: Solid, times: np.ndarray
 ) -> Iterator[tuple]:
-    """Of one grip: an arm; a mass, its centre and its inertia; its shares; and the forces."""
-    due, point = grip.due(times), np.zeros((3, 3))
+    """Of one grip, each mass with its link, centre, inertia, shares and forces, as in `Payload`."""
+    hand, due = body.hands[grip.arm], grip.due(times)
+    point, unforced = np.zeros((3, 3)), np.zeros((len(times), 3))
     shares = due * signals.ease((times - grip.start) / RULES["lifting_s"])
+    alongside = [x for x in grips if x.held == grip.held]
     if grip.kind == Kind.CARRY and grip.turn is not None:
         (centre, inertia), frame = mass_properties(solid.vertices), quat.to_matrix(grip.turn)
-        earlier = [
-            x for x in grips if x.held == grip.held and x.turn is not None and x.start < grip.start
-        ]
-        shares = (due if solid.release or earlier else shares) * ~np.any(
-            [x.due(times) for x in earlier], axis=0
-        )
-        yield (
-            grip.arm,
-            (solid.mass, in_hand(grip, centre), solid.mass * frame.T @ inertia @ frame),
-            shares,
-            0,
-        )
+        earlier = [x.due(times) for x in alongside if x.turn is not None and x.start < grip.start]
+        shares = (1.0 * due if solid.release or earlier else shares) * ~np.any(earlier, axis=0)
+        inertia = solid.mass * frame.T @ inertia @ frame
+        yield hand, solid.mass, in_hand(grip, centre), inertia, shares, unforced
     elif grip.kind == Kind.SHARE:
-        first = carrying(grips, grip)
-        yield grip.arm, (solid.mass / 2, grip.point, point), shares, 0
-        yield first.arm, (-solid.mass / 2, in_hand(first, grip.anchor), point), shares, 0
+        first, half = carrying(grips, grip), solid.mass / 2
+        yield hand, half, grip.point, point, shares, unforced
+        yield body.hands[first.arm], -half, in_hand(first, grip.anchor), point, shares, unforced
     elif grip.kind == Kind.STRAIN:
-        pull = (
-            grip.eased(times, 1e-6, 1e-6)
-            * np.sin(
-                np.pi
-                * np.clip((times - max(grip.start, 0)) / (grip.stop - max(grip.start, 0)), 0, 1)
-            )
-            ** 0.5
-        )
-        yield (
-            grip.arm,
-            (0.0, grip.point, point),
-            0,
-            -RULES["strain"] * body.mass * GRAVITY * np.outer(pull, quat.UP),
-        )
+        start = max(grip.start, 0)
+        phase = np.clip((times - start) / (grip.stop - start), 0, 1)
+        pull = np.outer(grip.eased(times, 1e-6, 1e-6) * np.sin(np.pi * phase) ** 0.5, quat.UP)
+        yield hand, 0.0, grip.point, point, 0 * times, -RULES["strain"] * body.mass * GRAVITY * pull
     else:
-        hands = np.sum([x.due(times) for x in grips if x.held == grip.held], axis=0).clip(1)
-        yield (
-            grip.arm,
-            (0.0, grip.point, point),
-            0,
-            _friction(solid, times) * (due / hands)[:, None],
-        )
+        hands = np.sum([x.due(times) for x in alongside], axis=0).clip(1)
+        forces = _friction(solid, times) * (due / hands)[:, None]
+        yield hand, 0.0, grip.point, point, 0 * times, forces
 
 
 def _friction(solid: Solid, times: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from ..body.mesh_fit import to_link_frame
 from ..body.model import Body
 from ..body.overrides import carrier_of
-from ..body.poses import Poses, balls_of
+from ..body.poses import Poses
 from ..math import quat, signals
 from ..math.signals import RATE_HZ
 from ..scene.ground import Ground, Solid, place_collider
@@ -57,7 +57,7 @@ class PropFinder:
             return
         bone, row = motion.skeleton.names.index(hold.bone), int(max(hold.first - first, 0))
         matrix = to_link_frame(self._clip, motion, bone) @ hold.matrix[:3]
-        places = motion.heads[:, bone] + quat.rotate(motion.quats[:, bone], matrix[:, 3])
+        places = motion.point(bone, matrix[:, 3])
         link = body.bones.index(carrier_of(body, motion, bone, motion.heads[:, bone]))
         if link not in body.hands:
             self.notes += [
@@ -67,10 +67,8 @@ class PropFinder:
             return
         steps = np.arange(signals.steps_for(len(places), motion.fps))
         solid = place_collider(hold.prop, motion.sim_frame, first + steps * motion.fps / RATE_HZ)
-        quats = quat.mul(
-            motion.quats[:, bone],
-            quat.from_matrix((matrix[:, :3] @ np.linalg.inv(solid.shape))[None]),
-        )
+        turn = quat.from_matrix((matrix[:, :3] @ np.linalg.inv(solid.shape))[None])
+        quats = quat.mul(motion.quats[:, bone], turn)
         places += self._times[:, None] * self._belt
         start = start if start > 0 else -np.inf
         self._carry(solid, body.hands.index(link), start, stop, row, places, quats)
@@ -82,12 +80,10 @@ class PropFinder:
         if solid.release_set or speeds.max() > _THROW_M_PER_S:
             free &= self._steps[:-1] < solid.release
         for arm, hand in enumerate(self._body.hands):
-            seen = quat.unrotate(self._poses.quats[:, hand], places - self._poses.places[:, hand])
-            slips = quat.norm(np.diff(seen, axis=0)) * fps
+            slips = quat.norm(np.diff(self._poses.local(hand, places), axis=0)) * fps
             near = solid.outside(solid.seen(self._palms[:, arm], self._times)) < RULES["near_m"]
-            for a, b in signals.runs(
-                free & near[1:] & (slips < RULES["slip_m_per_s"] + speeds / 20)
-            ):
+            held = free & near[1:] & (slips < RULES["slip_m_per_s"] + speeds / 20)
+            for a, b in signals.runs(held):
                 if speeds[a:b].sum() / fps > RULES["carried_m"]:
                     start, stop = a / fps if a else -np.inf, b / fps if b < len(free) else np.inf
                     self._carry(solid, arm, start, stop, a, places, quats)
@@ -111,25 +107,18 @@ class PropFinder:
             self.props |= {solid.name: replace(solid, held=False)} if row else {}
             return
         turn = quat.relative(quats[row], self._poses.quats[row, hand])
-        grips = [
-            Grip(Kind.CARRY, arm, start, stop, solid.name, body.links[hand].centre, anchor, turn)
-        ]
-        grips += self._sharing(solid, grips[0], seen)
-        rows = grips[0].due(self._times)
+        grip = Grip(Kind.CARRY, arm, start, stop, solid.name, body.links[hand].centre, anchor, turn)
+        grips, rows = [grip, *self._sharing(solid, grip, seen)], grip.due(self._times)
         lows = (solid.vertices @ quat.unrotate(quats[rows], quat.UP).T).min(0) + places[rows, 2]
         grounded = lows - self._ground.height < _GROUNDED_M
         if grounded.mean() > _MOSTLY and quat.norm(np.ptp(places[rows, :2], axis=0)) > reach:
             return self._slide(solid, grips)
         if solid.mass > len(grips) * RULES["heaviest"] * self._strength:
             far = quat.norm(places[row:] - places[row]) > RULES["strain_m"] * body.size
-            stop = min(
-                stop,
-                self._times[row]
-                + min(np.append(far, True).argmax() / self._motion.fps, RULES["strain_s"]),
-            )
-            grips = [
-                replace(x, kind=Kind.STRAIN, stop=stop, turn=None) for x in grips if x.start < stop
-            ]
+            seconds = min(np.append(far, True).argmax() / self._motion.fps, RULES["strain_s"])
+            stop = min(stop, self._times[row] + seconds)
+            grips = [x for x in grips if x.start < stop]
+            grips = [replace(x, kind=Kind.STRAIN, stop=stop, turn=None) for x in grips]
         self.grips += grips
         self.props[solid.name] = solid
         return None
@@ -147,19 +136,15 @@ class PropFinder:
         release = self._steps[row] * (abs(lowest - below) > _RESTING_M)
         rows = np.arange(len(solid.places))
         rows[: self._steps[row] + 1] = 0
-        return replace(
-            solid, held=True, release=release, places=solid.places[rows], quats=solid.quats[rows]
-        )
+        places, quats = solid.frame(rows)
+        return replace(solid, held=True, release=release, places=places, quats=quats)
 
     def _let_through(self, stand: Solid, prop: Solid) -> None:
         """Do not let a prop's small stand stop a body whose keys walk through it."""
-        links, centres, radii = balls_of(self._body)
-        depth = (radii - stand.outside(stand.seen(self._poses.points(links, centres)))).max()
-        if (
-            depth > RULES["near_m"] / 2
-            and np.ptp(stand.vertices, axis=0).max() < _STAND_M
-            and not stand.moves
-        ):
+        _, centres, radii = self._poses.balls(self._body)
+        depth = (radii - stand.outside(stand.seen(centres))).max()
+        small = np.ptp(stand.vertices, axis=0).max() < _STAND_M
+        if depth > RULES["near_m"] / 2 and small and not stand.moves:
             self.props[stand.name] = replace(stand, held=True)
             self.notes.append(
                 f"The keys go through '{stand.name}', on which '{prop.name}' lies, so the body "
@@ -174,18 +159,14 @@ class PropFinder:
         gaps, widths = solid.outside(seen[:, other]), quat.norm(seen[:, 0] - seen[:, 1])
         due, stop = np.append(grip.due(self._times), False), 0
         for row in np.flatnonzero(due[:-1] & (gaps < RULES["near_m"] * size / 1.5)).tolist():
-            if (
-                row < stop
-                or (anchor := on_surface(solid, seen[row, other], RULES["near_m"])) is None
-            ):
+            anchor = None if row < stop else on_surface(solid, seen[row, other], RULES["near_m"])
+            if anchor is None:
                 continue
             kept = np.abs(widths - widths[row]) < RULES["apart_m"] * size + widths[row] / 3
             stop = row + int((np.append(kept, False) & due)[row:].argmin())
             if (stop - row) / fps >= min(RULES["least_s"], self._times[-1]):
-                start, end = (
-                    row / fps if row else grip.start,
-                    stop / fps if due[stop] else grip.stop,
-                )
+                start = row / fps if row else grip.start
+                end = stop / fps if due[stop] else grip.stop
                 point = self._body.links[self._body.hands[other]].centre
                 yield Grip(Kind.SHARE, other, start, end, solid.name, point, anchor)
 
@@ -195,32 +176,19 @@ class PropFinder:
         gaps, grips = solid.outside(solid.seen(self._palms)), []
         for arm, hand in enumerate(self._body.hands):
             row = int((gaps[:, arm] < RULES["surface_m"]).argmax())
-            way = self._palms[row:, arm] - self._palms[row, arm]
+            palm = self._palms[row, arm]
+            way = self._palms[row:, arm] - palm
             steady = quat.norm(way - pelvis[row:] + pelvis[row]) < RULES["apart_m"] * size
             count = int(np.append(steady, False).argmin())
             way = way[count - 1] * [1, 1, 0]
-            leads = quat.unit(way) @ (self._palms[row, arm] - pelvis[row]) > RULES["reach_m"] * size
-            into = (
-                solid.outside(solid.seen(self._palms[row, arm] + RULES["near_m"] * quat.unit(way)))
-                < 0
-            )
-            pace = (
-                RULES["pushed_m"] * size < quat.norm(way) < RULES["pushing_m_per_s"] * count / fps
-            )
+            leads = quat.unit(way) @ (palm - pelvis[row]) > RULES["reach_m"] * size
+            into = solid.outside(solid.seen(palm + RULES["near_m"] * quat.unit(way))) < 0
+            farthest = RULES["pushing_m_per_s"] * count / fps
+            pace = RULES["pushed_m"] * size < quat.norm(way) < farthest
             if gaps[row, arm] < RULES["surface_m"] and leads and into and pace:
                 stop = (row + count) / fps if count < len(steady) else np.inf
-                anchor = solid.seen(self._palms[row, arm])
-                grips.append(
-                    Grip(
-                        Kind.SLIDE,
-                        arm,
-                        row / fps,
-                        stop,
-                        solid.name,
-                        self._body.links[hand].centre,
-                        anchor,
-                    )
-                )
+                point, anchor = self._body.links[hand].centre, solid.seen(palm)
+                grips.append(Grip(Kind.SLIDE, arm, row / fps, stop, solid.name, point, anchor))
         if grips:
             self._slide(solid, grips)
 
@@ -234,9 +202,8 @@ class PropFinder:
         times = np.arange(signals.steps_for(len(self._times), self._motion.fps)) / RATE_HZ
         start, stop = min(x.start for x in grips), max(x.stop for x in grips)
         hands = self._palms[:, [x.arm for x in grips]].mean(1) * [1, 1, 0]
-        speeds = signals.smooth(
-            signals.rate(signals.sample(hands, times * self._motion.fps)), 1.0, order=2
-        )
+        speeds = signals.rate(signals.sample(hands, times * self._motion.fps))
+        speeds = signals.smooth(speeds, 1.0, order=2)
         speeds *= (signals.ease((times - start) / RULES["least_s"]) * (times < stop))[:, None]
         places, quats = solid.places[0] + speeds.cumsum(0) / RATE_HZ, solid.quats[[0] * len(times)]
         self.props[solid.name] = replace(solid, places=places, quats=quats, release=0, held=True)

@@ -1,6 +1,7 @@
 """Find the rails that a body could catch hold of when it is pushed."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -24,17 +25,11 @@ def spare_grips(
 ) -> Iterator[Grip]:
     """Some places for each hand, around each push: its time, its row of `poses`, and its force."""
     for time, row, force in pushes if body.palms.any() else ():
-        here = poses.rows(row, row + 1)
-        for number, arm in enumerate(body.arms):
-            along, point = (
-                RULES["along_m"] * quat.unit(force * [1, 1, 0]),
-                body.links[arm.end].centre,
-            )
-            for solid in rails(ground):
-                places = solid.seen(palms(body, here)[0, number] + np.outer(_ALONG, along))
-                anchors = [on_surface(solid, x, body.span(arm) * 1.5) for x in places]
-                kept = {
-                    tuple(np.round(x / RULES["near_m"])): x for x in anchors[::-1] if x is not None
-                }
-                for anchor in kept.values():
-                    yield Grip(Kind.SPARE, number, time, time + _LASTS_S, solid.name, point, anchor)
+        hands = palms(body, poses.rows(row, row + 1))[0]
+        along = np.outer(_ALONG, RULES["along_m"] * quat.unit(force * [1, 1, 0]))
+        for (number, arm), solid in product(enumerate(body.arms), rails(ground)):
+            point, places = body.links[arm.end].centre, solid.seen(hands[number] + along)
+            anchors = [on_surface(solid, x, body.span(arm) * 1.5) for x in places[::-1]]
+            kept = {tuple(np.round(x / RULES["near_m"])): x for x in anchors if x is not None}
+            for anchor in kept.values():
+                yield Grip(Kind.SPARE, number, time, time + _LASTS_S, solid.name, point, anchor)

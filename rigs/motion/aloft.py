@@ -4,7 +4,7 @@ import numpy as np
 
 from ..body.figure import Figure
 from ..body.model import Body
-from ..body.poses import Poses, balls_of, on_bones
+from ..body.poses import Poses, on_bones
 from ..math import quat
 from ..skeleton.clip import ClipNote
 
@@ -25,11 +25,12 @@ def aloft(figure: Figure, body: Body, floor: float) -> tuple[str, float]:
     if not figure.roles:
         return "", floor
     rows = np.unique(np.linspace(0, len(motion.heads) - 1, _LOOKS).astype(int))
-    poses, (links, centres, radii) = on_bones(body, motion, rows), balls_of(body)
-    lowest = (poses.points(links, centres)[..., 2] - radii).min(1)
+    poses = on_bones(body, motion, rows)
+    _, centres, radii = poses.balls(body)
+    lowest = (centres[..., 2] - radii).min(1)
     pelvis, top = poses.places[:, 0], motion.heads[rows, figure.roles.head or figure.roles.chest]
     if body.arms:
-        hands, feet = (poses.places[:, [x.end for x in limbs]] for limbs in (body.arms, body.legs))
+        hands, feet = poses.places[:, body.hands], poses.places[:, body.feet]
         raised = (hands[..., 2].min(1) > top[:, 2] + 0.1 * size).mean() > _MOSTLY
         held, swung = (
             quat.norm(np.diff(x, axis=0, prepend=x[:1])).min(1).sum() for x in (hands, feet)

@@ -71,7 +71,8 @@ def repeated(motion: Motion, cycle: Cycle, rows: np.ndarray) -> Motion:
     share = (phases / cycle.period)[:, None, None]
     gap = one_on(motion.heads, cycle.period) - motion.heads[0] - cycle.stride
     heads = motion.heads[phases] - share * gap + laps[:, None, None] * cycle.stride
-    rotation_gap = quat.difference(motion.quats[0], quat.unit(one_on(motion.quats, cycle.period)))
+    last = quat.unit(one_on(motion.quats, cycle.period))
+    rotation_gap = quat.difference(motion.quats[0], last)
     quats = quat.continuous(quat.mul(quat.exp(share * rotation_gap), motion.quats[phases]))
     return replace(motion, heads=heads, quats=quats)
 
@@ -124,24 +125,17 @@ def best_stride(motion: Motion, bones: list[int], size: float) -> slice | None:
     velocities. It must carry the body along, and the legs must move in between.
     """
     heads, fps, found = motion.heads[:, bones], motion.fps, []
-    states = np.concatenate(
-        [heads - heads[:, :1] * [1, 1, 0], 0.1 * np.gradient(heads, axis=0) * fps], axis=2
-    )
+    poses, speeds = heads - heads[:, :1] * [1, 1, 0], 0.1 * np.gradient(heads, axis=0) * fps
+    states = np.concatenate([poses, speeds], axis=2)
     for period in range(*(round(x * size**0.5 * fps) for x in _STRIDE_S)):
         if period + 2 < len(heads):
-            gaps = quat.norm(states[period:] - states[:-period]).mean(1)
+            changes = states[period:] - states[:-period]
+            gaps, seams = quat.norm(changes).mean(1), quat.norm(changes[..., :3]).mean(1)
             halfway = quat.norm(states[period // 2 :][: len(gaps)] - states[:-period]).mean(1)
             travel = quat.norm((heads[period:] - heads[:-period])[:, 0, :2])
-            seams = quat.norm((states[period:] - states[:-period])[..., :3]).mean(1)
-            gaps[(travel < 0.5 * size) | (halfway < 2 * gaps) | (seams > _WIDEST_SEAM_M * size)] = (
-                np.inf
-            )
-            found.append(
-                (
-                    gaps.min() / travel[gaps.argmin()].clip(0.1, 1.5 * size),
-                    int(gaps.argmin()),
-                    period,
-                )
-            )
+            unfit = (travel < 0.5 * size) | (halfway < 2 * gaps) | (seams > _WIDEST_SEAM_M * size)
+            gaps[unfit] = np.inf
+            first = int(gaps.argmin())
+            found.append((gaps[first] / travel[first].clip(0.1, 1.5 * size), first, period))
     cost, first, period = min(found, default=(np.inf, 0, 0))
     return slice(first, first + period + 1) if np.isfinite(cost) else None

@@ -50,26 +50,23 @@ def find_handholds(
         needed[start:stop] = True
     for rest in (x for x in rests if x.kind == "foot"):
         stepping[rest.start : rest.stop] = True
-    stills, found = list(_stills(finder, ground, needed & (overhang == 1), floor)), []
+    hanging = needed & (overhang == 1)
+    stills, found = list(_stills(finder, ground, hanging, floor)), []
+    hand_rests = [x for x in rests if x.kind == "hand"]
     for hold in stills:
         rows, shoulder = slice(hold.start, hold.stop), places[:, body.arms[hold.arm].upper]
         climbs = quat.norm(np.ptp(shoulder[rows], axis=0)) > _TABLE["travel_m"] * size
         climbs &= stepping[rows].mean() > 0.5 and hold.place[2] > places[rows, 0, 2].min()
         lasting = min(_TABLE["needed_s"] * finder.rate_hz, (hold.stop - hold.start) / 2)
-        hangs = (needed & (overhang == 1))[rows].sum() >= lasting
+        hangs = hanging[rows].sum() >= lasting
         if hold.solid:
-            leans = any(
-                x.kind == "hand" and x.start < hold.stop and hold.start < x.stop for x in rests
-            )
+            leans = any(x.start < hold.stop and hold.start < x.stop for x in hand_rests)
             hangs |= (overhang[rows] == 1).any() or (needed[rows].sum() >= lasting and not leans)
         else:  # at the top of a floaty jump, the whole body is as still as its hands
-            hand, pelvis = (
-                quat.norm(np.ptp(places[rows, x], axis=0)) for x in (body.hands[hold.arm], 0)
-            )
+            hand, pelvis = quat.norm(np.ptp(places[rows][:, [body.hands[hold.arm], 0]], axis=0))
             overhead = hold.place[2] > np.median(places[rows, [*body.heads, 0][0], 2])
-            lasts = overhead and hold.stop - hold.start >= min(
-                _SWING_S * finder.rate_hz, len(places)
-            )
+            swing = min(_SWING_S * finder.rate_hz, len(places))
+            lasts = overhead and hold.stop - hold.start >= swing
             pivots = pelvis > 1.5 * hand + _TABLE["travel_m"] * size / 3
             hangs &= lasts or (pivots and (overhead or not keyed))
         found += [hold] * bool(hangs or climbs)
@@ -77,7 +74,7 @@ def find_handholds(
         used[start:stop] = any(x.start < stop and start < x.stop for x in found)
     chosen = {x[:2] for x in found}
     found = [x for x in stills if x[:2] in chosen or (used[x.start : x.stop].any() and not keyed)]
-    return found and _plumb(finder, found, needed & (overhang == 1))
+    return found and _plumb(finder, found, hanging)
 
 
 def _plumb(finder: Finder, holds: list[Handhold], hanging: np.ndarray) -> list[Handhold]:
@@ -94,9 +91,8 @@ def _plumb(finder: Finder, holds: list[Handhold], hanging: np.ndarray) -> list[H
     for hold, own in zip(holds, due & hanging, strict=True):
         if not hold.solid and own.sum() > _SWING_S * finder.rate_hz:
             shift = quat.cross(moments[own].sum(0), quat.UP) / forces[own, 2].sum()
-            hold = hold._replace(
-                place=hold.place + shift.clip(-_TABLE["wander_m"], _TABLE["wander_m"])
-            )
+            shift = shift.clip(-_TABLE["wander_m"], _TABLE["wander_m"])
+            hold = hold._replace(place=hold.place + shift)
         moved.append(hold)
     return moved
 
@@ -119,14 +115,10 @@ def _stills(
                 cut = start + int(speeds[start : last + 1].argmax())
                 spans[:0] = (start, cut), (cut + 1, last + 1)
                 continue
-            near = (
-                x
-                for x in solids
-                if on_surface(x, x.seen(place), RULES["near_m"] * size) is not None
-            )
-            least = (
-                _TABLE["touching_s" if (solid := next(near, None)) else "still_s"] * finder.rate_hz
-            )
+            reach = RULES["near_m"] * size
+            near = (x for x in solids if on_surface(x, x.seen(place), reach) is not None)
+            solid = next(near, None)
+            least = _TABLE["touching_s" if solid else "still_s"] * finder.rate_hz
             if len(rows) >= least and place[2] > floor + _RAISED_M * size:
                 shoulders = finder.poses.places[start : last + 1, body.arms[arm].upper]
                 place = place if solid else _in_reach(place, shoulders, path[start : last + 1])
@@ -140,9 +132,8 @@ def _in_reach(place: np.ndarray, shoulders: np.ndarray, path: np.ndarray) -> np.
     """
     usual, reach = place, quat.norm(path - shoulders).max()
     for _ in range(20):
-        short = (
-            quat.unit(place - shoulders) * (quat.norm(place - shoulders) - reach).clip(0)[:, None]
-        )
+        ways = place - shoulders
+        short = quat.unit(ways) * (quat.norm(ways) - reach).clip(0)[:, None]
         place = place - short.mean(0) - _USUAL * (place - usual)
     return place
 
@@ -164,26 +155,16 @@ def with_bars(
         else:
             lines.append([number])
     holds, taken = list(holds), {x.name for x in ground.solids}
-    names = (
-        x
-        for i in range(len(holds) + len(taken))
-        if (x := f"Bar.{i:03}" if i else "Bar") not in taken
-    )
-    for line, name in zip(lines, names, strict=False):
-        points, shoulders = (
-            places[line],
-            poses.places[holds[line[0]].start, body.shoulders],
-        )
-        axis = _axis(
-            points if quat.norm(np.ptp(points, axis=0)) > 2 * thick else shoulders * [1, 1, 0]
-        )
+    names = (f"Bar.{i:03}" if i else "Bar" for i in range(len(holds) + len(taken)))
+    for line, name in zip(lines, (x for x in names if x not in taken), strict=False):
+        points, shoulders = places[line], poses.places[holds[line[0]].start, body.shoulders]
+        spread = quat.norm(np.ptp(points, axis=0)) > 2 * thick
+        axis = _axis(points if spread else shoulders * [1, 1, 0])
         along = (points - points.mean(0)) @ axis
         halves = np.array([np.ptp(along) / 2 + _OVERHANG_M * body.size, thick / 2, thick / 2])
         centre = points.mean(0) + (along.max() + along.min()) / 2 * axis
-        bar = replace(
-            box(name, centre, quat.from_axes(axis, quat.unit(quat.across(quat.UP, axis))), halves),
-            held=True,
-        )
+        turn = quat.from_axes(axis, quat.unit(quat.across(quat.UP, axis)))
+        bar = replace(box(name, centre, turn, halves), held=True)
         for number in line:
             holds[number] = holds[number]._replace(solid=bar)
     return holds
@@ -200,6 +181,5 @@ def grips_on(finder: Finder, holds: Sequence[Handhold]) -> Iterator[Grip]:
     for arm, start, stop, place, solid in holds:
         if solid and (anchor := on_surface(solid, solid.seen(place), RULES["reach_m"])) is not None:
             span = start / rate if start else -np.inf, (stop - 1) / rate if stop < count else np.inf
-            yield Grip(
-                Kind.STILL, arm, *span, solid.name, body.links[body.hands[arm]].centre, anchor
-            )
+            point = body.links[body.hands[arm]].centre
+            yield Grip(Kind.STILL, arm, *span, solid.name, point, anchor)

@@ -30,9 +30,7 @@ _SPARSE = 6  # steps
 def keys_of(moves: Sequence[str], size: float) -> tuple[np.ndarray, np.ndarray]:
     """The times (K,) of some moves in a row, in seconds for that size; and their postures."""
     keys = [key for move in moves for key in presets.load("get_up")[move]]
-    rows = np.array([postures.posture(key["angles"]) for key in keys]).reshape(
-        -1, len(postures.COLUMNS)
-    )
+    rows = np.reshape([postures.posture(x["angles"]) for x in keys], (-1, len(postures.COLUMNS)))
     return size**0.5 * np.cumsum([key["seconds"] for key in keys]), rows
 
 
@@ -47,10 +45,8 @@ def flowing(times: np.ndarray, keys: np.ndarray, lags: np.ndarray) -> np.ndarray
     Each column is late by its one of `lags` (K,), but for the ends; and the corners are rounded.
     """
     steps = np.arange(round(times[-1] * RATE_HZ) + 1) / RATE_HZ
-    curve, inner = (
-        PchipInterpolator(times, keys),
-        signals.ease(np.minimum(steps, steps[::-1]) / 0.3),
-    )
+    curve = PchipInterpolator(times, keys)
+    inner = signals.ease(np.minimum(steps, steps[::-1]) / 0.3)
     rows = np.column_stack([curve(steps - lag * inner)[:, i] for i, lag in enumerate(lags)])
     rounded = gaussian_filter1d(rows, _FLOW["rounding_s"] * RATE_HZ, axis=0, mode="nearest")
     return rows + inner[:, None] * (rounded - rows)
@@ -78,7 +74,7 @@ def ready_to_rise(body: Body, own: Motion | None) -> tuple[Body, Poses]:
     poser, rows = Poser(body), keys_of(list(presets.load("get_up")), 1)[1]
     rise = _own_rise(body, own) if own else _made_rise(poser)
     body = postures.widened(body, poser.poses(np.vstack([rows, postures.mirrored(rows)])))
-    sparse = Poses(rise.places[::_SPARSE], rise.quats[::_SPARSE])
+    sparse = rise.rows(0, step=_SPARSE)
     return with_rests(postures.widened(body, sparse), sparse, Ground(), spare=True), rise
 
 
@@ -94,7 +90,7 @@ def widening_notes(usual: Body, ready: Body) -> list[str]:
 def _undersides(body: Body, poses: Poses, parts: Sequence[str]) -> np.ndarray:
     """(T,) the height of the lowest point of the named parts."""
     links, centres, radii = kinematics.balls_of(body)
-    own = np.array([body.links[link].part in parts for link in links])
+    own = np.isin(links, body.links_of(*parts))
     return (poses.points(links[own], centres[own])[..., 2] - radii[own]).min(1)
 
 
@@ -121,7 +117,7 @@ def _fitted(poser: Poser, row: np.ndarray, key: dict[str, Any]) -> np.ndarray:
     if "hands" in key["on"]:
         floor = _undersides(body, poses, ("toe",))
         gaps = _undersides(body, poses, ("hand",)) - floor
-        head = _undersides(body, poses, ("head",)) if "head" in (x.part for x in body.links) else 9
+        head = _undersides(body, poses, ("head",)) if body.links_of("head") else 9
         gaps = np.abs(gaps) + 9 * np.maximum(floor + 0.08 * body.size - head, 0)
     else:
         soles = poses.spheres(body)[:, body.owners < 2, 1]

@@ -29,16 +29,13 @@ def seated(body: Body, poses: Poses, seats: list[Rest]) -> tuple[Body, list[Rest
     bars = tuple(Capsule(ends[i], ends[i + 1], _RADIUS_M * size) for i in (0, 2))
     links = list(body.links)
     links[0] = replace(links[0], shapes=links[0].shapes + bars)
-    for leg in body.legs:
-        thin = tuple(
-            replace(x, radius=x.radius / 2, soft=x.radius / 2) for x in links[leg.upper].shapes
-        )
-        links[leg.upper] = replace(links[leg.upper], shapes=thin)
+    for thigh in body.hips:
+        thin = (replace(x, radius=x.radius / 2, soft=x.radius / 2) for x in links[thigh].shapes)
+        links[thigh] = replace(links[thigh], shapes=tuple(thin))
     points, levelled = poses.points([0] * len(ends), ends), []
     for seat in seats:
         base = points[seat.start : seat.stop]
         height = float(np.median(base[..., 2].min(1))) - _RADIUS_M * size
-        levelled.append(
-            replace(seat, height=height, core=np.vstack([seat.core, base.mean(0)[:, :2]]))
-        )
+        core = np.vstack([seat.core, base.mean(0)[:, :2]])
+        levelled.append(replace(seat, height=height, core=core))
     return replace(body, links=tuple(links)), levelled

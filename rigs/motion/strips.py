@@ -77,8 +77,7 @@ def joined(figure: Figure, motion: Motion, strips: Sequence[np.ndarray], trims: 
     speeds = np.concatenate([x[2] + np.outer(x[4], x[3] - x[2]) for x in parts])
     way = np.cumsum(steps[a] + shares[:, None] * (steps[b] - steps[a]), axis=0)
     way, shares = way - way[0] + pelvis[0] * [1, 1, 0], shares[:, None, None]
-    turns = quat.exp(shares * quat.difference(motion.quats[b], motion.quats[a]))
-    quats = quat.continuous(quat.mul(turns, motion.quats[a]))
+    quats = quat.continuous(quat.blend(motion.quats[a], motion.quats[b], shares))
     heads = heads[a] + shares * (heads[b] - heads[a]) + way[:, None]
     return Joined(replace(motion, heads=heads, quats=quats), speeds, np.array(pairs))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..body.figure import Figure
 from ..body.model import Body
-from ..body.poses import Poses, balls_of, on_bones
+from ..body.poses import Poses, on_bones
 from ..grips.grip import Grip, is_thin
 from ..math import quat
 from ..scene.ground import Ground, Solid, box
@@ -64,11 +64,9 @@ class Supported:
 
 def supported(figure: Figure, body: Body, floor: float, ground: Ground, setup: Setup) -> Supported:
     """What a biped's motion rests on and holds on to. The boxes stand on a floor at zero."""
-    motion, nothing, adding = (
-        figure.motion,
-        Supported(body, floor, (), ()),
-        setup.supports == "auto",
-    )
+    motion = figure.motion
+    nothing = Supported(body, floor, (), ())
+    adding = setup.supports == "auto"
     stride = max(round(motion.fps / _LOOKS_PER_S), 1)
     if not figure.roles or len(motion.heads) < 4 * stride or ground.moves_underfoot:
         return nothing
@@ -79,18 +77,15 @@ def supported(figure: Figure, body: Body, floor: float, ground: Ground, setup: S
             return nothing
     poses = on_bones(body, motion, np.arange(0, len(motion.heads), stride))
     finder = Finder(body, poses, motion.fps / stride)
-    lower, rests = (under, []) if kind == HANGS else find_rests(finder, body.size, floor)
+    lower, rests = (under, []) if kind == HANGS else find_rests(finder, floor)
     rests = _evident(rests, poses, body, motion.fps / stride) if figure.is_keyed else rests
     lower, holds = lower if rests else nothing.floor, []
     if setup.grips == "auto" and len(body.arms) == 2:
         holds = find_handholds(finder, ground, rests, lower, figure.is_keyed)
         holds = with_bars(body, poses, holds, ground) if adding else holds
-    stays = (
-        kind == HANGS
-        or not (rests or holds)
-        or not treadmill(motion, figure.joints[0], figure.feet, body.size).any()
-    )
-    if not (stays and (rests or holds)):
+    if not (rests or holds):
+        return nothing
+    if kind != HANGS and treadmill(motion, figure.joints[0], figure.feet, body.size).any():
         return nothing
     if holds and not (rests or kind):  # a floor that was guessed from dangling feet is too high
         lower = min(lower, float(np.quantile(finder.lowest, 0.15)))
@@ -104,15 +99,8 @@ def supported(figure: Figure, body: Body, floor: float, ground: Ground, setup: S
     boxes += [replace(x, places=x.places - lower * quat.UP) for x in gripped.values() if x.held]
     only_held = [i for i, x in enumerate(ground.solids) if x.name in gripped and i not in serving]
     bars = tuple(ground.solids[i].name for i in only_held if is_thin(ground.solids[i]))
-    found = Supported(
-        body,
-        lower,
-        (*serving, *only_held),
-        tuple(boxes) * adding,
-        "",
-        tuple(grips_on(finder, holds)),
-        bars,
-    )
+    serves, grips = (*serving, *only_held), tuple(grips_on(finder, holds))
+    found = Supported(body, lower, serves, tuple(boxes) * adding, grips=grips, bars=bars)
     return found if adding or found.serving else nothing
 
 
@@ -121,14 +109,9 @@ def _evident(rests: list[Rest], poses: Poses, body: Body, rate_hz: float) -> lis
 
     A seat lasts, with the feet well ahead of the hips; and steps are gone up or down at a walk.
     """
-    hips, ankles = (
-        poses.places[:, [getattr(x, end) for x in body.legs], :2].mean(1)
-        for end in ("upper", "end")
-    )
-    travels = (
-        max(quat.norm(np.ptp(hips, axis=0)), np.ptp(poses.places[:, 0, 2])) > _CLIMBED_M * body.size
-    )
-    steps = [x for x in rests if x.kind == "foot" and travels]
+    hips, ankles = (poses.places[:, links, :2].mean(1) for links in (body.hips, body.feet))
+    travel = max(quat.norm(np.ptp(hips, axis=0)), np.ptp(poses.places[:, 0, 2]))
+    steps = [x for x in rests if x.kind == "foot" and travel > _CLIMBED_M * body.size]
     seats = [
         x
         for x in rests
@@ -151,8 +134,7 @@ def _boxes(
             serving.add(int(owner))
         else:
             unserved.append(rest)
-    links, centres, radii = balls_of(body)
-    points = poses.points(links, centres)
+    _, points, radii = poses.balls(body)
     balls = np.dstack([points, np.tile(radii, (len(points), 1))]).reshape(-1, 4)
     groups = sorted(_grouped(unserved, body.size), key=lambda group: min(x.start for x in group))
     return sorted(serving), [_box(group, balls, floor, body.size) for group in groups]
@@ -202,9 +184,8 @@ def _box(rests: list[Rest], balls: np.ndarray, floor: float, size: float) -> Sol
         side = losses[worst].argmin()
         sides[side] = max(blocking[worst, side], least[side])
         blocking = np.delete(blocking, worst, axis=0)
-        blocking = blocking[
-            ((blocking < sides) & (sides > least)).any(1) & (blocking < sides).all(1)
-        ]
+        inside = blocking < sides
+        blocking = blocking[(inside & (sides > least)).any(1) & inside.all(1)]
     under = balls[(nearest < sides).all(1) & beneath]
     bottom = max([floor, *(under[:, 2] + under[:, 3] + _PASSING_M * size)])
     half = np.append(sides[:2] + sides[2:], top - bottom) / 2

@@ -49,7 +49,7 @@ class Finder:
     def __init__(self, body: Body, poses: Poses, rate_hz: float) -> None:
         self.body, self.poses, self.rate_hz = body, poses, rate_hz
         self._rules = presets.load("tracking")["supports"]
-        self._spheres, self._owners = poses.spheres(body), body.owners
+        self._spheres = poses.spheres(body)
         self._centre = poses.centre(body)
         self.velocity = velocity = self.rate(self._centre, 0.04)
         self._speed, self._acceleration = quat.norm(velocity), self.rate(velocity, 0.03)
@@ -74,20 +74,16 @@ class Finder:
     def _stills(self, limb: int) -> list[Rest]:
         """Where a hand or a foot keeps still."""
         rules, size, found = self._rules, self.body.size, []
-        points, foot = self._spheres[:, self._owners == limb], limb < 2
+        points, foot = self._spheres[:, self.body.owners == limb], limb < 2
         speeds = quat.norm(self.rate(points, 0.015)).min(1)
         slow = rules["still_m_per_s"] * size**0.5 + rules["speed_share"] * self._speed
         for start, stop in self.runs(speeds < slow * (1 if foot else 0.5), 0.07 if foot else 0.4):
             own = points[start:stop]
             flattest = own[np.argsort(np.ptp(own[..., 2], axis=1))[: len(own) // 3 + 1]].mean(0)
             height, place = float(np.median(own[..., 2].min(1))), flattest[:, :2]
-            heading = quat.unit(
-                place[-2:].mean(0) - place[:2].mean(0) if foot else place[1] - place[0]
-            )
-            core = place[BALL:TIP] if foot else place
-            found.append(
-                Rest("foot" if foot else "hand", start, stop, height, place, core, heading)
-            )
+            heading = place[-2:].mean(0) - place[:2].mean(0) if foot else place[1] - place[0]
+            kind, core = ("foot", place[BALL:TIP]) if foot else ("hand", place)
+            found.append(Rest(kind, start, stop, height, place, core, quat.unit(heading)))
         return found
 
     def _grounded(self, floor: float) -> np.ndarray:
@@ -162,12 +158,9 @@ class Finder:
 
     def _sits(self, speed: float) -> np.ndarray:
         """(T,) whether both thighs are raised, and the pelvis is slower than `speed`, m/s."""
-        body, places = self.body, self.poses.places
-        hips, knees = (
-            places[:, [getattr(x, end) for x in body.legs]] for end in ("upper", "middle")
-        )
-        flexed = quat.unit(hips - knees)[..., 2].mean(1) < self._rules["thigh_sine"]
-        return flexed & (quat.norm(self.rate(hips.mean(1), 0.08)) < speed * body.size)
+        flexed = thigh_sines(self.body, self.poses).mean(1) < self._rules["thigh_sine"]
+        hips = self.poses.places[:, self.body.hips].mean(1)
+        return flexed & (quat.norm(self.rate(hips, 0.08)) < speed * self.body.size)
 
     def seats(self, overhang: np.ndarray, floor: float) -> list[Rest]:
         """Where the pelvis keeps still, with the thighs raised, and would fall without a seat."""
@@ -179,10 +172,8 @@ class Finder:
         for start, stop in self.runs(self._sits(rules["seated_m_per_s"]), rules["seated_s"]):
             if np.quantile(overhang[start:stop], 0.85) < rules["overhang_m"]:
                 continue
-            levels, ends = (
-                np.median(bottoms[start:stop], axis=0),
-                np.median(self.ends[start:stop], axis=0),
-            )
+            levels = np.median(bottoms[start:stop], axis=0)
+            ends = np.median(self.ends[start:stop], axis=0)
             seat = np.flatnonzero((parts == "pelvis") | ((parts == "thigh") & upper_ends))
             seat = seat[levels[seat] < levels[seat].min() + 0.04 * body.size]
             height = float(levels[seat].mean())
@@ -191,13 +182,9 @@ class Finder:
             lying = np.isin(parts, ("spine", "head")) & (np.abs(levels - height) < 0.06 * body.size)
             core = np.vstack([ends[seat], ends[lying]])[:, :2]
             heading = quat.cross(quat.UP, (hips[start:stop, 1] - hips[start:stop, 0]).mean(0))[:2]
-            around = (
-                np.vstack([core, ends[parts == "pelvis", :2]])[:, None]
-                + rules["seat_m"] * body.size * _DIRECTIONS[::2]
-            )
-            found.append(
-                Rest("seat", start, stop, height, around.reshape(-1, 2), core, quat.unit(heading))
-            )
+            points = np.vstack([core, ends[parts == "pelvis", :2]])[:, None]
+            around = (points + rules["seat_m"] * body.size * _DIRECTIONS[::2]).reshape(-1, 2)
+            found.append(Rest("seat", start, stop, height, around, core, quat.unit(heading)))
         lasting = min(rules["settled_s"] * self.rate_hz, len(places) / 2)  # or a dancer only pauses
         return found * any(x.stop - x.start >= lasting for x in found)
 
@@ -225,6 +212,12 @@ class Finder:
         return [x for x in found if np.median(with_them[x.start : x.stop]) < least / 2]
 
 
+def thigh_sines(body: Body, poses: Poses) -> np.ndarray:
+    """(T, legs) the sine of each thigh's slope, which is 1 if it hangs straight down."""
+    knees = poses.places[:, [leg.middle for leg in body.legs]]
+    return quat.unit(poses.places[:, body.hips] - knees)[..., 2]
+
+
 def capsule_ends(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The centres (T, N, 3) of the ends of all its capsules, with their radii and links (N,)."""
     rows = [(i, x) for i, link in enumerate(body.links) for x in link.shapes]
@@ -233,9 +226,9 @@ def capsule_ends(body: Body, poses: Poses) -> tuple[np.ndarray, np.ndarray, np.n
     return poses.points(links, local), radii, links
 
 
-def find_rests(finder: Finder, size: float, floor: float) -> tuple[float, list[Rest]]:
+def find_rests(finder: Finder, floor: float) -> tuple[float, list[Rest]]:
     """The floor's height, which is `floor` unless the feet climb; and all that rests above it."""
-    standing = finder.bearing()
+    standing, size = finder.bearing(), finder.body.size
     lowest = _lowest_level(standing, size) if standing else floor
     climbs = finder.climbs(standing)
     seats = finder.seats(finder.overhang(standing * climbs, lowest), lowest)

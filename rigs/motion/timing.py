@@ -53,11 +53,10 @@ def physical_timing(
             slowness[start:stop] = factor
             marks.append(np.round(np.array([start, stop]) / per_row))
     for grip in (x for x in grips if x.kind == Kind.STRAIN):
-        slowness[grip.due(seconds)] = max(
-            _TABLE["straining_s"] / (grip.stop - max(grip.start, 0)), 1
-        )
-        marks.append(np.round(np.array([max(grip.start, 0), grip.stop]) * level.fps))
-    ends = [limb.end for limb in (*body.legs, *body.arms)]
+        began = max(grip.start, 0)
+        slowness[grip.due(seconds)] = max(_TABLE["straining_s"] / (grip.stop - began), 1)
+        marks.append(np.round(np.array([began, grip.stop]) * level.fps))
+    ends = body.feet + body.hands
     speeds = quat.norm(signals.rate(poses.places[:, ends] - poses.places[:, :1])).max(1, initial=0)
     strikes = speeds > max(_TABLE["strike"] * speeds.max(), _TABLE["strike_m_per_s"] * body.size)
     for flight in flights(lows):
@@ -68,10 +67,8 @@ def physical_timing(
             marks.append(np.round(np.array([first, last]) / per_row))
     if (slowness == 1).all():
         return np.zeros((0, 2), int)
-    times = (
-        np.interp(rows * per_row, np.arange(len(slowness)), np.cumsum(slowness) - slowness)
-        / per_row
-    )
+    elapsed = np.cumsum(slowness) - slowness
+    times = np.interp(rows * per_row, np.arange(len(slowness)), elapsed) / per_row
     swings = np.flatnonzero(np.abs(np.diff(times, 2)) > 1e-3)[:: max(round(level.fps / 6), 1)]
     swings = swings[heavy[np.int64(swings * per_row)] > 1]
     source = np.unique(np.concatenate([*marks, swings]).clip(0, rows[-1]).astype(int))
@@ -170,11 +167,9 @@ def _heavy(
     At a shoulder, a load's inertial torque falls with the square of that factor. A lift slows as
     a muscle does under load: its speed falls in a straight line, to nothing at the heaviest.
     """
-    slowness, links, centres = (
-        np.ones(len(poses.places)),
-        np.arange(len(body.links)),
-        poses.centres(body),
-    )
+    slowness = np.ones(len(poses.places))
+    links = np.arange(len(body.links))
+    centres = poses.centres(body)
     extra = np.tile(body.masses - unloaded.masses, (len(slowness), 1))
     if payload:
         borne, places = payload.shares * payload.masses, payload.places(poses)
@@ -182,17 +177,14 @@ def _heavy(
             np.hstack(x) for x in ((links, payload.links), (extra, borne), (centres, places))
         )
         rising = signals.ease(np.abs(signals.rate(places[..., 2])) / _TABLE["lifting_m_per_s"])
-        share = signals.envelope((borne * rising).sum(1), 0.5) / (
-            _TABLE["heaviest"] * power * body.mass
-        )
+        heaviest = _TABLE["heaviest"] * power * body.mass
+        share = signals.envelope((borne * rising).sum(1), 0.5) / heaviest
         slowness /= np.maximum(1 - share, 1 / _TABLE["slowest_lift"])
     for arm in body.arms:
         own = np.isin(links, body.below(arm.upper))
         if extra[:, own].any():
-            levers, pulls = (
-                centres[:, own] - poses.places[:, [arm.upper]],
-                signals.rate(signals.rate(centres[:, own])),
-            )
+            levers = centres[:, own] - poses.places[:, [arm.upper]]
+            pulls = signals.rate(signals.rate(centres[:, own]))
             needed = quat.norm((extra[:, own, None] * quat.cross(levers, pulls)).sum(1))
             strength = power * _TABLE["swing_nm_per_kg"] * unloaded.mass * body.size
             slowness = np.maximum(slowness, signals.envelope(np.sqrt(needed / strength), 0.3))
@@ -203,17 +195,14 @@ def pushing_pace(body: Body, grips: Sequence[Grip], props: Sequence[Solid], powe
     """How many times longer a walk takes as it slides props, by the same law as a lift."""
     slid = {x.held for x in grips if x.kind == Kind.SLIDE}
     friction = sum(x.mass * x.friction for x in props if x.name in slid)
-    return 1 / max(
-        1 - friction / (_TABLE["hardest_push"] * power * body.mass), 1 / _TABLE["slowest_lift"]
-    )
+    hardest = _TABLE["hardest_push"] * power * body.mass
+    return 1 / max(1 - friction / hardest, 1 / _TABLE["slowest_lift"])
 
 
 def retimed(clip: Clip, timing: np.ndarray) -> Clip:
     """The clip on its take's frames."""
     rows = np.interp(np.arange(timing[-1, 1] + 1), timing[:, 1], timing[:, 0])
-    keys = (
-        np.interp(np.array(clip.key_frames) - clip.first_frame, *timing.T).round()
-        + clip.first_frame
-    )
+    first = clip.first_frame
+    keys = np.interp(np.array(clip.key_frames) - first, *timing.T).round() + first
     matrices = signals.sample(clip.matrices, rows).astype(clip.matrices.dtype)
     return replace(clip, matrices=matrices, key_frames=tuple(keys.astype(int).tolist()))

@@ -18,6 +18,7 @@ from ..reference.pacing import way_headings
 from ..reference.stance_and_swing import swing_arc
 from ..reference.walk_poses import Way
 from ..scene.level import bend_to
+from ..skeleton.clip import Chain
 from ..skeleton.sim_frame import Motion
 from .strips import RULES, Joined
 
@@ -47,9 +48,8 @@ def _slips(body: Body, motion: Motion, links: list[int]) -> tuple[np.ndarray, np
     speeds = np.gradient(points, axis=0) - quat.cross(spins, np.outer(radii[own], quat.UP))
     heights = points[..., 2] - radii[own]
     shares = np.exp((heights.min(1, keepdims=True) - heights) / (RULES["down_m"] * body.size / 3))
-    shares /= (
-        1 + (quat.norm(speeds) * motion.fps / RULES["sliding_m_per_s"]) ** 2
-    )  # the stillest bears
+    speed = quat.norm(speeds) * motion.fps
+    shares /= 1 + (speed / RULES["sliding_m_per_s"]) ** 2  # the stillest bears
     mean = (shares[:, None] @ speeds)[:, 0] / shares.sum(1, keepdims=True)
     return heights.min(1), mean * motion.fps * [1, 1, 0]
 
@@ -57,26 +57,16 @@ def _slips(body: Body, motion: Motion, links: list[int]) -> tuple[np.ndarray, np
 def jumps_in(body: Body, shot: Joined) -> list[tuple[int, int]]:
     """The first and last row of each: no foot is flat for long, and it neither runs nor lies."""
     poses, size, fps = _poses(body, shot.motion), body.size, shot.motion.fps
-    owners, heights = body.owners, poses.spheres(body)[..., 2]
-    soles = [heights[:, owners == leg][:, : BALL + 2] for leg in range(len(body.legs))]
-    flat = np.any(
-        [
-            (x.max(1) < RULES["flat_m"] * size**0.5) & (np.ptp(x, axis=1) < RULES["flat_m"] * size)
-            for x in soles
-        ],
-        axis=0,
-    )
+    heights, within = poses.spheres(body)[..., 2], RULES["flat_m"]
+    soles = [heights[:, body.owners == leg][:, : BALL + 2] for leg in range(len(body.legs))]
+    each = [(x.max(1) < within * size**0.5) & (np.ptp(x, axis=1) < within * size) for x in soles]
+    flat = np.any(each, axis=0)
     upper = [i for i in range(len(body.links)) if i not in body.leg_links]
     low = _slips(body, shot.motion, upper)[0] < _FLOOR_WORK_M * size
     found = []
     for start, stop in signals.runs(~flat):
-        still = ~shot.belts[start:stop].any(1)
-        if (
-            start
-            and stop < len(flat)
-            and still.sum() > _JUMP["least_s"] * fps
-            and not low[start:stop].any()
-        ):
+        lasts = (~shot.belts[start:stop].any(1)).sum() > _JUMP["least_s"] * fps
+        if start and stop < len(flat) and lasts and not low[start:stop].any():
             found.append((start, stop))
     return found
 
@@ -101,11 +91,8 @@ def with_flight_times(body: Body, shot: Joined, jumps: list[tuple[int, int]]) ->
     heads, quats = signals.sample(motion.heads, rows), quat.unit(signals.sample(motion.quats, rows))
     knots = np.unique(np.concatenate([carried(shot.timing[:, 1], timing).round(), timing[:, 1]]))
     sources = carried(carried(knots, timing[:, ::-1]), shot.timing[:, ::-1])
-    return Joined(
-        replace(motion, heads=heads, quats=quats),
-        signals.linear(shot.belts, rows),
-        np.column_stack([sources, knots]),
-    )
+    motion = replace(motion, heads=heads, quats=quats)
+    return Joined(motion, signals.linear(shot.belts, rows), np.column_stack([sources, knots]))
 
 
 def travelled(
@@ -128,12 +115,9 @@ def travelled(
         _shift_foot(replace(motion, heads=heads, quats=quats), leg, shifts)
     if way is not None:
         start, ahead, metres = _course(heads[:, figure.joints[0]], motion.fps)
-        turns = quat.about(quat.UP, way_headings(way, metres) - np.arctan2(ahead[1], ahead[0]))[
-            :, None
-        ]
-        heads = way.at(metres)[0][:, None] + quat.rotate(
-            turns, heads - (start + np.outer(metres, ahead))[:, None]
-        )
+        yaw = way_headings(way, metres) - np.arctan2(ahead[1], ahead[0])
+        turns, course = quat.about(quat.UP, yaw)[:, None], start + np.outer(metres, ahead)
+        heads = way.at(metres)[0][:, None] + quat.rotate(turns, heads - course[:, None])
         quats = quat.mul(turns, quats)
     return _planted(figure, body, replace(motion, heads=heads, quats=quats.copy()), aloft)
 
@@ -164,46 +148,31 @@ def _velocities(
     """(F, 3) what the contacts imply, less what it cannot gain or lose; and (F,) its share."""
     fps, scale = shot.motion.fps, body.size**0.5
     heights, slips = _slips(body, shot.motion, list(range(len(body.links))))
-    down = (heights < RULES["down_m"] * body.size) & ~aloft & ~shot.belts.any(1)
-    implied = gaussian_filter1d(
-        signals.bridge(-slips * ~shot.belts.any(1, keepdims=True), down | shot.belts.any(1)),
-        0.12 * fps,
-        axis=0,
-    )
+    striding, rows = shot.belts.any(1), np.arange(len(aloft))
+    down = (heights < RULES["down_m"] * body.size) & ~aloft
+    implied = signals.bridge(-slips * ~striding[:, None], down | striding)
+    implied = gaussian_filter1d(implied, 0.12 * fps, axis=0)
     implied *= signals.ease(quat.norm(implied) / (RULES["slowest_m_per_s"] * scale) - 1)[:, None]
-    wanted, up, stop = (
-        shot.belts + implied,
-        RULES["speeding_m_per_s2"] / fps,
-        RULES["braking_m_per_s2"] / fps,
-    )
+    wanted = shot.belts + implied
+    up, stop = RULES["speeding_m_per_s2"] / fps, RULES["braking_m_per_s2"] / fps
     for first, last in jumps:
         before = wanted[max(first - round(fps / 2), 0) : first + 1]
         run_up = before[(fastest := quat.norm(before).argmax())]
-        speed, rows = (
-            min(quat.norm(run_up), _JUMP["carried_m_per_s"] * scale),
-            np.arange(len(wanted)),
-        )
-        kept = np.where(
-            rows > first - len(before) + fastest, (speed - stop * (rows - last).clip(0)).clip(0), 0
-        )
+        speed = min(quat.norm(run_up), _JUMP["carried_m_per_s"] * scale)
+        braking = (speed - stop * (rows - last).clip(0)).clip(0)
+        kept = np.where(rows > first - len(before) + fastest, braking, 0)
         more = (kept > quat.norm(wanted)) | ((rows >= first) & (rows <= last))
         wanted[more] = np.outer(kept[more], quat.unit(run_up))
-    speeds, rows = quat.norm(wanted), np.arange(len(wanted))
-    limit = (
-        np.minimum.accumulate(speeds.clip(max=RULES["fastest_m_per_s"] * scale) - up * rows)
-        + up * rows
-    )
-    limit = np.minimum(
-        limit, np.minimum.accumulate((speeds + stop * rows)[::-1])[::-1] - stop * rows
-    )
-    shares = np.where(
-        shot.belts.any(1), limit / (speeds + 1e-9), 1
-    )  # only strides can be shortened
+    speeds, most = quat.norm(wanted), RULES["fastest_m_per_s"] * scale
+    gaining = np.minimum.accumulate(speeds.clip(max=most) - up * rows) + up * rows
+    losing = np.minimum.accumulate((speeds + stop * rows)[::-1])[::-1] - stop * rows
+    limit = np.minimum(gaining, losing)
+    shares = np.where(striding, limit / (speeds + 1e-9), 1)  # only strides can be shortened
     smooth = partial(gaussian_filter1d, sigma=0.05 * fps, axis=0, mode="nearest")
     return smooth(wanted * shares[:, None]), smooth(shares)
 
 
-def _shift_foot(motion: Motion, leg: tuple[int, ...], shifts: np.ndarray) -> None:
+def _shift_foot(motion: Motion, leg: Chain, shifts: np.ndarray) -> None:
     bend_to(motion.heads, motion.quats, leg, motion.heads[:, leg[-1]] + shifts, hinged=True)
     motion.heads[:, motion.skeleton.subtree(leg[-1])] += shifts[:, None]
 
@@ -216,14 +185,11 @@ def _planted(figure: Figure, body: Body, motion: Motion, aloft: np.ndarray) -> M
     for number, ((heights, slips), leg) in enumerate(zip(feet, figure.legs, strict=True)):
         down, shifts = downs[number], np.zeros((len(aloft), 3))
         others = np.delete(downs, number, 0).any(0) & (speeds.argmax(0) == number)
-        for start, stop in signals.runs(
-            down & others & (speeds[number] > RULES["sliding_m_per_s"] * size**0.5)
-        ):
+        sliding = speeds[number] > RULES["sliding_m_per_s"] * size**0.5
+        for start, stop in signals.runs(down & others & sliding):
             if speeds[number, start:stop].sum() / fps > RULES["step_m"] * size:
-                down[start:stop], shifts[start:stop, 2] = (
-                    False,
-                    RULES["lift_m"] * size * swing_arc(stop - start),
-                )
+                down[start:stop] = False
+                shifts[start:stop, 2] = RULES["lift_m"] * size * swing_arc(stop - start)
         for start, stop in signals.runs(down):
             slid = (np.cumsum(slips[start:stop], axis=0) - slips[start:stop] / 2) / fps
             shifts[start:stop] = np.median(slid, axis=0) - slid

@@ -84,11 +84,8 @@ class Jumper:
         ground = self.heights[-1]
         if breaks and mark is not None and breaks[-1][0] + RULES["runway_m"] * size > length:
             ground = max(ground, self.height_at(breaks[-1][0]))
-        bar = (
-            mark
-            if mark is not None and mark > ground + RULES["hanging"]["above_m"] * size
-            else None
-        )
+        hangs = mark is not None and mark > ground + RULES["hanging"]["above_m"] * size
+        bar = mark if hangs else None
         if mark is not None and (not breaks or breaks[-1][1] + RULES["runway_m"] * size < length):
             breaks.append((length, length))
         free, speed = 0.0, self.speed * (not stands)
@@ -132,16 +129,14 @@ class Jumper:
         Given a `rise`, or if it aims, it is the one that gets furthest.
         """
         scale, found = self.body.size**0.5, []
-        start, stop, time = np.meshgrid(
-            starts, stops, scale * np.arange(RULES["flight_s"][0], RULES["flight_s"][1], 0.02)
-        )
+        times = scale * np.arange(RULES["flight_s"][0], RULES["flight_s"][1], 0.02)
+        start, stop, time = np.meshgrid(starts, stops, times)
         floor, run_up = self.height_at(start), start - goal.free
         rises = (goal.bar or self.height_at(stop)) - floor if rise is None else rise + 0 * time
         landings = [HANGING] if goal.bar else [STANDING] if goal.aims else [STANDING, RUNNING]
         for off, on in product((STANDING, RUNNING), landings):
-            every = flown(
-                Leap(start, stop, rises, 0.0, time, *upright_ends(self.body, off, on)), scale**2
-            )
+            ends = upright_ends(self.body, off, on)
+            every = flown(Leap(start, stop, rises, 0.0, time, *ends), scale**2)
             speed, efforts = every.speed, effort_of(every, scale**2)
             stopping = speed**2 / (2 * RULES["hurrying_m_per_s2"]) + _STEP_M * scale**2
             changing = np.abs(goal.speed**2 - every.run_up**2)
@@ -155,10 +150,9 @@ class Jumper:
             costs -= 100 * stop * (goal.aims or rise is not None)
             if fits.any():
                 best = np.unravel_index(np.where(fits, costs, np.inf).argmin(), fits.shape)
-                ends = (End(x.kind, *(float(y[best]) for y in x[1:])) for x in every[5:])
-                found.append(
-                    (costs[best], Leap._make([*(float(x[best]) for x in every[:5]), *ends]))
-                )
+                own = (End(x.kind, *(float(y[best]) for y in x[1:])) for x in every[5:])
+                leap = Leap._make([*(float(x[best]) for x in every[:5]), *own])
+                found.append((costs[best], leap))
         return min(found, key=lambda x: x[0])[1] if found else None
 
     def _clears(self, leap: Leap, floor: np.ndarray) -> np.ndarray:
@@ -171,17 +165,14 @@ class Jumper:
         time, arc = share * leap.flight_s, np.sin(np.pi * share)
         feet = off.height + off.upward * time - GRAVITY / 2 * time**2
         feet -= off.height + share * (np.abs(on.height) - off.height)
-        feet += (
-            tuck * leap.vigour(size) ** 2 * (on.kind != HANGING) - RULES["margin_m"] * size
-        ) * arc
+        tucked = tuck * leap.vigour(size) ** 2 * (on.kind != HANGING)
+        feet += (tucked - RULES["margin_m"] * size) * arc
         tops = maximum_filter1d(self.heights, 2 * round(spread / self.way.spacing) + 1)
         at = leap.start + (leap.stop - leap.start) * (share + signals.ease(share)) / 2
         under = tops.take(np.int64(np.round(at / self.way.spacing)), mode="clip")
         hands = np.int64((leap.start + off.ahead + RULES["swing_m"] * size) / self.way.spacing)
-        swings = (off.kind != STANDING) | (
-            tops.take(hands, mode="clip") < floor + RULES["hands_m"] * size
-        )
-        return (floor + feet > under - 0.03 * size).all(0) & swings
+        swings = tops.take(hands, mode="clip") < floor + RULES["hands_m"] * size
+        return (floor + feet > under - 0.03 * size).all(0) & (swings | (off.kind != STANDING))
 
 
 class _Goal(NamedTuple):

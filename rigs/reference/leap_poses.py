@@ -13,7 +13,7 @@ from ..math.constants import GRAVITY
 from ..math.signals import STEP_S
 from ..scene.level import through_flights
 from .leaps import HANGING, RULES, STANDING, End, Leap
-from .limb_paths import LimbPath, joined_to, on_ball
+from .limb_paths import LimbPath, joined_to, on_ball, turn_joined_to
 from .reference import Reference, in_sequence, make_reference
 from .steering import moved, planar, spatial
 from .two_bone_ik import reach
@@ -79,19 +79,16 @@ def leaping(
     fading = (middle, touch) if on.kind == HANGING else (deep, last)
     share = signals.ease(np.interp(every, [first, low, *fading], [0, 1, 1, 0]))[:, None, None]
     quats = quat.blend(whole.poses.quats, posed.quats, share)
-    centre = _centre(
-        leap, rows, whole.poses.centre(body), underfoot(body, whole), np.exp(1j * heading)
-    )
+    feet = underfoot(body, whole)
+    centre = _centre(leap, rows, whole.poses.centre(body), feet, np.exp(1j * heading))
     poses = _about(body, assemble(body, whole.poses.places[:, 0], quats), centre)
-    paths = [
-        *(_foot(body, i, whole, poses, down[:, i], leap, rows) for i in (0, 1)),
-        *whole.paths[2:],
-    ]
+    legs = (_foot(body, i, whole, poses, down[:, i], leap, rows) for i in (0, 1))
+    paths = (*legs, *whole.paths[2:])
     root = poses.places[:, 0]
     for _ in range(3):
-        reached = reach(body, assemble(body, root, quats), tuple(paths))
+        reached = reach(body, assemble(body, root, quats), paths)
         root = _about(body, reached, centre).places[:, 0]
-    return Reference(reached, tuple(paths), whole.max_lengths)
+    return Reference(reached, paths, whole.max_lengths)
 
 
 def underfoot(body: Body, reference: Reference) -> np.ndarray:
@@ -124,16 +121,14 @@ def _centre(
         speeds[low] = spatial(np.array(speed * ahead))
     flight, rise = times[3] - times[2], leap.rise * (on.kind != HANGING) * quat.UP
     places[3:] += rise
-    speeds[2:4] = (places[3] - places[2]) / flight + np.outer(
-        [1, -1], GRAVITY * flight / 2 * quat.UP
-    )
+    falling = GRAVITY * flight / 2 * quat.UP
+    speeds[2:4] = (places[3] - places[2]) / flight + np.outer([1, -1], falling)
     every, count = np.arange(len(own)), 4 if on.kind == HANGING else 6
     steps, aloft = np.outer(every >= rows[3], rise), (rows[2] < every) & (every < rows[3])
     centre = own + steps
     within = np.arange(rows[0], rows[count - 1] + 1)
-    centre[within] = CubicHermiteSpline(times[:count], places[:count], speeds[:count])(
-        within * STEP_S
-    )
+    curve = CubicHermiteSpline(times[:count], places[:count], speeds[:count])
+    centre[within] = curve(within * STEP_S)
     return centre - through_flights(steps, steps, aloft, signals.RATE_HZ)
 
 
@@ -162,10 +157,6 @@ def _foot(
         near = slice(touch - signals.steps(RULES["drawing_back_s"] * body.size**0.5), touch)
         share = signals.ease(np.linspace(0, 1, touch - near.start))[:, None]
         place[near, :2] += share * (path.place - place)[near, :2]
-    return replace(
-        path,
-        place=place,
-        turn=quat.mul(quat.exp(joined_to(0 * turn, turn, known)), free.quats[:, leg.end]),
-        toe=joined_to(0 * turn[:, :1], path.toe[:, None], known)[:, 0],
-        planted=path.planted & down[:, None],
-    )
+    toe = joined_to(0 * turn[:, :1], path.toe[:, None], known)[:, 0]
+    turn = turn_joined_to(free.quats[:, leg.end], turn, known)
+    return replace(path, place=place, turn=turn, toe=toe, planted=path.planted & down[:, None])

@@ -97,11 +97,9 @@ def _end(upright: End, landing: int, speed: Numbers, upward: Numbers, size: floa
     if upright.kind == HANGING:
         lean = (speed / np.sqrt(GRAVITY * -tall) / 2).clip(0, table["most_rad"])
         return End(HANGING, -tall * np.sin(lean), tall * np.cos(lean), upward, 0 * lean, 0 * lean)
-    push_s, reach, rising = (
-        table["push_s"] * scale,
-        table["reach"][landing] * tall,
-        upward.clip(0.3),
-    )
+    push_s = table["push_s"] * scale
+    reach = table["reach"][landing] * tall
+    rising = upward.clip(0.3)
     ahead = speed * push_s
     if upright.kind == STANDING:
         ahead = speed * np.sqrt(0.85 * tall / (GRAVITY + rising / push_s))

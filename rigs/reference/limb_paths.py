@@ -7,7 +7,7 @@ import numpy as np
 from ... import presets
 from ..body import joints
 from ..body.model import Body, Limb
-from ..body.poses import Poses
+from ..body.poses import Poses, toe_angles
 from ..body.soles import HEEL, TIP, Sole
 from ..math import quat, signals
 
@@ -39,6 +39,20 @@ class LimbPath:
     pull: np.ndarray
     ground: np.ndarray
 
+    @classmethod
+    def level(
+        cls,
+        place: np.ndarray,
+        turn: np.ndarray,
+        planted: np.ndarray,
+        toe: np.ndarray | float = 0.0,
+        pull: np.ndarray | float = 1.0,
+    ) -> "LimbPath":
+        """One over a level floor that never pivots. `planted` may be (T,), for a single sphere."""
+        count = len(place)
+        toe, pull, never = np.full(count, toe), np.full(count, pull), np.zeros(count, bool)
+        return cls(place, turn, toe, planted.reshape(count, -1), never, pull, np.zeros((count, 3)))
+
     def arrays(self) -> tuple[np.ndarray, ...]:
         """The fields in order."""
         return self.place, self.turn, self.toe, self.planted, self.pivoting, self.pull, self.ground
@@ -63,18 +77,8 @@ def clean_paths(body: Body, poses: Poses, down: np.ndarray) -> list[LimbPath]:
     ]
     paths += [_hand_path(body, i, poses, down[:, i]) for i in range(2, 2 + len(body.arms))]
     for i in range(len(paths), len(body.limbs)):  # resting contacts follow the source
-        link, never = body.limbs[i].end, np.zeros(len(down))
-        paths.append(
-            LimbPath(
-                poses.places[:, link],
-                poses.quats[:, link],
-                never,
-                down[:, i, None],
-                never > 0,
-                never,
-                np.zeros((len(down), 3)),
-            )
-        )
+        place, turn = poses.places[:, body.limbs[i].end], poses.quats[:, body.limbs[i].end]
+        paths.append(LimbPath.level(place, turn, down[:, i], pull=0.0))
     return paths
 
 
@@ -87,6 +91,11 @@ def joined_to(source: np.ndarray, pinned: np.ndarray, down: np.ndarray) -> np.nd
     bridged = signals.bridge(pinned - source, down)
     cutoff_hz = presets.load("tracking")["feet"]["join_hz"]
     return source + signals.smooth(bridged, cutoff_hz, np.where(down, _STANCE_WEIGHT, 1.0), order=2)
+
+
+def turn_joined_to(source: np.ndarray, correction: np.ndarray, down: np.ndarray) -> np.ndarray:
+    """Likewise for orientations (T, 4), which a world `correction` (T, 3) turns while `down`."""
+    return quat.mul(quat.exp(joined_to(0 * correction, correction, down)), source)
 
 
 def _hand_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> LimbPath:
@@ -111,13 +120,11 @@ def _hand_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> LimbP
         down = _within_reach(down, arm < body.span(body.limbs[number]) + 0.02 * body.size, 30)
         planted &= down[:, None]
         place = joined_to(place, pinned, down)
-        turn = quat.mul(quat.exp(joined_to(0 * correction, correction, down)), turn)
-        lowest = np.minimum(
-            *(quat.rotate(turn, sphere.centre)[:, 2] - sphere.radius for sphere in (palm, tip))
-        )
-        place[:, 2] = np.maximum(place[:, 2], -lowest)
+        turn = turn_joined_to(turn, correction, down)
+        lows = (quat.rotate(turn, sphere.centre)[:, 2] - sphere.radius for sphere in (palm, tip))
+        place[:, 2] = np.maximum(place[:, 2], -np.minimum(*lows))
         pull = signals.envelope(down.astype(float), 0.2)
-    return LimbPath(place, turn, np.zeros(len(down)), planted, np.zeros_like(down), pull, 0 * place)
+    return LimbPath.level(place, turn, planted, pull=pull)
 
 
 def _paw_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> LimbPath:
@@ -126,11 +133,8 @@ def _paw_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> LimbPa
     pinned = sphere * [1, 1, 0]
     for start, stop in signals.runs(down):
         pinned[start:stop] = pinned[start:stop].mean(0)
-    moved, never = joined_to(sphere, pinned, down), np.zeros(len(down))
-    place = poses.places[:, end] + moved - sphere
-    path = LimbPath(
-        place, poses.quats[:, end], never, down[:, None], never > 0, never + 1, 0 * sphere
-    )
+    moved = joined_to(sphere, pinned, down)
+    path = LimbPath.level(poses.places[:, end] + moved - sphere, poses.quats[:, end], down)
     return _lift_clear(path, moved[:, 2], body.size)
 
 
@@ -173,32 +177,21 @@ def _foot_path(
     pitch = pitch + _heel_lift(sole, hip - footprints, yaw, pitch, np.where(down, room, np.inf))
     pinned = footprints + _ankle_offset(sole, yaw, pitch, pitch > 0)
     down = _within_reach(down, quat.norm(hip - pinned) - room < rules["overreach_m"] * body.size, 6)
-    flat = quat.mul(
-        quat.mul(quat.about(quat.UP, yaw), quat.about(_RIGHT, -pitch)), quat.inv(sole.frame)
-    )
-    correction = quat.difference(flat, foot)
-    toe = joints.to_coordinates(
-        body.links[limb.toe].joint, quat.relative(foot, poses.quats[:, limb.toe])
-    )
-    toe = np.clip(signals.smooth(toe, 4), -0.2, 1.0)
+    flat = quat.mul(quat.about(quat.UP, yaw), quat.about(_RIGHT, -pitch))
+    correction = quat.difference(quat.mul(flat, quat.inv(sole.frame)), foot)
+    toe = np.clip(signals.smooth(toe_angles(body, poses, limb)[:, None], 4), -0.2, 1.0)
+    toe = joined_to(toe, np.maximum(pitch, 0)[:, None], down)[:, 0]
     heel_down, toes_down = pitch < 0.01, pitch > -0.01
     pairs = np.stack([heel_down, toes_down, toes_down], axis=1)  # HEEL, BALL, TIP
     planted = np.repeat(pairs, 2, axis=1) & down[:, None]
-    path = LimbPath(
-        joined_to(ankle, pinned, down),
-        quat.mul(quat.exp(joined_to(0 * correction, correction, down)), foot),
-        joined_to(toe, np.maximum(pitch, 0)[:, None], down)[:, 0],
-        planted,
-        pivoting,
-        np.ones(len(down)),
-        np.zeros_like(ankle),
-    )
+    place, turn = joined_to(ankle, pinned, down), turn_joined_to(foot, correction, down)
+    path = replace(LimbPath.level(place, turn, planted, toe), pivoting=pivoting)
     return clear_of_floor(body, limb, path)
 
 
 def _exact_foot_path(body: Body, number: int, poses: Poses, down: np.ndarray) -> LimbPath:
     """The foot turns as it does in the source, and is only shifted so that it does not slip."""
-    limb, never = body.limbs[number], np.zeros_like(down)
+    limb = body.limbs[number]
     ankle, foot = poses.places[:, limb.end], poses.quats[:, limb.end]
     spheres = poses.spheres(body)[:, body.owners == number]
     heights = spheres[..., 2].reshape(len(down), -1, 2).mean(2).repeat(2, 1)
@@ -211,10 +204,8 @@ def _exact_foot_path(body: Body, number: int, poses: Poses, down: np.ndarray) ->
         slid = np.cumsum(slip[start:stop], axis=0) * signals.STEP_S
         shift[start:stop] = slid.mean(0) - slid
     shift[:, 2] = -heights.min(1)
-    relative = quat.relative(foot, poses.quats[:, limb.toe])
-    toe = joints.to_coordinates(body.links[limb.toe].joint, relative)[:, 0]
     planted, place = (above < 1) & down[:, None], joined_to(ankle, ankle + shift, down)
-    path = LimbPath(place, foot, toe, planted, never, np.ones(len(down)), 0 * ankle)
+    path = LimbPath.level(place, foot, planted, toe_angles(body, poses, limb))
     return clear_of_floor(body, limb, path)
 
 
@@ -237,9 +228,8 @@ def _ankle_offset(
     It is R_z(yaw)·(p − R_x(−pitch)·p), with p the ball where `on_toes`, and otherwise the heel.
     """
     pivot = np.where(on_toes[..., None], sole.ball, sole.spheres[HEEL] * [0, 1, 1])
-    return quat.rotate(
-        quat.about(quat.UP, yaw), pivot - quat.rotate(quat.about(_RIGHT, -pitch), pivot)
-    )
+    rolled = quat.rotate(quat.about(_RIGHT, -pitch), pivot)
+    return quat.rotate(quat.about(quat.UP, yaw), pivot - rolled)
 
 
 def on_ball(limb: Limb, path: LimbPath, pitch: np.ndarray) -> LimbPath:
@@ -264,10 +254,8 @@ def _heel_lift(
     ahead = quat.unrotate(quat.about(quat.UP, yaw), hip)[:, 1]
     rows = (length > room) & (pitch >= 0)
     perturbed = pitch[rows] + 0.2
-    gain = (
-        length[rows]
-        - quat.norm(hip[rows] - _ankle_offset(sole, yaw[rows], perturbed, perturbed > 0))
-    ) / 0.2
+    lifted = _ankle_offset(sole, yaw[rows], perturbed, perturbed > 0)
+    gain = (length[rows] - quat.norm(hip[rows] - lifted)) / 0.2
     lift[rows] = np.minimum((length - room)[rows] / np.maximum(gain, 0.05), 0.3)
     lift *= np.maximum(signals.ease(ahead / sole.ball[1] - 1), signals.ease(pitch / 0.2))
     return signals.envelope(lift, 0.06) * (pitch >= 0)
@@ -322,9 +310,8 @@ def _pin(
             turning[span] = steps[span] * signals.ease(speed[span] / 0.3 - 1)
             offsets = quat.rotate(quat.about(quat.UP, yaw[span])[:, None], spheres)
             deviation = (footprints[span, None] + offsets)[..., :2].std(0).sum(1)
-            lifted = np.repeat(
-                [(pitch[span] > 0.01).mean(), *[(pitch[span] < -0.01).mean()] * 2], 2
-            )
+            heel_up, toes_up = (pitch[span] > 0.01).mean(), (pitch[span] < -0.01).mean()
+            lifted = np.repeat([heel_up, toes_up, toes_up], 2)
             pivot = spheres[(deviation + lifted)[:TIP].argmin()]
             moves[span] = -turning[span, None] * quat.cross(quat.UP, pivot)
     weights = np.exp(-4 * np.abs(pitch)) * np.hanning(len(yaw) + 2)[1:-1] ** 0.5
@@ -345,9 +332,8 @@ def clear_of_floor(body: Body, limb: Limb, path: LimbPath) -> LimbPath:
         for p in body.spheres
         if body.limbs[p.limb] is limb
     ]
-    return _lift_clear(
-        path, path.place[:, 2] + np.min(heights, axis=0), body.size * body.margin**0.5
-    )
+    lowest = path.place[:, 2] + np.min(heights, axis=0)
+    return _lift_clear(path, lowest, body.size * body.margin**0.5)
 
 
 def _lift_clear(path: LimbPath, lowest: np.ndarray, scale: float) -> LimbPath:

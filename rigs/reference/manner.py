@@ -12,7 +12,7 @@ import numpy as np
 from ... import presets
 from ..body import poses as kinematics
 from ..body.model import Body
-from ..body.poses import Poses, assemble
+from ..body.poses import Poses, assemble, turn_below
 from ..math import quat, signals
 from ..math.constants import GRAVITY
 from .contacts import find_contacts
@@ -48,10 +48,8 @@ def in_manner(body: Body, poses: Poses, manner: Manner) -> Poses:
     down = signals.smooth(1.0 * find_contacts(body, poses)[0][:, : len(body.legs)], 8.0).clip(0, 1)
     poses, down = _on_its_legs(body, poses, down, manner, habits)
     quats = _postured(body, poses, down, manner, habits)
-    shares = np.outer(
-        manner.amounts["overlap"],
-        [free[i] * _TABLE["trails"].get(x.part, 1) for i, x in enumerate(body.links)],
-    )
+    trails = [_TABLE["trails"].get(link.part, 1) for link in body.links]
+    shares = np.outer(manner.amounts["overlap"], free * trails)
     tips = 2 * body.arrays.centres + 1e-3
     tips *= np.maximum(1, _TABLE["shortest_m"] * body.size / quat.norm(tips))[:, None]
     quats = trailing(body.arrays.parents.tolist(), poses.places, quats, tips, shares)
@@ -78,13 +76,10 @@ def _on_its_legs(
 ) -> tuple[Poses, np.ndarray]:
     """With its time shared out among its feet, and its legs giving; and which are then `down`."""
     heft, fatigue, own = (manner.amounts[x] for x in ("heft", "fatigue", "variation"))
-    hips, feet = ([getattr(leg, x) for leg in body.legs] for x in ("upper", "end"))
+    hips, feet = body.hips, body.feet
     dwell = _TABLE["linger"] * (heft + fatigue / 3)[:, None] * 2 / len(feet)
-    dwell = (
-        dwell
-        - _TABLE["limp"] * manner.hurt[:, hips]
-        + _TABLE["uneven"] * np.outer(own, habits[hips, 3])
-    )
+    dwell = dwell - _TABLE["limp"] * manner.hurt[:, hips]
+    dwell += _TABLE["uneven"] * np.outer(own, habits[hips, 3])
     rates, rows = np.exp(-(dwell * down).sum(1)), np.arange(len(down))
     ahead = np.cumsum(rates / signals.smooth(rates, _SLOW_HZ, order=1) - 1)
     at = (rows + ahead - signals.smooth(ahead, _SLOW_HZ, order=2)).clip(0, rows[-1])
@@ -97,9 +92,8 @@ def _on_its_legs(
     give = signals.sprung(signals.sample(load, at).clip(0, 2), _TABLE["legs_hz"], 0.7)
     spans = quat.norm(places[:, hips] - places[:, feet]).mean(1) / body.span(body.legs[0])
     sink = heft * give + (fatigue + own * habits[0, 3] ** 2 + manner.hurt[:, hips].max(1)) / 3
-    root[:, 2] -= (
-        _TABLE["sink_m"] * body.size * sink * signals.smooth(signals.ease(2.5 * spans - 1), 1.0)
-    )
+    standing = signals.smooth(signals.ease(2.5 * spans - 1), 1.0)
+    root[:, 2] -= _TABLE["sink_m"] * body.size * sink * standing
     return on_keyed_ends(body, assemble(body, root, quats), places[:, feet]), down
 
 
@@ -114,30 +108,22 @@ def _postured(
     sparing = (hurt[:, body.hips] * down) @ (-1.0) ** np.arange(1, len(body.legs) + 1)
     lean = signals.smooth(sparing, 2.0)[:, None] * quat.cross(quat.UP, across) * _TABLE["lean_rad"]
     for link in np.flatnonzero(free_links(body)).tolist():
-        part, below = body.links[link], body.below(link)
+        part = body.links[link]
         local = quat.continuous(quat.relative(quats[:, part.parent], quats[:, link]))
         usual = quat.unit(signals.smooth(local, _SLOW_HZ, order=1))
         swing = quat.rotate(quats[:, link], quat.log(quat.relative(usual, local)))
-        still = _TABLE["guarded"] * hurt[:, [link]] + _TABLE["still"] * (
-            fatigue + own * habits[link, 3]
-        )
-        turn = (
-            _TABLE["held_rad"].get(part.part, 0.0) * hurt[:, [link]] * across
-            - still.clip(max=1) * swing
-        )
+        calm = fatigue + own * habits[link, 3]
+        still = _TABLE["guarded"] * hurt[:, [link]] + _TABLE["still"] * calm
+        held = _TABLE["held_rad"].get(part.part, 0.0) * hurt[:, [link]] * across
+        turn = held - still.clip(max=1) * swing
         if link in chain:
             stoop = fatigue + heft / 4 + hurt[:, [link]] * 0.7
             turn += (lean - _TABLE["slump_rad"] * stoop * across) / len(chain)
         elif part.parent in chain:  # an arm still hangs
             turn += quat.difference(poses.quats[:, part.parent], quats[:, part.parent])
-        habit = (
-            _TABLE["habit_rad"]
-            / (len(chain) ** 0.5 if link in chain else 1)
-            * own
-            * habits[link, :3]
-        )
-        turn += quat.rotate(quats[:, link], habit)
-        quats[:, below] = quat.mul(quat.exp(turn)[:, None], quats[:, below])
+        most = _TABLE["habit_rad"] / (len(chain) ** 0.5 if link in chain else 1)
+        turn += quat.rotate(quats[:, link], most * own * habits[link, :3])
+        turn_below(body, quats, link, quat.exp(turn))
     return quats
 
 
@@ -151,7 +137,4 @@ def _look(
     turn *= np.minimum(angles, np.minimum(_TABLE["look_rad"], 2 * (np.pi - angles))) / angles
     shares = np.array([_TABLE["looks"].get(body.links[x].part, 1) for x in chain])
     for link, share in zip(chain, shares / shares.sum(), strict=True):
-        below = body.below(link)
-        quats[:, below] = quat.mul(
-            quat.exp(share * signals.smooth(turn, 3.0))[:, None], quats[:, below]
-        )
+        turn_below(body, quats, link, quat.exp(share * signals.smooth(turn, 3.0)))

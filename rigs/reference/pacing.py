@@ -82,13 +82,11 @@ def stair_steps(way: Way, ground: Ground, gait: Gait) -> np.ndarray:
     for first, second in pairwise(risers):
         tread = (second - first) * way.spacing
         if 0.15 * gait.size < tread < 1.5 * gait.step_m:
-            highest = (
-                table["highest_step_m"] * gait.size * (1 + (gait.speed > table["walk_m_per_s"]))
-            )
+            highest = table["highest_step_m"] * gait.size
+            highest *= 1 + (gait.speed > table["walk_m_per_s"])
             count = np.clip(round(gait.step_m / tread), 1, max(highest // rises[first], 1))
-            found[max(2 * first - second, 0) : 2 * second - first] = (
-                count * tread * np.sign(heights[second] - heights[first])
-            )
+            step = count * tread * np.sign(heights[second] - heights[first])
+            found[max(2 * first - second, 0) : 2 * second - first] = step
     return found
 
 
@@ -99,15 +97,11 @@ def _speed_limits(
     table, along = presets.load("paths"), np.arange(len(way.points)) * way.spacing
     bends = np.abs(np.gradient(way_headings(way, along), way.spacing)) + 1e-6
     limits = np.minimum(np.sqrt(table["sideways_m_per_s2"] / bends), table["turn_per_s"] / bends)
-    limits = np.fmin(
-        np.maximum(limits, 0.25 * gait.speed), gait.speed * (steps / gait.step_m) ** 1.2
-    )
+    on_stairs = gait.speed * (steps / gait.step_m) ** 1.2
+    limits = np.fmin(np.maximum(limits, 0.25 * gait.speed), on_stairs)
     limits[-1] = limits[-1] if last is None else last
-    return np.sqrt(
-        np.minimum.accumulate((limits**2 + 2 * braking * along)[::-1])[::-1]
-        - 2 * braking * along
-        + 1e-12
-    )
+    lost = 2 * braking * along
+    return np.sqrt(np.minimum.accumulate((limits**2 + lost)[::-1])[::-1] - lost + 1e-12)
 
 
 def pace(
@@ -151,10 +145,8 @@ def pace(
     found, rested = [], 0
     for step in range(most):
         found.append((metres, row, speed, paused))
-        at, there = (
-            min(int(metres / way.spacing), len(limits) - 1),
-            metres >= way.length - 2 * way.spacing * (not last),
-        )
+        at = min(int(metres / way.spacing), len(limits) - 1)
+        there = metres >= way.length - 2 * way.spacing * (not last)
         wanted = 0.0 if there and stands else min(speeds[min(step, len(speeds) - 1)], limits[at])
         wanted = max(wanted, least[at])
         rested = (rested + 1) * paused
@@ -170,16 +162,12 @@ def pace(
         before, row = row, row + np.clip(tempo, *table["tempos"])
         metres += speed * STEP_S
         passes = ((before - gait.passing) % gait.period > (row - gait.passing) % gait.period).any()
-        paused = bool(
-            passes
-            and max(speed, wanted) < table["stopping"] * gait.speed
-            and wanted < STILL_M_PER_S
-        )
+        slow = max(speed, wanted) < table["stopping"] * gait.speed
+        paused = bool(passes and slow and wanted < STILL_M_PER_S)
         speed *= not paused
     metres, rows, speed, standing = np.array(found).T
-    climbing = signals.smooth(
-        slopes.take(np.int64(metres / way.spacing), mode="clip"), 0.7, order=2
-    )
+    slopes = slopes.take(np.int64(metres / way.spacing), mode="clip")
+    climbing = signals.smooth(slopes, 0.7, order=2)
     usual = gait.speed * (1 - np.abs(climbing) * (1 - table["stairs"]["speed"]))
     vigour = signals.ease(speed / (table["full_vigour"] * usual))
     vigour = signals.smooth(np.maximum(vigour, 0.3) * (1 - standing), 1.5, order=1)

@@ -7,7 +7,7 @@ import numpy as np
 from ... import presets
 from ..body import postures
 from ..body.model import Body
-from ..body.poses import Poses, assemble, balls_of
+from ..body.poses import Poses, assemble
 from ..math import quat, signals
 from ..math.constants import GRAVITY
 from .pacing import Pacing, way_headings
@@ -50,16 +50,14 @@ def _calmed(
     stand = _standing_pose(body, Poses(treadmill.places[going], poses.quats[going]), idle)
     last = len(stand.places) - 1  # an idle plays forth and back, and so has no seam
     laps = np.abs((np.arange(len(vigour)) + last) % max(2 * last, 1) - last)
-    paths, owners = list(reference.paths), body.owners
+    paths, pads = list(reference.paths), stand.spheres(body)[0]
 
     def anchor(start: int, stop: int) -> int:
         return next(iter(start + np.flatnonzero(pacing.standing[start:stop])), (start + stop) // 2)
 
     for number, leg in enumerate(body.legs):
         path, down = paths[number], reference.down[:, number] | pacing.standing
-        home = (
-            stand.places[0, leg.end] - stand.spheres(body)[0, owners == number, 2].min() * quat.UP
-        )
+        home = stand.places[0, leg.end] - pads[body.owners == number, 2].min() * quat.UP
         gaps, lift = home + travel - path.place, np.zeros(len(down))
         for start, stop in signals.runs(~down):
             down[start:stop] = stop - start < _SHORTEST_SWING and start > 0 and stop < len(down)
@@ -78,15 +76,11 @@ def _calmed(
             planted=np.tile(down[:, None], path.planted.shape[1]),
         )
     rest = stand.places[laps, 0] - _SAG_M * body.size * quat.UP
-    off = (stand.spheres(body)[0, owners < len(body.legs)].mean(0) - stand.centre(body).mean(0)) * [
-        1,
-        1,
-        0,
-    ]
+    off = (pads[body.owners < len(body.legs)].mean(0) - stand.centre(body).mean(0)) * [1, 1, 0]
     rest += quat.unit(off) * max(quat.norm(off) - _POISED_M * body.size, 0)  # over its feet
-    links, centres, radii = balls_of(body)
+    links, centres, radii = stand.balls(body)
     upper = ~np.isin(links, [x for leg in body.legs for x in body.below(leg.end)])
-    sunk = (radii - stand.points(links, centres)[..., 2])[:, upper].max(initial=0)
+    sunk = (radii - centres[..., 2])[:, upper].max(initial=0)
     rest[:, 2] += _SUNK * sunk
     root = travel + rest + vigour * (treadmill.places[:, 0] - rest)
     quats = quat.blend(stand.quats[laps], poses.quats, vigour[..., None])
@@ -158,15 +152,13 @@ def bent(
     root = timed.poses.places[:, 0]
     lean = signals.rate(signals.rate(signals.smooth(places, 1.0, order=3)))
     lean = (lean - spatial(1j * np.exp(1j * (yaw + heading)) * leaning)) / GRAVITY
-    lean = (
-        quat.unit(lean) * np.minimum(quat.norm(lean), _MOST_LEAN)[:, None] * pacing.vigour[:, None]
-    )
+    lean = quat.unit(lean) * np.minimum(quat.norm(lean), _MOST_LEAN)[:, None]
+    lean *= pacing.vigour[:, None]
     sway = spatial(np.exp(1j * yaw) * planar(root - travel))
     outward = -lean * root[:, 2:]
     led = steered(body, timed, places + sway - root * [1, 1, 0] + outward, yaw)
     tilt = quat.between(quat.UP, quat.UP + lean)
-    root = (
-        led.poses.places[:, 0] - outward - root[:, 2:] * quat.dot(lean, lean)[:, None] / 2 * quat.UP
-    )
+    sag = root[:, 2:] * quat.dot(lean, lean)[:, None] / 2 * quat.UP
+    root = led.poses.places[:, 0] - outward - sag
     poses = reach(body, assemble(body, root, quat.mul(tilt[:, None], led.poses.quats)), led.paths)
     return replace(led, poses=poses)

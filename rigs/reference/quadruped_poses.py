@@ -4,18 +4,18 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from ..body.model import Body
-from ..body.poses import Poses, assemble
+from ..body.poses import Poses, assemble, turn_below
 from ..math import quat, signals
 from ..math.constants import GRAVITY
 from ..math.signals import STEP_S
 from .foot_roll import euler
 from .limb_paths import LimbPath
-from .stance_and_swing import headroom, leg_path, with_idle_limbs
+from .stance_and_swing import headroom, with_idle_limbs
 from .steering import headings, moved
 from .two_bone_ik import reach
 from .walk_poses import Way
 
-_X, _Y, _Z = np.eye(3)
+_X, _, _Z = np.eye(3)
 _STRAIGHT = 0.97
 _LIFT = (0.09, 0.22)  # of a paw over its leg's length, in a walk and at the least duty
 _ROLL_DEG, _CURL_DEG = 22.0, (35.0, 75.0)  # of a paw as it pushes off; hind and fore, in swing
@@ -25,8 +25,7 @@ _FLEX_DEG = 7.0  # of the back, as both hind legs swing together
 
 def hip_height(body: Body, pose: Poses) -> float:
     """Metres from the hips and shoulders down to the paws, on average, in one pose."""
-    tops = pose.places[0, body.hips, 2]
-    return float((tops - pose.spheres(body)[0, :4, 2]).mean())
+    return float((pose.places[0, body.hips, 2] - pose.spheres(body)[0, :4, 2]).mean())
 
 
 def _bounce(loads: np.ndarray, frequency: float) -> np.ndarray:
@@ -41,12 +40,12 @@ def _trunk(body: Body, neutral: Poses, pitch: np.ndarray, flex: np.ndarray) -> n
     back = [body.links[body.legs[2].upper].parent]
     while back[0] > 0:
         back.insert(0, body.links[back[0]].parent)
-    legs, turns = {leg.upper for leg in body.legs}, []
+    turns: list[np.ndarray] = []
     for index, link in enumerate(body.links):
         if index in back:
             turns.append(pitch + flex * (2 * back.index(index) / max(len(back) - 1, 1) - 1))
         else:
-            turns.append(turns[link.parent] * (1.0 if index in legs else 0.4))
+            turns.append(turns[link.parent] * (1.0 if index in body.hips else 0.4))
     return quat.mul(quat.about(_X, np.radians(np.stack(turns, axis=1))), neutral.quats)
 
 
@@ -76,7 +75,7 @@ def _paw_path(
     centre = places + quat.rotate(heading, x * _X) + np.outer(lift + sphere.radius, _Z)
     offset = neutral.places[0, leg.end] - neutral.points(sphere.link, sphere.centre)[0]
     place, turn = centre + quat.rotate(change, offset), quat.mul(change, neutral.quats[0, leg.end])
-    return leg_path(place, turn, 0 * arc, swing == 0)
+    return LimbPath.level(place, turn, swing == 0)
 
 
 def _square(body: Body, pose: Poses) -> Poses:
@@ -85,13 +84,9 @@ def _square(body: Body, pose: Poses) -> Poses:
     quats, lows = pose.quats.copy(), pose.spheres(body)[0, :4, 2]
     for pair in ((0, 1), (2, 3)):
         down, up = sorted(pair, key=lambda number: lows[number])
-        wanted, own = (
-            pose.points(body.spheres[i].link, body.spheres[i].centre)[0]
-            - pose.places[0, body.legs[i].end]
-            for i in (down, up)
-        )
-        links = body.below(body.legs[up].end)
-        quats[:, links] = quat.mul(quat.between(own, wanted * [-1, 1, 1]), quats[:, links])
+        pads = [pose.points(body.spheres[i].link, body.spheres[i].centre)[0] for i in (down, up)]
+        wanted, own = pads - pose.places[0, [body.feet[down], body.feet[up]]]
+        turn_below(body, quats, body.feet[up], quat.between(own, wanted * [-1, 1, 1]))
     return assemble(body, pose.places[:, 0], quats)
 
 
@@ -113,8 +108,7 @@ def pose_gait(
     """
     neutral, frequency = _square(body, pose), float(signals.rate(phases).mean())
     paths = [_paw_path(body, neutral, i, phases[:, i], duty, metres, way) for i in range(4)]
-    tops = body.hips
-    length = float(quat.norm(np.subtract(*neutral.places[0, tops].reshape(2, 2, 3).mean(1))))
+    length = float(quat.norm(np.subtract(*neutral.places[0, body.hips].reshape(2, 2, 3).mean(1))))
     centre = way.at(metres)[0]
     heading = way.at(metres + length / 2)[1][:, None]
     stance = np.minimum(phases % 1 / duty[:, None], 1)
@@ -122,12 +116,12 @@ def pose_gait(
     bounces = [running * _bounce(loads[:, pair].sum(1), frequency) for pair in ([0, 1], [2, 3])]
     bounces = [_SEESAW * own + (1 - _SEESAW) * sum(bounces) / 2 for own in bounces]
     flex = _FLEX_DEG * np.cos(2 * np.pi * (phases[:, :2] + 0.1)).mean(1)
-    heights = np.tile(neutral.places[0, tops, 2].reshape(2, 2).mean(1), (len(duty), 1))
+    heights = np.tile(neutral.places[0, body.hips, 2].reshape(2, 2).mean(1), (len(duty), 1))
     heights -= neutral.spheres(body)[0, :4, 2].min()
     pitch, tallest = np.zeros(len(duty)), heights[0].copy()
     for _ in range(3):
         poses = assemble(body, centre, quat.mul(heading, _trunk(body, neutral, pitch, flex)))
-        joints = poses.places[:, tops]
+        joints = poses.places[:, body.hips]
         for pair, bounce in enumerate(bounces):
             highest = np.full(len(duty), tallest[pair])
             for i in (2 * pair, 2 * pair + 1):

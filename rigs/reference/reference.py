@@ -35,19 +35,12 @@ class Reference:
 
     def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Reference":
         paths = tuple(LimbPath(*map(change, path.arrays())) for path in self.paths)
-        return Reference(
-            Poses(change(self.poses.places), change(self.poses.quats)),
-            paths,
-            change(self.max_lengths),
-        )
+        poses = Poses(change(self.poses.places), change(self.poses.quats))
+        return Reference(poses, paths, change(self.max_lengths))
 
     def _arrays(self) -> list[np.ndarray]:
-        return [
-            self.poses.places,
-            self.poses.quats,
-            self.max_lengths,
-            *(x for path in self.paths for x in path.arrays()),
-        ]
+        paths = (x for path in self.paths for x in path.arrays())
+        return [self.poses.places, self.poses.quats, self.max_lengths, *paths]
 
     def rows(self, start: int, stop: int) -> "Reference":
         """A copy of some rows."""
@@ -70,11 +63,7 @@ class Reference:
             return signals.sample(array, at)
 
         moved = self._mapped(resample)
-        return Reference(
-            assemble(body, moved.poses.places[:, 0], moved.poses.quats),
-            moved.paths,
-            moved.max_lengths,
-        )
+        return replace(moved, poses=assemble(body, moved.poses.places[:, 0], moved.poses.quats))
 
 
 def in_sequence(*parts: Reference) -> Reference:
@@ -83,9 +72,8 @@ def in_sequence(*parts: Reference) -> Reference:
     for own in zip(*(x.paths for x in parts), strict=True):
         arrays = (replace(x, planted=x.planted.any(1, keepdims=True)).arrays() for x in own)
         paths.append(LimbPath(*map(np.concatenate, zip(*arrays, strict=True))))
-    places, quats, lengths = map(
-        np.concatenate, zip(*(x._arrays()[:3] for x in parts), strict=True)
-    )
+    wholes = zip(*(x._arrays()[:3] for x in parts), strict=True)
+    places, quats, lengths = map(np.concatenate, wholes)
     return Reference(Poses(places, quats), tuple(paths), lengths)
 
 

@@ -40,9 +40,8 @@ def catching_up(first: int, due: int, tempo: float, count: int, last: int) -> np
     rows = first + np.concatenate([[0], np.cumsum(rates)])
     behind = due - first + (1 - tempo) * _GEAR_S * RATE_HZ / 2
     lasts = max(abs(behind) / _CATCH_UP, 1.0)
-    return (rows + behind * signals.ease((np.arange(count) - _GEAR_S * RATE_HZ) / lasts)).clip(
-        0, last
-    )
+    rows += behind * signals.ease((np.arange(count) - _GEAR_S * RATE_HZ) / lasts)
+    return rows.clip(0, last)
 
 
 def led_home(
@@ -66,9 +65,8 @@ def led_home(
     start = gaps[down].mean() if down.any() else gaps.mean()
     own = planar(signals.smooth(signals.rate(level.poses.centre(body)), 2.0, order=1))
     surplus, coast_s = velocity - np.exp(1j * turn) * own[0], _COAST_S * size**0.5
-    surplus *= signals.ease(abs(surplus) / (_WALKING_M_PER_S * size**0.5) - 0.5) * (
-        abs(own[0]) > _WALKING_M_PER_S
-    )
+    surplus *= signals.ease(abs(surplus) / (_WALKING_M_PER_S * size**0.5) - 0.5)
+    surplus *= abs(own[0]) > _WALKING_M_PER_S
     away = (abs(surplus) * coast_s + (0.0 if home is None else abs(start - home))) / size
     turn_s = size**0.5 * max(abs(turn) / _TURN_PER_S, 0.7)
     walk_s = size**0.5 * max(away / _HOMEWARD_M_PER_S, 0.7)
@@ -124,16 +122,13 @@ def eased_from(body: Body, reference: Reference, true: Poses) -> Reference:
     for number, leg in enumerate(body.legs):
         path = paths[number]
         lifted, landed = next(iter(signals.runs(~path.planted.any(1))), (count, count))
-        gap = np.append(
-            true.places[1, leg.end] - path.place[0],
-            quat.difference(true.quats[1, leg.end], path.turn[0]),
-        )
+        askew = quat.difference(true.quats[1, leg.end], path.turn[0])
+        gap = np.append(true.places[1, leg.end] - path.place[0], askew)
         if lifted:
             held = gap * [1, 1, 0, 0, 0, 1]
             swing = signals.ease((np.arange(count) - lifted) / max(landed - lifted, 1))
-            gaps = np.outer(1 - swing, held) + _fading(
-                gap - held, 0 * gap, count, _SETTLE_S * root_s
-            )
+            settling = _fading(gap - held, 0 * gap, count, _SETTLE_S * root_s)
+            gaps = np.outer(1 - swing, held) + settling
         else:
             gaps = _fading(gap, np.pad(velocities[leg.end], (0, 3)), count, max(landed, 8) * STEP_S)
         turn = quat.mul(quat.exp(gaps[:, 3:]), path.turn)

@@ -9,11 +9,6 @@ from ..math import signals
 from .limb_paths import LimbPath
 
 
-def leg_path(place: np.ndarray, turn: np.ndarray, toe: np.ndarray, down: np.ndarray) -> LimbPath:
-    """The path of a leg that was posed on a level floor, and never pivots. `down` is (T,)."""
-    return LimbPath(place, turn, toe, down[:, None], down & False, 1 + 0 * toe, 0 * place)
-
-
 def with_idle_limbs(body: Body, legs: Sequence[LimbPath]) -> tuple[LimbPath, ...]:
     """The legs' paths, and for each other limb one that leaves it as it is."""
     return (*legs, *[LimbPath(*(0 * x for x in legs[0].arrays()))] * (len(body.limbs) - len(legs)))

@@ -98,9 +98,9 @@ def typical_stride(body: Body, reference: Reference) -> Stride | None:
         stances = [x for x in signals.runs(leg) if x[1] - x[0] >= _SHORTEST_STANCE]
         for events in zip(*stances, strict=True):  # from landing to landing, or from lift to lift
             for start, stop in pairwise(x for x in events if 0 < x < len(leg)):
-                stride = (
-                    _cut(body, reference, start, stop) if stop - start < _LONGEST_STRIDE else None
-                )
+                if stop - start >= _LONGEST_STRIDE:
+                    continue
+                stride = _cut(body, reference, start, stop)
                 if stride and stride.speed > _SLOWEST_M_PER_S * body.size**0.5:
                     ends = poses.places[[start, stop]] - poses.places[[start, stop], :1]
                     ends = quat.rotate(quat.about(quat.UP, -yaw[[start, stop]])[:, None], ends)
@@ -113,19 +113,16 @@ def typical_stride(body: Body, reference: Reference) -> Stride | None:
 def usual_stride(body: Body, name: str) -> Stride:
     """A plain adult's "walk" or "run", from the angles in jumps.toml, on any humanoid."""
     table, phases = presets.load("jumps")["strides"][name], np.linspace(0, 1, _SAMPLES)
-    rows, period = (
-        np.tile(posture(table["trunk"]), (_SAMPLES, 1)),
-        table["period_s"] * body.size**0.5,
-    )
+    rows = np.tile(posture(table["trunk"]), (_SAMPLES, 1))
+    period = table["period_s"] * body.size**0.5
     for angle, keys in table["limbs"].items():
         curve = CubicSpline([*table["phases"], 1], np.radians([*keys, keys[0]]), bc_type="periodic")
         rows[:, columns(angle)] = curve(phases[:, None] + [0, 0.5])
     poses = moved(Poser(body).poses(rows), np.zeros((_SAMPLES, 3)), np.full(_SAMPLES, -np.pi / 2))
     soles = poses.spheres(body)[:, body.owners == 0]
     down, lowest = np.abs((phases + 0.5) % 1 - 0.5) < table["duty"] / 2, soles[..., 2].argmin(1)
-    waves = np.column_stack(
-        [np.cos(4 * np.pi * phases - x) for x in (0, np.pi / 2)] + [1 + 0 * phases]
-    )
+    cosines = [np.cos(4 * np.pi * phases - x) for x in (0, np.pi / 2)]
+    waves = np.column_stack([*cosines, 1 + 0 * phases])
     heights = waves @ np.linalg.lstsq(waves[down], -soles[down, :, 2].min(1), rcond=None)[0]
     slips = np.gradient(soles[..., 0], phases * period, axis=0)[np.arange(_SAMPLES), lowest]
     places = poses.places + heights[:, None, None] * quat.UP
@@ -178,8 +175,7 @@ def blended(
         # A foot's place is measured from where its stride has got to, which the warp moves.
         lags = [x.speed * x.period * ((at - phases + 0.5) % 1 - 0.5) for x, at in own]
         ankles = [_at(x.ankles[:, number], at) for x, at in own]
-        place = travel + _mean(ankles, weights) + spatial(_mean(lags, weights))
-        places.append(place)
+        places.append(travel + _mean(ankles, weights) + spatial(_mean(lags, weights)))
     poses = assemble(body, root, quats)
     paths = clean_paths(body, poses, np.zeros_like(down))
     for number, (leg, place) in enumerate(zip(body.legs, places, strict=True)):

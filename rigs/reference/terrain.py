@@ -56,28 +56,22 @@ def lay(
     if replace(ground, solids=tuple(x for x in ground.solids if x.walkable)).is_bare:
         return reference
     spheres = reference.poses.spheres(body)
-    owners = body.owners
     if ceiling is None:
-        ceiling = HEADROOM_M * body.size + max(
-            ground.height + spheres[0, 0, :2] @ ground.gradient, 0
-        )
-    floor, places, turns, known = _footholds(body, reference, ground, spheres, owners, ceiling)
+        floor_m = ground.height + spheres[0, 0, :2] @ ground.gradient
+        ceiling = HEADROOM_M * body.size + max(floor_m, 0)
+    floor, places, turns, known = _footholds(body, reference, ground, spheres, ceiling)
     floor = _FloorMotion(signals.smooth(floor.yaw, 1.2), signals.smooth(floor.shift, 1.2))
-    offsets = np.stack(
-        [
-            signals.bridge(place - floor.apply(path.place), sure)
-            for place, path, sure in zip(places, reference.paths, known, strict=True)
-        ],
-        axis=1,
-    )
+    carried = [floor.apply(path.place) for path in reference.paths]
+    offsets = np.stack([signals.bridge(*x) for x in zip(places - carried, known, strict=True)], 1)
     paths, (shift, offsets) = [], _with_the_body(offsets, reference.down, len(body.legs))
     for index, path in enumerate(reference.paths):
-        carried, sure = floor.apply(path.place), known[index]
-        tilt = quat.exp(signals.bridge(quat.difference(turns[index], floor.turn()), sure))
+        tilt = quat.exp(signals.bridge(quat.difference(turns[index], floor.turn()), known[index]))
         turn, up = quat.mul(tilt, floor.turn()), quat.rotate(tilt, quat.UP)
-        laid = replace(path, place=carried + offsets[:, index], turn=quat.mul(turn, path.turn))
+        laid = replace(
+            path, place=carried[index] + offsets[:, index], turn=quat.mul(turn, path.turn)
+        )
         if index < len(body.legs):
-            own = spheres[:, owners == index]
+            own = spheres[:, body.owners == index]
             moved = laid.place[:, None] + quat.rotate(turn[:, None], own - path.place[:, None])
             laid = _step_over(laid, moved, own[..., 2], ground, body.size)
         height = ground.under(laid.place, np.arange(len(reference)))[0]
@@ -108,12 +102,7 @@ def _with_the_body(
 
 
 def _footholds(
-    body: Body,
-    reference: Reference,
-    ground: Ground,
-    spheres: np.ndarray,
-    owners: np.ndarray,
-    ceiling: float,
+    body: Body, reference: Reference, ground: Ground, spheres: np.ndarray, ceiling: float
 ) -> tuple[_FloorMotion, np.ndarray, np.ndarray, np.ndarray]:
     """Place the stances in the order of their starts, each where the one before has moved it.
 
@@ -134,7 +123,7 @@ def _footholds(
     places, turns = np.zeros((*known.shape, 3)), np.tile(quat.IDENTITY, (*known.shape, 1))
     height = 0.0
     for start, lifted, stop, limb in stances:
-        own = spheres[start:stop, owners == limb]
+        own = spheres[start:stop, body.owners == limb]
         sole = own[own[..., 2].max(1).argmin()] * [1, 1, 0]
         middle = sole.mean(0)
         spot, tilt, solid = _foothold(
@@ -143,9 +132,8 @@ def _footholds(
         if lifted and start and spot[2] < height - STEP_UP_M * body.size:  # it ends over a drop
             spot[2], solid = height, -1
         until, height = landings[np.searchsorted(landings, start, "right")] + 1, spot[2]
-        ceiling = (
-            height + STEP_UP_M * body.size + 2 * spheres[start:until, :, 2].min(1).max().clip(0)
-        )
+        aloft = spheres[start:until, :, 2].min(1).max().clip(0)
+        ceiling = height + STEP_UP_M * body.size + 2 * aloft
         rows = np.arange(start, min(max(stop, until), count))
         spots, rotations = np.tile(spot, (len(rows), 1)), np.tile(quat.IDENTITY, (len(rows), 1))
         if solid >= 0:
@@ -210,9 +198,8 @@ def _foothold(
         heights[:, _ENDS] += drops * overhangs
         planes = heights[:, _UNDER_SOLE] @ solve.T
         residuals = heights - planes @ basis.T
-        uneven = np.abs(residuals[:, _UNDER_SOLE]).max(1) + 0.08 * np.maximum(
-            residuals[:, _BEYOND_ENDS], 0
-        ).max(1)
+        beyond = np.maximum(residuals[:, _BEYOND_ENDS], 0).max(1)
+        uneven = np.abs(residuals[:, _UNDER_SOLE]).max(1) + 0.08 * beyond
         costs = (uneven / (_UNEVEN_M * size)) ** 2 + (quat.norm(planes[:, _GRADIENT]) / _STEEP) ** 8
         costs += _OVERHANG * overhangs.sum(1)
         return costs + (quat.norm(shifts) / (_SHIFT_M * size)) ** 2, planes, solids[:, 4]
@@ -236,17 +223,13 @@ def _step_over(
     heading = quat.unit(signals.rate(place) * [1, 1, 0])[:, None]
     for start, stop in signals.runs(~path.planted.any(1)):
         rows = np.arange(start, stop)
-        probes = (
-            spheres[rows, None]
-            + (_EDGE_M * size * np.array([-1, 1.6]))[:, None, None]
-            * heading[rows, None]
-            * signals.from_ends(start, stop, len(place), 0.1)[:, None, None, None]
-        )
+        fading = signals.from_ends(start, stop, len(place), 0.1)
+        ahead = (_EDGE_M * size * np.array([-1, 1.6]))[:, None, None] * heading[rows, None]
+        probes = spheres[rows, None] + ahead * fading[:, None, None, None]
         under = ground.under(probes + 0.6 * STEP_UP_M * size * quat.UP, rows[:, None, None])[0]
         wanted = under.max(1) + np.minimum(level[rows], _CLEARANCE_M * size)
         deficit = np.maximum((wanted - spheres[rows, :, 2]).max(1), 0)
-        lift = signals.envelope(deficit, 0.16) * signals.from_ends(start, stop, len(place), 0.1)
-        place[rows, 2] += np.maximum(lift, deficit)
+        place[rows, 2] += np.maximum(signals.envelope(deficit, 0.16) * fading, deficit)
     return replace(path, place=place)
 
 
@@ -277,9 +260,8 @@ def _move_body(
     poses = assemble(body, root, quat.mul(turn[:, None], poses.quats))
     sink = np.zeros(len(root))
     for index, leg in enumerate(body.legs):
-        room = headroom(
-            paths[index].place - poses.places[:, leg.upper], reference.max_lengths[:, index]
-        )
+        gaps = paths[index].place - poses.places[:, leg.upper]
+        room = headroom(gaps, reference.max_lengths[:, index])
         sink = np.maximum(sink, -room * reference.down[:, index])
     sink = signals.smooth(signals.envelope(np.minimum(sink, 0.25 * body.size), 0.2), 2.0)
     return Poses(poses.places - sink[:, None, None] * quat.UP, poses.quats)

@@ -36,15 +36,13 @@ def trailing(
     pulls = signals.rate(signals.rate(signals.smooth(places, 2 * _TABLE["hz"])))
     for part, parent in enumerate(parents):
         if parent >= 0:
-            turned[:, part] = quat.mul(
-                quat.mul(turned[:, parent], quat.inv(quats[:, parent])), quats[:, part]
-            )
+            carried = quat.mul(turned[:, parent], quat.inv(quats[:, parent]))
+            turned[:, part] = quat.mul(carried, quats[:, part])
         if shares[:, part].any():
             own = turned[:, part]
             rest = np.cumsum(quat.difference(own, np.vstack([own[:1], own[:-1]])), 0)
-            swing = quat.cross(pulls[:, part], quat.rotate(own, tips[part])) / (
-                omega**2 * tips[part] @ tips[part]
-            )
+            swing = quat.cross(pulls[:, part], quat.rotate(own, tips[part]))
+            swing /= omega**2 * tips[part] @ tips[part]
             lag = signals.sprung(rest + swing, _TABLE["hz"], _TABLE["damping"]) - rest
             lag *= shares[:, [part]] / np.hypot(1, quat.norm(lag) / most)[:, None]
             turned[:, part] = quat.mul(quat.exp(lag), own)

@@ -7,7 +7,7 @@ import numpy as np
 from ... import presets
 from ..body import joints
 from ..body.model import BEND, Body, Limb
-from ..body.poses import Poses, assemble, from_qpos, to_qpos
+from ..body.poses import Poses, assemble, from_qpos, to_qpos, toe_angles
 from ..math import quat, signals
 from .limb_paths import LimbPath
 
@@ -36,17 +36,13 @@ def reach(body: Body, poses: Poses, paths: tuple[LimbPath, ...]) -> Poses:
         swing = quat.between(middle - top + quat.rotate(bend, end - middle), goal)
         if limb.sole:  # the knee turns with the foot
             twist = quat.dot(quat.difference(path.turn, quats[:, limb.end]), quat.UP)
-            swing = quat.mul(
-                quat.about(quat.unit(goal), 0.5 * twist * quat.unit(goal)[:, 2]), swing
-            )
-            quats[:, limb.toe] = quat.mul(
-                path.turn, joints.to_rotation(body.links[limb.toe].joint, path.toe[:, None])
-            )
-        correction = quat.difference(path.turn, quats[:, limb.end])
+            line = quat.unit(goal)
+            swing = quat.mul(quat.about(line, 0.5 * twist * line[:, 2]), swing)
+            toes = joints.to_rotation(body.links[limb.toe].joint, path.toe[:, None])
+            quats[:, limb.toe] = quat.mul(path.turn, toes)
+        correction = path.pull[:, None] * quat.difference(path.turn, quats[:, limb.end])
         ends = [limb.end] if limb.sole else body.below(limb.end)
-        quats[:, ends] = quat.mul(
-            quat.exp(path.pull[:, None] * correction)[:, None], quats[:, ends]
-        )
+        quats[:, ends] = quat.mul(quat.exp(correction)[:, None], quats[:, ends])
         quats[:, limb.upper] = quat.mul(swing, quats[:, limb.upper])
         for link in range(limb.middle, limb.end):
             quats[:, link] = quat.mul(swing, quat.mul(bend, quats[:, link]))
@@ -55,13 +51,10 @@ def reach(body: Body, poses: Poses, paths: tuple[LimbPath, ...]) -> Poses:
 
 def with_ends_at(body: Body, poses: Poses, places: np.ndarray) -> Poses:
     """`poses` with the first N limbs' ends at `places` (T, N, 3), and turned as they were."""
-    never, paths = np.zeros(len(places)), []
+    never, paths = np.zeros(len(places), bool), []
     for limb, place in zip(body.limbs, places.swapaxes(0, 1), strict=False):
-        turn, toe = poses.quats[:, limb.end], never
-        if limb.sole:
-            bent = quat.relative(turn, poses.quats[:, limb.toe])
-            toe = joints.to_coordinates(body.links[limb.toe].joint, bent)[:, 0]
-        paths.append(LimbPath(place, turn, toe, never[:, None], never, never + 1, 0 * place))
+        toe = toe_angles(body, poses, limb) if limb.sole else 0.0
+        paths.append(LimbPath.level(place, poses.quats[:, limb.end], never, toe))
     return reach(body, poses, tuple(paths))
 
 
@@ -89,10 +82,8 @@ def on_keyed_ends(body: Body, poses: Poses, ends: np.ndarray) -> Poses:
 
 def _bending_axis(body: Body, link: int, quats: np.ndarray) -> np.ndarray:
     """(T, 3) the world axis of a link's hinge."""
-    joint = body.links[link].joint
-    return quat.rotate(
-        quats[:, body.links[link].parent], quat.rotate(joint.neutral, joint.axes[BEND])
-    )
+    joint, parent = body.links[link].joint, body.links[link].parent
+    return quat.rotate(quats[:, parent], quat.rotate(joint.neutral, joint.axes[BEND]))
 
 
 def _open_hock(

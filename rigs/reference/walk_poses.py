@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..body.model import BEND, Body, Limb
-from ..body.poses import Poses, assemble
+from ..body.poses import Poses, assemble, turn_below
 from ..body.soles import HEEL
 from ..math import quat, signals
 from ..math.constants import GRAVITY
 from .foot_roll import euler, foot_cycle, toe_pitch
 from .limb_paths import LimbPath, clear_of_floor
-from .stance_and_swing import headroom, leg_path, with_idle_limbs
+from .stance_and_swing import headroom, with_idle_limbs
 from .two_bone_ik import reach
 
 _X, _Y, _Z = np.eye(3)
@@ -70,35 +70,32 @@ class Way:
 
 def standing(body: Body, pose: Poses) -> Poses:
     """One pose with its hips and knees facing -Y, and its upper body straightened if far askew."""
-    x, y, _ = np.subtract(*(pose.places[0, leg.upper] for leg in body.legs))
+    x, y, _ = np.subtract(*pose.places[0, body.hips])
     quats, root = quat.mul(quat.about(_Z, -np.arctan2(y, x)), pose.quats), 0 * pose.places[:, 0]
 
-    def align(links: list[int], direction: np.ndarray, wanted: np.ndarray, most_deg: float) -> None:
+    def align(link: int, direction: np.ndarray, wanted: np.ndarray, most_deg: float) -> None:
         if quat.unit(direction) @ wanted < np.cos(np.radians(most_deg)):
-            quats[:, links] = quat.mul(quat.between(direction + 1e-6, wanted), quats[:, links])
+            turn_below(body, quats, link, quat.between(direction + 1e-6, wanted))
 
     for index, link in enumerate(body.links):
         above = [x.offset for x in body.links if x.parent == index and x.part in _AXIAL_PARTS]
         if link.part in _AXIAL_PARTS and body.upright:
             direction = quat.rotate(quats[0, index], above[0] if above else link.centre)
-            align(body.below(index), direction, _Z, 28)
+            align(index, direction, _Z, 28)
         if link.part == "collar":
             places = assemble(body, root, quats).places[0]
             direction = places[body.below(index)[1]] - places[index]
-            align(body.below(index), direction, np.sign(direction[0]) * _X, 50)
+            align(index, direction, np.sign(direction[0]) * _X, 50)
     for leg in body.legs:  # hanging, with its knee to the front
-        knee, links = body.links[leg.middle], body.below(leg.upper)
+        knee = body.links[leg.middle]
         hinge = quat.from_axes(quat.rotate(knee.joint.neutral, knee.joint.axes[BEND]), knee.offset)
         now = quat.mul(quats[0, leg.upper], hinge)
-        quats[:, links] = quat.mul(
-            quat.mul(quat.from_axes(_X, -_Z), quat.inv(now)), quats[:, links]
-        )
+        turn_below(body, quats, leg.upper, quat.mul(quat.from_axes(_X, -_Z), quat.inv(now)))
         assert leg.sole is not None
         quats[:, leg.end] = quat.mul(_FACING, quat.inv(leg.sole.frame))
-    if body.arms:
+    if body.arms and (spine := body.links_of("spine")):
         left, right = assemble(body, root, quats).places[0, body.shoulders]
-        spine = body.links_of("spine")
-        align(body.below(spine[0]) if spine else [], (left - right) * [1, 1, 0], _X, 12)
+        align(spine[0], (left - right) * [1, 1, 0], _X, 12)
     return assemble(body, root, quats)
 
 
@@ -117,11 +114,10 @@ def on_a_bar(body: Body, pose: Poses) -> Poses:
     quats = neutral.quats.copy()
     for arm in body.arms:
         direction = neutral.places[0, arm.end] - neutral.places[0, arm.upper]
-        lift = quat.mul(euler(180.0), quat.between(direction, -_Z))
-        quats[:, body.below(arm.upper)] = quat.mul(lift, quats[:, body.below(arm.upper)])
+        turn_below(body, quats, arm.upper, quat.mul(euler(180.0), quat.between(direction, -_Z)))
     for leg in body.legs:
-        quats[:, body.below(leg.end)] = quat.mul(euler(50.0), quats[:, body.below(leg.end)])
-    x, y, _ = np.subtract(*(pose.places[0, leg.upper] for leg in body.legs))
+        turn_below(body, quats, leg.end, euler(50.0))
+    x, y, _ = np.subtract(*pose.places[0, body.hips])
     turned = quat.mul(quat.about(_Z, np.arctan2(y, x)), quats)
     return assemble(body, pose.places[:, 0] + 0.5 * body.size * _Z, turned)
 
@@ -163,9 +159,8 @@ def pose_gait(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
     turns = [euler(*pelvis)]
     for index, link in enumerate(body.links[1:], 1):
         if index in spine:
-            turns.append(
-                euler(*(pelvis + (spine.index(index) + 1) / len(spine) * (chest - pelvis)))
-            )
+            share = (spine.index(index) + 1) / len(spine)
+            turns.append(euler(*(pelvis + share * (chest - pelvis))))
         else:
             steady = link.part in ("neck", "head")
             turns.append(euler(2.0, 0.0, swing) if steady else turns[link.parent])
@@ -174,19 +169,11 @@ def pose_gait(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
         _swing_arm(body, neutral, arm, side, swing, turns[body.links[arm.upper].parent], quats)
     poses = assemble(body, 0 * centre, quat.mul(heading[:, None], quats))
 
-    paths = [
-        _foot_path(
-            leg,
-            side,
-            phase - (side < 0) / 2,
-            falls.places[side < 0 :: 2],
-            half_width,
-            way,
-            step_ratio,
-        )
-        for leg, side in zip(body.legs, (1, -1), strict=True)
-    ]
-    paths = [clear_of_floor(body, *pair) for pair in zip(body.legs, paths, strict=True)]
+    paths = []
+    for number, (leg, side) in enumerate(zip(body.legs, (1, -1), strict=True)):
+        prints = falls.places[number::2]
+        path = _foot_path(leg, side, phase - number / 2, prints, half_width, way, step_ratio)
+        paths.append(clear_of_floor(body, leg, path))
     hips = poses.places[:, body.hips]
     root = centre + sway[:, None] * quat.rotate(heading, _X) - hips.mean(1) * [1, 1, 0]
     highest = np.full(len(seconds), np.inf)
@@ -194,9 +181,8 @@ def pose_gait(body: Body, neutral: Poses, falls: Footfalls, way: Way) -> Poses:
         gap = path.place - root - hips[:, index]
         highest = np.minimum(highest, headroom(gap, _STRAIGHT * body.span(leg), 0.1**0.5 * size))
     root[:, 2] = signals.smooth(-signals.envelope(-highest, 0.05), 3.0)
-    return reach(
-        body, Poses(poses.places + root[:, None], poses.quats), with_idle_limbs(body, paths)
-    )
+    poses = Poses(poses.places + root[:, None], poses.quats)
+    return reach(body, poses, with_idle_limbs(body, paths))
 
 
 def _foot_path(
@@ -212,15 +198,14 @@ def _foot_path(
     sole = leg.sole
     assert sole is not None
     heel, ball = (quat.rotate(_FACING, x * [0, 1, 1]) for x in (sole.spheres[HEEL], sole.ball))
-    offset, strides, pitch = foot_cycle(
-        phase, heel, ball, sole.size, float(np.clip(step_ratio, 0.3, 1.1))
-    )
+    roll = float(np.clip(step_ratio, 0.3, 1.1))
+    offset, strides, pitch = foot_cycle(phase, heel, ball, sole.size, roll)
     places, heading = way.at(np.interp(strides, np.arange(len(footprints)), footprints))
     facing = quat.mul(heading, euler(0.0, 0.0, side * _TOES_OUT_DEG))
     place = places + quat.rotate(heading, side * half_width * _X) + quat.rotate(facing, offset)
     turn = quat.mul(quat.mul(facing, euler(pitch)), quat.mul(_FACING, quat.inv(sole.frame)))
     bend = np.radians(pitch - toe_pitch(phase, pitch))
-    return leg_path(place + sole.depth * _Z, turn, bend, strides % 1 == 0)
+    return LimbPath.level(place + sole.depth * _Z, turn, strides % 1 == 0, bend)
 
 
 def _swing_arm(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..skeleton.clip import Clip, Skeleton
-from .mannequin import pose_clip, skeleton_of
+from .mannequin import Spheres, still, tapered
 
 # Each bone's parent, the Y and Z of its head and of its tail, and its radius at those two ends.
 _TRUNK = {
@@ -27,13 +27,10 @@ _LEGS = {
 _HALF_WIDTH_M = 0.075
 
 
-def flesh(skeleton: Skeleton) -> list[tuple[int, list[tuple[np.ndarray, float]]]]:
+def flesh(skeleton: Skeleton) -> list[tuple[int, Spheres]]:
     """For each bone, the spheres whose hull it carries."""
-    radii = [(_TRUNK | _LEGS)[name.rstrip("LR").rstrip(".")][3] for name in skeleton.names]
-    return [
-        (bone, [(np.zeros(3), near), (np.array([0, length, 0]), far)])
-        for bone, (length, (near, far)) in enumerate(zip(skeleton.lengths, radii, strict=True))
-    ]
+    names = (name.rstrip("LR").rstrip(".") for name in skeleton.names)
+    return tapered(skeleton, [(_TRUNK | _LEGS)[name][3] for name in names])
 
 
 def stand(seconds: float, fps: float = 30.0) -> Clip:
@@ -46,5 +43,4 @@ def stand(seconds: float, fps: float = 30.0) -> Clip:
         for name, (parent, head, tail, _) in _LEGS.items():
             above = parent + side * (parent in _LEGS)
             bones[name + side] = above, np.array([x, *head]), np.array([x, *tail])
-    root = np.tile(bones["hips"][1], (round(seconds * fps) + 1, 1))
-    return pose_clip(skeleton_of(bones), root, {}, fps)
+    return still(bones, seconds, fps)

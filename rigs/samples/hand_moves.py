@@ -8,7 +8,7 @@ from ... import presets
 from ..math import quat
 from ..reference.foot_roll import euler
 from ..skeleton.clip import Clip
-from .mannequin import SIDES, leg_turns, mannequin, pose_clip
+from .mannequin import SIDES, frame_times, leg_turns, mannequin, pose_clip
 
 
 def _curve(keys: ArrayLike, lap: list[float] | None, times: np.ndarray) -> np.ndarray:
@@ -23,7 +23,7 @@ def _curve(keys: ArrayLike, lap: list[float] | None, times: np.ndarray) -> np.nd
 def move(name: str, seconds: float, fps: float = 30.0) -> Clip:
     """That move. Unless it has laps, it holds its last pose."""
     table, skeleton = presets.load("hand_moves")[name], mannequin()
-    times, lap = np.arange(round(seconds * fps) + 1) / fps, table.get("lap")
+    times, lap = frame_times(seconds, fps), table.get("lap")
     root, bow = np.hsplit(_curve(table["pelvis"], lap, times), [3])
     trunk = euler(bow[:, 0])
     turns = dict.fromkeys(("pelvis", "spine", "chest"), trunk) | {"head": euler(0.4 * bow[:, 0])}
@@ -42,9 +42,7 @@ def move(name: str, seconds: float, fps: float = 30.0) -> Clip:
         for bone, (own, other), way in (("upper_arm", lengths, 1), ("forearm", lengths[::-1], -1)):
             cosine = ((own**2 + span**2 - other**2) / (2 * own * span)).clip(-1, 0.999)
             turns[f"{bone}.{side}"] = quat.mul(aim, euler(way * np.degrees(np.arccos(cosine))))
-        turns[f"hand.{side}"], turns[f"foot.{side}"] = (
-            euler(x + 0 * times) for x in (table["hand_deg"], 0)
-        )
-    return pose_clip(
-        skeleton, root, turns | leg_turns(root, trunk, {x: path("foot", x) for x in SIDES}), fps
-    )
+        turns[f"hand.{side}"] = euler(table["hand_deg"] + 0 * times)
+        turns[f"foot.{side}"] = euler(0 * times)
+    turns |= leg_turns(root, trunk, {x: path("foot", x) for x in SIDES})
+    return pose_clip(skeleton, root, turns, fps)

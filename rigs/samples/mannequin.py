@@ -1,5 +1,7 @@
 """A generated character and its keyed motions, for demos and tests that need no outside file."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ... import presets
@@ -9,7 +11,25 @@ from ..skeleton.clip import Clip, Skeleton
 
 _X, _Y, _Z = np.eye(3)
 SIDES = {"L": 1.0, "R": -1.0}
+_MIRROR = np.array([-1, 1, 1])
 _HEEL = np.array([0.0, 0.055, -0.063])  # the point that the heel rolls about, from the ankle
+
+
+Spheres = list[tuple[np.ndarray, float]]
+"""Centres (3,) in a bone's space, with their radii. The bone carries their hull."""
+
+
+def frame_times(seconds: float, fps: float) -> np.ndarray:
+    """(F,) those of a clip's frames, in seconds."""
+    return np.arange(round(seconds * fps) + 1) / fps
+
+
+def tapered(skeleton: Skeleton, radii: Iterable[tuple[float, float]]) -> list[tuple[int, Spheres]]:
+    """Each bone with a sphere at its head and one at its tail, of those radii."""
+    return [
+        (bone, [(np.zeros(3), near), (length * _Y, far)])
+        for bone, (length, (near, far)) in enumerate(zip(skeleton.lengths, radii, strict=True))
+    ]
 
 
 def skeleton_of(bones: dict[str, tuple[str, np.ndarray, np.ndarray]]) -> Skeleton:
@@ -28,11 +48,7 @@ def mannequin() -> Skeleton:
     """A 1.77 m figure that stands at the origin and faces -Y."""
     left = presets.load("mannequin")["bones"]
     right = {
-        name.replace(".L", ".R"): (
-            parent.replace(".L", ".R"),
-            np.multiply(head, [-1, 1, 1]),
-            np.multiply(tail, [-1, 1, 1]),
-        )
+        name.replace(".L", ".R"): (parent.replace(".L", ".R"), head * _MIRROR, tail * _MIRROR)
         for name, (parent, head, tail) in left.items()
         if name.endswith(".L")
     }
@@ -47,18 +63,21 @@ def pose_clip(
     Turns are world quaternions (F, 4); a bone that has none turns with its parent.
     """
     matrices = np.tile(np.eye(4), (len(root), len(skeleton.names), 1, 1))
-    for bone, parent in enumerate(skeleton.parents):
+    for bone, (name, parent) in enumerate(zip(skeleton.names, skeleton.parents, strict=True)):
+        rest = skeleton.rest[bone]
         if parent >= 0:
-            matrices[:, bone] = (
-                matrices[:, parent] @ np.linalg.inv(skeleton.rest[parent]) @ skeleton.rest[bone]
-            )
+            matrices[:, bone] = matrices[:, parent] @ np.linalg.inv(skeleton.rest[parent]) @ rest
         else:
-            matrices[:, bone, :3, :3], matrices[:, bone, :3, 3] = skeleton.rest[bone, :3, :3], root
-        if skeleton.names[bone] in turns:
-            matrices[:, bone, :3, :3] = (
-                quat.to_matrix(turns[skeleton.names[bone]]) @ skeleton.rest[bone, :3, :3]
-            )
+            matrices[:, bone, :3, :3], matrices[:, bone, :3, 3] = rest[:3, :3], root
+        if name in turns:
+            matrices[:, bone, :3, :3] = quat.to_matrix(turns[name]) @ rest[:3, :3]
     return Clip(skeleton, matrices, 1, fps)
+
+
+def still(bones: dict[str, tuple[str, np.ndarray, np.ndarray]], seconds: float, fps: float) -> Clip:
+    """The rest pose of the skeleton that has those `bones`."""
+    skeleton, count = skeleton_of(bones), round(seconds * fps) + 1
+    return pose_clip(skeleton, np.tile(skeleton.rest[0, :3, 3], (count, 1)), {}, fps)
 
 
 def _head(name: str) -> np.ndarray:
@@ -97,9 +116,8 @@ def leg_turns(
         goal = ankles[name] - root - quat.rotate(pelvis, _hip(side))
         half_bend = np.degrees(np.arccos(np.minimum(quat.norm(goal) / length, 0.999)))
         aim = quat.between(-_Z, goal)
-        turns[f"thigh.{name}"], turns[f"shin.{name}"] = (
-            quat.mul(aim, euler(x * half_bend)) for x in (-1, 1)
-        )
+        turns[f"thigh.{name}"] = quat.mul(aim, euler(-half_bend))
+        turns[f"shin.{name}"] = quat.mul(aim, euler(half_bend))
     return turns
 
 
@@ -107,9 +125,8 @@ def arm_turns(swing: np.ndarray, chest: np.ndarray) -> dict[str, np.ndarray]:
     """The arms' turns; `swing` runs from -1 to 1, where the left arm is back."""
     turns = {}
     for name, side in SIDES.items():
-        turns[f"upper_arm.{name}"] = upper = quat.mul(
-            chest, euler(3 + 15 * side * swing, -7 * side)
-        )
+        upper = quat.mul(chest, euler(3 + 15 * side * swing, -7 * side))
+        turns[f"upper_arm.{name}"] = upper
         turns[f"forearm.{name}"] = quat.mul(upper, euler(-24 + 10 * side * swing))
     return turns
 
@@ -120,7 +137,7 @@ def walk(seconds: float, fps: float = 30.0, **style: float) -> Clip:
     `style` changes entries of mannequin.toml's `[walk]`.
     """
     gait = presets.load("mannequin")["walk"] | style
-    phase = 0.25 + np.arange(round(seconds * fps) + 1) / fps / gait["cycle_s"]
+    phase = 0.25 + frame_times(seconds, fps) / gait["cycle_s"]
 
     def wave(peak: float, per_cycle: int = 1) -> np.ndarray:
         return np.cos(2 * np.pi * per_cycle * (phase - peak))
@@ -147,29 +164,21 @@ def walk(seconds: float, fps: float = 30.0, **style: float) -> Clip:
         point[:, 2] -= gait["rise"] * point[:, 1]
     for name in ("foot.L", "foot.R", "toe.L", "toe.R"):
         turns[name] = quat.mul(euler(-np.degrees(np.arctan(gait["rise"]))), turns[name])
-    return pose_clip(
-        mannequin(),
-        root,
-        turns | leg_turns(root, pelvis, ankles) | arm_turns(wave(0.02), chest),
-        fps,
-    )
+    turns |= leg_turns(root, pelvis, ankles) | arm_turns(wave(0.02), chest)
+    return pose_clip(mannequin(), root, turns, fps)
 
 
 def stand(seconds: float, fps: float = 30.0) -> Clip:
     """Standing at ease, breathing and swaying a little."""
-    times = np.arange(round(seconds * fps) + 1) / fps
+    times = frame_times(seconds, fps)
     sway, breath = np.sin(2 * np.pi * times / 5), np.sin(2 * np.pi * times / 3.5)
     pelvis, chest = euler(1, -sway), euler(2 + breath, 0.5 * sway)
     root = np.stack([0.012 * sway, -0.035 + 0 * times, 0.972 + 0 * times], axis=1)
     turns = {"pelvis": pelvis, "chest": chest}
     ankles = {name: np.array([0.11 * side, 0, _head("foot.L")[2]]) for name, side in SIDES.items()}
     turns |= {f"foot.{name}": euler(0 * times, 0, 6 * side) for name, side in SIDES.items()}
-    return pose_clip(
-        mannequin(),
-        root,
-        turns | leg_turns(root, pelvis, ankles) | arm_turns(0.1 * sway, chest),
-        fps,
-    )
+    turns |= leg_turns(root, pelvis, ankles) | arm_turns(0.1 * sway, chest)
+    return pose_clip(mannequin(), root, turns, fps)
 
 
 def jump_poses(seconds: float, fps: float = 30.0) -> Clip:

@@ -8,7 +8,7 @@ from ..math import quat, signals
 from ..math.constants import GRAVITY
 from ..reference.foot_roll import euler
 from ..skeleton.clip import Clip
-from .mannequin import SIDES, ankle_height, arm_turns, leg_turns, mannequin, pose_clip
+from .mannequin import SIDES, ankle_height, arm_turns, frame_times, leg_turns, mannequin, pose_clip
 
 _X, _Y, _Z = np.eye(3)
 _HIP_M = 0.965
@@ -23,14 +23,13 @@ def _clip(
     turns = {"pelvis": pelvis, "chest": chest, "head": euler(2 + 0.4 * bow)}
     turns |= {f"foot.{x}": euler(0 * bow, 0, 6 * side) for x, side in SIDES.items()}
     root = root + [0, -0.035, _HIP_M]
-    return pose_clip(
-        mannequin(), root, turns | leg_turns(root, pelvis, ankles) | arm_turns(swing, chest), fps
-    )
+    turns |= leg_turns(root, pelvis, ankles) | arm_turns(swing, chest)
+    return pose_clip(mannequin(), root, turns, fps)
 
 
 def step(seconds: float, fps: float = 30.0, length: float = 0.5, swing_s: float = 0.45) -> Clip:
     """A step ahead, or back if the length is negative, and one that brings the feet together."""
-    times = np.arange(round(seconds * fps) + 1) / fps
+    times = frame_times(seconds, fps)
     first, second = (np.clip((times - 0.6 - lag * swing_s) / swing_s, 0, 1) for lag in (0, 1.35))
     feet = {
         name: np.outer(signals.ease(share), -length * _Y)
@@ -38,11 +37,8 @@ def step(seconds: float, fps: float = 30.0, length: float = 0.5, swing_s: float 
         for name, share in (("L", first), ("R", second))
     }
     gone = signals.ease((times - 0.6 + 0.25 * swing_s) / (2.6 * swing_s))
-    sway = (
-        -0.12
-        * swing_s
-        * np.sin(2 * np.pi * np.clip((times - 0.6 + 0.3 * swing_s) / (3 * swing_s), 0, 1))
-    )
+    swaying = np.clip((times - 0.6 + 0.3 * swing_s) / (3 * swing_s), 0, 1)
+    sway = -0.12 * swing_s * np.sin(2 * np.pi * swaying)
     middle = np.sin(np.pi * gone) ** 2
     root = np.column_stack([sway, -length * gone, -(0.01 + 0.16 * length**2) * middle])
     return _clip(root, feet, 8 * length * middle, 1.5 * length * middle, fps)
@@ -50,7 +46,7 @@ def step(seconds: float, fps: float = 30.0, length: float = 0.5, swing_s: float 
 
 def leap(seconds: float, fps: float = 30.0, height: float = 0.2) -> Clip:
     """A jump on the spot, in which the body rises that far after its feet have left the floor."""
-    times, speed = np.arange(round(seconds * fps) + 1) / fps, np.sqrt(2 * GRAVITY * height)
+    times, speed = frame_times(seconds, fps), np.sqrt(2 * GRAVITY * height)
     beyond = np.abs(times - seconds / 2) - speed / GRAVITY
     depth = 0.12 + 0.5 * height
     push_s = 2 * depth / speed
@@ -60,18 +56,15 @@ def leap(seconds: float, fps: float = 30.0, height: float = 0.2) -> Clip:
     crouch = depth * np.maximum(crouch, 0)
     aloft = np.maximum(height - GRAVITY / 2 * (times - seconds / 2) ** 2, 0)
     root = np.column_stack([0 * times, 0.35 * crouch, aloft - crouch])
-    return _clip(
-        root, dict.fromkeys(SIDES, np.outer(1.2 * aloft, _Z)), 130 * crouch, 0 * times, fps
-    )
+    feet = dict.fromkeys(SIDES, np.outer(1.2 * aloft, _Z))
+    return _clip(root, feet, 130 * crouch, 0 * times, fps)
 
 
 def floaty_leap(seconds: float, fps: float = 30.0, height: float = 0.35, hang: float = 1.8) -> Clip:
     """A `leap` whose flight is keyed to last `hang` times as long as it should."""
     half = np.sqrt(2 * height / GRAVITY)
-    clip, times = (
-        leap(seconds, fps, height),
-        np.arange(round(seconds * fps) + 1) / fps - seconds / 2,
-    )
+    clip = leap(seconds, fps, height)
+    times = frame_times(seconds, fps) - seconds / 2
     true = times - (1 - 1 / hang) * times.clip(-hang * half, hang * half)
     return replace(clip, matrices=signals.sample(clip.matrices, (true + seconds / 2) * fps))
 

@@ -13,7 +13,7 @@ from ..math import quat
 from ..math.constants import GRAVITY
 from ..reference.foot_roll import euler
 from ..skeleton.clip import Clip
-from .mannequin import SIDES, mannequin, pose_clip
+from .mannequin import SIDES, frame_times, mannequin, pose_clip
 
 _AHEAD, _UP = 1, 2  # it faces -Y
 _TOUCH_M = 0.008  # parts that are within about this of the lowest share the floor
@@ -38,7 +38,7 @@ def sit(seconds: float, fps: float = 30.0) -> Clip:
 def _keyed(name: str, seconds: float, fps: float) -> Clip:
     """That skill, which holds its last pose. Its pelvis moves so that it rolls on the floor."""
     table, skeleton = presets.load("key_poses"), mannequin()
-    keys, times = np.array(table[name]["keys"]), np.arange(round(seconds * fps) + 1) / fps
+    keys, times = np.array(table[name]["keys"]), frame_times(seconds, fps)
     curves = PchipInterpolator(keys[:, 0], keys[:, 1:])(times.clip(max=keys[-1, 0]))
     pitches = dict(zip(table["parts"], curves.T, strict=True))
     pitches["spine"] = (pitches["pelvis"] + pitches["chest"]) / 2

@@ -45,6 +45,10 @@ def table(**rules: Any) -> Any:
     return field(default_factory=dict, metadata={"table": True, **rules})
 
 
+def _is_range(first: Any, last: Any) -> bool:
+    return -_LAST <= int(first) <= int(last) <= _LAST
+
+
 class Contact(NamedTuple):
     """The user's statement that the limb that ends in `bone` is down, or grips, or does not."""
 
@@ -58,11 +62,7 @@ class Contact(NamedTuple):
         """A contact from those four values."""
         try:
             bone, first, last, down = value
-            if (
-                isinstance(bone, str)
-                and isinstance(down, bool)
-                and -_LAST <= int(first) <= int(last) <= _LAST
-            ):
+            if isinstance(bone, str) and isinstance(down, bool) and _is_range(first, last):
                 return cls(bone, int(first), int(last), down)
         except (TypeError, ValueError, OverflowError):
             pass
@@ -87,7 +87,7 @@ class Pin(NamedTuple):
             bone, first, last, *named = value.split(",", 3) if isinstance(value, str) else value
             (name,) = named or [""]
             is_text = isinstance(bone, str) and isinstance(name, str)
-            if is_text and bone and -_LAST <= int(first) <= int(last) <= _LAST:
+            if is_text and bone and _is_range(first, last):
                 return cls(bone, int(first), int(last), name)
         except (TypeError, ValueError, OverflowError):
             pass
