@@ -185,22 +185,14 @@ def gaps(e: Engine, states: np.ndarray, origins: np.ndarray) -> np.ndarray:
 
 
 @helper
-def _control(
-    e: Engine,
-    state: np.ndarray,
-    nominal: np.ndarray,
-    control: np.ndarray,
-    gains: np.ndarray,
-    alpha: float,
-    limits: np.ndarray,
-    work: np.ndarray,
+def _add_feedback(
+    control: np.ndarray, gains: np.ndarray, error: np.ndarray, alpha: float, limits: np.ndarray
 ) -> None:
-    """Add K·[state ⊖ nominal; α] to `control`, and clip it to ±`limits`."""
-    gap(e, state, nominal, work)
+    """Add K·[error; α] to `control`, and clip it to ±`limits`."""
     for i in range(len(control)):
-        total = control[i] + alpha * gains[i, len(work)]
-        for j in range(len(work)):
-            total += gains[i, j] * work[j]
+        total = control[i] + alpha * gains[i, len(error)]
+        for j in range(len(error)):
+            total += gains[i, j] * error[j]
         control[i] = min(max(total, -limits[i]), limits[i])
 
 
@@ -244,7 +236,7 @@ def roll(
         limits: The bound on each control's magnitude, shape (nu,).
     """
     nq, nv, steps = len(e.qpos), len(e.qvel), len(controls)
-    work, zero, force = np.empty(2 * nv), np.zeros(nv), np.empty(nv)
+    error, zero, force = np.empty(2 * nv), np.zeros(nv), np.empty(nv)
     inertia, qacc = np.empty((nv, nv)), np.empty((nv, 1))
     for t in range(steps + 1):
         load(e, states[t])
@@ -253,7 +245,8 @@ def roll(
             sense(e, senses[t])
         if t == steps:
             break
-        _control(e, states[t], nominal[t], controls[t], gains[t], alpha, limits, work)
+        gap(e, states[t], nominal[t], error)
+        _add_feedback(controls[t], gains[t], error, alpha, limits)
         if smooth:
             required_force(e, zero, force)
             factor_inertia(e, inertia)

@@ -34,19 +34,11 @@ def add_grips(
             turn = quat.IDENTITY if grip.turn is None else grip.turn
             add(held, "site", name=sites[1], pos=grip.anchor, quat=turn)
             kind = "connect" if grip.turn is None else "weld"
-            add(
-                equality,
-                kind,
-                site1=sites[0],
-                site2=sites[1],
-                solref=(_CLOSING_S[kind], 1),
-                **_FIRM,
-            )
-            others = (
-                [links[grip.partner[0]][x] for x in bodies[grip.partner[0]].forearms]
-                if grip.partner
-                else [held]
-            )
+            closing = _CLOSING_S[kind], 1
+            add(equality, kind, site1=sites[0], site2=sites[1], solref=closing, **_FIRM)
+            others = [held]
+            if grip.partner:
+                others = [links[grip.partner[0]][x] for x in bodies[grip.partner[0]].forearms]
             apart |= {
                 (own[x].attrib["name"], y.attrib["name"])
                 for x in body.below(body.arms[grip.arm].middle)

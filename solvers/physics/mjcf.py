@@ -27,6 +27,7 @@ MAX_BODIES = 16
 # A contact that sets in softly does not chatter. MuJoCo leaves J̇·q̇ out of a contact's acceleration,
 # so a running foot creeps at a speed in proportion to the time constant; hence a short one.
 _CONTACT = {"solref": (0.001, 4), "solimp": (0.05, 0.99, 0.002)}
+_SECTIONS = ("worldbody", "contact", "actuator")
 SPARE_M = 0.03  # limbs that overlap in the source may do so by this much more, or they would snag
 
 
@@ -84,13 +85,13 @@ def model_xml(
     add(defaults, "joint", solreflimit=(0.01, 1))
     add(defaults, "geom", group=1, friction=FRICTION, **_CONTACT)
     add(defaults, "pair", condim=1, solref=(0.015, 1))
-    world, contact, motors = (add(root, tag) for tag in ("worldbody", "contact", "actuator"))
+    world, _, _ = (add(root, tag) for tag in _SECTIONS)
     first_names = [link.name for body, _ in cast[:1] for link in body.links]
     for number, (body, source) in enumerate(cast):
         prefix = f"{number + 1}/" * bool(number)
         while prefix and any(name.startswith(prefix) for name in first_names):
             prefix += "/"
-        _add_body(world, contact, motors, body, source, number, prefix)
+        _add_body(root, body, source, number, prefix)
     if path is None:
         path = np.concatenate([source.places[::10, 0] for _, source in cast])
     add_ground(root, world, ground or Ground(), path)
@@ -99,16 +100,9 @@ def model_xml(
     return to_text(root)
 
 
-def _add_body(
-    world: xml.Element,
-    contact: xml.Element,
-    motors: xml.Element,
-    body: Body,
-    source: Poses,
-    number: int,
-    prefix: str,
-) -> None:
+def _add_body(root: xml.Element, body: Body, source: Poses, number: int, prefix: str) -> None:
     """Its links bear their bones' names, after the prefix."""
+    world, contact, motors = (root.findall(tag)[0] for tag in _SECTIONS)
     own = 2 * PROP << number
     bits = {"contype": own, "conaffinity": (2 * PROP << MAX_BODIES) - 1 - own}
     elements: list[xml.Element] = []

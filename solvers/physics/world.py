@@ -95,12 +95,8 @@ class Record:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The contents of `run.npz`, under MuJoCo's names."""
-        arrays = {
-            "qpos": self.qpos,
-            "qvel": self.qvel,
-            "ctrl": self.ctrl,
-            "substeps": np.array(self.substeps),
-        }
+        arrays = {"qpos": self.qpos, "qvel": self.qvel, "ctrl": self.ctrl}
+        arrays["substeps"] = np.array(self.substeps)
         if self.applied.any():
             arrays["qfrc_applied"] = self.applied
         if self.pushes.any():
@@ -140,16 +136,10 @@ class World:
                 joint = model.body(body_name(index)).jntadr[0]
                 q, v = model.jnt_qposadr[joint], model.jnt_dofadr[joint]
                 velocities = np.hstack([signals.rate(solid.places), poses.spins(solid.quats)])
-                self._guides.append(
-                    _Guide(
-                        slice(q, q + 7),
-                        slice(v, v + 6),
-                        solid.release if solid.mass else np.inf,
-                        np.hstack([solid.places, solid.quats]),
-                        velocities,
-                        signals.ahead(velocities),
-                    )
-                )
+                entries = slice(q, q + 7), slice(v, v + 6)
+                until = solid.release if solid.mass else np.inf
+                places, rates = np.hstack([solid.places, solid.quats]), signals.ahead(velocities)
+                self._guides.append(_Guide(*entries, until, places, velocities, rates))
 
     def opening(self, states: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, ...]:
         """The first qpos and qvel, given each body's."""

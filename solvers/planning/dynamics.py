@@ -1,4 +1,4 @@
-"""Inverse dynamics on evenly spaced knots, and its Jacobian.
+"""Inverse dynamics on evenly spaced knots.
 
 With x a link's centre of mass, R its orientation, and everything per kilogram of the body, the
 wrench about the world's origin that the link needs on a knot is
@@ -14,23 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.jit import helper, kernel
+from ...base.jit import kernel
 from ...rigs.body.payload import Payload
 from ...rigs.math import tuples
 from ...rigs.math.constants import GRAVITY
 from ...rigs.math.tuples import along, cross, quadruple, scaled, store, triple, unit_axis
 from .problem import Motion
-from .spatial import (
-    Branches,
-    add_outer,
-    add_product,
-    add_row,
-    add_up,
-    add_up_blocks,
-    power,
-    six,
-    wrench_of,
-)
+from .spatial import Branches, add_row, add_up, power, six
 
 
 class Dynamics(NamedTuple):
@@ -125,85 +115,3 @@ def _wrenches(tree: Branches, out: Dynamics) -> None:
             out.needed[k, dof] = power(
                 six(out.twists[k + 1], dof), out.wrenches[k], tree.owners[dof]
             )
-
-
-class Loads(NamedTuple):
-    """Contact forces (T − 2, P, 3) that stay fixed in the world.
-
-    They act at `points` (T − 2, P, 3) on `links` (P,), which move as the centres of their spheres
-    do, at `to_centres` (P, 3) from them.
-    """
-
-    links: np.ndarray
-    points: np.ndarray
-    to_centres: np.ndarray
-    forces: np.ndarray
-
-
-@helper
-def _add_lever(block: np.ndarray, point: tuples.Vector, force: tuples.Vector, sign: float) -> None:
-    """Add how the moment of a fixed force changes with the twist that moves its point."""
-    for i in range(3):
-        axis = unit_axis(i)
-        add_row(block, i, wrench_of(point, cross(force, axis)), sign)
-
-
-@helper
-def _link_blocks(now: Dynamics, k: int, side: int, blocks: np.ndarray) -> None:
-    """Set how each link's wrench on inner knot k changes with its twist on knot k + `side`."""
-    blocks.fill(0.0)
-    for n, link in enumerate(now.owners):
-        own, here = blocks[link], triple(now.centres[k + 1], n, 0)
-        there, rate = triple(now.centres[k + side], n, 0), now.borne[k + 1, n] / now.step_s**2
-        mass = now.shares[n] * rate * (-2.0 if side == 1 else 1.0)
-        for i in range(3):
-            axis = unit_axis(i)
-            add_outer(own, wrench_of(here, axis), wrench_of(there, axis), mass)
-        for interval in range(k + (side == 2), k + 1 + (side > 0)):
-            sign = 1.0 if interval == k + 1 else -1.0  # of its ℓ in the wrench
-            ends = 1.0 if k + side > interval else -1.0  # whether this knot ends it, or starts it
-            inertias, spin = now.inertias[interval:], triple(now.spins[interval], n, 0)
-            for j in range(3):
-                turned = cross(spin, unit_axis(j))
-                for i in range(3):
-                    both = inertias[0, n, i, j] + inertias[1, n, i, j]
-                    own[i, j] += sign * rate * (ends * both - turned[i]) / 2
-        if side == 1:
-            _add_lever(own, here, triple(now.forces[k], n, 0), 1.0)
-
-
-@helper
-def set_jacobian(
-    out: np.ndarray, tree: Branches, now: Dynamics, loads: Loads, k: int, blocks: np.ndarray,
-    wrenches: np.ndarray, every: np.ndarray,
-) -> None:  # fmt: skip
-    """Set `out` (V, 3W) to the Jacobian of `needed` less the `loads`, on inner knot k.
-
-    Its three blocks are by the knots before, at and after. `blocks` (L, 6, 6) and `wrenches` (L, 6)
-    are scratch, and `every` (L,) is true throughout.
-    """
-    size, here = out.shape[1] // 3, now.twists[k + 1]
-    out.fill(0.0)
-    wrenches.fill(0.0)
-    for side in range(3):
-        _link_blocks(now, k, side, blocks)
-        for p in range(len(loads.links) * (side == 1)):
-            point, force = triple(loads.points[k], p, 0), triple(loads.forces[k], p, 0)
-            if force[2] != 0.0:
-                centre = along(point, triple(loads.to_centres, p, 0), 1.0)
-                _add_lever(blocks[loads.links[p]], centre, force, -1.0)
-                add_row(wrenches, loads.links[p], wrench_of(point, force), 1.0)
-        add_up_blocks(tree.parents, blocks, every)
-        add_product(out, side * size, tree, blocks, every, here, now.twists[k + side], 0, False)
-    add_up(tree.parents, wrenches)
-    # Each twist is carried along by those above it: (s_j × s_i)·F, which is linear in s_j.
-    for dof in range(3, len(tree.owners)):
-        link, omega, v = tree.owners[dof], triple(here, dof, 0), triple(here, dof, 3)
-        n = along(triple(now.wrenches[k], link, 0), triple(wrenches, link, 0), -1.0)
-        f = along(triple(now.wrenches[k], link, 3), triple(wrenches, link, 3), -1.0)
-        carried = along(cross(omega, n), cross(v, f), 1.0) + cross(omega, f)
-        for depth in range(tree.depths[dof]):
-            above = tree.chains[dof, depth]
-            out[dof, size + above] += power(carried, here, above)
-        for beside in range(dof, tree.turning[dof]):
-            out[dof, size + beside] += power(carried, here, beside)

@@ -66,10 +66,8 @@ def survey(tree: Tree, ground: Ground, points: np.ndarray) -> tuple[np.ndarray, 
     heights, owners = ground.under(above, 0)
     if tree.body.palms.any():  # hands that grip do not collide with supports
         apart = np.isin(tree.sphere_links, tree.body.forearms) & (owners >= 0)
-        heights[apart], owners[apart] = (
-            (ground.height + points[..., :2] @ ground.gradient)[apart],
-            -1,
-        )
+        heights[apart] = (ground.height + points[..., :2] @ ground.gradient)[apart]
+        owners[apart] = -1
     gradients = np.tile(ground.gradient, (*heights.shape, 1))
     on_solid = (owners >= 0) & (points[..., 2] - heights < 0.1 * tree.body.size)
     if on_solid.any():
@@ -106,10 +104,8 @@ def _stiffening(errors: np.ndarray, costs: Costs, size: float) -> np.ndarray:
 
     Over the stages, that lowers the worst errors more than the usual ones.
     """
-    shares = quat.norm(errors.reshape(*errors.shape[:2], 2, 3)) / [
-        costs["turned"],
-        costs["moved_m"] * size,
-    ]
+    scales = [costs["turned"], costs["moved_m"] * size]
+    shares = quat.norm(errors.reshape(*errors.shape[:2], 2, 3)) / scales
     return gaussian_filter1d(shares.clip(1, costs["stiffening"]), 2, axis=0, mode="nearest")
 
 
@@ -141,17 +137,12 @@ def follow(
     and so find the contacts. A start that has its contacts can skip to a later `first_stage`.
     """
     tables, body, size = presets.load("tracking"), tree.body, tree.body.size
-    first, stages, step_s = (
-        tables["whole_body"]["first"],
-        int(costs["stages"]),
-        costs["stride"] * signals.STEP_S,
-    )
+    first, stages = tables["whole_body"]["first"], int(costs["stages"])
+    step_s = costs["stride"] * signals.STEP_S
     target, motion, found = stretch.target[knots], Motion.of(tree, stretch.start[knots]), None
-    bearing = (
-        np.ones((len(knots), len(body.spheres)), bool)
-        if stretch.lifted is None
-        else ~stretch.lifted[knots]
-    )
+    bearing = np.ones((len(knots), len(body.spheres)), bool)
+    if stretch.lifted is not None:
+        bearing = ~stretch.lifted[knots]
     bearing[:, body.palms] = False if stretch.gripping is None else stretch.gripping[knots]
     slips = np.zeros((*bearing.shape, 2))
     slips[:, body.palms] = 0 if stretch.slips is None else stretch.slips[knots]
@@ -172,9 +163,8 @@ def follow(
         heights, gradients = survey(tree, ground, motion.poses.spheres(body))
         surface = Surface(heights, gradients, 0 * heights, bearing, slips)
         motors = motors_of(body, own, np.isfinite(stretch.assist[knots]))
-        found = (
-            found or Physics(tree, surface, motors, own, step_s, None, payload).evaluate(motion)[1]
-        )
+        if found is None:
+            found = Physics(tree, surface, motors, own, step_s, None, payload).evaluate(motion)[1]
         surface = surface._replace(clearances=_clearances(found, own, size))
         wall = own["depth"] / size**2 / 4  # several balls meet one edge
         terms = [
@@ -186,9 +176,8 @@ def follow(
         ]
         if emphasis:
             terms.append(Floor(emphasis.lowest, emphasis.floors, wall))
-        for now in descend(
-            Iterate.of(terms, motion), steps, int(costs["steps"]), costs["tolerance"]
-        ):
+        start = Iterate.of(terms, motion)
+        for now in descend(start, steps, int(costs["steps"]), costs["tolerance"]):
             motion, found = now.motion, now.found[0]
             yield now
         if emphasis:

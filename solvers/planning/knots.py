@@ -85,12 +85,8 @@ class Cyclic:
     def step(self, model: Model) -> np.ndarray:
         """As `Knots.step`."""
         model.add_diagonal(np.array(self._damping))
-        basis, spaces, (count, terms), dofs = (
-            self._basis,
-            self._spaces,
-            self._basis.shape,
-            self._dofs,
-        )
+        basis, spaces, dofs = self._basis, self._spaces, self._dofs
+        count, terms = basis.shape
         pairs = [
             (basis[: count - d, :, None] * basis[d:, None]).reshape(count - d, -1) for d in range(3)
         ]
@@ -98,10 +94,8 @@ class Cyclic:
         rows = rows.reshape(*gradient.shape, 3, -1)[:, :dofs, :, :dofs]
         rows[:, :, 0] *= np.triu(np.ones((dofs, dofs))) - np.eye(dofs) / 2
         blocks = np.concatenate([rows[: count - d, :, d] for d in range(3)])
-        half = (np.concatenate(pairs).T @ blocks.reshape(-1, dofs**2)).reshape(
-            terms, terms, dofs, -1
-        )
-        half = half.transpose(0, 2, 1, 3).reshape(terms * dofs, -1)
+        half = np.concatenate(pairs).T @ blocks.reshape(-1, dofs**2)
+        half = half.reshape(terms, terms, dofs, -1).transpose(0, 2, 1, 3).reshape(terms * dofs, -1)
         half = spaces.T @ (spaces.T @ half).T
         factor = linalg.cho_factor(half + half.T, overwrite_a=True, check_finite=False)
         own = linalg.cho_solve(factor, spaces.T @ (basis.T @ gradient[:, :dofs]).ravel())

@@ -177,42 +177,31 @@ def synthesise(
     ]
     surface = Surface(0 * lift, np.zeros((*lift.shape, 2)), lift, bearing)
     centres, marked = np.array([x.centre for x in body.spheres]), inner * np.isfinite(marks)
-    motion, duals, unassisted = Motion.of(tree, start), None, np.zeros(len(base), bool)
+    motion, duals = Motion.of(tree, start), None
     ends, done, going = np.cumsum([stage[-1] for stage in stages]), 0, True
+
+    def physics(surface: Surface, own: Costs, force: float, guess: np.ndarray | None) -> Physics:
+        own = own | {"force": force, "torque": force}
+        motors = motors_of(body, own, np.zeros(len(base), bool), objective.work)
+        return Physics(tree, surface, motors, own, step_s, guess)
+
     for (force, contact, guide, most), end in zip(stages, ends, strict=True):
-        own = (
-            costs
-            | {x: contact * costs[x] for x in ("gap", "slip")}
-            | {"force": force, "torque": force}
-        )
-        motors = motors_of(body, own, unassisted, objective.work)
-        targets = Targets(
-            tree.sphere_links, centres, np.nan_to_num(marks), marked * (weights + guide)
-        )
-        terms: list[Term] = [
-            Physics(tree, surface, motors, own, step_s, duals),
-            Reaching(targets, size**-2),
-            *lasting,
-        ]
-        for count, now in enumerate(
-            descend(Iterate.of(terms, motion), knots, most, costs["tolerance"]), 1
-        ):
+        own = costs | {x: contact * costs[x] for x in ("gap", "slip")}
+        guides = marked * (weights + guide)
+        targets = Targets(tree.sphere_links, centres, np.nan_to_num(marks), guides)
+        terms: list[Term] = [physics(surface, own, force, duals), Reaching(targets, size**-2)]
+        iterates = descend(Iterate.of(terms + lasting, motion), knots, most, costs["tolerance"])
+        for count, now in enumerate(iterates, 1):
             motion, duals, done = now.motion, now.found[0].duals, done + 1
-            if not (
-                going := (
-                    yield from improving(now.cost / len(duals), (end - most + count) / ends[-1])
-                )
-            ):
+            going = yield from improving(now.cost / len(duals), (end - most + count) / ends[-1])
+            if not going:
                 break
         if not going:
             break
     # The figures allow no force from a distance: what a hovering sphere bore is fictitious.
     touching = surface._replace(bearing=now.found[0].gaps < _TOUCH_M * size)
-    own |= dict.fromkeys(("force", "torque"), stages[-1][0])
-    physics = Physics(
-        tree, touching, motors_of(body, own, unassisted, objective.work), own, step_s, None
-    )
-    figures = {"cost": now.cost / len(base[2:]), "iterations": done} | _figures(physics, motion)
+    figures = {"cost": now.cost / len(base[2:]), "iterations": done}
+    figures |= _figures(physics(touching, own, stages[-1][0], None), motion)
     return Solution(motion.qpos, going and count < most, not going, figures)
 
 

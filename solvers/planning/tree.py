@@ -83,9 +83,8 @@ class Tree:
         """Qpos ⊕ step, as `mj_integratePos`."""
         moved = qpos.copy()
         moved[:, self.plain_qpos] += step[:, self.plain_dofs]
-        moved[:, self.ball_qpos] = quat.mul(
-            qpos[:, self.ball_qpos], quat.exp(step[:, self.ball_dofs])
-        )
+        turns = quat.exp(step[:, self.ball_dofs])
+        moved[:, self.ball_qpos] = quat.mul(qpos[:, self.ball_qpos], turns)
         return moved
 
     def minus(self, qpos: np.ndarray, origin: np.ndarray) -> np.ndarray:
@@ -108,23 +107,18 @@ class Tree:
         None if the body in that pose is not its own mirror image.
         """
         body, poses, flip = self.body, from_qpos(self.body, pose[None]), np.array([-1, 1, 1])
-        marks, spheres = (
-            np.hstack([poses.places[0], poses.centres(body)[0]]),
-            poses.spheres(body)[0],
-        )
+        marks = np.hstack([poses.places[0], poses.centres(body)[0]])
+        spheres = poses.spheres(body)[0]
         misses = np.abs(marks[:, None] * np.tile(flip, 2) - marks).max(2)
         twins, counts = misses.argmin(1), np.bincount(self.owners)
         worst = max(misses.min(1).max(), quat.norm(spheres[:, None] * flip - spheres).min(1).max())
-        alike = np.allclose(body.masses[twins], body.masses, rtol=0.03) and all(
-            counts[twins] == counts
-        )
-        if worst > _MIRRORED_M * body.size or not alike:
+        alike = np.allclose(body.masses[twins], body.masses, rtol=0.03)
+        if worst > _MIRRORED_M * body.size or not alike or any(counts[twins] != counts):
             return None
         axes, mirror = self.twists(pose[None], poses)[0, :, :3], np.zeros((len(self.owners),) * 2)
         mirror[:3, :3] = np.diag(flip)
+        turning = [slice(max(dofs.start, 3), dofs.stop) for dofs in body.dofs]
         for link, twin in enumerate(twins):
-            ours, theirs = (
-                slice(max(body.dofs[x].start, 3), body.dofs[x].stop) for x in (link, twin)
-            )
+            ours, theirs = turning[link], turning[twin]
             mirror[theirs, ours] = np.linalg.pinv(axes[theirs].T) @ (-flip * axes[ours]).T
         return mirror if np.allclose(mirror, mirror.T, atol=0.03) else None

@@ -38,7 +38,6 @@ PARAMETERS = {
     "mj_makeM": "mjModel* m, mjData* d",
     "mj_fullM": "mjModel* m, mjData* d, mjtNum* dst",
     "mj_sensorPos": "mjModel* m, mjData* d",
-    "mj_jac": "mjModel* m, mjData* d, mjtNum* jacp, mjtNum* jacr, mjtNum[3] point, int body",
     "mj_integratePos": "mjModel* m, mjtNum* qpos, mjtNum* qvel, mjtNum dt",
     "mj_differentiatePos": "mjModel* m, mjtNum* qvel, mjtNum dt, mjtNum* qpos1, mjtNum* qpos2",
     "mjd_transitionFD": "mjModel* m, mjData* d, mjtNum eps, mjtBool flg_centered, "
@@ -159,6 +158,6 @@ step1, step2 = _function("mj_step1"), _function("mj_step2")
 kinematics, com_pos = _function("mj_kinematics"), _function("mj_comPos")
 com_vel, rne, passive = _function("mj_comVel"), _function("mj_rne"), _function("mj_passive")
 make_inertia, full_inertia = _function("mj_makeM"), _function("mj_fullM")
-sense_places, jacobian = _function("mj_sensorPos"), _function("mj_jac")
+sense_places = _function("mj_sensorPos")
 integrate, differentiate = _function("mj_integratePos"), _function("mj_differentiatePos")
 transition, turn_rates = _function("mjd_transitionFD"), _function("mjd_quatIntegrate")

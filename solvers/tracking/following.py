@@ -161,10 +161,7 @@ def idle_of(model: Character, request: Request) -> Poses | None:
     motion = to_sim_frame(replace(clip, skeleton=model.clip.skeleton), model.motion.sim_frame)
     poses = kinematics.follow(body, motion, presets.load("tracking")["cutoff_hz"])
     feet = poses.places[:, [leg.end for leg in body.legs]]
-    if (
-        np.ptp(feet, axis=0).max() > _STILL_M * body.size
-        or np.ptp(feet[..., 2]) > _STILL_M * body.size
-    ):
+    if max(np.ptp(feet, axis=0).max(), np.ptp(feet[..., 2])) > _STILL_M * body.size:
         return None
     back = quat.about(quat.UP, -np.angle(planar(replace(model.figure, motion=motion).facing)))
     return Poses(quat.rotate(back, poses.places), quat.mul(back, poses.quats))
@@ -180,10 +177,8 @@ def paced(
     most: int,
 ) -> pacing.Pacing:
     """As `pacing.pace`, over the request's stairs; at its keyed speed, or else at `speed` (m/s)."""
-    ground, ends = (
-        model.ground_along(request.colliders, way.points[::10], 0.0),
-        0.0 if stands else None,
-    )
+    ground = model.ground_along(request.colliders, way.points[::10], 0.0)
+    ends = 0.0 if stands else None
     stairs = pacing.stair_steps(way, ground.unsupported, gait)
     return pacing.pace(way, gait, wanted_speeds(request, speed), stairs, (ends, ends), most)
 

@@ -19,7 +19,7 @@ from ...rigs.scene.inputs import Extras
 from ..manner import loose_turns
 from ..path_figures import way_along, with_path_figures
 from ..physics.rollout import Rollout
-from ..physics.world import BodyIndices, Record, body_indices, solid_frames
+from ..physics.world import Record, body_indices, solid_frames
 from ..request import Request
 from ..runtime import memo
 from ..runtime.engine import mujoco
@@ -65,6 +65,7 @@ def limp(settings: Settings, extras: Extras) -> tuple[Settings, Extras]:
 
 def fit_others(request: Request, first: Character, any_tree: bool = False) -> list[Character]:
     """A character for each performer but the `first`."""
+    how: dict[str, Any] = {"any_tree": any_tree, "performed": not any_tree, "beside": first}
     characters = []
     for clip, settings, extras, *_ in request.performers[1:]:
         rows = clip.matrices[first.clip.first_frame - clip.first_frame :][: first.frames]
@@ -72,17 +73,7 @@ def fit_others(request: Request, first: Character, any_tree: bool = False) -> li
         setup = replace(settings, length=0.0, loop="off", travel="on")
         if settings.method == "ragdoll":
             setup, extras = limp(setup, extras)
-        characters.append(
-            prepare(
-                clip,
-                setup,
-                extras,
-                any_tree=any_tree,
-                alone=False,
-                beside=first,
-                performed=not any_tree,
-            )
-        )
+        characters.append(prepare(clip, setup, extras, alone=False, **how))
     return characters
 
 
@@ -117,14 +108,12 @@ def perform(
     for number, (each, indices) in enumerate(zip(characters, body_indices(bodies), strict=True)):
         moving = poses.from_qpos(each.body, run_on.qpos[:, indices.qpos])
         simulated, figures, notes = _on_frames(each, moving, scene.lead > 0, rollout.fell)
+        loose = _fingers(scene, record, number)
+        if each.mannered:
+            with_lead = poses.from_qpos(each.body, rollout.record.qpos[:, indices.qpos])
+            loose = loose_turns(each, with_lead, scene.lead) | loose
         take = Take(
-            motion=BodyMotion(
-                each,
-                simulated,
-                as_read=True,
-                loose=_loose(each, rollout.record, indices, scene.lead)
-                | _fingers(scene, record, number),
-            ),
+            motion=BodyMotion(each, simulated, as_read=True, loose=loose),
             first_frame=each.clip.first_frame,
             figures=figures,
             notes=notes,
@@ -148,28 +137,16 @@ def perform(
         takes.append(with_looks(take) if settings.method == "track" else take)
     ours, *others = takes
     if first.rise and rollout.fell:
-        ours = replace(ours, notes=[*ours.notes, "The take ends before it is back on its feet."])
+        ours = ours.noted("The take ends before it is back on its feet.")
     if restarted and not rollout.fell:
-        ours = replace(ours, notes=[*ours.notes, CANNOT_REPEAT])
+        ours = ours.noted(CANNOT_REPEAT)
     supports = len(first.supports) + sum(x.support for x in request.colliders)
     return replace(
-        ours,
+        ours.noted(*rollout.notes),
         record=record,
         figures={**ours.figures, **rollout.figures, "supports": supports},
-        notes=[*ours.notes, *rollout.notes],
         others=others,
-        props=_prop_motions(takes, scene.ground, run_on, request),
-    )
-
-
-def _loose(
-    character: Character, record: Record, indices: BodyIndices, lead: int
-) -> dict[int, np.ndarray]:
-    """As `BodyMotion.loose`, from a record that starts `lead` steps early."""
-    if not character.mannered:
-        return {}
-    return loose_turns(
-        character, poses.from_qpos(character.body, record.qpos[:, indices.qpos]), lead
+        props=_prop_motions(ours.body, scene.ground, run_on, request),
     )
 
 
@@ -215,16 +192,13 @@ def _on_frames(
 
 
 def _prop_motions(
-    takes: Sequence[Take], ground: Ground, record: Record, request: Request
+    keyed: BodyMotion, ground: Ground, record: Record, request: Request
 ) -> list[ObjectMotion]:
-    """Each prop's world matrices in the scene, on the takes' frames.
+    """Each prop's world matrices in the scene, on the frames of the `keyed` motion.
 
     One that is in hand throughout goes with the hand's keys, which may stay in place or loop.
     """
-    props, character = (
-        [(i, x) for i, x in enumerate(ground.solids) if x.mass],
-        takes[0].body.character,
-    )
+    props, character = [(i, x) for i, x in enumerate(ground.solids) if x.mass], keyed.character
     if not props:
         return []
     model, frame = mujoco.MjModel.from_xml_string(record.xml), character.motion.sim_frame
@@ -236,13 +210,11 @@ def _prop_motions(
             moving = poses.from_qpos(character.body, record.qpos)
             places = quat.unrotate(moving.quats[:, hand], places - moving.places[:, hand])
             quats = quat.mul(quat.inv(moving.quats[:, hand]), quats)
-        places, quats = (
-            signals.sample(places, at),
-            quat.unit(signals.sample(quat.continuous(quats), at)),
-        )
+        places = signals.sample(places, at)
+        quats = quat.unit(signals.sample(quat.continuous(quats), at))
         if hand:
-            keyed = takes[0].body.poses
-            places, quats = keyed.points(hand, places), quat.mul(keyed.quats[:, hand], quats)
+            places = keyed.poses.points(hand, places)
+            quats = quat.mul(keyed.poses.quats[:, hand], quats)
         worlds = np.tile(np.eye(4), (len(at), 1, 1))
         worlds[:, :3, :3] = quat.to_matrix(quat.mul(quat.inv(frame.turn), quats)) @ prop.shape
         worlds[:, :3, 3] = frame.to_scene(places)

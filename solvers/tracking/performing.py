@@ -1,9 +1,9 @@
 """Perform an animation by the character's own joints: once, or again with more strength or time."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from . import retiming, shots
 from .budget import Budget
 from .following import Follower
 from .jumping import jumping
-from .performance import CANNOT_REPEAT, WIDEST_SEAM_M, Simulator, fit_cast, perform
+from .performance import CANNOT_REPEAT, WIDEST_SEAM_M, fit_cast, perform
 from .tracker import Mode, track
 
 _STRAYED_MM, _FAR_MM = 40.0, 62.0  # of pose error: with assist; and for an adult, with none
@@ -37,6 +37,20 @@ _LITTLE_PCT = 20.0  # of the body's weight, as a mean
 _WORTH_HOLDING = 1.3  # the factor by which assist throughout has to cut the harm
 _HELD = "It fell with less, so assist holds it throughout."
 _WORTHWHILE = 1.1  # the factor by which a stronger take has to cut the pose error
+
+
+class _Tries(NamedTuple):
+    """What every try at one take starts from, and the `budget` that they share."""
+
+    characters: list[Character]
+    request: Request
+    settings: Settings
+    budget: Budget
+
+    def take(self, mode: Mode = Mode.WHOLE_BODY, **changes: Any) -> Steps[Take]:
+        """One try, with those changes to the settings."""
+        simulate = partial(track, mode=mode, budget=self.budget)
+        return perform(simulate, self.characters, self.request, replace(self.settings, **changes))
 
 
 def tracked(request: Request, settings: Settings) -> Steps[Take]:
@@ -70,17 +84,18 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
         return _lengthened((yield from tracked(_lasting(request, length), settings)))
     if may_lengthen and first.cycle:
         return (yield from _with_recovery(first, request, settings))
-    simulate = partial(track, budget=(budget := Budget(settings.quality)))
-    take = yield from perform(simulate, characters, request, settings)
+    tries = _Tries(characters, request, settings, Budget(settings.quality))
+    take = yield from tries.take()
     if may_lengthen and take.status == Status.FELL and _nearly_loops(first):
         return (yield from _with_recovery(first, request, settings))
     if first.setup.intent == "on":
-        return (yield from _unharmed(take, simulate, first, request, settings))
+        return (yield from _unharmed(take, tries))
     fell = settings.assist == "off" and first.lead and (take.fell or CANNOT_REPEAT in take.notes)
     gapes = settings.quality == "normal" and (fell or _seam_m(take) >= WIDEST_SEAM_M)
-    if gapes and (looping := (yield from _looping(take, simulate, first, request, settings))):
+    if gapes and (looping := (yield from _looping(take, tries))):
         return looping
-    if take.limp or settings.assist == "off" or take.others or _is_embedded(take):
+    embedded = any(isinstance(note, Embedded) for note in take.notes)
+    if take.limp or settings.assist == "off" or take.others or embedded:
         return take
     assert take.record is not None
     error = _pose_error(take)
@@ -90,12 +105,10 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
     allowed = _STRAYED_MM if take.assisted.any() else _FAR_MM * first.body.size
     fails = (take.fell and take.assisted.any()) or CANNOT_REPEAT in take.notes
     if fails or (undisturbed and error > allowed and not first.mannered):
-        centroidal = partial(simulate, mode=Mode.CENTROIDAL)
-        take = yield from _stronger(take, centroidal, first, request, settings)
+        take = yield from _stronger(take, tries, Mode.CENTROIDAL)
     if take.fell and not (take.record and take.record.pushes.any()) and _only_rests(first):
-        held = partial(simulate, mode=Mode.HELD)
-        take = yield from _stronger(take, held, first, request, settings, _HELD)
-    return replace(take, figures={**take.figures, "searched_s": budget.spent / RATE_HZ})
+        take = yield from _stronger(take, tries, Mode.HELD, _HELD)
+    return replace(take, figures={**take.figures, "searched_s": tries.budget.spent / RATE_HZ})
 
 
 def performed(
@@ -135,33 +148,27 @@ def jumped(made: Take, contacts: Contacts, request: Request, settings: Settings)
     return performed(made, replace(request, ranged=False), onward, contacts)
 
 
-def _unharmed(
-    take: Take, simulate: Callable, character: Character, request: Request, settings: Settings
-) -> Steps[Take]:
+def _unharmed(take: Take, tries: _Tries) -> Steps[Take]:
     """The take with the least help that keeps what the animator meant.
 
     One that had little assist, or lost its poses with none, is tried again by pure physics.
     One that has still lost them is tried with assist throughout.
     """
     assert take.record is not None
+    character = tries.characters[0]
     disturbed = take.record.pushes.any() or take.others or take.limp or not _only_rests(character)
     differs = character.mannered or character.props or character.clip.strips > 1  # as it must
     if disturbed or (differs and not take.fell):
         return take
     harm, help_pct = harm_of(take), take.figures["assist_force_pct"]
 
-    def tried(mode: Mode, assist: str) -> Steps[Take]:
-        return perform(
-            partial(simulate, mode=mode), [character], request, replace(settings, assist=assist)
-        )
-
     with suppress(PoiseError):  # MuJoCo could not follow it
         if (harm or help_pct) and help_pct < _LITTLE_PCT and not take.fell:
-            pure = yield from tried(Mode.STRICT if harm else Mode.WHOLE_BODY, "off")
+            pure = yield from tries.take(Mode.STRICT if harm else Mode.WHOLE_BODY, assist="off")
             if not (harm_of(pure) or CANNOT_REPEAT in pure.notes):
                 return pure
-        if harm and settings.assist == "auto":
-            held = yield from tried(Mode.HELD, "auto")
+        if harm and tries.settings.assist == "auto":
+            held = yield from tries.take(Mode.HELD)
             if harm_of(held) < harm / _WORTH_HOLDING:
                 return held.noted("It lost its poses with less, so assist holds it throughout.")
     return take
@@ -179,35 +186,24 @@ def _seam_m(take: Take) -> float:
     return take.figures.get("seam_mm", 0.0) / 1000
 
 
-def _looping(
-    take: Take, simulate: Simulator, character: Character, request: Request, settings: Settings
-) -> Steps[Take | None]:
+def _looping(take: Take, tries: _Tries) -> Steps[Take | None]:
     """A take from the centroidal plan, if it follows its cycle and loops with no more assist."""
-    if character.setup.pins:
+    if tries.characters[0].setup.pins:
         return None
-    second = yield from perform(simulate, [character], request, replace(settings, quality="draft"))
+    second = yield from tries._replace(characters=tries.characters[:1]).take(quality="draft")
     loops = second.status == Status.FOLLOWED and 0 < _seam_m(second) < WIDEST_SEAM_M
     if not loops or second.assisted.sum() > take.assisted.sum():
         return None
-    note = "It was solved at draft quality, since it did not loop otherwise."
-    return replace(second, notes=(*second.notes, note))
+    return second.noted("It was solved at draft quality, since it did not loop otherwise.")
 
 
-def _stronger(
-    take: Take,
-    simulate: Simulator,
-    character: Character,
-    request: Request,
-    settings: Settings,
-    *notes: str,
-) -> Steps[Take]:
+def _stronger(take: Take, tries: _Tries, mode: Mode, *notes: str) -> Steps[Take]:
     """A take with stronger joints, if it is better. A whole-body plan would bend the clip again."""
+    (character,), quality = tries.characters, tries.settings.quality
     stronger = replace(character, body=character.body.powered(_SUPERHUMAN))
-    quality = "draft" if settings.quality == "normal" else settings.quality
+    tries = tries._replace(characters=[stronger])
     try:
-        second = yield from perform(
-            simulate, [stronger], request, replace(settings, quality=quality)
-        )
+        second = yield from tries.take(mode, quality="draft" if quality == "normal" else quality)
     except PoiseError:  # MuJoCo could not follow it
         return take
     if (second.fell, _WORTHWHILE * _pose_error(second)) >= (take.fell, _pose_error(take)):
@@ -216,7 +212,7 @@ def _stronger(
         f"It moves too quickly for its joints, so assist made them {_SUPERHUMAN} times as strong."
     )
     figures = {**second.figures, "assist_power": _SUPERHUMAN}
-    return replace(second, figures=figures, notes=(*second.notes, note, *notes))
+    return replace(second.noted(note, *notes), figures=figures)
 
 
 def _along_path(request: Request, path: np.ndarray, settings: Settings) -> Steps[Take]:
@@ -252,13 +248,8 @@ def _with_recovery(character: Character, request: Request, settings: Settings) -
     ends = [x.time_s + x.duration_s for x in request.pushes_at(character.clip.first_frame)]
     ends += filter(None, [_pushed_until_s(character)])
     cast = fit_cast(_lasting(request, max(seconds, *ends, 0.0) + LONGEST_RECOVERY_S))
-    take = yield from perform(
-        track,
-        cast,
-        request,
-        settings,
-        least=max(character.frames, round((max(ends, default=0) + 1) * character.clip.fps)),
-    )
+    least = max(character.frames, round((max(ends, default=0) + 1) * character.clip.fps))
+    take = yield from perform(track, cast, request, settings, least)
     return take if len(take.motion) == character.frames else _lengthened(take)
 
 
@@ -278,11 +269,7 @@ def _lasting(request: Request, seconds: float) -> Request:
 
 def _lengthened(take: Take) -> Take:
     note = f"The take was lengthened to {take.figures['motion_s']:.1f} s, to include the recovery."
-    return replace(take, notes=[*take.notes, note])
-
-
-def _is_embedded(take: Take) -> bool:
-    return any(isinstance(note, Embedded) for note in take.notes)
+    return take.noted(note)
 
 
 def _pose_error(take: Take) -> float:

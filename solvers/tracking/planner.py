@@ -95,15 +95,10 @@ class Planner:
     def _plan(self, step: int, reference: Reference, *more: Any) -> Plan:
         """`TrackedBody.centroidal_plan`, remembered."""
         tracked, rows = self.tracked, slice(step, step + len(reference))
-        key = (
-            "plan",
-            tracked.body,
-            reference,
-            more,
-            tracked.pushes[rows],
-            tracked.actor.strength[rows],
+        inputs = tracked.body, reference, more, tracked.pushes[rows], tracked.actor.strength[rows]
+        return memo.recall(
+            ("plan", inputs), lambda: tracked.centroidal_plan(step, reference, *more)
         )
-        return memo.recall(key, lambda: tracked.centroidal_plan(step, reference, *more))
 
     def _spans(
         self, whole_body: WholeBodyPlanner, step: int, plan: Plan, hard: np.ndarray
@@ -126,11 +121,8 @@ class Planner:
     ) -> Steps[None]:
         held = np.full(stop - start, _TABLE["held"]) if self.held else None
         planned = yield from whole_body.refine(start, stop, fixed_end, held)
-        if (
-            self._may_assist
-            and not self.held
-            and (impossible := whole_body.impossible(start, planned)).any()
-        ):
+        may_hold = self._may_assist and not self.held
+        if may_hold and (impossible := whole_body.impossible(start, planned)).any():
             costs = np.where(impossible, _TABLE["holding"], np.inf)
             planned = yield from whole_body.refine(start, stop, fixed_end, costs)
         whole_body.adopt(start, planned.plan, fixed_end)

@@ -60,8 +60,7 @@ class ReferenceEditor:
         self.planner, self.tracked, self._ground = planner, planner.tracked, ground
         self.timeline, self.level, self.home = self.tracked.timeline, level, 0j
         self._undos: list[_Undo] = []
-        whole_body = planner.whole_body
-        self.floor_work = whole_body.floor_work.copy() if whole_body else planner.hard.copy()
+        self.floor_work = planner.hard.copy()
 
     @cached_property
     def stagger(self) -> Stagger:
@@ -85,11 +84,8 @@ class ReferenceEditor:
 
     def remember(self, step: int) -> None:
         """Let `rewind` undo the change that is about to be made from `step` on."""
-        tracked, whole_body, _ = (
-            self.tracked,
-            self.planner.whole_body,
-            (self.stagger, self._carried),
-        )
+        tracked, whole_body = self.tracked, self.planner.whole_body
+        _ = self.stagger, self._carried  # which are made from the reference as it first was
         wanted = whole_body.target.rows(step) if whole_body else None
         undo = _Undo(
             step,
@@ -125,9 +121,8 @@ class ReferenceEditor:
 
     def holds(self, step: int, checkpoint: Trace, plan: Plan, count: int = 0) -> bool:
         """Whether the body stays near a plan in a trial; a whole-body one can be corrected."""
-        limit = _WATCH[
-            "correctable_m" if plan.whole[0] or plan.assist[0] < np.inf else "off_course_m"
-        ]
+        correctable = plan.whole[0] or plan.assist[0] < np.inf
+        limit = _WATCH["correctable_m" if correctable else "off_course_m"]
         tried = Candidate(step, checkpoint, plan.rows(0, count or trial_steps()), limit=limit)
         errors = self.tracked.simulate(tried).tracking_errors[:, self.tracked.index]
         self.timeline.budget.spend(len(errors), centroidal=len(plan.qpos))
@@ -177,12 +172,9 @@ class ReferenceEditor:
         around = signals.steps(_REJOIN["lag_s"]) // 2
         near = level.poses.places[max(row - around, 0) : row + around, 0]
         wanted = abs(planar(near[-1] - near[0])) * RATE_HZ / len(near)
-        slow = _REJOIN["slow_m_per_s"]
-        tempo = (
-            np.clip((abs(velocity) + slow) / (wanted + slow), *_REJOIN["tempos"]) ** 0.5
-            if wanted > _REJOIN["walking_m_per_s"]
-            else 1.0
-        )
+        slow, tempo = _REJOIN["slow_m_per_s"], 1.0
+        if wanted > _REJOIN["walking_m_per_s"]:
+            tempo = np.clip((abs(velocity) + slow) / (wanted + slow), *_REJOIN["tempos"]) ** 0.5
         rows = rejoining.catching_up(row, step, haste * tempo, count, last)
         home = None if stays else self.home + self._carried[row]
         first, now = int(rows[0]), true.rows(1)
@@ -199,12 +191,8 @@ class ReferenceEditor:
         centre, momentum = kinematics.momentum(self.tracked.body, self.true(step - 1, step + 1))
         state, tables = np.zeros(STATE_SIZE), presets.load("tracking")
         state[PLACE], state[SPEED], state[SPIN] = centre[1], signals.rate(centre)[1], momentum[1]
-        opening, costs = (
-            reference.rows(0, trial_steps() + OVERLAP),
-            tables["homeward"],
-        )
+        opening = reference.rows(0, trial_steps() + OVERLAP)
+        assist, costs = tables["planner"]["holding"] if assisted else np.inf, tables["homeward"]
         checkpoint = self.tracked.checkpoint(step)
         checkpoint.hits[:, self.tracked.index, LEFT_S] = 0  # the plan itself eases out of a hit
-        return checkpoint, self.tracked.centroidal_plan(
-            step, opening, state, tables["planner"]["holding"] if assisted else np.inf, costs
-        )
+        return checkpoint, self.tracked.centroidal_plan(step, opening, state, assist, costs)

@@ -84,16 +84,10 @@ def _can_resume(take: Take) -> bool:
     character = take.body.character
     repeats = character.lead or character.frames > len(character.clip.matrices)
     moving = any(x.mass or x.moves for x in character.ground.solids)
-    changed = (
-        len(take.timing)
-        or character.mannered
-        or take.reference
-        or take.figures.get("detours")
-        or "assist_power" in take.figures
-    )
-    return not (
-        repeats or moving or changed or take.fell or character.setup.pins or character.grips
-    )
+    changed = len(take.timing) or character.mannered or take.reference
+    helped = take.figures.get("detours") or "assist_power" in take.figures
+    held = character.setup.pins or character.grips
+    return not (repeats or moving or changed or helped or held or take.fell)
 
 
 def _tail(character: Character, first: int, step: int, old: Clip, new: Clip) -> Character:

@@ -32,10 +32,8 @@ def as_one_clip(request: Request) -> tuple[Request, np.ndarray, Way | None] | No
     if not clip.joins or settings.travel == "off":
         return None
     model = _model(clip, settings, extras)
-    first, way = (
-        model.clip.first_frame,
-        None if request.path is None else way_along(model, request.path),
-    )
+    first = model.clip.first_frame
+    way = None if request.path is None else way_along(model, request.path)
     joins = [
         (a - first, b - first) for a, b in clip.joins if first < a and b < first + model.frames - 1
     ]

@@ -132,15 +132,12 @@ def _track(
         for index, (actor, reference) in enumerate(zip(actors, references, strict=True)):
             tracked = TrackedBody(timeline, index, actor, reference)
             wanted = mode == Mode.WHOLE_BODY or actor.emphasis is not None or actor.holding
-            whole_body = (
-                WholeBodyPlanner(tracked, scene.ground, mode.name.lower())
-                if whole and wanted
-                else None
-            )
+            whole_body = None
+            if whole and wanted:
+                whole_body = WholeBodyPlanner(tracked, scene.ground, mode.name.lower())
             planner = Planner(tracked, settings, whole_body, held=mode == Mode.HELD)
-            supervisors.append(
-                Supervisor(ReferenceEditor(planner, levels[index], ground), settings)
-            )
+            editor = ReferenceEditor(planner, levels[index], ground)
+            supervisors.append(Supervisor(editor, settings))
         count = yield from _Run(supervisors).to_the_end(scene, scheduler)
         notes = [*embedded, *_blow_notes(scene, supervisors)]
         return model, _rollout(supervisors, xml, count, notes)
@@ -149,13 +146,11 @@ def _track(
 def _blow_notes(scene: Scene, supervisors: list[Supervisor]) -> Iterator[str]:
     """One for each blow that a push was added to, with the impulse that the take has."""
     for tracked, character in zip((x.tracked for x in supervisors), scene.characters, strict=False):
-        for added in {
-            x.begin: x for x in tracked.actor.external_forces[::-1] if x.striker
-        }.values():
+        firsts = {x.begin: x for x in tracked.actor.external_forces[::-1] if x.striker}
+        for added in firsts.values():
             if impulse := np.linalg.norm(tracked.pushes[added.rows].sum((0, 1))) / RATE_HZ:
-                frame = (
-                    scene.first_frame + (added.begin - scene.lead) * character.clip.fps / RATE_HZ
-                )
+                frames = (added.begin - scene.lead) * character.clip.fps / RATE_HZ
+                frame = scene.first_frame + frames
                 yield (
                     f"Hit adds a push of {impulse:.0f} N·s to the blow on the bone "
                     f"'{tracked.body.links[added.link].name}', on frame {frame:.0f}."
@@ -195,9 +190,7 @@ def _every_pose(actor: Actor) -> Poses:
     return Poses(np.vstack([source.places, rise.places]), np.vstack([source.quats, rise.quats]))
 
 
-def _references(
-    scene: Scene,
-) -> tuple[list[Reference], Ground, list[Reference]]:
+def _references(scene: Scene) -> tuple[list[Reference], Ground, list[Reference]]:
     """Each actor's on a level floor; the ground as it is foreseen; and each laid on that."""
     given = [(x.body, x.source, x.contacts) for x in scene.actors]
     levels = [memo.recall(("level", x), partial(make_reference, *x)) for x in given]

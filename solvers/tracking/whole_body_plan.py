@@ -19,6 +19,7 @@ from ..planning.problem import Costs, Iterate
 from ..planning.terms.physics import motors_of
 from ..planning.tree import Tree
 from .centroidal.model import PLACE, SPEED, SPIN, Support, feedback_gains
+from .centroidal.repair import wrench_along
 from .control.layout import FOOT_XY, POS, ROOT_DOFS, STATE_SIZE, VEL, Plan
 
 _LEAST_LOAD = 0.05  # m/s²
@@ -88,7 +89,6 @@ def _as_plan(
     centre, momentum = kinematics.momentum(body, poses)
     planned = np.zeros((count, STATE_SIZE))
     planned[:, PLACE], planned[:, SPEED], planned[:, SPIN] = centre, signals.rate(centre), momentum
-    wrench = [signals.ahead(planned[:, SPEED]) + GRAVITY * quat.UP, signals.ahead(momentum)]
     plan = Plan(
         qpos=qpos,
         qvel=qvel,
@@ -100,7 +100,7 @@ def _as_plan(
         ground=heights,
         weights=weights,
         state=planned[:, :FOOT_XY],
-        wrench=np.hstack(wrench),
+        wrench=wrench_along(planned),
         gains=np.zeros(0),
         places=poses.places - poses.places[:, :1],
         centroidal=planned,
@@ -116,12 +116,8 @@ def gains_along(body: Body, plan: Plan) -> np.ndarray:
     """The `gains` of the centroidal model's LQR about a whole-body plan."""
     owners = np.array([sphere.limb for sphere in body.spheres])
     friction = presets.load("tracking")["whole_body"]["friction"]
-    forces = edge_forces(
-        plan.weights,
-        plan.cones * (body.palms[:, None] | (np.arange(4) >= SLOPE)),
-        friction,
-        body.palms,
-    )
+    cones = plan.cones * (body.palms[:, None] | (np.arange(4) >= SLOPE))
+    forces = edge_forces(plan.weights, cones, friction, body.palms)
     loads = np.stack([forces[:, np.minimum(owners, 2) == i].sum(1) for i in range(3)], axis=1)
     arms = plan.spheres[..., POS:VEL] - plan.centroidal[:, None, PLACE]
     spinning = _inertias(body, kinematics.from_qpos(body, plan.qpos)), plan.centroidal[:, SPIN]
@@ -147,7 +143,6 @@ def _inertias(body: Body, poses: Poses) -> np.ndarray:
     """(T, 3, 3) the whole body's inertia about its centre of mass, per kilogram."""
     arms, frames = poses.centres(body) - poses.centre(body)[:, None], quat.to_matrix(poses.quats)
     second = (arms * body.masses[:, None]).swapaxes(1, 2) @ arms
-    own = (frames @ np.array([link.inertia for link in body.links]) @ frames.swapaxes(2, 3)).sum(1)
-    return (
-        np.trace(second, axis1=1, axis2=2)[:, None, None] * np.eye(3) - second + own
-    ) / body.mass
+    own = (frames @ body.arrays.inertias @ frames.swapaxes(2, 3)).sum(1)
+    trace = np.trace(second, axis1=1, axis2=2)[:, None, None]
+    return (trace * np.eye(3) - second + own) / body.mass

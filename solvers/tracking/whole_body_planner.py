@@ -51,12 +51,8 @@ class WholeBodyPlanner:
         self.costs: Costs = presets.load("tracking")["whole_body"]
         if emphasis := tracked.actor.emphasis:
             tables = presets.load("weight")
-            self.costs = (
-                self.costs
-                | tables["costs"]
-                | (tables["blocking"] if emphasis.keyed.min() < 1 else {})
-            )
-            self.costs |= tables.get(mode, {})
+            blocking = tables["blocking"] if emphasis.keyed.min() < 1 else {}
+            self.costs = self.costs | tables["costs"] | blocking | tables.get(mode, {})
             self._table = self._table | tables["planner"]
         if (holding := tracked.actor.holding) and holding.gripping.any():
             self.costs = self.costs | RULES["costs"]
@@ -168,11 +164,8 @@ class WholeBodyPlanner:
         A limb that is set to be down or lifted keeps where the reference has it, and one that is
         lifted bears no weight. Contacts that are all known are a made motion's, and no wish.
         """
-        actor, body, rows = (
-            self.tracked.actor,
-            self.tracked.body,
-            slice(start, start + len(stretch.target)),
-        )
+        actor, body = self.tracked.actor, self.tracked.body
+        rows = slice(start, start + len(stretch.target))
         if actor.emphasis is not None:
             stretch = stretch._replace(emphasis=actor.emphasis.rows(rows))
         if actor.targets and self.pinned[rows].any():

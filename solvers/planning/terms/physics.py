@@ -23,7 +23,7 @@ from ....rigs.math import quat
 from ...numerics.dense import SLOPE
 from ..banded import Model
 from ..curvature import Solved, add_curvature
-from ..dynamics import Dynamics, Loads
+from ..dynamics import Dynamics
 from ..forces import Contacts, Motors, cheapest_forces, edge_forces
 from ..problem import Costs, Motion
 from ..springs import Springs, add_springs
@@ -130,9 +130,8 @@ class Physics:
             tree.branches, contacts, self.motors, dynamics.needed, self._guess
         )
         sunk = self._depth * (np.minimum(gaps - surface.clearances, 0) ** 2).sum()
-        return values.sum() + sunk / 2, Forces(
-            dynamics, contacts, points, gaps, slips, duals, weights
-        )
+        found = Forces(dynamics, contacts, points, gaps, slips, duals, weights)
+        return values.sum() + sunk / 2, found
 
     def add_to(self, model: Model, motion: Motion, now: Forces) -> None:
         """As `Term.add_to`."""
@@ -140,18 +139,14 @@ class Physics:
         self._add_contacts(model, motion, now)
         tree, costs = motion.tree, self._costs
         forces = edge_forces(now.weights, now.contacts.cones, costs["friction"], tree.body.palms)
-        loads = Loads(tree.sphere_links, now.points[1:-1], tree.to_centres, forces)
-        solved = Solved(
-            now.dynamics, now.contacts, self.motors, loads, now.duals, now.weights, costs["caution"]
-        )
+        found = now.dynamics, now.contacts, self.motors, forces, tree.to_centres
+        solved = Solved(*found, now.duals, now.weights, costs["caution"])
         model.parts.append(partial(add_curvature, tree, solved))
 
     def _add_contacts(self, model: Model, motion: Motion, now: Forces) -> None:
         """Add the prices at fixed forces, and the cost of sinking in."""
-        spare, (loads, around, ties) = (
-            now.gaps - self.surface.clearances,
-            np.zeros((3, *now.gaps.shape)),
-        )
+        spare = now.gaps - self.surface.clearances
+        loads, around, ties = np.zeros((3, *now.gaps.shape))
         loads[1:-1] = now.weights @ np.ones(4)
         around[:-1] += loads[1:]
         around[1:] += loads[:-1]

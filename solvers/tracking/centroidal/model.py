@@ -14,7 +14,7 @@ Its input u is the change δf, δτ of the ground's force and torque (6), and ea
     d_i' = d_i + h·freedom_i·v_i
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,8 +48,7 @@ _LEVERS = quat.skew(np.eye(3))
 _LEAST_LOAD = 0.05  # of the weight, that a planted sphere is taken to bear
 
 
-@dataclass(frozen=True)
-class Support:
+class Support(NamedTuple):
     """What a motion stands on, at RATE_HZ, in the world frame.
 
     Attributes:

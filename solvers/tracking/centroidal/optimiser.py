@@ -54,12 +54,9 @@ class Reach(NamedTuple):
 
 
 class _Cones(NamedTuple):
-    """A `Support` as the kernels take it, with the costs e, the weights λ and their duals z."""
+    """A `Support`, with the costs e, the weights λ and their duals z."""
 
-    arms: np.ndarray
-    planted: np.ndarray
-    shapes: np.ndarray
-    owners: np.ndarray
+    support: Support
     effort: np.ndarray
     friction: float
     weights: np.ndarray
@@ -109,16 +106,7 @@ def nearest_motion(
     r = np.zeros((count, INPUTS, INPUTS))
     control_gradient = np.zeros((count, INPUTS))
     r[:, FOOT_VELS, FOOT_VELS] = costs["foot_speed"] * np.eye(4)
-    cones = _Cones(
-        arms,
-        support.planted,
-        support.cones,
-        support.owners,
-        effort,
-        costs["friction"],
-        weights,
-        duals,
-    )
+    cones = _Cones(support._replace(arms=arms), effort, costs["friction"], weights, duals)
     activation, stage_costs = np.zeros((count, reach.max_lengths.shape[1] + 1)), np.empty_like(a)
     loads[:, 2] = wrench[:, FORCES]
     for barrier in _BARRIERS:
@@ -132,15 +120,12 @@ def nearest_motion(
         value = 10 * q
         _add_reach_penalties(q, reach, states, costs["reach"], activation, stage_costs)
         gains = riccati.backward(a, b, stage_costs, r, control_gradient, value)
-        first = (
-            -np.linalg.solve(value[:-1, :-1] + 10 * q[:-1, :-1], value[:-1, -1])
-            if start is None
-            else start
-        )
+        first = start
+        if first is None:
+            first = -np.linalg.solve(value[:-1, :-1] + 10 * q[:-1, :-1], value[:-1, -1])
         planned, inputs = riccati.forward(a, b, gains, np.append(first, 1.0))
-        multipliers = (
-            np.einsum("tij,tj->ti", wrench_hessian, inputs[:, WRENCH]) + control_gradient[:, WRENCH]
-        )
+        multipliers = np.einsum("tij,tj->ti", wrench_hessian, inputs[:, WRENCH])
+        multipliers += control_gradient[:, WRENCH]
         update_weights(cones, states, barrier, multipliers, loads)
         states = planned[:-1]
     return CentroidalMotion(states[:, :-1], weights, loads)
@@ -170,13 +155,9 @@ def _effort_costs(support: Support, costs: dict[str, float]) -> np.ndarray:
     for limb in np.unique(support.owners):
         own = support.owners == limb
         for start, stop in signals.runs(support.planted[:, own].any(1)):
-            rows = np.arange(stop - start)[:, None]
-            effort[start:stop, own] += (
-                costs["landing"] * np.exp(-rows / costs["ramp"]) * (start > 0)
-            )
-            effort[start:stop, own] += (
-                costs["leaving"] * np.exp(-rows[::-1] / costs["ramp"]) * (stop < len(effort))
-            )
+            fade = np.exp(-np.arange(stop - start)[:, None] / costs["ramp"])
+            effort[start:stop, own] += costs["landing"] * fade * (start > 0)
+            effort[start:stop, own] += costs["leaving"] * fade[::-1] * (stop < len(effort))
     return effort
 
 
@@ -248,23 +229,17 @@ def _add_reach_penalties(
 
 @helper
 def _edge_wrench(
-    arms: np.ndarray,
-    shapes: np.ndarray,
-    owners: np.ndarray,
-    friction: float,
-    states: np.ndarray,
-    t: int,
-    sphere: int,
-    edge: int,
+    cones: _Cones, states: np.ndarray, t: int, sphere: int, edge: int
 ) -> tuple[float, ...]:
     """One column g of G(x): a cone edge's force f, then its torque (arm − δc + d) × f."""
+    arms, _, shapes, owners = cones.support
     x = arms[t, sphere, 0] - states[t, COM]
     y = arms[t, sphere, 1] - states[t, COM + 1]
     z = arms[t, sphere, 2] - states[t, COM + 2]
     if owners[sphere] < 2:
         foot = FOOT_XY + 2 * owners[sphere]
         x, y = x + states[t, foot], y + states[t, foot + 1]
-    force = cone_edge(edge, friction, shapes[t, sphere])
+    force = cone_edge(edge, cones.friction, shapes[t, sphere])
     return force + cross((x, y, z), force)
 
 
@@ -294,7 +269,7 @@ def _condense(
         r: (T, 10, 10); its wrench block is set to S⁻¹.
         control_gradient: (T, 10); its wrench part is set to p.
     """
-    arms, planted, shapes, owners, effort, friction, weights, duals = cones
+    (arms, planted, _, owners), effort, _, weights, duals = cones
     schur, solution = np.empty((6, 6)), np.empty((6, 7))
     for t in range(len(arms)):
         schur.fill(0.0)
@@ -303,7 +278,7 @@ def _condense(
             schur[i, i], solution[i, i], solution[i, 6] = softness[t], 1.0, needed[t, i]
         for sphere in range(len(owners)):
             for edge in range(4 * planted[t, sphere]):
-                g = _edge_wrench(arms, shapes, owners, friction, states, t, sphere, edge)
+                g = _edge_wrench(cones, states, t, sphere, edge)
                 weight, dual = weights[t, sphere, edge], duals[t, sphere, edge]
                 inverse_hessian = 1 / (effort[t, sphere] + dual / weight)
                 for i in range(6):
@@ -331,12 +306,12 @@ def update_weights(
     Neither falls below a tenth of its last value. `loads` (T, 3, 3) is set to the new forces on
     each foot and on all else, m/s².
     """
-    arms, planted, shapes, owners, effort, friction, weights, duals = cones
+    (arms, planted, _, owners), effort, _, weights, duals = cones
     loads.fill(0.0)
     for t in range(len(arms)):
         for sphere in range(len(owners)):
             for edge in range(4 * planted[t, sphere]):
-                g = _edge_wrench(arms, shapes, owners, friction, states, t, sphere, edge)
+                g = _edge_wrench(cones, states, t, sphere, edge)
                 weight, dual = weights[t, sphere, edge], duals[t, sphere, edge]
                 centring = numerator = barrier / weight + dual
                 for i in range(6):

@@ -54,45 +54,29 @@ def make_plan(
     smooth_com, smooth_momentum = np.split(smoothed, 2, axis=1)
     change = smooth_momentum - momentum
     rotation = (np.cumsum(change, axis=0) - change / 2) * signals.STEP_S
-    planned = np.hstack(
-        [
-            smooth_com,
-            signals.rate(smooth_com),
-            rotation,
-            smooth_momentum,
-            np.zeros((len(reference), 4)),
-        ]
-    )
+    unmoved = np.zeros((len(reference), 4))
+    nominal = np.hstack([smooth_com, signals.rate(smooth_com), rotation, smooth_momentum, unmoved])
     external = np.zeros((len(reference), 6))
     if pushes is not None and pushes.any():
         torques = quat.cross(poses.centres(body) - centre[:, None], pushes)
         external = np.concatenate([pushes, torques], axis=2).sum(1) / body.mass
 
     hips = [limb.upper for limb in body.limbs]
-    legs = (
-        poses.places[:, hips]
-        - np.stack([path.place for path in paths], axis=1)
-        + (smooth_com - centre)[:, None]
-    )
+    legs = poses.places[:, hips] - _ends(paths) + (smooth_com - centre)[:, None]
     max_lengths = np.where(reference.down, reference.max_lengths, np.inf)
     right = quat.unit(poses.places[:, hips[1]] - poses.places[:, hips[0]])
     across = quat.dot(right, (paths[1].place - paths[0].place) * [1, 1, 0])
     inward = np.maximum(across - costs["apart_m"] * body.size, _LEAST_INWARD_M)
     support = _support(body, poses, paths, smooth_com)
-    nominal, hip_correction = planned, np.zeros_like(legs)
+    hip_correction = np.zeros_like(legs)
     grounds, owners = np.stack([path.ground for path in paths], axis=1), support.owners
     heights = poses.spheres(body)[..., 2] - grounds[:, owners, _HEIGHT]
     lowest = np.column_stack([heights[:, owners == foot].min(1) for foot in range(2)])
+    needed = wrench_along(nominal) - external
     first = None if start is None else start - nominal[0]
     for _ in range(int(costs["passes"])):
-        motion = nearest_motion(
-            support,
-            _wrench(nominal) - external,
-            Reach(legs + hip_correction, max_lengths, right, inward),
-            first,
-            assist < np.inf,
-            costs,
-        )
+        limits = Reach(legs + hip_correction, max_lengths, right, inward)
+        motion = nearest_motion(support, needed, limits, first, assist < np.inf, costs)
         planned = nominal + motion.states
         carried = signals.ease(lowest / (_CARRIED_M * body.size))
         rise = (planned[:, COM + 2] - centre[:, 2])[:, None] * carried
@@ -106,40 +90,32 @@ def make_plan(
         moved, state[:, TURN] = _follow_plan(
             body, poses, paths, planned[:, PLACE], planned[:, TURN]
         )
-        lengths = quat.norm(
-            moved.places[:, hips] - np.stack([path.place for path in paths], axis=1)
-        )
+        lengths = quat.norm(moved.places[:, hips] - _ends(paths))
         if (lengths - max_lengths).max() < costs["overreach_m"] * body.size:
             break
         # The plan only estimates where the hips go as the body shifts and turns; tell it the rest.
-        hip_correction = (
-            moved.places[:, hips]
-            - poses.places[:, hips]
-            - (smooth_com - centre + HIP_SHIFT * motion.states[:, PLACE])[:, None]
-        )
+        estimated = smooth_com - centre + HIP_SHIFT * motion.states[:, PLACE]
+        hip_correction = moved.places[:, hips] - poses.places[:, hips] - estimated[:, None]
     support = _support(body, moved, paths, planned[:, PLACE])
     qpos = kinematics.to_qpos(body, moved)
     qvel, spheres = kinematics.to_qvel(body, qpos), support.arms + planned[:, None, PLACE]
     # Inverse kinematics jerks a knee that is nearly straight, and the motors need not copy that.
     legs = np.r_[*(body.dofs[x] for x in body.leg_links)]
     qvel[:, legs] = signals.smooth(qvel[:, legs], costs["legs_hz"])
-    sphere_velocities = signals.rate(spheres)
-    ends = np.stack([path.place for path in reference.paths], axis=1)[:, owners]
+    velocities, ends = signals.rate(spheres), _ends(reference.paths)[:, owners]
     climbed = quat.dot((spheres - ends)[..., :2], grounds[:, owners, _GRADIENT])
     plan = Plan(
         qpos=qpos,
         qvel=qvel,
         qacc=signals.ahead(qvel),
-        spheres=np.concatenate(
-            [spheres, sphere_velocities, signals.ahead(sphere_velocities)], axis=2
-        ),
+        spheres=np.dstack([spheres, velocities, signals.ahead(velocities)]),
         pull=np.array([paths[sphere.limb].pull for sphere in body.spheres]).T,
         planted=support.planted,
         cones=support.cones,
         ground=grounds[:, owners, _HEIGHT] + climbed,
         weights=motion.weights,
         state=state,
-        wrench=_wrench(planned) - external,
+        wrench=wrench_along(planned) - external,
         gains=feedback_gains(support, motion.loads),
         places=moved.places - moved.places[:, :1],
         centroidal=planned,
@@ -150,24 +126,23 @@ def make_plan(
     return Plan(*map(np.ascontiguousarray, plan))
 
 
-def _wrench(state: np.ndarray) -> np.ndarray:
+def wrench_along(state: np.ndarray) -> np.ndarray:
     """(T, 6) the external wrench per kilogram, (c̈ + g·ẑ, L̇), that centroidal states need."""
     return np.hstack(
         [signals.ahead(state[:, SPEED]) + GRAVITY * quat.UP, signals.ahead(state[:, SPIN])]
     )
 
 
+def _ends(paths: tuple[LimbPath, ...]) -> np.ndarray:
+    """(T, limbs, 3) where they have each ankle or wrist."""
+    return np.stack([path.place for path in paths], axis=1)
+
+
 def _support(body: Body, poses: Poses, paths: tuple[LimbPath, ...], centre: np.ndarray) -> Support:
     """The contacts of `poses`; planted ones are on their paths even where the limb falls short."""
     spheres, planted = poses.spheres(body), np.hstack([path.planted for path in paths])
     owners = np.array([sphere.limb for sphere in body.spheres])
-    missed = np.stack(
-        [
-            path.place - poses.places[:, limb.end]
-            for limb, path in zip(body.limbs, paths, strict=True)
-        ],
-        axis=1,
-    )
+    missed = _ends(paths) - poses.places[:, [limb.end for limb in body.limbs]]
     spheres += missed[:, owners] * planted[..., None]
     pivoting = np.stack([path.pivoting for path in paths], axis=1)[:, owners] & planted
     velocity = signals.rate(spheres[..., :2])
@@ -175,20 +150,12 @@ def _support(body: Body, poses: Poses, paths: tuple[LimbPath, ...], centre: np.n
     slip = velocity / speed[..., None] * pivoting[..., None]
     slopes = np.stack([path.ground[:, _GRADIENT] for path in paths], axis=1)
     cones = np.dstack([slip, slopes[:, owners]])
-    return Support(
-        spheres - centre[:, None],
-        np.ascontiguousarray(planted),
-        np.ascontiguousarray(cones),
-        owners,
-    )
+    planted, cones = np.ascontiguousarray(planted), np.ascontiguousarray(cones)
+    return Support(spheres - centre[:, None], planted, cones, owners)
 
 
 def _follow_plan(
-    body: Body,
-    poses: Poses,
-    paths: tuple[LimbPath, ...],
-    com: np.ndarray,
-    rotation: np.ndarray,
+    body: Body, poses: Poses, paths: tuple[LimbPath, ...], com: np.ndarray, rotation: np.ndarray
 ) -> tuple[Poses, np.ndarray]:
     """Shift and turn the pelvis, with the limbs on their paths, to where the plan has the body.
 
@@ -209,7 +176,7 @@ def _follow_plan(
     centres = poses.centres(body)
     centre, shares = body.masses @ centres / body.mass, body.masses / body.mass
     arms = centres - centre[:, None]
-    inertias = np.array([link.inertia for link in body.links]) / body.mass
+    inertias = body.arrays.inertias / body.mass
     second_moment = (arms * shares[:, None]).swapaxes(1, 2) @ arms
     own = np.trace(second_moment, axis1=1, axis2=2) + np.einsum("lii->", inertias) / 3
     inverse_inertia = np.linalg.inv(own[:, None, None] * np.eye(3) - second_moment)
@@ -235,7 +202,7 @@ def rotation_between(body: Body, poses: Poses, moved: Poses) -> np.ndarray:
     turns by Δφ_l, then θ = Σ (m_l·r_l × Δp_l + I_l·Δφ_l) / m.
     """
     centres, shares = poses.centres(body), body.masses / body.mass
-    inertias = np.array([link.inertia for link in body.links]) / body.mass
+    inertias = body.arrays.inertias / body.mass
     twists = quat.log(quat.mul(quat.inv(poses.quats), moved.quats))
     twists = quat.rotate(poses.quats, (twists.swapaxes(0, 1) @ inertias).swapaxes(0, 1))
     arms = centres - (shares @ centres)[:, None]

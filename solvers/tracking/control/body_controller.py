@@ -14,7 +14,7 @@ from ...physics.mjcf import sphere_name
 from ...physics.world import BodyIndices, World
 from ...runtime.engine import mujoco
 from . import layout, objectives, qp
-from .layout import FELT_HIT, MIN_ANGLE, ROOT_DOFS, BodyConstants, Plan, QpGains
+from .layout import FOUND, MIN_ANGLE, ROOT_DOFS, BodyConstants, Plan, QpGains
 from .objectives import EARLY
 
 _NOTICED = np.array([1, 0, 0, 0, 0, 0], np.uint8)  # the geom groups that can be stood on
@@ -51,25 +51,19 @@ class BodyController:
     def __init__(
         self, body: Body, number: int, indices: BodyIndices, world: World, casts_rays: bool
     ) -> None:
-        self.indices, self.world = indices, world
-        tables = presets.load("tracking")
-        usual, whole = tables["qp"], tables["qp"] | tables["whole_body"]["qp"]
-        whole["style"] = usual["style"] | whole["style"]
-        self.constants, self.gains = layout.constants_of(body, usual), layout.qp_gains(usual)
-        self._for_whole = layout.constants_of(body, whole), layout.qp_gains(whole)
+        self.body, self.indices, self.world = body, indices, world
+        self.constants, self.gains = layout.tuning(body, {})
+        self._for_whole = layout.tuning(body, presets.load("tracking")["whole_body"]["qp"])
         self.now = layout.sense(world.data, indices, body)
         self.work = layout.work_space(self.constants)
         self.extra: list[Objectives] = []
-        self.gripping, self._palms = np.zeros(len(body.spheres), bool), body.palms
+        self.gripping, self.among_solids = np.zeros(len(body.spheres), bool), casts_rays
         self.borne: tuple[np.ndarray, np.ndarray] | None = None
         self.ctrl, self.assist = self.now.ctrl, self.now.assist
-        count = world.model.nv
-        self._inertia = (
-            self.now.inertia if count == len(self.now.qvel) else np.zeros((count, count))
-        )
+        count, alone = world.model.nv, world.model.nv == len(self.now.qvel)
+        self._inertia = self.now.inertia if alone else np.zeros((count, count))
         spheres = range(len(body.spheres) * casts_rays)
         self._spheres = [world.model.geom(sphere_name(number, sphere)).id for sphere in spheres]
-        self._limbs, self.among_solids = len(body.limbs), casts_rays
         self.own_plan, self._hit = Plan.blank(body, 1), np.zeros(1, np.int32)
         self.own_plan.assist[:] = np.inf
 
@@ -84,7 +78,7 @@ class BodyController:
         self.sense()
         if self.among_solids:
             self.cast_rays(plan.planted[row : row + EARLY + 1].any(0), noticing=False)
-        offsets = memory[: self._limbs]
+        offsets = memory[: len(self.body.limbs)]
         objectives.form_objectives(*tuning, self.now, plan, row, self.work, offsets)
         return self.solve(*tuning, plan, row, step)
 
@@ -101,7 +95,7 @@ class BodyController:
         self, constants: BodyConstants, gains: QpGains, plan: Plan, row: int, step: int
     ) -> bool:
         """Set the inputs that best serve `work` and the `extra` objectives; say if that failed."""
-        np.copyto(self.work.in_contact, self.gripping, where=self._palms)
+        np.copyto(self.work.in_contact, self.gripping, where=self.body.palms)
         for each in self.extra:
             if len(rows := each(self.world, step)):
                 weighted = rows[:, :-2].T * rows[:, -1]
@@ -146,13 +140,13 @@ class BodyController:
         """
         model, data, felt = self.world.model, self.world.data, self.now.felt
         frictions, down = np.full(len(spheres), FRICTION), -quat.UP
-        felt[:, FELT_HIT] = 0
+        felt[:, FOUND] = 0
         for sphere in np.flatnonzero(spheres).tolist():
             start = data.geom_xpos[self._spheres[sphere]] - _RAY_LIFT_M * self.constants.size * down
             if (depth := self.ray(start, down, _SOLIDS if noticing else _NOTICED)) < np.inf:
                 solid = model.geom_bodyid[self._hit[0]]
                 x, y, _ = start - data.subtree_com[solid]
                 wx, wy, _, _, _, vz = data.cvel[solid]
-                felt[sphere] = 1, start[2] - depth, vz + wx * y - wy * x
+                felt[sphere] = start[2] - depth, vz + wx * y - wy * x, 1
                 frictions[sphere] = model.geom_friction[self._hit[0], 0]
         return frictions

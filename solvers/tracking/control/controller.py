@@ -61,7 +61,11 @@ class Controller:
             np.zeros((each, *x)) for x in ((limbs, 6), (REFLEX_SIZE,), (impacts.MEMORY_SIZE,))
         ]
         memories.append(grips := np.zeros((model.neq, 2)))
-        self._hands = Hands.of_all(bodies, self.body_controllers, holdings, grips)
+        self._hands: dict[int, Hands] = {}
+        for number, holding in enumerate(holdings):
+            if holding:
+                first = sum(len(x.ids) for x in self._hands.values())
+                self._hands[number] = Hands(self.body_controllers[number], holding, first, grips)
         unused = [np.zeros((each, STATE_SIZE)), *np.zeros((3, each))]
         state, inputs = (world.qpos, world.qvel, world.guess), (world.ctrl, world.applied)
         self._now = Trace(*(x[None] for x in (*state, *memories, *inputs, *unused, world.warnings)))

@@ -1,10 +1,9 @@
 """Close and open a body's grips, and tell its controller what they bear."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from ....rigs.body.model import Body
 from ....rigs.grips.grip import RULES, Holding, Kind
 from ....rigs.math import quat
 from ....rigs.math.constants import GRAVITY
@@ -29,14 +28,10 @@ class Hands:
     """
 
     def __init__(
-        self,
-        body: Body,
-        controller: BodyController,
-        holding: Holding,
-        first: int,
-        grips: np.ndarray,
+        self, controller: BodyController, holding: Holding, first: int, grips: np.ndarray
     ) -> None:
-        self.body, self.controller, self.holding = body, controller, holding
+        self.body = body = controller.body
+        self.controller, self.holding = controller, holding
         self.ids, self.world = first + np.arange(len(holding.grips)), controller.world
         self.grips, model = grips[first:][: len(self.ids)], self.world.model
         self._sites = model.eq_obj1id[self.ids], model.eq_obj2id[self.ids]
@@ -50,22 +45,6 @@ class Hands:
             now = controller.now
             controller.now = now._replace(qfrc_bias=now.qfrc_bias.copy(), centre=now.centre.copy())
 
-    @classmethod
-    def of_all(
-        cls,
-        bodies: Sequence[Body],
-        controllers: Sequence[BodyController],
-        holdings: Sequence[Holding | None],
-        grips: np.ndarray,
-    ) -> dict[int, "Hands"]:
-        """By its number, those of each body that has any grip."""
-        found: dict[int, Hands] = {}
-        for number, holding in enumerate(holdings):
-            if holding:
-                first = sum(len(x.ids) for x in found.values())
-                found[number] = cls(bodies[number], controllers[number], holding, first, grips)
-        return found
-
     def switch(self, step: int, planned: np.ndarray | None) -> None:
         """Close each grip that is due and within reach, and open each that is over.
 
@@ -76,10 +55,8 @@ class Hands:
         rows[:], near = 0, quat.norm(palms - anchors) < RULES["closing_m"]
         if planned is not None:
             due = due & ~self._spare
-            rows[:, :_WEIGHT], rows[:, _WEIGHT] = (
-                planned[self._palms],
-                RULES["steering"] * self.holding.steered[step],
-            )
+            rows[:, :_WEIGHT] = planned[self._palms]
+            rows[:, _WEIGHT] = RULES["steering"] * self.holding.steered[step]
         elif self._spare.any():
             due = due & (~self._spare | (reached := self._in_reach(anchors, due, near)))
             rows[self._arms[reached], POS:VEL] = anchors[reached]
@@ -125,11 +102,8 @@ class Hands:
 
     def _bear(self, step: int) -> None:
         """Add Jᵀ·I·J to the mass matrix for each mass that is borne, and its bias to the body's."""
-        payload, world, (links, _, dofs, _) = (
-            self.holding.payload,
-            self.world,
-            self.controller.indices,
-        )
+        payload, world = self.holding.payload, self.world
+        links, _, dofs, _ = self.controller.indices
         assert payload
         data, now, closed = world.data, self.controller.now, self.grips[:, STATE] == CLOSED
         inertia, bias = np.zeros_like(now.inertia), np.zeros_like(now.qfrc_bias)

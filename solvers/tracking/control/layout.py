@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .... import presets
 from ....rigs.body.model import Body
 from ...physics.mjcf import DAMPING_S
 from ...physics.world import BodyIndices
@@ -30,10 +31,8 @@ LIMB, LINK, GRIPS = 0, 1, 2
 """Of `BodyConstants.spheres`."""
 CENTRE, RADIUS = 0, 3
 """Of `BodyConstants.sphere_shapes`."""
-HEIGHT, RISE = 0, 1
-"""Of `Work.ground`."""
-FELT_HIT, FELT_HEIGHT, FELT_RISE = 0, 1, 2
-"""Of `BodyState.felt`."""
+HEIGHT, RISE, FOUND = 0, 1, 2
+"""Of `BodyState.felt`; and the first two, of `Work.ground`."""
 OFFSET_POS, OFFSET_VEL, OFFSET_ACC = 0, 2, 4
 """Of a limb's `offsets` from the plan: position, velocity and acceleration, in X and Y."""
 COM, COM_VEL, ROTATION, MOMENTUM, FOOT_XY, STATE_SIZE = 0, 3, 6, 9, 12, 16
@@ -98,12 +97,8 @@ class Plan(NamedTuple):
             "centroidal": (STATE_SIZE,), "assist": (),
             "whole": (),
         }  # fmt: skip
-        return cls(
-            **{
-                name: np.zeros((count, *shape), bool if name in ("planted", "whole") else float)
-                for name, shape in shapes.items()
-            }
-        )
+        kinds = {"planted": bool, "whole": bool}
+        return cls(**{x: np.zeros((count, *shapes[x]), kinds.get(x, float)) for x in shapes})
 
     def rows(self, start: int, stop: int) -> "Plan":
         """A view of some rows."""
@@ -164,8 +159,8 @@ class BodyState(NamedTuple):
         inertia: (V, V) its mass matrix M, dense.
         mass, centre: (1,) in kg, and (1, 3) its centre of mass. These, M and the bias include any
             payload.
-        felt: (P, 3) whether a ray found the ground under each contact sphere; that ground's
-            height, m; and its upward velocity, m/s.
+        felt: (P, 3) the height of the ground under each contact sphere, m; its upward velocity,
+            m/s; and whether a ray found that ground.
         ctrl, assist: (V − 6,) and (6,) its motors' inputs, and its pelvis's applied force.
     """
 
@@ -228,13 +223,12 @@ class Work(NamedTuple):
     slackness: np.ndarray
 
 
-def constants_of(body: Body, table: dict[str, Any]) -> BodyConstants:
-    """The constants of `body`, with the weights of a table like `[qp]` in tracking.toml."""
-    weights, count = table["style"], body.dofs[-1].stop
-    style, limits = (
-        np.zeros(count),
-        np.hstack([body.torques, np.tile([-np.inf, np.inf], (count, 1))]),
-    )
+def tuning(body: Body, changes: dict[str, Any]) -> tuple[BodyConstants, QpGains]:
+    """The constants of `body` and the QP's, from `[qp]` in tracking.toml with some `changes`."""
+    usual, count = presets.load("tracking")["qp"], body.dofs[-1].stop
+    table, weights = usual | changes, usual["style"] | changes.get("style", {})
+    style = np.zeros(count)
+    limits = np.hstack([body.torques, np.tile([-np.inf, np.inf], (count, 1))])
     for link, dofs in zip(body.links, body.dofs, strict=True):
         style[dofs] = weights[link.part]
         if len(link.joint.axes):
@@ -243,16 +237,12 @@ def constants_of(body: Body, table: dict[str, Any]) -> BodyConstants:
             style[dofs][1:] = weights["side_axis"]
     for limb in body.legs:
         limits[body.dofs[limb.middle].start, MIN_ANGLE] = table["least_knee_rad"]
-    joints = [
-        (dofs.start, coordinates.start, len(link.joint.axes))
-        for link, dofs, coordinates in zip(body.links, body.dofs, body.coordinates, strict=True)
-    ]
-    links = range(len(body.links))
-    return BodyConstants(
+    links, arrays = range(len(body.links)), body.arrays
+    constants = BodyConstants(
         size=body.size,
-        parents=np.array([link.parent for link in body.links]),
-        joints=np.array(joints),
-        owners=np.repeat(links, [dofs.stop - dofs.start for dofs in body.dofs]),
+        parents=arrays.parents,
+        joints=np.column_stack([arrays.dofs[:-1], arrays.coordinates[:-1], arrays.hinges]),
+        owners=np.repeat(links, np.diff(arrays.dofs)),
         in_leg=1.0 * np.isin(links, body.leg_links),
         style=style,
         limits=limits,
@@ -260,11 +250,7 @@ def constants_of(body: Body, table: dict[str, Any]) -> BodyConstants:
         spheres=np.array([(x.limb, x.link, x.grips) for x in body.spheres]),
         sphere_shapes=np.array([(*sphere.centre, sphere.radius) for sphere in body.spheres]),
     )
-
-
-def qp_gains(table: dict[str, Any]) -> QpGains:
-    """The controller's constants, from such a table."""
-    return QpGains(*(float(table[name]) for name in QpGains._fields))
+    return constants, QpGains(*(float(table[name]) for name in QpGains._fields))
 
 
 def sense(data: mujoco.MjData, indices: BodyIndices, body: Body) -> BodyState:

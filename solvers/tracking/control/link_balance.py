@@ -50,8 +50,7 @@ class LinkBalance:
         for foot in range(2):
             for start, stop in signals.runs(down[foot] & ~down[1 - foot]):
                 if stop - start >= _SHORTEST:
-                    stance = poses.Poses(moving.places[start:stop], moving.quats[start:stop])
-                    phase = _regulate(body, stance, foot, start)
+                    phase = _regulate(body, moving.rows(start, stop), foot, start)
                     self._phases |= dict.fromkeys(range(start, stop), phase)
 
     def __call__(self, world: World, step: int) -> np.ndarray:
@@ -109,23 +108,16 @@ def _regulate(body: Body, moving: poses.Poses, foot: int, start: int) -> _Phase:
     parts = moving.centres(body)
     centres = shares @ parts
     arms = centres - moving.places[:, ankle, None]
-    leg = float(
-        quat.norm(moving.places[:, body.limbs[foot].upper] - moving.places[:, ankle]).mean()
-    )
+    hip = moving.places[:, body.limbs[foot].upper]
+    leg = float(quat.norm(hip - moving.places[:, ankle]).mean())
     from_joints = arms - leg * quat.unit(arms[:, :1]) * np.array([[0.0], [1.0], [1.0]])
     offsets, axes = parts[0] - centres[0, :, None], quat.unit(from_joints[0])[:, None]
     own = members @ [np.trace(link.inertia) / 3 for link in body.links]
     along = (members * body.masses * quat.norm(quat.across(offsets, axes)) ** 2).sum(1)
     crosswise = (members * body.masses * quat.dot(offsets, axes) ** 2).sum(1) + along / 2
-    model = ThreeLinks(
-        masses,
-        quat.norm(from_joints).mean(0),
-        np.column_stack([crosswise, along]) + own[:, None],
-        leg,
-    )
-    states = np.array(
-        [model.state_of(*pair) for pair in zip(arms, signals.rate(arms), strict=True)]
-    )
+    inertias = np.column_stack([crosswise, along]) + own[:, None]
+    model = ThreeLinks(masses, quat.norm(from_joints).mean(0), inertias, leg)
+    states = np.array([*map(model.state_of, arms, signals.rate(arms))])
 
     count = len(states)
     unit = body.mass * GRAVITY * leg * presets.load("tracking")["three_link"]["torque_unit"]
@@ -134,12 +126,10 @@ def _regulate(body: Body, moving: poses.Poses, foot: int, start: int) -> _Phase:
     cost, no_gradient = np.diag([1.0] * TANGENT + [0.0]), np.zeros((count, MOTORS))
     a, b = np.tile(np.eye(size), (count, 1, 1)), np.zeros((count, size, MOTORS))
     for _ in range(_PASSES):
-        for row in range(count):
-            a[row, :TANGENT, :TANGENT], b[row, :TANGENT] = model.linearise(
-                states[row], torques[row]
-            )
+        for row, state in enumerate(states):
+            a[row, :TANGENT, :TANGENT], b[row, :TANGENT] = model.linearise(state, torques[row])
             if row + 1 < count:
-                reached = model.step(states[row], torques[row])
+                reached = model.step(state, torques[row])
                 a[row, :TANGENT, TANGENT] = model.difference(reached, states[row + 1])
         gains = riccati.backward(a, b, 0.1 * cost[None], r, no_gradient, cost.copy())
         torques += riccati.forward(a, b, gains, np.eye(size)[TANGENT].copy())[1]

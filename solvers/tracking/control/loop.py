@@ -107,8 +107,7 @@ def follow_plan(
         constants, gains = tunings[1] if plan.whole[row] else tunings[0]
         advance(run, row, now, work)
         objectives.form_objectives(constants, gains, now, plan, row, work, run.now.memory[0, 0])
-        if not note_action(
-            run, row, 0, work, qp.set_motors(constants, gains, now, plan, row, work)
-        ):
+        failed = qp.set_motors(constants, gains, now, plan, row, work)
+        if not note_action(run, row, 0, work, failed):
             return row
     return stop - 1

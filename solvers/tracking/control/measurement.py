@@ -14,13 +14,11 @@ from .layout import (
     CENTRE,
     COM,
     COM_VEL,
-    FELT_HEIGHT,
-    FELT_HIT,
-    FELT_RISE,
     FIRST_DOF,
     FIRST_QPOS,
     FOOT_XY,
     FORCE,
+    FOUND,
     HEIGHT,
     HINGES,
     LINEAR,
@@ -166,9 +164,9 @@ def measure_ground(plan: Plan, now: BodyState, row: int, work: Work) -> None:
         for i in range(2):
             away = work.points[sphere, POS + i] - plan.spheres[row, sphere, POS + i]
             work.ground[sphere, HEIGHT] += plan.cones[row, sphere, SLOPE + i] * away
-        if now.felt[sphere, FELT_HIT]:
-            work.ground[sphere, HEIGHT] = now.felt[sphere, FELT_HEIGHT]
-            work.ground[sphere, RISE] = now.felt[sphere, FELT_RISE]
+        if now.felt[sphere, FOUND]:
+            work.ground[sphere, HEIGHT] = now.felt[sphere, HEIGHT]
+            work.ground[sphere, RISE] = now.felt[sphere, RISE]
 
 
 @helper

@@ -49,12 +49,7 @@ MOST_MISS_M = 0.1
 
 @helper
 def balance(
-    constants: BodyConstants,
-    gains: QpGains,
-    plan: Plan,
-    row: int,
-    work: Work,
-    offsets: np.ndarray,
+    constants: BodyConstants, gains: QpGains, plan: Plan, row: int, work: Work, offsets: np.ndarray
 ) -> None:
     """Run the LQR: set `in_contact` and the wanted `wrench`, and move the swinging feet.
 
@@ -180,12 +175,7 @@ def _overhangs(constants: BodyConstants, plan: Plan, row: int, work: Work, spher
 
 @helper
 def steer_spheres(
-    constants: BodyConstants,
-    gains: QpGains,
-    plan: Plan,
-    row: int,
-    work: Work,
-    offsets: np.ndarray,
+    constants: BodyConstants, gains: QpGains, plan: Plan, row: int, work: Work, offsets: np.ndarray
 ) -> None:
     """Add the hands and feet: still where they bear weight, and on their offset paths elsewhere.
 

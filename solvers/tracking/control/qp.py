@@ -51,9 +51,7 @@ _QACC_SCALE = 0.01  # of an equation that bounds an acceleration
 @helper
 def _acceleration_bounds(constants: BodyConstants, now: BodyState, dof: int) -> tuple[float, float]:
     """A hinge's bounds on q̈, rad/s², that keep q + t·q̇ + ½t²·q̈ in range at t = _STOPPING_S."""
-    joints, link = constants.joints, 0
-    while link + 1 < len(joints) and joints[link + 1, FIRST_DOF] <= dof:
-        link += 1
+    joints, link = constants.joints, constants.owners[dof]
     at = joints[link, FIRST_QPOS] + dof - joints[link, FIRST_DOF]
     coasting = now.qpos[at] + _STOPPING_S * now.qvel[dof]
     low = 2 * (constants.limits[dof, MIN_ANGLE] - coasting) / _STOPPING_S**2

@@ -4,14 +4,13 @@ Three ball joints give it 18 states; the two at the hip are driven, which gives 
 the stance leg and the body point up, and the swing leg hangs down.
 """
 
-from xml.etree import ElementTree as xml
-
 import numpy as np
 
 from ....rigs.math import quat
 from ....rigs.math.constants import GRAVITY
 from ....rigs.math.signals import STEP_S
 from ...physics.elements import add, to_text
+from ...physics.mjcf import open_model
 from ...runtime.engine import mujoco
 
 NAMES = ("stance_leg", "upper_body", "swing_leg")
@@ -40,25 +39,14 @@ class ThreeLinks:
         leg: float,
         substeps: int = 1,
     ) -> None:
-        root = xml.Element("mujoco", model="Three links")
-        add(
-            root,
-            "option",
-            timestep=STEP_S / substeps,
-            gravity=(0, 0, -GRAVITY),
-            integrator="implicit",
-        )
+        options = {"timestep": STEP_S / substeps, "gravity": (0, 0, -GRAVITY)}
+        root, _ = open_model("Three links", False, **options, integrator="implicit")
         parent, motors = add(root, "worldbody"), add(root, "actuator")
         for index, name in enumerate(NAMES):
             link = add(parent, "body", name=name, pos=(0, 0, leg * (index == 1)))
             add(link, "joint", name=name, type="ball")
-            add(
-                link,
-                "inertial",
-                pos=reaches[index] * REST[index],
-                mass=masses[index],
-                diaginertia=inertias[index, [0, 0, 1]],
-            )
+            centre, moments = reaches[index] * REST[index], inertias[index, [0, 0, 1]]
+            add(link, "inertial", pos=centre, mass=masses[index], diaginertia=moments)
             for gear in np.eye(3) if index else ():
                 add(motors, "motor", joint=name, gear=gear)
             parent = link

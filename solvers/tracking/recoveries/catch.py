@@ -25,10 +25,7 @@ _TABLE = presets.load("recoveries")["catch"]
 _ROUND, _KEPT = 6, 3  # trials between two rankings, and the best that are changed further
 _CHANGE = (20, 60)  # the steps that a change lasts
 _LOST = FALLEN / 2  # a stagger that ends with more tracking error has fallen, or is about to
-_BRANCHING = (
-    -0.4,
-    0.75,
-)  # when a change begins, over the time until its parent was in most trouble
+_BRANCHING = (-0.4, 0.75)  # when a change begins, over the time to its parent's worst trouble
 _SCALES = (0.4, 1.4)  # of its noise
 _REPHASED = 0.7  # the chance that one from the start has other phases:
 _SWINGS, _STANCES = (0.0, 0.95), (1.0, 2.5)
@@ -44,11 +41,8 @@ def recover(failure: Failure) -> Steps[Outcome | None]:
 
     A character that is to get up gets no assist to keep it from falling.
     """
-    supervisor, tracked, (start, _, exhausted) = (
-        failure.supervisor,
-        failure.tracked,
-        failure.reaction,
-    )
+    supervisor, tracked = failure.supervisor, failure.tracked
+    start, _, exhausted = failure.reaction
     if exhausted:
         yield from fall.recover(failure)
         return Outcome(start, False)

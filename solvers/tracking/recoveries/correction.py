@@ -6,6 +6,7 @@ import numpy as np
 
 from .... import presets
 from ....base.progress import Steps, finish
+from ....rigs.body.poses import Poses
 from ....rigs.math import quat
 from ....rigs.math.signals import RATE_HZ, steps
 from ...physics.world import World
@@ -60,7 +61,7 @@ def _search(failure: Failure) -> Steps[Candidate | None]:
     starts = [x for x in starts if x < step and until - x > SHORTEST]
     if not starts:
         return None
-    search = Search(tracked, partial(_score, failure, planner, range(min(starts), until)))
+    search = Search(tracked, partial(_score, failure, planner.target, range(min(starts), until)))
     as_it_is = tracked.checkpoint(step, replanned=False), tracked.plan.rows(step, until)
     best = yield from search.run([Candidate(step, *as_it_is)])
 
@@ -86,12 +87,7 @@ def _costs(failure: Failure, planner: WholeBodyPlanner) -> Costs:
 
 
 def _score(
-    failure: Failure,
-    planner: WholeBodyPlanner,
-    scored: range,
-    tried: Candidate,
-    trace: Trace,
-    _: World,
+    failure: Failure, target: Poses, scored: range, tried: Candidate, trace: Trace, _: World
 ) -> tuple[float, float]:
     """The cost of the take over the `scored` steps, and the trial's largest tracking error.
 
@@ -100,7 +96,7 @@ def _score(
     """
     tracked, timeline, before = failure.tracked, failure.timeline, slice(scored.start, tried.step)
     places = tracked.poses(np.vstack([timeline.trace.qpos[before], trace.qpos])).places
-    misses = places - planner.target.places[scored.start :][: len(places)]
+    misses = places - target.places[scored.start :][: len(places)]
     errors, bent = both = np.full((2, len(scored)), FALLEN)
     simulated = trace.tracking_errors[:, tracked.index]
     errors[: len(places)] = np.concatenate([tracked.tracking_errors[before], simulated])

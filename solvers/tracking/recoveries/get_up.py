@@ -32,9 +32,8 @@ from . import landing, rejoin
 _TABLE = presets.load("recoveries")["get_up"]
 _HOLD_S = 0.05  # in the first pose of the rise
 _ROUND, _MOST_ROUNDS = 4, 12
-_LEVER_M = (
-    0.1  # at which the pelvis's spin counts as a speed, and above the feet the floor is sought
-)
+# The pelvis's spin counts as a speed at this distance, and the floor is sought from so high.
+_LEVER_M = 0.1
 _STRONG = 0.9  # the least strength with which it tries
 _SUPINE, _PRONE, _ON_ITS_SIDE = -0.3, 0.55, (-0.6, 0.5)  # gravity's cosines, ahead and sideways
 _RAISED_M = 0.3  # a rise that starts with its chest this high starts on all fours
@@ -60,11 +59,8 @@ def _right_if_still(supervisor: Supervisor, rise: Poses) -> Steps[None]:
 
     That while is as long as the fall was hard.
     """
-    tracked, trace, recent = (
-        supervisor.tracked,
-        supervisor.timeline.trace,
-        rejoin.recent(supervisor),
-    )
+    tracked, trace = supervisor.tracked, supervisor.timeline.trace
+    recent = rejoin.recent(supervisor)
     scale, velocities = tracked.body.size**0.5, trace.qvel[recent, tracked.indices.dofs]
     fall = trace.qvel[supervisor.phases.now.step : supervisor.timeline.step + 1]
     hardest = quat.norm(fall[:, tracked.indices.dofs][:, :3]).max(initial=0) / scale
@@ -105,11 +101,8 @@ def _rise_if_ready(supervisor: Supervisor, rise: Poses, step: int) -> Steps[None
 
 def _plan_rise(supervisor: Supervisor, rise: Poses, step: int) -> Steps[None]:
     """Plan it with the whole body, from where that is at `step`."""
-    tracked, timeline, planner = (
-        supervisor.tracked,
-        supervisor.timeline,
-        supervisor.planner.whole_body,
-    )
+    tracked, timeline = supervisor.tracked, supervisor.timeline
+    planner = supervisor.planner.whole_body
     assert planner is not None
     body, editor, first = tracked.body, supervisor.editor, step - planner.stride
     editor.remember(first)

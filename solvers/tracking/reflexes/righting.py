@@ -37,11 +37,9 @@ def through(body: Body, times: np.ndarray, keys: np.ndarray) -> np.ndarray:
 
     The keys' corners are rounded, and each joint lags as `rising.lag_of` says.
     """
-    keys = np.vstack([keys[0], keys])
+    keys, lags = np.vstack([keys[0], keys]), np.zeros(keys.shape[1])
     for link, where in zip(body.links[1:], body.coordinates[1:], strict=True):
         if not len(link.joint.axes):  # so that it turns through the middle of its range
             keys[:, where] *= np.copysign(1, keys[:, where.start, None])
-    lags = np.zeros(keys.shape[1])
-    for link, where in zip(body.links[1:], body.coordinates[1:], strict=True):
         lags[where] = lag_of(link.part)
     return flowing(np.append(-1.0, times), keys, lags * body.size**0.5)

@@ -188,10 +188,9 @@ def stagger_of(
 
 def tuning(body: Body) -> tuple[BodyConstants, QpGains, StepGains]:
     """A stagger's constants, from the presets."""
-    tables, usual = presets.load("reactions"), presets.load("tracking")["qp"]
-    table = usual | tables["qp"] | {"style": usual["style"] | tables["qp"]["style"]}
+    tables = presets.load("reactions")
     step = StepGains(*(float(tables["stepping"][name]) for name in StepGains._fields))
-    return layout.constants_of(body, table), layout.qp_gains(table), step
+    return *layout.tuning(body, tables["qp"]), step
 
 
 def _on_its_feet(body: Body, poses: Poses, heights: np.ndarray) -> np.ndarray:

@@ -108,10 +108,8 @@ def add_swing(
     place, velocity = foot_mean(constants, work, leg, POS), foot_mean(constants, work, leg, VEL)
     soon = max(left_s - step.early_s * size**0.5, _SOONEST_S * size**0.5)
     across = within((6 * (aim - place) - 4 * velocity * soon) / soon**2, step.most_m_per_s2)
-    lowest, lift = (
-        lowest_sphere(constants, work, leg),
-        4 * size * (step.lift_m + step.kick * running_speed(size, motion)),
-    )
+    lowest = lowest_sphere(constants, work, leg)
+    lift = 4 * size * (step.lift_m + step.kick * running_speed(size, motion))
     floor = max(floor, work.ground[lowest, HEIGHT])
     gap = floor + lift * phase * (1 - phase) - work.points[lowest, POS + 2]
     rise = work.ground[lowest, RISE] + lift * (1 - 2 * phase) / swing_s

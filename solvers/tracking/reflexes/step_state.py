@@ -9,13 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....base.jit import helper
-from ..control.layout import (
-    HEIGHT,
-    LIMB,
-    POS,
-    BodyConstants,
-    Work,
-)
+from ..control.layout import HEIGHT, LIMB, POS, BodyConstants, Work
 
 PHASE, HEADING, URGENCY, LANDING, MEMORY_SIZE = 0, 2, 3, 4, 8
 """Of the controller's memory: each group's phase, which is below 1 in its swing and counts on in

@@ -7,12 +7,7 @@ import numpy as np
 from ....base.jit import helper
 from ....rigs.math.constants import GRAVITY
 from ....rigs.math.signals import STEP_S
-from ..control.layout import (
-    POS,
-    BodyConstants,
-    BodyState,
-    Work,
-)
+from ..control.layout import POS, BodyConstants, BodyState, Work
 from .step_state import (
     FACING,
     HEADING,

@@ -127,11 +127,8 @@ def _support(
     force = load * lean - within(brake * motion.error, step.most_brake)
     if motion.standing == 2 and memory[PHASE] > LEAST_STANCE < memory[PHASE + 1]:
         force = -GRAVITY * lean - 2 * (GRAVITY / motion.height) ** 0.5 * motion.error
-    work.wrench[FORCE], work.wrench[FORCE + 1], work.wrench[FORCE + 2] = (
-        force.real,
-        force.imag,
-        load,
-    )
+    work.wrench[FORCE], work.wrench[FORCE + 1] = force.real, force.imag
+    work.wrench[FORCE + 2] = load
     for i in range(3):
         work.wrench[TORQUE + i] = -step.unspin / size**0.5 * work.error[MOMENTUM + i]
     return goal[HIPS] - hips
@@ -222,8 +219,7 @@ def follow(
         form_objectives(
             constants, gains, step, legs, now, own, work, source[at], goal, floors, memory
         )
-        if not loop.note_action(
-            run, row, 0, work, qp.set_motors(constants, gains, now, own, 0, work)
-        ):
+        failed = qp.set_motors(constants, gains, now, own, 0, work)
+        if not loop.note_action(run, row, 0, work, failed):
             return row
     return stop - 1
