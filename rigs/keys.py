@@ -16,7 +16,7 @@ from .skeleton.sim_frame import to_sim_frame
 def on_frames(character: Character, poses: Poses, count: int) -> Poses:
     """Poses at RATE_HZ, resampled onto `count` frames, and in place if the keys are to be."""
     times = np.arange(count) / character.clip.fps
-    quats = quat.unit(signals.sample(quat.continuous(poses.quats), times * signals.RATE_HZ))
+    quats = quat.sample(poses.quats, times * signals.RATE_HZ)
     root = signals.sample(poses.places[:, 0], times * signals.RATE_HZ)
     return assemble(character.body, root - times[:, None] * character.drift, quats)
 

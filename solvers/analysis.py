@@ -108,7 +108,7 @@ def analysed(take: Take) -> Analysis:
 def bars_of(take: Take, down: np.ndarray) -> tuple[dict[str, str], list[Bar]]:
     """A lane for each leg, arm and other limb whose spheres are `down` (F, P); and their bars."""
     character, bars = take.body.character, []
-    body, owners = character.body, np.array([x.limb for x in character.body.spheres])
+    body, owners = character.body, character.body.owners
     hands = GRIP if character.ground.solids or character.grips else CONTACT
     lanes = {body.links[x].name: hands for x in body.hands}
     lanes |= {body.links[x.end].name: CONTACT for x in body.legs}

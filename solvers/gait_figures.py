@@ -21,7 +21,7 @@ def _moving(take: Take) -> Poses:
         return poses.from_qpos(character.body, take.record.qpos)
     times = np.arange(int((len(framed.places) - 1) / character.clip.fps * RATE_HZ) + 1) * STEP_S
     at = times * character.clip.fps
-    quats = quat.unit(signals.sample(quat.continuous(framed.quats), at))
+    quats = quat.sample(framed.quats, at)
     root = signals.sample(framed.places[:, 0], at) + times[:, None] * character.drift
     return poses.assemble(character.body, root, quats)
 
@@ -29,7 +29,7 @@ def _moving(take: Take) -> Poses:
 def _gaps(take: Take, moving: Poses) -> np.ndarray:
     """(T, limbs) how far each limb is over the ground, in metres for an adult."""
     body, ground = take.body.character.body, take.body.character.ground
-    points, owners = moving.spheres(body), np.array([x.limb for x in body.spheres])
+    points, owners = moving.spheres(body), body.owners
     steps = np.arange(len(points))[:, None]
     gaps = points[..., 2] - ground.under(points + _PROBE_M * body.size * quat.UP, steps)[0]
     return np.column_stack([gaps[:, owners == i].min(1) for i in np.unique(owners)]) / body.size
@@ -66,7 +66,7 @@ def step_figures(take: Take) -> dict[str, float]:
     A step's length is how far the landing foot is then ahead of the other's last footprint.
     """
     moving, body = _moving(take), take.body.character.body
-    gaps, ankles = _gaps(take, moving), moving.places[:, [leg.end for leg in body.legs], :2]
+    gaps, ankles = _gaps(take, moving), moving.places[:, body.feet, :2]
     landed = sorted(
         (x, foot) for foot in range(2) for x in footfalls.landings(gaps[:, foot], STEP_S)
     )

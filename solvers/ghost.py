@@ -80,7 +80,7 @@ def _links(character: Character, poses: Poses) -> Links:
         if bone >= 0
     }
     places = frame.to_scene(poses.places[:, own]).astype(np.float32)
-    quats = quat.mul(quat.inv(frame.turn), poses.quats[:, own]).astype(np.float32)
+    quats = quat.relative(frame.turn, poses.quats[:, own]).astype(np.float32)
     return Links(tuple(skeleton.names[x] for x in bones), leaders, places, quats)
 
 

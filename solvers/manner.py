@@ -74,18 +74,18 @@ def loose_turns(character: Character, moving: Poses, lead: int) -> dict[int, np.
     turns: dict[int, np.ndarray] = {}
     for link, chain in _loose_chains(character):
         bones = [body.bones[link], *chain]
-        own = quat.mul(quat.inv(motion.quats[:, bones[:1]]), motion.quats[:, bones])
+        own = quat.relative(motion.quats[:, bones[:1]], motion.quats[:, bones])
         heads = quat.unrotate(
             motion.quats[:, bones[:1]], motion.heads[:, bones] - motion.heads[:, bones[:1]]
         )
         base = moving.quats[:, [link]]
-        quats = quat.mul(base, quat.unit(signals.sample(quat.continuous(own), laps)))
+        quats = quat.mul(base, quat.sample(own, laps))
         places = moving.places[:, [link]] + quat.rotate(base, signals.sample(heads, laps))
         parents = [-1, *(bones.index(motion.skeleton.parents[x]) for x in chain)]
         tips = np.outer(motion.reach[bones].clip(_SHORTEST_M * body.size), [0, 1, 0])
         turned = trailing(parents, places, quats, tips, np.outer(amounts, np.array(parents) >= 0))
-        old, new = (quat.mul(quat.inv(x[:, parents]), x) for x in (quats, turned))
-        changes = quat.unit(signals.sample(quat.continuous(quat.mul(quat.inv(old), new)), frames))
+        old, new = (quat.relative(x[:, parents], x) for x in (quats, turned))
+        changes = quat.sample(quat.relative(old, new), frames)
         turns |= dict(zip(chain, changes.swapaxes(0, 1)[1:], strict=True))
     return turns
 

@@ -82,7 +82,7 @@ def _neutral(path: str, like: np.ndarray) -> np.ndarray:
 
 def _difference(path: str, whole: np.ndarray, under: np.ndarray) -> np.ndarray:
     if path.endswith("rotation_quaternion"):
-        turns = quat.continuous(quat.mul(quat.inv(quat.unit(under)), quat.unit(whole)))
+        turns = quat.continuous(quat.relative(quat.unit(under), quat.unit(whole)))
         return turns * np.copysign(1, turns[0, 0])
     if path.endswith("scale"):
         return np.divide(whole, under, out=np.ones_like(whole), where=under != 0)

@@ -102,7 +102,7 @@ def reduce(scene: bpy.types.Scene, baked: Baked, settings: Settings) -> Steps[Ba
         "peak_reduction_miss_mm": 1000 * float(gaps[np.isfinite(allowed)].max(initial=0)),
         "planted_reduction_miss_mm": 1000 * float(gaps[planted].max(initial=0)),
     }
-    return replace(baked, take=replace(take, figures={**take.figures, **figures}))
+    return replace(baked, take=take.with_figures(**figures))
 
 
 def _planted(take: Take, clip: Clip, heights: np.ndarray) -> np.ndarray:

@@ -180,7 +180,7 @@ def _eased(source: np.ndarray, take: np.ndarray, lead: int, mode: str | None) ->
     if mode is None:
         return source + weights * (take[nearest - lead] - source[nearest])
     theirs, ours = keys.to_quats(source, mode), keys.to_quats(take, mode)
-    twists = quat.log(quat.mul(quat.inv(theirs[nearest]), ours[nearest - lead]))
+    twists = quat.log(quat.relative(theirs[nearest], ours[nearest - lead]))
     turned = quat.mul(theirs, quat.exp(weights * twists))
     return keys.aligned(keys.to_channels(turned, mode), source[0], mode)
 

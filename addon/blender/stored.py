@@ -17,8 +17,6 @@ from .rows import entry, live
 
 DEFAULT_COLLIDERS = "Colliders"
 _PARTS = {"masses": "mass", "limits": "limit", "widths": "width", "lengths": "length"}
-BODY = ("mass", "height", "power", "body", "shapes", "up", "roles", *_PARTS)
-"""The settings that belong to a rig, whatever it performs."""
 _NOT_FOUND, _LEAST_SPEED = "?", 0.05
 
 

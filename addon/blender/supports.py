@@ -90,7 +90,7 @@ def _object_of(box: Solid, frame: SimFrame) -> bpy.types.Object:
     mesh.from_pydata((box.vertices / frame.scale).tolist(), [], QUADS.tolist())
     mesh.materials.append(bpy.data.materials.get(_MATERIAL) or objects.material(_MATERIAL, _COLOUR))
     made, world = bpy.data.objects.new(box.name, mesh), np.eye(4)
-    world[:3, :3] = quat.to_matrix(quat.mul(quat.inv(frame.turn), box.quats[0]))
+    world[:3, :3] = quat.to_matrix(quat.relative(frame.turn, box.quats[0]))
     world[:3, 3] = frame.to_scene(box.places[0])
     made.matrix_world = Matrix(world.tolist())
     return made

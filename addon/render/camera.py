@@ -19,7 +19,7 @@ def heading(path: np.ndarray, size: float) -> float:
 def facing(sim_frame: SimFrame, back: np.ndarray) -> Euler:
     """The rotation in the scene of a camera or light that has `back` (3,) behind it."""
     turn = quat.from_axes(quat.cross(quat.UP, back), back)
-    return Quaternion(quat.mul(quat.inv(sim_frame.turn), turn)).to_euler()
+    return Quaternion(quat.relative(sim_frame.turn, turn)).to_euler()
 
 
 def add_camera(

@@ -49,7 +49,7 @@ def add_source(scene: bpy.types.Scene, take: Take, aside: np.ndarray) -> None:
     character, colour = take.body.character, material("Poise Source", MUTED)
     frame, poses = character.motion.sim_frame, ghost.source_poses(take)
     places, scales = frame.to_scene(poses.places), np.full(len(poses.places), 1 / frame.scale)
-    turns = quat.continuous(quat.mul(quat.inv(frame.turn), poses.quats))
+    turns = quat.continuous(quat.relative(frame.turn, poses.quats))
     for bone, vertices, triangles in body_skin(character):
         link = list(character.body.bones).index(bone)
         vertices = vertices @ to_link_frame(character.clip, character.motion, bone).T

@@ -7,6 +7,7 @@ from bpy import props
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ...base.progress import finish
+from ...solvers import registry
 from ...solvers.preset_files import preset_text, read_preset
 from ...solvers.settings import Settings
 from ..blender import rows, stored
@@ -151,4 +152,4 @@ class POISE_OT_load_preset(Tool, ImportHelper):
 
 
 def _with_body(settings: Settings, other: Settings) -> Settings:
-    return settings.changed({name: getattr(other, name) for name in stored.BODY})
+    return settings.changed({name: getattr(other, name) for name in registry.expanded(["@body"])})

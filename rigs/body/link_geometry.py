@@ -40,7 +40,6 @@ def _lump(
     """
     axes = quat.to_matrix(frame)
     rod_inertia = (spread @ spread * np.eye(3) - np.outer(spread, spread)) / 12
-    centre = share * centre / share  # the benchmarks' takes depend on how this rounds
     return share, centre, share * ((axes * gyration**2) @ axes.T + rod_inertia)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...base.jit import broadcasting, helper, kernel
-from . import tuples
+from . import signals, tuples
 from .tuples import quadruple, store, triple
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
@@ -165,6 +165,11 @@ def continuous(q: np.ndarray) -> np.ndarray:
     out = np.array(q, float, order="C")
     _make_continuous(out.reshape(len(out), math.prod(out.shape[1:])), out.shape[-1])
     return out
+
+
+def sample(q: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Interpolate orientations (N, ..., 4) at the fractional indices `at`, as `signals.sample`."""
+    return unit(signals.sample(continuous(q), at))
 
 
 def mean(q: np.ndarray) -> np.ndarray:

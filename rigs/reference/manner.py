@@ -84,7 +84,7 @@ def _on_its_legs(
     ahead = np.cumsum(rates / signals.smooth(rates, _SLOW_HZ, order=1) - 1)
     at = (rows + ahead - signals.smooth(ahead, _SLOW_HZ, order=2)).clip(0, rows[-1])
     places, down = signals.sample(poses.places, at), signals.linear(down, at)
-    quats = quat.unit(signals.sample(quat.continuous(poses.quats), at))
+    quats = quat.sample(poses.quats, at)
     root = places[:, 0].copy()
     root[:, :2] += _TABLE["steady"] * (poses.places[:, 0, :2] - root[:, :2])
 

@@ -59,7 +59,7 @@ class Reference:
                 return array[np.round(at).astype(int)]
             is_quat = array.shape[-1] == 4 and array.ndim > 1
             if is_quat:
-                return quat.unit(signals.sample(quat.continuous(array), at))
+                return quat.sample(array, at)
             return signals.sample(array, at)
 
         moved = self._mapped(resample)

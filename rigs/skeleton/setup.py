@@ -157,10 +157,7 @@ class Setup:
     shapes: str = _choice(
         "Shapes",
         "Where the body's shapes and masses come from",
-        mesh=(
-            "From the Mesh",
-            "Fit them to the mesh that the armature deforms, if it has one",
-        ),
+        mesh=("From the Mesh", "Fit them to the mesh that the armature deforms, if it has one"),
         average=("Average", "Use average proportions, as for a character in a wide cloak"),
     )
     up: str = _choice(
@@ -266,10 +263,7 @@ class Setup:
         "Get Up",
         "What the character does after a fall",
         off=("Stay Down", "It comes to rest where it fell"),
-        on=(
-            "Get Up",
-            "It rises by its own joints, and rejoins its animation where it stands",
-        ),
+        on=("Get Up", "It rises by its own joints, and rejoins its animation where it stands"),
     )
     get_up_action: str = setting(
         "",

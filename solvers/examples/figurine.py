@@ -132,7 +132,7 @@ def exhibit(
         }
     )
     rows = np.arange(int((len(poses) - 1) * step_s * fps + 1e-6) + 1) / fps / step_s
-    turns = quat.unit(signals.sample(quat.continuous(quats[1:]), rows))
+    turns = quat.sample(quats[1:], rows)
     roots = signals.sample(places[1:, 0], rows)
     clip = mannequin.pose_clip(
         skeleton, roots, dict(zip(names, turns.swapaxes(0, 1), strict=True)), fps

@@ -57,30 +57,40 @@ def minimise(
         span: The range that the progress shown runs over.
     """
     with one_thread():
-        damping = 1.0
-        (cost, seen), stalled = problem.measure(x), 0
-        for done in range(1, iterations + 1):
-            gradient, solve = problem.expand(seen)
-            before = cost
-            while cost == before and damping < _MOST_DAMPING:
-                try:
-                    step = solve(damping)
-                except np.linalg.LinAlgError:
-                    damping *= 10
-                    continue
-                expected = -float(gradient @ step)
-                if expected < 1e-12 * abs(cost):
+        return (yield from _descend(problem, x, iterations, tolerance, span))
+
+
+def _descend(
+    problem: Problem[Seen],
+    x: np.ndarray,
+    iterations: int,
+    tolerance: float,
+    span: tuple[float, float],
+) -> Steps[Minimum[Seen]]:
+    damping = 1.0
+    (cost, seen), stalled = problem.measure(x), 0
+    for done in range(1, iterations + 1):
+        gradient, solve = problem.expand(seen)
+        before = cost
+        while cost == before and damping < _MOST_DAMPING:
+            try:
+                step = solve(damping)
+            except np.linalg.LinAlgError:
+                damping *= 10
+                continue
+            expected = -float(gradient @ step)
+            if expected < 1e-12 * abs(cost):
+                break
+            for alpha in (1.0, 0.4, 0.12):
+                trial_cost, trial_seen = problem.measure(x + alpha * step)
+                if cost - trial_cost > 0.02 * alpha * expected:
+                    x, cost, seen = x + alpha * step, trial_cost, trial_seen
                     break
-                for alpha in (1.0, 0.4, 0.12):
-                    trial_cost, trial_seen = problem.measure(x + alpha * step)
-                    if cost - trial_cost > 0.02 * alpha * expected:
-                        x, cost, seen = x + alpha * step, trial_cost, trial_seen
-                        break
-                damping *= 8 if cost == before else {1.0: 0.3, 0.4: 1.5}.get(alpha, 4)
-                damping = max(damping, 1e-9)
-            stalled = (stalled + 1) * (before - cost < tolerance * abs(cost))
-            if stalled >= _PATIENCE or cost == before:
-                return Minimum(x, cost, seen, done, True, False)
-            if not (yield from improving(cost, span[0] + (span[1] - span[0]) * done / iterations)):
-                return Minimum(x, cost, seen, done, False, True)
-        return Minimum(x, cost, seen, iterations, False, False)
+            damping *= 8 if cost == before else {1.0: 0.3, 0.4: 1.5}.get(alpha, 4)
+            damping = max(damping, 1e-9)
+        stalled = (stalled + 1) * (before - cost < tolerance * abs(cost))
+        if stalled >= _PATIENCE or cost == before:
+            return Minimum(x, cost, seen, done, True, False)
+        if not (yield from improving(cost, span[0] + (span[1] - span[0]) * done / iterations)):
+            return Minimum(x, cost, seen, done, False, True)
+    return Minimum(x, cost, seen, iterations, False, False)

@@ -150,7 +150,7 @@ def hold_for(tree: Tree, pose: np.ndarray, table: dict, posture: float) -> np.nd
 
 def sphere_limbs(body: Body) -> tuple[np.ndarray, np.ndarray]:
     """Each contact sphere's limb (P,), and whether it is a HEEL, BALL or TIP. A paw is a ball."""
-    limbs = np.array([sphere.limb for sphere in body.spheres])
+    limbs = body.owners
     ranks = np.arange(len(limbs)) - np.searchsorted(limbs, limbs)
     return limbs, np.where([body.limbs[limb].sole is not None for limb in limbs], ranks // 2, BALL)
 

@@ -91,7 +91,7 @@ class Tree:
         """(T, V) qpos ⊖ origin, as `mj_differentiatePos`."""
         gap = np.empty((len(qpos), len(self.owners)))
         gap[:, self.plain_dofs] = (qpos - origin)[:, self.plain_qpos]
-        turns = quat.mul(quat.inv(origin[:, self.ball_qpos]), qpos[:, self.ball_qpos])
+        turns = quat.relative(origin[:, self.ball_qpos], qpos[:, self.ball_qpos])
         gap[:, self.ball_dofs] = quat.log(turns)
         return gap
 

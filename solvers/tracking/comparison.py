@@ -109,7 +109,7 @@ def with_looks(take: Take) -> Take:
     before = looks(character.cleanup.source, body, character.belt, on_level)
     after = looks(carried(character.motion, body, poses), body, character.drift, on_level)
     figures = {f"source_{name}": value for name, value in before.items()}
-    return replace(take, figures={**take.figures, **figures, **after})
+    return take.with_figures(**figures, **after)
 
 
 def _shares_used(body: Body, record: Record, indices: BodyIndices) -> np.ndarray:

@@ -160,7 +160,7 @@ def idle_of(model: Character, request: Request) -> Poses | None:
         return None
     motion = to_sim_frame(replace(clip, skeleton=model.clip.skeleton), model.motion.sim_frame)
     poses = kinematics.follow(body, motion, presets.load("tracking")["cutoff_hz"])
-    feet = poses.places[:, [leg.end for leg in body.legs]]
+    feet = poses.places[:, body.feet]
     if max(np.ptp(feet, axis=0).max(), np.ptp(feet[..., 2])) > _STILL_M * body.size:
         return None
     back = quat.about(quat.UP, -np.angle(planar(replace(model.figure, motion=motion).facing)))

@@ -101,7 +101,7 @@ def with_landing(take: Take, mark: np.ndarray, request: Request) -> Take:
         row = flights[-1][1] + round(_SETTLING_S * request.fps) if flights else len(soles)
         miss = quat.norm((soles[min(row, len(soles) - 1)].mean(0) - goal)[:2])
     metres = float(miss) * _metre(character, request)
-    take = replace(take, figures={**take.figures, "goal_miss": metres})
+    take = take.with_figures(goal_miss=metres)
     if take.missed or miss < _MISSED_M * body.size:
         return take
     return replace(take.noted(f"It misses the mark by {metres:.2f} m."), missed=True)

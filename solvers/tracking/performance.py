@@ -209,14 +209,14 @@ def _prop_motions(
         if hand := always.get(prop.name, 0) * bool(character.lead or character.drift.any()):
             moving = poses.from_qpos(character.body, record.qpos)
             places = quat.unrotate(moving.quats[:, hand], places - moving.places[:, hand])
-            quats = quat.mul(quat.inv(moving.quats[:, hand]), quats)
+            quats = quat.relative(moving.quats[:, hand], quats)
         places = signals.sample(places, at)
-        quats = quat.unit(signals.sample(quat.continuous(quats), at))
+        quats = quat.sample(quats, at)
         if hand:
             places = keyed.poses.points(hand, places)
             quats = quat.mul(keyed.poses.quats[:, hand], quats)
         worlds = np.tile(np.eye(4), (len(at), 1, 1))
-        worlds[:, :3, :3] = quat.to_matrix(quat.mul(quat.inv(frame.turn), quats)) @ prop.shape
+        worlds[:, :3, :3] = quat.to_matrix(quat.relative(frame.turn, quats)) @ prop.shape
         worlds[:, :3, 3] = frame.to_scene(places)
         motions.append(ObjectMotion(prop.name, worlds, after_keys=request.ranged))
     return motions

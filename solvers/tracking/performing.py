@@ -108,7 +108,7 @@ def tracked(request: Request, settings: Settings) -> Steps[Take]:
         take = yield from _stronger(take, tries, Mode.CENTROIDAL)
     if take.fell and not (take.record and take.record.pushes.any()) and _only_rests(first):
         take = yield from _stronger(take, tries, Mode.HELD, _HELD)
-    return replace(take, figures={**take.figures, "searched_s": tries.budget.spent / RATE_HZ})
+    return take.with_figures(searched_s=tries.budget.spent / RATE_HZ)
 
 
 def performed(
@@ -211,8 +211,7 @@ def _stronger(take: Take, tries: _Tries, mode: Mode, *notes: str) -> Steps[Take]
     note = (
         f"It moves too quickly for its joints, so assist made them {_SUPERHUMAN} times as strong."
     )
-    figures = {**second.figures, "assist_power": _SUPERHUMAN}
-    return replace(second.noted(note, *notes), figures=figures)
+    return second.noted(note, *notes).with_figures(assist_power=_SUPERHUMAN)
 
 
 def _along_path(request: Request, path: np.ndarray, settings: Settings) -> Steps[Take]:

@@ -32,7 +32,7 @@ class _PointMass:
     def __init__(self, actor: Actor, reference: Reference) -> None:
         body, count = actor.body, len(actor.body.legs)
         spheres = reference.poses.spheres(body)
-        owners = np.array([sphere.limb for sphere in body.spheres])
+        owners = body.owners
         self.feet = np.stack([spheres[:, owners == leg].mean(1) for leg in range(count)], axis=1)
         down = reference.down[:, :count]
         shares = down * signals.smooth(1.0 * down, 3, order=1) ** 4

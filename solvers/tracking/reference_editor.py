@@ -180,7 +180,7 @@ class ReferenceEditor:
         first, now = int(rows[0]), true.rows(1)
         timed = level.rows(first, int(rows[-1]) + 3).retimed(body, rows - first)
         led, end = rejoining.led_home(body, timed, now, velocity, home)
-        feet = now.places[0, [leg.end for leg in body.legs], 2].min()
+        feet = now.places[0, body.feet, 2].min()
         laid = lay(body, led, self._ground.after(step), feet + STEP_UP_M * body.size)
         return rejoining.eased_from(body, laid, true), rows, end
 

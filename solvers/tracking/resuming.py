@@ -94,7 +94,7 @@ def _tail(character: Character, first: int, step: int, old: Clip, new: Clip) -> 
     """From row `first` and that step on, with each bone moved as from `old` to `new`."""
     before, after = (to_sim_frame(x, character.motion.sim_frame) for x in (old, new))
     level, clip = character.level, character.clip
-    turns = quat.mul(quat.inv(before.quats), after.quats)
+    turns = quat.relative(before.quats, after.quats)
     level = replace(
         level,
         heads=level.heads[first:] + after.heads - before.heads,

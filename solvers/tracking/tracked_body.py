@@ -58,7 +58,7 @@ class TrackedBody:
         self.reference, self.plan, self.planned = reference, timeline.plans[index], 0
         self.known, self.switches = 0, timeline.switches[index]
         bearing = [i for i, link in enumerate(self.body.links) if link.part == "spine"]
-        bearing += [leg.upper for leg in self.body.legs]
+        bearing += self.body.hips
         self.weak = actor.strength[:, bearing].min(1) < _WEAK
         self.indices = timeline.controller.body_controllers[index].indices
         self.pushes = timeline.pushes[:, self.indices.links]

@@ -70,7 +70,7 @@ def _as_plan(
     weights = signals.linear(best.found[0].weights, at.clip(1, len(knots) - 2) - 1)
     slips = signals.linear(best.found[0].slips, at - 0.5)
 
-    points, owners = poses.spheres(body), np.array([sphere.limb for sphere in body.spheres])
+    points, owners = poses.spheres(body), body.owners
     spins = quat.rotate(poses.quats, kinematics.spins(poses.quats))[:, tree.sphere_links]
     velocities = signals.rate(points) - quat.cross(spins, tree.to_centres)
     heights, gradients = survey(tree, ground, points)
@@ -114,7 +114,7 @@ def _as_plan(
 
 def gains_along(body: Body, plan: Plan) -> np.ndarray:
     """The `gains` of the centroidal model's LQR about a whole-body plan."""
-    owners = np.array([sphere.limb for sphere in body.spheres])
+    owners = body.owners
     friction = presets.load("tracking")["whole_body"]["friction"]
     cones = plan.cones * (body.palms[:, None] | (np.arange(4) >= SLOPE))
     forces = edge_forces(plan.weights, cones, friction, body.palms)

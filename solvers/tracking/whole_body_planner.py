@@ -99,7 +99,7 @@ class WholeBodyPlanner:
             body, count = self.tracked.body, len(far)
             both = kinematics.from_qpos(body, planned.plan.qpos), self.target.rows(start)
             ours, theirs = (x.quats[:count, body.heads] for x in both)
-            turned = quat.norm(quat.log(quat.mul(quat.inv(ours), theirs)))
+            turned = quat.norm(quat.log(quat.relative(ours, theirs)))
             far |= (turned > np.radians(table["turned_deg"])).any(1)
         return signals.envelope(1.0 * (far | lasting), 0.5) > 0
 

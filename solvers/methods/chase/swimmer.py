@@ -147,7 +147,7 @@ def build(body: Body, pose: Poses, nose: int | None, flat: bool, tempo: float) -
     elements: list[xml.Element] = []
     shares, girths, dampers = [], [], []
     for index, (link, tip) in enumerate(zip(body.links, tips, strict=True)):
-        turn = quat.mul(quat.inv(quats[link.parent]), quats[index]) if index else quat.IDENTITY
+        turn = quat.relative(quats[link.parent], quats[index]) if index else quat.IDENTITY
         if index:
             element = add(elements[link.parent], "body", pos=link.offset, quat=turn)
         else:
@@ -182,7 +182,7 @@ def build(body: Body, pose: Poses, nose: int | None, flat: bool, tempo: float) -
                 shares.append(spans[index])
     for number, (index, at) in enumerate(probes):
         upright = quat.from_axes(heading, quat.across(quat.UP + 1e-6, heading))
-        frame = quat.mul(quat.inv(quats[index]), upright)
+        frame = quat.relative(quats[index], upright)
         add(elements[index], "site", name=f"probe{number}", pos=at, quat=frame)
         add(sensors, "framepos", objtype="site", objname=f"probe{number}")
     for kind in ("framexaxis", "framezaxis"):

@@ -59,7 +59,7 @@ class BlendSchedule:
         self.playing, self.phases = np.zeros(steps, int), np.zeros(steps)
         self.shares, self.heading = np.zeros((steps, self.columns[-2][-1] + 1)), np.zeros(steps)
         self._frames: Frames = families[first.family].play(np.zeros(steps), first.shares)
-        self._owners = np.array([sphere.limb for sphere in self.body.spheres])
+        self._owners = self.body.owners
         self.enter(first)
 
     def with_shares(self, shares: np.ndarray) -> "BlendSchedule":

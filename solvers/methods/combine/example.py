@@ -179,7 +179,7 @@ def build(name: str, body: Body, source: Poses, slope: float) -> Example:
     plan, places = make_plan(body, reference), reference.poses.places
     across = places[:, body.legs[0].upper] - places[:, body.legs[1].upper]
     heading = signals.smooth(np.unwrap(np.arctan2(across[:, 1], across[:, 0])), 0.4, order=2)
-    owners = np.array([sphere.limb for sphere in body.spheres])
+    owners = body.owners
     down = reference.down[:, : len(body.legs)]
     borne = plan.weights.sum(2) @ (np.minimum(owners, 2)[:, None] == np.arange(3))
     shares = borne[..., None] / np.maximum(borne.sum(1), 1e-6)[:, None, None]

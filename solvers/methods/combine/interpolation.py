@@ -52,7 +52,7 @@ def _apart(family: Family) -> tuple[float, float]:
         each = [family.values(family.state(x, ours), np.array([x]), 0)[0] for x in phases]
         values.append(np.quantile(np.abs(np.diff(each)[:, i]), 0.9))
         a, b = (family.play(phases, x)["quats"] for x in (ours, theirs))
-        turns.append(quat.norm(quat.log(quat.mul(quat.inv(a), b))).mean())
+        turns.append(quat.norm(quat.log(quat.relative(a, b))).mean())
     return max(*values, 1e-9), max(turns)
 
 

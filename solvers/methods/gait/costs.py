@@ -34,7 +34,7 @@ def stance_of(body: Body, neutral: Poses, rhythm: Rhythm) -> Poses:
     elif len(body.legs) == 2:
         stance = at_ease(body, neutral, rhythm.table["posture"]["elbow"])
     else:
-        hips = neutral.places[0, [leg.upper for leg in body.legs]]
+        hips = neutral.places[0, body.hips]
         x, y, _ = hips[:-1:2].mean(0) - hips[1::2].mean(0)
         turned = quat.mul(quat.about(quat.UP, -np.arctan2(y, x)), neutral.quats)
         stance = poses.assemble(body, np.zeros((1, 3)), turned)
@@ -46,7 +46,7 @@ def _bearing(body: Body, rhythm: Rhythm) -> Poses:
     """A humanoid with the gait's lean from hips to skull, and its arms clear of its hips."""
     poser, angles = postures.Poser(body), dict(rhythm.table["posture"])
     places = poser.poses(postures.posture({})[None]).places[0]
-    hips = places[[leg.upper for leg in body.legs]]
+    hips = places[body.hips]
     tops = [i for i, link in enumerate(body.links) if link.part in ("spine", "neck", "head")]
     _, y, z = places[tops[-1]] - hips.mean(0) if tops else quat.UP
     lean = rhythm.table["lean_deg"] * min(rhythm.pace, 2) - np.degrees(np.arctan2(y, z))

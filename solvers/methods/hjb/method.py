@@ -51,8 +51,8 @@ def _swing(scene: playing.Scene) -> Steps[Take]:
     """A humanoid bends at its hips; a chain at the joint that is nearest to its middle."""
     body, pose = scene.body, scene.pose
     if body.arms:
-        pose, tops = on_a_bar(body, pose), [x.upper for x in body.legs]
-        hands, hips = pose.centres(body)[0, [x.end for x in body.arms]], pose.places[0, tops]
+        pose, tops = on_a_bar(body, pose), body.hips
+        hands, hips = pose.centres(body)[0, body.hands], pose.places[0, tops]
         axis, hanging = quat.unit((hips[1] - hips[0]) * [1, 1, 0]), replace(scene, pose=pose)
         take = yield from playing.swing(hanging, hands.mean(0), hips.mean(0), axis, tops)
         return take.noted(_ON_A_BAR)

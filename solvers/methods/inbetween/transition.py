@@ -106,7 +106,7 @@ def find_transition(
 
     def poses_at(seconds: np.ndarray) -> Poses:
         at = seconds / step_s
-        quats = quat.unit(signals.sample(quat.continuous(on_knots.quats), at))
+        quats = quat.sample(on_knots.quats, at)
         return poses.assemble(body, signals.sample(on_knots.places[:, 0], at), quats)
 
     return poses_at, found

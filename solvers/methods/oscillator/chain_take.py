@@ -104,7 +104,7 @@ def solve(request: Request, settings: Settings) -> Steps[Take]:
         animated = signals.sample(top, np.clip(rows, 0, count - 1))
         shift = chains.places[:, 0] - signals.smooth(animated, 12)
         root = signals.sample(following.places[:, 0], at) + shift
-        quats = quat.unit(signals.sample(quat.continuous(following.quats), at))
+        quats = quat.sample(following.quats, at)
         tails = chains.places + quat.rotate(chains.quats, np.outer(chains.lengths, [0, 1, 0]))
         moving = poses.assemble(model.body, root, quats)
         obstacles = obstacles_of(model, moving, bones, chains.places, tails)

@@ -209,7 +209,7 @@ def sway(
     where = np.array([joint.qposadr[0] + np.arange(4) for joint in joints])
     dofs = np.array([joint.dofadr[0] + np.arange(3) for joint in joints])
     above = np.where(tops[:, None], chains.quats, chains.quats[:, chains.parents])
-    animated = quat.continuous(quat.mul(quat.inv(above), chains.quats))
+    animated = quat.continuous(quat.relative(above, chains.quats))
     feedforward = model.dof_damping[dofs] * spins(animated)
     entrainment, axis = _entrainment(chains, beat), np.eye(3)[beat.axis]
     (own_lag, peak), gain = _followers(), presets.load("methods/oscillator")["chain"]["give"]
@@ -225,7 +225,7 @@ def sway(
         outputs = _advance(states, inputs, beat.frequency[step], beat.lag[step] - own_lag)
         angles = beat.amplitude[step] * np.clip(outputs[depths] / peaks, -1.3, 1.3)
         rest = quat.mul(animated[step], quat.about(axis, angles))
-        gaps = quat.log(quat.mul(quat.inv(world.qpos[where]), rest))
+        gaps = quat.log(quat.relative(world.qpos[where], rest))
         deflection = gaps[:, beat.axis]
         world.guide(step)
         world.applied[dofs] = stiffness[:, None] * gaps + feedforward[step]
@@ -235,7 +235,7 @@ def sway(
         if step % 60 == 0:
             yield Progress("Simulating", step / steps)
     world.check()
-    turns = quat.mul(quat.inv(animated), record.qpos[:, where])
+    turns = quat.relative(animated, record.qpos[:, where])
     return quat.continuous(turns[lead:]), record.rows(lead, steps)
 
 

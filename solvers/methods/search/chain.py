@@ -80,7 +80,7 @@ class Chain:
         body, quats, elements = self.body, self.pose.quats[0], [world]
         across, centres = quat.cross(quat.UP, self.way), self.pose.centres(body)[0]
         for index, link in enumerate(body.links):
-            turn = quat.mul(quat.inv(quats[link.parent]), quats[index]) if index else quats[0]
+            turn = quat.relative(quats[link.parent], quats[index]) if index else quats[0]
             place = link.offset if index else self.pose.places[0, 0]
             name = link_name(link.name)
             element = add(elements[link.parent + 1], "body", name=name, pos=place, quat=turn)

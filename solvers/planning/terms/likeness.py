@@ -21,7 +21,7 @@ class Likeness:
     def evaluate(self, motion: Motion) -> tuple[float, np.ndarray]:
         """As `Term.evaluate`; it finds e (T, L, 6)."""
         misses = motion.poses.places - self.wanted.places
-        askew = quat.log(quat.mul(motion.poses.quats, quat.inv(self.wanted.quats)))
+        askew = quat.difference(motion.poses.quats, self.wanted.quats)
         errors = np.concatenate([askew, misses - misses[:, :1]], axis=2)
         return (errors**2 * self.weights).sum() / 2, errors
 

@@ -141,7 +141,7 @@ def _ends(paths: tuple[LimbPath, ...]) -> np.ndarray:
 def _support(body: Body, poses: Poses, paths: tuple[LimbPath, ...], centre: np.ndarray) -> Support:
     """The contacts of `poses`; planted ones are on their paths even where the limb falls short."""
     spheres, planted = poses.spheres(body), np.hstack([path.planted for path in paths])
-    owners = np.array([sphere.limb for sphere in body.spheres])
+    owners = body.owners
     missed = _ends(paths) - poses.places[:, [limb.end for limb in body.limbs]]
     spheres += missed[:, owners] * planted[..., None]
     pivoting = np.stack([path.pivoting for path in paths], axis=1)[:, owners] & planted
@@ -203,7 +203,7 @@ def rotation_between(body: Body, poses: Poses, moved: Poses) -> np.ndarray:
     """
     centres, shares = poses.centres(body), body.masses / body.mass
     inertias = body.arrays.inertias / body.mass
-    twists = quat.log(quat.mul(quat.inv(poses.quats), moved.quats))
+    twists = quat.log(quat.relative(poses.quats, moved.quats))
     twists = quat.rotate(poses.quats, (twists.swapaxes(0, 1) @ inertias).swapaxes(0, 1))
     arms = centres - (shares @ centres)[:, None]
     return shares @ quat.cross(arms, moved.centres(body) - centres) + twists.sum(1)

@@ -110,4 +110,4 @@ class ThreeLinks:
         omegas = quat.cross(arms, rates) / quat.dot(arms, arms)[:, None]
         parents = np.concatenate([quat.IDENTITY[None], turns[:2]])
         relative = quat.unrotate(turns, np.diff(omegas, axis=0, prepend=0))
-        return np.concatenate([quat.mul(quat.inv(parents), turns).ravel(), relative.ravel()])
+        return np.concatenate([quat.relative(parents, turns).ravel(), relative.ravel()])

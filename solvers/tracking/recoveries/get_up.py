@@ -110,7 +110,7 @@ def _plan_rise(supervisor: Supervisor, rise: Poses, step: int) -> Steps[None]:
     rows = (np.arange(count) - planner.stride).clip(0, len(rise.places) - 1)
     now = editor.true(step, step + 1)
     poses = _placed(Poses(rise.places[rows], rise.quats[rows]), now)
-    feet = now.places[:, [leg.end for leg in body.legs]]
+    feet = now.places[:, body.feet]
     floor = timeline.ground.under(feet + _LEVER_M * body.size * quat.UP, step)[0].mean()
     poses = replace(poses, places=poses.places + floor * quat.UP)
     low = rise.places[rows, 0, 2] < _TABLE["upright"] * rise.places[-1, 0, 2]

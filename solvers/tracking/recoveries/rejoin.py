@@ -76,7 +76,7 @@ def _matches(supervisor: Supervisor, starts: np.ndarray) -> list[tuple[int, int]
     body, editor, timeline = supervisor.tracked.body, supervisor.editor, supervisor.timeline
     first, last, lag = int(starts[0]) - 1, int(starts[-1]), steps(_TABLE["lag_s"])
     true = editor.true(first, last + 1)
-    points, owners = true.spheres(body), np.array([sphere.limb for sphere in body.spheres])
+    points, owners = true.spheres(body), body.owners
     gaps = points[..., 2] - timeline.ground.under(points + _RAY_LIFT_M * quat.UP, first + 1)[0]
     down = np.column_stack([gaps[:, owners == i].min(1) for i in range(len(body.legs))])
     ours = rejoining.features(body, true, down < _TOUCH_M * body.size)[starts - first]

@@ -64,7 +64,7 @@ class Fall:
         """As `Reflex.act`."""
         body, world, indices = self.body, controller.world, controller.indices
         places, quats = world.data.xpos[indices.links], world.data.xquat[indices.links]
-        chest = places[[arm.upper for arm in body.arms] or [0]].mean(0)
+        chest = places[body.shoulders or [0]].mean(0)
         height = min(x[2] - controller.height_under(x) for x in (chest, places[0]))
         memory[DOWN_S] += signals.STEP_S * (
             memory[DOWN_S] > 0 or height < self.gains["down_m"] * body.size
@@ -97,7 +97,7 @@ class Fall:
     def _way(self, controller: BodyController, chest: np.ndarray, alert: float) -> np.ndarray:
         """(3,) from the chest toward where it is going to land: on the ground, or on a wall."""
         now, size = controller.now, self.body.size
-        feet = now.xpos[[leg.end for leg in self.body.legs]].mean(0)
+        feet = now.xpos[self.body.feet].mean(0)
         ahead = (chest - feet + self.gains["lead_s"] * now.qvel[:3]) * [1, 1, 0]
         ahead /= max(float(quat.norm(ahead)), self.gains["toppling_m"] * size)
         if controller.among_solids and ahead.any():

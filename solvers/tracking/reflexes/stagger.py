@@ -141,7 +141,7 @@ class Stagger:
         if isinstance(tracked.reflex_at(start - 1), Stagger):
             return checkpoint
         spheres = tracked.plan.planted[max(start - signals.RATE_HZ, 0) : start + 1]
-        owners = np.array([sphere.limb for sphere in body.spheres])
+        owners = body.owners
         planted = np.column_stack([spheres[:, owners == i].any(1) for i in range(len(body.legs))])
         memory = checkpoint.reflex[0, tracked.index]
         memory.fill(0.0)
@@ -161,7 +161,7 @@ def stagger_of(
 
     If its hands are `busy`, its arms keep to the clip.
     """
-    heights = poses.places[:, [leg.upper for leg in body.legs], 2].mean(1)
+    heights = poses.places[:, body.hips, 2].mean(1)
     heights -= poses.spheres(body)[..., 2].min(1)
     tables = presets.load("reactions")
     upright = np.flatnonzero(_on_its_feet(body, poses, heights))
@@ -195,7 +195,7 @@ def tuning(body: Body) -> tuple[BodyConstants, QpGains, StepGains]:
 
 def _on_its_feet(body: Body, poses: Poses, heights: np.ndarray) -> np.ndarray:
     """(T,) where the hips are high and the body over them; if nowhere, where that is most so."""
-    rise = poses.centre(body)[:, 2] - poses.places[:, [leg.end for leg in body.legs], 2].mean(1)
+    rise = poses.centre(body)[:, 2] - poses.places[:, body.feet, 2].mean(1)
     tall = np.minimum(heights, rise) / np.mean([body.span(leg) for leg in body.legs])
     return tall >= min(_UPRIGHT, _STANDING * tall.max())
 
@@ -203,7 +203,7 @@ def _on_its_feet(body: Body, poses: Poses, heights: np.ndarray) -> np.ndarray:
 def _legs(body: Body, standing: Poses, guard: postures.Degrees) -> Legs:
     """From some of the clip's poses. The guard is their mean, but for a humanoid's limbs."""
     turns = np.exp(1j * headings(body, standing))[:, None]
-    owners = np.array([sphere.limb for sphere in body.spheres])
+    owners = body.owners
     points = planar(standing.spheres(body) - standing.centre(body)[:, None]) / turns
     homes = np.array([points[:, owners == leg].mean() for leg in range(len(body.legs))])
     soles = np.zeros(len(owners), complex)
@@ -211,7 +211,7 @@ def _legs(body: Body, standing: Poses, guard: postures.Degrees) -> Legs:
         if leg.sole:
             local = -1j * planar(leg.sole.spheres)
             soles[owners == number] = local - local.mean()
-            hips = standing.places[0, [x.upper for x in body.legs]]
+            hips = standing.places[0, body.hips]
             half = np.clip(quat.norm(hips[0] - hips[1]) / 2, *np.multiply(_HALF_TRACK_M, body.size))
             homes[number] = 1j * half * (1 - 2 * number)
     qpos = kinematics.to_qpos(body, standing)
