@@ -54,8 +54,9 @@ def whole_batch(every: int) -> bool:
     with tempfile.TemporaryDirectory() as out:
         summary = poise.batch(inputs, out, all_actions=True, jobs=2, strip=False, progress=measure)
     failed = [take for take in summary["takes"] if take["error"]]
-    for take in failed:
-        print_row(take["name"], [take["error"]])
+    for take in summary["takes"]:
+        if take["status"] != "done":
+            print_row(take["name"], [take["error"] or take["verdict"]])
     lost = [x for x in failed if x["error"].startswith(("Its worker", "It was stopped"))]
     quarter = max(len(ours) // 4, 1)
     print_row("files, takes, seconds", [len(inputs), len(summary["takes"]), summary["seconds"]])
