@@ -1,6 +1,6 @@
 """From a body's poses back to bones: their world matrices, and the channels that produce them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,9 @@ from .character import Character
 from .math import quat, signals
 from .skeleton.clip import Clip, Skeleton
 from .skeleton.sim_frame import to_sim_frame
+
+_UNEVEN = 1e-3
+"""The share by which a bone's axes must differ in length for its shear to count."""
 
 
 def on_frames(character: Character, poses: Poses, count: int) -> Poses:
@@ -150,17 +153,58 @@ def basis(clip: Clip, objects: np.ndarray, bones: list[int]) -> np.ndarray:
     Returns:
         The transforms, shape (N, F, 4, 4).
     """
-    rest, parents = clip.skeleton.rest, np.array(clip.skeleton.parents)[bones]
-    local, above = (clip.matrices.swapaxes(0, 1)[x].astype(float) for x in (bones, parents))
-    offsets = np.linalg.solve(rest[parents], rest[bones])
-    above[parents < 0], offsets[parents < 0] = objects, rest[bones][parents < 0]
-    above = (above.reshape(len(bones), -1, 4) @ offsets).reshape(local.shape)
+    local, above = clip.matrices.swapaxes(0, 1)[bones].astype(float), _origins(clip, objects, bones)
     x, y, z = (above[..., :3, i] for i in range(3))
     inverse = np.stack([quat.cross(y, z), quat.cross(z, x), quat.cross(x, y)], axis=-2)
     inverse /= quat.dot(inverse[..., 0, :], x)[..., None, None]
     local[..., :3, 3] -= above[..., :3, 3]
     local[..., :3, :] = inverse @ local[..., :3, :]
     return local
+
+
+def _origins(clip: Clip, objects: np.ndarray, bones: list[int]) -> np.ndarray:
+    """(N, F, 4, 4) the world matrices that the bones would have with their channels at rest."""
+    rest, parents = clip.skeleton.rest, np.array(clip.skeleton.parents)[bones]
+    above = clip.matrices.swapaxes(0, 1)[parents].astype(float)
+    offsets = np.linalg.solve(rest[parents], rest[bones])
+    above[parents < 0], offsets[parents < 0] = objects, rest[bones][parents < 0]
+    return (above.reshape(len(bones), -1, 4) @ offsets).reshape(above.shape)
+
+
+def is_uneven(matrices: np.ndarray) -> bool:
+    """Whether any of the matrices (F, B, 4, 4) scales one axis more than another."""
+    axes = matrices[..., :3, :3]
+    lengths = np.sqrt(np.einsum("fbij,fbij->jfb", axes, axes))
+    return bool((np.ptp(lengths, axis=0) > _UNEVEN * lengths[1]).any())
+
+
+def with_source_scales(
+    clip: Clip, source: Clip, objects: np.ndarray, keyed: Sequence[int], others: Container[int]
+) -> Clip:
+    """`clip` as it plays once some bones are `keyed`, while all keep the `source`'s scale channels.
+
+    Under an uneven scale, such as a stretched thigh, a bone's shear changes as it turns in its
+    parent. Each keyed bone keeps its head and its direction, and is placed from its parent as that
+    is sheared. The `others`, which inherit in another way, are left as they are.
+    """
+    if not is_uneven(source.matrices):
+        return clip
+    skeleton, played = clip.skeleton, replace(clip, matrices=clip.matrices.copy())
+    above_keyed = {x for bone in keyed for x in skeleton.lineage(bone)}
+    for bone, leader in leaders_of(skeleton, set(keyed)).items():
+        if leader < 0 or bone not in above_keyed or bone in others:
+            continue
+        with np.errstate(all="ignore"):  # a scale may be zero, and a frame not a number
+            wanted, local = (basis(x, objects, [bone])[0] for x in (played, source))
+            if bone == leader:
+                new, old = (quat.from_matrix(x[:, :3, :3]) for x in (wanted, local))
+                axes = quat.to_matrix(quat.mul(new, quat.inv(old))) @ local[:, :3, :3]
+                swing = quat.between(axes[..., 1], wanted[:, :3, 1])
+                local[:, :3, :3], local[:, :3, 3] = quat.to_matrix(swing) @ axes, wanted[:, :3, 3]
+            found = _origins(played, objects, [bone])[0] @ local
+        sound = np.isfinite(found).all((1, 2))
+        played.matrices[sound, bone] = found[sound]
+    return played
 
 
 def compose(place: np.ndarray, turn: np.ndarray, scale: np.ndarray, mode: str) -> np.ndarray:

@@ -162,6 +162,9 @@ def _key_each(
     armature: bpy.types.Object, clip: Clip, source: sampling.Reading, bones: list[int]
 ) -> Steps[list[str]]:
     """`key_bones`, a few at a time."""
+    pose_bones = (armature.pose.bones[name] for name in clip.skeleton.names)
+    others = {i for i, x in enumerate(pose_bones) if not actions.follows_parent(x.bone)}
+    clip = keys.with_source_scales(clip, source.clip, source.objects, bones, others)
     paths, count = [], max(_KEYS_AT_ONCE // len(clip.matrices), 1)
     for done in range(0, len(bones), count):
         yield Progress("Baking", done / len(bones))

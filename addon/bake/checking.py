@@ -8,6 +8,7 @@ import bpy
 import numpy as np
 
 from ...base.progress import Progress, Steps
+from ...rigs.keys import is_uneven
 from ...rigs.math import quat
 from ...rigs.skeleton.clip import Clip
 from ..blender import actions, evaluation
@@ -79,11 +80,11 @@ def measure(scene: bpy.types.Scene, expected: Sequence[Expected]) -> Steps[list[
     """The miss of each, once all of them are keyed. They have the same frames.
 
     Keys that nothing can override are right throughout or wrong throughout, so a few frames do.
-    Otherwise every frame is measured.
+    Otherwise, and under an uneven scale, every frame is measured.
     """
     owners, count = [x.owner for x in expected], min(len(x.matrices) for x in expected)
     rows = np.arange(count)
-    if not any(_may_be_overridden(owner, owners) for owner in owners):
+    if not any(_may_be_overridden(x.owner, owners) or is_uneven(x.matrices) for x in expected):
         rows = np.unique(np.linspace(0, count - 1, _SAMPLES).astype(int))
     bones = [[x.owner.pose.bones.find(name) for name in x.bones] for x in expected]
     counts = [len(x.owner.pose.bones) if x.bones else 1 for x in expected]

@@ -108,6 +108,24 @@ def test_a_range_of_an_endless_cycle_keeps_the_cycle_around_it(scene):
     assert np.abs(places(rig, range(1, 101)) - source)[np.r_[:45, 75:100]].max() < 1e-4
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_joints_under_a_stretched_bone_play_the_simulation(walker, side):
+    walker.scale.x = side
+    scenes.key(walker.pose.bones["thigh.L"], "scale", {1: (1, 1, 1), 30: (0.9, 1.3, 0.9)})
+    assert bake_miss(bake(walker, method="ragdoll")) < 0.001
+
+
+def test_a_brief_stretch_that_keys_cannot_undo_is_found(walker):
+    bpy.context.view_layer.objects.active = walker
+    bpy.ops.object.mode_set(mode="EDIT")
+    walker.data.edit_bones["shin.L"].use_connect = True
+    bpy.ops.object.mode_set(mode="OBJECT")
+    even = (1, 1, 1)
+    scenes.key(walker.pose.bones["thigh.L"], "scale", {16: even, 17: (1, 1.3, 1), 18: even})
+    report = bake(walker, method="ragdoll").report
+    assert report.status == "unfaithful" and "on frame 17" in " ".join(report.notes)
+
+
 def limited(walker, frames=None):
     """Keep the pelvis from falling, on all frames or on some."""
     limit = walker.pose.bones["pelvis"].constraints.new("LIMIT_LOCATION")
