@@ -118,6 +118,13 @@ def test_the_bone_that_holds_the_chibis_hips_and_thighs_goes_with_its_body(share
     assert (hips[1] - hips[0]).length > 4 * gaps[0] and gaps[1] == pytest.approx(gaps[0], rel=0.1)
 
 
+@pytest.mark.parametrize("action", ["CharacterArmature|Jump", "CharacterArmature|Jump_Land"])
+def test_keys_that_stretch_the_legs_to_the_floor_make_no_fall_of_a_jump(shared, tmp_path, action):
+    source = shared / "data/keyed/quaternius_chibi.glb"
+    report = poise.bake(source, tmp_path / "out.blend", poise.Settings(), action=action)
+    assert report.figures["peak_pose_error_mm"] < 100 and not report.fell
+
+
 def test_the_knight_gets_up_by_its_own_action(shared):
     files.load(shared / "data/keyed/kaykit_knight.glb")
     scene, armature = bpy.context.scene, files.find_armature(None)

@@ -37,6 +37,7 @@ def compared(take: Take, assist: np.ndarray, gave_up: bool, aimed: Poses | None 
         pose error = mean ‖(p − p_pelvis) − (s − s_pelvis)‖
         sinking    = (s_pelvis − lowest s) − (p_pelvis − lowest p),  in height
 
+    For the sinking, a bone that the source stretches counts at its own length.
     The figures are from the source as it was given, and the status from the source as cleaned up.
 
     Args:
@@ -59,7 +60,8 @@ def compared(take: Take, assist: np.ndarray, gave_up: bool, aimed: Poses | None 
         quat.norm(ours - ours[:, :1] - x + x[:, :1]).mean(1) for x in (theirs, given)
     )
     floor = 0.0 if character.ground.is_bare else -np.inf  # which a keyed hand may go through
-    wanted, heights = (x[:, 0, 2] - x[..., 2].min(1).clip(floor) for x in (theirs, ours))
+    reachable = _unstretched(body, links, theirs)
+    wanted, heights = (x[:, 0, 2] - x[..., 2].min(1).clip(floor) for x in (reachable, ours))
     went_down = bool((wanted - heights).max() > FALLEN_M * body.size)
     toppling = gave_up and wanted[-1] > _LYING_M * body.size
     status = Status.FELL if went_down else _status(errors / body.size, toppling)
@@ -91,6 +93,17 @@ def compared(take: Take, assist: np.ndarray, gave_up: bool, aimed: Poses | None 
         went_down=went_down,
         assisted=assist.any(1),
     )
+
+
+def _unstretched(body: Body, links: list[int], places: np.ndarray) -> np.ndarray:
+    """The `places` (F, N, 3) of some links, each no further from its parent than in the body."""
+    found, columns = places.copy(), {link: i for i, link in enumerate(links)}
+    for link, own in columns.items():
+        if (parent := columns.get(body.links[link].parent)) is not None:
+            way = places[:, own] - places[:, parent]
+            share = quat.norm(body.links[link].offset) / quat.norm(way).clip(1e-9)
+            found[:, own] = found[:, parent] + way * share.clip(max=1)[:, None]
+    return found
 
 
 def compared_with_reference(take: Take) -> Take:
