@@ -207,7 +207,6 @@ def prepare(
     grips = performed and setup.grips == "auto"
     body = with_overrides(unloaded, setup)
     body = replace(body, margin=_MADE_MARGIN) if extras.contacts else body
-    body = replace(body, made=True) if clip.generated else body
     notes += unused(body, setup, clip.skeleton.names)
 
     belt = cycles.treadmill(level, figure.joints[0], figure.feet, size)

@@ -144,3 +144,9 @@ def test_a_sprint_beyond_a_person_loops_with_help_or_says_that_it_cannot(shared,
     assert ("seam_mm" in report.figures, "assist_power" in report.figures) == (helped, helped)
     assert helped or report.fell or any("will not loop" in note for note in report.notes)
     assert "glitches" not in report.figures
+
+
+@pytest.mark.parametrize("name", ["cmu_16_01_jump_vertical", "deepmimic_sideflip"])
+def test_the_head_is_not_swung_for_balance(shared, tmp_path, name):
+    report = poise.bake(shared / f"data/mocap/{name}.bvh", tmp_path / "out.blend")
+    assert report.succeeded and "head" not in [flaw["kind"] for flaw in report.flaws]

@@ -170,7 +170,6 @@ class Body:
         upright: Whether its trunk stands on its legs, and does not lie across them.
         margin: Scales the distance that is kept from a straight knee, and from the floor in a
             swing. It is below 1 if its motion was optimised for it.
-        made: Whether Poise made its motion, which no real body has then shown to be possible.
     """
 
     links: tuple[Link, ...]
@@ -180,7 +179,6 @@ class Body:
     size: float
     upright: bool = True
     margin: float = 1.0
-    made: bool = False
 
     @property
     def stretch(self) -> float:

@@ -150,9 +150,10 @@ def follow(
     reaching = [Reaching(x.rows(knots), tables["pins"]["plan"] / size**2) for x in stretch.targets]
     source = kinematics.from_qpos(body, target)
     emphasis = stretch.emphasis and stretch.emphasis.rows(knots)
-    factors, keyed = (emphasis.factors, emphasis.keyed) if emphasis else (np.ones(2), np.ones(1))
-    if body.made and not emphasis:
-        factors = np.ones((len(knots), len(body.links), 2))
+    if emphasis:
+        factors, keyed = emphasis.factors, emphasis.keyed
+    else:  # no joint shows the head's turn, so the plan would swing it freely for balance
+        factors, keyed = np.ones((len(knots), len(body.links), 2)), np.ones(1)
         factors[:, body.heads, 0] = costs["head"]
     limbs = SelfCollision.of(body, source, SPARE_M * size, costs["limbs"] / size**2)
     heavy = bool(payload)  # which a free end would let drop, to spare the motors
