@@ -196,7 +196,7 @@ def each_method() -> Waits:
     for title, method in DEMOS.items():
         yield from add_demo(title)
         before = playing()
-        yield from click("Plan" if method == "search" else "Simulate and Bake", sidebar())
+        yield from click("Plan" if method == "search" else "Simulate and Bake", sidebar(), wait=0.2)
         if method == "gait":
             yield from until(lambda: type(job().progress).__name__ == "Improving", 20)
             yield from press("Escape")
