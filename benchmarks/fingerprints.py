@@ -6,7 +6,9 @@
 Further arguments choose the cases whose names contain them. Only the public API is used, so the
 program runs on any release. Hashes are comparable on one machine only. On a processor with AVX-512,
 set NPY_DISABLE_CPU_FEATURES="AVX512F AVX512_SKX": NumPy 1.26 otherwise chooses between its vector
-and scalar code, which round differently, by where arrays happen to lie in memory.
+and scalar code, which round differently, by where arrays happen to lie in memory. Turn
+`fastmath` off in base/jit.py on both sides, since it lets each compilation round in its own way.
+Give each run an empty POISE_CACHE, since a feedback table that is loaded has other figures.
 """
 
 import hashlib
