@@ -195,6 +195,7 @@ def each_method() -> Waits:
     """Open a demo of each, and bake it again from its panel; stop the gait early."""
     for title, method in DEMOS.items():
         yield from add_demo(title)
+        yield from open_tab()
         before = playing()
         yield from click("Plan" if method == "search" else "Simulate and Bake", sidebar(), wait=0.2)
         if method == "gait":
