@@ -51,7 +51,7 @@ def floating(view: Playback) -> list[Flaw]:
     Among solids or other characters, it may rest on those; there only a stretch with assist counts.
     """
     body, ground, take = view.body, view.character.ground, view.take
-    if not body.legs:
+    if not body.legs or (take.record and take.record.is_anchored):
         return []
     floor = min(floors(view))
     if view.surface.is_skin and not ground.solids:

@@ -60,6 +60,11 @@ class Record:
     pushes: np.ndarray
     grips: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
 
+    @property
+    def is_anchored(self) -> bool:
+        """Whether the model hangs from the world by hinges or slides, and has no free joint."""
+        return self.qpos.shape[1] == self.qvel.shape[1]
+
     @classmethod
     def blank(
         cls, xml: str, model: mujoco.MjModel, steps: int, substeps: int = SUBSTEPS
