@@ -59,6 +59,12 @@ def finished() -> Waits:
     yield 1.5
 
 
+def compiled() -> Waits:
+    """Wait for the last kernels, since the panel's rows move up as their progress bar goes."""
+    yield from until(lambda: not sys.modules[f"{PACKAGE}.base.folders"].needs_compiling())
+    yield 1.5
+
+
 def open_tab() -> Waits:
     """Open the sidebar, and pick its last tab, whose text runs downward."""
     left, top, width, height = box_of(area())

@@ -37,6 +37,7 @@ from tour import (
     PACKAGE,
     ZIP,
     bake,
+    compiled,
     finished,
     hero,
     job,
@@ -94,6 +95,7 @@ def first_demo() -> Waits:
     yield from add_demo("Walk", "demos")
     print(f"longest freeze, the first bake: {FREEZES.longest():.2f} s", flush=True)
     assert playing() == "Walk Poise"
+    yield from compiled()
     yield from open_tab()
     yield from click("Source", sidebar())
     assert playing() == "Walk"

@@ -18,12 +18,18 @@ _FALLS = 0.6  # of gravity: a body in the air that falls by less floats
 _FAR_M = 0.5
 
 
+def _needs_footing(view: Playback) -> bool:
+    """Whether it has legs, and does not hang from a pivot."""
+    record = view.take.record
+    return bool(view.body.legs) and not (record and record.is_anchored)
+
+
 def skate(view: Playback) -> list[Flaw]:
     """The mean speed of the feet that are down, on level ground that is not slippery."""
     character, body, count = view.character, view.body, view.undisturbed
     slippery = any(x.slippery for x in character.ground.solids)
     may_slide = view.take.limp or view.take.fell or slippery or len(view.rows) < 4
-    if may_slide or not (body.legs and view.on_level):
+    if may_slide or not (_needs_footing(view) and view.on_level):
         return []
     source, rows = character.motion, view.rows
     seen = replace(source, heads=source.heads[rows], quats=source.quats[rows])
@@ -51,7 +57,7 @@ def floating(view: Playback) -> list[Flaw]:
     Among solids or other characters, it may rest on those; there only a stretch with assist counts.
     """
     body, ground, take = view.body, view.character.ground, view.take
-    if not body.legs or (take.record and take.record.is_anchored):
+    if not _needs_footing(view):
         return []
     floor = min(floors(view))
     if view.surface.is_skin and not ground.solids:
