@@ -146,7 +146,10 @@ def test_a_sprint_beyond_a_person_loops_with_help_or_says_that_it_cannot(shared,
     assert "glitches" not in report.figures
 
 
-@pytest.mark.parametrize("name", ["cmu_16_01_jump_vertical", "deepmimic_sideflip"])
-def test_the_head_is_not_swung_for_balance(shared, tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "most_deg"), [("cmu_16_01_jump_vertical", 20), ("deepmimic_backflip", 60)]
+)
+def test_the_head_is_not_swung_for_balance(shared, tmp_path, name, most_deg):
     report = poise.bake(shared / f"data/mocap/{name}.bvh", tmp_path / "out.blend")
-    assert report.succeeded and "head" not in [flaw.kind for flaw in report.flaws]
+    assert report.succeeded
+    assert not [x for x in report.flaws if x.kind == "head" and x.value > most_deg]

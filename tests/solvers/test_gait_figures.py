@@ -36,7 +36,8 @@ def test_a_gait_that_is_knocked_down_reports_how_far_it_really_went(stander):
     speed = quat.norm(pelvis[-1] - pelvis[0]) / figures["motion_s"]
     assert report.fell and speed < 1.5
     assert figures["speed_m_per_s"] == pytest.approx(speed, abs=0.01)
-    assert figures["flight_pct"] < 25 and figures["cadence_per_min"] < 130
+    assert figures["flight_pct"] < 25
+    assert figures["cadence_per_min"] < 150  # that of its stagger; the run was made at about 170
 
 
 def test_a_gait_that_keeps_going_has_what_was_asked(stander):

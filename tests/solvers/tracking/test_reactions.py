@@ -112,7 +112,7 @@ def test_a_trip_or_a_slip_is_not_foreseen(kind):
 @pytest.mark.parametrize("speed", [(0, -6), (0, 6), (6, 0)])
 def test_a_fall_keeps_the_head_off_the_floor_and_comes_to_rest(speed):
     take, poses = take_of(
-        mannequin.stand(4.4), pushes=shove(*speed), **PURE | {"quality": "normal"}
+        mannequin.stand(6.0), pushes=shove(*speed), **PURE | {"quality": "normal"}
     )
     assert take.went_down and take.figures["falls"] == 1
     assert not any("head" in names for names in touches(take.record))
