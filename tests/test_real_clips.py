@@ -150,6 +150,8 @@ def test_a_sprint_beyond_a_person_loops_with_help_or_says_that_it_cannot(shared,
     ("name", "most_deg"), [("cmu_16_01_jump_vertical", 20), ("deepmimic_backflip", 60)]
 )
 def test_the_head_is_not_swung_for_balance(shared, tmp_path, name, most_deg):
-    report = poise.bake(shared / f"data/mocap/{name}.bvh", tmp_path / "out.blend")
-    assert report.succeeded
+    report = poise.bake(
+        shared / f"data/mocap/{name}.bvh", tmp_path / "out.blend", {"assist": "off"}
+    )
+    assert not report.fell
     assert not [x for x in report.flaws if x.kind == "head" and x.value > most_deg]
