@@ -173,9 +173,8 @@ def _origins(clip: Clip, objects: np.ndarray, bones: list[int]) -> np.ndarray:
 
 def is_uneven(matrices: np.ndarray) -> bool:
     """Whether any of the matrices (F, B, 4, 4) scales one axis more than another."""
-    axes = matrices[..., :3, :3]
-    lengths = np.sqrt(np.einsum("fbij,fbij->jfb", axes, axes))
-    return bool((np.ptp(lengths, axis=0) > _UNEVEN * lengths[1]).any())
+    x, y, z = (np.sqrt(sum(matrices[..., i, axis] ** 2 for i in range(3))) for axis in range(3))
+    return bool((np.maximum(abs(x - y), abs(z - y)) > _UNEVEN * y).any())
 
 
 def with_source_scales(
