@@ -124,7 +124,7 @@ def _is_borne_out(
     one, the lean must be slight and last throughout, unlike that of a bow or a rest on a wall.
     """
     motion = figure.motion
-    rest, feet = motion.skeleton.rest, [body.bones[leg.end] for leg in body.legs]
+    rest, feet = motion.skeleton.rest, [body.bones[x] for x in body.feet]
     own = quat.unrotate(quat.from_matrix(rest[feet, :3, :3]), rest_vertical(rest, figure.legs))
     ups, size = quat.rotate(motion.quats[rows][:, feet], own), float(quat.norm(lean))
     within = max(np.radians(_TABLE["flat_deg"]), _TABLE["flat_share"] * size)

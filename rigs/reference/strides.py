@@ -70,7 +70,7 @@ def _cut(body: Body, reference: Reference, start: int, stop: int) -> Stride | No
     arc = chord * np.expm1(1j * turn * phases) / np.expm1(1j * turn)
     arc += (root - arc).mean()
     back = quat.about(quat.UP, -np.angle(chord) - turn * (phases - 0.5))[:, None]
-    links = [0, *(leg.end for leg in body.legs)]
+    links = [0, *body.feet]
     places = quat.rotate(back, poses.places[:, links] - spatial(arc)[:, None])
     quats = quat.continuous(quat.mul(back, poses.quats))
     at = (phases + middles[0]) % 1

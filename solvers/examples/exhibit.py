@@ -47,7 +47,7 @@ class Exhibit:
 
 def on_frames(values: np.ndarray, step_s: float, seconds: float, fps: float) -> np.ndarray:
     """Rows that are `step_s` apart, resampled onto the frames of their first `seconds`."""
-    return signals.sample(values, np.arange(round(seconds * fps) + 1) / fps / step_s)
+    return signals.sample(values, mannequin.frame_times(seconds, fps) / step_s)
 
 
 def beads(

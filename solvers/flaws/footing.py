@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rigs.body.poses import balls_of
 from ...rigs.grips.grip import Kind
 from ...rigs.math import quat, signals
 from ...rigs.math.constants import GRAVITY
@@ -63,8 +62,7 @@ def floating(view: Playback) -> list[Flaw]:
     if view.surface.is_skin and not ground.solids:
         lowest = heights(view, view.ours).min(1) - floor
     else:
-        links, centres, radii = balls_of(body)
-        balls = view.poses.points(links.tolist(), centres)
+        _, balls, radii = view.poses.balls(body)
         balls[..., 2] -= balls[..., :2] @ ground.gradient
         lowest = (balls[..., 2] - radii).min(1) - ground.height
     aloft = 1000 * view.adult * lowest > limit_of("float")

@@ -206,11 +206,10 @@ def with_grip_figures(take: Take, scene: Scene, record: Record, number: int) -> 
             notes[hand + grip.held] = f"'{grip.held}' is torn from {hand} on frame {frame}."
         elif due.any() and not own.any() and grip.kind != Kind.SPARE:
             notes[hand + grip.held] = f"{hand} misses '{grip.held}' on frame {frame}."
-    figures = {**take.figures, "grips": int(closed.any(0).sum())}
-    figures["grip_force_pct"] = 100 * np.nan_to_num(forces).max() / (body.mass * GRAVITY)
+    force_pct = 100 * np.nan_to_num(forces).max() / (body.mass * GRAVITY)
+    take = take.with_figures(grips=int(closed.any(0).sum()), grip_force_pct=force_pct)
     gripped = closed @ np.eye(len(body.arms), dtype=bool)[[x.arm for x in holding.grips]]
-    missed = take.missed or bool(notes)
-    return replace(take.noted(*notes.values()), figures=figures, missed=missed, gripped=gripped)
+    return replace(take.missing(*notes.values()), gripped=gripped)
 
 
 def _status(errors: np.ndarray, toppling: bool) -> Status:

@@ -208,7 +208,7 @@ def _prop_motions(
         places, quats = solid_frames(model, record.qpos, index)
         if hand := always.get(prop.name, 0) * bool(character.lead or character.drift.any()):
             moving = poses.from_qpos(character.body, record.qpos)
-            places = quat.unrotate(moving.quats[:, hand], places - moving.places[:, hand])
+            places = moving.local(hand, places)
             quats = quat.relative(moving.quats[:, hand], quats)
         places = signals.sample(places, at)
         quats = quat.sample(quats, at)

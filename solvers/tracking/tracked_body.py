@@ -57,8 +57,7 @@ class TrackedBody:
         self.timeline, self.index, self.actor, self.body = timeline, index, actor, actor.body
         self.reference, self.plan, self.planned = reference, timeline.plans[index], 0
         self.known, self.switches = 0, timeline.switches[index]
-        bearing = [i for i, link in enumerate(self.body.links) if link.part == "spine"]
-        bearing += self.body.hips
+        bearing = self.body.links_of("spine") + self.body.hips
         self.weak = actor.strength[:, bearing].min(1) < _WEAK
         self.indices = timeline.controller.body_controllers[index].indices
         self.pushes = timeline.pushes[:, self.indices.links]

@@ -59,7 +59,6 @@ class BlendSchedule:
         self.playing, self.phases = np.zeros(steps, int), np.zeros(steps)
         self.shares, self.heading = np.zeros((steps, self.columns[-2][-1] + 1)), np.zeros(steps)
         self._frames: Frames = families[first.family].play(np.zeros(steps), first.shares)
-        self._owners = self.body.owners
         self.enter(first)
 
     def with_shares(self, shares: np.ndarray) -> "BlendSchedule":
@@ -69,11 +68,13 @@ class BlendSchedule:
 
     def down(self) -> np.ndarray:
         """Whether each leg is down, shape (T, legs)."""
-        return self._frames["planted"] @ (self._owners[:, None] == np.arange(len(self.body.legs)))
+        return self._frames["planted"] @ (
+            self.body.owners[:, None] == np.arange(len(self.body.legs))
+        )
 
     def support(self, step: int) -> int:
         """As `Example.support`."""
-        limbs = set(self._owners[self._frames["planted"][step]])
+        limbs = set(self.body.owners[self._frames["planted"][step]])
         return sum(1 << int(x) for x in limbs if x < len(self.body.legs))
 
     def entries(self, family: int, support: int) -> np.ndarray:
@@ -155,7 +156,7 @@ class BlendSchedule:
                 np.column_stack([(ends + slips)[:, i], frames["lifts"][:, i]]),
                 quat.mul(facing[:, 0], frames["turns"][:, i]),
                 frames["toes"][:, i],
-                frames["planted"][:, self._owners == i],
+                frames["planted"][:, self.body.owners == i],
                 frames["pivoting"][:, i],
                 np.clip(frames["pulls"][:, i], 0, 1),
                 np.zeros(root.shape),

@@ -47,7 +47,7 @@ def _bearing(body: Body, rhythm: Rhythm) -> Poses:
     poser, angles = postures.Poser(body), dict(rhythm.table["posture"])
     places = poser.poses(postures.posture({})[None]).places[0]
     hips = places[body.hips]
-    tops = [i for i, link in enumerate(body.links) if link.part in ("spine", "neck", "head")]
+    tops = body.links_of("spine", "neck", "head")
     _, y, z = places[tops[-1]] - hips.mean(0) if tops else quat.UP
     lean = rhythm.table["lean_deg"] * min(rhythm.pace, 2) - np.degrees(np.arctan2(y, z))
     angles |= {"pitch": lean, "hip": lean, "nod": -lean / 2}

@@ -176,9 +176,8 @@ def _spliced(before: BodyMotion, after: BodyMotion, frame: float) -> BodyMotion:
     """One motion up to that fractional frame, which then fades into the other."""
     ours, theirs = before.poses, after.poses
     share = signals.ease((np.arange(len(after)) - frame) / (_SPLICE_S * after.character.clip.fps))
-    turns = quat.difference(theirs.quats, ours.quats)
     root = ours.places[:, 0] + share[:, None] * (theirs.places - ours.places)[:, 0]
-    quats = quat.mul(quat.exp(share[:, None, None] * turns), ours.quats)
+    quats = quat.blend(ours.quats, theirs.quats, share[:, None, None])
     return replace(after, poses=assemble(after.character.body, root, quats))
 
 
